@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-slow lint bench figures
+
+demo: .venv/installed
+	$(BIN)/mcval validate "Cir/(2,2)/(10,10):F" --p 0.6:0.95:0.05 --seed 1 --plot check.png
+
+test: lint
+	$(BIN)/pytest -q -n 2
+
+test-slow: .venv/installed
+	$(BIN)/pytest -q -m slow
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/installed
+	$(BIN)/pip install -q -e ".[bench]"
+	$(BIN)/python -m benchmarks
+
+figures: .venv/installed
+	set -e; for study in studies/*.toml; do $(BIN)/mcval study $$study; done
+	set -e; for study in studies/*.py; do $(BIN)/python $$study; done
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -e ".[dev]"
+	touch $@

@@ -1,0 +1,1 @@
+"""Systems, patterns, probabilities, results and errors."""

@@ -1,0 +1,133 @@
+"""The probabilities with which a system's components work (p) and fail (q)."""
+
+import numbers
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcval.model import limits
+from mcval.model.errors import InputError, shown
+from mcval.model.system import System, as_system, shape_text
+
+Probability: TypeAlias = "ArrayLike | Fraction | Components | None"
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    """p and q, each correctly rounded, with length 1 on every axis along which they are constant.
+
+    `rational` is q as `Fraction`s, when the user gave `Fraction`s.
+    """
+
+    p: np.ndarray
+    q: np.ndarray
+    rational: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, system: System, p: Probability, q: Probability) -> "Components":
+        """Check the `p=` and `q=` arguments of a public function."""
+        shape = as_system(system).shape
+        if isinstance(p, Components):
+            return p
+        if (p is None) == (q is None):
+            raise InputError("give exactly one of p (component reliability) and q (1 - p)")
+        name, value = ("p", p) if q is None else ("q", q)
+        given = _fitted(probabilities(value, name), shape, name)
+        works, fails = (given, 1 - given) if q is None else (1 - given, given)
+        return cls(works.astype(float), fails.astype(float), fails if given.dtype == "O" else None)
+
+    @property
+    def iid(self) -> bool:
+        return self.q.size == 1
+
+    def scalars(self) -> dict[str, Any]:
+        """The `p` and `q` fields of a result: numbers, or None for a map."""
+        if not self.iid:
+            return {"p": None, "q": None}
+        return {"p": self.p.item(), "q": self.q.item()}
+
+    def logs(self) -> tuple[np.ndarray, np.ndarray]:
+        """log p and log q, each from whichever of p and q is the smaller."""
+        with np.errstate(divide="ignore"):
+            return (
+                np.where(self.q < 0.5, np.log1p(-self.q), np.log(self.p)),
+                np.where(self.p < 0.5, np.log1p(-self.p), np.log(self.q)),
+            )
+
+    def exact_q(self) -> np.ndarray:
+        """q as `Fraction`s; for floats, the very value that the smaller of p and q holds."""
+        if self.rational is not None:
+            return self.rational
+        exact = np.frompyfunc(Fraction, 1, 1)
+        return np.where(self.q <= self.p, exact(self.q), 1 - exact(self.p))
+
+    def rounded(self) -> "Components":
+        return Components(self.p, self.q)
+
+    def transposed(self, order: tuple[int, ...]) -> "Components":
+        rational = None if self.rational is None else self.rational.transpose(order)
+        return Components(self.p.transpose(order), self.q.transpose(order), rational)
+
+
+def probabilities(value: object, name: str) -> np.ndarray:
+    """An array of numbers from 0 to 1: `Fraction`s if all are rational and one is a `Fraction`."""
+    problem = InputError(f"{name} must be a number or an array of numbers, not {shown(value)}")
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise problem from None
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} has masked entries; give every component a probability")
+    # A broadcast view can be far larger than its memory.
+    array = array[(*(slice(None) if step else slice(1) for step in array.strides), ...)]
+    limits.within(array.size, limits.MAP_CELLS, f"values in the map of {name}")
+    if array.dtype == "O":
+        if not all(isinstance(item, numbers.Real | Decimal) for item in array.flat):
+            raise problem
+    elif array.dtype.kind not in "fiu":
+        raise problem
+    if array.dtype == "O" and all(isinstance(item, numbers.Rational) for item in array.flat):
+        array = np.array([Fraction(item) for item in array.flat], object).reshape(array.shape)
+    else:
+        array = array.astype(float) + 0.0  # Adding 0 turns -0 into 0.
+    bad = ~np.asarray((array >= 0) & (array <= 1), bool)
+    if bad.any():
+        at = tuple(np.argwhere(bad)[0].tolist())
+        where = f" at index {at}" if at else ""
+        raise InputError(f"{name} must lie between 0 and 1, not {shown(array.item(at))}{where}")
+    return np.broadcast_to(array, np.shape(value))  # type: ignore[arg-type]
+
+
+def _fitted(array: np.ndarray, shape: tuple[int, ...], name: str) -> np.ndarray:
+    padded = (1,) * (len(shape) - array.ndim) + array.shape
+    if len(padded) > len(shape) or any(a not in (1, n) for a, n in zip(padded, shape)):
+        swapped = "; it would fit transposed" if array.shape[::-1] == shape else ""
+        raise InputError(
+            f"the map of {name} is {shape_text(array.shape)}, which does not broadcast to the "
+            f"{shape_text(shape)} lattice{swapped}; --tile or numpy.tile repeats a small map"
+        )
+    array = array[(None,) * (len(shape) - array.ndim) + (...,)]
+    array = array[tuple(slice(None) if step else slice(1) for step in array.strides)]
+    for axis in range(array.ndim):
+        first = array.take([0], axis)
+        if (array == first).all():
+            array = first
+    return array
+
+
+def tiled(tile: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A small map repeated over a lattice, and cut off at its far edges."""
+    if tile.ndim > len(shape):
+        raise InputError(f"a {shape_text(tile.shape)} map has too many axes to tile the lattice")
+    tile = tile[(None,) * (len(shape) - tile.ndim) + (...,)]
+    if any(t > n for t, n in zip(tile.shape, shape)):
+        raise InputError(
+            f"the {shape_text(tile.shape)} tile is larger than the {shape_text(shape)} lattice"
+        )
+    sizes = [n if t > 1 else 1 for t, n in zip(tile.shape, shape)]
+    limits.within(np.prod(sizes, dtype=float), limits.MAP_CELLS, "values in a tiled map")
+    return tile[np.ix_(*(np.arange(n) % t for t, n in zip(tile.shape, sizes)))]

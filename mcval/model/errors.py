@@ -1,0 +1,22 @@
+"""The exceptions that mcval raises on purpose."""
+
+
+class InputError(ValueError):
+    """An argument or a file that mcval cannot use. The message names the value and the way out."""
+
+
+class TooLargeError(Exception):
+    """Work that would pass a budget of time or memory, refused before it is done."""
+
+
+class NotApplicableError(InputError):
+    """A method that does not cover the system it was given."""
+
+
+def shown(value: object) -> str:
+    """A user's value, quoted and cut short, for a message."""
+    try:
+        text = repr(value)
+    except ValueError:  # Python refuses to print integers of thousands of digits.
+        return "a very long number"
+    return text if len(text) <= 80 else text[:77] + "..."

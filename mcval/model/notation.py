@@ -1,0 +1,42 @@
+"""Numbers and ranges, as they are typed on a command line or in a study file."""
+
+import re
+from fractions import Fraction
+
+from mcval.model import limits
+from mcval.model.errors import InputError, shown
+
+_DECIMAL = r"[+-]?(?:[0-9]{1,400}\.?[0-9]{0,400}|\.[0-9]{1,400})(?:[eE][+-]?[0-9]{1,3})?"
+_NUMBER = re.compile(rf"({_DECIMAL})(?:/([0-9]{{1,400}}))?\s*(%?)")
+
+
+def is_numeric(text: str) -> bool:
+    """Whether the text is a number or a range, rather than, say, a file's name."""
+    return all(_NUMBER.fullmatch(part.strip()) for part in text.split(":"))
+
+
+def parse_number(text: str) -> Fraction:
+    """The exact value of `0.95`, `1e-30`, `1/2` or `95%`."""
+    match = _NUMBER.fullmatch(text.strip())
+    if not match or not int(match[2] or 1):
+        raise InputError(f"cannot read {shown(text)} as a number, such as 0.95, 1e-6 or 1/2")
+    return Fraction(match[1]) / int(match[2] or 1) / (100 if match[3] else 1)
+
+
+def parse_probabilities(text: str) -> list[Fraction]:
+    """One probability, or `start:stop:step` with both ends included."""
+    numbers = [parse_number(part) for part in text.split(":")]
+    if len(numbers) not in (1, 3):
+        raise InputError(f"cannot read the range {shown(text)}; write start:stop:step")
+    if not all(0 <= number <= 1 for number in numbers[:2]):
+        raise InputError(f"a probability must lie between 0 and 1, not {shown(text)}")
+    if any(number and not float(number) for number in numbers[:2]):
+        raise InputError(f"{shown(text)} is too small for a float; the least is about 1e-308")
+    if len(numbers) == 1:
+        return numbers
+    start, stop, step = numbers
+    if step == 0 or (stop - start) * step < 0:
+        raise InputError(f"the step of the range {shown(text)} does not lead from start to stop")
+    count = (stop - start) // step + 1
+    limits.within(count, limits.RANGE_VALUES, "values in one range", "take a larger step")
+    return [start + index * step for index in range(count)]

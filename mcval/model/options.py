@@ -1,0 +1,35 @@
+"""Checks for the options that many functions share, made once at the door."""
+
+import math
+import numbers
+from collections.abc import Collection
+
+from mcval.model.errors import InputError, shown
+
+
+def whole(value: object, name: str, least: int = 1, most: int | None = None) -> int:
+    """An integer in a range. A float with a whole value, such as 1e6, will do."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        number = int(value)
+        if number >= least and (most is None or number <= most):
+            return number
+    span = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
+    raise InputError(f"{name} must be a whole number {span}, not {shown(value)}")
+
+
+def positive(value: object, name: str, below: float = math.inf) -> float:
+    """A finite real number above 0 and under `below`."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if real and 0 < value < min(below, 1e300):  # type: ignore[operator]
+        return float(value)  # type: ignore[arg-type]
+    span = "above 0" if below == math.inf else f"between 0 and {below:g}"
+    raise InputError(f"{name} must be a number {span}, not {shown(value)}")
+
+
+def one_of(value: object, name: str, choices: Collection[str]) -> str:
+    """One of a set of names, in any letter case."""
+    if isinstance(value, str) and value.strip().lower() in choices:
+        return value.strip().lower()
+    raise InputError(f"unknown {name} {shown(value)}; choose from {', '.join(choices)}")

@@ -1,0 +1,126 @@
+"""Failure patterns, as windows: a mask and how many of its cells must fail."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mcval.model import limits
+from mcval.model.errors import InputError, shown
+from mcval.model.options import whole
+
+_FORMS = "write a block (2x3), a mask (XX/X.), a threshold (3-within-2x2), or join them with -or-"
+
+
+@dataclass(frozen=True)
+class Window:
+    """Occurs wherever at least `threshold` of the cells under `mask` have failed.
+
+    `extent` is the mask's bounding box, and `holes` are the flat indices of the box's cells that
+    are not in the mask.
+    """
+
+    extent: tuple[int, ...]
+    threshold: int
+    holes: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, mask: np.ndarray, threshold: int | None = None) -> "Window":
+        """The window of a boolean mask, less its empty margins. All cells must fail by default."""
+        mask = mask[tuple(slice(at.min(), at.max() + 1) for at in np.nonzero(mask))]
+        holes = tuple(np.flatnonzero(~mask).tolist())
+        return cls(mask.shape, int(mask.sum()) if threshold is None else threshold, holes)
+
+    @cached_property
+    def mask(self) -> np.ndarray:
+        mask = np.ones(self.extent, bool)
+        mask.flat[list(self.holes)] = False
+        mask.flags.writeable = False
+        return mask
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.extent) - len(self.holes)
+
+    @property
+    def solid(self) -> bool:
+        """Whether every cell of the mask must fail."""
+        return self.threshold == self.size
+
+    def transposed(self, order: Sequence[int]) -> "Window":
+        return Window.of(self.mask.transpose(order), self.threshold)
+
+    def __str__(self) -> str:
+        if self.holes:
+            rows = np.atleast_2d(self.mask)
+            body = "/".join("".join("X" if cell else "." for cell in row) for row in rows)
+        else:
+            body = "x".join(map(str, self.extent))
+        return body if self.solid else f"{self.threshold}-within-{body}"
+
+
+def parse_sizes(value: object, name: str) -> tuple[int, ...]:
+    """Axis lengths, from `30x40`, `(30, 40)` or `1000`."""
+    parts: list[object]
+    if isinstance(value, str):
+        texts = [part.strip() for part in re.split(r"[xX×*,]", value.strip().strip("()"))]
+        if not all(re.fullmatch(r"[0-9]{1,30}([eE][0-9]{1,2})?", text) for text in texts):
+            raise InputError(f"cannot read the {name} {shown(value)}; write it like 1000 or 30x40")
+        split = [text.lower().partition("e") for text in texts]
+        parts = [int(digits) * 10 ** int(power or 0) for digits, _, power in split]
+    elif isinstance(value, Iterable) and getattr(value, "ndim", 1):
+        parts = list(value)
+    else:
+        parts = [value]
+    if not parts:
+        raise InputError(f"the {name} needs at least one axis")
+    limits.within(len(parts), limits.AXES, f"axes in the {name}")
+    return tuple(whole(part, f"each length in the {name} {shown(value)}") for part in parts)
+
+
+def parse_pattern(pattern: object, axes: int) -> tuple[Window, ...]:
+    """The distinct windows of a pattern, for a lattice with that many axes."""
+    if not isinstance(pattern, str):
+        pattern = "x".join(map(str, parse_sizes(pattern, "pattern")))
+    text = re.sub("[–−_]", "-", pattern.strip().lower())
+    terms = [term.strip("- ") for term in text.split("or")]
+    limits.within(len(terms), limits.WINDOWS, "alternatives in one pattern")
+    return tuple(dict.fromkeys(_window(term, pattern, axes) for term in terms))
+
+
+def _window(term: str, pattern: str, axes: int) -> Window:
+    threshold = None
+    if match := re.fullmatch(r"([0-9]{1,18})[- ]*within[- ]?(.*)", term):
+        threshold, term = int(match[1]), match[2].strip()
+    if re.fullmatch(r"[x×./]+", term):
+        window = _drawn(term, pattern, axes)
+    elif re.match(r"\(?[0-9]", term):
+        extent = parse_sizes(term, "pattern")
+        limits.within(math.prod(extent), limits.WINDOW_CELLS, "cells in one window")
+        window = Window(extent, math.prod(extent))
+    else:
+        raise InputError(f"cannot read the pattern {shown(pattern)}; {_FORMS}")
+    if len(window.extent) != axes:
+        example = "x".join("2" * axes)
+        raise InputError(
+            f"the pattern {shown(pattern)} has {len(window.extent)} axes and the lattice has "
+            f"{axes}; give one length for each axis, as in {example}"
+        )
+    if threshold is None:
+        return window
+    whole(threshold, f"the threshold in {shown(pattern)}", 1, window.size)
+    return Window(window.extent, threshold, window.holes)
+
+
+def _drawn(term: str, pattern: str, axes: int) -> Window:
+    limits.within(len(term) - term.count("/"), limits.DRAWN_CELLS, "cells in a drawn mask")
+    rows = term.split("/")
+    if len({len(row) for row in rows}) > 1:
+        raise InputError(f"the rows of the mask in {shown(pattern)} differ in length; pad with '.'")
+    mask = np.array([[cell != "." for cell in row] for row in rows], bool)
+    if not mask.any():
+        raise InputError(f"the mask in {shown(pattern)} has no X")
+    return Window.of(mask[0] if axes == 1 and len(rows) == 1 else mask)

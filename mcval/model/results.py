@@ -1,0 +1,95 @@
+"""What all results have in common, and the plain value of R and F."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from mcval.model.system import System
+
+Interval = tuple[float, float]
+
+
+class Result:
+    """A frozen dataclass that prints briefly and converts to strict JSON."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for JSON: a `Fraction` becomes "3/8", and an infinity None."""
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        return {field.name: plain(getattr(self, field.name)) for field in fields}
+
+    def __repr__(self) -> str:
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        values = [(field.name, getattr(self, field.name)) for field in fields if field.repr]
+        inside = ", ".join(f"{name}={_brief(value)}" for name, value in values if value is not None)
+        return f"{type(self).__name__}({inside})"
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Value(Result):
+    """R, F and log R, each accurate in its own right. `p` and `q` are None for a map."""
+
+    method: str
+    reliability: float | Fraction
+    failure: float | Fraction
+    log_reliability: float
+    system: System = dataclasses.field(repr=False)
+    p: float | None = dataclasses.field(repr=False)
+    q: float | None = dataclasses.field(repr=False)
+
+
+def from_log(log_reliability: float) -> dict[str, Any]:
+    """The three numbers of a value. log R alone holds them all: near 0 it is -F."""
+    log_reliability = min(float(log_reliability), 0.0) + 0.0
+    return {
+        "reliability": math.exp(log_reliability),
+        "failure": 0.0 - math.expm1(log_reliability),
+        "log_reliability": log_reliability,
+    }
+
+
+def log_of(reliability: float | Fraction, failure: float | Fraction) -> float:
+    """log R, from whichever of R and F is the smaller."""
+    if failure < 0.5:
+        return math.log1p(-failure) + 0.0
+    if reliability <= 0:
+        return -math.inf
+    top, bottom = reliability.as_integer_ratio()
+    shift = max(bottom.bit_length() - top.bit_length() - 900, 0)
+    return math.log((top << shift) / bottom) - shift * math.log(2)
+
+
+def plain(value: Any) -> Any:
+    if isinstance(value, Result | System):
+        return value.to_dict()
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, Fraction):
+        # Decimal prints integers of any length; str refuses past 4,300 digits.
+        top, bottom = Decimal(value.numerator), Decimal(value.denominator)
+        return f"{top}" if bottom == 1 else f"{top}/{bottom}"
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    if isinstance(value, Fraction):
+        return str(value) if value.denominator < 10**30 else f"about {float(value):.12g}"
+    if isinstance(value, np.ndarray):
+        return f"<array {value.shape}>"
+    if isinstance(value, tuple | list):
+        if len(value) > 4:
+            return f"<{len(value)} items>"
+        return f"({', '.join(map(_brief, value))})"
+    return repr(value)

@@ -1,0 +1,109 @@
+"""A lattice, its topology, and the pattern that makes it fail."""
+
+import math
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from mcval.model import limits
+from mcval.model.errors import InputError, shown
+from mcval.model.options import one_of
+from mcval.model.patterns import Window, parse_pattern, parse_sizes
+
+TOPOLOGIES = ("linear", "circular", "toroidal")
+_SHORT = {name[:3]: name for name in TOPOLOGIES}
+_ALIASES = {**_SHORT, "plane": "linear", "cylinder": "circular", "torus": "toroidal"}
+
+
+class NoPlacementWarning(UserWarning):
+    """The pattern fits nowhere on the lattice, so the system cannot fail."""
+
+
+@dataclass(frozen=True, init=False)
+class System:
+    """A lattice of independent components that fails where `pattern` occurs.
+
+    `topology` is `linear`, `circular` (the last axis wraps) or `toroidal` (all axes wrap).
+    `windows` holds the pattern's alternatives that fit: one longer than an axis has no placement.
+
+    >>> System("10x10", "2x2", topology="circular") == System.parse("Cir/(2,2)/(10,10):F")
+    True
+    """
+
+    shape: tuple[int, ...]
+    pattern: str
+    topology: str
+    windows: tuple[Window, ...] = field(repr=False, compare=False)
+
+    def __init__(
+        self,
+        shape: int | str | Sequence[int],
+        pattern: int | str | Sequence[int],
+        topology: str = "linear",
+    ) -> None:
+        sizes = parse_sizes(shape, "shape")
+        limits.within(math.prod(sizes), limits.CELLS, "cells in one lattice")
+        windows = parse_pattern(pattern, len(sizes))
+        fitting = tuple(w for w in windows if all(e <= n for e, n in zip(w.extent, sizes)))
+        object.__setattr__(self, "shape", sizes)
+        object.__setattr__(self, "pattern", "-or-".join(map(str, windows)))
+        object.__setattr__(self, "topology", parse_topology(topology))
+        object.__setattr__(self, "windows", fitting)
+        if not fitting:
+            message = f"{self} has no placement: the pattern is longer than an axis, so R = 1"
+            warnings.warn(message, NoPlacementWarning, stacklevel=2)
+
+    @classmethod
+    def parse(cls, text: str) -> "System":
+        """Read the literature's notation.
+
+        For example `Cir/(2,2)/(10,10):F`, `Lin/(1,2)-or-(2,1)/(5,8):F`, `Lin/Con/3/100:F`, and
+        `Tor/3/(2,2)/(6,6):F` for three failed within a 2x2 window.
+        """
+        parts = re.sub(r"\s", "", str(text)).lower().removesuffix(":f").split("/")
+        parts = [part for part in parts if part != "con"]
+        if len(parts) not in (3, 4):
+            raise InputError(
+                f"cannot read the system {shown(text)}; write it like Cir/(2,2)/(10,10):F"
+            )
+        return cls(parts[-1], "-within-".join(parts[1:-1]), parts[0])
+
+    @property
+    def cells(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def wraps(self) -> tuple[bool, ...]:
+        """For each axis, whether its ends are joined."""
+        others = (self.topology == "toroidal",) * (len(self.shape) - 1)
+        return (*others, self.topology != "linear")
+
+    def to_dict(self) -> dict[str, object]:
+        return {"shape": list(self.shape), "pattern": self.pattern, "topology": self.topology}
+
+    def __str__(self) -> str:
+        return f"{shape_text(self.shape)} {self.topology} {self.pattern}"
+
+
+def parse_topology(name: object) -> str:
+    if isinstance(name, str):
+        name = _ALIASES.get(name.strip().lower(), name)
+    return one_of(name, "topology", TOPOLOGIES)
+
+
+def shape_text(shape: Sequence[int]) -> str:
+    return "x".join(map(str, shape))
+
+
+def as_system(system: object) -> System:
+    """The `system` argument of a public function."""
+    if isinstance(system, System):
+        return system
+    raise InputError(f"expected a System, such as System('10x10', '2x2'), not {shown(system)}")
+
+
+def quiet_system(shape: str | Sequence[int], pattern: str, topology: str) -> System:
+    """A system that mcval makes up itself, of which the user needs no warning."""
+    with warnings.catch_warnings(action="ignore", category=NoPlacementWarning):
+        return System(shape, pattern, topology)
