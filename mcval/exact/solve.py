@@ -1,0 +1,81 @@
+"""`solve` and `polynomial`, and the table of exact engines."""
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+
+from mcval.exact import enumeration, markov, recursion
+from mcval.exact.budget import GIGABYTES, SECONDS, Budget
+from mcval.exact.sweep import engine
+from mcval.exact.sweep.integers import working_counts
+from mcval.exact.sweep.layout import Layout
+from mcval.model.components import Components, Probability
+from mcval.model.options import one_of
+from mcval.model.results import Value, from_log, log_of
+from mcval.model.system import System, as_system
+
+Engine = Callable[[System, Sequence[Components], Budget], Sequence[float | Fraction]]
+"""Gives log R for each member of a batch, or R itself as a `Fraction` if the batch is rational.
+
+It raises `NotApplicableError` for a system that it does not take.
+"""
+
+ENGINES: dict[str, Engine] = {
+    "sweep": engine.solve,
+    "enumeration": enumeration.solve,
+    "recursion": recursion.solve,
+    "markov": markov.solve,
+}
+
+
+def solve(
+    system: System,
+    *,
+    p: Probability = None,
+    q: Probability = None,
+    method: str = "auto",
+    max_seconds: float = SECONDS,
+    max_gigabytes: float = GIGABYTES,
+) -> Value:
+    """The exact reliability; `Fraction`s come out when `Fraction`s go in.
+
+    `auto` is the sweep, which takes every system and reaches furthest. The other methods are
+    independent routes to check it by. Work foreseen to pass the budget raises `TooLargeError`.
+
+    >>> solve(System("3x3", "2x2"), p=Fraction(1, 2)).reliability
+    Fraction(417, 512)
+    """
+    components = Components.of(system, p, q)
+    return solve_batch(system, [components], method, Budget.of(max_seconds, max_gigabytes))[0]
+
+
+def solve_batch(
+    system: System, batch: Sequence[Components], method: str, budget: Budget
+) -> list[Value]:
+    """The exact values at many probabilities, which share the engine's set-up."""
+    method = one_of(method, "method", ["auto", *ENGINES])
+    method = "sweep" if method == "auto" else method
+    answers: Sequence[float | Fraction]
+    if system.windows:
+        answers = ENGINES[method](system, batch, budget)
+    else:
+        answers = [0.0 if each.rational is None else Fraction(1) for each in batch]
+    values = []
+    for answer, components in zip(answers, batch):
+        if isinstance(answer, Fraction):
+            numbers = from_log(log_of(answer, 1 - answer))
+            numbers.update(reliability=answer, failure=1 - answer)
+        else:
+            numbers = from_log(answer)
+        values.append(Value(method=method, system=system, **components.scalars(), **numbers))
+    return values
+
+
+def polynomial(
+    system: System, *, max_seconds: float = SECONDS, max_gigabytes: float = GIGABYTES
+) -> list[int]:
+    """The number of working states with 0, 1, 2, ... failed components.
+
+    >>> polynomial(System("2x2", "1x2-or-2x1"))
+    [1, 4, 2, 0, 0]
+    """
+    return working_counts(Layout.of(as_system(system)), Budget.of(max_seconds, max_gigabytes))

@@ -1,0 +1,1 @@
+"""The sweep: an automaton that reads the lattice one cell at a time."""

@@ -1,0 +1,93 @@
+"""What the sweep is asked to solve: a lattice, and where each window may start on it."""
+
+import math
+from dataclasses import dataclass, replace
+
+from mcval.model.patterns import Window
+from mcval.model.system import System
+
+
+@dataclass(frozen=True)
+class Family:
+    """The placements of one window. One that runs past the end of an axis wraps around."""
+
+    window: Window
+    starts: tuple[range, ...]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The sweep runs along axis 0; a "row" is all the cells at one index of that axis."""
+
+    shape: tuple[int, ...]
+    families: tuple[Family, ...]
+
+    @classmethod
+    def of(cls, system: System) -> "Layout":
+        return cls.placing(system.windows, system.shape, system.wraps)
+
+    @classmethod
+    def placing(
+        cls, windows: tuple[Window, ...], shape: tuple[int, ...], wraps: tuple[bool, ...]
+    ) -> "Layout":
+        """Every placement of the windows."""
+        families = []
+        for window in windows:
+            # A block that fills a ring covers the same cells wherever it starts.
+            starts = tuple(
+                range(n if wrap and (e < n or window.holes) else n - e + 1)
+                for e, n, wrap in zip(window.extent, shape, wraps)
+            )
+            if all(starts):
+                families.append(Family(window, starts))
+        return cls(shape, tuple(families))
+
+    @property
+    def width(self) -> int:
+        """The number of cells in a row."""
+        return math.prod(self.shape[1:])
+
+    @property
+    def height(self) -> int:
+        """The most rows that a placement covers."""
+        return max((family.window.extent[0] for family in self.families), default=1)
+
+    def overhang(self, family: Family, axis: int = 0) -> int:
+        """How far the family's last placement wraps past the end of an axis."""
+        return max(family.starts[axis][-1] + family.window.extent[axis] - self.shape[axis], 0)
+
+    def transposed(self, order: tuple[int, ...]) -> "Layout":
+        families = tuple(
+            Family(family.window.transposed(order), tuple(family.starts[axis] for axis in order))
+            for family in self.families
+        )
+        return Layout(tuple(self.shape[axis] for axis in order), families)
+
+    def narrowed(self, axis: int, length: int) -> "Layout":
+        """The same layout with one axis shortened."""
+        cut = self.shape[axis] - length
+        families = []
+        for family in self.families:
+            starts = list(family.starts)
+            starts[axis] = range(starts[axis].start, starts[axis].stop - cut)
+            if starts[axis]:
+                families.append(replace(family, starts=tuple(starts)))
+        return Layout((*self.shape[:axis], length, *self.shape[axis + 1 :]), tuple(families))
+
+    def best_order(self) -> tuple[int, ...]:
+        """The order of axes under which the sweep is likely to have the fewest states."""
+        longest_first = sorted(range(len(self.shape)), key=lambda axis: -self.shape[axis])
+        first = min(longest_first, key=self._state_bits)
+        return (first, *(axis for axis in longest_first if axis != first))
+
+    def _state_bits(self, axis: int) -> float:
+        bits = 0.0
+        for family in self.families:
+            window, height = family.window, family.window.extent[axis]
+            lanes = math.prod(len(s) for other, s in enumerate(family.starts) if other != axis)
+            open_rows = min(height - 1, len(family.starts[axis]))
+            # The live placements of a solid block in one lane are nested, so a count tells them.
+            nested = window.solid and not window.holes
+            lane_bits = math.log2(open_rows + 1) if nested else open_rows
+            bits += lanes * lane_bits * (2 if self.overhang(family, axis) else 1)
+        return bits

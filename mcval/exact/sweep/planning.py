@@ -1,0 +1,135 @@
+"""Foresees what a sweep will cost, and builds it only if the budget allows."""
+
+import functools
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+from mcval.exact.budget import Budget
+from mcval.exact.sweep.automaton import Automaton, Builder, Stage
+from mcval.exact.sweep.layout import Layout
+
+_CALL_SECONDS = 4e-6
+_WIDE_CALL_SECONDS = 2.5e-5
+_ROW_SECONDS = 8e-6
+_STATE_SECONDS = 4e-9
+_FLOP_SECONDS = 1.5e-11
+_TRIAL_SECONDS = 0.3
+_TRIAL_STATES = 60_000
+
+
+class Cost(NamedTuple):
+    seconds: float
+    bytes: float
+
+
+class Job(NamedTuple):
+    """A batch of probability maps, which repeat every `period` rows if that is not None."""
+
+    batch: int = 1
+    period: int | None = None
+
+
+class _PastTrialError(Exception):
+    pass
+
+
+def prepare(layout: Layout, budget: Budget, job: Job) -> Automaton:
+    """Build the automaton and charge for that, or raise `OverBudgetError` having done little.
+
+    A small automaton is simply built. The size of a larger one is foreseen from narrower lattices.
+    """
+    automaton = _trial(layout)
+    if automaton is None:
+        if forecast := _forecast(layout, job):
+            budget.allow(*forecast)
+        cells = math.prod(layout.shape)
+        steps = cells if job.period is None else min(cells, 4096 * layout.width)
+
+        def guard(states: int, seconds: float, memory: float) -> None:
+            sweeping = steps * (_CALL_SECONDS + _STATE_SECONDS * states * job.batch / 4)
+            budget.allow(max(seconds, layout.width * 1e-4) + sweeping, memory, "at least")
+
+        automaton = Builder(layout, guard).build()
+    budget.spend(automaton.build_seconds, automaton.bytes)
+    return automaton
+
+
+def cost(automaton: Automaton, job: Job, growth: Callable[[int], float] = float) -> Cost:
+    """Of running a job. `growth` turns a count of states into that of a wider lattice."""
+    seconds, memory = 0.0, 0.0
+    for stage in automaton.stages:
+        split = automaton.seam and stage.rows.start >= automaton.seam.row
+        best = min(_ways(stage, automaton.heads if split else 1, job, growth))
+        seconds, memory = seconds + best.seconds, max(memory, best.bytes)
+    return Cost(seconds, memory + growth(automaton.bytes))
+
+
+def by_power(stage: Stage, heads: int, job: Job) -> bool:
+    """Whether a matrix power crosses the stage sooner than stepping does."""
+    stepping, *power = _ways(stage, heads, job, float)
+    return bool(power) and power[0] < stepping
+
+
+def _ways(stage: Stage, heads: int, job: Job, growth: Callable[[int], float]) -> list[Cost]:
+    entry = stage.steps[0].targets.shape[1]
+    scale = growth(entry) / entry
+    states, peak = stage.states * scale, max(step.size for step in stage.steps) * scale
+    columns = growth(heads) if heads > 1 else 1
+
+    def row(vectors: float) -> float:
+        call = _WIDE_CALL_SECONDS if vectors > 1 else _CALL_SECONDS
+        share = 0.6 if vectors > 8 else 1
+        return _ROW_SECONDS + len(stage.steps) * call + _STATE_SECONDS * share * states * vectors
+
+    ways = [Cost(len(stage.rows) * row(columns * job.batch), 40 * peak * columns * job.batch)]
+    if job.period and len(stage.rows) >= 4 * job.period and entry <= 8192:
+        size, doublings = entry * scale, math.log2(len(stage.rows) / job.period)
+        products = doublings * (2 * size**2 * (size + columns / 2) * _FLOP_SECONDS + 5e-5)
+        each = job.period * (row(size) + row(columns)) + products + doublings * size**2 * 5e-9
+        ways.append(Cost(job.batch * each, 40 * peak * size + 24 * size * columns * job.batch))
+    return ways
+
+
+@functools.lru_cache(maxsize=128)
+def _trial(layout: Layout) -> Automaton | None:
+    def guard(states: int, seconds: float, memory: float) -> None:
+        if states > _TRIAL_STATES or seconds > _TRIAL_SECONDS:
+            raise _PastTrialError
+
+    with suppress(_PastTrialError):
+        return Builder(layout, guard).build()
+    return None
+
+
+def forget() -> None:
+    """Drop the automata kept for reuse, so that a benchmark pays for its set-up."""
+    _trial.cache_clear()
+
+
+def _forecast(layout: Layout, job: Job) -> Cost | None:
+    """The states grow geometrically with the width, so two narrow lattices foretell a wide one."""
+    if len(layout.shape) == 1 or not layout.families:
+        return None
+    axis = max(range(1, len(layout.shape)), key=lambda axis: layout.shape[axis])
+    full = layout.shape[axis]
+    least = max(
+        family.window.extent[axis] + family.starts[axis].start for family in layout.families
+    )
+    trials: list[tuple[int, Automaton]] = []
+    for length in range(least + 1, min(full, least + 40), 2):
+        automaton = _trial(layout.narrowed(axis, length))
+        if automaton is None:
+            break
+        trials.append((length, automaton))
+        if automaton.build_seconds > _TRIAL_SECONDS / 8 and len(trials) > 1:
+            break
+    if len(trials) < 2:
+        return None
+    (_, narrow), (length, wide) = trials[-2:]
+    log_growth = max(math.log(wide.peak / narrow.peak) / 2, 0) * (full - length)
+    growth, widening = math.exp(min(log_growth, 150)), full / length
+    seconds, memory = cost(wide, job, lambda states: states * growth)
+    building = wide.build_seconds + wide.bytes / 8 * 3e-8 * growth
+    return Cost((seconds + building) * widening, memory + wide.bytes * growth * (widening - 1))

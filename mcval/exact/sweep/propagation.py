@@ -1,0 +1,180 @@
+"""Carries probability mass through an automaton, in floating point.
+
+Only products and sums of positive numbers are formed, so R and F keep their relative precision,
+and counting the roundings bounds the error. Arrays of mass are indexed [state, head, batch].
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from mcval.exact.sweep.automaton import Automaton, Seam, Stage, Step
+from mcval.exact.sweep.planning import Job, by_power
+from mcval.model import progress
+
+_SMALL_MATRIX = 48
+
+
+@dataclass
+class Mass:
+    """`alive * 2**exponent` is the mass of each state, and `failure` what has been killed."""
+
+    alive: np.ndarray
+    exponent: np.ndarray
+    failure: np.ndarray
+    error: float = 0.0
+    """A bound on the relative error of all of these."""
+    steepest: float = 0.0
+    """The most binary orders of magnitude that the mass has lost in one row."""
+
+    def rescale(self) -> np.ndarray:
+        shift = np.frexp(self.alive.sum(axis=(0, 1)))[1]
+        if shift.any():
+            self.alive = np.ldexp(self.alive, -shift)
+            self.exponent = self.exponent + shift
+        return shift
+
+    def kill(self, mass: np.ndarray) -> None:
+        self.failure = self.failure + scaled(mass, self.exponent)
+
+
+def scaled(mass: np.ndarray, exponent: np.ndarray | float) -> np.ndarray:
+    return np.ldexp(mass, np.maximum(exponent, -40_000).astype(np.int32))
+
+
+def advance(step: Step, mass: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The mass after one cell, with what was killed as its last state. `weights` is (p, q)."""
+    moving, targets = weights[:, None, None] * mass, step.targets.ravel()
+    shape = (step.size + 1, *moving.shape[2:])
+    if moving.size == targets.size and moving.dtype == np.float64:
+        return np.bincount(targets, moving.ravel(), shape[0]).reshape(shape)
+    if moving.size < 2000 or moving.dtype == "O":
+        total = np.zeros(shape, moving.dtype)
+        np.add.at(total, targets, moving.reshape(-1, *shape[1:]))
+        return total
+    ones, columns = np.ones(targets.size, moving.dtype), np.arange(targets.size + 1, dtype=np.int32)
+    matrix = scipy.sparse.csc_array((ones, targets, columns), (shape[0], targets.size))
+    return (matrix @ moving.reshape(targets.size, -1)).reshape(shape)
+
+
+def split(seam: Seam, mass: np.ndarray) -> np.ndarray:
+    """Give each head a column of its own."""
+    columns = np.zeros((seam.state.max() + 1, seam.counts.shape[1], mass.shape[2]), mass.dtype)
+    columns[seam.state, seam.head] = mass[:, 0]
+    return columns
+
+
+def propagate(automaton: Automaton, weights: np.ndarray, job: Job) -> Mass:
+    """Run the whole lattice. `weights` is [row, cell, (p, q), batch]; its rows repeat.
+
+    The result's `alive` has one state and one head.
+    """
+    mass = Mass(
+        np.ones((1, 1, job.batch), weights.dtype),
+        np.zeros(job.batch),
+        np.zeros(job.batch, weights.dtype),
+    )
+    seam, length = automaton.seam, automaton.layout.shape[0]
+    for stage in automaton.stages:
+        rows = stage.rows
+        if job.period and by_power(stage, mass.alive.shape[1], job):
+            repeats = len(rows) // job.period
+            _power(stage, mass, weights, rows[: job.period], repeats)
+            rows = rows[repeats * job.period :]
+        for row in rows:
+            killed = _row(stage, mass, weights[row % len(weights)])
+            mass.kill(killed.sum(axis=0))
+            mass.steepest = max(mass.steepest, -mass.rescale().min())
+            progress.report("Sweeping", row / length)
+        if seam and stage.rows.stop == seam.row:
+            mass.alive = split(seam, mass.alive)
+    if seam:
+        occurs = seam.occurs()[:, :, None]
+        mass.kill((mass.alive * occurs).sum(axis=0).sum(axis=0))
+        mass.alive = mass.alive * ~occurs
+    mass.alive = mass.alive.sum(axis=0, keepdims=True).sum(axis=1, keepdims=True)
+    # The sums over states and heads, of the killed mass and of the last, are not carried forward.
+    mass.error += (automaton.peak + automaton.heads + 4) * _unit(weights)
+    return mass
+
+
+def _unit(array: np.ndarray) -> float:
+    return float(np.finfo(array.dtype).eps) / 2
+
+
+def _row(stage: Stage, mass: Mass, weights: np.ndarray) -> np.ndarray:
+    """Cross one row; return the mass killed in it, by head and batch."""
+    alive, killed = mass.alive, np.zeros(mass.alive.shape[1:], mass.alive.dtype)
+    for step, pair in zip(stage.steps, weights):
+        after = advance(step, alive, pair)
+        alive = after[:-1]
+        killed += after[-1]
+    mass.alive = alive
+    mass.error += (stage.roundings + 1) * _unit(alive)
+    return killed
+
+
+def precise(weights: np.ndarray) -> np.ndarray:
+    """Weights in extended precision, with the larger of p and q made anew from the smaller."""
+    wide = weights.astype(np.longdouble)
+    other = wide[..., ::-1, :]
+    return np.where(wide > other, 1 - other, wide)
+
+
+def _power(stage: Stage, mass: Mass, weights: np.ndarray, period: range, repeats: int) -> None:
+    """Cross `repeats` periods by repeated squaring, for one member of the batch at a time."""
+    size, error = len(mass.alive), 0.0
+    weights = weights[[row % len(weights) for row in period]]
+    # Each squaring doubles the error, so spend on precision where that costs nothing.
+    weights = precise(weights) if size <= _SMALL_MATRIX else weights
+    for item in range(mass.alive.shape[2]):
+        identity = np.eye(size, dtype=weights.dtype)[:, :, None]
+        power = Mass(identity, np.zeros(1), np.zeros(size, weights.dtype))
+        for row in weights[..., item : item + 1]:
+            power.kill(_row(stage, power, row)[:, 0])
+            mass.steepest = max(mass.steepest, -power.rescale().min())
+        power.error += max(step.size for step in stage.steps) * _unit(weights)
+        vector = Mass(
+            mass.alive[:, :, item : item + 1].astype(weights.dtype),
+            mass.exponent[item : item + 1],
+            mass.failure[item : item + 1],
+        )
+        for bit in range(repeats.bit_length()):
+            progress.report("Raising the transfer matrix", bit / repeats.bit_length())
+            if bit:
+                _square(power)
+            if repeats >> bit & 1:
+                vector.kill(power.failure @ vector.alive.sum(axis=1))
+                _multiply(power, vector)
+        mass.alive[:, :, item] = vector.alive[:, :, 0]
+        mass.exponent[item], mass.failure[item] = vector.exponent[0], vector.failure[0]
+        error = max(error, vector.error + 2 * _unit(mass.alive))
+    mass.error += error
+
+
+def _multiply(power: Mass, mass: Mass) -> None:
+    mass.alive = (power.alive[:, :, 0] @ mass.alive[:, :, 0])[:, :, None]
+    mass.exponent = mass.exponent + power.exponent
+    mass.error += power.error + (len(power.alive) + 2) * _unit(power.alive)
+    mass.rescale()
+
+
+def _square(power: Mass) -> None:
+    power.kill(power.failure @ power.alive[:, :, 0])
+    _multiply(power, power)
+    # Every column, with its failure, sums to 1. Restoring that keeps the rounding of the early
+    # squarings from compounding over a billion rows; the bound takes in the correction.
+    mostly_alive = power.failure < 0.5
+    totals = scaled(power.alive[:, :, 0].sum(axis=0), power.exponent)
+    factor = np.divide(1 - power.failure, totals, np.ones_like(totals), where=mostly_alive)
+    power.alive *= factor[:, None]
+    power.error += float(np.abs(factor - 1).max()) + _unit(factor)
+
+
+def log_reliability(mass: Mass) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        direct = np.log(mass.alive[0, 0]) + mass.exponent * math.log(2)
+    small = mass.failure < 0.5
+    return np.where(small, np.log1p(-mass.failure * small), direct).astype(float)

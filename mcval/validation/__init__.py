@@ -1,0 +1,1 @@
+"""Verdicts: on one system, on an algorithm, and on a table of results."""
