@@ -4,6 +4,7 @@ import numbers
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -32,7 +33,8 @@ class Components:
         """Check the `p=` and `q=` arguments of a public function."""
         shape = as_system(system).shape
         if isinstance(p, Components):
-            return p
+            lone = (1,) * len(shape)
+            return p if p.q.ndim else cls(p.p.reshape(lone), p.q.reshape(lone))
         if (p is None) == (q is None):
             raise InputError("give exactly one of p (component reliability) and q (1 - p)")
         name, value = ("p", p) if q is None else ("q", q)
@@ -50,6 +52,7 @@ class Components:
             return {"p": None, "q": None}
         return {"p": self.p.item(), "q": self.q.item()}
 
+    @cached_property
     def logs(self) -> tuple[np.ndarray, np.ndarray]:
         """log p and log q, each from whichever of p and q is the smaller."""
         with np.errstate(divide="ignore"):
@@ -73,6 +76,14 @@ class Components:
         return Components(self.p.transpose(order), self.q.transpose(order), rational)
 
 
+def typed(name: str, value: Fraction) -> Components:
+    """From a p or q written in decimals: as from that float, unless it would lose the other one."""
+    given = float(value)
+    other = 1 - given if abs(1 - given - (1 - value)) <= 1e-14 * (1 - value) else float(1 - value)
+    pair = (np.array(given), np.array(other))
+    return Components(*(pair if name == "p" else pair[::-1]))
+
+
 def probabilities(value: object, name: str) -> np.ndarray:
     """An array of numbers from 0 to 1: `Fraction`s if all are rational and one is a `Fraction`."""
     problem = InputError(f"{name} must be a number or an array of numbers, not {shown(value)}")
@@ -82,6 +93,7 @@ def probabilities(value: object, name: str) -> np.ndarray:
         raise problem from None
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; give every component a probability")
+    shape = array.shape
     # A broadcast view can be far larger than its memory.
     array = array[(*(slice(None) if step else slice(1) for step in array.strides), ...)]
     limits.within(array.size, limits.MAP_CELLS, f"values in the map of {name}")
@@ -99,7 +111,7 @@ def probabilities(value: object, name: str) -> np.ndarray:
         at = tuple(np.argwhere(bad)[0].tolist())
         where = f" at index {at}" if at else ""
         raise InputError(f"{name} must lie between 0 and 1, not {shown(array.item(at))}{where}")
-    return np.broadcast_to(array, np.shape(value))  # type: ignore[arg-type]
+    return np.broadcast_to(array, shape)
 
 
 def _fitted(array: np.ndarray, shape: tuple[int, ...], name: str) -> np.ndarray:

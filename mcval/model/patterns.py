@@ -71,7 +71,7 @@ def parse_sizes(value: object, name: str) -> tuple[int, ...]:
             raise InputError(f"cannot read the {name} {shown(value)}; write it like 1000 or 30x40")
         split = [text.lower().partition("e") for text in texts]
         parts = [int(digits) * 10 ** int(power or 0) for digits, _, power in split]
-    elif isinstance(value, Iterable) and getattr(value, "ndim", 1):
+    elif isinstance(value, Iterable) and getattr(value, "ndim", None) != 0:
         parts = list(value)
     else:
         parts = [value]

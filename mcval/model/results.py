@@ -52,6 +52,24 @@ def from_log(log_reliability: float) -> dict[str, Any]:
     }
 
 
+def intervals(low: float, high: float) -> dict[str, Any]:
+    """The three intervals of a result, rounded outward, from an interval for log R."""
+    low, high = min(float(low), 0.0) + 0.0, min(float(high), 0.0) + 0.0
+
+    def outward(value: float, log: float, toward: float) -> float:
+        exact = log in (0, -math.inf)
+        return value + 0.0 if exact else math.nextafter(math.nextafter(value, toward), toward)
+
+    return {
+        "reliability_interval": (outward(math.exp(low), low, 0), outward(math.exp(high), high, 1)),
+        "failure_interval": (
+            outward(-math.expm1(high), high, 0),
+            outward(-math.expm1(low), low, 1),
+        ),
+        "log_reliability_interval": (low, high),
+    }
+
+
 def log_of(reliability: float | Fraction, failure: float | Fraction) -> float:
     """log R, from whichever of R and F is the smaller."""
     if failure < 0.5:
@@ -61,6 +79,17 @@ def log_of(reliability: float | Fraction, failure: float | Fraction) -> float:
     top, bottom = reliability.as_integer_ratio()
     shift = max(bottom.bit_length() - top.bit_length() - 900, 0)
     return math.log((top << shift) / bottom) - shift * math.log(2)
+
+
+def relative_change(log: float, other: float) -> float:
+    """How much R rises from one log R to another, as a share of the smaller of R and F."""
+    if log == other:
+        return 0.0
+    if log in (0, -math.inf):
+        return math.copysign(math.inf, other - log)
+    if log > -math.log(2):
+        return (math.expm1(other) - math.expm1(log)) / -math.expm1(log)
+    return math.expm1(min(other - log, 700))
 
 
 def plain(value: Any) -> Any:

@@ -1,0 +1,1 @@
+"""Monte Carlo in JAX: random bits, detectors, estimators and their intervals."""
