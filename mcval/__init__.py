@@ -3,3 +3,5 @@
 from mcval.model.errors import InputError, TooLargeError
 from mcval.model.system import System
 from mcval.exact.solve import solve, polynomial
+from mcval.bounds.bound import bound
+from mcval.bounds.approximate import approximate

@@ -103,7 +103,7 @@ def _run(
 
     first = outcomes.outcome_weights(weights[:depth].reshape(-1, 2))
     mass = np.zeros((len(sources), columns), weights.dtype)
-    at = (np.searchsorted(states, leaders)[class_of], class_of) if closed else (class_of, 0)
+    at: Any = (np.searchsorted(states, leaders)[class_of], class_of) if closed else (class_of, 0)
     np.add.at(mass, at, first[states])
     failure: Any = np.delete(first, states).sum()
     scale: Any = 0

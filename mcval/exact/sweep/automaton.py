@@ -22,7 +22,7 @@ from mcval.model import progress
 
 _STEP_SECONDS = 6e-5
 _FIELD_SECONDS = 2.5e-6
-_STATE_SECONDS = 3e-8
+_STATE_SECONDS = 4e-8
 
 
 @dataclass(frozen=True, eq=False)

@@ -83,7 +83,7 @@ def sweep(layout: Layout, p: np.ndarray, q: np.ndarray, budget: Budget) -> Solve
 def by_row(pairs: np.ndarray, layout: Layout) -> np.ndarray:
     """[*axes, (p, q), batch] as [row, cell, (p, q), batch]; constant rows stay a single row."""
     full = np.broadcast_to(pairs, (len(pairs), *layout.shape[1:], *pairs.shape[-2:]))
-    return full.reshape(len(pairs), layout.width, *pairs.shape[-2:])
+    return np.ascontiguousarray(full).reshape(len(pairs), layout.width, *pairs.shape[-2:])
 
 
 def _joined(parts: list[Solved]) -> Solved:

@@ -51,7 +51,7 @@ def prepare_integers(layout: Layout, budget: Budget, bits: int, factor_bits: int
     each = 1.5e-7 + bits / 30 * 1e-9 * (1 + factor_bits / 30)
     cells = math.prod(layout.shape)
     budget.allow(cells * (each + 1e-5), bits / 2, "at least")
-    automaton = prepare(layout, budget, Job(batch=math.ceil(each / 4e-9)))
+    automaton = prepare(layout, budget, Job(batch=math.ceil(each / 7e-9)))
     states = sum(len(stage.rows) * stage.states for stage in automaton.stages) * automaton.heads
     memory = 3 * automaton.peak * automaton.heads * (40 + bits / 7)
     budget.spend(states * each + cells * 1e-5 + (bits / 30) ** 2 * 1e-9 * (factor_bits > 1), memory)

@@ -75,13 +75,14 @@ class Layout:
         return Layout((*self.shape[:axis], length, *self.shape[axis + 1 :]), tuple(families))
 
     def best_order(self) -> tuple[int, ...]:
-        """The order of axes under which the sweep is likely to have the fewest states."""
+        """The order of axes under which the sweep is likely to be quickest."""
         longest_first = sorted(range(len(self.shape)), key=lambda axis: -self.shape[axis])
-        first = min(longest_first, key=self._state_bits)
+        first = min(longest_first, key=self._log_work)
         return (first, *(axis for axis in longest_first if axis != first))
 
-    def _state_bits(self, axis: int) -> float:
-        bits = 0.0
+    def _log_work(self, axis: int) -> float:
+        """Roughly log2 of the states times the cells of a row, if this axis is swept along."""
+        bits = -math.log2(self.shape[axis])
         for family in self.families:
             window, height = family.window, family.window.extent[axis]
             lanes = math.prod(len(s) for other, s in enumerate(family.starts) if other != axis)

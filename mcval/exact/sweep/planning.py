@@ -6,14 +6,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
-from mcval.exact.budget import Budget
+from mcval.exact.budget import Budget, OverBudgetError
 from mcval.exact.sweep.automaton import Automaton, Builder, Stage
 from mcval.exact.sweep.layout import Layout
 
-_CALL_SECONDS = 4e-6
+_CALL_SECONDS = 8e-6
 _WIDE_CALL_SECONDS = 2.5e-5
-_ROW_SECONDS = 8e-6
-_STATE_SECONDS = 4e-9
+_ROW_SECONDS = 3e-5
+_STATE_SECONDS = 7e-9
+_BUILD_SECONDS = 4e-8
 _FLOP_SECONDS = 1.5e-11
 _TRIAL_SECONDS = 0.3
 _TRIAL_STATES = 60_000
@@ -40,20 +41,52 @@ def prepare(layout: Layout, budget: Budget, job: Job) -> Automaton:
 
     A small automaton is simply built. The size of a larger one is foreseen from narrower lattices.
     """
-    automaton = _trial(layout)
+    automaton, tried = _trial(layout)
     if automaton is None:
-        if forecast := _forecast(layout, job):
-            budget.allow(*forecast)
+        forecast, trials = _forecast(layout, job)
+        try:
+            budget.allow(*forecast or (0, 0))
+        finally:
+            budget.seconds = max(budget.seconds - tried - trials, 0)
         cells = math.prod(layout.shape)
         steps = cells if job.period is None else min(cells, 4096 * layout.width)
 
-        def guard(states: int, seconds: float, memory: float) -> None:
-            sweeping = steps * (_CALL_SECONDS + _STATE_SECONDS * states * job.batch / 4)
-            budget.allow(max(seconds, layout.width * 1e-4) + sweeping, memory, "at least")
+        seen: list[int] = []
+        spent = 0.0
 
-        automaton = Builder(layout, guard).build()
+        def guard(states: int, seconds: float, memory: float) -> None:
+            nonlocal spent
+            spent, plateau = seconds, 0.0 if forecast else _plateau(layout, seen, states)
+            seen.append(states)
+            building = max(
+                seconds + 2 * layout.width * plateau * _BUILD_SECONDS, layout.width * 1e-4
+            )
+            sweeping = steps * (_CALL_SECONDS + _STATE_SECONDS * states * job.batch / 4)
+            budget.allow(
+                building + sweeping, memory + plateau * (16 * layout.width + 200), "at least"
+            )
+
+        try:
+            automaton = Builder(layout, guard).build()
+        except OverBudgetError:
+            budget.seconds = max(budget.seconds - spent, 0)
+            raise
     budget.spend(automaton.build_seconds, automaton.bytes)
     return automaton
+
+
+def _plateau(layout: Layout, seen: list[int], states: int) -> float:
+    """A low guess at the states that a build will level off at, or 0 once it has.
+
+    Until a row completes a placement the states only multiply, though each row by less.
+    """
+    rows_left = layout.height - 1 - len(seen) / layout.width
+    if rows_left <= 0 or states < _TRIAL_STATES:
+        return 0.0
+    if len(seen) < layout.width:
+        return states ** (1.3 if rows_left > 1 else 1)
+    growth = max(states / seen[-layout.width], 1)
+    return states * growth ** (2 * (1 - 0.7**rows_left))
 
 
 def cost(automaton: Automaton, job: Job, growth: Callable[[int], float] = float) -> Cost:
@@ -80,8 +113,9 @@ def _ways(stage: Stage, heads: int, job: Job, growth: Callable[[int], float]) ->
 
     def row(vectors: float) -> float:
         call = _WIDE_CALL_SECONDS if vectors > 1 else _CALL_SECONDS
-        share = 0.6 if vectors > 8 else 1
-        return _ROW_SECONDS + len(stage.steps) * call + _STATE_SECONDS * share * states * vectors
+        share = 0.5 if vectors > 8 else 1
+        numbers = (states + 4 * len(stage.steps)) * vectors
+        return _ROW_SECONDS + len(stage.steps) * call + _STATE_SECONDS * share * numbers
 
     ways = [Cost(len(stage.rows) * row(columns * job.batch), 40 * peak * columns * job.batch)]
     if job.period and len(stage.rows) >= 4 * job.period and entry <= 8192:
@@ -93,14 +127,17 @@ def _ways(stage: Stage, heads: int, job: Job, growth: Callable[[int], float]) ->
 
 
 @functools.lru_cache(maxsize=128)
-def _trial(layout: Layout) -> Automaton | None:
+def _trial(layout: Layout) -> tuple[Automaton | None, float]:
+    """The automaton, if it is small; and the seconds that it took to find out."""
+
     def guard(states: int, seconds: float, memory: float) -> None:
-        if states > _TRIAL_STATES or seconds > _TRIAL_SECONDS:
+        if states > _TRIAL_STATES or max(seconds, layout.width * 6e-5) > _TRIAL_SECONDS:
             raise _PastTrialError
 
+    builder = Builder(layout, guard)
     with suppress(_PastTrialError):
-        return Builder(layout, guard).build()
-    return None
+        return builder.build(), builder.seconds
+    return None, builder.seconds
 
 
 def forget() -> None:
@@ -108,10 +145,14 @@ def forget() -> None:
     _trial.cache_clear()
 
 
-def _forecast(layout: Layout, job: Job) -> Cost | None:
-    """The states grow geometrically with the width, so two narrow lattices foretell a wide one."""
+def _forecast(layout: Layout, job: Job) -> tuple[Cost | None, float]:
+    """The states grow geometrically with the width, so two narrow lattices foretell a wide one.
+
+    Also gives the seconds that the narrow ones took.
+    """
+    spent = 0.0
     if len(layout.shape) == 1 or not layout.families:
-        return None
+        return None, spent
     axis = max(range(1, len(layout.shape)), key=lambda axis: layout.shape[axis])
     full = layout.shape[axis]
     least = max(
@@ -119,17 +160,19 @@ def _forecast(layout: Layout, job: Job) -> Cost | None:
     )
     trials: list[tuple[int, Automaton]] = []
     for length in range(least + 1, min(full, least + 40), 2):
-        automaton = _trial(layout.narrowed(axis, length))
+        automaton, seconds = _trial(layout.narrowed(axis, length))
+        spent += seconds
         if automaton is None:
             break
         trials.append((length, automaton))
         if automaton.build_seconds > _TRIAL_SECONDS / 8 and len(trials) > 1:
             break
     if len(trials) < 2:
-        return None
+        return None, spent
     (_, narrow), (length, wide) = trials[-2:]
     log_growth = max(math.log(wide.peak / narrow.peak) / 2, 0) * (full - length)
     growth, widening = math.exp(min(log_growth, 150)), full / length
     seconds, memory = cost(wide, job, lambda states: states * growth)
-    building = wide.build_seconds + wide.bytes / 8 * 3e-8 * growth
-    return Cost((seconds + building) * widening, memory + wide.bytes * growth * (widening - 1))
+    building = wide.build_seconds + wide.bytes / 8 * _BUILD_SECONDS * growth
+    memory += wide.bytes * growth * (widening - 1)
+    return Cost((seconds + building) * widening, memory), spent

@@ -4,6 +4,7 @@ Only products and sums of positive numbers are formed, so R and F keep their rel
 and counting the roundings bounds the error. Arrays of mass are indexed [state, head, batch].
 """
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ from mcval.exact.sweep.planning import Job, by_power
 from mcval.model import progress
 
 _SMALL_MATRIX = 48
+_CHUNK = 32_768  # States at a time, so that no large temporary is made.
 
 
 @dataclass
@@ -46,17 +48,32 @@ def scaled(mass: np.ndarray, exponent: np.ndarray | float) -> np.ndarray:
 
 def advance(step: Step, mass: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The mass after one cell, with what was killed as its last state. `weights` is (p, q)."""
+    if mass.size == len(mass) > _CHUNK and mass.dtype == np.float64:
+        total = np.zeros(step.size + 1)
+        for first in range(0, len(mass), _CHUNK):
+            part = slice(first, first + _CHUNK)
+            for targets, weight in zip(step.targets, weights[:, 0]):
+                np.add.at(total, targets[part], weight * mass[part, 0, 0])
+        return total[:, None, None]
     moving, targets = weights[:, None, None] * mass, step.targets.ravel()
     shape = (step.size + 1, *moving.shape[2:])
     if moving.size == targets.size and moving.dtype == np.float64:
         return np.bincount(targets, moving.ravel(), shape[0]).reshape(shape)
-    if moving.size < 2000 or moving.dtype == "O":
+    if moving.size < 300 or moving.dtype == "O":
         total = np.zeros(shape, moving.dtype)
         np.add.at(total, targets, moving.reshape(-1, *shape[1:]))
         return total
-    ones, columns = np.ones(targets.size, moving.dtype), np.arange(targets.size + 1, dtype=np.int32)
-    matrix = scipy.sparse.csc_array((ones, targets, columns), (shape[0], targets.size))
+    matrix = (_kept_matrix if targets.size < _CHUNK // 4 else _matrix)(step)
     return (matrix @ moving.reshape(targets.size, -1)).reshape(shape)
+
+
+def _matrix(step: Step) -> "scipy.sparse.csc_array":
+    count = step.targets.size
+    parts = (np.ones(count), step.targets.ravel(), np.arange(count + 1, dtype=np.int32))
+    return scipy.sparse.csc_array(parts, (step.size + 1, count))
+
+
+_kept_matrix = functools.lru_cache(maxsize=256)(_matrix)
 
 
 def split(seam: Seam, mass: np.ndarray) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Certain bounds on R, one file for each family, and the approximations."""

@@ -1,0 +1,118 @@
+"""Fu & Koutras's upper bound (1994), and its grouped form (Boutsikas & Koutras, 2000).
+
+R is at most the product, over cuts, of 1 - P(the cut's guards work) P(the cut fails). The grouped
+form takes the cuts that share an anchor as one. Leaving placements out can only raise R, so each
+window is also bounded by itself, in two ways that need no search for guards.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from mcval.bounds.census import Census, Chance, cells, levelled
+from mcval.bounds.guards import Anchors, anchored
+from mcval.bounds.problem import CERTAIN, Problem, Side
+from mcval.exact.budget import OverBudgetError
+from mcval.model.patterns import Window
+
+
+def bounds(problem: Problem) -> list[Side]:
+    return [Side("upper", _least(problem, grouped=False), {})]
+
+
+def grouped_bounds(problem: Problem) -> list[Side]:
+    return [Side("upper", _least(problem, grouped=True), {})]
+
+
+def _least(problem: Problem, grouped: bool) -> float:
+    found: list[float] = []
+    with suppress(OverBudgetError):
+        found.extend(_products(Census(problem), grouped))
+    if found:
+        return min(found)
+    census = Census(levelled(problem, "upper"))
+    return min(_disjoint(census, window) for window in problem.system.windows)
+
+
+def _products(census: Census, grouped: bool) -> Iterator[float]:
+    """Upper bounds, the cheapest first."""
+    for window in census.system.windows:
+        yield _disjoint(census, window)
+    if solid := [family for family in census.families if family.window.solid]:
+        anchors, total = Anchors(census, solid), CERTAIN
+        for group in [range(len(solid))] if grouped else [[index] for index in range(len(solid))]:
+            chance = _guarded(anchors.log_guarded(group), _any_of(anchors, group))
+            total = total.times(census.product(chance, anchors.times))
+        yield total.high
+    for window in census.system.windows:
+        if not window.solid:
+            yield _just_reached(census, window)
+
+
+def _guarded(log_works: np.ndarray, cut: Chance) -> Chance:
+    works = np.exp(log_works)
+    return Chance(works * cut.occurs, works * cut.avoided - np.expm1(log_works))
+
+
+def _any_of(anchors: Anchors, group: Sequence[int]) -> Chance:
+    """That one of the cuts at an anchor fails, by splitting on one cell after another."""
+    census, shape = anchors.census, np.array(anchors.system.shape)
+    holders: dict[tuple[int, ...], set[int]] = defaultdict(set)
+    offsets = {}
+    for index in group:
+        for offset in anchored(anchors.families[index]):
+            key = tuple(np.where(anchors.system.wraps, offset % shape, offset).tolist())
+            holders[key].add(index)
+            offsets[key] = offset
+    # Cells that belong to the same cuts act as one, and so does a cut's having no room.
+    merged = defaultdict(list)
+    for key, cuts in holders.items():
+        merged[frozenset(cuts)].append(offsets[key])
+    logs = [
+        (cuts, census.total(census.log_q, np.array(at), anchors.starts))
+        for cuts, at in merged.items()
+    ]
+    splits = [(cuts, np.exp(log), -np.expm1(log)) for cuts, log in logs]
+    for index in group:
+        exists = anchors.exists(index)
+        splits.append((frozenset([index]), exists, ~exists))
+    states = {frozenset(group): np.ones(())}
+    for cuts, failed, spared in splits:
+        census.charge(4 * len(states), anchors.size)
+        census.budget.allow(0, 24 * len(states) * anchors.size)
+        after: dict[frozenset[int], np.ndarray] = defaultdict(lambda: np.zeros(()))
+        for alive, mass in states.items():
+            after[alive] = after[alive] + mass * failed
+            after[alive - cuts] = after[alive - cuts] + mass * spared
+        states = after
+    avoided = states.pop(frozenset())
+    return Chance(np.asarray(sum(states.values())), avoided)
+
+
+def _disjoint(census: Census, window: Window) -> float:
+    """Placements that tile the lattice need no guards."""
+    starts = tuple(range(0, n - e + 1, e) for n, e in zip(census.system.shape, window.extent))
+    return census.product(census.chance(window, starts), census.alike(starts)).high
+
+
+def _just_reached(census: Census, window: Window) -> float:
+    """For a threshold k: exactly k cells fail, the last among them, and the surroundings work.
+
+    No earlier placement that stays clear of a seam holds the last cell, so none of them occurs.
+    """
+    starts = tuple(range(n - e + 1) for n, e in zip(census.system.shape, window.extent))
+    offsets, extent = cells(window), np.array(window.extent)
+    census.charge(10, 10 * np.prod(3.0 * extent - 2))
+    around = np.zeros(3 * extent - 2, bool)
+    for axis, length in enumerate(extent):
+        # The placements level with this one along the axes before, and earlier along this.
+        level = (slice(e - 1, 2 * e - 1) for e in extent[:axis])
+        around[(*level, slice(2 * length - 2))] |= length > 1
+    around[tuple((offsets + extent - 1).T)] = False
+    log = census.total(census.log_p, np.argwhere(around) - (extent - 1), starts)
+    log += census.total(census.log_q, offsets[-1:], starts)
+    counts = census.counts(offsets[:-1], starts, window.threshold)
+    others = Chance(counts[-2], counts[:-2].sum(axis=0) + counts[-1])
+    return census.product(_guarded(log, others), census.alike(starts)).high

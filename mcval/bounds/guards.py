@@ -1,0 +1,123 @@
+"""Guards for the Fu-Koutras bounds: cells whose working rules out every earlier overlapping cut.
+
+A cut is known by its *anchor*, the first of its cells, and cuts are ordered by anchor and then by
+window. Which guards a cut needs depends only on how near it is to the edges, so that is worked out
+on a small lattice whose middle stands for the whole interior.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcval.bounds.census import Census, cells
+from mcval.exact.sweep.layout import Family
+
+
+def anchored(family: Family) -> np.ndarray:
+    """A cut's cells, as offsets from its anchor."""
+    offsets = cells(family.window)
+    return offsets - offsets[0]
+
+
+class Anchors:
+    """Arrays over the anchors: the whole of each axis on which q varies, the small one elsewhere."""
+
+    def __init__(self, census: Census, families: Sequence[Family]) -> None:
+        self.census, self.families, self.system = census, families, census.system
+        radii = 3 * (census.reach - 1)
+        self.small = np.minimum(self.system.shape, 2 * radii + 1)
+        self.starts = tuple(map(range, self.system.shape))
+        self._index, counts = [], []
+        for n, small, radius, varies in zip(self.system.shape, self.small, radii, census.varying):
+            times = np.where(np.arange(small) == radius, n - small + 1, 1)
+            self._index.append(np.repeat(np.arange(small), times) if varies else np.arange(small))
+            counts.append(np.ones(1) if varies else times.astype(float))
+        self.size = math.prod(map(len, self._index))
+        census.charge(10, self.size)
+        self.times = functools.reduce(np.multiply, np.ix_(*counts))
+        self._at = np.ix_(*map(np.arange, self.small))
+
+    def exists(self, index: int) -> np.ndarray:
+        """Where a cut of that family is anchored."""
+        return self._expanded(self._exists(index, np.zeros(len(self.small), int)))
+
+    def log_guarded(self, group: Sequence[int]) -> np.ndarray:
+        """log P(the guards work), for the cuts of these families that share an anchor."""
+        inside = np.concatenate([anchored(self.families[index]) for index in group])
+        log = np.zeros(tuple(map(len, self._index)))
+        for guard, needed in self._guards(group, inside):
+            self.census.charge(4, self.size)
+            works = (
+                -np.inf
+                if guard is None
+                else self.census.view(self.census.log_p, guard, self.starts)
+            )
+            log += np.where(self._expanded(needed), works, 0)
+        return log
+
+    def _guards(
+        self, group: Sequence[int], inside: np.ndarray
+    ) -> list[tuple[np.ndarray | None, np.ndarray]]:
+        """Each guard and where it is needed; None where an earlier cut lies wholly inside."""
+        own = set(self._keys(inside))
+        rivals: list[tuple[bool, set[tuple[int, ...]], np.ndarray]] = []
+        for index, family in enumerate(self.families):
+            offsets = anchored(family)
+            self.census.charge(1, 400 * len(inside) * len(offsets))
+            shifts = set(self._keys((inside[:, None] - offsets).reshape(-1, offsets.shape[1])))
+            self.census.charge(20 * len(shifts), self.small.prod() / 5 + 60 * len(offsets))
+            for shift in sorted(shifts):
+                outside = set(self._keys(offsets + shift)) - own
+                earlier = self._earlier(np.array(shift), index < group[0])
+                # Boutsikas & Koutras guard a group against cuts before it along any axis.
+                earlier = earlier | bool(len(group) > 1 and outside and min(shift) < 0)
+                needed = earlier & self._exists(index, np.array(shift))
+                if needed.any():
+                    rivals.append((shift <= (0,) * len(shift), outside, needed))
+        guards: list[tuple[np.ndarray | None, np.ndarray]]
+        guards = [(None, needed) for _, outside, needed in rivals if not outside]
+        rivals = [rival for rival in rivals if rival[1]]
+        while rivals:
+            # Greedily, and first for the cuts that come earlier everywhere, not just past a seam.
+            pressing = [rival for rival in rivals if rival[0]] or rivals
+            met, times = np.unique(
+                [*itertools.chain(*(r[1] for r in pressing))], axis=0, return_counts=True
+            )
+            self.census.charge(len(rivals), 500 * len(inside))
+            guard = met[np.lexsort((np.abs(met).sum(axis=1), -times))[0]]
+            key = tuple(guard.tolist())
+            guards.append((guard, np.any([r[2] for r in rivals if key in r[1]], axis=0)))
+            rivals = [rival for rival in rivals if key not in rival[1]]
+        return guards
+
+    def _keys(self, offsets: np.ndarray) -> list[tuple[int, ...]]:
+        """Offsets in one form, so that two ways round a ring to the same cell are equal."""
+        half = np.array(self.system.shape) // 2
+        folded = np.where(self.system.wraps, (offsets + half) % self.system.shape - half, offsets)
+        return [*map(tuple, folded.tolist())]
+
+    def _exists(self, index: int, shift: np.ndarray) -> np.ndarray:
+        family, exists = self.families[index], np.ones(self.small, bool)
+        corner = shift - cells(family.window)[0]
+        for axis, wraps in enumerate(self.system.wraps):
+            start, small = self._at[axis] + corner[axis], self.small[axis]
+            start = start % small if wraps else start
+            exists &= (start >= 0) & (
+                start < len(family.starts[axis]) - self.system.shape[axis] + small
+            )
+        return exists
+
+    def _earlier(self, shift: np.ndarray, if_level: bool) -> np.ndarray:
+        earlier = np.array(if_level)
+        for at, step, small, wraps in [*zip(self._at, shift, self.small, self.system.wraps)][::-1]:
+            other = (at + step) % small if wraps else at + step
+            earlier = np.where(other == at, earlier, other < at)
+        return earlier
+
+    def _expanded(self, small: np.ndarray) -> np.ndarray:
+        for axis in np.flatnonzero(self.census.varying):
+            small = small.take(self._index[axis], axis)
+        return small

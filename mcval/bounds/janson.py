@@ -1,0 +1,11 @@
+"""Janson's upper bounds (1990), which hold for all increasing events (Riordan & Warnke, 2015)."""
+
+from mcval.bounds.overlaps import overlaps
+from mcval.bounds.problem import Problem, Side
+
+
+def bounds(problem: Problem) -> list[Side]:
+    sums = overlaps(problem)
+    u = max(sums.expected * (1 - sums.relative) - sums.absolute, 0)
+    d = sums.both * (1 + sums.relative) + sums.absolute
+    return [Side("upper", min(d - u, -u * (u / (u + 2 * d))) if u else 0.0, {})]
