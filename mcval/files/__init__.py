@@ -1,0 +1,1 @@
+"""Reads users' maps and tables, as people really save them. Nothing is unpickled or evaluated."""
