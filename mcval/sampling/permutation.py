@@ -21,7 +21,8 @@ from mcval.model.errors import NotApplicableError, TooLargeError
 from mcval.model.results import log_of
 from mcval.model.system import System
 from mcval.sampling import crude, sliced
-from mcval.sampling.estimate import Constants, Curve, Summary, Tally
+from mcval.sampling.curve import Curve, given_rank, signatures
+from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.threefry import words
 from mcval.sampling.tiles import Tiling
 
@@ -85,13 +86,15 @@ def ranks(tiling: Tiling, origin: jax.Array, offsets: jax.Array, owned: jax.Arra
 def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
     drawn, counts = zip(*sorted(tally.items()))
     curve = Curve(int(constants["cells"]), drawn, counts, 1 - alpha)
-    sides = curve.sides(constants["p"], constants["q"]).tolist()
-    (reliability, r_low, r_high), (failure, f_low, f_high) = sides
+    support, weights = signatures(curve)
+    sides = given_rank(curve.cells, support, constants["p"], constants["q"])
+    (reliability, failure), worst, best = np.minimum(weights @ sides.T, 1).tolist()
+    smaller = sides[int(failure < reliability)] - min(reliability, failure)
     log = log_of(reliability, failure)
     return Summary(
         {"reliability": reliability, "failure": failure, "log_reliability": log},
-        log_of(r_low, f_high),
-        log_of(r_high, f_low),
-        curve.standard_error(constants["p"], constants["q"]),
+        log_of(*worst),
+        log_of(*best),
+        math.sqrt(weights[0] @ smaller**2 / tally.total()),
         curve=curve,
     )

@@ -1,0 +1,1 @@
+"""Runs of the samplers that stop, resume and spread over a cluster; and studies made of them."""
