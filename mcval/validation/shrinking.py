@@ -1,0 +1,62 @@
+"""Looks for the smallest and plainest case on which a candidate still fails."""
+
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from mcval.model.system import System
+from mcval.validation.cases import Case, Scope
+
+_MOST_TRIES = 400
+
+
+def shrink(
+    case: Case, scope: Scope, fails: Callable[[Case], bool], random: np.random.Generator
+) -> Case:
+    def variants(systems: Iterator[System]) -> Iterator[Case]:
+        for system in systems:
+            if len(system.shape) == len(case.system.shape) and np.ndim(case.p):
+                yield Case(
+                    system,
+                    np.asarray(case.p)[
+                        np.ix_(*(np.arange(n) % m for n, m in zip(system.shape, case.system.shape)))
+                    ],
+                )
+            yield Case(system, 0.5 if np.ndim(case.p) else case.p)
+            yield scope.probability(system, bool(np.ndim(case.p)), random)
+
+    def first(candidates: Iterator[Case]) -> Case:
+        return next(filter(fails, itertools.islice(candidates, _MOST_TRIES)), case)
+
+    def smaller(kinds: list[tuple[str, str]]) -> Iterator[System]:
+        systems = (system for kind in kinds for system in scope.systems(*kind))
+        return iter(
+            sorted((s for s in systems if s.cells < case.system.cells), key=lambda s: s.cells)
+        )
+
+    own = (case.system.pattern, case.system.topology)
+    case = first(variants(smaller([own])))
+    # Past the sizes that were searched in full, shorten one axis at a time.
+    while max(case.system.shape) > scope.max_size:
+        shorter = first(variants(_shortened(case.system, scope)))
+        if shorter is case:
+            break
+        case = shorter
+    case = first(
+        variants(
+            smaller([k for k in itertools.product(scope.patterns, scope.topologies) if k != own])
+        )
+    )
+    rounded = (np.round(case.p, digits) for digits in (1, 2))
+    plainer = [0.5, 0.9, *(p if np.ndim(p) else float(p) for p in rounded)]
+    return first(Case(case.system, p) for p in plainer)
+
+
+def _shortened(system: System, scope: Scope) -> Iterator[System]:
+    for halvings in range(max(system.shape).bit_length()):
+        for axis, n in enumerate(system.shape):
+            if cut := (n - 1) >> halvings:
+                shape = (*system.shape[:axis], n - cut, *system.shape[axis + 1 :])
+                if found := scope.system(shape, system.pattern, system.topology):
+                    yield found

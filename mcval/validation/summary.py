@@ -1,0 +1,30 @@
+"""A `Check` in words, for the command line and for a failed assertion."""
+
+from mcval.validation.check import Check
+
+
+def summary(report: Check) -> str:
+    covered, example = report.covered, report.counterexample
+    lines = [
+        f"{report.verdict}: {report.disagreements} of {report.cases} cases disagree",
+        f"Covered {covered['smallest']} to {covered['largest']}, {covered['maps']} of them with "
+        f"maps; {', '.join(covered['topologies'])}; {', '.join(covered['patterns'])}",
+    ]
+    for source, error in report.detectable_rel_error.items():
+        lines.append(
+            f"{report.judged_by[source]} judged by {source.replace('exact', 'exact values')}: "
+            f"a relative error above {error:.2g} would show in any of them"
+        )
+    if report.false_alarm_rate:
+        lines.append(f"False-alarm rate over the whole run: {report.false_alarm_rate:g}")
+    if example:
+        low, high = example.expected
+        expected = repr(low) if low == high else f"{low!r} to {high!r}"
+        lines += [
+            f"Smallest counterexample: {example.system}",
+            f"  {example.problem}: {example.detail or repr(example.got)}",
+            f"  R is {expected}",
+            *(f"  It would be right with {name}" for name in example.explanations),
+            f"  Reproduce with: {example.reproduce}",
+        ]
+    return "\n".join(lines)
