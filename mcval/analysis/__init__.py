@@ -1,0 +1,1 @@
+"""Signatures, importance, stochastic comparison and the best arrangement."""

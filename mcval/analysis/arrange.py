@@ -1,0 +1,165 @@
+"""`arrange`: which component goes where."""
+
+import itertools
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcval.analysis.branching import MOST_CELLS, Evaluate, Search
+from mcval.analysis.importance import importances
+from mcval.analysis.pivotal import placed, window_sums
+from mcval.bounds.bound import bound
+from mcval.exact.budget import Budget, OverBudgetError
+from mcval.exact.sweep.engine import sweep
+from mcval.exact.sweep.layout import Layout
+from mcval.model import progress
+from mcval.model.components import Components, probabilities
+from mcval.model.errors import InputError
+from mcval.model.options import positive
+from mcval.model.results import Interval, Result, from_log, intervals
+from mcval.model.system import System, as_system
+
+SECONDS = 60.0
+_PATIENCE = 12
+_ALL_PAIRS_SECONDS = 0.2
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Arrangement(Result):
+    """`arrangement` holds the reliability at each cell, and `indices` its place in the input.
+
+    `optimal` is true only if no other arrangement does better. `method` says what `reliability`
+    is: `sweep` for the exact value, or `lower bound` where that is out of reach.
+    """
+
+    arrangement: np.ndarray
+    indices: np.ndarray = field(repr=False)
+    reliability: float
+    failure: float
+    log_reliability: float = field(repr=False)
+    reliability_interval: Interval = field(repr=False)
+    optimal: bool
+    method: str
+    system: System = field(repr=False)
+
+
+def arrange(system: System, components: ArrayLike, *, max_seconds: float = SECONDS) -> Arrangement:
+    """The best placing of components with the given reliabilities, one for each cell.
+
+    A search guided by importance comes first. Branch and bound then proves an optimum if it can
+    within `max_seconds`, by the clock.
+
+    >>> best = arrange(System(3, 2), [0.9, 0.5, 0.7])
+    >>> float(best.arrangement[1]), best.optimal
+    (0.9, True)
+    """
+    given = probabilities(components, "components").astype(float).ravel()
+    if len(given) != as_system(system).cells:
+        raise InputError(f"{system} takes {system.cells:,} components, not {len(given):,}")
+    seconds = positive(max_seconds, "max_seconds")
+    deadline, order = time.monotonic() + seconds, np.argsort(-given, kind="stable")
+    values, layout = given[order], Layout.of(system)
+
+    def exactly(ranks: np.ndarray, budget: Budget | None = None) -> np.ndarray:
+        p = values[ranks.T].reshape(*system.shape, -1)
+        return sweep(layout, p, 1 - p, budget or Budget(np.inf)).log_reliability
+
+    def from_below(ranks: np.ndarray) -> np.ndarray:
+        maps = values[ranks].reshape(-1, *system.shape)
+        found = (bound(system, p=p, methods="esary-proschan") for p in maps)
+        return np.array([each.log_reliability_interval[0] for each in found])
+
+    ranks, optimal = np.arange(system.cells), bool(values[0] == values[-1]) or not system.windows
+    budget = Budget(granted := max(seconds / 20, 0.5))
+    try:
+        exactly(np.random.default_rng(0).permutation(ranks)[None], budget)
+        solvable, each = True, granted - budget.seconds
+    except OverBudgetError:
+        solvable = False
+    if not optimal:
+        guide = _importance if solvable else _crowding
+        ranks = _guided(system, values, exactly if solvable else from_below, guide, deadline)
+    if solvable and not optimal and system.cells <= MOST_CELLS and each < _ALL_PAIRS_SECONDS:
+        ranks = _swapped(ranks, exactly, max(int(2 / each), 100), deadline)
+        search = Search(system, values, exactly, int(np.clip(4 / each, 16, 1024)))
+        ranks, optimal = search.improve(ranks, exactly(ranks[None])[0], deadline)
+    best = values[ranks].reshape(system.shape)
+    low, high = (
+        exactly(ranks[None]).repeat(2)
+        if solvable
+        else bound(system, p=best).log_reliability_interval
+    )
+    return Arrangement(
+        arrangement=best,
+        indices=order[ranks].reshape(system.shape),
+        reliability_interval=intervals(low * (1 + 1e-9), high * (1 - 1e-9))["reliability_interval"],
+        optimal=optimal,
+        method="sweep" if solvable else "lower bound",
+        system=system,
+        **from_log(low),
+    )
+
+
+def _importance(system: System, p: np.ndarray) -> np.ndarray:
+    found = importances(system, Components.of(system, p, None), Budget(np.inf, np.inf))[0]
+    return found if found.any() else _crowding(system, p)
+
+
+def _crowding(system: System, p: np.ndarray) -> np.ndarray:
+    """A stand-in for importance: how near the other cells of a cell's placements are to failing."""
+    total, q = np.zeros(system.shape), 1 - p
+    for window in system.windows:
+        exists = placed(system, window)
+        count = np.maximum(window_sums(window, exists, 1), 1)
+        others = window_sums(window, exists * window_sums(window, q), 1) / count - q
+        share = np.clip(others / max(window.size - 1, 1), 0, 1)
+        total += window_sums(window, exists, 1) * share ** (window.threshold - 1)
+    return total
+
+
+def _guided(
+    system: System,
+    values: np.ndarray,
+    evaluate: Evaluate,
+    guide: Callable[[System, np.ndarray], np.ndarray],
+    deadline: float,
+) -> np.ndarray:
+    """Among random cells, give the better components to the more important, while that helps."""
+    random, cells = np.random.default_rng(0), system.cells
+    weights = guide(system, np.full(system.shape, values.mean())).ravel()
+    ranks = np.argsort(np.lexsort((random.random(cells), -weights.astype(np.float32))))
+    log, share, misses, began = evaluate(ranks[None])[0], 0.5, 0, time.monotonic()
+    while misses < _PATIENCE and (now := time.monotonic()) < deadline:
+        progress.report("Searching", (now - began) / (deadline - began))
+        if not misses:
+            weights = guide(system, values[ranks].reshape(system.shape)).ravel()
+        chosen = random.permutation(cells)[: max(int(share * cells), 3)]
+        trial = ranks.copy()
+        trial[chosen[np.argsort(-weights[chosen])]] = np.sort(ranks[chosen])
+        found = evaluate(trial[None])[0]
+        if found > log * (1 - 1e-6):
+            ranks, log, share, misses = trial, found, min(1.5 * share, 1), 0
+        else:
+            share, misses = 0.7 * share, misses + 1
+    return ranks
+
+
+def _swapped(ranks: np.ndarray, evaluate: Evaluate, batch: int, deadline: float) -> np.ndarray:
+    """Exchange two components for as long as any exchange helps."""
+    pairs = np.array(list(itertools.combinations(range(len(ranks)), 2)))
+    log, improved = evaluate(ranks[None])[0], True
+    while improved:
+        improved = False
+        for first in range(0, len(pairs), batch):
+            if time.monotonic() > deadline:
+                return ranks
+            some = pairs[first : first + batch]
+            trials = np.tile(ranks, (len(some), 1))
+            np.put_along_axis(trials, some, ranks[some[:, ::-1]], axis=1)
+            logs = evaluate(trials)
+            if logs.max() > log * (1 - 1e-12):
+                ranks, log, improved = trials[logs.argmax()], logs.max(), True
+    return ranks

@@ -1,0 +1,62 @@
+"""Which of two systems lives longer, when all their components age alike and independently."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import numpy as np
+
+from mcval.analysis.signature import working_states
+from mcval.exact.budget import GIGABYTES, SECONDS, Budget
+from mcval.model.results import Result
+from mcval.model.system import System
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Ordering(Result):
+    """`order` is `<=`, `>=` or `=` for T_a against T_b in the usual stochastic order, or
+    `undecided` if their signatures cross. `precedence` is P(T_a <= T_b).
+    """
+
+    order: str
+    precedence: float
+    exact_precedence: Fraction = field(repr=False)
+    a: System = field(repr=False)
+    b: System = field(repr=False)
+
+
+def compare(
+    a: System, b: System, *, max_seconds: float = SECONDS, max_gigabytes: float = GIGABYTES
+) -> Ordering:
+    """Compare two systems of any sizes, whatever the continuous lifetime distribution.
+
+    The order is that of Kochar, Mukerjee & Samaniego, after Navarro et al. have made the sizes
+    equal; the precedence is Hollander & Samaniego's (Nakamura's thesis, Propositions 3.1 to 3.3).
+
+    >>> compare(System("4x5", "2x3"), System("6x6", "3x3"))
+    Ordering(order='undecided', precedence=0.607401732886)
+    """
+    first, second = (working_states(each, max_seconds, max_gigabytes) for each in (a, b))
+    n, m = a.cells, b.cells
+    Budget.of(max_seconds, max_gigabytes).allow(1e-11 * max(n, m) ** 4 / 30)
+    # Irrelevant components multiply the polynomial by (1 + x) each, and leave the lifetime alone.
+    padded = [_product(c, _binomials(max(n, m) - size)) for c, size in ((first, n), (second, m))]
+    below, above = bool((padded[0] <= padded[1]).all()), bool((padded[0] >= padded[1]).all())
+    order = "=" if below and above else "<=" if below else ">=" if above else "undecided"
+    # Sum over the moments at which k cells of a have failed, and the j-th failure fails b.
+    failed = [total - count for total, count in zip(_binomials(n), first)]
+    fatal = [(m - j + 1) * second[j - 1] - j * second[j] for j in range(1, m + 1)]
+    terms = enumerate(_product(failed, fatal), 1)
+    precedence = sum((Fraction(ways, t * math.comb(n + m, t)) for t, ways in terms), Fraction())
+    return Ordering(
+        order=order, precedence=float(precedence), exact_precedence=precedence, a=a, b=b
+    )
+
+
+def _binomials(count: int) -> list[int]:
+    return [math.comb(count, k) for k in range(count + 1)]
+
+
+def _product(left: Sequence[int], right: Sequence[int]) -> np.ndarray:
+    return np.convolve(np.array(left, object), np.array(right, object))

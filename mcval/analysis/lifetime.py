@@ -1,0 +1,118 @@
+"""What a signature says of a system's life, when its components age alike and independently."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from mcval.analysis.signature import SignatureEstimate
+from mcval.model.components import probabilities
+from mcval.model.errors import InputError, shown
+from mcval.model.results import Interval, Result
+from mcval.sampling.curve import given_rank, signatures
+
+Signature = Sequence[Fraction | float] | SignatureEstimate
+_LEVELS = (1e-12, 1e-6, 1e-3, 0.1, 0.5, 0.9, 1 - 1e-3, 1 - 1e-6, 1 - 1e-12)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Lifetime(Result):
+    """`survival` is R at each of `times`. The intervals are None for an exact signature."""
+
+    mean_time_to_failure: float
+    mean_time_to_failure_interval: Interval | None
+    times: np.ndarray
+    survival: np.ndarray
+    survival_interval: tuple[np.ndarray, np.ndarray] | None
+
+
+def expected_failures(signature: Signature) -> Fraction | float:
+    """The mean number of failed components at the moment when the system fails."""
+    if isinstance(signature, SignatureEstimate):
+        return signature.expected_failures
+    _weights(signature)
+    return sum(rank * share for rank, share in enumerate(signature, 1))
+
+
+def lifetime(
+    signature: Signature, distribution: Any, *, times: ArrayLike | None = None
+) -> Lifetime:
+    """The survival curve and mean time to failure, for a continuous SciPy distribution.
+
+    >>> from scipy.stats import expon
+    >>> round(lifetime(signature(System("2x2", "2x2")), expon()).mean_time_to_failure, 6)
+    2.083333
+    """
+    cells, ranks, weights = _weights(signature)
+    if not all(hasattr(distribution, name) for name in ("pdf", "sf", "cdf", "ppf", "isf")):
+        raise InputError(
+            f"expected a continuous distribution such as scipy.stats.expon(), not {shown(distribution)}"
+        )
+    try:
+        first, last = map(float, distribution.ppf([0, 1]))
+    except TypeError as error:
+        raise InputError(f"the distribution lacks parameters: {error}") from None
+    if not first >= 0:
+        raise InputError("the lifetime distribution needs valid parameters, and no negative times")
+
+    def survival(time: float) -> np.ndarray:
+        return weights @ given_rank(cells, ranks, distribution.sf(time), distribution.cdf(time))[0]
+
+    # The survival curve of a large system is nearly a step, so the integral is cut at its quantiles.
+    typical = ranks[np.searchsorted(weights[0].cumsum(), _LEVELS).clip(max=len(ranks) - 1)]
+    marks = distribution.ppf(scipy.special.betaincinv(typical, cells - typical + 1, _LEVELS))
+    mean = first + _integral(survival, sorted({first, *marks, last}), marks[4])
+    grid = np.linspace(0, marks[6], 201) if times is None else _times(times)
+    curve = np.array([survival(time) for time in grid]).reshape(len(grid), -1).T.clip(max=1)
+    sampled = len(weights) > 1
+    return Lifetime(
+        mean_time_to_failure=float(mean[0]),
+        mean_time_to_failure_interval=(float(mean[1]), float(mean[2])) if sampled else None,
+        times=grid,
+        survival=curve[0],
+        survival_interval=(curve[1], curve[2]) if sampled else None,
+    )
+
+
+def _integral(function: Any, cuts: list[float], median: float) -> np.ndarray:
+    total, error = 0.0, 0.0
+    for start, stop in itertools.pairwise(cuts):
+        scale = start if stop == math.inf else 1.0
+        with np.errstate(all="ignore"):
+            part, doubt = scipy.integrate.quad_vec(
+                lambda x, scale=scale: function(x * scale) * scale,
+                start / scale,
+                stop / scale,
+                epsabs=1e-11 * median,
+                epsrel=1e-10,
+                limit=60,
+            )
+        total, error = total + part, error + doubt
+    if not error <= 1e-6 * np.max(total):
+        raise InputError("the mean time to failure does not converge; the tail is too heavy")
+    return np.asarray(total)
+
+
+def _times(times: Any) -> np.ndarray:
+    try:
+        grid = np.asarray(times, float).ravel()
+    except (TypeError, ValueError):
+        grid = np.array([])
+    if not len(grid) or np.isnan(grid).any():
+        raise InputError(f"times must be one or more numbers, not {shown(times)}")
+    return grid
+
+
+def _weights(signature: Signature) -> tuple[int, np.ndarray, np.ndarray]:
+    if isinstance(signature, SignatureEstimate):
+        return signature.curve.cells, *signatures(signature.curve)
+    shares = probabilities(signature, "a signature").astype(float)
+    if shares.ndim != 1 or abs(shares.sum() - 1) > 1e-9:
+        raise InputError("a signature is a sequence of probabilities that add up to 1")
+    return len(shares), np.flatnonzero(shares) + 1.0, shares[None, shares > 0]

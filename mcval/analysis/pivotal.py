@@ -1,0 +1,107 @@
+"""Sampled Birnbaum importance: how often a component's state alone decides the system's."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mcval.model import limits, progress
+from mcval.model.components import Components, Probability
+from mcval.model.options import positive, whole
+from mcval.model.patterns import Window
+from mcval.model.results import Result
+from mcval.model.system import System
+from mcval.sampling.estimators import on_device
+from mcval.sampling.intervals import binomial
+from mcval.sampling.states import checked_seed
+from mcval.sampling.tiles import starts
+
+_BATCH_CELLS = 2**19
+_DEFAULT_WORK = 1e9
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class ImportanceEstimate(Result):
+    """`low` and `high` enclose all the importances at once, with probability `confidence`."""
+
+    importance: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    confidence: float
+    samples: int
+    seed: int
+    system: System = field(repr=False)
+    p: float | None = field(repr=False)
+    q: float | None = field(repr=False)
+
+
+def estimate_importance(
+    system: System,
+    *,
+    p: Probability = None,
+    q: Probability = None,
+    samples: int | float | None = None,
+    seed: int | None = None,
+    confidence: float = 0.95,
+) -> ImportanceEstimate:
+    """The importances of a system too large for `importance`. Each sample serves every component."""
+    from mcval.sampling.convolution import Sampler
+
+    components, seed = Components.of(system, p, q), checked_seed(seed)
+    alpha = 1 - positive(confidence, "confidence", 1)
+    work = system.cells * (1 + sum(window.size for window in system.windows))
+    usual = int(np.clip(float(f"{_DEFAULT_WORK / work:.1g}"), 100, 10**5))
+    count = whole(usual if samples is None else samples, "samples", 1, limits.SAMPLES)
+    sampler, size = Sampler(system, components), max(_BATCH_CELLS // system.cells, 1)
+    hits = np.zeros(system.shape, int)
+    for group, first in enumerate(range(0, count, sampler.group)):
+        progress.report("Sampling", first / count)
+        with on_device():
+            states = sampler.lattices(seed, group, slice(0, min(sampler.group, count - first)))
+        for start in range(0, len(states), size):
+            hits += _pivotal(system, np.ascontiguousarray(states[start : start + size])).sum(axis=0)
+    values, which = np.unique(hits, return_inverse=True)
+    low, high = (end[which] for end in binomial(values, count, alpha / system.cells))
+    return ImportanceEstimate(
+        importance=hits / count,
+        low=low,
+        high=high,
+        confidence=float(confidence),
+        samples=count,
+        seed=seed,
+        system=system,
+        **components.scalars(),
+    )
+
+
+def window_sums(window: Window, values: np.ndarray, sign: int = -1) -> np.ndarray:
+    """Over the last axes: for each start, the sum of the values under the window.
+
+    With a `sign` of 1 it is the reverse: for each cell, the sum over the starts that cover it.
+    """
+    total = np.zeros(values.shape, np.result_type(values, np.min_scalar_type(window.size)))
+    axes = tuple(range(-len(window.extent), 0))
+    for offset in np.argwhere(window.mask):
+        total += np.roll(values, sign * offset, axes)
+    return total
+
+
+def placed(system: System, window: Window) -> np.ndarray:
+    """The cells at which the window can start."""
+    mask = np.zeros(system.shape, bool)
+    mask[tuple(map(slice, starts(system, window)))] = True
+    return mask
+
+
+def _pivotal(system: System, states: np.ndarray) -> np.ndarray:
+    """A failed cell decides if every placement that occurs needs it; a working one, if none
+    occurs and one lacks only that cell.
+    """
+    axes = tuple(range(1, states.ndim))
+    occurring = np.zeros((len(states), *(1 for _ in axes)), int)
+    needing, lacking = np.zeros(states.shape, np.int32), np.zeros(states.shape, bool)
+    for window in system.windows:
+        counts, exists = window_sums(window, states), placed(system, window)
+        occurring += np.count_nonzero(exists & (counts >= window.threshold), axes, keepdims=True)
+        needing += window_sums(window, exists & (counts == window.threshold), 1)
+        lacking |= window_sums(window, exists & (counts == window.threshold - 1), 1) > 0
+    return np.where(occurring > 0, states & (needing == occurring), ~states & lacking)

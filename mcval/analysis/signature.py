@@ -1,0 +1,100 @@
+"""The signature (Samaniego, 1985): the chance that the i-th failure is the one that fails it."""
+
+import itertools
+import math
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import numpy as np
+
+from mcval.campaigns.simulate import simulate
+from mcval.exact.budget import GIGABYTES, SECONDS, OverBudgetError
+from mcval.exact.solve import polynomial
+from mcval.model.errors import InputError, TooLargeError
+from mcval.model.results import Interval, Result
+from mcval.model.system import System, as_system
+from mcval.sampling.curve import Curve, signatures
+from mcval.sampling.intervals import binomial
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class SignatureEstimate(Result):
+    """`low` and `high` enclose every entry at once, with probability `confidence`.
+
+    `expected_failures` is the mean number of failed components when the system fails.
+    """
+
+    signature: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    expected_failures: float
+    expected_failures_interval: Interval
+    confidence: float
+    samples: int
+    seed: int
+    curve: Curve = field(repr=False)
+    system: System = field(repr=False)
+
+
+def signature(
+    system: System, *, max_seconds: float = SECONDS, max_gigabytes: float = GIGABYTES
+) -> list[Fraction]:
+    """The exact signature, for components with one continuous lifetime distribution.
+
+    >>> [str(share) for share in signature(System("2x2", "1x2-or-2x1"))]
+    ['0', '2/3', '1/3', '0']
+    """
+    counts = working_states(system, max_seconds, max_gigabytes)
+    working = [Fraction(count, math.comb(system.cells, i)) for i, count in enumerate(counts)]
+    return [before - after for before, after in itertools.pairwise(working)]
+
+
+def working_states(system: System, max_seconds: float, max_gigabytes: float) -> list[int]:
+    _check_mortal(system)
+    try:
+        return polynomial(system, max_seconds=max_seconds, max_gigabytes=max_gigabytes)
+    except OverBudgetError as error:
+        raise TooLargeError(
+            f"the exact signature of {system} would take {error.estimate}. Estimate it with "
+            "`estimate_signature` (mcval signature --estimate), or raise max_seconds or "
+            "max_gigabytes (--max-seconds, --max-gigabytes)"
+        ) from None
+
+
+def estimate_signature(
+    system: System,
+    *,
+    samples: int | float | None = None,
+    seed: int | None = None,
+    confidence: float = 0.95,
+) -> SignatureEstimate:
+    """The signature of a system of any size, from the `permutation` sampler."""
+    _check_mortal(system)
+    run = simulate(
+        system, q=0.5, method="permutation", samples=samples, seed=seed, confidence=confidence
+    )
+    curve = run.curve
+    assert curve is not None
+    counts = np.zeros(system.cells)
+    counts[np.array(curve.ranks) - 1] = curve.counts
+    values, which = np.unique(counts, return_inverse=True)
+    low, high = binomial(values, run.samples, (1 - confidence) / system.cells)
+    ranks, weights = signatures(curve)
+    mean, least, most = (weights @ ranks).tolist()
+    return SignatureEstimate(
+        signature=counts / run.samples,
+        low=low[which],
+        high=high[which],
+        expected_failures=mean,
+        expected_failures_interval=(least, most),
+        confidence=run.confidence,
+        samples=run.samples,
+        seed=run.seed,
+        curve=curve,
+        system=system,
+    )
+
+
+def _check_mortal(system: System) -> None:
+    if not as_system(system).windows:
+        raise InputError(f"{system} cannot fail, so it has no signature; use a smaller pattern")
