@@ -1,0 +1,36 @@
+"""Plots of a signature, and of the survival curve that follows from it."""
+
+import numpy as np
+
+from mcval.analysis.lifetime import Lifetime, Signature
+from mcval.analysis.signature import SignatureEstimate
+from mcval.plots.style import Axes, axes, finish, look
+
+
+def signature(shares: Signature, *, label: str | None = None, ax: "Axes | None" = None) -> Axes:
+    """A signature, exact or estimated. Further calls on the same axes take further colours."""
+    ax, sampled = axes(ax), shares if isinstance(shares, SignatureEstimate) else None
+    values = np.asarray(sampled.signature if sampled else shares, float)
+    seen = np.flatnonzero(values > 1e-4 * values.max())
+    part = slice(max(seen[0] - 1, 0), seen[-1] + 2)
+    ranks, colour = np.arange(1, len(values) + 1)[part], look(len(ax.lines))["color"]
+    if sampled:
+        ax.fill_between(
+            ranks, sampled.low[part], sampled.high[part], step="mid", color=colour, alpha=0.25, lw=0
+        )
+    text = label and label.replace("$", r"\$")
+    ax.step(ranks, values[part], where="mid", color=colour, lw=1.2, label=text)
+    ax.locator_params(axis="x", integer=True)
+    return finish(ax, "failed components at system failure", "probability")
+
+
+def survival(life: Lifetime, *, ax: "Axes | None" = None) -> Axes:
+    """The survival curve, with the mean time to failure marked."""
+    ax, colour = axes(ax), look(0)["color"]
+    if life.survival_interval:
+        ax.fill_between(life.times, *life.survival_interval, color=colour, alpha=0.25, lw=0)
+    ax.plot(life.times, life.survival, color=colour, label="survival")
+    ax.axvline(
+        life.mean_time_to_failure, color="black", ls="--", lw=0.8, label="mean time to failure"
+    )
+    return finish(ax, "time", "system reliability R")

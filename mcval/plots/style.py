@@ -1,0 +1,78 @@
+"""What the plots share. No global setting of Matplotlib is touched, and pyplot is never used."""
+
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from mcval.bounds.approximate import APPROXIMATIONS
+from mcval.bounds.bound import FAMILIES
+from mcval.files.paths import PathLike, explained, figure_path
+
+if TYPE_CHECKING:
+    import matplotlib.axes
+    import matplotlib.figure
+
+Axes: TypeAlias = "matplotlib.axes.Axes"
+Figure: TypeAlias = "matplotlib.figure.Figure"
+
+COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#332288",
+    "#882255",
+    "#999933",
+    "#777777",
+)
+"""From the palettes of Okabe & Ito and of Tol, which colour-blind readers can tell apart."""
+
+MARKERS = "osD^vP<>Xh*p"
+
+
+def look(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def method_look(method: str) -> dict[str, Any]:
+    """A method looks the same in every figure."""
+    names = [*FAMILIES, *APPROXIMATIONS]
+    return look(names.index(method) if method in names else len(names))
+
+
+def new_figure(width: float = 6.4, height: float = 4.2) -> Figure:
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def axes(ax: "Axes | None") -> Axes:
+    return new_figure().add_subplot() if ax is None else ax
+
+
+def finish(ax: Axes, x: str, y: str) -> Axes:
+    ax.set(xlabel=x, ylabel=y)
+    ax.grid(color="0.9", linewidth=0.6)
+    ax.set_axisbelow(True)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def shared_legend(figure: Figure) -> None:
+    """One legend beside all the panels."""
+    entries = {}
+    for ax in figure.axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries.update(zip(labels, handles))
+    if entries:
+        figure.legend(
+            entries.values(), entries, loc="outside right center", frameon=False, fontsize=8.5
+        )
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    path = figure_path(path)
+    undated = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}.get(path.suffix.lower())
+    with explained(path, "write"):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path, dpi=160, metadata=undated or {"Software": None})
