@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from mcval.analysis.branching import MOST_CELLS, Evaluate, Search
 from mcval.analysis.importance import importances
-from mcval.analysis.pivotal import placed, window_sums
 from mcval.bounds.bound import bound
 from mcval.exact.budget import Budget, OverBudgetError
 from mcval.exact.sweep.engine import sweep
@@ -21,6 +20,7 @@ from mcval.model.errors import InputError
 from mcval.model.options import positive
 from mcval.model.results import Interval, Result, from_log, intervals
 from mcval.model.system import System, as_system
+from mcval.sampling.windows import placed, window_sums
 
 SECONDS = 60.0
 _PATIENCE = 12

@@ -18,9 +18,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcval.analysis.pivotal import placed
 from mcval.model import progress
 from mcval.model.system import System
+from mcval.sampling.windows import placed
 
 MOST_CELLS = 144
 _TIE = 1e-13

@@ -52,7 +52,7 @@ def lifetime(
     cells, ranks, weights = _weights(signature)
     if not all(hasattr(distribution, name) for name in ("pdf", "sf", "cdf", "ppf", "isf")):
         raise InputError(
-            f"expected a continuous distribution such as scipy.stats.expon(), not {shown(distribution)}"
+            f"expected a continuous distribution of scipy.stats, not {shown(distribution)}"
         )
     try:
         first, last = map(float, distribution.ppf([0, 1]))
@@ -64,7 +64,7 @@ def lifetime(
     def survival(time: float) -> np.ndarray:
         return weights @ given_rank(cells, ranks, distribution.sf(time), distribution.cdf(time))[0]
 
-    # The survival curve of a large system is nearly a step, so the integral is cut at its quantiles.
+    # A large system survives nearly as a step, so the integral is cut at its quantiles.
     typical = ranks[np.searchsorted(weights[0].cumsum(), _LEVELS).clip(max=len(ranks) - 1)]
     marks = distribution.ppf(scipy.special.betaincinv(typical, cells - typical + 1, _LEVELS))
     mean = first + _integral(survival, sorted({first, *marks, last}), marks[4])

@@ -7,13 +7,12 @@ import numpy as np
 from mcval.model import limits, progress
 from mcval.model.components import Components, Probability
 from mcval.model.options import positive, whole
-from mcval.model.patterns import Window
 from mcval.model.results import Result
 from mcval.model.system import System
 from mcval.sampling.estimators import on_device
 from mcval.sampling.intervals import binomial
 from mcval.sampling.states import checked_seed
-from mcval.sampling.tiles import starts
+from mcval.sampling.windows import placed, window_sums
 
 _BATCH_CELLS = 2**19
 _DEFAULT_WORK = 1e9
@@ -43,7 +42,7 @@ def estimate_importance(
     seed: int | None = None,
     confidence: float = 0.95,
 ) -> ImportanceEstimate:
-    """The importances of a system too large for `importance`. Each sample serves every component."""
+    """For a system too large for `importance`. Each sample serves every component."""
     from mcval.sampling.convolution import Sampler
 
     components, seed = Components.of(system, p, q), checked_seed(seed)
@@ -71,25 +70,6 @@ def estimate_importance(
         system=system,
         **components.scalars(),
     )
-
-
-def window_sums(window: Window, values: np.ndarray, sign: int = -1) -> np.ndarray:
-    """Over the last axes: for each start, the sum of the values under the window.
-
-    With a `sign` of 1 it is the reverse: for each cell, the sum over the starts that cover it.
-    """
-    total = np.zeros(values.shape, np.result_type(values, np.min_scalar_type(window.size)))
-    axes = tuple(range(-len(window.extent), 0))
-    for offset in np.argwhere(window.mask):
-        total += np.roll(values, sign * offset, axes)
-    return total
-
-
-def placed(system: System, window: Window) -> np.ndarray:
-    """The cells at which the window can start."""
-    mask = np.zeros(system.shape, bool)
-    mask[tuple(map(slice, starts(system, window)))] = True
-    return mask
 
 
 def _pivotal(system: System, states: np.ndarray) -> np.ndarray:

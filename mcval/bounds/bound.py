@@ -91,9 +91,9 @@ def bound(
 ) -> BoundSet:
     """Certain bounds on R, rounding included, for a lattice of any size.
 
-    `max_seconds` caps the foreseen work, not the clock, so one call always gives one answer. `k` is the
-    rows in a strip, `b` the row after which the lattice is split, `l1` and `l2` the rows around
-    it, and `depth` the bracket's. A value that would void a proof is refused.
+    `max_seconds` caps the foreseen work, not the clock, so one call always gives one answer.
+    `k` is the rows in a strip, `b` the row after which the lattice is split, `l1` and `l2` the
+    rows around it, and `depth` the bracket's. A value that would void a proof is refused.
 
     >>> low, high = bound(System("100x100", "2x2"), q=0.1).reliability_interval
     >>> f"{low:.10f} {high:.10f}"

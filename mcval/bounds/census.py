@@ -76,7 +76,7 @@ class Census:
         return zip(*np.unique(offsets * self.varying, axis=0, return_counts=True))
 
     def counts(self, offsets: np.ndarray, starts: Starts, most: int) -> np.ndarray:
-        """P(0, 1, ... `most` - 1 of the cells fail), then P(`most` or more), as [count, *starts]."""
+        """P(0, 1, ... of the cells fail), and last P(`most` or more), as [count, *starts]."""
         shape = self.shape(starts)
         if not self.varying.any():
             self.charge(10, 50 * len(offsets))

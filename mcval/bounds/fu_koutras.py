@@ -68,8 +68,8 @@ def _any_of(anchors: Anchors, group: Sequence[int]) -> Chance:
             offsets[key] = offset
     # Cells that belong to the same cuts act as one, and so does a cut's having no room.
     merged = defaultdict(list)
-    for key, cuts in holders.items():
-        merged[frozenset(cuts)].append(offsets[key])
+    for key, indices in holders.items():
+        merged[frozenset(indices)].append(offsets[key])
     logs = [
         (cuts, census.total(census.log_q, np.array(at), anchors.starts))
         for cuts, at in merged.items()

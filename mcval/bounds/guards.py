@@ -23,7 +23,7 @@ def anchored(family: Family) -> np.ndarray:
 
 
 class Anchors:
-    """Arrays over the anchors: the whole of each axis on which q varies, the small one elsewhere."""
+    """Arrays over the anchors: whole along axes on which q varies, and small along the rest."""
 
     def __init__(self, census: Census, families: Sequence[Family]) -> None:
         self.census, self.families, self.system = census, families, census.system

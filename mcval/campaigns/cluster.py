@@ -46,7 +46,7 @@ def _unchanged(task: Task) -> Task:
 
 @contextmanager
 def connected(workers: int | None, scheduler: str | None) -> Iterator[Client | None]:
-    """A client of a new cluster on loopback, or of a running scheduler; None if neither is asked."""
+    """A client of a new cluster on loopback, or of a running scheduler; or None."""
     if workers is None and scheduler is None:
         yield None
         return

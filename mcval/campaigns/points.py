@@ -51,9 +51,9 @@ class Point(Result):
 
     @classmethod
     def of_row(cls, row: Row) -> "Point":
-        numbers = {name: row.numbers[name] for name in _NUMBERS if name in row.numbers}
         named = {name: getattr(row, name) for name in ("system", "p", "q", "method", "kind")}
-        return cls(samples=row.stop, **named, **numbers)
+        named |= {name: row.numbers[name] for name in _NUMBERS if name in row.numbers}
+        return cls(samples=row.stop, **named)
 
 
 def points_of(result: Value | BoundSet) -> Iterator[Point]:
@@ -78,7 +78,7 @@ def points_of(result: Value | BoundSet) -> Iterator[Point]:
 
 
 def load(store: PathLike, *, confidence: float = 0.95) -> list[Point]:
-    """Everything in a results file. A task's samples are pooled over its seeds, each counted once."""
+    """Everything in a results file. A task's samples are pooled over seeds, each once."""
     path, alpha = as_path(store), 1 - positive(confidence, "confidence", 1)
     runs: dict[str, dict[int, list[Row]]] = defaultdict(lambda: defaultdict(list))
     points = {}

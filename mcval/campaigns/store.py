@@ -1,4 +1,4 @@
-"""The results file: append-only CSV that survives a killed job. docs/file-formats.md describes it."""
+"""The results file: append-only CSV that survives a killed job. See docs/file-formats.md."""
 
 import bisect
 import os

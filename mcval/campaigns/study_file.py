@@ -205,7 +205,7 @@ def _systems(table: _Table) -> list[System]:
         )
     else:
         shapes = table.many("shapes", lambda shape: parse_sizes(shape, "shape"))
-    parts = (
+    parts: tuple[list[Any], ...] = (
         shapes,
         table.many("patterns", _text),
         table.many("topologies", parse_topology, "linear"),

@@ -207,7 +207,7 @@ def _compare(
     ]
     o.check_plot(plot)
     budget = {"max_seconds": max_seconds, "max_gigabytes": max_gigabytes}
-    result = compare(*pair, **budget)
+    result = compare(pair[0], pair[1], **budget)
     if as_json:
         print_json(result)
     else:

@@ -80,7 +80,8 @@ def _check(
     if example := report.counterexample:
         if target and example.detail.startswith(UNLOADABLE):
             raise InputError(example.detail)
-        line = f"echo {shlex.quote(example.reproduce)} | {shlex.join(_served(target)) if target else command}"
+        program = shlex.join(_served(target)) if target else command
+        line = f"echo {shlex.quote(example.reproduce)} | {program}"
         report = dataclasses.replace(
             report, counterexample=dataclasses.replace(example, reproduce=line)
         )

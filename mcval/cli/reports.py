@@ -131,10 +131,11 @@ def validations(results: Sequence[Validation], name: str) -> None:
                 spans(span, 12)[side] for span in (test.subject_interval, test.reference_interval)
             )
             say(
-                f"At {name} = {at(each, name)}, {test.subject} gives {ours}, but {test.reference} {theirs}."
+                f"At {name} = {at(each, name)}, {test.subject} gives {ours}, "
+                f"and {test.reference} gives {theirs}."
             )
     failed = sum(not test.consistent for test in tests)
     say(
-        f"{'inconsistent' if failed else 'consistent'}: {failed} of {len(tests)} comparisons failed, "
-        f"at a false-alarm rate of {first.false_alarm_rate:g} over all of them."
+        f"{'inconsistent' if failed else 'consistent'}: {failed} of {len(tests)} comparisons "
+        f"failed, at a false-alarm rate of {first.false_alarm_rate:g} over all of them."
     )

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcval.analysis.pivotal import placed, window_sums
 from mcval.model.errors import InputError
 from mcval.model.system import System, as_system
 from mcval.plots.style import COLOURS, Axes, axes
+from mcval.sampling.windows import placed, window_sums
 
 
 def heat_map(
     values: ArrayLike, *, label: str = "Birnbaum importance", ax: "Axes | None" = None
 ) -> Axes:
-    """A value for each cell. A lattice of more than two axes is drawn as slices, one above another."""
+    """A value for each cell. More than two axes are drawn as slices, one above another."""
     ax, array = axes(ax), np.asarray(values, float)
     low, high = array.min(), array.max()
     even = {"vmin": 0.9 * low, "vmax": 1.1 * high} if 0 < high - low < 1e-9 * high else {}

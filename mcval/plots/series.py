@@ -66,11 +66,10 @@ def curves(results: Results, *, x: str = "p", ax: "Axes | None" = None) -> Axes:
             thin = {"lw": 0.8, "ms": 3, "markevery": max(len(at) // 10, 1), **style}
             sides = [(value, ":")] if kind == "approximation" else [(low, "--"), (high, "-.")]
             text = _label(name, f"{method} (approximation)" if kind == "approximation" else method)
-            for (ends, line), empty in zip(sides, (-math.inf, 0.0)):
-                if (
-                    shown_ends := np.where(ends == scale(np.array(empty)), np.nan, ends)
-                ).size and np.isfinite(shown_ends).any():
-                    ax.plot(at, shown_ends, linestyle=line, label=text, **thin)
+            for (ends, line), vacuous in zip(sides, scale(np.array([-math.inf, 0.0]))):
+                if (ends != vacuous).any():
+                    telling = np.where(ends == vacuous, np.nan, ends)
+                    ax.plot(at, telling, linestyle=line, label=text, **thin)
                     text = "_"
     if label.endswith("F"):
         ax.set_yscale("log")
@@ -78,17 +77,16 @@ def curves(results: Results, *, x: str = "p", ax: "Axes | None" = None) -> Axes:
 
 
 def errors(results: Results, *, x: str = "p", ax: "Axes | None" = None) -> Axes:
-    """Each estimate's distance from the exact value, with its interval.
+    """Each estimate's distance from the exact value, as a share of the smaller of R and F.
 
     Where there is no exact value, the distance is from the middle of the best bounds, drawn grey.
     """
     points, ax = as_points(results), axes(ax)
-    known, relative = _best(points), not _scale(points)[0].endswith("reliability R")
+    known = _best(points)
     estimates = [point for point in points if point.kind == "estimate" and _case(point) in known]
 
     def distance(point: Point, log: float) -> float:
-        middle = sum(known[_case(point)]) / 2
-        return relative_change(middle, log) if relative else math.exp(log) - math.exp(middle)
+        return relative_change(sum(known[_case(point)]) / 2, log)
 
     ax.axhline(0, color="black", lw=0.8)
     for (name, _, method), (at, group, style) in _series(estimates, x).items():
@@ -103,7 +101,7 @@ def errors(results: Results, *, x: str = "p", ax: "Axes | None" = None) -> Axes:
         _bars(ax, at, low, high, np.ones(len(at), bool), style["color"])
     exact = all(known[_case(e)][0] == known[_case(e)][1] for e in estimates)
     label = f"estimate − {'exact' if exact else 'mid-bounds'}"
-    return _finished(ax, points, x, f"({label})\n/ min(R, F)" if relative else label)
+    return _finished(ax, points, x, f"({label})\n/ min(R, F)")
 
 
 def tightness(results: Results, *, x: str = "side", ax: "Axes | None" = None) -> Axes:

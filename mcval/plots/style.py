@@ -24,6 +24,8 @@ COLOURS = (
     "#882255",
     "#999933",
     "#777777",
+    "#44AA99",
+    "#000000",
 )
 """From the palettes of Okabe & Ito and of Tol, which colour-blind readers can tell apart."""
 
@@ -60,14 +62,13 @@ def finish(ax: Axes, x: str, y: str) -> Axes:
 
 def shared_legend(figure: Figure) -> None:
     """One legend beside all the panels."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries.update(zip(labels, handles))
     if entries:
-        figure.legend(
-            entries.values(), entries, loc="outside right center", frameon=False, fontsize=8.5
-        )
+        place: Any = "outside right center"
+        figure.legend(entries.values(), entries, loc=place, frameon=False, fontsize=8.5)
 
 
 def save(figure: Figure, path: PathLike) -> None:

@@ -69,7 +69,7 @@ def detect(system: System, states: jax.Array) -> jax.Array:
     for window in system.windows:
         margins = [(0, (e - 1) * wrap) for e, wrap in zip(window.extent, system.wraps)]
         padded = jnp.pad(states.astype(jnp.float32), [(0, 0), *margins], mode="wrap")
-        kernel = window.mask.astype(np.float32)[None, None]
+        kernel = jnp.asarray(window.mask, jnp.float32)[None, None]
         strides = (1,) * len(system.shape)
         sums = lax.conv(padded[:, None], kernel, strides, "VALID", lax.Precision.HIGHEST)
         # A device may convolve by FFT, and return whole numbers only nearly.

@@ -37,7 +37,7 @@ class Curve(Result):
 
 
 def signatures(curve: Curve) -> tuple[np.ndarray, np.ndarray]:
-    """Ranks, and their weights as sampled, at the earliest, and at the latest that the band allows."""
+    """Ranks, and their weights as sampled, and at the earliest and latest that the band allows."""
     sums = np.cumsum([0, *curve.counts], dtype=float)
     low, high = cumulative_band(sums, curve.cells, 1 - curve.confidence)
     weights = np.diff([sums / sums[-1], high, low], prepend=0, append=1)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mcval.model.results import Interval, Value, relative_change
 from mcval.sampling.curve import Curve
@@ -21,7 +21,7 @@ class CollapseWarning(UserWarning):
 class Summary(NamedTuple):
     """An estimate of (R, F, log R), an interval for log R, and the standard error of R."""
 
-    value: dict[str, float]
+    value: dict[str, Any]
     low: float
     high: float
     standard_error: float

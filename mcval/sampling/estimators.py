@@ -16,7 +16,7 @@ from mcval.model.system import System
 from mcval.sampling.estimate import Constants, Summary, Tally
 
 ESTIMATORS = ("crude", "convolution", "union", "sequential", "permutation")
-"""Each is a module of this package that fits `Estimator`. It is imported, with JAX, on first use."""
+"""Each is a module here that fits `Estimator`. It is imported on first use, with JAX."""
 
 
 class Sampler(Protocol):
@@ -41,7 +41,7 @@ class Estimator(Protocol):
 
 
 def estimator(method: str) -> Estimator:
-    return importlib.import_module(f"mcval.sampling.{method}")  # type: ignore[return-value]
+    return importlib.import_module(f"mcval.sampling.{method}")
 
 
 def digest(system: System, components: Components | None, *details: object) -> str:

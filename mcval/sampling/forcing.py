@@ -14,7 +14,7 @@ from mcval.model.components import Components
 from mcval.model.errors import TooLargeError
 from mcval.model.patterns import Window
 from mcval.model.system import System
-from mcval.sampling.tiles import starts
+from mcval.sampling.windows import starts
 
 _TABLE_NUMBERS = 2**24
 _MOST_STEPS = 3e9

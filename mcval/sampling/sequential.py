@@ -158,7 +158,7 @@ def replicate(plan: Plan, origin: jax.Array, table: jax.Array) -> tuple[jax.Arra
         log += weight.max() + jnp.log(total[-1] / UNIT)
         fewest = jnp.minimum(fewest, total[-1] ** 2 / (shares**2).sum())
         # Systematic resampling: a comb with one random shift.
-        shift = words(origin, np.uint32([UNIT]), first.astype(jnp.uint32))[0] / 2**32
+        shift = words(origin, np.array([UNIT], np.uint32), first.astype(jnp.uint32))[0] / 2**32
         teeth = jnp.ceil(total / total[-1] * UNIT - shift).astype(jnp.int32)
         parents = jnp.zeros(UNIT, jnp.int32).at[teeth].add(1, mode="drop").cumsum()
         # The slots of the rows that begin in the next segment are cleared for them.

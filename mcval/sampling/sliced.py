@@ -34,7 +34,7 @@ def occurrences(tiling: Tiling, state: jax.Array, owned: jax.Array) -> Iterator[
 
 def failing(tiling: Tiling, state: jax.Array, owned: jax.Array) -> jax.Array:
     """The lanes in which any placement occurs, as one word for each block of samples."""
-    found = (jnp.bitwise_or.reduce(hits, 0) for hits in occurrences(tiling, state, owned))
+    found = (jnp.bitwise_or.reduce(hits, axis=0) for hits in occurrences(tiling, state, owned))
     return functools.reduce(operator.or_, found)
 
 

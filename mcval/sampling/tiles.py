@@ -17,24 +17,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from mcval.model.components import Components
-from mcval.model.patterns import Window
 from mcval.model.system import System
 from mcval.sampling import bits
 from mcval.sampling.threefry import address
+from mcval.sampling.windows import starts
 
 WORDS = 2**18
 """Drawn at a time: a megabyte, which stays in the processor's cache."""
 
 _LARGE_LATTICE = 2**23  # Past this many cells, 32 samples at a time are work enough.
 Corner = tuple[int, ...]
-
-
-def starts(system: System, window: Window) -> tuple[int, ...]:
-    """How many placements a window has along each axis."""
-    return tuple(
-        n if wrap and (e < n or window.holes) else n - e + 1
-        for n, e, wrap in zip(system.shape, window.extent, system.wraps)
-    )
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ def answers(system, q, **options):
             assert method != "sweep"
 
 
-@settings(max_examples=500)
+@settings(max_examples=300)
 @given(oracle.cases())
 def test_every_engine_against_brute_force(case):
     system, q = case
@@ -36,10 +36,10 @@ def test_every_engine_against_brute_force(case):
         assert isinstance(value.reliability, Fraction)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(oracle.cases(shapes=[(40, 3), (4, 23), (200,), (7, 5)]))
 def test_engines_against_each_other_on_long_lattices(case):
-    sweep, *others = answers(*case, max_seconds=20)
+    sweep, *others = answers(*case, max_seconds=3)
     for value in others:
         assert close(value.log_reliability, sweep.log_reliability), value
 

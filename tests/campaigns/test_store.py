@@ -1,0 +1,154 @@
+import math
+import signal
+import subprocess
+import sys
+import time
+import zlib
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from mcval import InputError, System, load, merge, plots, simulate
+from mcval.campaigns import cluster
+from mcval.campaigns.store import Store, read
+from mcval.sampling.estimate import Tally
+from mcval.sampling.estimators import ESTIMATORS
+
+SYSTEM = System("10x10", "2x2")
+VERSION_1 = Path(__file__).with_name("version-1.csv")
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.csv"
+
+
+def run(samples, **options):
+    return simulate(SYSTEM, samples=samples, **{"q": 0.3, "seed": 1, **options})
+
+
+def forbid_sampling(monkeypatch):
+    monkeypatch.setattr(cluster, "run", lambda *_: pytest.fail("it sampled again"))
+
+
+@pytest.mark.parametrize("method", ESTIMATORS)
+def test_a_run_extended_cut_short_or_repeated_equals_a_fresh_one(method, path, monkeypatch):
+    half = 1_000_000 if method == "crude" else 7000
+    run(half, method=method, store=path)
+    assert run(2 * half, method=method, store=path) == (whole := run(2 * half, method=method))
+    assert run(3000, method=method, store=path) == run(3000, method=method)
+    assert [point.samples for point in load(path)] == [2 * half]
+    forbid_sampling(monkeypatch)
+    assert run(2 * half, method=method, store=path, seed=None) == whole
+
+
+def test_a_run_stopped_by_rel_error_resumes_to_the_same_answer(path):
+    run(12_345, store=path)
+    assert run(None, rel_error=0.01, store=path) == run(None, rel_error=0.01)
+
+
+def test_a_killed_run_with_a_torn_line_resumes_to_the_uninterrupted_answer(path):
+    command = "simulate 10x10 --pattern 2x2 --q 0.3 --samples 1e12 --seed 1 --store"
+    with subprocess.Popen([sys.executable, "-m", "mcval", *command.split(), path]) as process:
+        try:
+            while process.poll() is None and (not path.exists() or len(read(path)) < 2):
+                time.sleep(0.05)
+        finally:
+            process.send_signal(signal.SIGKILL)
+    samples = read(path)[-1].stop + 1000
+    path.write_bytes(path.read_bytes()[:-17])
+    assert run(samples, store=path) == run(samples)
+    assert sum(row.stop - row.start for row in read(path)) == samples
+
+
+def test_a_file_cut_at_any_byte_is_repaired(path):
+    run(100, store=path)
+    whole, (row,) = path.read_bytes(), read(path)
+    for length in range(len(whole)):
+        path.write_bytes(whole[:length])
+        Store(path).append([row])
+        assert read(path) == [row] * (1 + (length == len(whole) - 1))
+
+
+def test_merging_counts_no_sample_twice(path, tmp_path):
+    names = [tmp_path / name for name in "abc"]
+    for name, samples, seed in zip(names, (5000, 8000, 3000), (1, 1, 2)):
+        run(samples, seed=seed, store=name)
+    assert merge(names, path) == 3 and merge([*names, path], path) == 0
+    (point,) = load(path)
+    hits = 8000 * run(8000).reliability + 3000 * run(3000, seed=2).reliability
+    assert (point.samples, math.exp(point.log_reliability)) == (
+        11_000,
+        pytest.approx(hits / 11_000),
+    )
+    path.write_bytes(b"".join(name.read_bytes() for name in names))
+    assert load(path) == [point]
+
+
+def test_counts_past_32_bits_merge_and_plot(path, tmp_path):
+    run(10, store=tmp_path / "small")
+    (row,), size = read(tmp_path / "small"), 2**34
+    for index, name in enumerate("ab"):
+        tally = Tally({0: 3 * size // 4, 1: size // 4})
+        Store(tmp_path / name).append(
+            [row._replace(start=index * size, stop=(index + 1) * size, tally=tally)]
+        )
+    merge([tmp_path / "a", tmp_path / "b"], path)
+    (point,) = load(path)
+    assert point.samples == 2**35 and 0 < point.high - point.low < 2e-5
+    assert plots.curves([point]).lines[0].get_ydata() == pytest.approx([0.75], rel=1e-15)
+
+
+def test_writers_at_once_leave_whole_rows(path):
+    run(100, store=path)
+    (row,) = read(path)
+    with ThreadPoolExecutor(4) as threads:
+        list(
+            threads.map(
+                lambda seed: Store(path).append([row._replace(seed=seed)] * 30), range(2, 22)
+            )
+        )
+    assert len(read(path)) == 601 and load(path)[0].samples == 2100
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda data: b"a,b\n1,2\n", "not an mcval results file"),
+        (lambda data: b"notes", "not an mcval results file"),
+        (lambda data: data.replace(b"\n1,", b"\n2,"), "newer format"),
+        (lambda data: data.replace(b",sums,", b",sums,more,"), "newer format"),
+        (lambda data: data.replace(b"#1=", b"#1=9", 1), "line 2 .* damaged"),
+    ],
+)
+def test_a_file_that_cannot_be_trusted_is_refused_and_left_untouched(path, change, message):
+    path.write_bytes(data := change(VERSION_1.read_bytes()))
+    with pytest.raises(InputError, match=message):
+        run(100, store=path)
+    assert path.read_bytes() == data and [*path.parent.iterdir()] == [path]
+
+
+@pytest.mark.parametrize("method", ESTIMATORS)
+def test_a_file_of_version_1_opens_and_holds_what_is_sampled_today(method, path, monkeypatch):
+    path.write_bytes(VERSION_1.read_bytes())
+    assert {point.kind for point in load(path)} == {"estimate", "exact", "bound", "approximation"}
+    fresh = run(4000, method=method)
+    forbid_sampling(monkeypatch)
+    assert run(4000, method=method, store=path).failure == pytest.approx(fresh.failure, rel=1e-6)
+
+
+@settings(max_examples=400)
+@given(st.integers(1, 8), st.integers(0, 12), st.text("0123456789#=-. ex,nai\n", max_size=9))
+def test_only_input_errors_come_out(tmp_path_factory, line, column, junk):
+    lines = VERSION_1.read_text().splitlines()
+    cells = lines[line].split(",")[:-1]
+    cells[column] = junk
+    lines[line] = f"{','.join(cells)},c{zlib.crc32(','.join(cells).encode()):08x}"
+    path = tmp_path_factory.getbasetemp() / "fuzzed-store"
+    path.write_text("\n".join(lines) + "\n")
+    with suppress(InputError):
+        assert load(path)

@@ -1,0 +1,123 @@
+import json
+import math
+from contextlib import suppress
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from mcval import InputError, NoPlacementWarning, System, bound, simulate, solve
+from mcval.model.components import tiled, typed
+from mcval.model.notation import parse_probabilities
+from tests import oracle
+
+PIECES = [
+    *"0123456789xX×./:,()- %e",
+    "-or-",
+    "-within-",
+    "Cir",
+    "Tor",
+    "Lin",
+    ":F",
+    "9" * 40,
+    "²",
+    "٣",
+    "\0",
+]
+TEXTS = st.lists(st.sampled_from(PIECES), max_size=14).map("".join) | st.text(max_size=8)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Cir/(2,2)/(10,12):F", System((10, 12), "2x2", "circular")),
+        ("lin / (1,2)-or-(2,1) / (5,8) : f", System("5×8", "1X2-or-2x1")),
+        ("Lin/Con/3/100:F", System(100, 3)),
+        ("Tor/3/(2,2)/(6,6):F", System("6x6", "3-within-XX/XX", "toroidal")),
+    ],
+)
+def test_the_literatures_notation(text, expected):
+    assert System.parse(text) == expected
+
+
+@given(oracle.systems())
+def test_a_system_is_rebuilt_from_its_dict(system):
+    again = System(**system.to_dict())
+    assert again == system and again.windows == system.windows
+
+
+def test_a_window_longer_than_its_axis_warns_and_cannot_occur():
+    with pytest.warns(NoPlacementWarning):
+        system = System("3x3", "2x4", "toroidal")
+    assert solve(system, q=1).reliability == simulate(system, q=1).reliability == 1
+    assert bound(system, q=1).reliability_interval == (1, 1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (("0x3", "2x2"), "at least 1"),
+        (("3x3", "2"), "axes"),
+        (("3x3", "5-within-2x2"), "threshold"),
+        (("3x3", "XX/X"), "differ in length"),
+        (("3x3", "../.."), "no X"),
+        (("3x3", "2x2", "sphere"), "topology"),
+        (("2x" * 8 + "2", "2"), "limit of 8"),
+        (("1e10x1e10", "2x2"), "cells in one lattice"),
+        (("3x3", "2000x2000"), "cells in one window"),
+        (("3x3", "X" * 3000), "drawn mask"),
+        (("3x3", "-or-".join(["1x1"] * 65)), "alternatives"),
+    ],
+)
+def test_a_bad_system_is_refused_with_its_cause(arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        System(*arguments)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [{}, {"p": 0.5, "q": 0.5}, {"p": 1.5}, {"q": math.nan}, {"p": "0.5"}, {"p": [[0.5], [0.5, 0.5]]},
+     {"p": np.full((4, 3), 0.5)}, {"q": 1j}, {"p": []}],
+)  # fmt: skip
+def test_bad_probabilities_are_refused(given):
+    with pytest.raises(InputError):
+        solve(System("3x4", "2x2"), **given)
+
+
+def test_a_range_includes_both_ends_and_has_a_limit():
+    assert parse_probabilities("0.6:0.95:0.05") == [Fraction(n, 20) for n in range(12, 20)]
+    with pytest.raises(InputError, match="limit of 10,000"):
+        parse_probabilities("0:1:1e-300")
+
+
+def test_a_typed_p_near_one_keeps_its_q():
+    assert typed("p", 1 - Fraction(1, 10**20)).q == 1e-20
+    assert typed("p", Fraction(9, 10)).q == 1 - 0.9
+
+
+def test_a_tile_is_cut_at_the_far_edges():
+    assert np.array_equal(
+        tiled(np.array([[1, 2], [2, 1]]), (3, 5)), oracle.checkerboard((3, 5), 1, 2)
+    )
+
+
+def test_results_are_strict_json_even_with_infinities():
+    record = json.loads(json.dumps(solve(System("2x2", "2x2"), q=1).to_dict(), allow_nan=False))
+    assert (record["reliability"], record["log_reliability"]) == (0, None)
+
+
+@settings(max_examples=1500)
+@given(TEXTS)
+def test_only_input_errors_come_out_of_the_parsers(text):
+    for parse in (
+        System.parse,
+        lambda t: System(t, "2x2"),
+        lambda t: System("4x4", t),
+        lambda t: System(9, t),
+    ):
+        with suppress(InputError):
+            assert parse(text).cells >= 1
+    with suppress(InputError):
+        assert all(0 <= value <= 1 for value in parse_probabilities(text))

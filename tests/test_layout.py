@@ -1,0 +1,56 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mcval
+
+ROOT = Path(mcval.__file__).parent
+LAYERS = [
+    "model",
+    "files",
+    "sampling",
+    "exact",
+    "bounds",
+    "campaigns",
+    "analysis",
+    "validation",
+    "plots",
+    "cli",
+]
+FORBIDDEN = {"sampling": {"files"}, "exact": {"files", "sampling"}, "bounds": {"files", "sampling"}}
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_only_downward(layer):
+    imported = set()
+    for path in (ROOT / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                names = ((prefix + alias.name).split(".") for alias in node.names)
+                imported |= {name[1] for name in names if name[0] == "mcval"}
+    allowed = set(LAYERS[: LAYERS.index(layer) + 1]) - FORBIDDEN.get(layer, set())
+    assert imported and imported - {"__version__"} <= allowed
+
+
+@pytest.mark.parametrize("command", ["solve", "bound"])
+def test_the_quick_commands_import_nothing_heavy(command):
+    line = [
+        sys.executable,
+        "-X",
+        "importtime",
+        "-m",
+        "mcval",
+        command,
+        "6x6",
+        "--pattern",
+        "2x2",
+        "--q",
+        "0.1",
+    ]
+    imports = subprocess.run(line, capture_output=True, text=True, check=True).stderr.split()
+    assert "numpy" in imports
+    assert not {"jax", "matplotlib", "distributed", "openpyxl", "scipy.stats"} & set(imports)
