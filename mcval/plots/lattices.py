@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from mcval.model.errors import InputError
 from mcval.model.system import System, as_system
 from mcval.plots.style import COLOURS, Axes, axes
-from mcval.sampling.windows import placed, window_sums
+from mcval.sampling.windows import occurring, window_sums
 
 
 def heat_map(
@@ -32,8 +32,7 @@ def lattice(system: System, state: ArrayLike, *, ax: "Axes | None" = None) -> Ax
     if failed.shape != as_system(system).shape:
         raise InputError(f"the state's shape is {failed.shape}, and {system} needs {system.shape}")
     marked = np.zeros(system.shape, bool)
-    for window in system.windows:
-        occurs = placed(system, window) & (window_sums(window, failed) >= window.threshold)
+    for window, occurs in zip(system.windows, occurring(system, failed)):
         marked |= window_sums(window, occurs, 1) > 0
     colours = {"working": "#F0F0F0", "failed": "#8A8A8A", "failed, in a pattern": COLOURS[1]}
     _drawn(ax, failed * (1 + marked), cmap=ListedColormap([*colours.values()]), vmin=0, vmax=2)

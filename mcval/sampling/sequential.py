@@ -25,11 +25,13 @@ from mcval.model.results import from_log
 from mcval.model.system import System
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.threefry import address, words
+from mcval.sampling.windows import occurring
 
 UNIT = 1000
 _SCALE = 2**24  # An outcome is 4 * round(_SCALE * log R), plus 1 if the weights collapsed.
 _EXTINCT = 3
-_FEWEST_PARTICLES = 10
+_FEWEST_PARTICLES = 30
+_LEAST_P = 0.005
 _LARGEST_SPREAD = 1.5
 _MOST_PROPOSED = 0.9  # Working cells must still be drawn when q is nearly 1.
 _MOST_COUNTERS = 500_000
@@ -106,6 +108,12 @@ def check_size(system: System) -> None:
         )
 
 
+def _doomed(system: System, components: Components) -> bool:
+    """Whether the cells that are sure to fail already hold a pattern."""
+    dead = np.broadcast_to(components.p == 0, system.shape)
+    return not components.p.all() and any(each.any() for each in occurring(system, dead))
+
+
 class Sampler:
     def __init__(self, system: System, components: Components) -> None:
         check_size(system)
@@ -118,7 +126,10 @@ class Sampler:
         fails = np.divide(q, proposed, np.zeros_like(q), where=q > 0)
         with np.errstate(divide="ignore"):
             self.table = np.stack([cut, np.log(works), np.log(fails), np.log(p)], axis=-1)
-        self.constants: Constants = {}
+        # Below the least p, a particle that spends a working cell now to save two later never
+        # outlives a resampling. All replicates then agree on a value that is far too low.
+        starved = np.count_nonzero((p > 0) & (p < _LEAST_P)) * (system.cells // p.size) > 1
+        self.constants: Constants = {"starved": starved, "doomed": _doomed(system, components)}
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
         with jax.enable_x64(True):
@@ -177,10 +188,12 @@ def replicate(plan: Plan, origin: jax.Array, table: jax.Array) -> tuple[jax.Arra
 
 def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
     """The interval takes in Student's, for R, and Cox's for a log-normal mean."""
+    if constants["doomed"]:
+        return Summary(from_log(-math.inf), -math.inf, -math.inf, 0.0)
     outcomes, times = np.array(sorted(tally.items())).T
     logs, count = np.where(outcomes == _EXTINCT, -np.inf, (outcomes >> 2) / _SCALE), tally.total()
     log = float(scipy.special.logsumexp(logs, b=times / count))
-    collapsed = times @ (outcomes & 1) > count / 20 or _EXTINCT in tally
+    collapsed = times @ (outcomes & 1) > count / 20 or _EXTINCT in tally or constants["starved"]
     if not collapsed and count > 1:
         mean = float(times @ logs) / count
         variance = float(times @ (logs - mean) ** 2) / (count - 1)

@@ -1,5 +1,7 @@
 """Where windows lie on a lattice, as the samplers see it. The engines have their own view."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mcval.model.patterns import Window
@@ -31,3 +33,9 @@ def placed(system: System, window: Window) -> np.ndarray:
     mask = np.zeros(system.shape, bool)
     mask[tuple(map(slice, starts(system, window)))] = True
     return mask
+
+
+def occurring(system: System, state: np.ndarray) -> Iterator[np.ndarray]:
+    """For each window, the starts at which it occurs in a state."""
+    for window in system.windows:
+        yield placed(system, window) & (window_sums(window, state) >= window.threshold)

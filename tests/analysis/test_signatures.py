@@ -117,7 +117,20 @@ def test_table_3_11_of_the_thesis():
     sizes = {"4x5": "2x2 2x3 3x3", "5x5": "2x2 2x3 3x3", "5x6": "3x3 3x4 4x4", "6x6": "3x3 3x4 4x4"}
     systems = [System(shape, pattern) for shape in sizes for pattern in sizes[shape].split()]
     # Each row, from its diagonal on.
-    table = ["=<<><<<<<<<<", "=<>><<<<?<<", "=>>>><<>?<", "=<<<<<<<<", "=<<<<?<<", "=><<>?<", "=<<><<", "=<>><", "=>>>", "=<<", "=<", "="]  # fmt: skip
+    table = [
+        "=<<><<<<<<<<",
+        "=<>><<<<?<<",
+        "=>>>><<>?<",
+        "=<<<<<<<<",
+        "=<<<<?<<",
+        "=><<>?<",
+        "=<<><<",
+        "=<>><",
+        "=>>>",
+        "=<<",
+        "=<",
+        "=",
+    ]
     signs = {"<=": "<", ">=": ">", "=": "=", "undecided": "?"}
     found = [
         "".join(signs[compare(a, b).order] for b in systems[i:]) for i, a in enumerate(systems)

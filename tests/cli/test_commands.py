@@ -78,7 +78,7 @@ def test_maps_tiles_ranges_and_numbers_in_one_call(tmp_path):
         (f"validate {SMALL} --q 0 --q 1 --seed 1 --samples 999", "consistent"),
         (f"simulate {SMALL} --q 0.001 --q 0.01 --method crude --samples 99", "F 0 to 0.0365"),
         (f"simulate {SMALL} --p 0:1:0.5 --method permutation --samples 99", "permutation"),
-        ("solve 3000x4 --pattern 2x2 --q 0.9", "e-3"),
+        ("solve 3000x4 --pattern 2x2 --q 0.9", "1.13084e-1993"),
         (
             f"bound {SMALL} --q 0.1 --topology toroidal --methods difference,janson",
             "not applicable",
@@ -127,7 +127,7 @@ def test_errors_have_a_status_and_a_cause(line, status, text):
 
 
 def test_check_serves_a_python_file_that_prints_and_crashes(tmp_path):
-    source = "import os\ndef f(s, p):\n    print('busy')\n    return 1.0 if s.cells == 1 else os._exit(9)\n"
+    source = "import os\ndef f(s, p):\n print('busy')\n return s.cells == 1 or os._exit(9)\n"
     (tmp_path / "mine.py").write_text(source)
     options = "--pattern 2x2 --topology linear --max-size 2"
     (report,) = records(f"check mine.py:f {options}", 1)
@@ -162,7 +162,8 @@ def test_ctrl_c_prints_what_has_been_gathered(tmp_path):
         tmp_path / "run.csv",
         {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True},
     )
-    start = "import signal as s, mcval.cli.app as a; s.signal(s.SIGINT, s.default_int_handler); a.main()"
+    # A test runner in the background may have been started with the signal ignored.
+    start = "import signal as s, mcval.cli.app as a; s.signal(2, s.default_int_handler); a.main()"
     with subprocess.Popen([sys.executable, "-c", start, *line.split()], **pipes) as process:
         while process.poll() is None and not (store.exists() and read(store)):
             time.sleep(0.05)

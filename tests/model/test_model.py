@@ -78,9 +78,18 @@ def test_a_bad_system_is_refused_with_its_cause(arguments, cause):
 
 @pytest.mark.parametrize(
     "given",
-    [{}, {"p": 0.5, "q": 0.5}, {"p": 1.5}, {"q": math.nan}, {"p": "0.5"}, {"p": [[0.5], [0.5, 0.5]]},
-     {"p": np.full((4, 3), 0.5)}, {"q": 1j}, {"p": []}],
-)  # fmt: skip
+    [
+        {},
+        {"p": 0.5, "q": 0.5},
+        {"p": 1.5},
+        {"q": math.nan},
+        {"p": "0.5"},
+        {"p": [[0.5], [0.5, 0.5]]},
+        {"p": np.full((4, 3), 0.5)},
+        {"q": 1j},
+        {"p": []},
+    ],
+)
 def test_bad_probabilities_are_refused(given):
     with pytest.raises(InputError):
         solve(System("3x4", "2x2"), **given)

@@ -42,7 +42,7 @@ def test_words_that_the_kernel_gives_up_on_are_finished():
         origin = threefry.address(0, group << 18)
         drawn = np.asarray(bits.draw(origin, cells(rates))[0])
         for index in np.flatnonzero(drawn == bits._UNFINISHED):
-            word = bits.finished(origin, cells(rates), rates, 1)[index]
+            word = int(bits.finished(origin, cells(rates), rates, 1)[index])
             assert word == bits.reference(origin, index, 1 / 3) != bits._UNFINISHED
             mended += 1
     assert 0 < mended < 40

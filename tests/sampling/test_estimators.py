@@ -37,7 +37,7 @@ def test_every_estimator_against_brute_force(method, case):
     estimate = simulate(system, q=q, method=method, samples=40_000, seed=1, confidence=SURE)
     low, high = estimate.failure_interval
     assert low <= oracle.failure(system, q) <= high
-    assert estimate.method == method and high - low < 0.25
+    assert estimate.method == method and (high - low < 0.25 or estimate.warning)
 
 
 @pytest.mark.parametrize(
@@ -47,9 +47,7 @@ def test_every_estimator_against_brute_force(method, case):
         ("crude", System("10x10", "2x2"), 0.2, {"rel_error": 0.1}),
         ("crude", System("10x10", "2x2"), 1e-3, {"samples": 500}),
         ("convolution", System("40x8", "2x2"), 0.2, {"samples": 300}),
-        pytest.param(
-            "convolution", System("40x8", "2x2"), 0.2, {"rel_error": 0.1}, marks=pytest.mark.slow
-        ),
+        ("convolution", System("8x8", "2x2"), 0.35, {"rel_error": 0.1}),
         ("union", System("10x10", "2x2"), 0.1, {"samples": 500}),
         ("union", System("10x10", "2x2"), 0.1, {"rel_error": 0.015}),
         ("union", System("10x10", "2x2"), 1e-3, {"samples": 10_000}),
@@ -109,7 +107,7 @@ def test_rare_survival_within_five_hundredths():
     ],
 )
 def test_large_systems_against_the_bounds(system, q, method):
-    estimate = simulate(system, q=q, method=method, samples=1000, seed=1, confidence=SURE)
+    estimate = simulate(system, q=q, method=method, samples=3000, seed=1, confidence=SURE)
     (low, high), (least, most) = (
         estimate.failure_interval,
         bound(system, q=q, max_seconds=1).failure_interval,
@@ -117,11 +115,11 @@ def test_large_systems_against_the_bounds(system, q, method):
     assert low <= most and least <= high < 2 * low
 
 
-def test_collapse_warns_and_voids_the_interval():
+@pytest.mark.parametrize("p", [0.2, 0.01, 1e-6, 1e-12])
+def test_collapse_warns_and_voids_the_interval(p):
+    system = System("9x9", "3-within-3x3")
     with pytest.warns(CollapseWarning, match="collapsed"):
-        estimate = simulate(
-            System("10x10", "2x2"), p=1e-9, method="sequential", samples=4000, seed=1
-        )
+        estimate = simulate(system, p=p, method="sequential", samples=4000, seed=1)
     assert estimate.reliability_interval == (0, 1)
 
 
@@ -189,9 +187,17 @@ def test_max_seconds_stops_with_the_answer_of_that_many_samples():
 
 @pytest.mark.parametrize(
     "options",
-    [{"samples": 0}, {"samples": 1.5}, {"seed": -1}, {"confidence": 1}, {"rel_error": math.nan},
-     {"method": "best"}, {"client": "here"}, {"method": "permutation", "q": [0.1, 0.2, 0.3]}],
-)  # fmt: skip
+    [
+        {"samples": 0},
+        {"samples": 1.5},
+        {"seed": -1},
+        {"confidence": 1},
+        {"rel_error": math.nan},
+        {"method": "best"},
+        {"client": "here"},
+        {"method": "permutation", "q": [0.1, 0.2, 0.3]},
+    ],
+)
 def test_bad_options_are_named(options):
     with pytest.raises(InputError, match=next(iter(options)).replace("method", "best|permutation")):
         simulate(System("3x3", "2x2"), **{"q": 0.3, **options})

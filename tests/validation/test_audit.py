@@ -40,7 +40,7 @@ def test_every_way_of_saving_gives_the_same_audit(run, way):
 def test_mokhlis_and_khamis_as_transcribed(run):
     header, *lines = example_table().read_text(encoding="utf-8").splitlines()
     rows = run("\n".join([header, *(x for x in lines if x.startswith("Mokhlis"))]), tolerance=2e-11)
-    assert len(rows) == 420
+    assert len(rows) == 400
     for row in rows:
         note = row.columns["note"]
         assert row.verdict == ("differs" if note else "agrees"), row
@@ -74,7 +74,7 @@ def test_the_other_papers_as_transcribed():
         ("10x10,2x2,circular,0.7,0.6000,,my own,lower,", "differs", "it is no lower bound"),
         ("40x40,1x2-or-2x1,linear,0.99,0.23821187,,,,0.95", "agrees", None),
         (
-            "500x500,5-within-6x6,linear,0.99,0.4000,,,,",
+            "500x500,5-within-6x6,linear,0.99,0.1500,,,,",
             "undecided",
             "no exact value within max_seconds, and the bounds are too wide",
         ),
@@ -89,7 +89,8 @@ def test_verdicts_and_explanations(run, cells, verdict, explanation):
 
 def test_a_table_of_tiny_failure_probabilities(run):
     rows = run(
-        "shape pattern topology q failure\n3x3 2x2 linear 1e-5 3.9999999996e-20\n3x3 2x2 lin 1e-5 4.0000000000e-20"
+        "shape pattern topology q failure\n"
+        "3x3 2x2 linear 1e-5 3.9999999996e-20\n3x3 2x2 lin 1e-5 4.0000000000e-20"
     )
     assert [row.verdict for row in rows] == ["agrees", "differs"]
 

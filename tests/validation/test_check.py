@@ -31,20 +31,40 @@ def last_window_missed(system, p):
 
 
 BUGS = {
-    "missed wrap-around": (lambda s, p: right(other(s, topology="linear"), p), 6, "the wrong topology (linear)"),
-    "torus as cylinder": (lambda s, p: right(other(s, topology="circular") if s.wraps[0] else s, p), 6, "the wrong topology (circular)"),
+    "missed wrap-around": (
+        lambda s, p: right(other(s, topology="linear"), p),
+        6,
+        "the wrong topology (linear)",
+    ),
+    "torus as cylinder": (
+        lambda s, p: right(other(s, topology="circular") if s.wraps[0] else s, p),
+        6,
+        "the wrong topology (circular)",
+    ),
     "last window missed": (last_window_missed, 3, None),
-    "map read transposed": (lambda s, p: right(s, np.reshape(p.T, s.shape) if np.ndim(p) else p), 6, "the map read transposed"),
+    "map read transposed": (
+        lambda s, p: right(s, np.reshape(p.T, s.shape) if np.ndim(p) else p),
+        6,
+        "the map read transposed",
+    ),
     "map upside down": (lambda s, p: right(s, np.flipud(p) if np.ndim(p) else p), 4, None),
     "map averaged": (lambda s, p: right(s, np.mean(p)), 3, None),
-    "axes swapped": (lambda s, p: right(other(s, shape=s.shape[::-1]), np.transpose(p)), 3, "rows and columns swapped"),
+    "axes swapped": (
+        lambda s, p: right(other(s, shape=s.shape[::-1]), np.transpose(p)),
+        3,
+        "rows and columns swapped",
+    ),
     "p for q": (lambda s, p: right(s, 1 - p), 3, "p for q"),
     "F for R": (lambda s, p: 1 - right(s, p), 1, "F for R"),
     "error of 1e-7": (lambda s, p: right(s, p) * (1 - 1e-7), 1, None),
     "single precision": (lambda s, p: np.float32(right(s, p)), 3, None),
-    "threshold ignored": (lambda s, p: right(other(s, pattern=s.pattern.split("within-")[-1]), p), 4, None),
+    "threshold ignored": (
+        lambda s, p: right(other(s, pattern=s.pattern.split("within-")[-1]), p),
+        4,
+        None,
+    ),
     "wrong from 20 cells": (lambda s, p: right(s, p) - 1e-6 * (s.cells >= 20), 20, None),
-}  # fmt: skip
+}
 
 
 def test_a_correct_candidate_passes_the_default_cases():

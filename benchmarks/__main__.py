@@ -1,0 +1,10 @@
+import importlib
+import sys
+
+NAMES = ("sampler", "exact", "bounds", "rare", "analysis", "waiting")
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or NAMES:
+        if name not in NAMES:
+            sys.exit(f"unknown benchmark {name!r}; choose from {', '.join(NAMES)}")
+        importlib.import_module(f"benchmarks.{name}").main()
