@@ -1,5 +1,6 @@
 """How long the commands keep a user waiting, and what ten times the size costs."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -15,8 +16,11 @@ CRUDE = "mcval.simulate(System({!r}, '2x2'), q={}, samples={}, method='crude', s
 
 
 def waiting():
+    # An installed package has its bytecode cached.
+    cached = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
+
     def run(*words):
-        return best(lambda: subprocess.check_output([sys.executable, *words]))[0]
+        return best(lambda: subprocess.check_output([sys.executable, *words], env=cached))[0]
 
     floor = run("-c", "import numpy")
     for line in ("--help", f"solve {SMALL}", f"bound {SMALL}", f"validate {SMALL}"):

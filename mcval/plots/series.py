@@ -206,7 +206,8 @@ def _series(
     methods = list(dict.fromkeys(point.method for point in points if point.kind == "estimate"))
     series = {}
     for name, kind, method in sorted(
-        groups, key=lambda key: (names.index(key[0]), key[1] != "exact", key[1] != "estimate")
+        groups,
+        key=lambda key: (names.index(key[0]), key[1] != "exact", key[1] != "estimate", key[2]),
     ):
         style, group = method_look(method), groups[name, kind, method]
         if parts:

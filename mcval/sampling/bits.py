@@ -9,6 +9,7 @@ integers, so no q is ever rounded. A word depends on its address and its q alone
 knows nothing of the lattice: one compilation serves all systems.
 """
 
+import functools
 import itertools
 from typing import NamedTuple
 
@@ -44,7 +45,8 @@ def digits(rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return head, _REVERSED[leading.astype(">u4", order="C").view(np.uint8)].view("<u4")
 
 
-@jax.jit
+# XLA keeps to 256-bit vectors unless told otherwise. Other devices ignore the option.
+@functools.partial(jax.jit, compiler_options={"xla_cpu_prefer_vector_width": 512})
 def draw(origin: jax.Array, cells: Cells) -> tuple[jax.Array, jax.Array]:
     """The words, a set bit for a failed component; and whether any of them is unfinished."""
 

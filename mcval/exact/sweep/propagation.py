@@ -57,9 +57,15 @@ def advance(step: Step, mass: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return total[:, None, None]
     moving, targets = weights[:, None, None] * mass, step.targets.ravel()
     shape = (step.size + 1, *moving.shape[2:])
-    if moving.size == targets.size and moving.dtype == np.float64:
-        return np.bincount(targets, moving.ravel(), shape[0]).reshape(shape)
-    if moving.size < 300 or moving.dtype == "O":
+    columns = moving.size // targets.size
+    # Small jobs are done before SciPy's sparse matrices could even be imported.
+    middling = targets.size > 2 * _SMALL_MATRIX and moving.size < _CHUNK // 2
+    if moving.dtype == np.float64 and (columns == 1 or middling):
+        spread = (
+            targets if columns == 1 else (targets[:, None] * columns + np.arange(columns)).ravel()
+        )
+        return np.bincount(spread, moving.ravel(), shape[0] * columns).reshape(shape)
+    if moving.dtype == "O" or (moving.dtype != np.float64 and moving.size < 5000):
         total = np.zeros(shape, moving.dtype)
         np.add.at(total, targets, moving.reshape(-1, *shape[1:]))
         return total
@@ -67,8 +73,10 @@ def advance(step: Step, mass: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return (matrix @ moving.reshape(targets.size, -1)).reshape(shape)
 
 
-def _matrix(step: Step) -> "scipy.sparse.csc_array":
+def _matrix(step: Step) -> "np.ndarray | scipy.sparse.csc_array":
     count = step.targets.size
+    if count <= 2 * _SMALL_MATRIX:
+        return (np.arange(step.size + 1)[:, None] == step.targets.ravel()).astype(float)
     parts = (np.ones(count), step.targets.ravel(), np.arange(count + 1, dtype=np.int32))
     return scipy.sparse.csc_array(parts, (step.size + 1, count))
 
