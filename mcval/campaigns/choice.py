@@ -9,11 +9,13 @@ from mcval.bounds.bound import bound
 from mcval.model.components import Components
 from mcval.model.errors import TooLargeError
 from mcval.model.system import System
+from mcval.sampling.estimators import Task, run
 
 _RARE_FAILURE = 0.05
 _RARE_SURVIVAL = 1e-3
 _LIKELY_RARE_SURVIVAL = 1e-5
 _REPLICATE_SECONDS = 5.0
+_PILOT_SAMPLES, _PILOT_SEED = 128, 2**128  # No user can have this seed.
 
 
 class Choice(NamedTuple):
@@ -46,7 +48,8 @@ def choose(system: System, components: Components) -> Choice:
         if most <= _RARE_FAILURE:
             forcing.check_size(system, components)
             return Choice("union", f"failure is rare: F is at most {most:.2g}")
-        if high < math.log(_RARE_SURVIVAL) or low + high < 2 * math.log(_LIKELY_RARE_SURVIVAL):
+        likely = low + high < 2 * math.log(_LIKELY_RARE_SURVIVAL)
+        if high < math.log(_RARE_SURVIVAL) or (likely and not _survives(system, components)):
             sequential.check_size(system)
             if sequential.seconds(system) * sequential.UNIT > _REPLICATE_SECONDS:
                 return Choice(
@@ -56,3 +59,8 @@ def choose(system: System, components: Components) -> Choice:
     except TooLargeError as error:
         return Choice("crude", str(error).partition(";")[0])
     return Choice("crude", "neither failure nor survival is known to be rare")
+
+
+def _survives(system: System, components: Components) -> bool:
+    """Whether any of a few lattices works. For a wide window the bounds alone can mislead."""
+    return run(Task(system, components, "crude"), _PILOT_SEED, 0, _PILOT_SAMPLES)[0] > 0

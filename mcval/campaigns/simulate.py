@@ -135,4 +135,4 @@ def _default_samples(task: Task, open_ended: bool) -> int:
     method = estimator(task.method)
     rate = 1 / method.seconds(task.system)
     count = rate * _UNBOUNDED_SECONDS if open_ended else min(rate * _DEFAULT_SECONDS, _MOST_DEFAULT)
-    return max(int(float(f"{count:.1g}")), 4 * method.UNIT, 256)
+    return max(int(float(f"{count:.1g}")), 4 * method.UNIT, 32)

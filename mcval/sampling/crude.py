@@ -19,9 +19,7 @@ UNIT = 1
 
 
 def seconds(system: System) -> float:
-    detecting = sum(
-        0.1 if window.solid else math.log2(window.size) / 4 for window in system.windows
-    )
+    detecting = sum(map(sliced.work, system.windows))
     return 5e-9 + 3e-10 * system.cells * (1 + detecting)
 
 

@@ -21,6 +21,7 @@ from mcval.model.patterns import Window
 from mcval.sampling.tiles import Tiling
 
 Planes = list[jax.Array]
+_MOST_BOXES, _HIGHEST_THRESHOLD = 48, 256
 
 
 def occurrences(tiling: Tiling, state: jax.Array, owned: jax.Array) -> Iterator[jax.Array]:
@@ -28,7 +29,8 @@ def occurrences(tiling: Tiling, state: jax.Array, owned: jax.Array) -> Iterator[
     extent, state = tiling.extent, state[: tiling.cells * tiling.words]
     steps = [math.prod(extent[axis + 1 :]) * tiling.words for axis in range(len(extent))]
     for index, window in enumerate(tiling.system.windows):
-        hits = _convolved(state, window, steps).reshape(-1, tiling.words)
+        convolved = _by_running_sums if _unwieldy(window) else _convolved
+        hits = convolved(state, window, steps).reshape(-1, tiling.words)
         yield jnp.where(owned[index, : len(hits), None], hits, 0)
 
 
@@ -52,6 +54,40 @@ def lane_counts(rows: jax.Array) -> jax.Array:
     )
     counts = (partial >> 8 * shifts[:4, None] & 0xFF).reshape(32, -1, words)
     return counts.sum(1, dtype=jnp.uint32).T.ravel()
+
+
+def work(window: Window) -> float:
+    """Roughly what detecting a window costs, beside drawing the cells."""
+    if _unwieldy(window):
+        return 30 + len(_runs(window)[0])
+    return 0.1 if window.solid else math.log2(window.size) / 4
+
+
+def _unwieldy(window: Window) -> bool:
+    """Whether the adders would take longer to compile than anyone would wait."""
+    if window.holes and len(_runs(window)[0]) > _MOST_BOXES:
+        return True
+    return not window.solid and window.threshold > _HIGHEST_THRESHOLD
+
+
+def _by_running_sums(state: jax.Array, window: Window, steps: list[int]) -> jax.Array:
+    """One lane at a time, as differences of a running sum at the ends of the mask's runs."""
+    rows, words = state.reshape(-1, steps[-1]), steps[-1]
+    corners, lengths = _runs(window)
+    firsts = (corners @ steps // words).astype(np.int32)
+    shape = (len(rows) - (np.dot(window.extent, steps) - sum(steps)) // words, words)
+
+    def lane(bit: jax.Array, hits: jax.Array) -> jax.Array:
+        sums = jnp.pad((rows >> bit & 1).cumsum(axis=0), ((1, 0), (0, 0)))
+
+        def add(total: jax.Array, ends: jax.Array) -> tuple[jax.Array, None]:
+            before, after = (lax.dynamic_slice_in_dim(sums, end, shape[0]) for end in ends)
+            return total + after - before, None
+
+        total, _ = lax.scan(add, jnp.zeros_like(hits), np.stack([firsts, firsts + lengths], axis=1))
+        return hits | (total >= window.threshold).astype(jnp.uint32) << bit
+
+    return lax.fori_loop(np.uint32(0), np.uint32(32), lane, jnp.zeros(shape, jnp.uint32))
 
 
 def _convolved(state: jax.Array, window: Window, steps: list[int]) -> jax.Array:
@@ -97,15 +133,18 @@ def _with(values: tuple[int, ...], axis: int, value: int) -> tuple[int, ...]:
     return (*values[:axis], value, *values[axis + 1 :])
 
 
-def _boxes(window: Window) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:
-    """The mask as disjoint boxes, each a corner and an extent: itself, or its runs along rows."""
+def _runs(window: Window) -> tuple[np.ndarray, np.ndarray]:
+    """The first cell and the length of each run of the mask along its last axis."""
+    edges = np.argwhere(np.diff(window.mask, prepend=False, append=False))
+    return edges[::2], edges[1::2, -1] - edges[::2, -1]
+
+
+def _boxes(window: Window) -> list[tuple[tuple[int, ...], tuple[int, ...]]]:
+    """The mask as disjoint boxes, each a corner and an extent: itself, or its runs."""
+    axes = len(window.extent)
     if not window.holes:
-        yield (0,) * len(window.extent), window.extent
-        return
-    for row in np.ndindex(window.extent[:-1]):
-        edges = np.flatnonzero(np.diff(window.mask[row], prepend=False, append=False)).tolist()
-        for first, stop in zip(edges[::2], edges[1::2]):
-            yield (*row, first), (*(1,) * len(row), stop - first)
+        return [((0,) * axes, window.extent)]
+    return [(tuple(at), (*(1,) * (axes - 1), int(n))) for at, n in zip(*_runs(window))]
 
 
 def _add(digits: int, a: Planes, b: Planes) -> Planes:

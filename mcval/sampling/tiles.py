@@ -48,8 +48,11 @@ class Tiling:
         total, margin, reach = counts.max(0), extents.max(0) - 1, (counts + extents - 1).max(0)
         room = WORDS if system.cells > _LARGE_LATTICE else WORDS // 8
         core, extent = total, reach
-        while not whole and extent.prod() > room and (core > margin + 1).any():
+        while not whole and extent.prod() > room:
             axis = np.argmax(core / (margin + 1))
+            # Thin tiles are mostly margin, so they are cut only to save memory.
+            if core[axis] <= (margin[axis] + 1) * (1 if extent.prod() > _LARGE_LATTICE else 4):
+                break
             core = np.where(np.arange(len(core)) == axis, -(-core // 2), core)
             extent = np.minimum(core + margin, reach)
         words = max(min(WORDS // math.prod(extent.tolist()), 2**32 // system.cells), 1)

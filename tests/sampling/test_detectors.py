@@ -32,6 +32,8 @@ def test_both_detectors_against_brute_force_on_the_same_states(case):
         (System("300x401", "2x2-or-XXX/X..", "toroidal"), 0.042),
         (System("260x300", "5-within-6x6", "circular"), 0.009),
         (System("40x41x42", "3-within-3x2x4"), 0.0025),
+        (System("30x31", "300-within-20x25", "circular"), 0.56),
+        (System("20x21", "40-within-" + "/".join(["X." * 5, ".X" * 5] * 5), "toroidal"), 0.57),
         (System(100_003, 7, "circular"), 0.18),
         (System("5x4x3x3", "2x2x1x2", "toroidal"), 0.5),
     ],

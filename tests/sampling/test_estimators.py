@@ -143,6 +143,13 @@ def test_auto_says_what_it_chose(q, method):
     assert estimate.method == method and estimate.chosen_because
 
 
+def test_auto_stays_plain_where_only_the_lower_bound_is_tiny():
+    system = System("60x60", "40-within-20x20")
+    estimate = simulate(system, q=0.075, samples=500, seed=1)
+    assert bound(system, q=0.075, methods="esary-proschan").log_reliability_interval[0] < -30
+    assert estimate.method == "crude" and estimate.reliability > 0.01
+
+
 @pytest.mark.parametrize("method", ESTIMATORS)
 def test_a_sweep_over_q_compiles_once(method):
     compiled = []

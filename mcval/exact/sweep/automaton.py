@@ -171,7 +171,7 @@ class Builder:
             self.seconds += _STATE_SECONDS * count * (words**1.5 + counters / 5)
             self.bytes += 8 * count
             self.guard(count, self.seconds, self.bytes + count * (64 * words + 48))
-            if count > 100_000:
+            if self.seconds > 1:
                 progress.report(f"Building the sweep, row {row + 1}", index / width)
             yield self._step(members, last)
 
