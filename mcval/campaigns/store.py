@@ -140,7 +140,8 @@ def read(path: Path) -> list[Row]:
 
 def _newer(path: Path) -> InputError:
     return InputError(
-        f"{path} is in a newer format than version {VERSION}, and was left alone; upgrade mcval"
+        f"{path} is in a newer format than version {VERSION}, or was saved by another program, "
+        "and was left alone; upgrade mcval, or use the original file"
     )
 
 

@@ -131,7 +131,7 @@ class _Table:
 
 def read_study(source: PathLike) -> Study:
     path = as_path(source)
-    text = decoded(read_bytes(path, _MOST_BYTES), path)
+    text = decoded(read_bytes(path, _MOST_BYTES), path, legacy=False)
     try:
         items = tomllib.loads(text)
     except (RecursionError, ValueError) as error:

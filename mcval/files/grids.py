@@ -54,7 +54,7 @@ def _kept(rows: Iterable[tuple[int, list[str]]]) -> Iterator[Line]:
         cells = [cell.strip() for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
-        if cells:
+        if cells and not cells[0].startswith("```"):
             yield Line(number, cells)
 
 

@@ -17,10 +17,10 @@ _MARKS = {
 }
 
 
-def decoded(data: bytes, path: Path) -> str:
-    """The text, with every kind of line end as a line feed."""
+def decoded(data: bytes, path: Path, legacy: bool = True) -> str:
+    """The text, with every kind of line end as a line feed. `legacy` code pages are guessed."""
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(_unicode(data) or (_code_page(data) if legacy else "utf-8"))
     except UnicodeError:
         raise InputError(f"cannot tell how {path} is encoded; save it as UTF-8") from None
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
@@ -29,7 +29,7 @@ def decoded(data: bytes, path: Path) -> str:
     return re.sub("\r+\n|\r", "\n", text)
 
 
-def _encoding(data: bytes) -> str:
+def _unicode(data: bytes) -> str | None:
     for mark, name in _MARKS.items():
         if data.startswith(mark):
             return name
@@ -39,6 +39,10 @@ def _encoding(data: bytes) -> str:
     with suppress(UnicodeError):
         data.decode("utf-8")
         return "utf-8"
+    return None
+
+
+def _code_page(data: bytes) -> str:
     # Western text has its accents in ones and twos. Detectors guess badly from so few.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|\d(\x9e|\xa1\xc1)\d", data):
         return "cp1252"

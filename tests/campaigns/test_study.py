@@ -77,6 +77,14 @@ def test_a_mistake_is_reported_by_key_before_any_work(path, old, new, message):
     assert [*path.parent.iterdir()] == [path]
 
 
+def test_a_study_file_may_be_utf_16_but_not_in_a_code_page(path):
+    path.write_text(TEXT.replace("a $b$", "Größe"), "utf-16")
+    assert read_study(path).runs[0].name == "Größe"
+    path.write_text(TEXT.replace("a $b$", "Größe"), "cp1252")
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        read_study(path)
+
+
 VALUES = [
     "1",
     "-1",

@@ -79,6 +79,7 @@ WAYS = {
     "title": lambda rows: text(titled(rows)).encode(),
     "title, semicolons": lambda rows: text(titled(commas(rows)), ";").encode(),
     "comments": lambda rows: ("# made on 3.4.2024\n" + text(rows) + "# end\n").encode(),
+    "pasted from Markdown": lambda rows: f"```csv\n{text(rows)}```\n".encode(),
     "xlsx": workbook,
     "xlsx, off the corner, with notes": lambda rows: workbook(titled(rows), 2, notes=True),
 }

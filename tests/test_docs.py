@@ -1,0 +1,81 @@
+"""Every example in the README, the docs and the docstrings runs, and says what it prints."""
+
+import doctest
+import importlib
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import mcval
+from mcval.cli.app import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language):
+    return [
+        pytest.param(block, id=f"{page.stem}-{number}")
+        for page in PAGES
+        for number, block in enumerate(
+            re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.S)
+        )
+    ]
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize("block", blocks("python"))
+def test_python_examples_as_bare_scripts(block, checkout):
+    (checkout / "example.py").write_text(block)
+    environment = {**os.environ, "MPLBACKEND": "agg"}
+    output = subprocess.check_output([sys.executable, "example.py"], text=True, env=environment)
+    assert output.splitlines() == re.findall(r"^print\(.*  # (.*)$", block, re.M)
+
+
+@pytest.mark.parametrize("block", blocks("sh"))
+def test_command_examples(block, checkout):
+    for line in block.splitlines():
+        (program, *words), status = (
+            shlex.split(line, comments=True),
+            line.partition("# exit status")[2],
+        )
+        if program == "mcval":
+            result = CliRunner().invoke(app, words, catch_exceptions=False)
+            assert result.exit_code == int(status or 0) and result.stdout, result.output
+        elif shutil.which(program):
+            subprocess.run([program, *words], check=True)
+        else:
+            pytest.skip(f"needs {program}")
+
+
+def test_docstring_examples():
+    sources = [path for path in (ROOT / "mcval").rglob("*.py") if ">>>" in path.read_text("utf-8")]
+    for path in sources:
+        module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
+        result = doctest.testmod(module, extraglobs={**vars(mcval), "Fraction": Fraction})
+        assert result.attempted and not result.failed, path
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)]+)\)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_the_api_page_names_everything_public():
+    words = set(re.findall(r"\w+", (ROOT / "docs/api.md").read_text("utf-8")))
+    assert {*mcval.__all__, *mcval.plots.__all__, *mcval.testing.__all__} <= words
