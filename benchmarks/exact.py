@@ -12,7 +12,9 @@ from mcval import System, solve
 
 PEERED = [System("100x14", "2x2"), System("40x12", "3x3"), System("100x8", "2x2", "toroidal")]
 REACH = {
-    "100x20 `1x2-or-2x1`, a map": "System('100x20', '1x2-or-2x1'), q=random_map((100, 20), 0, 0.03)",
+    "100x20 `1x2-or-2x1`, a map": (
+        "System('100x20', '1x2-or-2x1'), q=random_map((100, 20), 0, 0.03)"
+    ),
     "100x14 toroidal `2x2`, a checkerboard": (
         "System('100x14', '2x2', 'toroidal'), p=checkerboard((100, 14), 0.9, 0.8)"
     ),

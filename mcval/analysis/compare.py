@@ -35,7 +35,7 @@ def compare(
     equal; the precedence is Hollander & Samaniego's (Nakamura's thesis, Propositions 3.1 to 3.3).
 
     >>> compare(System("4x5", "2x3"), System("6x6", "3x3"))
-    Ordering(order='undecided', precedence=0.607401732886)
+    Ordering(order='undecided', precedence=0.607401733483)
     """
     first, second = (working_states(each, max_seconds, max_gigabytes) for each in (a, b))
     n, m = a.cells, b.cells

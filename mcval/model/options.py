@@ -20,7 +20,8 @@ def whole(value: object, name: str, least: int = 1, most: int | None = None) -> 
 
 
 def positive(value: object, name: str, below: float = math.inf) -> float:
-    """A finite real number above 0 and under `below`."""
+    """A real number above 0 and under `below`. Infinity stands for a very large one."""
+    value = 1e299 if isinstance(value, float) and value == below == math.inf else value
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if real and 0 < value < min(below, 1e300):  # type: ignore[operator]
         return float(value)  # type: ignore[arg-type]

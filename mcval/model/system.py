@@ -42,6 +42,12 @@ class System:
         pattern: int | str | Sequence[int],
         topology: str = "linear",
     ) -> None:
+        self._fill(shape, pattern, topology)
+        if not self.windows:
+            message = f"{self} has no placement: the pattern is longer than an axis, so R = 1"
+            warnings.warn(message, NoPlacementWarning, stacklevel=2)
+
+    def _fill(self, shape: object, pattern: object, topology: object) -> None:
         sizes = parse_sizes(shape, "shape")
         limits.within(math.prod(sizes), limits.CELLS, "cells in one lattice")
         windows = parse_pattern(pattern, len(sizes))
@@ -50,9 +56,6 @@ class System:
         object.__setattr__(self, "pattern", "-or-".join(map(str, windows)))
         object.__setattr__(self, "topology", parse_topology(topology))
         object.__setattr__(self, "windows", fitting)
-        if not fitting:
-            message = f"{self} has no placement: the pattern is longer than an axis, so R = 1"
-            warnings.warn(message, NoPlacementWarning, stacklevel=2)
 
     @classmethod
     def parse(cls, text: str) -> "System":
@@ -105,5 +108,6 @@ def as_system(system: object) -> System:
 
 def quiet_system(shape: str | Sequence[int], pattern: str, topology: str) -> System:
     """A system that mcval makes up itself, of which the user needs no warning."""
-    with warnings.catch_warnings(action="ignore", category=NoPlacementWarning):
-        return System(shape, pattern, topology)
+    system = object.__new__(System)
+    system._fill(shape, pattern, topology)
+    return system

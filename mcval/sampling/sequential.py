@@ -129,7 +129,10 @@ class Sampler:
         # Below the least p, a particle that spends a working cell now to save two later never
         # outlives a resampling. All replicates then agree on a value that is far too low.
         starved = np.count_nonzero((p > 0) & (p < _LEAST_P)) * (system.cells // p.size) > 1
-        self.constants: Constants = {"starved": starved, "doomed": _doomed(system, components)}
+        self.constants: Constants = {
+            "starved": bool(starved),
+            "doomed": _doomed(system, components),
+        }
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
         with jax.enable_x64(True):

@@ -84,7 +84,7 @@ def _by_running_sums(state: jax.Array, window: Window, steps: list[int]) -> jax.
             before, after = (lax.dynamic_slice_in_dim(sums, end, shape[0]) for end in ends)
             return total + after - before, None
 
-        total, _ = lax.scan(add, jnp.zeros_like(hits), np.stack([firsts, firsts + lengths], axis=1))
+        total, _ = lax.scan(add, jnp.zeros_like(hits), jnp.stack([firsts, firsts + lengths], 1))
         return hits | (total >= window.threshold).astype(jnp.uint32) << bit
 
     return lax.fori_loop(np.uint32(0), np.uint32(32), lane, jnp.zeros(shape, jnp.uint32))
