@@ -12,6 +12,7 @@ from jax import lax
 
 from benchmarks.measure import best, random_map, table, timed
 from mcval import System, simulate
+from mcval.sampling.bits import TUNING
 from mcval.sampling.estimators import threads
 from mcval.sampling.threefry import address, words
 
@@ -87,7 +88,10 @@ def obvious_rate():
 def generator_rate():
     """Bits a second from the hash alone, on as many threads as the sampler has."""
     offsets, origin = jnp.arange(2**18, dtype=jnp.uint32), address(0, 0)
-    hashed = jax.jit(lambda at, o: sum(w for layer in range(3) for w in words(o, at, layer)))
+
+    @functools.partial(jax.jit, compiler_options=TUNING)
+    def hashed(at, origin):
+        return sum(word for layer in range(3) for word in words(origin, at, layer))
 
     def run():
         with ThreadPoolExecutor(threads()) as pool:

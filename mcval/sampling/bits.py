@@ -4,13 +4,14 @@ Toss a coin until it shows 1, and take the binary digit of q at that toss: it is
 q (Knuth & Yao, 1976). All 32 lanes make their first five tosses together, a random word for each.
 That leaves one lane on average, and the lanes left take turns at the bits of a sixth word.
 
-The kernel gives up on one word in two million, which `reference` then finishes in Python's
+The kernel gives up on one word in eight million, which `reference` then finishes in Python's
 integers, so no q is ever rounded. A word depends on its address and its q alone, and the kernel
 knows nothing of the lattice: one compilation serves all systems.
 """
 
 import functools
 import itertools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -20,9 +21,17 @@ import numpy as np
 from mcval.model.components import Components
 from mcval.sampling.threefry import words
 
-_TOGETHER, _TURNS = 5, 8
+_TOGETHER, _TURNS = 5, 9
 _UNFINISHED = np.uint32(0x5A3C96E1)  # A finished word with this value is merely worked out twice.
 _REVERSED = np.packbits(np.unpackbits(np.arange(256, dtype=np.uint8)), bitorder="little")
+
+Use = Callable[[jax.Array], jax.Array]
+TUNING: dict[str, int | str] = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
+"""For kernels on a tile. XLA would keep to 256-bit vectors, and would spread each call over cores
+that are already busy with other tiles. Other devices ignore both options."""
 
 
 class Cells(NamedTuple):
@@ -45,8 +54,7 @@ def digits(rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return head, _REVERSED[leading.astype(">u4", order="C").view(np.uint8)].view("<u4")
 
 
-# XLA keeps to 256-bit vectors unless told otherwise. Other devices ignore the option.
-@functools.partial(jax.jit, compiler_options={"xla_cpu_prefer_vector_width": 512})
+@functools.partial(jax.jit, compiler_options=TUNING)
 def draw(origin: jax.Array, cells: Cells) -> tuple[jax.Array, jax.Array]:
     """The words, a set bit for a failed component; and whether any of them is unfinished."""
 
@@ -83,15 +91,22 @@ def reference(origin: np.ndarray, offset: int, rate: float) -> int:
     return drawn ^ 0xFFFFFFFF if np.signbit(rate) else drawn
 
 
-def finished(origin: np.ndarray, cells: Cells, rates: np.ndarray, repeats: int) -> jax.Array:
-    """`draw`, made whole. Each of the `rates` belongs to `repeats` words; the rest are padding."""
+def finished(
+    origin: np.ndarray, cells: Cells, rates: np.ndarray, repeats: int, use: Use = jnp.asarray
+) -> np.ndarray:
+    """What `use` makes of the words of `draw`, once they are whole.
+
+    Each of the `rates` belongs to `repeats` words; the rest are padding.
+    """
     drawn, unfinished = draw(origin, cells)
+    # Going ahead, and seldom doing it over, costs less than a wait between the two kernels.
+    result = np.asarray(use(drawn))
     if not np.asarray(unfinished).any():
-        return drawn
+        return result
     mended, offsets = np.array(drawn), np.asarray(cells.offset)
     for index in np.flatnonzero(mended[: rates.size * repeats] == _UNFINISHED):
         mended[index] = reference(origin, offsets[index], rates.flat[index // repeats])
-    return jax.device_put(mended)
+    return np.asarray(use(jax.device_put(mended)))
 
 
 def unpacked(packed: jax.Array | np.ndarray) -> np.ndarray:

@@ -38,7 +38,7 @@ class Sampler:
 
     def lattices(self, seed: int, group: int, part: slice) -> np.ndarray:
         tiling = self.states.tiling
-        drawn = np.asarray(self.states.draw(seed, group, (0,) * len(tiling.extent)))
+        drawn = self.states.draw(seed, group, (0,) * len(tiling.extent))
         packed = drawn[: tiling.cells * tiling.words].reshape(tiling.cells, -1)
         skipped = part.start // 32
         lanes = unpacked(packed[:, skipped : -(-part.stop // 32)])

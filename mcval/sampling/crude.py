@@ -10,7 +10,7 @@ from mcval.model.components import Components
 from mcval.model.results import log_of
 from mcval.model.system import System
 from mcval.sampling import sliced
-from mcval.sampling.bits import unpacked
+from mcval.sampling.bits import TUNING, unpacked
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.intervals import binomial
 from mcval.sampling.tiles import States, Tiling
@@ -35,14 +35,14 @@ class Sampler:
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
         failed = np.zeros(self.tiling.words, np.uint32)
         for corner in self.tiling.corners():
-            drawn = self.states.draw(seed, group, corner)
-            failed |= np.asarray(detect(self.tiling, drawn, self.tiling.owned(corner)))
+            detector = functools.partial(detect, self.tiling, owned=self.tiling.owned(corner))
+            failed |= self.states.draw(seed, group, corner, detector)
             if failed.min() == 0xFFFFFFFF:
                 break
         return unpacked(failed)[part]
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@functools.partial(jax.jit, static_argnums=0, compiler_options=TUNING)
 def detect(tiling: Tiling, drawn: jax.Array, owned: jax.Array) -> jax.Array:
     return sliced.failing(tiling, drawn, owned)
 

@@ -76,12 +76,14 @@ class Task:
 
 
 def threads() -> int:
-    """Enough to keep every local device, or every core, busy."""
+    """Two for each core or other device: one prepares a call while the other waits for its own."""
     import jax
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     devices = jax.local_device_count()
-    return max(devices, min(cores or 1, 32)) if jax.default_backend() == "cpu" else 2 * devices
+    if jax.default_backend() != "cpu":
+        return 2 * devices
+    return max(devices, min(2 * (cores or 1), 32))
 
 
 @contextmanager

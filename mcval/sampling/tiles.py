@@ -106,13 +106,15 @@ class States:
         self._digits = bits.digits(self._rates)
         self._latest: dict[object, tuple[Corner, bits.Cells, np.ndarray]] = {}
 
-    def draw(self, seed: int, group: int, corner: Corner) -> jax.Array:
-        """The words of one group of samples: flat [cell, word], with padding after them."""
+    def draw(
+        self, seed: int, group: int, corner: Corner, use: bits.Use = jnp.asarray
+    ) -> np.ndarray:
+        """What `use` makes of one group's words: flat [cell, word], with padding after them."""
         device = jax.config.jax_default_device  # type: ignore[attr-defined]
         latest = self._latest.get(device)
         if latest is None or latest[0] != corner:
             latest = self._latest[device] = (corner, *self._cells(corner))
-        return bits.finished(self.tiling.origin(seed, group), *latest[1:], self.tiling.words)
+        return bits.finished(self.tiling.origin(seed, group), *latest[1:], self.tiling.words, use)
 
     def _cells(self, corner: Corner) -> tuple[bits.Cells, np.ndarray]:
         tiling = self.tiling

@@ -53,11 +53,9 @@ class Sampler:
         forced = list(self.placements.draw(seed, group * self.group + first, stop - first))
         counts = np.zeros(stop - first, int)
         for corner in self.tiling.corners():
-            drawn = self.states.draw(seed, group, corner)
-            masks = self._masks(forced, first, corner)
-            counts += np.asarray(count(self.tiling, drawn, masks, self.tiling.owned(corner)))[
-                first:stop
-            ]
+            masks, owned = self._masks(forced, first, corner), self.tiling.owned(corner)
+            counter = functools.partial(count, self.tiling, masks=masks, owned=owned)
+            counts += self.states.draw(seed, group, corner, counter)[first:stop]
         return counts
 
     def _masks(self, forced: list[Forced], first: int, corner: Corner) -> np.ndarray:

@@ -6,7 +6,7 @@ import pytest
 from jax.extend.random import threefry_2x32
 from scipy import stats
 
-from mcval import System, sample
+from mcval import System, sample, simulate
 from mcval.sampling import bits, threefry
 
 ALPHA = 1e-4
@@ -38,7 +38,7 @@ def test_the_kernel_against_python_integers():
 
 def test_words_that_the_kernel_gives_up_on_are_finished():
     rates, mended = np.full(2**18, 1 / 3), 0
-    for group in range(60):
+    for group in range(240):
         origin = threefry.address(0, group << 18)
         drawn = np.asarray(bits.draw(origin, cells(rates))[0])
         for index in np.flatnonzero(drawn == bits._UNFINISHED):
@@ -46,6 +46,12 @@ def test_words_that_the_kernel_gives_up_on_are_finished():
             assert word == bits.reference(origin, index, 1 / 3) != bits._UNFINISHED
             mended += 1
     assert 0 < mended < 40
+
+
+def test_no_unfinished_word_is_counted():
+    # About eight words are given up on, and the mark that they carry would read as failures.
+    estimate = simulate(System("64x64", "1x1"), q=1e-300, method="crude", samples=500_000, seed=0)
+    assert estimate.failure == 0
 
 
 def test_the_digits_are_those_of_q():
