@@ -67,7 +67,7 @@ def our_rate(system, q):
     def run(samples):
         return simulate(system, q=q, method="crude", samples=samples, seed=1)
 
-    compiling = timed(lambda: run(1))[0] - timed(lambda: run(1))[0]
+    compiling = max(timed(lambda: run(1))[0] - timed(lambda: run(1))[0], 0)
     samples = math.ceil(8e9 / system.cells / 256) * 256
     return samples * system.cells / best(lambda: run(samples))[0], compiling
 
