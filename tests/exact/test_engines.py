@@ -1,4 +1,5 @@
 import math
+from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
@@ -63,6 +64,28 @@ def test_published_exact_values(large):
     for row in rows:
         value = solve(row["system"], p=row["at"]).reliability
         assert value == pytest.approx(float(row["recomputed"]), abs=2e-12), row
+
+
+def ring_eigenvalue(n, q):
+    """The largest eigenvalue of the step between rings with no two adjacent failures."""
+    rings = np.array([ring for ring in range(2**n) if not ring & (ring << 1 | ring >> (n - 1))])
+    failed = [ring.bit_count() for ring in rings.tolist()]
+    vector = weights = np.array([q**k * (1 - q) ** (n - k) for k in failed])
+    for _ in range(10):
+        last, vector = vector, weights * [vector[rings & ring == 0].sum() for ring in rings]
+    return vector.sum() / last.sum()
+
+
+@pytest.mark.parametrize("n", [14, pytest.param(17, marks=pytest.mark.slow)])
+def test_long_tori_against_decimal_arithmetic(n):
+    # R is the sum of the m-th powers of the eigenvalues, and the others are below 0.01.
+    largest = ring_eigenvalue(n, Decimal("0.001"))
+    rows = [r for r in oracle.published() if r["table"] == "2.10" and r["system"].shape[1] == n]
+    assert len(rows) == 4
+    for row in rows:
+        value = largest ** row["system"].shape[0]
+        assert f"{value:.12f}" == row["recomputed"]
+        assert close(solve(row["system"], p=row["at"]).reliability, value, rel=1e-13)
 
 
 @pytest.mark.parametrize(
