@@ -219,11 +219,14 @@ def _compare(
         say(f"a: {pair[0]}\nb: {pair[1]}\nUsual stochastic order: {order}")
         say(f"Precedence: P(T_a <= T_b) = {result.precedence:.10g}")
     if plot:
-        figure = new_figure()
-        ax = figure.add_subplot()
+        figure = new_figure(10)
+        left, right = figure.subplots(1, 2)
         for each in pair:
-            plots.signature(signature(each, **budget), label=str(each), ax=ax)
-        ax.legend(frameon=False)
+            shares = signature(each, **budget)
+            plots.signature(shares, label=str(each), ax=left)
+            plots.survival(lifetime(shares, scipy.stats.expon()), label=str(each), ax=right)
+        right.set_xlabel("time, in mean lives of an exponential component")
+        right.legend(frameon=False)
         save(figure, plot)
 
 

@@ -85,7 +85,7 @@ def batch_of(
         else:
             raise InputError(
                 f"--{name} {shown(text)} is neither a number such as 0.95, nor a range such as "
-                "0.6:0.9:0.1, nor a file that exists"
+                f"0.6:0.9:0.1, nor a file that exists; repeat --{name} for several values"
             )
         limits.within(len(batch), limits.RANGE_VALUES, "probabilities in one call")
     return batch

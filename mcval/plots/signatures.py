@@ -24,13 +24,14 @@ def signature(shares: Signature, *, label: str | None = None, ax: "Axes | None" 
     return finish(ax, "failed components at system failure", "probability")
 
 
-def survival(life: Lifetime, *, ax: "Axes | None" = None) -> Axes:
-    """The survival curve, with the mean time to failure marked."""
-    ax, colour = axes(ax), look(0)["color"]
+def survival(life: Lifetime, *, label: str = "survival", ax: "Axes | None" = None) -> Axes:
+    """The survival curve and the mean time to failure. Further calls take further colours."""
+    ax = axes(ax)
+    colour = look(len(ax.lines) // 2)["color"]
     if life.survival_interval:
         ax.fill_between(life.times, *life.survival_interval, color=colour, alpha=0.25, lw=0)
-    ax.plot(life.times, life.survival, color=colour, label="survival")
+    ax.plot(life.times, life.survival, color=colour, label=label.replace("$", r"\$"))
     ax.axvline(
-        life.mean_time_to_failure, color="black", ls="--", lw=0.8, label="mean time to failure"
+        life.mean_time_to_failure, color=colour, ls="--", lw=0.8, label="mean time to failure"
     )
     return finish(ax, "time", "system reliability R")
