@@ -87,11 +87,13 @@ def bounds(results: Sequence[BoundSet], name: str) -> None:
 
 
 def validations(results: Sequence[Validation], name: str) -> None:
-    # Where every F is small, its digits say more than R's row of nines.
-    side = int(all(each.estimate.failure < 1e-3 for each in results))
+    # Where F is small, its digits say more than R's row of nines.
+    small = all(each.estimate.failure < 1e-3 for each in results)
+    sides = [int(small or each.estimate.failure < 1e-5) for each in results]
     rows = [
         (
             at(each, name),
+            "RF"[side],
             _pair(each.exact, 10)[side] if each.exact else "none",
             _pair(each.estimate, 6)[side],
             f"{each.estimate.method}{'~' * each.estimate.approximate}",
@@ -103,10 +105,11 @@ def validations(results: Sequence[Validation], name: str) -> None:
             else f"{each.detectable_rel_error:.1e} R",
             each.verdict,
         )
-        for each in results
+        for each, side in zip(results, sides)
     ]
     columns = (
         name,
+        "",
         "exact",
         "estimate",
         "method",
@@ -116,7 +119,7 @@ def validations(results: Sequence[Validation], name: str) -> None:
         "detectable",
         "verdict",
     )
-    title = f"{results[0].system}: {'RF'[side]}, {_seeds([each.estimate for each in results])}"
+    title = f"{results[0].system}: {_seeds([each.estimate for each in results])}"
     table(title, columns, rows)
     first, tests = results[0], [test for each in results for test in each.comparisons]
     if first.exact_reason:
@@ -125,13 +128,13 @@ def validations(results: Sequence[Validation], name: str) -> None:
         say(f"Exact by sweep, and checked by {', '.join(value.method for value in first.engines)}.")
     if any(each.estimate.approximate for each in results):
         say("~ marks an estimate whose interval, and so its false-alarm rate, is approximate.")
-    for each in results:
+    for each, side in zip(results, sides):
         for test in (test for test in each.comparisons if not test.consistent):
             ours, theirs = (
                 spans(span, 12)[side] for span in (test.subject_interval, test.reference_interval)
             )
             say(
-                f"At {name} = {at(each, name)}, {test.subject} gives {ours}, "
+                f"At {name} = {at(each, name)}, {test.subject} gives {'RF'[side]} = {ours}, "
                 f"and {test.reference} gives {theirs}."
             )
     failed = sum(not test.consistent for test in tests)

@@ -46,6 +46,12 @@ def test_the_main_job_gives_table_2_1_of_yamamoto_and_miyakawa(tmp_path):
     assert (tmp_path / "check.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_rare_failure_keeps_its_digits_beside_a_common_one():
+    output = run("validate 3x3 --pattern 2x2 --q 1e-5 --q 0.5 --samples 1e4 --seed 1").stdout
+    rows = [line.split()[:3] for line in output.splitlines()]
+    assert ["1e-05", "F", "4e-20"] in rows and ["0.5", "R", "0.814453125"] in rows
+
+
 def test_a_shifted_exact_value_exits_with_status_1(monkeypatch):
     exact = solve(System("4x4", "2x2"), q=0.5).reliability
     shifted = exact + 7 * math.sqrt(exact * (1 - exact) / 1e5)
