@@ -113,10 +113,10 @@ def _crowding(system: System, p: np.ndarray) -> np.ndarray:
     total, q = np.zeros(system.shape), 1 - p
     for window in system.windows:
         exists = placed(system, window)
-        count = np.maximum(window_sums(window, exists, 1), 1)
-        others = window_sums(window, exists * window_sums(window, q), 1) / count - q
+        count = window_sums(window, exists, 1)
+        others = window_sums(window, exists * window_sums(window, q), 1) / np.maximum(count, 1) - q
         share = np.clip(others / max(window.size - 1, 1), 0, 1)
-        total += window_sums(window, exists, 1) * share ** (window.threshold - 1)
+        total += count * share ** (window.threshold - 1)
     return total
 
 

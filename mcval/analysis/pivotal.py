@@ -10,7 +10,7 @@ from mcval.model.options import positive, whole
 from mcval.model.results import Result
 from mcval.model.system import System
 from mcval.sampling.estimators import on_device
-from mcval.sampling.intervals import binomial
+from mcval.sampling.intervals import all_binomial
 from mcval.sampling.states import checked_seed
 from mcval.sampling.windows import placed, window_sums
 
@@ -58,8 +58,7 @@ def estimate_importance(
             states = sampler.lattices(seed, group, slice(0, min(sampler.group, count - first)))
         for start in range(0, len(states), size):
             hits += _pivotal(system, np.ascontiguousarray(states[start : start + size])).sum(axis=0)
-    values, which = np.unique(hits, return_inverse=True)
-    low, high = (end[which] for end in binomial(values, count, alpha / system.cells))
+    low, high = all_binomial(hits, count, alpha)
     return ImportanceEstimate(
         importance=hits / count,
         low=low,

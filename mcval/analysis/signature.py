@@ -14,7 +14,7 @@ from mcval.model.errors import InputError, TooLargeError
 from mcval.model.results import Interval, Result
 from mcval.model.system import System, as_system
 from mcval.sampling.curve import Curve, signatures
-from mcval.sampling.intervals import binomial
+from mcval.sampling.intervals import all_binomial
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -77,14 +77,13 @@ def estimate_signature(
     assert curve is not None
     counts = np.zeros(system.cells)
     counts[np.array(curve.ranks) - 1] = curve.counts
-    values, which = np.unique(counts, return_inverse=True)
-    low, high = binomial(values, run.samples, (1 - confidence) / system.cells)
+    low, high = all_binomial(counts, run.samples, 1 - confidence)
     ranks, weights = signatures(curve)
     mean, least, most = (weights @ ranks).tolist()
     return SignatureEstimate(
         signature=counts / run.samples,
-        low=low[which],
-        high=high[which],
+        low=low,
+        high=high,
         expected_failures=mean,
         expected_failures_interval=(least, most),
         confidence=run.confidence,

@@ -5,7 +5,7 @@ So identical components cost nothing for each cell.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from mcval.exact.budget import Budget
 from mcval.exact.sweep.layout import Family, Layout
 from mcval.model.components import Components
 from mcval.model.patterns import Window
+from mcval.model.system import System
 
 Starts = tuple[range, ...]
 _LEAST = 5e-324
@@ -146,6 +147,17 @@ class Census:
 
 def cells(window: Window) -> np.ndarray:
     return np.argwhere(window.mask)
+
+
+def q_bisected(
+    system: System, too_low: Callable[[float], bool], low: float, high: float, steps: int
+) -> tuple[float, float]:
+    """Enclose the q at which U stops being `too_low`, from 10^`low` to 10^`high`."""
+    for _ in range(steps if system.windows else 0):
+        middle = (low + high) / 2
+        census = Census(Problem(system, Components.of(system, None, 10**middle), Budget()))
+        low, high = (middle, high) if too_low(census.expected()) else (low, middle)
+    return 10**low, 10**high
 
 
 def levelled(problem: Problem, side: str) -> Problem:

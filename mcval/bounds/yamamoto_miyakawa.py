@@ -6,7 +6,7 @@ default, as in their tables.
 
 import numpy as np
 
-from mcval.bounds.problem import UNIT, Log, Problem, Side
+from mcval.bounds.problem import UNIT, Problem, Side
 from mcval.bounds.strips import Strips
 from mcval.model.options import whole
 from mcval.model.patterns import Window
@@ -51,5 +51,5 @@ def _guarded_rows(strips: Strips, slices: list[Window]) -> float:
             with np.errstate(divide="ignore"):
                 rest = np.logaddexp(np.log(-np.expm1(guard)), guard + starting)
             logs = np.where(share < 0.5, np.log1p(-np.minimum(share, 0.5)), rest)
-            total = total.times(Log(*strips.total(logs, logs, len(tops))).widened(16 * UNIT))
+            total = total.times(strips.total(logs, logs, len(tops)).widened(16 * UNIT))
     return min(total.high + 1e-322 * m, 0)

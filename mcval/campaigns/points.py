@@ -82,24 +82,25 @@ def load(store: PathLike, *, confidence: float = 0.95) -> list[Point]:
     path, alpha = as_path(store), 1 - positive(confidence, "confidence", 1)
     runs: dict[str, dict[int, list[Row]]] = defaultdict(lambda: defaultdict(list))
     points = {}
+
+    def keep(point: Point, task: str) -> None:
+        points[point.system, point.method, point.q, point.p, task if point.q is None else ""] = (
+            point
+        )
+
     for row in read(path):
         if row.kind == "samples":
             runs[row.task][row.seed].append(row)
         elif row.kind in KINDS:
-            points[row.system, row.method, row.q, row.p, row.task if row.q is None else ""] = (
-                Point.of_row(row)
-            )
+            keep(Point.of_row(row), row.task)
     for task, seeds in runs.items():
         rows = [row for each in seeds.values() for row in disjoint(each)]
         try:
-            point = _pooled(rows, alpha)
+            keep(_pooled(rows, alpha), task)
         except (KeyError, ValueError, ArithmeticError):
             raise InputError(
                 f"the sums of task {task} in {path} are not those of its method"
             ) from None
-        points[point.system, point.method, point.q, point.p, task if point.q is None else ""] = (
-            point
-        )
     maps = itertools.count(1)
     return [dataclasses.replace(p, case=next(maps)) if p.q is None else p for p in points.values()]
 

@@ -13,9 +13,7 @@ from typing import Any, TypeVar
 
 from mcval.bounds.approximate import APPROXIMATIONS
 from mcval.bounds.bound import FAMILIES
-from mcval.bounds.census import Census
-from mcval.bounds.problem import Problem
-from mcval.exact.budget import Budget
+from mcval.bounds.census import q_bisected
 from mcval.exact.solve import ENGINES
 from mcval.files.paths import PathLike, as_path, figure_path, read_bytes
 from mcval.files.text import decoded
@@ -60,13 +58,8 @@ class Run:
     def components(self, system: System, value: Fraction) -> Components:
         if self.given != "reliability":
             return Components.of(system, typed(self.given, value), None)
-        low, high = -300.0, 0.0
-        for _ in range(40 if system.windows else 0):
-            middle = (low + high) / 2
-            problem = Problem(system, Components.of(system, None, 10**middle), Budget())
-            works = math.exp(-Census(problem).expected())
-            low, high = (middle, high) if works > value else (low, middle)
-        return Components.of(system, None, float(f"{10**low:.6g}"))
+        q = q_bisected(system, lambda expected: math.exp(-expected) > value, -300, 0, 40)[0]
+        return Components.of(system, None, float(f"{q:.6g}"))
 
 
 @dataclass(frozen=True)

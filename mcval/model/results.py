@@ -52,6 +52,12 @@ def from_log(log_reliability: float) -> dict[str, Any]:
     }
 
 
+def from_pair(reliability: float, failure: float) -> dict[str, Any]:
+    """The three numbers of a value, from R and F."""
+    log = log_of(reliability, failure)
+    return {"reliability": reliability, "failure": failure, "log_reliability": log}
+
+
 def intervals(low: float, high: float) -> dict[str, Any]:
     """The three intervals of a result, rounded outward, from an interval for log R."""
     low, high = min(float(low), 0.0) + 0.0, min(float(high), 0.0) + 0.0

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from mcval.model.components import Components
-from mcval.model.results import log_of
+from mcval.model.results import from_pair, log_of
 from mcval.model.system import System
 from mcval.sampling import sliced
 from mcval.sampling.bits import TUNING, unpacked
@@ -51,9 +51,8 @@ def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
     count = tally.total()
     reliability, failure = tally[0] / count, tally[1] / count
     (r_low, f_low), (r_high, f_high) = binomial([tally[0], tally[1]], count, alpha)
-    log = log_of(reliability, failure)
     return Summary(
-        {"reliability": reliability, "failure": failure, "log_reliability": log},
+        from_pair(reliability, failure),
         log_of(r_low, f_high),
         log_of(r_high, f_low),
         math.sqrt(reliability * failure / count),

@@ -15,6 +15,13 @@ def binomial(hits: ArrayLike, trials: int, alpha: float) -> tuple[np.ndarray, np
     return np.where(k > 0, low, 0.0), np.where(k < trials, high, 1.0)
 
 
+def all_binomial(hits: np.ndarray, trials: int, alpha: float) -> tuple[np.ndarray, np.ndarray]:
+    """Intervals that hold for all the counts at once. Equal counts are worked out once."""
+    values, which = np.unique(hits, return_inverse=True)
+    low, high = binomial(values, trials, alpha / hits.size)
+    return low[which], high[which]
+
+
 def bounded_mean(mean: float, variance: float, count: int, alpha: float) -> tuple[float, float]:
     """For the mean of variables in [0, 1], given their sample mean and sample variance.
 

@@ -18,7 +18,7 @@ from jax import lax
 
 from mcval.model.components import Components
 from mcval.model.errors import NotApplicableError, TooLargeError
-from mcval.model.results import log_of
+from mcval.model.results import from_pair, log_of
 from mcval.model.system import System
 from mcval.sampling import crude, sliced
 from mcval.sampling.curve import Curve, given_rank, signatures
@@ -90,9 +90,8 @@ def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
     sides = given_rank(curve.cells, support, constants["p"], constants["q"])
     (reliability, failure), worst, best = np.minimum(weights @ sides.T, 1).tolist()
     smaller = sides[int(failure < reliability)] - min(reliability, failure)
-    log = log_of(reliability, failure)
     return Summary(
-        {"reliability": reliability, "failure": failure, "log_reliability": log},
+        from_pair(reliability, failure),
         log_of(*worst),
         log_of(*best),
         math.sqrt(weights[0] @ smaller**2 / tally.total()),

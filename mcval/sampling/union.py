@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from mcval.model.components import Components
-from mcval.model.results import log_of
+from mcval.model.results import from_pair, log_of
 from mcval.model.system import System
 from mcval.sampling import crude, sliced
 from mcval.sampling.estimate import Constants, Summary, Tally
@@ -94,9 +94,8 @@ def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
     failure = min(total * mean, 1)
     least = min(max(total * low * (1 - _ROUNDING) - floor, 0), 1)
     most = min(total * high * (1 + _ROUNDING) + floor, 1)
-    log = log_of(1 - failure, failure)
     return Summary(
-        {"reliability": 1 - failure, "failure": failure, "log_reliability": log},
+        from_pair(1 - failure, failure),
         log_of(1 - most, most),
         log_of(1 - least, least),
         total * math.sqrt(variance / samples),

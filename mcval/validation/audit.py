@@ -50,7 +50,7 @@ class Audit(Result):
 
 
 def example_table() -> Path:
-    """The table of values from the four papers, as transcribed, that comes with mcval."""
+    """The table of values from the papers, as transcribed, that comes with mcval."""
     return Path(__file__).with_name("published.csv")
 
 

@@ -9,9 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcval.bounds.census import Census
-from mcval.bounds.problem import Problem
-from mcval.exact.budget import Budget
+from mcval.bounds.census import q_bisected
 from mcval.model.components import Components
 from mcval.model.errors import InputError, shown
 from mcval.model.options import whole
@@ -158,11 +156,4 @@ def _axes(pattern: object) -> int:
 
 def _telling_q(system: System) -> float:
     """The q, to within a tenth, at which about half a placement is expected to occur."""
-    low, high = -20.0, math.log10(0.8)
-    for _ in range(9 if system.windows else 0):
-        middle = (low + high) / 2
-        expected = Census(
-            Problem(system, Components.of(system, None, 10**middle), Budget())
-        ).expected()
-        low, high = (middle, high) if expected < 0.5 else (low, middle)
-    return 10**high
+    return q_bisected(system, lambda expected: expected < 0.5, -20, math.log10(0.8), 9)[1]
