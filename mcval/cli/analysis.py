@@ -124,7 +124,7 @@ def _signature(
     if as_json:
         print_json(record)
     else:
-        last = f"{confidence:.0%} interval, all at once" if "low" in record else "exactly"
+        last = f"{100 * confidence:.10g}% interval, all at once" if "low" in record else "exactly"
         table(title, ("failure", "probability", last), rows)
         say(f"Expected failed components at system failure: {record['expected_failures']:.8g}")
         if life:

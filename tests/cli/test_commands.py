@@ -94,6 +94,7 @@ def test_maps_tiles_ranges_and_numbers_in_one_call(tmp_path):
         (f"signature {SMALL} --estimate --samples 999 --lifetime expon", "Mean time to failure"),
         ("importance Tor/(2,2)/(7,7):F --p 0.7", "0.060313"),
         (f"importance {SMALL} --p 0.7 --estimate --samples 999", "estimated to within"),
+        (f"signature {SMALL} --samples 100 --confidence 0.999", "99.9% interval"),
         ("compare 4x5 6x6 --pattern 2x3 --pattern 3x3", "0.60740173"),
         ("arrange 2x3 --pattern 2x2 --components 0.4:0.8:0.1,0.9", "a proved optimum"),
     ],
