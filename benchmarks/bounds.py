@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.measure import checkerboard, random_map, table, timed
 from mcval import System, bound
-from mcval.bounds.bound import FAMILIES
+from mcval.bounds.families.table import FAMILIES
 
 CASES = {
     "40x40 `1x2-or-2x1`, p = 0.99 / 0.95": (

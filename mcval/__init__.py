@@ -12,10 +12,6 @@ from mcval.analysis.pivotal import ImportanceEstimate, estimate_importance
 from mcval.analysis.signature import SignatureEstimate, estimate_signature, signature
 from mcval.bounds.approximate import Approximation, approximate
 from mcval.bounds.bound import Bound, BoundSet, bound
-from mcval.campaigns.points import Point, load
-from mcval.campaigns.simulate import simulate
-from mcval.campaigns.store import merge
-from mcval.campaigns.study import run_study
 from mcval.exact.solve import polynomial, solve
 from mcval.files.maps import read_map
 from mcval.model.errors import InputError, TooLargeError
@@ -24,6 +20,10 @@ from mcval.model.system import NoPlacementWarning, System
 from mcval.sampling.curve import Curve
 from mcval.sampling.estimate import CollapseWarning, Estimate
 from mcval.sampling.states import fails, sample
+from mcval.simulation.simulate import simulate
+from mcval.simulation.store import merge
+from mcval.studies.points import Point, load
+from mcval.studies.study import run_study
 from mcval.validation.audit import Audit, AuditRow, audit, example_table
 from mcval.validation.check import Check, Counterexample, check
 from mcval.validation.validate import Comparison, Validation, validate

@@ -9,9 +9,9 @@ from mcval.model.components import Components, Probability
 from mcval.model.options import positive, whole
 from mcval.model.results import Result
 from mcval.model.system import System
-from mcval.sampling.estimators import on_device
 from mcval.sampling.intervals import all_binomial
 from mcval.sampling.states import checked_seed
+from mcval.sampling.tasks import on_device
 from mcval.sampling.windows import placed, window_sums
 
 _BATCH_CELLS = 2**19
@@ -43,7 +43,7 @@ def estimate_importance(
     confidence: float = 0.95,
 ) -> ImportanceEstimate:
     """For a system too large for `importance`. Each sample serves every component."""
-    from mcval.sampling.convolution import Sampler
+    from mcval.sampling.estimators.convolution import Sampler
 
     components, seed = Components.of(system, p, q), checked_seed(seed)
     alpha = 1 - positive(confidence, "confidence", 1)

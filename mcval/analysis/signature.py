@@ -7,7 +7,6 @@ from fractions import Fraction
 
 import numpy as np
 
-from mcval.campaigns.simulate import simulate
 from mcval.exact.budget import GIGABYTES, SECONDS, OverBudgetError
 from mcval.exact.solve import polynomial
 from mcval.model.errors import InputError, TooLargeError
@@ -15,6 +14,7 @@ from mcval.model.results import Interval, Result
 from mcval.model.system import System, as_system
 from mcval.sampling.curve import Curve, signatures
 from mcval.sampling.intervals import all_binomial
+from mcval.simulation.simulate import simulate
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

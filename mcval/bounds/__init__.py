@@ -1,1 +1,1 @@
-"""Certain bounds on R, one file for each family, and the approximations."""
+"""Certain bounds on R, approximations to it, and the machinery that they share."""

@@ -1,26 +1,17 @@
-"""Approximations to R: the Poisson limit and the strip product. Neither is a bound."""
+"""`approximate`: a value for R that is no bound, with an indication of its error."""
 
-import math
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 
-from mcval.bounds.census import Census
-from mcval.bounds.chen_stein import distance
-from mcval.bounds.overlaps import overlaps
+from mcval.bounds.approximations.table import APPROXIMATIONS
 from mcval.bounds.problem import Problem
-from mcval.bounds.strips import Strips, band_axis
 from mcval.exact.budget import Budget, OverBudgetError
 from mcval.model.components import Components, Probability
-from mcval.model.errors import InputError, TooLargeError
+from mcval.model.errors import TooLargeError
 from mcval.model.options import one_of, whole
 from mcval.model.results import Value, from_log
 from mcval.model.system import System
 
 SECONDS = 3.0
-_TALLEST = 64
-Found = tuple[float, float | None, dict[str, int]]
-"""log R, an indication of the error of R, and the parameters used."""
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -34,57 +25,6 @@ class Approximation(Value):
     error: float | None
     parameters: dict[str, int]
     approximate: bool = True
-
-
-def _poisson(problem: Problem) -> Found:
-    """exp(-U), which is the exp[-mu lambda^rs] of Yamamoto & Miyakawa's Theorem 4 in the limit."""
-    if problem.parameters:
-        raise InputError("k is a parameter of strip-product, not of poisson")
-    expected, error = Census(problem).expected(), None
-    with suppress(OverBudgetError):
-        sums = overlaps(problem)
-        # The sums count a placement that is repeated round a short ring once for each repeat.
-        error = min(distance(sums) + abs(math.exp(-expected) - math.exp(-sums.expected)), 1)
-    return -expected, error, {}
-
-
-def _strip_product(problem: Problem) -> Found:
-    """The product of the R of every k-row strip, over the product of the R of their overlaps."""
-    fixed = problem.parameters.get("k")
-    strips = Strips(problem, 0 if fixed else band_axis(problem.system))
-    m, ring = strips.rows, strips.wraps[0]
-
-    def product(k: int) -> tuple[float, float]:
-        if k == m:
-            low, high = strips.product(strips.whole, range(1))
-        else:
-            tall = strips.product(strips.within(k), range(m if ring else m - k + 1))
-            shared = strips.product(strips.within(k - 1), range(m) if ring else range(1, m - k + 1))
-            low, high = (tall.low - shared.high, tall.high - shared.low)
-            if tall.high == -math.inf:
-                return -math.inf, 0.0
-        return (low + high) / 2, 0.0 if low == high else (high - low) / 2
-
-    k = whole(fixed or strips.height, "k", strips.height, m)
-    before = product(k - 1)[0] if fixed and k > 1 else None
-    log, rounding = product(k)
-    with suppress(OverBudgetError):
-        while not fixed and k < min(m, strips.height + _TALLEST):
-            if before is not None and (log == before or abs(log - before) <= 4 * rounding):
-                break
-            before, (log, rounding), k = log, product(k + 1), k + 1
-    if k == m:
-        before = log
-    if before is None:
-        return log, None, {"k": k}
-    change = 0.0 if log == before else -math.expm1(-abs(log - before))
-    return log, min(math.exp(min(max(log, before), 0)) * (change + rounding), 1), {"k": k}
-
-
-APPROXIMATIONS: dict[str, Callable[[Problem], Found]] = {
-    "poisson": _poisson,
-    "strip-product": _strip_product,
-}
 
 
 def approximate(

@@ -11,7 +11,7 @@ residual of that identity; plain interval arithmetic would double it at every de
 
 import numpy as np
 
-from mcval.bounds.problem import UNIT
+from mcval.bounds.logs import ROUNDOFF
 from mcval.bounds.strips import Strips
 
 _EXPLICIT = 256
@@ -47,7 +47,7 @@ class Bands:
         k = self.depth + 1
         low, high = (-np.expm1(log) for log in reversed(self._runs(k)))
         self._failure.append((low + high) / 2)
-        self._failure_error.append((high - low) / 2 + 4 * UNIT * high)
+        self._failure_error.append((high - low) / 2 + 4 * ROUNDOFF * high)
         before = np.roll(self._failure[k - 1], 1)
         signed, size = before - self._failure[k], before + self._failure[k]
         residual = self._failure_error[k] + np.roll(self._failure_error[k - 1], 1)
@@ -60,7 +60,7 @@ class Bands:
             carried += self._residual[i] * np.roll(
                 np.abs(self.chance[rest]) + self.error[rest], i + 1
             )
-        self._residual.append(residual + (k + 4) * UNIT * size + 1e-322 * (size > 0))
+        self._residual.append(residual + (k + 4) * ROUNDOFF * size + 1e-322 * (size > 0))
         self.chance.append((-1) ** k * signed)
         self.error.append((self._residual[k] + carried) * 1.001)
 

@@ -1,20 +1,10 @@
-"""`bound`, and the table of families."""
+"""`bound`: run the families of bounds within a budget, and keep the best of them."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
-from mcval.bounds import (
-    bracket,
-    chen_stein,
-    difference,
-    esary_proschan,
-    esary_proschan_strips,
-    fu_koutras,
-    janson,
-    yamamoto_miyakawa,
-)
+from mcval.bounds.families.table import FAMILIES
 from mcval.bounds.problem import Problem, Side
 from mcval.exact.budget import Budget, OverBudgetError
 from mcval.model import progress
@@ -26,30 +16,6 @@ from mcval.model.system import System
 
 SECONDS = 5.0
 _GIGABYTES = 2.0
-
-
-class Method(NamedTuple):
-    """`bounds` raises `NotApplicableError` for a system that its proof does not cover."""
-
-    bounds: Callable[[Problem], list[Side]]
-    share: float
-    """The most that it may take of `max_seconds` unless it comes last."""
-    parameters: tuple[str, ...] = ()
-
-
-FAMILIES = {
-    "esary-proschan": Method(esary_proschan.bounds, 0.3),
-    "fu-koutras": Method(fu_koutras.bounds, 0.15),
-    "fu-koutras-grouped": Method(fu_koutras.grouped_bounds, 0.15),
-    "janson": Method(janson.bounds, 0.2),
-    "chen-stein": Method(chen_stein.bounds, 0.2),
-    "bracket": Method(bracket.bounds, 0.6, ("depth",)),
-    "yamamoto-miyakawa": Method(yamamoto_miyakawa.bounds, 0.2, ("k",)),
-    "yamamoto-miyakawa-blocks": Method(yamamoto_miyakawa.block_bounds, 0.1, ("k",)),
-    "difference": Method(difference.bounds, 0.5, ("b", "l1", "l2")),
-    "esary-proschan-strips": Method(esary_proschan_strips.bounds, 1.0, ("k", "b")),
-}
-"""In the order in which they draw on the budget."""
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

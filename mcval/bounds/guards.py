@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcval.bounds.census import Census, cells
+from mcval.bounds.placements import Placements, cells
 from mcval.exact.sweep.layout import Family
 
 
@@ -25,18 +25,20 @@ def anchored(family: Family) -> np.ndarray:
 class Anchors:
     """Arrays over the anchors: whole along axes on which q varies, and small along the rest."""
 
-    def __init__(self, census: Census, families: Sequence[Family]) -> None:
-        self.census, self.families, self.system = census, families, census.system
-        radii = 3 * (census.reach - 1)
+    def __init__(self, placements: Placements, families: Sequence[Family]) -> None:
+        self.placements, self.families, self.system = placements, families, placements.system
+        radii = 3 * (placements.reach - 1)
         self.small = np.minimum(self.system.shape, 2 * radii + 1)
         self.starts = tuple(map(range, self.system.shape))
         self._index, counts = [], []
-        for n, small, radius, varies in zip(self.system.shape, self.small, radii, census.varying):
+        for n, small, radius, varies in zip(
+            self.system.shape, self.small, radii, placements.varying
+        ):
             times = np.where(np.arange(small) == radius, n - small + 1, 1)
             self._index.append(np.repeat(np.arange(small), times) if varies else np.arange(small))
             counts.append(np.ones(1) if varies else times.astype(float))
         self.size = math.prod(map(len, self._index))
-        census.charge(10, self.size)
+        placements.charge(10, self.size)
         self.times = functools.reduce(np.multiply, np.ix_(*counts))
         self._at = np.ix_(*map(np.arange, self.small))
 
@@ -49,11 +51,11 @@ class Anchors:
         inside = np.concatenate([anchored(self.families[index]) for index in group])
         log = np.zeros(tuple(map(len, self._index)))
         for guard, needed in self._guards(group, inside):
-            self.census.charge(4, self.size)
+            self.placements.charge(4, self.size)
             works = (
                 -np.inf
                 if guard is None
-                else self.census.view(self.census.log_p, guard, self.starts)
+                else self.placements.view(self.placements.log_p, guard, self.starts)
             )
             log += np.where(self._expanded(needed), works, 0)
         return log
@@ -66,9 +68,9 @@ class Anchors:
         rivals: list[tuple[bool, set[tuple[int, ...]], np.ndarray]] = []
         for index, family in enumerate(self.families):
             offsets = anchored(family)
-            self.census.charge(1, 400 * len(inside) * len(offsets))
+            self.placements.charge(1, 400 * len(inside) * len(offsets))
             shifts = set(self._keys((inside[:, None] - offsets).reshape(-1, offsets.shape[1])))
-            self.census.charge(20 * len(shifts), self.small.prod() / 5 + 60 * len(offsets))
+            self.placements.charge(20 * len(shifts), self.small.prod() / 5 + 60 * len(offsets))
             for shift in sorted(shifts):
                 outside = set(self._keys(offsets + shift)) - own
                 earlier = self._earlier(np.array(shift), index < group[0])
@@ -86,7 +88,7 @@ class Anchors:
             met, times = np.unique(
                 [*itertools.chain(*(r[1] for r in pressing))], axis=0, return_counts=True
             )
-            self.census.charge(len(rivals), 500 * len(inside))
+            self.placements.charge(len(rivals), 500 * len(inside))
             guard = met[np.lexsort((np.abs(met).sum(axis=1), -times))[0]]
             key = tuple(guard.tolist())
             guards.append((guard, np.any([r[2] for r in rivals if key in r[1]], axis=0)))
@@ -118,6 +120,6 @@ class Anchors:
         return earlier
 
     def _expanded(self, small: np.ndarray) -> np.ndarray:
-        for axis in np.flatnonzero(self.census.varying):
+        for axis in np.flatnonzero(self.placements.varying):
             small = small.take(self._index[axis], axis)
         return small

@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mcval.bounds.problem import CERTAIN, UNIT, Log, Problem
+from mcval.bounds.logs import CERTAIN, ROUNDOFF, LogInterval
+from mcval.bounds.problem import Problem
 from mcval.exact.sweep.engine import sweep
 from mcval.exact.sweep.layout import Family, Layout
 from mcval.model.patterns import Window
@@ -31,7 +32,7 @@ class Strips:
         self.wraps = tuple(system.wraps[each] for each in order)
         self.constant = len(self.components.q) == 1
         # Rounding q to a float moves log R by no more than a rounding for each cell of a window.
-        self._relative = 4 * UNIT * (2 + max(window.size for window in system.windows))
+        self._relative = 4 * ROUNDOFF * (2 + max(window.size for window in system.windows))
 
     def layout(self, rows: int, firsts: Callable[[int], range]) -> Layout:
         """A strip in which a window h rows tall starts in the rows `firsts(h)`."""
@@ -74,20 +75,20 @@ class Strips:
         error = np.where(log > -np.inf, error + self._relative * -log, 0) if q.any() else 0 * error
         return (log - error)[which], np.minimum(log + error, 0)[which]
 
-    def product(self, layout: Layout, tops: range) -> Log:
+    def product(self, layout: Layout, tops: range) -> LogInterval:
         if not tops or not layout.families:
             return CERTAIN
         return self.total(*self.each(layout, tops), len(tops))
 
-    def between(self, first: int, stop: int) -> Log:
+    def between(self, first: int, stop: int) -> LogInterval:
         """The R of rows `first` to `stop`, as a lattice of their own."""
         return self.product(self.within(stop - first), range(first, first + 1))
 
     @staticmethod
-    def total(low: np.ndarray, high: np.ndarray, count: int) -> Log:
+    def total(low: np.ndarray, high: np.ndarray, count: int) -> LogInterval:
         """The product over `count` strips, of what `each` gave or was made from it."""
         scale = count // len(low)
-        return Log(math.fsum(low) * scale, math.fsum(high) * scale).widened(4 * UNIT)
+        return LogInterval(math.fsum(low) * scale, math.fsum(high) * scale).widened(4 * ROUNDOFF)
 
     @functools.cached_property
     def _kinds(self) -> np.ndarray:

@@ -8,16 +8,16 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from mcval.campaigns.cluster import connected
-from mcval.campaigns.store import Store
 from mcval.files.maps import read_map
 from mcval.files.paths import figure_path
 from mcval.model import limits
-from mcval.model.components import Components, tiled, typed
+from mcval.model.components import Components, from_decimal, tiled
 from mcval.model.errors import InputError, shown
 from mcval.model.notation import is_numeric, parse_number, parse_probabilities
 from mcval.model.system import System
 from mcval.sampling.states import checked_seed
+from mcval.simulation.cluster import connected
+from mcval.simulation.store import Store
 
 _VALUES = "A number, start:stop:step, or a file with a map. May be repeated."
 
@@ -75,7 +75,9 @@ def batch_of(
         if is_numeric(text):
             for value in parse_probabilities(text):
                 batch.append(
-                    given(value) if rational else Components.of(system, typed(name, value), None)
+                    given(value)
+                    if rational
+                    else Components.of(system, from_decimal(name, value), None)
                 )
         elif os.path.lexists(os.path.expanduser(text)):
             array = read_map(

@@ -5,17 +5,17 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from mcval.campaigns.cluster import connected
-from mcval.campaigns.points import Point, load
-from mcval.campaigns.store import merge
-from mcval.campaigns.study import run_study, stored_points
-from mcval.campaigns.study_file import AXES, Study, read_study
 from mcval.cli import options as o
 from mcval.cli.output import print_json, say
 from mcval.files.paths import as_path, figure_path
 from mcval.model.errors import InputError
 from mcval.plots.figures import results_figure, study_figure
 from mcval.plots.style import save
+from mcval.simulation.cluster import connected
+from mcval.simulation.store import merge
+from mcval.studies.points import Point, load
+from mcval.studies.study import run_study, stored_points
+from mcval.studies.study_file import AXES, Study, read_study
 
 
 def _draw(study: Study, points: dict[str, list[Point]], quiet: bool) -> None:

@@ -7,7 +7,8 @@ from typer import Exit, Option
 
 from mcval.bounds import approximate as approximating
 from mcval.bounds import bound as bounding
-from mcval.campaigns.simulate import Interrupted, simulate
+from mcval.bounds.approximations.table import APPROXIMATIONS
+from mcval.bounds.families.table import FAMILIES
 from mcval.cli import options as o
 from mcval.cli import reports
 from mcval.cli.output import print_json
@@ -15,7 +16,8 @@ from mcval.exact.budget import GIGABYTES, SECONDS, Budget
 from mcval.exact.solve import ENGINES, solve_batch
 from mcval.plots.figures import results_figure
 from mcval.plots.style import save
-from mcval.sampling.estimators import ESTIMATORS
+from mcval.sampling.estimators.table import ESTIMATORS
+from mcval.simulation.simulate import Interrupted, simulate
 from mcval.validation.validate import EXACT_SECONDS, FALSE_ALARM_RATE, validate_batch
 
 Estimator = Annotated[str, Option(help=f"auto, {', '.join(ESTIMATORS)}.")]
@@ -153,9 +155,7 @@ def _bound(
     tile: o.Tile = False,
     methods: Annotated[
         list[str] | None,
-        Option(
-            "--methods", "--method", help=f"Any of {', '.join(bounding.FAMILIES)}. All by default."
-        ),
+        Option("--methods", "--method", help=f"Any of {', '.join(FAMILIES)}. All by default."),
     ] = None,
     max_seconds: o.Seconds = bounding.SECONDS,
     k: Rows = None,
@@ -195,9 +195,7 @@ def _approximate(
     p: o.P = None,
     q: o.Q = None,
     tile: o.Tile = False,
-    method: Annotated[
-        str, Option(help=f"{' or '.join(approximating.APPROXIMATIONS)}.")
-    ] = "poisson",
+    method: Annotated[str, Option(help=f"{' or '.join(APPROXIMATIONS)}.")] = "poisson",
     k: Rows = None,
     max_seconds: o.Seconds = approximating.SECONDS,
     as_json: o.Json = False,

@@ -76,7 +76,7 @@ class Components:
         return Components(self.p.transpose(order), self.q.transpose(order), rational)
 
 
-def typed(name: str, value: Fraction) -> Components:
+def from_decimal(name: str, value: Fraction) -> Components:
     """From a p or q written in decimals: as from that float, unless it would lose the other one."""
     given = float(value)
     other = 1 - given if abs(1 - given - (1 - value)) <= 1e-14 * (1 - value) else float(1 - value)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from mcval.campaigns.points import Point
-from mcval.campaigns.study_file import Plot
 from mcval.plots.series import as_points, curves, errors, tightness
 from mcval.plots.style import Figure, new_figure, shared_legend
+from mcval.studies.points import Point
+from mcval.studies.study_file import Plot
 
 _DRAW = {"curves": curves, "errors": errors, "tightness": tightness}
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from mcval.bounds.bound import BoundSet
-from mcval.campaigns.points import Point, points_of
 from mcval.model.errors import InputError, shown
 from mcval.model.options import one_of
 from mcval.model.results import Value, relative_change
 from mcval.model.system import shape_text
 from mcval.plots.style import COLOURS, Axes, axes, finish, look, method_look
+from mcval.studies.points import Point, points_of
 from mcval.validation.validate import Validation
 
 Results = Point | Value | BoundSet | Validation | Iterable[Point | Value | BoundSet | Validation]

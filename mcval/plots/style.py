@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from mcval.bounds.approximate import APPROXIMATIONS
-from mcval.bounds.bound import FAMILIES
+from mcval.bounds.approximations.table import APPROXIMATIONS
+from mcval.bounds.families.table import FAMILIES
 from mcval.files.paths import PathLike, explained, figure_path
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from mcval.model.components import Components, Probability
 from mcval.model.errors import InputError, TooLargeError
 from mcval.model.options import whole
 from mcval.model.system import System, as_system, shape_text
-from mcval.sampling.estimators import on_device
+from mcval.sampling.tasks import on_device
 
 _MOST_BYTES = 2**31
 
@@ -34,7 +34,7 @@ def sample(
     >>> sample(System("4x6", "2x2"), q=0.3, samples=5, seed=1).shape
     (5, 4, 6)
     """
-    from mcval.sampling.convolution import Sampler
+    from mcval.sampling.estimators.convolution import Sampler
 
     components, count = Components.of(system, p, q), whole(samples, "samples")
     seed = checked_seed(seed)
@@ -58,7 +58,7 @@ def fails(system: System, states: ArrayLike) -> np.ndarray | bool:
     >>> fails(System("2x3", "2x2"), [[0, 1, 1], [1, 1, 1]])
     True
     """
-    from mcval.sampling.convolution import failing
+    from mcval.sampling.detectors.convolution import failing
 
     shape = as_system(system).shape
     try:

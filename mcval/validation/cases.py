@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcval.bounds.census import q_bisected
+from mcval.bounds.placements import q_bisected
 from mcval.model.components import Components
 from mcval.model.errors import InputError, shown
 from mcval.model.options import whole

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from mcval.campaigns.simulate import simulate
 from mcval.model import progress
 from mcval.model.errors import InputError, TooLargeError, shown
 from mcval.model.options import one_of, positive
 from mcval.model.results import Interval, Result
 from mcval.model.system import System, shape_text
 from mcval.sampling.states import checked_seed
+from mcval.simulation.simulate import simulate
 from mcval.validation.candidates import Answer, Function, Program, request
 from mcval.validation.cases import Case, Scope, large_cases, small_cases
 from mcval.validation.reference import Reference, bounded, exact, explanations

@@ -7,12 +7,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from mcval.bounds.bound import FAMILIES
+from mcval.bounds.families.table import FAMILIES
 from mcval.files.paths import PathLike
 from mcval.files.tables import Record, read_table
 from mcval.files.text import numeral
 from mcval.model import limits
-from mcval.model.components import Components, typed
+from mcval.model.components import Components, from_decimal
 from mcval.model.errors import InputError, shown
 from mcval.model.notation import parse_number
 from mcval.model.options import one_of, whole
@@ -118,7 +118,7 @@ def _probability(record: Record, suffix: str) -> Components:
 
     if name == "q" and record.has(f"p{suffix}"):
         record.get(f"p{suffix}", complement)
-    return typed(name, value)
+    return from_decimal(name, value)
 
 
 def _number(cell: str) -> Fraction:

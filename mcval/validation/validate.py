@@ -8,9 +8,6 @@ from typing import Any
 
 from mcval.bounds.approximate import Approximation, approximate
 from mcval.bounds.bound import BoundSet, bound
-from mcval.campaigns.cluster import Client
-from mcval.campaigns.simulate import simulate
-from mcval.campaigns.store import Store
 from mcval.exact.budget import Budget, OverBudgetError
 from mcval.exact.solve import ENGINES, solve_batch
 from mcval.files.paths import PathLike
@@ -20,6 +17,9 @@ from mcval.model.options import positive
 from mcval.model.results import Interval, Result, Value, relative_change
 from mcval.model.system import System
 from mcval.sampling.estimate import Estimate
+from mcval.simulation.cluster import Client
+from mcval.simulation.simulate import simulate
+from mcval.simulation.store import Store
 
 FALSE_ALARM_RATE = 1e-3
 EXACT_SECONDS = 15.0

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcval import InputError, System, TooLargeError, approximate, bound, solve
-from mcval.bounds.bound import FAMILIES
+from mcval.bounds.families.table import FAMILIES
 from mcval.model.results import log_of
 from tests import oracle
 

@@ -6,8 +6,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 from mcval import InputError, System, simulate
-from mcval.campaigns.cluster import connected
 from mcval.model import progress
+from mcval.simulation.cluster import connected
 
 SYSTEM, OPTIONS = System("64x64", "2x2"), {"q": 0.11, "seed": 1, "samples": 3_000_000}
 

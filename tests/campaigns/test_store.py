@@ -13,10 +13,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcval import InputError, System, load, merge, plots, simulate
-from mcval.campaigns import cluster
-from mcval.campaigns.store import Store, read
 from mcval.sampling.estimate import Tally
-from mcval.sampling.estimators import ESTIMATORS
+from mcval.sampling.estimators.table import ESTIMATORS
+from mcval.simulation import cluster
+from mcval.simulation.store import Store, read
 
 SYSTEM = System("10x10", "2x2")
 VERSION_1 = Path(__file__).with_name("version-1.csv")

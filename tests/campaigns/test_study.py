@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcval import InputError, System, run_study, solve
-from mcval.campaigns import study
-from mcval.campaigns.study_file import read_study
+from mcval.studies import study
+from mcval.studies.study_file import read_study
 
 TEXT = """\
 seed = 3

@@ -10,10 +10,10 @@ import pytest
 from typer.testing import CliRunner
 
 from mcval import System, simulate, solve
-from mcval.campaigns import study
-from mcval.campaigns.store import read
 from mcval.cli.app import app
 from mcval.exact.solve import ENGINES
+from mcval.simulation.store import read
+from mcval.studies import study
 from tests import oracle
 from tests.campaigns.test_study import TEXT
 

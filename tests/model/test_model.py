@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcval import InputError, NoPlacementWarning, System, bound, simulate, solve
-from mcval.model.components import tiled, typed
+from mcval.model.components import from_decimal, tiled
 from mcval.model.notation import parse_probabilities
 from tests import oracle
 
@@ -102,8 +102,8 @@ def test_a_range_includes_both_ends_and_has_a_limit():
 
 
 def test_a_typed_p_near_one_keeps_its_q():
-    assert typed("p", 1 - Fraction(1, 10**20)).q == 1e-20
-    assert typed("p", Fraction(9, 10)).q == 1 - 0.9
+    assert from_decimal("p", 1 - Fraction(1, 10**20)).q == 1e-20
+    assert from_decimal("p", Fraction(9, 10)).q == 1 - 0.9
 
 
 def test_a_tile_is_cut_at_the_far_edges():

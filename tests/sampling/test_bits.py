@@ -7,7 +7,7 @@ from jax.extend.random import threefry_2x32
 from scipy import stats
 
 from mcval import System, sample, simulate
-from mcval.sampling import bits, threefry
+from mcval.sampling.draws import bits, threefry
 
 ALPHA = 1e-4
 
@@ -32,7 +32,7 @@ def test_the_kernel_against_python_integers():
     random, origin = np.random.default_rng(0), threefry.address(7, 12345)
     rates = random.uniform(-0.5, 0.5, 512) * 2.0 ** -random.integers(8, size=512)
     rates[:6] = 0.0, -0.0, 0.5, 1e-300, -5e-324, 1 / 3
-    drawn = np.asarray(bits.finished(origin, cells(rates), rates, 1))
+    drawn = np.asarray(bits.draw_exactly(origin, cells(rates), rates, 1))
     assert drawn.tolist() == [bits.reference(origin, i, rate) for i, rate in enumerate(rates)]
 
 
@@ -42,7 +42,7 @@ def test_words_that_the_kernel_gives_up_on_are_finished():
         origin = threefry.address(0, group << 18)
         drawn = np.asarray(bits.draw(origin, cells(rates))[0])
         for index in np.flatnonzero(drawn == bits._UNFINISHED):
-            word = int(bits.finished(origin, cells(rates), rates, 1)[index])
+            word = int(bits.draw_exactly(origin, cells(rates), rates, 1)[index])
             assert word == bits.reference(origin, index, 1 / 3) != bits._UNFINISHED
             mended += 1
     assert 0 < mended < 40
@@ -70,7 +70,7 @@ def test_frequencies_against_the_binomial(q):
 
 def test_the_lanes_of_a_word_are_independent():
     rates = np.full(2**20, 0.3)
-    words = np.asarray(bits.finished(threefry.address(3, 0), cells(rates), rates, 1))
+    words = np.asarray(bits.draw_exactly(threefry.address(3, 0), cells(rates), rates, 1))
     counts = np.bincount(np.bitwise_count(words).clip(2, 19))[2:]
     edges = stats.binom.cdf([-1, *range(2, 19), 32], 32, 0.3)
     assert stats.chisquare(counts, np.diff(edges) * len(words)).pvalue > ALPHA

@@ -5,8 +5,10 @@ from hypothesis import given, settings
 
 from mcval import InputError, System, fails, sample, simulate
 from mcval.model.components import Components
-from mcval.sampling import bits, convolution, crude, permutation, sequential, tiles, union
-from mcval.sampling.estimators import on_device
+from mcval.sampling.detectors.convolution import detect as convolve
+from mcval.sampling.draws import bits, tiles
+from mcval.sampling.estimators import convolution, crude, permutation, sequential, union
+from mcval.sampling.tasks import on_device
 from tests import oracle
 
 
@@ -54,7 +56,7 @@ def test_one_seed_gives_one_answer_under_any_tiling_and_threads(method, monkeypa
     assert jax.local_device_count() == 2
     expected = answer()
     monkeypatch.setattr(tiles, "WORDS", 2**11)
-    monkeypatch.setattr("mcval.campaigns.cluster.threads", lambda: 5)
+    monkeypatch.setattr("mcval.simulation.cluster.threads", lambda: 5)
     assert answer() == expected
 
 
@@ -80,7 +82,7 @@ def test_the_kernels_lower_for_cuda():
         (crude.detect, tiling, flat, owned),
         (union.count, tiling, flat, np.zeros((2, tiling.cells * tiling.words), np.uint32), owned),
         (permutation.ranks, tiling, origin, tiling.offsets((0, 0)), owned),
-        (convolution.detect, system, np.zeros((4, 9, 8), bool)),
+        (convolve, system, np.zeros((4, 9, 8), bool)),
         (sequential.replicate, sequential.Plan.of(system), origin, np.zeros((1, 1, 4))),
     ]
     for kernel, *arguments in calls:

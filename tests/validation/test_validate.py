@@ -3,7 +3,7 @@ import math
 import pytest
 
 from mcval import System, validate
-from mcval.bounds.bound import FAMILIES, Method
+from mcval.bounds.families.table import FAMILIES, Method
 from mcval.bounds.problem import Side
 from mcval.exact.solve import ENGINES
 

@@ -1,0 +1,182 @@
+"""The probabilities of all placements at once, as arrays, with no list of cuts.
+
+An array has one entry for each starting cell, and length 1 along an axis on which q is constant.
+So identical components cost nothing for each cell.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mcval.bounds.logs import ROUNDOFF, LogInterval
+from mcval.bounds.problem import Problem
+from mcval.exact.budget import Budget
+from mcval.exact.sweep.layout import Family, Layout
+from mcval.model.components import Components
+from mcval.model.patterns import Window
+from mcval.model.system import System
+
+Starts = tuple[range, ...]
+_LEAST = 5e-324
+_CALL_SECONDS, _NUMBER_SECONDS = 8e-6, 2.5e-9
+
+
+class Chance(NamedTuple):
+    """The probability of an event and of its complement, each accurate in its own right."""
+
+    occurs: np.ndarray
+    avoided: np.ndarray
+
+
+class Placements:
+    def __init__(self, problem: Problem) -> None:
+        self.system, self.budget = problem.system, problem.budget
+        self.families = Layout.of(self.system).families
+        self.varying = np.array(problem.components.q.shape) > 1
+        self.reach = np.max([family.window.extent for family in self.families], axis=0)
+        self._margin = 2 * self.reach * self.varying
+        self.charge(20, problem.components.q.size)
+        margins = [(each, each) for each in self._margin]
+        self.log_p, self.log_q = (np.pad(log, margins, "wrap") for log in problem.components.logs)
+        sizes = [family.window.size for family in self.families]
+        # A sum of s logarithms is off by about s roundings of a number that is under 745 unless
+        # its exponential underflows. No event here has more cells than all windows and guards.
+        self.relative = 745 * ROUNDOFF * (2 * sum(sizes) + 8)
+        self.underflow = _LEAST * sum(size**2 for size in sizes) * 4
+        self.can_fail = bool(problem.components.q.any())
+
+    def charge(self, calls: float, numbers: float) -> None:
+        self.budget.spend(calls * (_CALL_SECONDS + _NUMBER_SECONDS * numbers), 80 * numbers)
+
+    def shape(self, starts: Starts) -> tuple[int, ...]:
+        return tuple(len(each) if varies else 1 for each, varies in zip(starts, self.varying))
+
+    def alike(self, starts: Starts) -> float:
+        """How many placements each entry of an array stands for."""
+        return math.prod(map(len, starts)) / math.prod(self.shape(starts))
+
+    def view(self, log: np.ndarray, offset: np.ndarray, starts: Starts) -> np.ndarray:
+        """For each start, the value of the cell at an offset from it."""
+        spans = zip(starts, offset + self._margin, self.varying)
+        return log[
+            tuple(slice(s.start + o, s.stop + o, s.step) if v else slice(1) for s, o, v in spans)
+        ]
+
+    def total(self, log: np.ndarray, offsets: np.ndarray, starts: Starts) -> np.ndarray:
+        """For each start, the log of the probability that all these cells work, or all fail."""
+        total = np.zeros(self.shape(starts))
+        for offset, times in self._grouped(offsets, total.size):
+            total += self.view(log, offset, starts) * times
+        return total
+
+    def _grouped(self, offsets: np.ndarray, numbers: int) -> Iterator[tuple[np.ndarray, int]]:
+        if not self.varying.any():
+            return zip(offsets[:1], [len(offsets)])
+        self.charge(len(offsets), numbers)
+        return zip(*np.unique(offsets * self.varying, axis=0, return_counts=True))
+
+    def counts(self, offsets: np.ndarray, starts: Starts, most: int) -> np.ndarray:
+        """P(0, 1, ... of the cells fail), and last P(`most` or more), as [count, *starts]."""
+        shape = self.shape(starts)
+        if not self.varying.any():
+            self.charge(10, 50 * len(offsets))
+            terms = _binomial(len(offsets), self.log_p.item(), self.log_q.item())
+            terms = np.pad(terms, (0, max(most + 1 - len(terms), 0)))
+            return np.append(terms[:most], terms[most:].sum()).reshape(-1, *shape)
+        self.charge(3 * len(offsets), (most + 8) * math.prod(shape))
+        counts = np.zeros((most + 1, *shape))
+        counts[0] = 1
+        for offset in offsets:
+            moving = counts[:-1] * np.exp(self.view(self.log_q, offset, starts))
+            counts[:-1] *= np.exp(self.view(self.log_p, offset, starts))
+            counts[1:] += moving
+        return counts
+
+    def chance(self, window: Window, starts: Starts) -> Chance:
+        """That the window occurs, at each start."""
+        if window.solid:
+            log = self.total(self.log_q, cells(window), starts)
+            return Chance(np.exp(log), -np.expm1(log))
+        counts = self.counts(cells(window), starts, window.threshold)
+        return Chance(counts[-1], counts[:-1].sum(axis=0))
+
+    def product(self, chance: Chance, powers: np.ndarray | float) -> LogInterval:
+        """The product of the probabilities that events are avoided, each raised to a power."""
+        occurs, avoided, powers = np.broadcast_arrays(*chance, powers)
+        small = occurs < 0.5
+        near = float(np.sum(powers * np.log1p(-occurs * small)))
+        far, weights = avoided[~small & (powers > 0)], powers[~small & (powers > 0)]
+        with np.errstate(divide="ignore"):
+            low = near + weights @ np.log(np.maximum(far - self.underflow, 0))
+        high = near + weights @ np.log(far + self.underflow)
+        slack = self.underflow * float(powers.sum()) * self.can_fail
+        return LogInterval(low - slack, min(high + slack, 0)).widened(2 * self.relative)
+
+    def distinct(self) -> Iterator[tuple[Family, np.ndarray | float]]:
+        """Each family, with how many placements each entry stands for, repeats apart.
+
+        Two placements can cover the same cells only on a ring less than twice as long as a mask.
+        """
+        system = self.system
+        short = np.array(system.wraps) & (np.array(system.shape) < 2 * self.reach - 1)
+        turns = tuple(np.where(short, system.shape, 1))
+        work = math.prod(turns) * sum(family.window.size + 100 for family in self.families)
+        repeats = short.any() and any(f.window.holes for f in self.families) and work < 3e7
+        seen = set()
+        for family in self.families:
+            if not repeats:
+                yield family, self.alike(family.starts)
+                continue
+            fresh = np.zeros([len(s) if ring else 1 for s, ring in zip(family.starts, short)])
+            for turn in np.ndindex(fresh.shape):
+                covered = np.ravel_multi_index(
+                    (cells(family.window) + turn).T, system.shape, "wrap"
+                )
+                key = (np.sort(covered).tobytes(), family.window.threshold)
+                fresh[turn] = key not in seen
+                seen.add(key)
+            constant = tuple(np.flatnonzero(~self.varying))
+            yield family, fresh.mean(axis=constant, keepdims=True) * self.alike(family.starts)
+
+    def expected(self) -> float:
+        """U, the expected number of placements that occur."""
+        chances = ((self.chance(f.window, f.starts), times) for f, times in self.distinct())
+        return sum(float(np.sum(chance.occurs * times)) for chance, times in chances)
+
+
+def cells(window: Window) -> np.ndarray:
+    return np.argwhere(window.mask)
+
+
+def q_bisected(
+    system: System, too_low: Callable[[float], bool], low: float, high: float, steps: int
+) -> tuple[float, float]:
+    """Enclose the q at which U stops being `too_low`, from 10^`low` to 10^`high`."""
+    for _ in range(steps if system.windows else 0):
+        middle = (low + high) / 2
+        placements = Placements(Problem(system, Components.of(system, None, 10**middle), Budget()))
+        low, high = (middle, high) if too_low(placements.expected()) else (low, middle)
+    return 10**low, 10**high
+
+
+def with_extreme_components(problem: Problem, side: str) -> Problem:
+    """The problem with every component as poor as the worst, or as good as the best.
+
+    R rises with each p, so this gives a bound on that `side` where the map is too costly.
+    """
+    p, q = problem.components.p, problem.components.q
+    pair = (p.min(keepdims=True), q.max(keepdims=True))
+    if side == "upper":
+        pair = (p.max(keepdims=True), q.min(keepdims=True))
+    return Problem(problem.system, Components(*pair), Budget(math.inf, math.inf))
+
+
+def _binomial(count: int, log_p: float, log_q: float) -> np.ndarray:
+    failed = np.arange(count + 1)
+    factorials = np.array([math.lgamma(each + 1) for each in range(count + 1)])
+    logs = factorials[-1] - factorials - factorials[::-1]
+    logs[1:] += failed[1:] * log_q
+    logs[:-1] += (count - failed[:-1]) * log_p
+    return np.exp(logs)

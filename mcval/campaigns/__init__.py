@@ -1,1 +1,0 @@
-"""Runs of the samplers that stop, resume and spread over a cluster; and studies made of them."""

@@ -1,0 +1,51 @@
+"""Finds the pattern by a real convolution of whole lattices with each mask."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from mcval.model.errors import TooLargeError
+from mcval.model.system import System
+
+_BATCH_CELLS = 2**20
+_MOST_CELLS = 2**25
+_MOST_PRODUCTS = 1e11
+
+
+def failing(system: System, states: np.ndarray) -> np.ndarray:
+    """Whether each of the boolean lattices [sample, *axes] fails."""
+    check_size(system)
+    size = min(max(_BATCH_CELLS // system.cells, 1), 4096)
+    failed = np.zeros(len(states), bool)
+    for first in range(0, len(states), size):
+        batch = states[first : first + size]
+        padded = np.zeros((size, *system.shape), bool)
+        padded[: len(batch)] = batch
+        failed[first : first + size] = np.asarray(detect(system, padded))[: len(batch)]
+    return failed
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def detect(system: System, states: jax.Array) -> jax.Array:
+    failed = jnp.zeros(len(states), bool)
+    for window in system.windows:
+        margins = [(0, (e - 1) * wrap) for e, wrap in zip(window.extent, system.wraps)]
+        padded = jnp.pad(states.astype(jnp.float32), [(0, 0), *margins], mode="wrap")
+        kernel = jnp.asarray(window.mask, jnp.float32)[None, None]
+        strides = (1,) * len(system.shape)
+        sums = lax.conv(padded[:, None], kernel, strides, "VALID", lax.Precision.HIGHEST)
+        # A device may convolve by FFT, and return whole numbers only nearly.
+        failed |= (sums > window.threshold - 0.5).reshape(len(states), -1).any(axis=1)
+    return failed
+
+
+def check_size(system: System) -> None:
+    products = system.cells * sum(window.mask.size for window in system.windows)
+    if system.cells > _MOST_CELLS or products > _MOST_PRODUCTS:
+        raise TooLargeError(
+            f"convolution holds whole lattices, of up to {_MOST_CELLS:,} cells and "
+            f"{_MOST_PRODUCTS:.0e} products each, and {system} is larger; use the method crude"
+        )

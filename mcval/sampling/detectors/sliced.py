@@ -1,0 +1,169 @@
+"""The bit-sliced detector: convolution in the logic of words, for 32 lattices at once.
+
+Where all of a mask must fail, convolution is an AND of shifted words. For a threshold it is a sum,
+kept as one word for each binary digit. A box is summed one axis at a time, by doubling.
+
+A tile's words are held flat, so a shift along any axis is a slice. Positions at which a window
+would run over an edge of the tile are masked out at the end.
+"""
+
+import functools
+import math
+import operator
+from collections.abc import Iterator
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from mcval.model.patterns import Window
+from mcval.sampling.draws.tiles import Tiling
+
+Planes = list[jax.Array]
+_MOST_BOXES, _HIGHEST_THRESHOLD = 48, 256
+
+
+def occurrences(tiling: Tiling, state: jax.Array, owned: jax.Array) -> Iterator[jax.Array]:
+    """For each window, the lanes [position, word] in which a placement of the tile's occurs."""
+    extent, state = tiling.extent, state[: tiling.cells * tiling.words]
+    steps = [math.prod(extent[axis + 1 :]) * tiling.words for axis in range(len(extent))]
+    for index, window in enumerate(tiling.system.windows):
+        convolved = _by_running_sums if _unwieldy(window) else _convolved
+        hits = convolved(state, window, steps).reshape(-1, tiling.words)
+        yield jnp.where(owned[index, : len(hits), None], hits, 0)
+
+
+def failing(tiling: Tiling, state: jax.Array, owned: jax.Array) -> jax.Array:
+    """The lanes in which any placement occurs, as one word for each block of samples."""
+    found = (jnp.bitwise_or.reduce(hits, axis=0) for hits in occurrences(tiling, state, owned))
+    return functools.reduce(operator.or_, found)
+
+
+def lane_counts(rows: jax.Array) -> jax.Array:
+    """For each sample, how many of the words [position, word] have its bit set."""
+    # A byte counts one lane over up to 255 rows, so a word counts four lanes at a time.
+    depth, words = min(len(rows), 255), rows.shape[1]
+    rows = _held_in_memory([rows.ravel()])[0].reshape(rows.shape)
+    slabs = jnp.pad(rows, ((0, -len(rows) % depth), (0, 0))).reshape(depth, -1)
+    shifts = jnp.arange(8, dtype=jnp.uint32)[:, None]
+    partial, _ = lax.scan(
+        lambda total, slab: (total + (slab >> shifts & 0x01010101), None),
+        jnp.zeros((8, slabs.shape[1]), jnp.uint32),
+        slabs,
+    )
+    counts = (partial >> 8 * shifts[:4, None] & 0xFF).reshape(32, -1, words)
+    return counts.sum(1, dtype=jnp.uint32).T.ravel()
+
+
+def work(window: Window) -> float:
+    """Roughly what detecting a window costs, beside drawing the cells."""
+    if _unwieldy(window):
+        return 30 + len(_runs(window)[0])
+    return 0.1 if window.solid else math.log2(window.size) / 4
+
+
+def _unwieldy(window: Window) -> bool:
+    """Whether the adders would take longer to compile than anyone would wait."""
+    if window.holes and len(_runs(window)[0]) > _MOST_BOXES:
+        return True
+    return not window.solid and window.threshold > _HIGHEST_THRESHOLD
+
+
+def _by_running_sums(state: jax.Array, window: Window, steps: list[int]) -> jax.Array:
+    """One lane at a time, as differences of a running sum at the ends of the mask's runs."""
+    rows, words = state.reshape(-1, steps[-1]), steps[-1]
+    corners, lengths = _runs(window)
+    firsts = (corners @ steps // words).astype(np.int32)
+    shape = (len(rows) - (np.dot(window.extent, steps) - sum(steps)) // words, words)
+
+    def lane(bit: jax.Array, hits: jax.Array) -> jax.Array:
+        sums = jnp.pad((rows >> bit & 1).cumsum(axis=0), ((1, 0), (0, 0)))
+
+        def add(total: jax.Array, ends: jax.Array) -> tuple[jax.Array, None]:
+            before, after = (lax.dynamic_slice_in_dim(sums, end, shape[0]) for end in ends)
+            return total + after - before, None
+
+        total, _ = lax.scan(add, jnp.zeros_like(hits), jnp.stack([firsts, firsts + lengths], 1))
+        return hits | (total >= window.threshold).astype(jnp.uint32) << bit
+
+    return lax.fori_loop(np.uint32(0), np.uint32(32), lane, jnp.zeros(shape, jnp.uint32))
+
+
+def _convolved(state: jax.Array, window: Window, steps: list[int]) -> jax.Array:
+    digits = (window.threshold - 1).bit_length()
+
+    def add(a: Planes, b: Planes) -> Planes:
+        return [a[0] & b[0]] if window.solid else _add(digits, a, b)
+
+    @functools.cache
+    def box(extent: tuple[int, ...]) -> Planes:
+        if math.prod(extent) == 1:
+            return [state]
+        axis = next(axis for axis, length in enumerate(extent) if length > 1)
+        half, zero = extent[axis] // 2, (0,) * len(extent)
+        first, second = (_with(extent, axis, n) for n in (half, extent[axis] - half))
+        planes = add(placed(first, zero, extent), placed(second, _with(zero, axis, half), extent))
+        return _held_in_memory(planes) if math.prod(extent) > (9 if window.solid else 2) else planes
+
+    def placed(part: tuple[int, ...], at: tuple[int, ...], extent: tuple[int, ...]) -> Planes:
+        first, span = np.dot(at, steps), np.dot(extent, steps) - sum(steps)
+        return [plane[first : first + len(state) - span] for plane in box(part)]
+
+    terms = [placed(part, at, window.extent) for at, part in _boxes(window)]
+    while len(terms) > 1:
+        terms = [*terms[2:], add(*terms[:2])]
+    return terms[0][0] if window.solid else _at_least(terms[0], window.threshold, digits)
+
+
+def _held_in_memory(planes: Planes) -> Planes:
+    """The same planes, held in memory.
+
+    XLA would work a partial sum out again at every shift that reads it, and it drops optimisation
+    barriers before it fuses. It cannot fuse through a loop, even one that never runs.
+    """
+
+    def never(planes: Planes) -> jax.Array:
+        return (planes[0][0] > planes[0][-1]) & (planes[0][0] < planes[0][-1])
+
+    return lax.while_loop(never, lambda planes: [~plane for plane in planes], planes)
+
+
+def _with(values: tuple[int, ...], axis: int, value: int) -> tuple[int, ...]:
+    return (*values[:axis], value, *values[axis + 1 :])
+
+
+def _runs(window: Window) -> tuple[np.ndarray, np.ndarray]:
+    """The first cell and the length of each run of the mask along its last axis."""
+    edges = np.argwhere(np.diff(window.mask, prepend=False, append=False))
+    return edges[::2], edges[1::2, -1] - edges[::2, -1]
+
+
+def _boxes(window: Window) -> list[tuple[tuple[int, ...], tuple[int, ...]]]:
+    """The mask as disjoint boxes, each a corner and an extent: itself, or its runs."""
+    axes = len(window.extent)
+    if not window.holes:
+        return [((0,) * axes, window.extent)]
+    return [(tuple(at), (*(1,) * (axes - 1), int(n))) for at, n in zip(*_runs(window))]
+
+
+def _add(digits: int, a: Planes, b: Planes) -> Planes:
+    """A ripple adder. Plane `digits` is set for every sum too large for the planes below it."""
+    total: Planes = []
+    carry: Planes = []
+    for place in range(digits + 1):
+        inputs = a[place : place + 1] + b[place : place + 1] + carry
+        if not inputs:
+            break
+        total.append(functools.reduce(operator.or_ if place == digits else operator.xor, inputs))
+        carry = [inputs[0] & inputs[1]] if len(inputs) > 1 else []
+        if len(inputs) == 3:
+            carry = [carry[0] | inputs[2] & (inputs[0] ^ inputs[1])]
+    return total
+
+
+def _at_least(planes: Planes, threshold: int, digits: int) -> jax.Array:
+    above = jnp.zeros_like(planes[0])
+    for place, plane in enumerate(planes[: digits + 1]):
+        above = above & plane if (threshold - 1) >> place & 1 else above | plane
+    return above

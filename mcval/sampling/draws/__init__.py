@@ -1,0 +1,1 @@
+"""Random draws: the hash, exact bits, tiles, forced windows and gaps between failures."""

@@ -1,0 +1,133 @@
+"""Picks placements in proportion to their probability, and draws their cells given that they occur.
+
+This is a few numbers for each sample, in double precision and in logarithms, so NumPy does it.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mcval.model.components import Components
+from mcval.model.errors import TooLargeError
+from mcval.model.patterns import Window
+from mcval.model.system import System
+from mcval.sampling.windows import starts
+
+_TABLE_NUMBERS = 2**24
+_MOST_STEPS = 3e9
+
+
+class Forced(NamedTuple):
+    """Cells of the chosen placements: their sample, their coordinates by axis, and their state."""
+
+    sample: np.ndarray
+    cell: tuple[np.ndarray, ...]
+    failed: np.ndarray
+
+
+def check_size(system: System, components: Components) -> None:
+    for window in system.windows:
+        table = window.size * (1 if window.solid else window.threshold)
+        if table > _TABLE_NUMBERS or table * components.q.size > _MOST_STEPS:
+            raise TooLargeError(
+                f"the window {window} is too large to draw given that it occurs; "
+                "use the method crude"
+            )
+
+
+class PlacementPicker:
+    """PlacementPicker that differ only along an axis on which q is constant are weighed as one."""
+
+    def __init__(self, system: System, components: Components) -> None:
+        check_size(system, components)
+        self.system, self.logs = system, components.logs
+        self.drawn = max((w.size for w in system.windows if not w.solid), default=0)
+        self.grids, weights = [], []
+        for window in system.windows:
+            counts = starts(system, window)
+            grid = tuple(c if n > 1 else 1 for c, n in zip(counts, components.q.shape))
+            alike = math.prod(counts) // math.prod(grid)
+            self.grids.append(grid)
+            weights.append(self._log_probabilities(window, grid) + math.log(alike))
+        self.ends = np.cumsum([len(each) for each in weights])
+        logs = np.concatenate(weights)
+        top = logs.max() if logs.max() > -np.inf else 0.0
+        shares = np.exp(logs - top)
+        self.cumulative = shares.cumsum()
+        self.log_total = float(top + math.log(shares.sum())) if shares.any() else -math.inf
+
+    def draw(self, seed: int, first: int, count: int) -> Iterator[Forced]:
+        """For samples `first` to `first + count`, which are numbered from 0 in the result."""
+        axes = len(self.system.shape)
+        each = 1 + axes + self.drawn
+        # Every sample has its own stretch of the stream, whatever the batch.
+        stream = np.random.PCG64DXSM(np.random.SeedSequence(seed, spawn_key=(1,)))
+        uniform = np.random.Generator(stream.advance(first * each)).random((count, each))
+        chosen = np.searchsorted(self.cumulative, uniform[:, 0] * self.cumulative[-1], "right")
+        owner = np.searchsorted(self.ends, chosen, "right")
+        for index, (window, grid) in enumerate(zip(self.system.windows, self.grids)):
+            samples = np.flatnonzero(owner == index)
+            place = chosen[samples] - (self.ends[index] - math.prod(grid))
+            corner = [
+                at if size > 1 else (uniform[samples, 1 + axis] * count).astype(int)
+                for axis, (at, size, count) in enumerate(
+                    zip(np.unravel_index(place, grid), grid, starts(self.system, window))
+                )
+            ]
+            offsets = zip(corner, np.nonzero(window.mask), self.system.shape)
+            cells = tuple((at + offset[:, None]) % n for at, offset, n in offsets)
+            failed = np.ones((window.size, len(samples)), bool)
+            if not window.solid and len(samples):
+                failed = self._given_occurrence(window, grid, place, uniform[samples, 1 + axes :])
+            yield Forced(np.broadcast_to(samples, failed.shape), cells, failed)
+
+    def _cells(self, window: Window, corners: tuple[np.ndarray, ...]) -> Iterator[list[np.ndarray]]:
+        """log p and log q of each cell of some placements, the last cell first."""
+        for offset in np.argwhere(window.mask)[::-1]:
+            at = tuple((c + o) % n for c, o, n in zip(corners, offset, self.logs[0].shape))
+            yield [log[at] for log in self.logs]
+
+    def _log_probabilities(self, window: Window, grid: tuple[int, ...]) -> np.ndarray:
+        if window.solid and self.logs[1].size == 1:
+            return window.size * self.logs[1].ravel()
+        parts, size = [], max(2**16 // (1 if window.solid else window.threshold), 1)
+        for first in range(0, math.prod(grid), size):
+            places = np.arange(first, min(first + size, math.prod(grid)))
+            cells = self._cells(window, np.unravel_index(places, grid))
+            if window.solid:
+                parts.append(sum(log_q for _, log_q in cells))
+            else:
+                parts.append(deque(_tails(cells, window.threshold, len(places)), 1)[0][-1])
+        return np.hstack(parts)
+
+    def _given_occurrence(
+        self, window: Window, grid: tuple[int, ...], place: np.ndarray, uniform: np.ndarray
+    ) -> np.ndarray:
+        failed = np.empty((window.size, len(place)), bool)
+        distinct, kind = np.unique(place, return_inverse=True)
+        size = max(_TABLE_NUMBERS // (window.size * window.threshold), 1)
+        for first in range(0, len(distinct), size):
+            some = distinct[first : first + size]
+            cells = list(self._cells(window, np.unravel_index(some, grid)))
+            tails = list(_tails(cells, window.threshold, len(some)))
+            samples = np.flatnonzero(kind // size == first // size)
+            column, needed = kind[samples] - first, np.full(len(samples), window.threshold)
+            for index, left in enumerate(reversed(range(window.size))):
+                fewer = np.maximum(needed - 1, 0)
+                log = cells[left][1][column] + tails[left][fewer, column]
+                fails = uniform[samples, index] < np.exp(log - tails[left + 1][needed, column])
+                failed[index, samples], needed = fails, np.where(fails, fewer, needed)
+        return failed
+
+
+def _tails(cells: Iterable[list[np.ndarray]], most: int, count: int) -> Iterator[np.ndarray]:
+    """For the first 0, 1, 2, ... cells: log P(at least k of them fail), as [k, placement]."""
+    tail = np.full((most + 1, count), -np.inf)
+    tail[0] = 0
+    yield tail
+    for log_p, log_q in cells:
+        tail = np.vstack([tail[:1], np.logaddexp(log_p + tail[1:], log_q + tail[:-1])])
+        yield tail

@@ -1,0 +1,59 @@
+"""Plain sampling, bit-sliced: draw lattices, and count those that fail. Takes every system."""
+
+import functools
+import math
+
+import jax
+import numpy as np
+
+from mcval.model.components import Components
+from mcval.model.results import from_pair, log_of
+from mcval.model.system import System
+from mcval.sampling.detectors import sliced
+from mcval.sampling.draws.bits import TUNING, unpacked
+from mcval.sampling.draws.tiles import States, Tiling
+from mcval.sampling.estimate import Constants, Summary, Tally
+from mcval.sampling.intervals import binomial
+
+UNIT = 1
+
+
+def seconds(system: System) -> float:
+    detecting = sum(map(sliced.work, system.windows))
+    return 5e-9 + 3e-10 * system.cells * (1 + detecting)
+
+
+class Sampler:
+    """An outcome is 1 for a lattice that fails."""
+
+    def __init__(self, system: System, components: Components) -> None:
+        self.tiling = Tiling.of(system)
+        self.states = States(self.tiling, components)
+        self.group = 32 * self.tiling.words
+        self.constants: Constants = {}
+
+    def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
+        failed = np.zeros(self.tiling.words, np.uint32)
+        for corner in self.tiling.corners():
+            detector = functools.partial(detect, self.tiling, owned=self.tiling.owned(corner))
+            failed |= self.states.draw(seed, group, corner, detector)
+            if failed.min() == 0xFFFFFFFF:
+                break
+        return unpacked(failed)[part]
+
+
+@functools.partial(jax.jit, static_argnums=0, compiler_options=TUNING)
+def detect(tiling: Tiling, drawn: jax.Array, owned: jax.Array) -> jax.Array:
+    return sliced.failing(tiling, drawn, owned)
+
+
+def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
+    count = tally.total()
+    reliability, failure = tally[0] / count, tally[1] / count
+    (r_low, f_low), (r_high, f_high) = binomial([tally[0], tally[1]], count, alpha)
+    return Summary(
+        from_pair(reliability, failure),
+        log_of(r_low, f_high),
+        log_of(r_high, f_low),
+        math.sqrt(reliability * failure / count),
+    )

@@ -1,0 +1,100 @@
+"""The whole curve R(p) from one run, for identical components (Elperin, Gertsbakh & Lomonosov).
+
+Give each cell a uniform number, and let the cells fail in that order. The *rank* of the failure
+that fails the system serves every p, and its distribution is the signature.
+
+The critical number is found by bisection, a binary digit at a time, so the bit-sliced detector
+does all the work. With 32 digits more than it takes to number the cells, the chance that another
+cell ties with the critical one is under 2^-32.
+"""
+
+import functools
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from mcval.model.components import Components
+from mcval.model.errors import NotApplicableError, TooLargeError
+from mcval.model.results import from_pair, log_of
+from mcval.model.system import System
+from mcval.sampling.curve import Curve, given_rank, signatures
+from mcval.sampling.detectors import sliced
+from mcval.sampling.draws.threefry import words
+from mcval.sampling.draws.tiles import Tiling
+from mcval.sampling.estimate import Constants, Summary, Tally
+from mcval.sampling.estimators import crude
+
+UNIT = 1
+_MOST_CELLS = 2**25
+
+
+def seconds(system: System) -> float:
+    return 20 * crude.seconds(system)
+
+
+class Sampler:
+    """An outcome is a rank."""
+
+    def __init__(self, system: System, components: Components) -> None:
+        if not components.iid:
+            raise NotApplicableError(
+                "permutation needs one p for all components; for a map, use auto"
+            )
+        if system.cells > _MOST_CELLS:
+            raise TooLargeError(
+                f"permutation holds whole lattices, of up to {_MOST_CELLS:,} cells; for {system}, "
+                "simulate one p at a time with the method auto"
+            )
+        whole = Tiling.of(system, whole=True)
+        # Many passes over the words are quickest when they fit the nearest caches.
+        self.tiling = Tiling(system, whole.core, whole.extent, max(whole.words // 8, 1))
+        self.group = 32 * self.tiling.words
+        self.constants: Constants = {"cells": system.cells, **components.scalars()}
+
+    def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
+        tiling, corner = self.tiling, (0,) * len(self.tiling.extent)
+        found = ranks(
+            tiling, tiling.origin(seed, group), tiling.offsets(corner), tiling.owned(corner)
+        )
+        return np.asarray(found)[part]
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def ranks(tiling: Tiling, origin: jax.Array, offsets: jax.Array, owned: jax.Array) -> jax.Array:
+    cells = tiling.system.cells
+    blocks = jnp.arange(tiling.words, dtype=jnp.uint32) * np.uint32(cells)
+    offset = (offsets[:, None] + blocks).ravel()
+
+    def two_digits(
+        layer: jax.Array, state: tuple[jax.Array, jax.Array]
+    ) -> tuple[jax.Array, jax.Array]:
+        below, level = state  # The cells under the critical number so far, and level with it.
+        for digit in words(origin, offset, layer.astype(jnp.uint32)):
+            zeros = level & ~digit
+            enough = jnp.tile(sliced.failing(tiling, below | zeros, owned), tiling.cells)
+            below, level = below | zeros & ~enough, level & (digit ^ enough)
+        return below, level
+
+    nothing = jnp.zeros_like(offset)
+    below, _ = lax.fori_loop(0, (cells.bit_length() + 33) // 2, two_digits, (nothing, ~nothing))
+    inside = below.reshape(*tiling.extent, -1)[tuple(slice(n) for n in tiling.system.shape)]
+    return sliced.lane_counts(inside.reshape(cells, -1)) + 1
+
+
+def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
+    drawn, counts = zip(*sorted(tally.items()))
+    curve = Curve(int(constants["cells"]), drawn, counts, 1 - alpha)
+    support, weights = signatures(curve)
+    sides = given_rank(curve.cells, support, constants["p"], constants["q"])
+    (reliability, failure), worst, best = np.minimum(weights @ sides.T, 1).tolist()
+    smaller = sides[int(failure < reliability)] - min(reliability, failure)
+    return Summary(
+        from_pair(reliability, failure),
+        log_of(*worst),
+        log_of(*best),
+        math.sqrt(weights[0] @ smaller**2 / tally.total()),
+        curve=curve,
+    )

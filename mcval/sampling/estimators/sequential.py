@@ -1,0 +1,219 @@
+"""The estimator for rare survival: sequential Monte Carlo over the cells.
+
+Each particle is a lattice drawn a cell at a time. Where a failure would complete a pattern, the
+cell is made to work and the particle's weight is multiplied by p. Every few cells the particles
+are resampled, and the product of their mean weights is unbiased for R (Del Moral, 2004). An
+outcome is that product for one independent *replicate* of 1,000 particles.
+
+A particle is a counter of failed cells for each placement under way. Rows of placements take turns
+in a ring of slots; those that wrap past the last row keep slots of their own.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy
+from jax import lax
+
+from mcval.model.components import Components
+from mcval.model.errors import TooLargeError
+from mcval.model.results import from_log
+from mcval.model.system import System
+from mcval.sampling.draws.threefry import address, words
+from mcval.sampling.estimate import Constants, Summary, Tally
+from mcval.sampling.windows import occurring
+
+UNIT = 1000
+_SCALE = 2**24  # An outcome is 4 * round(_SCALE * log R), plus 1 if the weights collapsed.
+_EXTINCT = 3
+_FEWEST_PARTICLES = 30
+_LEAST_P = 0.005
+_LARGEST_SPREAD = 1.5
+_MOST_PROPOSED = 0.9  # Working cells must still be drawn when q is nearly 1.
+_MOST_COUNTERS = 500_000
+_MOST_MEMBERS = 10_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The lattice with its longest axis first. Particles are resampled every `segment` cells."""
+
+    system: System
+    order: tuple[int, ...]
+    segment: int
+
+    @classmethod
+    def of(cls, system: System) -> "Plan":
+        order = sorted(range(len(system.shape)), key=lambda axis: -system.shape[axis])
+        width = system.cells // system.shape[order[0]]
+        return cls(system, tuple(order), max(8, width // 8))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.system.shape[axis] for axis in self.order)
+
+    @property
+    def width(self) -> int:
+        return math.prod(self.shape[1:])
+
+    @property
+    def height(self) -> int:
+        return max(window.extent[self.order[0]] for window in self.system.windows)
+
+    @property
+    def ring(self) -> int:
+        return self.height + self.segment // self.width + 1
+
+    @property
+    def rows(self) -> int:
+        return self.ring + (self.height - 1) * self.system.wraps[self.order[0]]
+
+    @property
+    def counters(self) -> int:
+        return self.rows * len(self.system.windows) * self.width
+
+    def slots(self, cell: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """The counters of the placements that hold a cell, and the counts at which it kills."""
+        windows = [window.transposed(self.order) for window in self.system.windows]
+        owner = np.repeat(np.arange(len(windows)), [window.size for window in windows])
+        extent = np.array([window.extent for window in windows])[owner]
+        offset = np.concatenate([np.argwhere(window.mask) for window in windows])
+        shape, wraps = np.array(self.shape), np.array(self.system.wraps)[list(self.order)]
+        start = jnp.stack(jnp.unravel_index(cell, self.shape)) - offset
+        exists = (wraps | (start >= 0) & (start + extent <= shape)).all(axis=1)
+        row, *others = (start % shape).T
+        beyond = row + extent[:, 0] - shape[0]
+        slot = jnp.where(beyond > 0, self.ring + beyond - 1, row % self.ring) * len(windows) + owner
+        for at, n in zip(others, shape[1:]):
+            slot = slot * n + at
+        fatal = np.array([window.threshold - 1 for window in windows])[owner]
+        return jnp.where(exists, slot, self.counters), jnp.where(exists, fatal, -1)
+
+
+def seconds(system: System) -> float:
+    plan, members = Plan.of(system), sum(window.size for window in system.windows)
+    return system.cells * (1e-8 + 1.5e-9 * members + 5e-10 * plan.counters / plan.segment)
+
+
+def check_size(system: System) -> None:
+    members = sum(window.size for window in system.windows)
+    if Plan.of(system).counters > _MOST_COUNTERS or members > _MOST_MEMBERS:
+        raise TooLargeError(
+            f"sequential keeps up to {_MOST_COUNTERS:,} counters for a particle, for patterns of "
+            f"up to {_MOST_MEMBERS:,} cells, and {system} needs more; use `bound` instead"
+        )
+
+
+def _doomed(system: System, components: Components) -> bool:
+    """Whether the cells that are sure to fail already hold a pattern."""
+    dead = np.broadcast_to(components.p == 0, system.shape)
+    return not components.p.all() and any(each.any() for each in occurring(system, dead))
+
+
+class Sampler:
+    def __init__(self, system: System, components: Components) -> None:
+        check_size(system)
+        self.plan, self.group = Plan.of(system), 1
+        p, q = (side.transpose(self.plan.order) for side in (components.p, components.q))
+        # The weights make up exactly for proposing with a 32-bit number in place of q.
+        cut = np.where(p == 0, 2**32, np.ceil(np.minimum(q, _MOST_PROPOSED) * 2**32))
+        proposed = cut / 2**32
+        works = np.divide(p, 1 - proposed, np.zeros_like(p), where=p > 0)
+        fails = np.divide(q, proposed, np.zeros_like(q), where=q > 0)
+        with np.errstate(divide="ignore"):
+            self.table = np.stack([cut, np.log(works), np.log(fails), np.log(p)], axis=-1)
+        # Below the least p, a particle that spends a working cell now to save two later never
+        # outlives a resampling. All replicates then agree on a value that is far too low.
+        starved = np.count_nonzero((p > 0) & (p < _LEAST_P)) * (system.cells // p.size) > 1
+        self.constants: Constants = {
+            "starved": bool(starved),
+            "doomed": _doomed(system, components),
+        }
+
+    def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
+        with jax.enable_x64(True):
+            origin = address(seed, group << 10)
+            log, fewest = map(float, replicate(self.plan, origin, self.table))
+        if not log > -math.inf:
+            return np.array([_EXTINCT])
+        return np.array([4 * round(log * _SCALE) + (fewest < _FEWEST_PARTICLES)])
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def replicate(plan: Plan, origin: jax.Array, table: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """log R by one set of particles, and the fewest effective particles along the way."""
+    cells, width = plan.system.cells, plan.width
+    particles = jnp.arange(UNIT, dtype=jnp.uint32)
+    most = max(window.threshold for window in plan.system.windows)
+    Pair = tuple[jax.Array, jax.Array]
+    State = tuple[jax.Array, jax.Array, jax.Array]
+
+    def step(cell: jax.Array, state: Pair) -> Pair:
+        counters, weight = state
+        at = tuple(i % n for i, n in zip(jnp.unravel_index(cell, plan.shape), table.shape))
+        cut, works, fails, forced = table[at]
+        slots, fatal = plan.slots(cell)
+        counts = counters[slots]
+        must_work = (counts == fatal[:, None]).any(axis=0)
+        failed = ~must_work & (words(origin, particles, cell.astype(jnp.uint32))[0] < cut)
+        weight += jnp.where(must_work, forced, jnp.where(failed, fails, works))
+        return counters.at[slots].set((counts + failed) * (fatal >= 0)[:, None]), weight
+
+    def segment(index: jax.Array, state: State) -> State:
+        counters, log, fewest = state
+        first, stop = index * plan.segment, jnp.minimum((index + 1) * plan.segment, cells)
+        counters, weight = lax.fori_loop(first, stop, step, (counters, jnp.zeros(UNIT)))
+        shares = jnp.exp(weight - weight.max())
+        total = shares.cumsum()
+        log += weight.max() + jnp.log(total[-1] / UNIT)
+        fewest = jnp.minimum(fewest, total[-1] ** 2 / (shares**2).sum())
+        # Systematic resampling: a comb with one random shift.
+        shift = words(origin, np.array([UNIT], np.uint32), first.astype(jnp.uint32))[0] / 2**32
+        teeth = jnp.ceil(total / total[-1] * UNIT - shift).astype(jnp.int32)
+        parents = jnp.zeros(UNIT, jnp.int32).at[teeth].add(1, mode="drop").cumsum()
+        # The slots of the rows that begin in the next segment are cleared for them.
+        row, begins = (
+            jnp.arange(plan.counters + 1) // (plan.counters // plan.rows),
+            -(-stop // width),
+        )
+        begun = -(-(stop + plan.segment) // width) - begins
+        kept = (row >= plan.ring) | ((row - begins) % plan.ring >= begun)
+        return counters.take(parents, axis=1, mode="clip") * kept[:, None], log, fewest
+
+    counters = jnp.zeros((plan.counters + 1, UNIT), jnp.int8 if most < 128 else jnp.int16)
+    start = (counters, jnp.float64(0), jnp.float64(UNIT))
+    return lax.fori_loop(0, -(-cells // plan.segment), segment, start)[1:]
+
+
+def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
+    """The interval takes in Student's, for R, and Cox's for a log-normal mean."""
+    if constants["doomed"]:
+        return Summary(from_log(-math.inf), -math.inf, -math.inf, 0.0)
+    outcomes, times = np.array(sorted(tally.items())).T
+    logs, count = np.where(outcomes == _EXTINCT, -np.inf, (outcomes >> 2) / _SCALE), tally.total()
+    log = float(scipy.special.logsumexp(logs, b=times / count))
+    collapsed = times @ (outcomes & 1) > count / 20 or _EXTINCT in tally or constants["starved"]
+    if not collapsed and count > 1:
+        mean = float(times @ logs) / count
+        variance = float(times @ (logs - mean) ** 2) / (count - 1)
+        collapsed = variance > _LARGEST_SPREAD**2
+    if collapsed or count == 1:
+        warning = (
+            "the weights collapsed, so the estimate is likely too low and has no interval; "
+            "`bound` gives a certain one"
+            if collapsed
+            else f"an interval needs two replicates; ask for at least {2 * UNIT:,} samples"
+        )
+        return Summary(from_log(log), -math.inf, 0.0, math.nan, True, warning)
+    t = -scipy.special.stdtrit(count - 1, alpha / 2)
+    relative = math.sqrt(times @ np.expm1(logs - log) ** 2 / (count - 1) / count)
+    cox = t * math.sqrt(variance / count + variance**2 / (2 * (count - 1)))
+    # What all the particles missed leaves no trace in their spread.
+    unseen = math.log(2 / alpha) / (count * UNIT) + 1 / _SCALE
+    low = min(log - t * relative, mean + variance / 2 - cox) - unseen
+    high = max(log + t * relative, mean + variance / 2 + cox) + unseen
+    return Summary(from_log(log), low, high, math.exp(log) * relative, True)

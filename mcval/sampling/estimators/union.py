@@ -1,0 +1,103 @@
+"""The estimator for rare failure, after Karp & Luby (1983).
+
+Let U be the sum of the placements' probabilities. Pick a placement in proportion to its own, draw
+its cells given that it occurs, and draw the rest freely. If S placements occur, U / S is unbiased
+for F. As F shrinks S tends to 1, so the cost of a relative error falls.
+"""
+
+import functools
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from mcval.model.components import Components
+from mcval.model.results import from_pair, log_of
+from mcval.model.system import System
+from mcval.sampling.detectors import sliced
+from mcval.sampling.draws.forcing import Forced, PlacementPicker
+from mcval.sampling.draws.tiles import Corner, States, Tiling
+from mcval.sampling.estimate import Constants, Summary, Tally
+from mcval.sampling.estimators import crude
+from mcval.sampling.intervals import bounded_mean
+
+UNIT = 1
+_FORCED_CELLS = 2**21
+_ROUNDING = 1e-11  # Far above the relative error of U, far below any interval's width.
+
+
+def seconds(system: System) -> float:
+    return 2 * crude.seconds(system) + 3e-7 + 8e-8 * max(window.size for window in system.windows)
+
+
+class Sampler:
+    """An outcome is S."""
+
+    def __init__(self, system: System, components: Components) -> None:
+        self.placements = PlacementPicker(system, components)
+        self.tiling = Tiling.of(system)
+        self.states = States(self.tiling, components)
+        self.group = 32 * self.tiling.words
+        self.constants: Constants = {"log_total": self.placements.log_total}
+
+    def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
+        if self.placements.log_total == -math.inf:
+            return np.ones(part.stop - part.start, int)
+        size = max(_FORCED_CELLS // max(window.size for window in self.tiling.system.windows), 1)
+        firsts = range(part.start, part.stop, size)
+        return np.concatenate(
+            [self._counts(seed, group, first, min(first + size, part.stop)) for first in firsts]
+        )
+
+    def _counts(self, seed: int, group: int, first: int, stop: int) -> np.ndarray:
+        forced = list(self.placements.draw(seed, group * self.group + first, stop - first))
+        counts = np.zeros(stop - first, int)
+        for corner in self.tiling.corners():
+            masks, owned = self._masks(forced, first, corner), self.tiling.owned(corner)
+            counter = functools.partial(count, self.tiling, masks=masks, owned=owned)
+            counts += self.states.draw(seed, group, corner, counter)[first:stop]
+        return counts
+
+    def _masks(self, forced: list[Forced], first: int, corner: Corner) -> np.ndarray:
+        """The lanes of a tile that are forced to work, and to fail."""
+        tiling, shape = self.tiling, self.tiling.system.shape
+        masks = np.zeros((2, *tiling.extent, tiling.words), np.uint32)
+        for sample, cell, failed in forced:
+            local = [(at - start) % n if start else at for at, start, n in zip(cell, corner, shape)]
+            inside = np.logical_and.reduce([at < e for at, e in zip(local, tiling.extent)])
+            lane = sample[inside] + first
+            index = (failed[inside], *(at[inside] for at in local), lane >> 5)
+            # No lane is set twice, so adding the bits joins them.
+            bit = np.uint32(1) << (lane & 31).astype(np.uint32)
+            np.add.at(masks.ravel(), np.ravel_multi_index(index, masks.shape), bit)
+        for axis, (e, n) in enumerate(zip(tiling.extent, shape), 1):
+            if e > n:
+                masks.swapaxes(0, axis)[n:] = masks.swapaxes(0, axis)[: e - n]
+        return masks.reshape(2, -1)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def count(tiling: Tiling, drawn: jax.Array, masks: jax.Array, owned: jax.Array) -> jax.Array:
+    state = drawn[: masks.shape[1]] & ~masks[0] | masks[1]
+    counts = [sliced.lane_counts(hits) for hits in sliced.occurrences(tiling, state, owned)]
+    return functools.reduce(jnp.add, counts)
+
+
+def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
+    samples, total = tally.total(), math.exp(constants["log_total"])
+    mean = math.fsum(times / s for s, times in tally.items()) / samples
+    squares = math.fsum(times * (1 / s - mean) ** 2 for s, times in tally.items())
+    variance = squares / max(samples - 1, 1)
+    low, high = bounded_mean(mean, variance, samples, alpha)
+    # Below the least normal float, U has lost its relative precision.
+    floor = 1e-320 if constants["log_total"] > -math.inf else 0
+    failure = min(total * mean, 1)
+    least = min(max(total * low * (1 - _ROUNDING) - floor, 0), 1)
+    most = min(total * high * (1 + _ROUNDING) + floor, 1)
+    return Summary(
+        from_pair(1 - failure, failure),
+        log_of(1 - most, most),
+        log_of(1 - least, least),
+        total * math.sqrt(variance / samples),
+    )

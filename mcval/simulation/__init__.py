@@ -1,0 +1,1 @@
+"""`simulate`: the choice of estimator, stopping rules, results files and Dask."""

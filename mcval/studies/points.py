@@ -1,0 +1,128 @@
+"""Results of every kind in one flat form, which is what studies store and plots draw."""
+
+import dataclasses
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from mcval.bounds.approximate import Approximation
+from mcval.bounds.bound import BoundSet
+from mcval.files.paths import PathLike, as_path
+from mcval.model.errors import InputError
+from mcval.model.options import positive
+from mcval.model.results import Result, Value
+from mcval.model.system import System
+from mcval.sampling.estimate import Estimate, Tally
+from mcval.sampling.estimators.table import ESTIMATORS, estimator
+from mcval.simulation.simulate import look_alpha
+from mcval.simulation.store import Row, disjoint, read
+
+_NUMBERS = ("log_reliability", "low", "high", "standard_error", "seconds")
+KINDS = ("exact", "estimate", "bound", "approximation")
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Point(Result):
+    """One method's answer for one system. `low` and `high` enclose log R.
+
+    `kind` is `exact`, `estimate`, `bound` or `approximation`. What a kind lacks is NaN. `case`
+    numbers the maps, which have no p or q to tell them apart.
+    """
+
+    system: System
+    p: float | None
+    q: float | None
+    method: str
+    kind: str
+    log_reliability: float = math.nan
+    low: float = -math.inf
+    high: float = 0.0
+    standard_error: float = math.nan
+    samples: int = 0
+    seconds: float = math.nan
+    case: int = 0
+
+    def row(self, task: str, seed: int) -> Row:
+        numbers = {name: getattr(self, name) for name in _NUMBERS}
+        named = (self.system, self.p, self.q, self.method)
+        return Row(task, self.kind, *named, seed, 0, self.samples, numbers, Tally())
+
+    @classmethod
+    def of_row(cls, row: Row) -> "Point":
+        named = {name: getattr(row, name) for name in ("system", "p", "q", "method", "kind")}
+        named |= {name: row.numbers[name] for name in _NUMBERS if name in row.numbers}
+        return cls(samples=row.stop, **named)
+
+
+def points_of(result: Value | BoundSet) -> Iterator[Point]:
+    base = Point(system=result.system, p=result.p, q=result.q, method="", kind="bound")
+    if isinstance(result, BoundSet):
+        for method in dict.fromkeys(item.method for item in result.items):
+            sides = {i.side: i.log_reliability for i in result.items if i.method == method}
+            low, high = sides.get("lower", -math.inf), sides.get("upper", 0.0)
+            yield dataclasses.replace(base, method=method, low=low, high=high)
+        return
+    log = result.log_reliability
+    base = dataclasses.replace(base, method=result.method, log_reliability=log)
+    if isinstance(result, Estimate):
+        (low, high), error = result.log_reliability_interval, result.standard_error
+        yield dataclasses.replace(
+            base, kind="estimate", low=low, high=high, standard_error=error, samples=result.samples
+        )
+    elif isinstance(result, Approximation):
+        yield dataclasses.replace(base, kind="approximation")
+    else:
+        yield dataclasses.replace(base, kind="exact", low=log, high=log)
+
+
+def load(store: PathLike, *, confidence: float = 0.95) -> list[Point]:
+    """Everything in a results file. A task's samples are pooled over seeds, each once."""
+    path, alpha = as_path(store), 1 - positive(confidence, "confidence", 1)
+    runs: dict[str, dict[int, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    points = {}
+
+    def keep(point: Point, task: str) -> None:
+        points[point.system, point.method, point.q, point.p, task if point.q is None else ""] = (
+            point
+        )
+
+    for row in read(path):
+        if row.kind == "samples":
+            runs[row.task][row.seed].append(row)
+        elif row.kind in KINDS:
+            keep(Point.of_row(row), row.task)
+    for task, seeds in runs.items():
+        rows = [row for each in seeds.values() for row in disjoint(each)]
+        try:
+            keep(_pooled(rows, alpha), task)
+        except (KeyError, ValueError, ArithmeticError):
+            raise InputError(
+                f"the sums of task {task} in {path} are not those of its method"
+            ) from None
+    maps = itertools.count(1)
+    return [dataclasses.replace(p, case=next(maps)) if p.q is None else p for p in points.values()]
+
+
+def _pooled(rows: list[Row], alpha: float) -> Point:
+    first, tally = rows[0], sum((row.tally for row in rows), Tally())
+    samples = sum(row.stop - row.start for row in rows)
+    if first.method not in ESTIMATORS or tally.total() * estimator(first.method).UNIT != samples:
+        raise ValueError
+    adaptive = any(row.numbers["adaptive"] for row in rows)
+    summary = estimator(first.method).summarise(
+        tally, first.numbers, look_alpha(alpha) if adaptive else alpha
+    )
+    return Point(
+        system=first.system,
+        p=first.p,
+        q=first.q,
+        method=first.method,
+        kind="estimate",
+        log_reliability=summary.value["log_reliability"],
+        low=summary.low,
+        high=summary.high,
+        standard_error=summary.standard_error,
+        samples=samples,
+    )

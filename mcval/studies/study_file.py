@@ -1,0 +1,228 @@
+"""Reads a study file, and reports any mistake by its key. docs/studies.md describes the format."""
+
+import difflib
+import itertools
+import math
+import tomllib
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, TypeVar
+
+from mcval.bounds.approximations.table import APPROXIMATIONS
+from mcval.bounds.families.table import FAMILIES
+from mcval.bounds.placements import q_bisected
+from mcval.exact.solve import ENGINES
+from mcval.files.paths import PathLike, as_path, figure_path, read_bytes
+from mcval.files.text import decoded
+from mcval.model import limits
+from mcval.model.components import Components, from_decimal
+from mcval.model.errors import InputError, shown
+from mcval.model.notation import parse_probabilities
+from mcval.model.options import one_of, positive, whole
+from mcval.model.patterns import parse_sizes
+from mcval.model.system import System, parse_topology, quiet_system
+from mcval.sampling.estimators.table import ESTIMATORS
+from mcval.sampling.states import checked_seed
+
+VERSION = 1
+METHODS = ("auto", *ESTIMATORS, *ENGINES, *FAMILIES, *APPROXIMATIONS)
+PLOT_KINDS = ("curves", "errors", "tightness")
+AXES = ("p", "q", "side", "seconds")
+_MOST_BYTES = 2**20
+_OPTIONS: dict[str, Callable[[Any], Any]] = {
+    "samples": lambda value: whole(value, "it", 1, limits.SAMPLES),
+    "rel_error": lambda value: positive(value, "it"),
+    "confidence": lambda value: positive(value, "it", 1),
+    "max_seconds": lambda value: positive(value, "it"),
+}
+_SYSTEM_KEYS = ("systems", "shapes", "sizes", "patterns", "topologies")
+_RUN_KEYS = ("name", *_SYSTEM_KEYS, "p", "q", "reliability", "methods", "depths", *_OPTIONS)
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Run:
+    """Every method on every system, at each value of `given`: p, q, or a nominal reliability."""
+
+    name: str
+    systems: list[System]
+    given: str
+    values: list[Fraction]
+    methods: list[str]
+    depths: list[int]
+    options: dict[str, Any]
+
+    def components(self, system: System, value: Fraction) -> Components:
+        if self.given != "reliability":
+            return Components.of(system, from_decimal(self.given, value), None)
+        q = q_bisected(system, lambda expected: math.exp(-expected) > value, -300, 0, 40)[0]
+        return Components.of(system, None, float(f"{q:.6g}"))
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A figure with a panel for each of `runs`."""
+
+    file: Path
+    kind: str
+    x: str
+    runs: list[str]
+    title: str
+
+
+@dataclass(frozen=True)
+class Study:
+    store: Path
+    seed: int
+    runs: list[Run]
+    plots: list[Plot]
+
+
+class _Table:
+    def __init__(self, items: object, path: Path, place: str, keys: Collection[str]) -> None:
+        self.path, self.place = path, place
+        if not isinstance(items, dict):
+            raise InputError(f"{path}: {place.rstrip('.')} must be a table, not {shown(items)}")
+        self.items = items
+        for key in (key for key in items if key not in keys):
+            with self.blaming(key):
+                near = difflib.get_close_matches(key, keys, 1)
+                hint = f"did you mean {near[0]}?" if near else f"the keys are {', '.join(keys)}"
+                raise InputError(f"unknown key; {hint}")
+
+    @contextmanager
+    def blaming(self, key: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.path}: {self.place}{key}: {error}") from None
+
+    def one(self, key: str, check: Callable[[Any], T], default: object = None) -> T:
+        with self.blaming(key):
+            if key not in self.items and default is None:
+                raise InputError("this key is missing")
+            return check(self.items.get(key, default))
+
+    def many(self, key: str, check: Callable[[Any], T], default: object = None) -> list[T]:
+        def each(value: object) -> list[T]:
+            if value == [] and default != []:
+                raise InputError("the list is empty")
+            return [check(item) for item in (value if isinstance(value, list) else [value])]
+
+        return self.one(key, each, default)
+
+    def which(self, keys: tuple[str, ...]) -> str:
+        present = [key for key in keys if key in self.items]
+        with self.blaming(present[-1] if present else keys[0]):
+            if len(present) != 1:
+                raise InputError(f"give exactly one of {', '.join(keys)}")
+        return present[0]
+
+
+def read_study(source: PathLike) -> Study:
+    path = as_path(source)
+    text = decoded(read_bytes(path, _MOST_BYTES), path, legacy=False)
+    try:
+        items = tomllib.loads(text)
+    except (RecursionError, ValueError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    if isinstance(items.get("version"), int) and items["version"] > VERSION:
+        raise InputError(f"{path}: version: it is newer than version {VERSION}; upgrade mcval")
+    top = _Table(items, path, "", ("version", "seed", "store", "runs", "plots"))
+    top.one("version", lambda value: whole(value, "it", 1, VERSION), VERSION)
+    runs: list[Run] = []
+    count = 0
+    for number, table in enumerate(top.many("runs", lambda table: table), 1):
+        run = _run(_Table(table, path, f"runs[{number}].", _RUN_KEYS), number)
+        count += len(run.systems) * len(run.values) * (len(run.methods) + len(run.depths))
+        with top.blaming(f"runs[{number}]"):
+            limits.within(count, limits.STUDY_POINTS, "points in one study", "split it")
+            if any(run.name == other.name for other in runs):
+                raise InputError(f"the name {shown(run.name)} is used twice")
+        runs.append(run)
+    plots = [
+        _plot(
+            _Table(table, path, f"plots[{number}].", ("file", "kind", "x", "runs", "title")), runs
+        )
+        for number, table in enumerate(top.many("plots", lambda table: table, []), 1)
+    ]
+    store = top.one(
+        "store", lambda name: path.parent / as_path(name), path.with_suffix(".csv").name
+    )
+    return Study(store, top.one("seed", checked_seed, 0), runs, plots)
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"it must be text in quotes, not {shown(value)}")
+    return value
+
+
+def _values(value: object) -> list[Fraction]:
+    return parse_probabilities(value if isinstance(value, str) else shown(value))
+
+
+def _run(table: _Table, number: int) -> Run:
+    given = table.which(("p", "q", "reliability"))
+    with table.blaming(given):
+        listed = table.items[given]
+        ranges = sum(":" in str(each) for each in listed) if isinstance(listed, list) else 1
+        limits.within(ranges, 100, "ranges in one list")
+    values = list(dict.fromkeys(itertools.chain(*table.many(given, _values))))
+    methods = table.many("methods", lambda name: one_of(name, "method", METHODS))
+    return Run(
+        name=table.one("name", _text, f"run {number}"),
+        systems=list(dict.fromkeys(_systems(table))),
+        given=given,
+        values=values,
+        methods=list(dict.fromkeys(methods)),
+        depths=table.many("depths", lambda depth: whole(depth, "a depth"), []),
+        options={
+            key: table.one(key, check) for key, check in _OPTIONS.items() if key in table.items
+        },
+    )
+
+
+def _systems(table: _Table) -> list[System]:
+    source = table.which(("systems", "shapes", "sizes"))
+    if source == "systems":
+        for key in ("patterns", "topologies"):
+            table.which(("systems", key))
+        return table.many("systems", lambda text: System.parse(_text(text)))
+    if source == "sizes":
+        shapes: list[tuple[int, ...]] = table.many(
+            "sizes", lambda side: (whole(side, "a size"),) * 2
+        )
+    else:
+        shapes = table.many("shapes", lambda shape: parse_sizes(shape, "shape"))
+    parts: tuple[list[Any], ...] = (
+        shapes,
+        table.many("patterns", _text),
+        table.many("topologies", parse_topology, "linear"),
+    )
+    with table.blaming(source):
+        limits.within(math.prod(map(len, parts)), limits.STUDY_POINTS, "systems in one run")
+        for shape in shapes:
+            limits.within(math.prod(shape), limits.CELLS, "cells in one lattice")
+    with table.blaming("patterns"):
+        return [quiet_system(*each) for each in itertools.product(*parts)]
+
+
+def _plot(table: _Table, runs: list[Run]) -> Plot:
+    names = [run.name for run in runs]
+
+    def known(name: object) -> str:
+        if name not in names:
+            raise InputError(f"no run is named {shown(name)}; the runs are {', '.join(names)}")
+        return str(name)
+
+    return Plot(
+        file=table.one("file", lambda name: figure_path(table.path.parent / as_path(name))),
+        kind=table.one("kind", lambda kind: one_of(kind, "kind", PLOT_KINDS), "curves"),
+        x=table.one("x", lambda axis: one_of(axis, "axis", AXES), "p"),
+        runs=table.many("runs", known, names),
+        title=table.one("title", _text, ""),
+    )
