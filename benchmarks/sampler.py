@@ -12,9 +12,9 @@ from jax import lax
 
 from benchmarks.measure import best, random_map, table, timed
 from mcval import System, simulate
-from mcval.sampling.draws.bits import TUNING
+from mcval.sampling.compiling import TUNING
+from mcval.sampling.devices import threads
 from mcval.sampling.draws.threefry import address, words
-from mcval.sampling.tasks import threads
 
 CASES = [
     (System("64x64", "2x2"), 0.11),

@@ -26,7 +26,8 @@ from mcval.studies.points import Point, load
 from mcval.studies.study import run_study
 from mcval.validation.audit import Audit, AuditRow, audit, example_table
 from mcval.validation.check import Check, Counterexample, check
-from mcval.validation.validate import Comparison, Validation, validate
+from mcval.validation.comparisons import Comparison
+from mcval.validation.validate import Validation, validate
 
 __version__ = "0.1.0"
 

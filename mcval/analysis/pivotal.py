@@ -9,9 +9,9 @@ from mcval.model.components import Components, Probability
 from mcval.model.options import positive, whole
 from mcval.model.results import Result
 from mcval.model.system import System
+from mcval.sampling.devices import on_device
 from mcval.sampling.intervals import all_binomial
 from mcval.sampling.states import checked_seed
-from mcval.sampling.tasks import on_device
 from mcval.sampling.windows import placed, window_sums
 
 _BATCH_CELLS = 2**19

@@ -101,13 +101,21 @@ def _audit(
         float | None, Option(help="In place of one unit in the last digit.")
     ] = None,
     max_seconds: Annotated[float, Option(help="The most foreseen work for one row.")] = SECONDS,
+    false_alarm_rate: o.FalseAlarm = FALSE_ALARM_RATE,
+    seed: Annotated[int, Option(help="For the rows that are judged by sampling.")] = 0,
     every: Annotated[bool, Option("--all", help="List the rows that agree too.")] = False,
     as_json: o.Json = False,
 ) -> None:
     """Recompute every row of a table of claimed values."""
     if example == (path is not None):
         raise InputError("give either a table or --example")
-    report = audit(path or example_table(), tolerance=tolerance, max_seconds=max_seconds)
+    report = audit(
+        path or example_table(),
+        tolerance=tolerance,
+        max_seconds=max_seconds,
+        false_alarm_rate=false_alarm_rate,
+        seed=seed,
+    )
     if as_json:
         print_json(report)
     else:

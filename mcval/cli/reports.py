@@ -103,7 +103,8 @@ def validations(results: Sequence[Validation], name: str) -> None:
             f"{each.detectable_error:.1e}"
             if each.estimate.reliability > 1e-3
             else f"{each.detectable_rel_error:.1e} R",
-            each.verdict,
+            f"{each.digits:.1f}",
+            each.verdict if each.conclusive or each.verdict != "consistent" else "inconclusive",
         )
         for each, side in zip(results, sides)
     ]
@@ -117,6 +118,7 @@ def validations(results: Sequence[Validation], name: str) -> None:
         "best bounds",
         "limit",
         "detectable",
+        "digits",
         "verdict",
     )
     title = f"{results[0].system}: {_seeds([each.estimate for each in results])}"
@@ -137,8 +139,11 @@ def validations(results: Sequence[Validation], name: str) -> None:
                 f"At {name} = {at(each, name)}, {test.subject} gives {'RF'[side]} = {ours}, "
                 f"and {test.reference} gives {theirs}."
             )
+    for each in (each for each in results if each.advice):
+        say(f"At {name} = {at(each, name)}, less than one digit was checked: {each.advice}.")
     failed = sum(not test.consistent for test in tests)
+    verdict = "consistent" if all(each.conclusive for each in results) else "inconclusive"
     say(
-        f"{'inconsistent' if failed else 'consistent'}: {failed} of {len(tests)} comparisons "
+        f"{'inconsistent' if failed else verdict}: {failed} of {len(tests)} comparisons "
         f"failed, at a false-alarm rate of {first.false_alarm_rate:g} over all of them."
     )

@@ -50,7 +50,13 @@ class Window:
         """Whether every cell of the mask must fail."""
         return self.threshold == self.size
 
+    def fills(self, shape: tuple[int, ...]) -> bool:
+        """Whether it covers every cell of a lattice, and so caps the number of failed cells."""
+        return self.extent == shape and not self.holes
+
     def transposed(self, order: Sequence[int]) -> "Window":
+        if not self.holes:
+            return Window(tuple(self.extent[axis] for axis in order), self.threshold)
         return Window.of(self.mask.transpose(order), self.threshold)
 
     def __str__(self) -> str:
@@ -60,6 +66,11 @@ class Window:
         else:
             body = "x".join(map(str, self.extent))
         return body if self.solid else f"{self.threshold}-within-{body}"
+
+
+def reach_of(windows: Iterable[Window]) -> tuple[int, ...]:
+    """The longest extent of any of the windows, along each axis."""
+    return tuple(map(max, zip(*(window.extent for window in windows))))
 
 
 def parse_sizes(value: object, name: str) -> tuple[int, ...]:

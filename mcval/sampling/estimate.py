@@ -28,6 +28,8 @@ class Summary(NamedTuple):
     approximate: bool = False
     warning: str | None = None
     curve: Curve | None = None
+    floor: float = 0.0
+    """The part of the interval's width that more samples would not remove."""
 
     @property
     def rel_error(self) -> float:

@@ -9,7 +9,7 @@ from mcval.model.components import Components, Probability
 from mcval.model.errors import InputError, TooLargeError
 from mcval.model.options import whole
 from mcval.model.system import System, as_system, shape_text
-from mcval.sampling.tasks import on_device
+from mcval.sampling.devices import on_device
 
 _MOST_BYTES = 2**31
 

@@ -2,15 +2,14 @@
 
 import functools
 import hashlib
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mcval.model.components import Components
 from mcval.model.system import System
+from mcval.sampling.devices import on_device
 from mcval.sampling.estimate import Tally
 from mcval.sampling.estimators.table import Sampler, estimator
 
@@ -41,43 +40,24 @@ class Task:
     def sampler(self) -> Sampler:
         return estimator(self.method).Sampler(self.system, self.components)
 
+    @functools.cached_property
+    def seconds(self) -> float:
+        """Roughly what a sample costs on one core."""
+        return estimator(self.method).seconds(self.system, self.components)
+
     def __reduce__(self) -> tuple[object, ...]:
         """A worker builds its own sampler."""
         return Task, (self.system, self.components, self.method)
 
 
-def threads() -> int:
-    """Two for each core or other device: one prepares a call while the other waits for its own."""
-    import jax
-
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    devices = jax.local_device_count()
-    if jax.default_backend() != "cpu":
-        return 2 * devices
-    return max(devices, min(2 * (cores or 1), 32))
-
-
-@contextmanager
-def on_device(turn: int = 0) -> Iterator[None]:
-    """Take the local devices in turn, under JAX settings that hold for this thread alone."""
-    import jax
-
-    devices = jax.local_devices()
-    with (
-        jax.default_device(devices[turn % len(devices)]),
-        jax.enable_x64(False),
-        jax.numpy_rank_promotion("allow"),
-        jax.numpy_dtype_promotion("standard"),
-    ):
-        yield
-
-
-def run(task: Task, seed: int, start: int, stop: int, turn: int = 0) -> Tally:
+def run(
+    task: Task, seed: int, start: int, stop: int, turn: int = 0, devices: list[Any] | None = None
+) -> Tally:
     """The tally of samples `start` to `stop`."""
     unit, size = estimator(task.method).UNIT, task.sampler.group
     start, stop = start // unit, stop // unit
     tally = Tally()
-    with on_device(turn):
+    with on_device(turn, devices):
         for group in range(start // size, -(-stop // size)):
             part = slice(max(start - group * size, 0), min(stop - group * size, size))
             outcomes = task.sampler.outcomes(seed, group, part)

@@ -1,6 +1,9 @@
 """Where windows lie on a lattice, as the samplers see it. The engines have their own view."""
 
-from collections.abc import Iterator
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,12 +11,41 @@ from mcval.model.patterns import Window
 from mcval.model.system import System
 
 
-def starts(system: System, window: Window) -> tuple[int, ...]:
+@dataclass(frozen=True)
+class Geometry:
+    """A system with its axes in another order, or with only some of its windows."""
+
+    shape: tuple[int, ...]
+    wraps: tuple[bool, ...]
+    windows: tuple[Window, ...]
+
+    @classmethod
+    def of(cls, system: System, order: Sequence[int]) -> "Geometry":
+        return cls(
+            tuple(system.shape[axis] for axis in order),
+            tuple(system.wraps[axis] for axis in order),
+            tuple(window.transposed(order) for window in system.windows),
+        )
+
+    @property
+    def cells(self) -> int:
+        return math.prod(self.shape)
+
+
+def starts(system: System | Geometry, window: Window) -> tuple[int, ...]:
     """How many placements a window has along each axis."""
     return tuple(
         n if wrap and (e < n or window.holes) else n - e + 1
         for n, e, wrap in zip(system.shape, window.extent, system.wraps)
     )
+
+
+@functools.lru_cache(maxsize=64)
+def start_kinds(system: System) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values of `starts` among the windows, and which of them each window has."""
+    counts = [starts(system, window) for window in system.windows]
+    kinds = list(dict.fromkeys(counts))
+    return np.array(kinds), np.array([kinds.index(each) for each in counts], np.int32)
 
 
 def window_sums(window: Window, values: np.ndarray, sign: int = -1) -> np.ndarray:

@@ -1,6 +1,7 @@
-"""What `auto` chooses, from bounds that cost next to nothing."""
+"""What `auto` chooses: the estimator that is foreseen to reach a given width soonest."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +10,22 @@ from mcval.bounds.bound import bound
 from mcval.model.components import Components
 from mcval.model.errors import TooLargeError
 from mcval.model.system import System
-from mcval.sampling.tasks import Task, run
+from mcval.sampling.estimators.table import estimator
+from mcval.sampling.tasks import Task
+from mcval.simulation.forecast import Forecast, Outlook, normal_quantile, outlook
+from mcval.simulation.stopping import Stopping, look_alpha
+from mcval.simulation.store import Store
 
-_RARE_FAILURE = 0.05
-_RARE_SURVIVAL = 1e-3
-_LIKELY_RARE_SURVIVAL = 1e-5
-_REPLICATE_SECONDS = 5.0
-_PILOT_SAMPLES, _PILOT_SEED = 128, 2**128  # No user can have this seed.
+_MOMENT = 0.05  # No estimator is preferred to the usual one for saving less time than this.
+_SMALL_LATTICE = 1e-6  # Seconds for a sample: a default run is over before a kernel has compiled.
+_PATIENCE = 10.0  # A given number of samples may always take this long.
+_GOOD_FOR = {
+    "crude": "it draws whole lattices",
+    "union": "failure is rare",
+    "sequential": "survival is rare",
+    "local": "its cost does not grow with the lattice",
+    "sparse": "few components fail",
+}
 
 
 class Choice(NamedTuple):
@@ -37,31 +47,79 @@ def certain(system: System, components: Components) -> bool:
     return fails(components.p == 0) or not fails(components.q > 0)
 
 
-def choose(system: System, components: Components) -> Choice:
-    from mcval.sampling.draws import forcing
-    from mcval.sampling.estimators import sequential
-
+def choose(
+    system: System, components: Components, stopping: Stopping, store: Store, seed: int | None
+) -> Choice:
+    """The best estimator, unless the store holds a run that another has begun."""
     if certain(system, components):
-        return Choice("crude", "the outcome is certain")
-    cheap = bound(system, p=components, methods=["esary-proschan", "fu-koutras"], max_seconds=1)
-    (low, high), most = cheap.log_reliability_interval, cheap.failure_interval[1]
+        method = "crude" if _takes("crude", system, components) else "local"
+        best, able = Choice(method, "the outcome is certain"), [method]
+    else:
+        ahead = outlook(system, components)
+        if not ahead.forecasts:
+            raise TooLargeError(
+                f"no estimator takes {system}: the lattice is too large to draw, and the pattern "
+                "too large for local; use `bound` instead"
+            )
+        method = best_of(ahead, ahead.forecasts.values(), stopping).method
+        reason = f"{_GOOD_FOR[method]}, and with log R near {ahead.log_reliability:.2g} it is "
+        best = Choice(method, reason + "foreseen to narrow the interval soonest")
+        goal = ahead.width_for(stopping.rel_error) if stopping.rel_error else math.inf
+        able = [m for m in _GOOD_FOR if m not in ahead.forecasts or ahead.forecasts[m].floor < goal]
+    for method in (best.method, *able) if store.rows else ():
+        rows = store.rows.get(Task(system, components, method).name, [])
+        if any(seed in (None, row.seed) for row in rows):
+            return best if method == best.method else Choice(method, "the stored run began with it")
+    return best
+
+
+def best_of(ahead: Outlook, forecasts: Iterable[Forecast], stopping: Stopping) -> Forecast:
+    """The soonest to `rel_error`, or else the narrowest in the time or the samples allowed.
+
+    Where there is little to choose, the usual estimator wins: it has no floor, so its run can be
+    extended as far as anyone likes.
+    """
+    forecasts = sorted(forecasts, key=lambda each: each.method != ahead.usual)
+    usual, z = forecasts[0], normal_quantile(stopping.alpha)
+    if stopping.rel_error:
+        goal, z = ahead.width_for(stopping.rel_error), normal_quantile(look_alpha(stopping.alpha))
+        counts = {each: each.samples(goal, z) for each in forecasts}
+        times = {
+            each: count * each.seconds
+            for each, count in counts.items()
+            if count
+            <= min(
+                stopping.most_samples(each.method, each.seconds), stopping.seconds / each.seconds
+            )
+        }
+        if times:
+            return min(times, key=lambda each: max(times[each], _MOMENT))
+    elif (
+        usual.method == ahead.usual
+        and usual.seconds < _SMALL_LATTICE
+        and usual.width(1e6, z) < 0.05
+    ):
+        return usual
+
+    def width(each: Forecast) -> float:
+        count = stopping.most_samples(each.method, each.seconds)
+        found = each.width(max(min(count, stopping.seconds / each.seconds), 1), z)
+        return found * (1.5 if each.method == "local" else 1)
+
+    if stopping.samples and stopping.seconds == math.inf:
+        soonest = stopping.samples * min(
+            each.seconds for each in forecasts if width(each) <= max(1, min(map(width, forecasts)))
+        )
+        allowed = max(_PATIENCE, 4 * soonest) / stopping.samples
+        forecasts = [each for each in forecasts if each.seconds <= allowed]
+    narrowest = min(map(width, forecasts))
+    close = [each for each in forecasts if width(each) <= 1.01 * narrowest]
+    return min(close, key=lambda each: max(each.seconds * (stopping.samples or 0), 1.0))
+
+
+def _takes(method: str, system: System, components: Components) -> bool:
     try:
-        if most <= _RARE_FAILURE:
-            forcing.check_size(system, components)
-            return Choice("union", f"failure is rare: F is at most {most:.2g}")
-        likely = low + high < 2 * math.log(_LIKELY_RARE_SURVIVAL)
-        if high < math.log(_RARE_SURVIVAL) or (likely and not _survives(system, components)):
-            sequential.check_size(system)
-            if sequential.seconds(system) * sequential.UNIT > _REPLICATE_SECONDS:
-                return Choice(
-                    "crude", "survival is rare, but the lattice is too large for sequential"
-                )
-            return Choice("sequential", f"survival is rare: log R is from {low:.3g} to {high:.3g}")
-    except TooLargeError as error:
-        return Choice("crude", str(error).partition(";")[0])
-    return Choice("crude", "neither failure nor survival is known to be rare")
-
-
-def _survives(system: System, components: Components) -> bool:
-    """Whether any of a few lattices works. For a wide window the bounds alone can mislead."""
-    return run(Task(system, components, "crude"), _PILOT_SEED, 0, _PILOT_SAMPLES)[0] > 0
+        estimator(method).check_size(system, components)
+    except TooLargeError:
+        return False
+    return True

@@ -4,12 +4,14 @@ import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 from mcval.model import limits
 from mcval.model.errors import InputError, shown
 from mcval.model.options import whole
-from mcval.sampling.tasks import Task, run, threads
+from mcval.sampling.devices import threads, usable_devices
+from mcval.sampling.tasks import Task, run
 
 Client = Any
 """A `distributed.Client`."""
@@ -26,9 +28,14 @@ class Pool(NamedTuple):
 @contextmanager
 def pool(task: Task, client: Client | None) -> Iterator[Pool]:
     if client is None:
-        executor = ThreadPoolExecutor(threads())
+        # A default device holds for the caller's thread alone, so it is looked up here.
+        executor, devices = ThreadPoolExecutor(threads()), usable_devices()
         try:
-            yield Pool(lambda *piece: executor.submit(run, task, *piece), threads(), 0.05)
+            yield Pool(
+                lambda *piece: executor.submit(partial(run, task, devices=devices), *piece),
+                threads(),
+                0.05,
+            )
         finally:
             executor.shutdown(wait=False, cancel_futures=True)
     elif hasattr(client, "nthreads"):

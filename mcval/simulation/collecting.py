@@ -91,7 +91,7 @@ class Collector:
         at, method = self.gathered[0], estimator(self.task.method)
         group = self.task.sampler.group * method.UNIT
         seconds = min(self.pool.seconds, self.max_seconds / 8)
-        wanted = min(seconds / method.seconds(self.task.system), (stop - at) / self.pool.workers)
+        wanted = min(seconds / self.task.seconds, (stop - at) / self.pool.workers)
         size = max(int(wanted // group), 1) * group
         stored = self.store.rows[self.task.name]
         rows = disjoint(r for r in stored if r.seed == self.seed and at <= r.start < r.stop <= stop)

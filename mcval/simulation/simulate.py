@@ -1,14 +1,13 @@
 """`simulate`: run an estimator until one of the stopping rules is met."""
 
+import dataclasses
 import math
 import warnings
 
 from mcval.files.paths import PathLike
-from mcval.model import limits
 from mcval.model.components import Components, Probability
-from mcval.model.errors import TooLargeError
-from mcval.model.options import one_of, positive, whole
-from mcval.model.results import from_log, intervals
+from mcval.model.options import one_of
+from mcval.model.results import from_log, intervals, relative_change
 from mcval.model.system import System
 from mcval.sampling.estimate import CollapseWarning, Estimate, Summary
 from mcval.sampling.estimators.table import ESTIMATORS, estimator
@@ -17,13 +16,8 @@ from mcval.sampling.tasks import Task
 from mcval.simulation.choice import certain, choose
 from mcval.simulation.cluster import Client, pool
 from mcval.simulation.collecting import Collector
+from mcval.simulation.stopping import LOOKS, Stopping, look_alpha
 from mcval.simulation.store import Store
-
-LOOKS = tuple(1000 * round(2 * 1.5**look) for look in range(64))
-"""The sample counts at which `rel_error` may stop a run. They share half the chance of missing."""
-
-_DEFAULT_SECONDS, _MOST_DEFAULT = 1.0, 10**6
-_UNBOUNDED_SECONDS = 300.0
 
 
 class Interrupted(KeyboardInterrupt):
@@ -60,80 +54,81 @@ def simulate(
     ('union', '8.1e-11')
     """
     components = Components.of(system, p, q).rounded()
+    stopping = Stopping.of(confidence, samples, rel_error, max_seconds)
     method, reason = one_of(method, "method", ["auto", *ESTIMATORS]), None
-    alpha = 1 - positive(confidence, "confidence", 1)
-    count = None if samples is None else whole(samples, "samples", 1, limits.SAMPLES)
-    goal = None if rel_error is None else positive(rel_error, "rel_error")
-    seconds = math.inf if max_seconds is None else positive(max_seconds, "max_seconds")
-    drawn = checked_seed(seed)
-    if system.cells > limits.SAMPLED_CELLS:
-        raise TooLargeError(
-            f"{system} has more than the {limits.SAMPLED_CELLS:,} cells that can be sampled; "
-            "use `bound` instead"
-        )
-    store = Store.of(store)
+    fresh_seed, store = checked_seed(seed), Store.of(store)
     if method == "auto":
-        method, reason = choose(system, components)
+        method, reason = choose(system, components, stopping, store, seed)
     task = Task(system, components, method)
-    stored = store.seed_of(task.name) if seed is None else None
-    seed = drawn if stored is None else stored
+    stored_seed = store.seed_of(task.name) if seed is None else None
+    seed = fresh_seed if stored_seed is None else stored_seed
+    if system.windows:
+        summary, count, stopped = gather(task, seed, stopping, store, client)
+    else:
+        summary, count, stopped = Summary(from_log(0), 0, 0, 0), stopping.samples or 0, "samples"
+    if summary.warning:
+        warnings.warn(summary.warning, UserWarning if stopped == "floor" else CollapseWarning, 2)
+    estimate = Estimate(
+        method=method,
+        system=system,
+        **components.scalars(),
+        **summary.value,
+        **intervals(summary.low, summary.high),
+        standard_error=summary.standard_error,
+        confidence=float(confidence),
+        approximate=summary.approximate,
+        samples=count,
+        seed=seed,
+        stopped=stopped,
+        chosen_because=reason,
+        warning=summary.warning,
+        curve=summary.curve,
+    )
+    if stopped == "interrupted":
+        raise Interrupted(estimate)
+    return estimate
 
-    def result(summary: Summary, samples: int, stopped: str) -> Estimate:
-        if summary.warning:
-            warnings.warn(summary.warning, CollapseWarning, stacklevel=3)
-        return Estimate(
-            method=method,
-            system=system,
-            **components.scalars(),
-            **summary.value,
-            **intervals(summary.low, summary.high),
-            standard_error=summary.standard_error,
-            confidence=float(confidence),
-            approximate=summary.approximate,
-            samples=samples,
-            seed=seed,
-            stopped=stopped,
-            chosen_because=reason,
-            warning=summary.warning,
-            curve=summary.curve,
-        )
 
-    if not system.windows:
-        return result(Summary(from_log(0), 0, 0, 0), count or 0, "samples")
-    constants, summarise = task.sampler.constants, estimator(method).summarise
-    if count is None:
-        open_ended = goal is not None and not certain(system, components)
-        count = limits.SAMPLES if seconds < math.inf else _default_samples(task, open_ended)
-    count += -count % estimator(method).UNIT
-    looks = [look for look in LOOKS if look < count] if goal else []
-    last_alpha = alpha / 2 if goal else alpha
+def gather(
+    task: Task, seed: int, stopping: Stopping, store: Store, client: Client | None
+) -> tuple[Summary, int, str]:
+    """Sample until a rule says stop; return the summary, the samples taken, and that rule."""
+    method, constants, goal = estimator(task.method), task.sampler.constants, stopping.rel_error
+    if goal and certain(task.system, task.components):
+        stopping = dataclasses.replace(stopping, rel_error=None)
+    count = stopping.most_samples(task.method, task.seconds)
+    count += -count % method.UNIT
     with pool(task, client) as workers:
-        collector = Collector(task, seed, workers, store, seconds, bool(goal))
+        collector = Collector(task, seed, workers, store, stopping.seconds, bool(goal))
         try:
-            for look in looks:
+            for look in (look for look in LOOKS if goal and look < count):
                 if not collector.advance(look):
                     break
-                summary = summarise(collector.gathered[1], constants, look_alpha(alpha))
+                summary = method.summarise(
+                    collector.gathered[1], constants, look_alpha(stopping.alpha)
+                )
                 if goal and summary.rel_error <= goal:
-                    return result(summary, look, "rel_error")
+                    return summary, look, "rel_error"
+                if goal and (warning := _at_its_floor(summary, goal)):
+                    return summary._replace(warning=warning), look, "floor"
             stopped = "samples" if collector.advance(count) else "max_seconds"
         except KeyboardInterrupt:
-            done, tally = collector.gathered
-            if not done:
+            if not collector.gathered[0]:
                 raise
-            raise Interrupted(
-                result(summarise(tally, constants, last_alpha), done, "interrupted")
-            ) from None
+            stopped = "interrupted"
     done, tally = collector.gathered
-    return result(summarise(tally, constants, last_alpha), done, stopped)
+    return method.summarise(tally, constants, stopping.alpha / (2 if goal else 1)), done, stopped
 
 
-def look_alpha(alpha: float) -> float:
-    return alpha / 2 / len(LOOKS)
-
-
-def _default_samples(task: Task, open_ended: bool) -> int:
-    method = estimator(task.method)
-    rate = 1 / method.seconds(task.system)
-    count = rate * _UNBOUNDED_SECONDS if open_ended else min(rate * _DEFAULT_SECONDS, _MOST_DEFAULT)
-    return max(int(float(f"{count:.1g}")), 4 * method.UNIT, 32)
+def _at_its_floor(summary: Summary, goal: float) -> str | None:
+    """A warning, if more samples could neither reach the goal nor narrow the interval much."""
+    log = summary.value["log_reliability"]
+    least = -relative_change(log, log - summary.floor / 2)
+    if summary.floor > 0.8 * (summary.high - summary.low) or summary.floor == math.inf:
+        least = max(least, relative_change(log, min(log + summary.floor / 2, 0)))
+        if least > goal:
+            return (
+                f"rel_error = {goal:g} is out of reach: this interval is mostly its proved "
+                "allowance, which no number of samples shrinks; `bound` may be tighter"
+            )
+    return None

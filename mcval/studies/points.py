@@ -16,7 +16,7 @@ from mcval.model.results import Result, Value
 from mcval.model.system import System
 from mcval.sampling.estimate import Estimate, Tally
 from mcval.sampling.estimators.table import ESTIMATORS, estimator
-from mcval.simulation.simulate import look_alpha
+from mcval.simulation.stopping import look_alpha
 from mcval.simulation.store import Row, disjoint, read
 
 _NUMBERS = ("log_reliability", "low", "high", "standard_error", "seconds")

@@ -13,8 +13,10 @@ from mcval.model.errors import InputError
 from mcval.model.options import positive
 from mcval.model.results import Interval, Result
 from mcval.model.system import System
+from mcval.sampling.states import checked_seed
 from mcval.validation.claims import Claim, read_claims
-from mcval.validation.reference import Reference, bounded, exact, explanations
+from mcval.validation.reference import Reference, bounded, exact, explanations, sampled
+from mcval.validation.validate import FALSE_ALARM_RATE
 
 SECONDS = 30.0
 _QUICK_SECONDS = 1.0
@@ -54,7 +56,14 @@ def example_table() -> Path:
     return Path(__file__).with_name("published.csv")
 
 
-def audit(path: PathLike, *, tolerance: float | None = None, max_seconds: float = SECONDS) -> Audit:
+def audit(
+    path: PathLike,
+    *,
+    tolerance: float | None = None,
+    max_seconds: float = SECONDS,
+    false_alarm_rate: float = FALSE_ALARM_RATE,
+    seed: int = 0,
+) -> Audit:
     """Judge each row of a table by the exact value, or by bounds where that is out of reach.
 
     The columns are `shape`, `pattern`, `topology`, `p` or `q`, and `reliability`. A row's tolerance
@@ -63,19 +72,22 @@ def audit(path: PathLike, *, tolerance: float | None = None, max_seconds: float 
     """
     seconds = positive(max_seconds, "max_seconds")
     claims = read_claims(path, None if tolerance is None else positive(tolerance, "tolerance"))
-    rows = []
+    alpha = positive(false_alarm_rate, "false_alarm_rate", 1) / len(claims)
+    rows, seed = [], checked_seed(seed)
     for index, claim in enumerate(claims):
         progress.report("Auditing", index / len(claims))
-        rows.append(_audited(claim, seconds))
+        rows.append(_audited(claim, seconds, alpha, seed))
     counts = Counter(row.verdict for row in rows)
     return Audit(
         rows=tuple(rows), counts={v: counts[v] for v in ("agrees", "differs", "undecided")}
     )
 
 
-def _audited(claim: Claim, seconds: float) -> AuditRow:
+def _audited(claim: Claim, seconds: float, alpha: float, seed: int) -> AuditRow:
     components = claim.components()
     reference = _reference(claim, claim.system, components, seconds)
+    if reference.source == "bounds" and _verdict(claim, reference) == "undecided":
+        reference = sampled(claim.system, components, reference, alpha, seed)
     verdict, (low, high) = _verdict(claim, reference), _span(claim, reference)
     reasons = []
     if verdict == "differs":
@@ -84,7 +96,7 @@ def _audited(claim: Claim, seconds: float) -> AuditRow:
         reasons = [
             reference.source
             if claim.method
-            else "no exact value within max_seconds, and the bounds are too wide"
+            else "no exact value within max_seconds, and the bounds and the estimate are too wide"
         ]
     return AuditRow(
         row=claim.record.number,

@@ -2,22 +2,21 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from mcval.model import progress
-from mcval.model.errors import InputError, TooLargeError, shown
+from mcval.model.errors import InputError, shown
 from mcval.model.options import one_of, positive
 from mcval.model.results import Interval, Result
 from mcval.model.system import System, shape_text
 from mcval.sampling.states import checked_seed
-from mcval.simulation.simulate import simulate
 from mcval.validation.candidates import Answer, Function, Program, request
 from mcval.validation.cases import Case, Scope, large_cases, small_cases
-from mcval.validation.reference import Reference, bounded, exact, explanations
+from mcval.validation.reference import Reference, bounded, exact, explanations, sampled
 from mcval.validation.shrinking import shrink
 from mcval.validation.validate import FALSE_ALARM_RATE
 
@@ -167,14 +166,7 @@ def _sampled(case: Case, known: Reference, judge: _Judge, alpha: float, seed: in
     """The reference, narrowed by sampling if that can help."""
     low, high = known.reliability
     if high - low > max(1e-3, judge.tolerance) * high:
-        with suppress(TooLargeError):
-            estimate = simulate(
-                case.system, p=case.p, method="crude", confidence=1 - alpha, seed=seed
-            )
-            least, most = estimate.reliability_interval
-            low, high = sorted((max(low, least), min(high, most)))
-            if (low, high) != known.reliability:
-                return Reference((low, high), (1 - high, 1 - low), "sampling")
+        return sampled(case.system, case.components, known, alpha, seed)
     return known
 
 

@@ -1,5 +1,6 @@
 """What is known of a system's R, for judging somebody else's number; and the usual mix-ups."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
@@ -12,6 +13,10 @@ from mcval.model.components import Components
 from mcval.model.errors import InputError, TooLargeError
 from mcval.model.results import Interval
 from mcval.model.system import TOPOLOGIES, System, quiet_system
+from mcval.simulation.choice import best_of
+from mcval.simulation.forecast import outlook
+from mcval.simulation.simulate import simulate
+from mcval.simulation.stopping import Stopping
 
 
 class Reference(NamedTuple):
@@ -36,6 +41,32 @@ def bounded(system: System, components: Components, seconds: float) -> Reference
     methods = ["esary-proschan", "fu-koutras-grouped", "janson", "bracket", "yamamoto-miyakawa"]
     bounds = bound(system, p=components, methods=methods, max_seconds=seconds)
     return Reference(bounds.reliability_interval, bounds.failure_interval, "bounds")
+
+
+def sampled(
+    system: System, components: Components, known: Reference, alpha: float, seed: int
+) -> Reference:
+    """What is known, narrowed by an estimate that misses with probability `alpha` at most."""
+    with suppress(TooLargeError):
+        if not (ahead := outlook(system, components)).forecasts:
+            return known
+        # An approximate interval cannot carry a stated false-alarm rate.
+        exact_intervals = [each for name, each in ahead.forecasts.items() if name != "sequential"]
+        method = best_of(ahead, exact_intervals, Stopping(alpha)).method
+        confidence = min(1 - alpha, math.nextafter(1, 0))
+        found = simulate(system, p=components, method=method, confidence=confidence, seed=seed)
+        works, fails = (
+            _common(found.reliability_interval, known.reliability),
+            _common(found.failure_interval, known.failure),
+        )
+        if works and fails and (works, fails) != known[:2]:
+            return Reference(works, fails, "sampling")
+    return known
+
+
+def _common(first: Interval, second: Interval) -> Interval | None:
+    low, high = max(first[0], second[0]), min(first[1], second[1])
+    return (low, high) if low <= high else None
 
 
 def explanations(

@@ -13,32 +13,29 @@ from mcval.exact.solve import ENGINES, solve_batch
 from mcval.files.paths import PathLike
 from mcval.model.components import Components, Probability
 from mcval.model.errors import NotApplicableError, TooLargeError
-from mcval.model.options import positive
-from mcval.model.results import Interval, Result, Value, relative_change
+from mcval.model.options import one_of, positive
+from mcval.model.results import Result, Value, relative_change
 from mcval.model.system import System
 from mcval.sampling.estimate import Estimate
+from mcval.sampling.estimators.table import ESTIMATORS
+from mcval.sampling.states import checked_seed
+from mcval.simulation.choice import certain
 from mcval.simulation.cluster import Client
 from mcval.simulation.simulate import simulate
+from mcval.simulation.stopping import Stopping
 from mcval.simulation.store import Store
+from mcval.validation.comparisons import (
+    MOST_DIGITS,
+    Comparison,
+    comparisons,
+    digits,
+    relative_width,
+)
+from mcval.validation.second_opinion import second_opinion
 
 FALSE_ALARM_RATE = 1e-3
 EXACT_SECONDS = 15.0
-ROUNDING = 1e-9
-"""The relative error in log R that a floating-point exact value is allowed."""
-
 _SECOND_ENGINE_SECONDS = 0.3
-
-
-@dataclass(frozen=True, repr=False, kw_only=True)
-class Comparison(Result):
-    """Two intervals for log R, which must meet. Only a `statistical` one can fail by chance."""
-
-    subject: str
-    reference: str
-    consistent: bool
-    statistical: bool
-    subject_interval: Interval = field(repr=False)
-    reference_interval: Interval = field(repr=False)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -51,7 +48,11 @@ class Validation(Result):
     """
 
     verdict: str
+    conclusive: bool
+    digits: float
+    advice: str | None
     estimate: Estimate
+    second_estimate: Estimate | None
     exact: Value | None
     exact_reason: str | None
     engines: tuple[Value, ...] = field(repr=False)
@@ -106,37 +107,91 @@ def validate_batch(
     """One report for each member of the batch. They share the false-alarm rate."""
     rate = positive(false_alarm_rate, "false_alarm_rate", 1)
     seconds, batch = positive(exact_seconds, "exact_seconds"), [each.rounded() for each in batch]
-    confidence = min(1 - rate / len(batch), math.nextafter(1, 0))
-    solved = None
+    # A mistake in the options is reported before any work is done.
+    Stopping.of(0.5, *(sampling.get(key) for key in ("samples", "rel_error", "max_seconds")))
+    one_of(sampling.get("method", "auto"), "method", ["auto", *ESTIMATORS])
+    checked_seed(sampling.get("seed"))
+    values, reason = _exact(system, batch, seconds)
+    # With no exact value there may be two estimates at each probability.
+    confidence = min(1 - rate / len(batch) / (1 if values else 2), math.nextafter(1, 0))
     for index, components in enumerate(batch):
-        # Sampling comes first, so that a mistake in its options is reported at once.
-        estimate = simulate(system, p=components, confidence=confidence, **sampling)
-        values, reason = solved = solved or _exact(system, batch, seconds)
         engines = [each[index] for each in values]
-        bounds, limit = bound(system, p=components, max_seconds=2 if engines else 5), None
-        with suppress(TooLargeError):
-            limit = approximate(system, p=components, max_seconds=1)
-        comparisons = tuple(_comparisons(estimate, engines, bounds))
-        # A wrong reference escapes only by meeting the estimate's interval.
-        spans = [estimate.log_reliability_interval, comparisons[0].reference_interval]
-        log = engines[0].log_reliability if engines else estimate.log_reliability
+        estimates = [simulate(system, p=components, confidence=confidence, **sampling)]
+        bounds = bound(system, p=components, max_seconds=2 if engines else 5)
+        settled = certain(system, components)
+        if not (engines or settled) and (plan := second_opinion(estimates[0], components, bounds)):
+            again: dict[str, Any] = {
+                "method": plan[0],
+                "samples": plan[1],
+                "rel_error": None,
+                "seed": estimates[0].seed,
+            }
+            estimates.append(
+                simulate(system, p=components, confidence=confidence, **sampling | again)
+            )
+        tests = tuple(comparisons(estimates, engines, bounds))
+        checked = MOST_DIGITS if settled else digits(estimates, engines, bounds)
         yield Validation(
-            verdict="consistent" if all(c.consistent for c in comparisons) else "inconsistent",
-            estimate=estimate,
+            verdict="consistent" if all(test.consistent for test in tests) else "inconsistent",
+            conclusive=checked >= 1,
+            digits=checked,
+            advice=None if checked >= 1 else _advice(estimates, engines, bounds),
+            estimate=estimates[0],
+            second_estimate=estimates[1] if len(estimates) > 1 else None,
             exact=engines[0] if engines else None,
             exact_reason=reason,
             engines=tuple(engines[1:]),
             bounds=bounds,
-            limit=limit,
-            comparisons=comparisons,
+            limit=_approximated(system, components, "poisson"),
+            comparisons=tests,
             false_alarm_rate=rate,
-            detectable_error=min(sum(_width(*span) for span in spans), 1),
-            detectable_rel_error=sum(
-                relative_change(log, b) - relative_change(log, a) for a, b in spans
-            ),
+            **_detectable(tests[0], (engines or estimates)[0].log_reliability),
             system=system,
             **components.scalars(),
         )
+
+
+def _approximated(system: System, components: Components, method: str) -> Approximation | None:
+    with suppress(TooLargeError, NotApplicableError):
+        return approximate(system, p=components, method=method, max_seconds=1)
+    return None
+
+
+def _advice(estimates: list[Estimate], engines: list[Value], bounds: BoundSet) -> str:
+    """Why less than a digit was cross-checked, and what would help."""
+    best = min(estimates, key=lambda each: relative_width(each.log_reliability_interval))
+    own, known = (relative_width(each.log_reliability_interval) for each in (best, bounds))
+    if bounds.log_reliability_interval[0] > -1e-300:
+        return "F is too small for a float; `solve` with fractions (--rational) can hold it"
+    if best.warning or best.method == "local" or own == math.inf:
+        cause = best.warning and best.warning.partition(";")[0]
+        cause = cause or f"the interval of {best.method} is wide here"
+        other = (
+            "--method auto"
+            if best.chosen_because is None and len(estimates) == 1
+            else "more --samples"
+        )
+        return f"{cause}; try {other}, a smaller lattice, or a smaller q"
+    if not engines and known > 0.1 and len(estimates) == 1 and own < 0.1:
+        return (
+            "the bounds are wide and no second estimator is affordable; more --samples buy one time"
+        )
+    widths = sorted(relative_width(each.log_reliability_interval) for each in estimates)
+    worst = own if engines or known < 0.05 else min(widths[-1], 2)
+    other = ", or --method auto" if estimates[0].chosen_because is None else ""
+    more = estimates[0].samples * max(2, (worst / 0.04) ** 2)
+    return f"the sampled intervals are too wide; try --samples {more:.0e}{other}"
+
+
+def _detectable(test: Comparison, log: float) -> dict[str, float]:
+    """A wrong reference escapes only by meeting the estimate's interval."""
+    spans = [test.subject_interval, test.reference_interval]
+    return {
+        "detectable_error": min(sum(_width(*span) for span in spans), 1),
+        "detectable_rel_error": sum(
+            relative_change(log, b) - relative_change(log, a) for a, b in spans
+        ),
+    }
 
 
 def _width(low: float, high: float) -> float:
@@ -156,32 +211,3 @@ def _exact(
             budget = Budget(min(_SECOND_ENGINE_SECONDS * len(batch), seconds), 1)
             values.append(solve_batch(system, batch, engine, budget))
     return values, None
-
-
-def _comparisons(
-    estimate: Estimate, engines: list[Value], bounds: BoundSet
-) -> Iterator[Comparison]:
-    if engines:
-        log, name = engines[0].log_reliability, engines[0].method
-        reference = (log * (1 + ROUNDING), log * (1 - ROUNDING))
-    else:
-        reference, name = bounds.log_reliability_interval, "bounds"
-    subjects = {estimate.method: estimate.log_reliability_interval}
-    subjects |= {value.method: (value.log_reliability,) * 2 for value in engines[1:]}
-    for item in bounds.items:
-        span = (
-            (item.log_reliability, 0.0)
-            if item.side == "lower"
-            else (-math.inf, item.log_reliability)
-        )
-        subjects[f"{item.method} {item.side}"] = span
-    for subject, (low, high) in subjects.items():
-        yield Comparison(
-            subject=subject,
-            reference=name,
-            # Below 1e-300, an F has begun to lose its digits.
-            consistent=low <= reference[1] + 1e-300 and reference[0] <= high + 1e-300,
-            statistical=subject == estimate.method,
-            subject_interval=(low, high),
-            reference_interval=reference,
-        )

@@ -132,7 +132,7 @@ def test_a_file_that_cannot_be_trusted_is_refused_and_left_untouched(path, chang
     assert path.read_bytes() == data and [*path.parent.iterdir()] == [path]
 
 
-@pytest.mark.parametrize("method", ESTIMATORS)
+@pytest.mark.parametrize("method", ESTIMATORS[:5])
 def test_a_file_of_version_1_opens_and_holds_what_is_sampled_today(method, path, monkeypatch):
     path.write_bytes(VERSION_1.read_bytes())
     assert {point.kind for point in load(path)} == {"estimate", "exact", "bound", "approximation"}
@@ -152,3 +152,24 @@ def test_only_input_errors_come_out(tmp_path_factory, line, column, junk):
     path.write_text("\n".join(lines) + "\n")
     with suppress(InputError):
         assert load(path)
+
+
+def test_auto_goes_on_with_the_method_that_began_a_stored_run(path):
+    sensor, options = System("300x400", "3-within-5x5"), {"q": 1e-3, "samples": 640}
+    assert simulate(sensor, seed=1, **options).method != "crude"
+    simulate(sensor, q=1e-3, samples=320, seed=1, method="crude", store=path)
+    resumed = simulate(sensor, store=path, **options)
+    assert (resumed.method, resumed.seed) == ("crude", 1) and "stored" in resumed.chosen_because
+    assert resumed.failure == simulate(sensor, seed=1, method="crude", **options).failure
+
+
+@pytest.mark.parametrize("method", ["local", "sparse"])
+def test_what_a_seed_draws_under_the_newer_estimators_is_fixed(method, path, monkeypatch):
+    path.write_bytes(VERSION_1.with_name("local-and-sparse.csv").read_bytes())
+    system, q = System("30x20", "3-within-3x3-or-2x1", "circular"), [0.02, 0.01] * 10
+    fresh = [
+        simulate(system, q=each, method=method, samples=50_000, seed=1) for each in (0.02, [q])
+    ]
+    forbid_sampling(monkeypatch)
+    for each, expected in zip((0.02, [q]), fresh):
+        assert simulate(system, q=each, method=method, samples=50_000, store=path) == expected

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from mcval import InputError, System, fails, sample, simulate
 from mcval.model.components import Components
 from mcval.sampling.detectors.convolution import detect as convolve
+from mcval.sampling.devices import on_device
 from mcval.sampling.draws import bits, tiles
 from mcval.sampling.estimators import convolution, crude, permutation, sequential, union
-from mcval.sampling.tasks import on_device
 from tests import oracle
 
 

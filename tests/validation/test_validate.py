@@ -1,11 +1,14 @@
 import math
 
+import numpy as np
 import pytest
 
-from mcval import System, validate
+from mcval import CollapseWarning, System, bound, validate
 from mcval.bounds.families.table import FAMILIES, Method
 from mcval.bounds.problem import Side
 from mcval.exact.solve import ENGINES
+from mcval.sampling.estimators import local
+from mcval.validation import validate as module
 
 
 def test_every_cheap_engine_and_every_bound_is_compared():
@@ -53,3 +56,47 @@ def test_a_bound_on_the_wrong_side_is_caught(monkeypatch):
     )
     report = validate(system, q=1e-5, seed=1, samples=100)
     assert [test.subject for test in report.comparisons if not test.consistent] == ["mine upper"]
+
+
+def test_an_interval_from_nothing_to_everything_is_inconclusive():
+    with pytest.warns(CollapseWarning):
+        report = validate(System("40x40", "3-within-3x3"), q=0.6, seed=1, method="sequential")
+    assert (report.verdict, report.conclusive, report.digits) == ("consistent", False, 0)
+    assert "collapsed" in report.advice
+
+
+def test_digits_are_those_of_the_two_narrowest_independent_intervals():
+    system = System("18x18", "2x2")
+    few, many = (validate(system, q=0.3, seed=1, samples=n) for n in (100, 10**6))
+    assert not few.engines and not few.conclusive and "--samples" in few.advice
+    width = np.ptp(many.estimate.log_reliability_interval) / -many.exact.log_reliability
+    assert many.conclusive and many.digits == pytest.approx(-math.log10(width), abs=1e-4)
+
+
+@pytest.mark.parametrize("q", [0, 1])
+def test_a_certain_outcome_is_conclusive(q):
+    assert validate(System("1e6x1e6", "2x2"), q=q, seed=1, samples=100).conclusive
+
+
+def test_two_estimators_check_each_other_where_the_bounds_are_wide(monkeypatch):
+    system, options = (
+        System("100x100", "6-within-8x8"),
+        {"q": 0.008, "seed": 1, "samples": 30_000, "method": "local"},
+    )
+    report = validate(system, exact_seconds=0.1, **options)
+    second = report.second_estimate.method
+    assert report.verdict == "consistent"
+    # An estimate that is 40% low passes a lower bound on R, and only the other estimator can tell.
+    monkeypatch.setattr(
+        module, "bound", lambda *_, **__: bound(system, q=0.008, methods="esary-proschan")
+    )
+    summarise = local.summarise
+
+    def biased(tally, constants, alpha):
+        return summarise(tally, {**constants, "log_total": constants["log_total"] - 0.5}, alpha)
+
+    monkeypatch.setattr(local, "summarise", biased)
+    failed = [
+        t for t in validate(system, exact_seconds=0.1, **options).comparisons if not t.consistent
+    ]
+    assert [{test.subject, test.reference} for test in failed] == [{"local", second}]

@@ -1,6 +1,7 @@
 """Finds the pattern by a real convolution of whole lattices with each mask."""
 
 import functools
+import math
 
 import jax
 import jax.numpy as jnp
@@ -43,7 +44,7 @@ def detect(system: System, states: jax.Array) -> jax.Array:
 
 
 def check_size(system: System) -> None:
-    products = system.cells * sum(window.mask.size for window in system.windows)
+    products = system.cells * sum(math.prod(window.extent) for window in system.windows)
     if system.cells > _MOST_CELLS or products > _MOST_PRODUCTS:
         raise TooLargeError(
             f"convolution holds whole lattices, of up to {_MOST_CELLS:,} cells and "

@@ -10,7 +10,7 @@ would run over an edge of the tile are masked out at the end.
 import functools
 import math
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -18,33 +18,94 @@ import numpy as np
 from jax import lax
 
 from mcval.model.patterns import Window
+from mcval.sampling.compiling import held_in_memory
 from mcval.sampling.draws.tiles import Tiling
+from mcval.sampling.windows import start_kinds
 
 Planes = list[jax.Array]
+Visit = Callable[[jax.Array, int | jax.Array, jax.Array], jax.Array]
 _MOST_BOXES, _HIGHEST_THRESHOLD = 48, 256
+_MOST_UNROLLED, _SMALL_MASK = 8, 16
 
 
-def occurrences(tiling: Tiling, state: jax.Array, owned: jax.Array) -> Iterator[jax.Array]:
-    """For each window, the lanes [position, word] in which a placement of the tile's occurs."""
-    extent, state = tiling.extent, state[: tiling.cells * tiling.words]
-    steps = [math.prod(extent[axis + 1 :]) * tiling.words for axis in range(len(extent))]
-    for index, window in enumerate(tiling.system.windows):
-        convolved = _by_running_sums if _unwieldy(window) else _convolved
-        hits = convolved(state, window, steps).reshape(-1, tiling.words)
-        yield jnp.where(owned[index, : len(hits), None], hits, 0)
+def fold(
+    windows: Sequence[Window],
+    extent: tuple[int, ...],
+    state: jax.Array,
+    visit: Visit,
+    total: jax.Array,
+) -> jax.Array:
+    """Pass each window's hits to `visit(total, index of the window, hits)`, and return the total.
+
+    `state` is [cell, word] for a box of that `extent`. `hits` is [position, word], and is set
+    where the window occurs. It may leave out the last positions, at which no window fits.
+    """
+    words, flat = state.shape[1], state.ravel()
+    steps = [math.prod(extent[axis + 1 :]) * words for axis in range(len(extent))]
+    looped = _looped(windows)
+    for index, window in enumerate(windows):
+        if index not in looped:
+            convolved = _by_running_sums if _unwieldy(window) else _convolved
+            total = visit(total, index, convolved(flat, window, steps).reshape(-1, words))
+    if not looped:
+        return total
+    # One loop over a table of shifts compiles as quickly for a thousand masks as for ten.
+    most = max(windows[index].size for index in looped)
+    shifts = np.array([np.resize(np.argwhere(windows[i].mask) @ steps, most) for i in looped])
+    padded = jnp.pad(flat, (0, int(shifts.max())))
+
+    def one_mask(total: jax.Array, mask: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, None]:
+        cells = (lax.dynamic_slice_in_dim(padded, shift, len(flat)) for shift in mask[1])
+        return visit(
+            total, mask[0], functools.reduce(operator.and_, cells).reshape(-1, words)
+        ), None
+
+    return lax.scan(
+        one_mask, total, (jnp.array(list(looped), jnp.int32), jnp.asarray(shifts, jnp.int32))
+    )[0]
+
+
+def _looped(windows: Sequence[Window]) -> dict[int, None]:
+    """The indices of the small solid masks, if they are too many to compile one by one."""
+    small = [index for index, w in enumerate(windows) if w.solid and w.size <= _SMALL_MASK]
+    return dict.fromkeys(small if len(small) > _MOST_UNROLLED else [])
 
 
 def failing(tiling: Tiling, state: jax.Array, owned: jax.Array) -> jax.Array:
     """The lanes in which any placement occurs, as one word for each block of samples."""
-    found = (jnp.bitwise_or.reduce(hits, axis=0) for hits in occurrences(tiling, state, owned))
-    return functools.reduce(operator.or_, found)
+    return _over_tile(
+        tiling, state, owned, lambda total, hits: total | jnp.bitwise_or.reduce(hits, axis=0), 1
+    )
+
+
+def counted(tiling: Tiling, state: jax.Array, owned: jax.Array) -> jax.Array:
+    """For each sample, how many placements occur."""
+    return _over_tile(tiling, state, owned, lambda total, hits: total + lane_counts(hits), 32)
+
+
+def _over_tile(
+    tiling: Tiling,
+    state: jax.Array,
+    owned: jax.Array,
+    join: Callable[[jax.Array, jax.Array], jax.Array],
+    per_word: int,
+) -> jax.Array:
+    """Join the hits of the placements that a tile owns, into `per_word` numbers for each word."""
+    kind_of = jnp.asarray(start_kinds(tiling.system)[1])
+
+    def visit(total: jax.Array, index: int | jax.Array, hits: jax.Array) -> jax.Array:
+        return join(total, jnp.where(owned[kind_of[index], : len(hits), None], hits, 0))
+
+    state = state[: tiling.cells * tiling.words].reshape(tiling.cells, -1)
+    nothing = jnp.zeros(per_word * tiling.words, jnp.uint32)
+    return fold(tiling.system.windows, tiling.extent, state, visit, nothing)
 
 
 def lane_counts(rows: jax.Array) -> jax.Array:
     """For each sample, how many of the words [position, word] have its bit set."""
     # A byte counts one lane over up to 255 rows, so a word counts four lanes at a time.
     depth, words = min(len(rows), 255), rows.shape[1]
-    rows = _held_in_memory([rows.ravel()])[0].reshape(rows.shape)
+    rows = held_in_memory([rows.ravel()])[0].reshape(rows.shape)
     slabs = jnp.pad(rows, ((0, -len(rows) % depth), (0, 0))).reshape(depth, -1)
     shifts = jnp.arange(8, dtype=jnp.uint32)[:, None]
     partial, _ = lax.scan(
@@ -104,7 +165,7 @@ def _convolved(state: jax.Array, window: Window, steps: list[int]) -> jax.Array:
         half, zero = extent[axis] // 2, (0,) * len(extent)
         first, second = (_with(extent, axis, n) for n in (half, extent[axis] - half))
         planes = add(placed(first, zero, extent), placed(second, _with(zero, axis, half), extent))
-        return _held_in_memory(planes) if math.prod(extent) > (9 if window.solid else 2) else planes
+        return held_in_memory(planes) if math.prod(extent) > (9 if window.solid else 2) else planes
 
     def placed(part: tuple[int, ...], at: tuple[int, ...], extent: tuple[int, ...]) -> Planes:
         first, span = np.dot(at, steps), np.dot(extent, steps) - sum(steps)
@@ -114,19 +175,6 @@ def _convolved(state: jax.Array, window: Window, steps: list[int]) -> jax.Array:
     while len(terms) > 1:
         terms = [*terms[2:], add(*terms[:2])]
     return terms[0][0] if window.solid else _at_least(terms[0], window.threshold, digits)
-
-
-def _held_in_memory(planes: Planes) -> Planes:
-    """The same planes, held in memory.
-
-    XLA would work a partial sum out again at every shift that reads it, and it drops optimisation
-    barriers before it fuses. It cannot fuse through a loop, even one that never runs.
-    """
-
-    def never(planes: Planes) -> jax.Array:
-        return (planes[0][0] > planes[0][-1]) & (planes[0][0] < planes[0][-1])
-
-    return lax.while_loop(never, lambda planes: [~plane for plane in planes], planes)
 
 
 def _with(values: tuple[int, ...], axis: int, value: int) -> tuple[int, ...]:

@@ -19,6 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from mcval.model.components import Components
+from mcval.sampling.compiling import TUNING
 from mcval.sampling.draws.threefry import words
 
 _TOGETHER, _TURNS = 5, 9
@@ -26,12 +27,6 @@ _UNFINISHED = np.uint32(0x5A3C96E1)  # A finished word with this value is merely
 _REVERSED = np.packbits(np.unpackbits(np.arange(256, dtype=np.uint8)), bitorder="little")
 
 Use = Callable[[jax.Array], jax.Array]
-TUNING: dict[str, int | str] = {
-    "xla_cpu_prefer_vector_width": 512,
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-}
-"""For kernels on a tile. XLA would keep to 256-bit vectors, and would spread each call over cores
-that are already busy with other tiles. Other devices ignore both options."""
 
 
 class Cells(NamedTuple):

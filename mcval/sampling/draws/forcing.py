@@ -1,4 +1,4 @@
-"""Picks placements in proportion to their probability, and draws their cells given that they occur.
+"""For `union`: draws the cells of a picked placement, given that it occurs.
 
 This is a few numbers for each sample, in double precision and in logarithms, so NumPy does it.
 """
@@ -14,7 +14,7 @@ from mcval.model.components import Components
 from mcval.model.errors import TooLargeError
 from mcval.model.patterns import Window
 from mcval.model.system import System
-from mcval.sampling.windows import starts
+from mcval.sampling.draws.picking import Picker, uniforms
 
 _TABLE_NUMBERS = 2**24
 _MOST_STEPS = 3e9
@@ -38,45 +38,22 @@ def check_size(system: System, components: Components) -> None:
             )
 
 
-class PlacementPicker:
-    """PlacementPicker that differ only along an axis on which q is constant are weighed as one."""
-
+class Forcing:
     def __init__(self, system: System, components: Components) -> None:
         check_size(system, components)
         self.system, self.logs = system, components.logs
         self.drawn = max((w.size for w in system.windows if not w.solid), default=0)
-        self.grids, weights = [], []
-        for window in system.windows:
-            counts = starts(system, window)
-            grid = tuple(c if n > 1 else 1 for c, n in zip(counts, components.q.shape))
-            alike = math.prod(counts) // math.prod(grid)
-            self.grids.append(grid)
-            weights.append(self._log_probabilities(window, grid) + math.log(alike))
-        self.ends = np.cumsum([len(each) for each in weights])
-        logs = np.concatenate(weights)
-        top = logs.max() if logs.max() > -np.inf else 0.0
-        shares = np.exp(logs - top)
-        self.cumulative = shares.cumsum()
-        self.log_total = float(top + math.log(shares.sum())) if shares.any() else -math.inf
+        self.picker = Picker(system, components.q.shape, self._log_probabilities)
+        self.log_total = self.picker.log_total
 
     def draw(self, seed: int, first: int, count: int) -> Iterator[Forced]:
         """For samples `first` to `first + count`, which are numbered from 0 in the result."""
         axes = len(self.system.shape)
-        each = 1 + axes + self.drawn
-        # Every sample has its own stretch of the stream, whatever the batch.
-        stream = np.random.PCG64DXSM(np.random.SeedSequence(seed, spawn_key=(1,)))
-        uniform = np.random.Generator(stream.advance(first * each)).random((count, each))
-        chosen = np.searchsorted(self.cumulative, uniform[:, 0] * self.cumulative[-1], "right")
-        owner = np.searchsorted(self.ends, chosen, "right")
-        for index, (window, grid) in enumerate(zip(self.system.windows, self.grids)):
-            samples = np.flatnonzero(owner == index)
-            place = chosen[samples] - (self.ends[index] - math.prod(grid))
-            corner = [
-                at if size > 1 else (uniform[samples, 1 + axis] * count).astype(int)
-                for axis, (at, size, count) in enumerate(
-                    zip(np.unravel_index(place, grid), grid, starts(self.system, window))
-                )
-            ]
+        uniform = uniforms(seed, 1, first, count, 1 + axes + self.drawn)
+        owner, places, corners = self.picker.pick(uniform)
+        for index, window in enumerate(self.system.windows):
+            samples, grid = np.flatnonzero(owner == index), tuple(self.picker.grids[index])
+            place, corner = places[samples], corners[:, samples]
             offsets = zip(corner, np.nonzero(window.mask), self.system.shape)
             cells = tuple((at + offset[:, None]) % n for at, offset, n in offsets)
             failed = np.ones((window.size, len(samples)), bool)

@@ -46,3 +46,16 @@ def words(origin: Words, offset: Words, layer: Words) -> tuple[Words, Words]:
     low = origin[3:] + offset
     high = origin[2:3] + (low < offset).astype(np.uint32)
     return threefry((origin[:1], origin[1:2] + layer), (high, low))
+
+
+def uniform(origin: Words, offset: Words, layer: int) -> Any:
+    """The midpoint of one of 2^52 equal parts of (0, 1), for each offset. JAX needs x64 for it."""
+    high, low = words(origin, offset, np.uint32(layer))
+    fraction = high.astype(np.uint64) << 20 | low.astype(np.uint64) >> 12
+    one_to_two = (fraction | np.uint64(0x3FF << 52)).view(np.float64)
+    return one_to_two - (1 - 2.0**-53)
+
+
+def apart(origin: np.ndarray, purpose: int) -> np.ndarray:
+    """The same address under another key, so that estimators with one seed are independent."""
+    return origin ^ np.array([0x9E3779B9 * purpose & 0xFFFFFFFF, 0, 0, 0], np.uint32)

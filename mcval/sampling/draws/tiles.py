@@ -20,7 +20,7 @@ from mcval.model.components import Components
 from mcval.model.system import System
 from mcval.sampling.draws import bits
 from mcval.sampling.draws.threefry import address
-from mcval.sampling.windows import starts
+from mcval.sampling.windows import start_kinds, starts
 
 WORDS = 2**18
 """Drawn at a time: a megabyte, which stays in the processor's cache."""
@@ -68,14 +68,15 @@ class Tiling:
         return math.prod(self.extent)
 
     def corners(self) -> Iterator[Corner]:
-        total = map(max, zip(*(starts(self.system, window) for window in self.system.windows)))
+        total = start_kinds(self.system)[0].max(axis=0)
         return itertools.product(*(range(0, n, step) for n, step in zip(total, self.core)))
 
     def owned(self, corner: Corner) -> np.ndarray:
-        """For each window, the cells of the tile at which a placement of its own starts."""
-        owned = np.zeros((len(self.system.windows), *self.extent), bool)
-        for mask, window in zip(owned, self.system.windows):
-            spans = zip(starts(self.system, window), corner, self.core)
+        """For each of `start_kinds`, the cells at which a placement of this tile's own starts."""
+        kinds = start_kinds(self.system)[0]
+        owned = np.zeros((len(kinds), *self.extent), bool)
+        for mask, counts in zip(owned, kinds):
+            spans = zip(counts, corner, self.core)
             mask[tuple(slice(min(max(count - first, 0), core)) for count, first, core in spans)] = (
                 True
             )

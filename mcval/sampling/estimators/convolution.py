@@ -3,26 +3,37 @@
 It sees the very states that `crude` does, so for one seed the two must give the same count.
 """
 
+import math
+
 import numpy as np
 
 from mcval.model.components import Components
 from mcval.model.system import System
-from mcval.sampling.detectors.convolution import check_size, failing
+from mcval.sampling.detectors import convolution
+from mcval.sampling.detectors.convolution import failing
 from mcval.sampling.draws.bits import unpacked
 from mcval.sampling.draws.tiles import States, Tiling
 from mcval.sampling.estimate import Constants
-from mcval.sampling.estimators.crude import UNIT, summarise
+from mcval.sampling.estimators import crude
+from mcval.sampling.estimators.crude import MOST_DEFAULT, UNIT, summarise
 
-__all__ = ["UNIT", "Sampler", "seconds", "summarise"]
+__all__ = ["MOST_DEFAULT", "UNIT", "Sampler", "check_size", "seconds", "summarise"]
 
 
-def seconds(system: System) -> float:
-    return system.cells * (2e-9 + sum(2e-8 + 5e-10 * window.mask.size for window in system.windows))
+def seconds(system: System, components: Components) -> float:
+    return system.cells * (
+        2e-9 + sum(2e-8 + 5e-10 * math.prod(window.extent) for window in system.windows)
+    )
+
+
+def check_size(system: System, components: Components) -> None:
+    crude.check_size(system, components)
+    convolution.check_size(system)
 
 
 class Sampler:
     def __init__(self, system: System, components: Components) -> None:
-        check_size(system)
+        check_size(system, components)
         self.system, self.states = system, States(Tiling.bare(system), components)
         self.group = 32 * self.states.tiling.words
         self.constants: Constants = {}

@@ -6,27 +6,41 @@ import math
 import jax
 import numpy as np
 
+from mcval.model import limits
 from mcval.model.components import Components
+from mcval.model.errors import TooLargeError
 from mcval.model.results import from_pair, log_of
 from mcval.model.system import System
+from mcval.sampling.compiling import TUNING
 from mcval.sampling.detectors import sliced
-from mcval.sampling.draws.bits import TUNING, unpacked
+from mcval.sampling.draws.bits import unpacked
 from mcval.sampling.draws.tiles import States, Tiling
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.intervals import binomial
 
 UNIT = 1
+MOST_DEFAULT = 10**6
 
 
-def seconds(system: System) -> float:
+def seconds(system: System, components: Components) -> float:
     detecting = sum(map(sliced.work, system.windows))
     return 5e-9 + 3e-10 * system.cells * (1 + detecting)
+
+
+def check_size(system: System, components: Components) -> None:
+    """This limit holds for every estimator that draws each cell of a lattice."""
+    if system.cells > limits.SAMPLED_CELLS:
+        raise TooLargeError(
+            f"{system} has more than the {limits.SAMPLED_CELLS:,} cells that can be drawn one by "
+            "one; use the method local or sparse, or `bound`"
+        )
 
 
 class Sampler:
     """An outcome is 1 for a lattice that fails."""
 
     def __init__(self, system: System, components: Components) -> None:
+        check_size(system, components)
         self.tiling = Tiling.of(system)
         self.states = States(self.tiling, components)
         self.group = 32 * self.tiling.words

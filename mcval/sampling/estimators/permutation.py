@@ -28,26 +28,30 @@ from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.estimators import crude
 
 UNIT = 1
+MOST_DEFAULT = 10**6
 _MOST_CELLS = 2**25
 
 
-def seconds(system: System) -> float:
-    return 20 * crude.seconds(system)
+def seconds(system: System, components: Components) -> float:
+    return 20 * crude.seconds(system, components)
+
+
+def check_size(system: System, components: Components) -> None:
+    crude.check_size(system, components)
+    if not components.iid:
+        raise NotApplicableError("permutation needs one p for all components; for a map, use auto")
+    if system.cells > _MOST_CELLS:
+        raise TooLargeError(
+            f"permutation holds whole lattices, of up to {_MOST_CELLS:,} cells; for {system}, "
+            "simulate one p at a time with the method auto"
+        )
 
 
 class Sampler:
     """An outcome is a rank."""
 
     def __init__(self, system: System, components: Components) -> None:
-        if not components.iid:
-            raise NotApplicableError(
-                "permutation needs one p for all components; for a map, use auto"
-            )
-        if system.cells > _MOST_CELLS:
-            raise TooLargeError(
-                f"permutation holds whole lattices, of up to {_MOST_CELLS:,} cells; for {system}, "
-                "simulate one p at a time with the method auto"
-            )
+        check_size(system, components)
         whole = Tiling.of(system, whole=True)
         # Many passes over the words are quickest when they fit the nearest caches.
         self.tiling = Tiling(system, whole.core, whole.extent, max(whole.words // 8, 1))

@@ -25,9 +25,11 @@ from mcval.model.results import from_log
 from mcval.model.system import System
 from mcval.sampling.draws.threefry import address, words
 from mcval.sampling.estimate import Constants, Summary, Tally
+from mcval.sampling.estimators import crude
 from mcval.sampling.windows import occurring
 
 UNIT = 1000
+MOST_DEFAULT = 10**6
 _SCALE = 2**24  # An outcome is 4 * round(_SCALE * log R), plus 1 if the weights collapsed.
 _EXTINCT = 3
 _FEWEST_PARTICLES = 30
@@ -94,12 +96,13 @@ class Plan:
         return jnp.where(exists, slot, self.counters), jnp.where(exists, fatal, -1)
 
 
-def seconds(system: System) -> float:
+def seconds(system: System, components: Components) -> float:
     plan, members = Plan.of(system), sum(window.size for window in system.windows)
     return system.cells * (1e-8 + 1.5e-9 * members + 5e-10 * plan.counters / plan.segment)
 
 
-def check_size(system: System) -> None:
+def check_size(system: System, components: Components) -> None:
+    crude.check_size(system, components)
     members = sum(window.size for window in system.windows)
     if Plan.of(system).counters > _MOST_COUNTERS or members > _MOST_MEMBERS:
         raise TooLargeError(
@@ -116,7 +119,7 @@ def _doomed(system: System, components: Components) -> bool:
 
 class Sampler:
     def __init__(self, system: System, components: Components) -> None:
-        check_size(system)
+        check_size(system, components)
         self.plan, self.group = Plan.of(system), 1
         p, q = (side.transpose(self.plan.order) for side in (components.p, components.q))
         # The weights make up exactly for proposing with a 32-bit number in place of q.

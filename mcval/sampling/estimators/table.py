@@ -9,7 +9,7 @@ from mcval.model.components import Components
 from mcval.model.system import System
 from mcval.sampling.estimate import Constants, Summary, Tally
 
-ESTIMATORS = ("crude", "convolution", "union", "sequential", "permutation")
+ESTIMATORS = ("crude", "convolution", "union", "sequential", "permutation", "local", "sparse")
 """Each is a module here that fits `Estimator`. It is imported on first use, with JAX."""
 
 
@@ -25,8 +25,13 @@ class Sampler(Protocol):
 class Estimator(Protocol):
     UNIT: int
     """How many samples make one outcome."""
+    MOST_DEFAULT: int
+    """The most samples in a run whose length the user left open."""
 
-    def seconds(self, system: System) -> float:
+    def check_size(self, system: System, components: Components) -> None:
+        """Raise `TooLargeError` or `NotApplicableError` if it cannot take the system."""
+
+    def seconds(self, system: System, components: Components) -> float:
         """Roughly what a sample costs on one core."""
 
     def Sampler(self, system: System, components: Components) -> Sampler: ...

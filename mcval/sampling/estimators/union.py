@@ -9,33 +9,44 @@ import functools
 import math
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from mcval.model.components import Components
 from mcval.model.results import from_pair, log_of
 from mcval.model.system import System
 from mcval.sampling.detectors import sliced
-from mcval.sampling.draws.forcing import Forced, PlacementPicker
+from mcval.sampling.draws import forcing
+from mcval.sampling.draws.forcing import Forced, Forcing
 from mcval.sampling.draws.tiles import Corner, States, Tiling
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.estimators import crude
 from mcval.sampling.intervals import bounded_mean
 
 UNIT = 1
+MOST_DEFAULT = 10**6
 _FORCED_CELLS = 2**21
 _ROUNDING = 1e-11  # Far above the relative error of U, far below any interval's width.
 
 
-def seconds(system: System) -> float:
-    return 2 * crude.seconds(system) + 3e-7 + 8e-8 * max(window.size for window in system.windows)
+def seconds(system: System, components: Components) -> float:
+    return (
+        2 * crude.seconds(system, components)
+        + 3e-7
+        + 8e-8 * max(window.size for window in system.windows)
+    )
+
+
+def check_size(system: System, components: Components) -> None:
+    crude.check_size(system, components)
+    forcing.check_size(system, components)
 
 
 class Sampler:
     """An outcome is S."""
 
     def __init__(self, system: System, components: Components) -> None:
-        self.placements = PlacementPicker(system, components)
+        check_size(system, components)
+        self.placements = Forcing(system, components)
         self.tiling = Tiling.of(system)
         self.states = States(self.tiling, components)
         self.group = 32 * self.tiling.words
@@ -80,8 +91,7 @@ class Sampler:
 @functools.partial(jax.jit, static_argnums=0)
 def count(tiling: Tiling, drawn: jax.Array, masks: jax.Array, owned: jax.Array) -> jax.Array:
     state = drawn[: masks.shape[1]] & ~masks[0] | masks[1]
-    counts = [sliced.lane_counts(hits) for hits in sliced.occurrences(tiling, state, owned)]
-    return functools.reduce(jnp.add, counts)
+    return sliced.counted(tiling, state, owned)
 
 
 def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:

@@ -1,0 +1,159 @@
+"""Finds the pattern in a sorted list of failed cells, for lattices that are laid end to end.
+
+`screening` keeps the few *suspects*: the cells that may be the first of a placement that occurs.
+Each is then settled exactly, by convolving a patch round it.
+"""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mcval.model.patterns import Window, reach_of
+from mcval.sampling.detectors import screening
+from mcval.sampling.devices import Resident
+from mcval.sampling.windows import Geometry, starts
+
+_PATCH_CELLS = 2**22
+
+
+class Found(NamedTuple):
+    """Placements of one window that occur: their lattices, and [axis, placement] their starts."""
+
+    window: int
+    lattice: np.ndarray
+    start: np.ndarray
+
+
+class Detector:
+    """`rate` is the density of failed cells. It sets how far to look, and never the answer."""
+
+    def __init__(self, geometry: Geometry, rate: float) -> None:
+        self.geometry, shape = geometry, geometry.shape
+        self.caps = {i: w for i, w in enumerate(geometry.windows) if w.fills(shape)}
+        self.windows = {i: w for i, w in enumerate(geometry.windows) if i not in self.caps}
+        self.reach = reach_of(self.windows.values()) or (1,) * len(shape)
+        self.others = min((window.threshold for window in self.windows.values()), default=1) - 1
+        self.row_cells = math.prod(shape[1:])
+        mean = rate * self.reach[0] * self.row_cells
+        self.lags = min(
+            math.ceil(max(mean + 3.5 * math.sqrt(mean) + 1, self.others)), screening.MOST_LAGS
+        )
+        self.patch_cells = math.prod(2 * r - 1 for r in self.reach)
+        self._screen = Resident(screening.Screen.of(geometry, self.reach, self.lags, self.others))
+        self._batch = max(int(_PATCH_CELLS / (self.patch_cells + 40 * mean)), 1)
+
+    def failing(self, cells: np.ndarray, lattices: int) -> np.ndarray:
+        """Whether each lattice holds the pattern."""
+        failed = np.zeros(lattices, bool)
+        for found in self._capped(cells, lattices):
+            failed[found.lattice] = True
+        suspects = self._suspects(cells)
+        while len(suspects := suspects[~failed[suspects // self.geometry.cells]]):
+            # A few from every lattice come first, since one placement settles a lattice.
+            spread = slice(None, None, -(-len(suspects) // self._batch))
+            for found in self._around(cells, suspects[spread]):
+                failed[found.lattice] = True
+            suspects = np.delete(suspects, spread)
+        return failed
+
+    def occurring(self, cells: np.ndarray, lattices: int) -> Iterator[Found]:
+        """Every placement that occurs, at least once."""
+        yield from self._capped(cells, lattices)
+        suspects = self._suspects(cells)
+        for first in range(0, len(suspects), self._batch):
+            yield from self._around(cells, suspects[first : first + self._batch])
+
+    def _capped(self, cells: np.ndarray, lattices: int) -> Iterator[Found]:
+        for index, window in self.caps.items():
+            ends = np.searchsorted(cells, np.arange(lattices + 1.0) * self.geometry.cells)
+            over = np.flatnonzero(np.diff(ends) >= window.threshold)
+            yield Found(index, over, np.zeros((len(self.reach), len(over)), int))
+
+    def _suspects(self, cells: np.ndarray) -> np.ndarray:
+        if not self.windows or not len(cells):
+            return np.zeros(0, int)
+        return screening.suspects(cells, self._screen.here()).astype(int)
+
+    def _around(self, cells: np.ndarray, suspects: np.ndarray) -> Iterator[Found]:
+        """The placements that occur, of those whose box holds a suspect."""
+        geometry = self.geometry
+        lattice, *centre = np.unravel_index(
+            suspects, (suspects[-1] // geometry.cells + 1, *geometry.shape)
+        )
+        patches = self._patches(cells, lattice, centre)
+        for index, window in self.windows.items():
+            spans = tuple(slice(r - e, r - 1 + e) for r, e in zip(self.reach, window.extent))
+            occurs = _sums(window, patches[spans]) >= window.threshold
+            if occurs.any():
+                *offset, which = np.unravel_index(np.flatnonzero(occurs), occurs.shape)
+                start = np.array(
+                    [c[which] + o - e + 1 for c, o, e in zip(centre, offset, window.extent)]
+                )
+                shape, counts = (
+                    np.array(x)[:, None] for x in (geometry.shape, starts(geometry, window))
+                )
+                start = np.where(np.array(geometry.wraps)[:, None], start % shape, start)
+                exists = ((start >= 0) & (start < counts)).all(axis=0)
+                yield Found(index, lattice[which[exists]], start[:, exists])
+
+    def _patches(
+        self, cells: np.ndarray, lattice: np.ndarray, centre: list[np.ndarray]
+    ) -> np.ndarray:
+        """The states within reach of each suspect, as [*axes, suspect]."""
+        shape, wraps, height = self.geometry.shape, self.geometry.wraps, self.reach[0]
+        turns = np.array([0, -1, 1] if wraps[0] else [0])[:, None] * shape[0]
+        rows = [np.clip(centre[0] + turns + end, 0, shape[0]) for end in (1 - height, height)]
+        first, stop = (
+            np.searchsorted(
+                cells, (lattice * self.geometry.cells + row * self.row_cells).astype(float)
+            ).ravel()
+            for row in rows
+        )
+        counts = stop - first
+        owner = np.repeat(np.tile(np.arange(len(lattice)), len(turns)), counts)
+        member = np.arange(counts.sum()) + np.repeat(stop - counts.cumsum(), counts)
+        rest = cells[member].astype(int)
+        # Round a short ring a cell comes twice in a patch. It is set once, and copied after.
+        sizes = [
+            min(2 * r - 1, n) if wrap else 2 * r - 1 for r, n, wrap in zip(self.reach, shape, wraps)
+        ]
+        places: list[np.ndarray] = []
+        for axis in reversed(range(len(shape))):
+            beyond = rest // shape[axis]
+            at = rest - beyond * shape[axis] - centre[axis][owner] + self.reach[axis] - 1
+            at = at % shape[axis] if wraps[axis] else at
+            inside = np.flatnonzero((at >= 0) & (at < sizes[axis]))
+            rest, owner, places = beyond[inside], owner[inside], [x[inside] for x in (at, *places)]
+        patches = np.zeros((*sizes, len(lattice)), np.uint8)
+        patches[(*places, owner)] = 1
+        for axis, (r, size) in enumerate(zip(self.reach, sizes)):
+            if size < 2 * r - 1:
+                patches = patches.take(np.arange(2 * r - 1) % size, axis)
+        return patches
+
+
+def _sums(window: Window, patches: np.ndarray) -> np.ndarray:
+    """The failed cells under the window, at each of the starts whose box holds the middle cell."""
+    kind = np.min_scalar_type(window.size)
+    if window.holes:
+        total = np.zeros((*window.extent, patches.shape[-1]), kind)
+        for offset in np.argwhere(window.mask).tolist():
+            total += patches[tuple(slice(o, o + e) for o, e in zip(offset, window.extent))]
+        return total
+    for axis, length in enumerate(window.extent):
+        lines = patches.swapaxes(0, axis)
+        if length <= 8:
+            sums = functools.reduce(
+                np.add,
+                (lines[o : o + length] for o in range(1, length)),
+                lines[:length].astype(kind),
+            )
+        else:
+            running = lines.cumsum(axis=0, dtype=kind)  # It may wrap; its differences do not.
+            sums = running[length - 1 :].copy()
+            sums[1:] -= running[: length - 1]
+        patches = sums.swapaxes(0, axis)
+    return patches

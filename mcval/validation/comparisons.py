@@ -1,0 +1,91 @@
+"""Sets intervals for log R against each other, and measures how much that tests."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from mcval.bounds.bound import BoundSet
+from mcval.model.results import Interval, Result, Value
+from mcval.sampling.estimate import Estimate
+
+ROUNDING = 1e-9
+"""The relative error in log R that a floating-point exact value is allowed."""
+
+MOST_DIGITS = 15.0
+_UNDERFLOW = 1e-300  # Below this, an F has begun to lose its digits.
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Comparison(Result):
+    """Two intervals for log R, which must meet. Only a `statistical` one can fail by chance."""
+
+    subject: str
+    reference: str
+    consistent: bool
+    statistical: bool
+    subject_interval: Interval = field(repr=False)
+    reference_interval: Interval = field(repr=False)
+
+
+def comparisons(
+    estimates: Sequence[Estimate], engines: Sequence[Value], bounds: BoundSet
+) -> Iterator[Comparison]:
+    """Everything against the exact value, or else the best bounds; and the two estimates."""
+    name, reference = "bounds", bounds.log_reliability_interval
+    if engines:
+        name, reference = engines[0].method, _allowed(engines[0])
+    for estimate in estimates:
+        yield _compared(estimate.method, estimate.log_reliability_interval, name, reference, True)
+    for pair in itertools.combinations(estimates, 2):
+        first, second = ((each.method, each.log_reliability_interval) for each in pair)
+        yield _compared(*first, *second, True)
+    for value in engines[1:]:
+        yield _compared(value.method, (value.log_reliability,) * 2, name, reference)
+    for item in bounds.items:
+        log = item.log_reliability
+        span = (log, 0.0) if item.side == "lower" else (-math.inf, log)
+        yield _compared(f"{item.method} {item.side}", span, name, reference)
+
+
+def _compared(
+    subject: str, ours: Interval, reference: str, theirs: Interval, statistical: bool = False
+) -> Comparison:
+    return Comparison(
+        subject=subject,
+        reference=reference,
+        consistent=ours[0] <= theirs[1] + _UNDERFLOW and theirs[0] <= ours[1] + _UNDERFLOW,
+        statistical=statistical,
+        subject_interval=ours,
+        reference_interval=theirs,
+    )
+
+
+def _allowed(exact: Value) -> Interval:
+    return exact.log_reliability * (1 + ROUNDING), exact.log_reliability * (1 - ROUNDING)
+
+
+def digits(estimates: Sequence[Estimate], engines: Sequence[Value], bounds: BoundSet) -> float:
+    """-log10 of the summed widths of the two narrowest independent intervals, over |log R|.
+
+    Each estimator and each engine counts as one route. The best bounds are built on the sweep, so
+    they count only in its place.
+    """
+    routes = [_allowed(engines[0]) if engines else bounds.log_reliability_interval]
+    routes += [(value.log_reliability,) * 2 for value in engines[1:]]
+    routes += [estimate.log_reliability_interval for estimate in estimates]
+    best, second = sorted(routes, key=width)[:2]
+    size, summed = -(best[0] + best[1]) / 2, width(best) + width(second)
+    if not _UNDERFLOW < size < math.inf or summed >= size:
+        return 0.0
+    return min(-math.log10(summed / size), MOST_DIGITS) if summed else MOST_DIGITS
+
+
+def width(interval: Interval) -> float:
+    return 0.0 if interval[0] == interval[1] else interval[1] - interval[0]
+
+
+def relative_width(interval: Interval) -> float:
+    """The width of an interval for log R, as a share of the size of its middle."""
+    size = -(interval[0] + interval[1]) / 2
+    return width(interval) / size if 0 < size < math.inf else math.inf

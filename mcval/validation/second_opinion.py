@@ -1,0 +1,49 @@
+"""Where there is no exact value: which second estimator to run, and for how many samples."""
+
+from mcval.bounds.bound import BoundSet
+from mcval.model.components import Components
+from mcval.sampling.estimate import Estimate
+from mcval.sampling.tasks import Task
+from mcval.simulation.forecast import Forecast, normal_quantile, outlook, samples_in
+from mcval.validation.comparisons import relative_width
+
+_SAME_DRAWS = {"crude", "convolution", "union", "permutation"}
+_AIM = 0.03  # Two intervals as narrow as this are well past conclusive.
+_SECONDS_IF_NEEDED, _SECONDS_AS_A_CHECK = 8.0, 2.0
+
+
+def second_opinion(
+    first: Estimate, components: Components, bounds: BoundSet
+) -> tuple[str, int] | None:
+    """A method that shares no draws with the first, and its samples; None if none would help.
+
+    One is wanted where the bounds are wider than the first estimate. It is also wanted after
+    `local`, which rests on the same inequality as the tightest bounds.
+    """
+    system, own = first.system, relative_width(first.log_reliability_interval)
+    known = relative_width(bounds.log_reliability_interval)
+    needed = known > min(own, _AIM)
+    if not needed and first.method != "local":
+        return None
+    spent = first.samples * Task(system, components, first.method).seconds
+    seconds = max(_SECONDS_IF_NEEDED if known > _AIM else _SECONDS_AS_A_CHECK, spent)
+    z, related = normal_quantile(1 - first.confidence), {first.method}
+    related |= _SAME_DRAWS if first.method in _SAME_DRAWS else set()
+
+    def width(each: Forecast) -> float:
+        return each.width(seconds / each.seconds, z)
+
+    others = [
+        each
+        for each in outlook(system, components).forecasts.values()
+        if each.method not in related
+        and samples_in(each.method, each.seconds, seconds) * each.seconds < 2 * seconds
+    ]
+    best = min(others, key=width, default=None)
+    if best is None or width(best) > (2 if first.method == "local" else min(known, 2)):
+        return None
+    aim = min(own, _AIM) if known > _AIM else own
+    seconds = min(seconds, max(spent, _SECONDS_AS_A_CHECK, best.samples(_AIM, z) * best.seconds))
+    return best.method, samples_in(
+        best.method, best.seconds, min(seconds, best.samples(aim / 2, z) * best.seconds)
+    )
