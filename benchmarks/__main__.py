@@ -1,7 +1,7 @@
 import importlib
 import sys
 
-NAMES = ("sampler", "estimators", "exact", "bounds", "rare", "analysis", "waiting")
+NAMES = ("atlas", "sampler", "estimators", "exact", "bounds", "rare", "analysis", "waiting")
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or NAMES:

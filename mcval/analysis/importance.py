@@ -45,9 +45,7 @@ def importance(
         values, doubt = importances(system, components, budget)
     except OverBudgetError as error:
         raise TooLargeError(
-            f"the exact importances would take {error.estimate}. Estimate them with "
-            "`estimate_importance` (mcval importance --estimate), or raise max_seconds or "
-            "max_gigabytes (--max-seconds, --max-gigabytes)"
+            error.explained("the exact importances", "use `estimate_importance` (--estimate)")
         ) from None
     # Where a component barely matters, the difference cancels; integers do not mind.
     if (cancelled := values < _CANCELLED * doubt).any():

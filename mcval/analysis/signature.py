@@ -55,9 +55,9 @@ def working_states(system: System, max_seconds: float, max_gigabytes: float) -> 
         return polynomial(system, max_seconds=max_seconds, max_gigabytes=max_gigabytes)
     except OverBudgetError as error:
         raise TooLargeError(
-            f"the exact signature of {system} would take {error.estimate}. Estimate it with "
-            "`estimate_signature` (mcval signature --estimate), or raise max_seconds or "
-            "max_gigabytes (--max-seconds, --max-gigabytes)"
+            error.explained(
+                f"the exact signature of {system}", "use `estimate_signature` (--estimate)"
+            )
         ) from None
 
 

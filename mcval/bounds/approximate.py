@@ -51,8 +51,7 @@ def approximate(
         log, error, used = APPROXIMATIONS[method](problem) if system.windows else (0.0, 0.0, {})
     except OverBudgetError as over:
         raise TooLargeError(
-            f"{method} would take {over.estimate}. Raise max_seconds (--max-seconds), or use "
-            "`bound` or `simulate` instead"
+            over.explained(method, "use `bound` or `simulate` instead", "max_seconds")
         ) from None
     return Approximation(
         method=method,

@@ -11,6 +11,7 @@ residual of that identity; plain interval arithmetic would double it at every de
 
 import numpy as np
 
+from mcval.bounds import costs
 from mcval.bounds.logs import ROUNDOFF
 from mcval.bounds.strips import Strips
 
@@ -28,7 +29,7 @@ class Bands:
         self.first = strips.rows - (self.count - 1) * self.thickness
         compressed = strips.constant and self.count > 2 * _EXPLICIT
         self.entries = _EXPLICIT if compressed else self.count
-        strips.budget.allow(1e-6 * self.entries, 500 * self.entries)
+        costs.keeping_bands(strips.budget, self.entries)
         nothing = np.zeros(self.entries)
         self.chance, self.error = [nothing + 1], [nothing]
         """P(j, k) as [k][j], and a bound on its error."""
@@ -43,9 +44,15 @@ class Bands:
         """Round a ring, a run of bands must leave a free band at each end."""
         return min(self.count - 2 * self.ring, _EXPLICIT // 4)
 
+    @property
+    def lost_in_rounding(self) -> bool:
+        """Whether the longest runs are too unlikely to be told from 0."""
+        return bool(np.all((self.chance[-1] <= self.error[-1])[self.depth - 1 :]))
+
     def deepen(self) -> None:
         k = self.depth + 1
-        low, high = (-np.expm1(log) for log in reversed(self._runs(k)))
+        least_log, most_log = self._runs(k)
+        low, high = -np.expm1(most_log), -np.expm1(least_log)
         self._failure.append((low + high) / 2)
         self._failure_error.append((high - low) / 2 + 4 * ROUNDOFF * high)
         before = np.roll(self._failure[k - 1], 1)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from mcval.bounds.caps import FEWEST_CELLS, Cap
 from mcval.bounds.families.table import FAMILIES
 from mcval.bounds.problem import Problem, Side
 from mcval.exact.budget import Budget, OverBudgetError
@@ -12,7 +13,7 @@ from mcval.model.components import Components, Probability
 from mcval.model.errors import InputError, NotApplicableError
 from mcval.model.options import one_of, positive, whole
 from mcval.model.results import Interval, Result, Value, from_log, intervals
-from mcval.model.system import System
+from mcval.model.system import System, cap_of, without_cap
 
 SECONDS = 5.0
 _GIGABYTES = 2.0
@@ -74,21 +75,23 @@ def bound(
         raise InputError(f"{unused[0]} is a parameter of {owners}, and none of those was chosen")
     items, skipped, left = [], {}, seconds
     shared: dict[str, object] = {}
+    local, cap = _parts(system, components, seconds)
     for index, name in enumerate(names):
         progress.report("Bounding", index / len(names))
         method = FAMILIES[name]
         granted = left if name == names[-1] else min(left, seconds * method.share)
         budget = Budget(granted, _GIGABYTES)
         try:
-            if not system.windows:
+            if not (local and local.windows):
                 sides = [Side("lower", 0.0, {}), Side("upper", 0.0, {})]
             else:
-                sides = method.bounds(Problem(system, components, budget, given, shared))
+                sides = method.bounds(Problem(local, components, budget, given, shared))
+            sides = [cap.joined(side) for side in sides] if cap else sides
             items += [_item(name, side, system, components) for side in sides]
         except NotApplicableError as error:
             skipped[name] = f"not applicable: {error}"
         except OverBudgetError as error:
-            skipped[name] = f"too large: {error.estimate}; raise max_seconds (--max-seconds)"
+            skipped[name] = "too large: " + error.explained("it", "", "max_seconds")
         left -= granted - budget.seconds
     low = max((i.log_reliability for i in items if i.side == "lower"), default=-math.inf)
     high = min((i.log_reliability for i in items if i.side == "upper"), default=0.0)
@@ -99,6 +102,17 @@ def bound(
         **intervals(low, high),
         **components.scalars(),
     )
+
+
+def _parts(
+    system: System, components: Components, seconds: float
+) -> tuple[System | None, Cap | None]:
+    """What the families are to bound, and any cap on the failed cells, which is solved apart."""
+    k = cap_of(system)
+    if k is None or system.cells <= FEWEST_CELLS:
+        return system, None
+    local = without_cap(system)
+    return local, Cap(Problem(system, components, Budget(4 * max(seconds, 1))), k, local)
 
 
 def _chosen(methods: str | Iterable[str] | None) -> list[str]:

@@ -16,11 +16,30 @@ class LogInterval(NamedTuple):
     def times(self, other: "LogInterval") -> "LogInterval":
         return LogInterval(self.low + other.low, self.high + other.high).widened(2 * ROUNDOFF)
 
+    def over(self, other: "LogInterval") -> "LogInterval":
+        """The quotient of two probabilities, which need not be one itself."""
+        if self.high == -math.inf:
+            return self
+        if -math.inf in (self.low, other.low):
+            return UNKNOWN
+        slack = 2 * ROUNDOFF * (abs(self.low) + abs(other.low))
+        return LogInterval(self.low - other.high - slack, self.high - other.low + slack)
+
+    def within(self, other: "LogInterval") -> "LogInterval":
+        """What two intervals for one probability have in common."""
+        return LogInterval(max(self.low, other.low), min(self.high, other.high))
+
+    @property
+    def spread(self) -> float:
+        """The width as a share of the size."""
+        return 0.0 if self.low == self.high else 1 - self.high / self.low if self.low else math.inf
+
     def widened(self, relative: float) -> "LogInterval":
         return LogInterval(self.low * (1 + relative), self.high * (1 - relative))
 
 
 CERTAIN = LogInterval(0.0, 0.0)
+UNKNOWN = LogInterval(-math.inf, 0.0)
 
 
 def log_complement(share: float) -> float:

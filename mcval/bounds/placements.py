@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcval.bounds import costs
 from mcval.bounds.logs import ROUNDOFF, LogInterval
 from mcval.bounds.problem import Problem
 from mcval.exact.budget import Budget
@@ -20,7 +21,6 @@ from mcval.model.system import System
 
 Starts = tuple[range, ...]
 _LEAST = 5e-324
-_CALL_SECONDS, _NUMBER_SECONDS = 8e-6, 2.5e-9
 
 
 class Chance(NamedTuple):
@@ -48,7 +48,7 @@ class Placements:
         self.can_fail = bool(problem.components.q.any())
 
     def charge(self, calls: float, numbers: float) -> None:
-        self.budget.spend(calls * (_CALL_SECONDS + _NUMBER_SECONDS * numbers), 80 * numbers)
+        costs.array_calls(self.budget, calls, numbers)
 
     def shape(self, starts: Starts) -> tuple[int, ...]:
         return tuple(len(each) if varies else 1 for each, varies in zip(starts, self.varying))
@@ -140,6 +140,12 @@ class Placements:
             constant = tuple(np.flatnonzero(~self.varying))
             yield family, fresh.mean(axis=constant, keepdims=True) * self.alike(family.starts)
 
+    def likeliest(self) -> float:
+        """A bound on the chance that some window occurs at any one start."""
+        chances = (self.chance(family.window, family.starts).occurs for family in self.families)
+        total = sum(float(each.max()) for each in chances)
+        return total * (1 + 2 * self.relative) + self.underflow * self.can_fail
+
     def expected(self) -> float:
         """U, the expected number of placements that occur."""
         chances = ((self.chance(f.window, f.starts), times) for f, times in self.distinct())
@@ -161,7 +167,7 @@ def q_bisected(
     return 10**low, 10**high
 
 
-def with_extreme_components(problem: Problem, side: str) -> Problem:
+def with_extreme_components(problem: Problem, side: str, budget: Budget | None = None) -> Problem:
     """The problem with every component as poor as the worst, or as good as the best.
 
     R rises with each p, so this gives a bound on that `side` where the map is too costly.
@@ -170,7 +176,7 @@ def with_extreme_components(problem: Problem, side: str) -> Problem:
     pair = (p.min(keepdims=True), q.max(keepdims=True))
     if side == "upper":
         pair = (p.max(keepdims=True), q.min(keepdims=True))
-    return Problem(problem.system, Components(*pair), Budget(math.inf, math.inf))
+    return Problem(problem.system, Components(*pair), budget or Budget(math.inf, math.inf))
 
 
 def _binomial(count: int, log_p: float, log_q: float) -> np.ndarray:

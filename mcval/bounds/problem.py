@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from mcval.bounds.logs import LogInterval
 from mcval.exact.budget import Budget
 from mcval.model.components import Components
 from mcval.model.system import System
@@ -25,6 +26,10 @@ class Side(NamedTuple):
     side: str
     log_reliability: float
     parameters: dict[str, int]
+
+
+def both_sides(log: LogInterval, **parameters: int) -> list[Side]:
+    return [Side("lower", log.low, parameters), Side("upper", min(log.high, 0.0), parameters)]
 
 
 Approximated = tuple[float, float | None, dict[str, int]]

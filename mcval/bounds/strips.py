@@ -6,33 +6,54 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from mcval.bounds import costs
 from mcval.bounds.logs import CERTAIN, ROUNDOFF, LogInterval
+from mcval.bounds.pieces import distinct_runs, enclosed, row_kinds
 from mcval.bounds.problem import Problem
-from mcval.exact.sweep.engine import sweep
+from mcval.exact.budget import Budget
 from mcval.exact.sweep.layout import Family, Layout
-from mcval.model.patterns import Window
-from mcval.model.system import System
+from mcval.model.components import Components
+from mcval.model.patterns import Window, reach_of
+
+Solver = Callable[[Layout, np.ndarray, np.ndarray, Budget], tuple[np.ndarray, np.ndarray]]
+"""Gives low and high log R of a strip, for each of a batch of maps."""
 
 
-def band_axis(system: System) -> int:
+def band_axis(layout: Layout) -> int:
     """The axis across which a band, as thick as the pattern needs, has the fewest cells."""
-    reach = np.max([window.extent for window in system.windows], axis=0)
-    return int(np.argmin((reach - 1) / system.shape))
+    reach = np.array(reach_of(family.window for family in layout.families))
+    return int(np.argmin((reach - 1) / layout.shape))
 
 
 class Strips:
-    """A row is all the cells at one index of `axis`. Rows count from 0, and round a ring."""
+    """A row is all the cells at one index of the first axis. Rows count from 0."""
 
-    def __init__(self, problem: Problem, axis: int = 0) -> None:
-        system, self.budget = problem.system, problem.budget
-        order = (axis, *(other for other in range(len(system.shape)) if other != axis))
-        self.whole = Layout.of(system).transposed(order)
-        self.components = problem.components.transposed(order)
-        self.rows, self.height = system.shape[axis], self.whole.height
-        self.wraps = tuple(system.wraps[each] for each in order)
-        self.constant = len(self.components.q) == 1
-        # Rounding q to a float moves log R by no more than a rounding for each cell of a window.
-        self._relative = 4 * ROUNDOFF * (2 + max(window.size for window in system.windows))
+    def __init__(
+        self,
+        whole: Layout,
+        components: Components,
+        wraps: tuple[bool, ...],
+        budget: Budget,
+        solver: Solver = enclosed,
+    ) -> None:
+        self.whole, self.components, self.wraps = whole, components, wraps
+        self.budget, self.solver = budget, solver
+        self.rows, self.height = whole.shape[0], whole.height
+        self.constant = len(components.q) == 1
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Strips":
+        system = problem.system
+        return cls(Layout.of(system), problem.components, system.wraps, problem.budget)
+
+    def reordered(self, order: tuple[int, ...], solver: Solver = enclosed) -> "Strips":
+        wraps = tuple(self.wraps[axis] for axis in order)
+        components = self.components.transposed(order)
+        return Strips(self.whole.transposed(order), components, wraps, self.budget, solver)
+
+    def along(self, axis: int) -> "Strips":
+        """The strips that lie across another axis."""
+        return self.reordered((axis, *(each for each in range(len(self.wraps)) if each != axis)))
 
     def layout(self, rows: int, firsts: Callable[[int], range]) -> Layout:
         """A strip in which a window h rows tall starts in the rows `firsts(h)`."""
@@ -60,20 +81,11 @@ class Strips:
         """Low and high log R of the strips that begin at `tops`; of one only, if all are alike."""
         p, q, which = self.components.p[..., None], self.components.q[..., None], np.zeros(1, int)
         if not self.constant:
-            numbers = len(tops) * layout.shape[0]
-            self.budget.spend(2e-4 + 1e-7 * numbers, 32 * numbers)
-            rows = (
-                np.arange(tops.start, tops.stop, tops.step)[:, None] + np.arange(layout.shape[0])
-            ) % self.rows
-            _, chosen, which = np.unique(
-                _records(self._kinds[rows]), return_index=True, return_inverse=True
-            )
-            numbers = len(chosen) * math.prod(layout.shape)
-            self.budget.spend(2e-8 * numbers, 64 * numbers)
-            p, q = (np.moveaxis(side[rows[chosen], ..., 0], 0, -1) for side in (p, q))
-        log, error = sweep(layout, p, q, self.budget)
-        error = np.where(log > -np.inf, error + self._relative * -log, 0) if q.any() else 0 * error
-        return (log - error)[which], np.minimum(log + error, 0)[which]
+            rows, which = distinct_runs(self._kinds, tops, layout.shape[0], self.budget)
+            costs.cutting_out(self.budget, len(rows) * math.prod(layout.shape))
+            p, q = (np.moveaxis(side[rows, ..., 0], 0, -1) for side in (p, q))
+        low, high = self.solver(layout, p, q, self.budget)
+        return low[which], high[which]
 
     def product(self, layout: Layout, tops: range) -> LogInterval:
         if not tops or not layout.families:
@@ -92,14 +104,4 @@ class Strips:
 
     @functools.cached_property
     def _kinds(self) -> np.ndarray:
-        """For each row, a number that equal rows share."""
-        self.budget.spend(
-            2e-7 * self.rows + 2e-8 * self.components.q.size, 48 * self.components.q.size
-        )
-        both = np.stack([self.components.p, self.components.q], axis=1).reshape(self.rows, -1)
-        return np.unique(_records(both), return_inverse=True)[1]
-
-
-def _records(rows: np.ndarray) -> np.ndarray:
-    """Each row as one opaque value, which sorts far faster than `unique(axis=0)` does."""
-    return np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}").ravel()
+        return row_kinds(self.components, 0, self.budget)

@@ -21,7 +21,7 @@ from mcval.simulation.simulate import Interrupted, simulate
 from mcval.validation.validate import EXACT_SECONDS, FALSE_ALARM_RATE, validate_batch
 
 Estimator = Annotated[str, Option(help=f"auto, {', '.join(ESTIMATORS)}.")]
-Rows = Annotated[int | None, Option("--k", help="The rows in a strip.")]
+Rows = Annotated[int | None, Option("--k", help="The rows in a strip, or a box's side.")]
 
 
 def _show(
@@ -195,13 +195,13 @@ def _approximate(
     p: o.P = None,
     q: o.Q = None,
     tile: o.Tile = False,
-    method: Annotated[str, Option(help=f"{' or '.join(APPROXIMATIONS)}.")] = "poisson",
+    method: Annotated[str, Option(help=f"{', '.join(APPROXIMATIONS)}.")] = "poisson",
     k: Rows = None,
     max_seconds: o.Seconds = approximating.SECONDS,
     as_json: o.Json = False,
     plot: o.Plot = None,
 ) -> None:
-    """Approximate R by the Poisson limit or the strip product."""
+    """Approximate R by the Poisson limit, the strip product or the box product."""
     lattice = o.system_of(system, pattern, topology)
     results = (
         approximating.approximate(lattice, p=each, method=method, k=k, max_seconds=max_seconds)

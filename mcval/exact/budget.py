@@ -1,6 +1,9 @@
 """Budgets of time and memory. Time is foreseen from the work, never read from a clock."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 
 from mcval.model.errors import TooLargeError
 from mcval.model.options import positive
@@ -9,18 +12,28 @@ SECONDS = 120.0
 GIGABYTES = 4.0
 
 
-class OverBudgetError(TooLargeError):
-    """An exact computation past its budget. `estimate` says what it would take."""
+_HOPELESS_SECONDS, _HOPELESS_BYTES = 1e6, 1e12
 
-    def __init__(self, estimate: str) -> None:
-        super().__init__(estimate)
-        self.estimate = estimate
+
+class OverBudgetError(TooLargeError):
+    """Work past its budget, with an `estimate` of it in words. No machine will do if `hopeless`."""
+
+    def __init__(self, estimate: str, hopeless: bool = False) -> None:
+        super().__init__(estimate, hopeless)
+        self.estimate, self.hopeless = estimate, hopeless
+
+    def explained(self, subject: str, instead: str, *options: str) -> str:
+        """The refusal in words. It advises raising the `options` only where that could help."""
+        options = options or ("max_seconds", "max_gigabytes")
+        flags = ", ".join("--" + option.replace("_", "-") for option in options)
+        named, ways = f"{' or '.join(options)} ({flags})", []
+        if not self.hopeless:
+            ways.append(f"raise {named}")
+        cause = f"{subject} would take {self.estimate}" + f", beyond any {named}" * self.hopeless
+        return "; ".join([cause, *filter(None, [", or ".join(filter(None, [*ways, instead]))])])
 
     def __str__(self) -> str:
-        return (
-            f"the exact value would take {self.estimate}. Raise max_seconds or max_gigabytes "
-            "(--max-seconds, --max-gigabytes), or use `bound` or `simulate` instead"
-        )
+        return self.explained("the exact value", "use `bound` or `simulate` instead")
 
 
 @dataclass
@@ -30,18 +43,46 @@ class Budget:
     seconds: float = SECONDS
     gigabytes: float = GIGABYTES
 
+    granted: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.granted = self.seconds
+
     @classmethod
     def of(cls, max_seconds: float, max_gigabytes: float = GIGABYTES) -> "Budget":
         return cls(positive(max_seconds, "max_seconds"), positive(max_gigabytes, "max_gigabytes"))
 
-    def allow(self, seconds: float, memory: float = 0, qualifier: str = "about") -> None:
-        """Refuse work that would take more than is left; `memory` is in bytes."""
-        if seconds > self.seconds or memory > self.gigabytes * 1e9:
-            raise OverBudgetError(
-                f"{qualifier} {min(seconds, 1e300):.3g} s and {min(memory, 1e300) / 1e9:.3g} GB, "
-                f"past the budget of {self.seconds:.3g} s and {self.gigabytes:.3g} GB"
-            )
+    def allow(self, seconds: float, memory: float = 0, at_least: bool = False) -> None:
+        """Refuse work that would take more than is left; `memory` is in bytes.
+
+        A cost that is only a lower bound depends on how far the work got, so it is not quoted.
+        """
+        if seconds <= self.seconds and memory <= self.gigabytes * 1e9:
+            return
+        hopeless = seconds > _HOPELESS_SECONDS or memory > _HOPELESS_BYTES
+        if hopeless and not at_least:
+            time = "over 1,000,000 s" if seconds > _HOPELESS_SECONDS else f"about {seconds:.2g} s"
+            space = "over 1,000" if memory > _HOPELESS_BYTES else f"about {memory / 1e9:.2g}"
+            raise OverBudgetError(f"{time} and {space} GB", True)
+        allowed = f"{self.granted:.3g} s and {self.gigabytes:.3g} GB"
+        if at_least:
+            raise OverBudgetError(f"more than the budget of {allowed}", hopeless)
+        spent = self.granted - self.seconds if self.granted < math.inf else 0
+        cost = f"{seconds + spent:.3g} s and {memory / 1e9:.3g} GB"
+        raise OverBudgetError(f"about {cost}, past the budget of {allowed}")
 
     def spend(self, seconds: float, memory: float = 0) -> None:
         self.allow(seconds, memory)
         self.seconds -= seconds
+
+    @contextmanager
+    def limited(self, seconds: float) -> Iterator[None]:
+        """Hold back all but that much for a while, so that a doubtful attempt cannot spend it."""
+        held = max(self.seconds - seconds, 0) if self.seconds < math.inf else 0
+        self.seconds -= held
+        self.granted -= held
+        try:
+            yield
+        finally:
+            self.seconds += held
+            self.granted += held

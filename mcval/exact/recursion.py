@@ -46,7 +46,7 @@ def solve(
     tables: list[tuple[np.ndarray, int]] = []
     for i in range(m):
         pairs = len(states) * len(kinds)
-        budget.allow(pairs * each * (m - i), qualifier="at least")
+        budget.allow(pairs * each * (m - i), at_least=True)
         budget.spend(pairs * (1e-6 + each), pairs * (8 * kinds.shape[1] + 64))
         before = states
         table, states = _transitions(states, kinds, r, i if torus else -1)

@@ -9,10 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from mcval.model import limits
-from mcval.model.errors import InputError, shown
+from mcval.model.clusters import cluster_masks
+from mcval.model.errors import InputError, TooLargeError, shown
 from mcval.model.options import whole
 
-_FORMS = "write a block (2x3), a mask (XX/X.), a threshold (3-within-2x2), or join them with -or-"
+_FORMS = (
+    "write a block (2x3), a mask (XX/X.), a threshold (3-within-2x2), a cluster (3-connected) or a "
+    "cap (16-within-all), or join them with -or-"
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,11 @@ class Window:
 
     @cached_property
     def mask(self) -> np.ndarray:
+        if math.prod(self.extent) > limits.MAP_CELLS:
+            raise TooLargeError(
+                f"a cap on more than {limits.MAP_CELLS:,} cells is taken only by `solve`, `bound` "
+                "and the estimator sparse"
+            )
         mask = np.ones(self.extent, bool)
         mask.flat[list(self.holes)] = False
         mask.flags.writeable = False
@@ -92,14 +101,38 @@ def parse_sizes(value: object, name: str) -> tuple[int, ...]:
     return tuple(whole(part, f"each length in the {name} {shown(value)}") for part in parts)
 
 
-def parse_pattern(pattern: object, axes: int) -> tuple[Window, ...]:
-    """The distinct windows of a pattern, for a lattice with that many axes."""
+def parse_pattern(
+    pattern: object, shape: tuple[int, ...], wraps: tuple[bool, ...]
+) -> dict[str, tuple[Window, ...]]:
+    """The pattern's distinct alternatives, each in its standard spelling and with its windows."""
     if not isinstance(pattern, str):
         pattern = "x".join(map(str, parse_sizes(pattern, "pattern")))
     text = re.sub("[–−_]", "-", pattern.strip().lower())
     terms = [term.strip("- ") for term in text.split("or")]
     limits.within(len(terms), limits.WINDOWS, "alternatives in one pattern")
-    return tuple(dict.fromkeys(_window(term, pattern, axes) for term in terms))
+    found = dict(_alternative(term, pattern, shape, wraps) for term in terms)
+    limits.within(sum(map(len, found.values())), limits.MASKS, "masks in one pattern")
+    return found
+
+
+def _alternative(
+    term: str, pattern: str, shape: tuple[int, ...], wraps: tuple[bool, ...]
+) -> tuple[str, tuple[Window, ...]]:
+    named = re.fullmatch(r"([0-9]{1,19})[- ]*(within[- ]?all|connected([- ]diagonally)?)", term)
+    if not named:
+        window = _window(term, pattern, len(shape))
+        return str(window), (window,)
+    count = whole(int(named[1]), f"the number of cells in {shown(pattern)}")
+    possible = count <= math.prod(shape)
+    if named[2].startswith("within"):
+        return f"{count}-within-all", (Window(shape, count),) * possible
+    name = f"{count}-connected{'-diagonally' * bool(named[3])}"
+    if not possible or max(shape) == math.prod(shape):  # On a line, a cluster is a run.
+        limits.within(count * possible, limits.WINDOW_CELLS, "cells in one window")
+        return name, (Window(tuple(count if n > 1 else 1 for n in shape), count),) * possible
+    # Axes longer than the cluster are all alike, and can share their masks.
+    masks = cluster_masks(count, bool(named[3]), tuple(min(n, count) for n in shape), wraps)
+    return name, tuple(map(Window.of, masks))
 
 
 def _window(term: str, pattern: str, axes: int) -> Window:
@@ -108,7 +141,13 @@ def _window(term: str, pattern: str, axes: int) -> Window:
         threshold, term = int(match[1]), match[2].strip()
     if re.fullmatch(r"[x×./]+", term):
         window = _drawn(term, pattern, axes)
-    elif re.match(r"\(?[0-9]", term):
+    elif re.fullmatch("[01]+(/[01]+)+", term):
+        drawn = term.replace("1", "X").replace("0", ".")
+        raise InputError(
+            f"cannot read the pattern {shown(pattern)}; draw a mask with X for a failed cell and . "
+            f"for any other, as in {shown(drawn)}"
+        )
+    elif re.match(r"\(?[0-9]", term) and "conn" not in term:
         extent = parse_sizes(term, "pattern")
         limits.within(math.prod(extent), limits.WINDOW_CELLS, "cells in one window")
         window = Window(extent, math.prod(extent))

@@ -1,5 +1,6 @@
 """A lattice, its topology, and the pattern that makes it fail."""
 
+import itertools
 import math
 import re
 import warnings
@@ -44,17 +45,18 @@ class System:
     ) -> None:
         self._fill(shape, pattern, topology)
         if not self.windows:
-            message = f"{self} has no placement: the pattern is longer than an axis, so R = 1"
+            message = f"{self} has no placement: the pattern is too large to fit, so R = 1"
             warnings.warn(message, NoPlacementWarning, stacklevel=2)
 
     def _fill(self, shape: object, pattern: object, topology: object) -> None:
         sizes = parse_sizes(shape, "shape")
         limits.within(math.prod(sizes), limits.CELLS, "cells in one lattice")
-        windows = parse_pattern(pattern, len(sizes))
-        fitting = tuple(w for w in windows if all(e <= n for e, n in zip(w.extent, sizes)))
         object.__setattr__(self, "shape", sizes)
-        object.__setattr__(self, "pattern", "-or-".join(map(str, windows)))
         object.__setattr__(self, "topology", parse_topology(topology))
+        alternatives = parse_pattern(pattern, sizes, self.wraps)
+        windows = dict.fromkeys(itertools.chain(*alternatives.values()))
+        fitting = tuple(w for w in windows if all(e <= n for e, n in zip(w.extent, sizes)))
+        object.__setattr__(self, "pattern", "-or-".join(alternatives))
         object.__setattr__(self, "windows", fitting)
 
     @classmethod
@@ -111,3 +113,19 @@ def quiet_system(shape: str | Sequence[int], pattern: str, topology: str) -> Sys
     system = object.__new__(System)
     system._fill(shape, pattern, topology)
     return system
+
+
+def cap_of(system: System) -> int | None:
+    """How many failed cells in all fail the system, if a window covers the whole lattice."""
+    return min((w.threshold for w in system.windows if w.fills(system.shape)), default=None)
+
+
+def without_cap(system: System) -> System | None:
+    """The system with its local alternatives alone, or None if it has none."""
+    alternatives = parse_pattern(system.pattern, system.shape, system.wraps)
+    kept = [
+        name
+        for name, windows in alternatives.items()
+        if any(window in system.windows and not window.fills(system.shape) for window in windows)
+    ]
+    return quiet_system(system.shape, "-or-".join(kept), system.topology) if kept else None

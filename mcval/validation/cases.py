@@ -149,7 +149,7 @@ def large_cases(scope: Scope, shapes: Any, random: np.random.Generator) -> Itera
 def _axes(pattern: object) -> int:
     if not isinstance(pattern, str):
         return len(parse_sizes(pattern, "pattern"))
-    terms = [re.sub(r".*within", "", term) for term in pattern.lower().split("or")]
+    terms = [re.sub(r".*(within|connected)", "", term) for term in pattern.lower().split("or")]
     blocks = [len(re.findall("[0-9]+", term)) for term in terms]
     return max(blocks) or 2
 

@@ -38,7 +38,15 @@ def exact(system: System, components: Components, seconds: float) -> Reference |
 
 
 def bounded(system: System, components: Components, seconds: float) -> Reference:
-    methods = ["esary-proschan", "fu-koutras-grouped", "janson", "bracket", "yamamoto-miyakawa"]
+    methods = [
+        "esary-proschan",
+        "fu-koutras-grouped",
+        "janson",
+        "leaders",
+        "boxes",
+        "bracket",
+        "yamamoto-miyakawa",
+    ]
     bounds = bound(system, p=components, methods=methods, max_seconds=seconds)
     return Reference(bounds.reliability_interval, bounds.failure_interval, "bounds")
 

@@ -58,6 +58,7 @@ class Validation(Result):
     engines: tuple[Value, ...] = field(repr=False)
     bounds: BoundSet
     limit: Approximation | None = field(repr=False)
+    approximation: Approximation | None = field(repr=False)
     comparisons: tuple[Comparison, ...] = field(repr=False)
     false_alarm_rate: float
     detectable_error: float
@@ -143,6 +144,7 @@ def validate_batch(
             engines=tuple(engines[1:]),
             bounds=bounds,
             limit=_approximated(system, components, "poisson"),
+            approximation=None if engines else _approximated(system, components, "box-product"),
             comparisons=tests,
             false_alarm_rate=rate,
             **_detectable(tests[0], (engines or estimates)[0].log_reliability),
@@ -205,7 +207,7 @@ def _exact(
     try:
         values = [solve_batch(system, batch, "sweep", Budget(seconds))]
     except OverBudgetError as error:
-        return [], f"it would take {error.estimate}; exact_seconds (--exact-seconds) sets the time"
+        return [], error.explained("it", "", "exact_seconds")
     for engine in (name for name in ENGINES if name != "sweep"):
         with suppress(NotApplicableError, TooLargeError):
             budget = Budget(min(_SECOND_ENGINE_SECONDS * len(batch), seconds), 1)

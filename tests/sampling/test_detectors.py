@@ -69,7 +69,7 @@ def test_every_device_is_used(monkeypatch):
         return drawn
 
     monkeypatch.setattr(bits, "draw", noting)
-    simulate(System("64x64", "2x2"), q=0.11, samples=20_000, seed=1)
+    simulate(System("64x64", "2x2"), q=0.11, samples=20_000, seed=1, method="crude")
     assert devices == set(jax.local_devices())
 
 

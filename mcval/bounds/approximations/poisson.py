@@ -14,7 +14,7 @@ from mcval.model.errors import InputError
 def approximate(problem: Problem) -> Approximated:
     """exp(-U), which is the exp[-mu lambda^rs] of Yamamoto & Miyakawa's Theorem 4 in the limit."""
     if problem.parameters:
-        raise InputError("k is a parameter of strip-product, not of poisson")
+        raise InputError("k is a parameter of strip-product and box-product, not of poisson")
     expected, error = Placements(problem).expected(), None
     with suppress(OverBudgetError):
         sums = overlaps(problem)

@@ -14,7 +14,8 @@ _TALLEST = 64
 def approximate(problem: Problem) -> Approximated:
     """The product of the R of every k-row strip, over the product of the R of their overlaps."""
     fixed = problem.parameters.get("k")
-    strips = Strips(problem, 0 if fixed else band_axis(problem.system))
+    strips = Strips.of(problem)
+    strips = strips if fixed else strips.along(band_axis(strips.whole))
     m, ring = strips.rows, strips.wraps[0]
 
     def product(k: int) -> tuple[float, float]:

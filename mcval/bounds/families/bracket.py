@@ -1,150 +1,128 @@
-"""The bracket: a two-sided bound that tightens geometrically with its depth K.
+"""The bracket: a two-sided bound that tightens geometrically with its depth.
 
-With R_j for the R of the first j bands, and P(j, k) as in `bands`,
-
-    R_j = sum over k < K of (-1)^k P(j, k) R_(j-k-1) + (-1)^K rest,  0 <= rest <= P(j, K) R_(j-K-1).
-
-Dividing by R_(j-1) gives the *hazard* 1 - R_j / R_(j-1) in terms of the hazards before it. Each
-hazard starts in [0, P(j, 1)], and all are narrowed together until they settle, so that every step
-is a valid bound. docs/bounds.md has the proofs, and the expansion across the seam of a ring.
+`bands` gives the chance that runs of neighbouring bands all hold a failure, from strips that the
+sweep solves, and `hazards` turns those into an interval for log R. This file decides how deep to
+go. Where a strip is itself too wide for the sweep, it is bracketed along its next axis.
 """
 
-import math
 from contextlib import suppress
 
 import numpy as np
 
 from mcval.bounds.bands import Bands
-from mcval.bounds.logs import ROUNDOFF, LogInterval, log_complement
-from mcval.bounds.problem import Problem, Side
+from mcval.bounds.hazards import expansion
+from mcval.bounds.logs import UNKNOWN, LogInterval
+from mcval.bounds.pieces import enclosed
+from mcval.bounds.problem import Problem, Side, both_sides
 from mcval.bounds.strips import Strips, band_axis
-from mcval.exact.budget import OverBudgetError
+from mcval.exact.budget import Budget, OverBudgetError
+from mcval.exact.sweep.layout import Layout
 from mcval.model import progress
+from mcval.model.components import Components
 from mcval.model.errors import NotApplicableError
-from mcval.model.options import whole
+from mcval.model.patterns import reach_of
 
-_MOST_PASSES = 200
 _PATIENCE = 3  # P(j, K) falls in uneven steps, so one depth without gain proves nothing.
-_UNCONVERGED = 0.5
+_SETTLED, _UNCONVERGED, _DIVERGING_BAND = 1e-6, 0.5, 0.2
+_FIRST_SHARE = 0.25
+WIDEST_STRIP = 20
+"""On three or more axes, a strip whose states take more bits than this is bracketed in turn."""
+
 _SHORT_RING = "a ring of fewer than three bands has no expansion"
 
 
 def bounds(problem: Problem) -> list[Side]:
-    strips = Strips(problem, band_axis(problem.system))
-    bands = Bands(strips)
+    strips = Strips.of(problem)
+    strips = strips.along(band_axis(strips.whole))
+    nested = Nested(strips)
     if "depth" in problem.parameters:
-        asked = whole(problem.parameters["depth"], "depth")
-        if bands.deepest < 1:
+        bands = nested.bands(problem.parameters["depth"])
+        if not bands.depth:
             raise NotApplicableError(_SHORT_RING)
-        while bands.depth < min(asked, bands.deepest):
-            bands.deepen()
-        return _sides(_expansion(bands), bands.depth)
-    best, depth, settled = LogInterval(-math.inf, 0.0), 0, False
+        return both_sides(expansion(bands), depth=bands.depth)
+    bands, best = Bands(strips), UNKNOWN
+    last_gain, settled, too_deep = 0, False, None
     try:
-        while not settled and bands.depth < min(depth + _PATIENCE, bands.deepest):
+        while not settled and bands.depth < min(last_gain + _PATIENCE, bands.deepest):
             progress.report("Deepening the bracket", bands.depth / (bands.depth + 4))
-            bands.deepen()
-            found = _expansion(bands)
-            if _spread(found) < 0.9 * _spread(best):
-                depth = bands.depth
-            best = LogInterval(max(best.low, found.low), min(best.high, found.high))
-            known = np.all(
-                bands.chance[-1][bands.depth - 1 :] <= bands.error[-1][bands.depth - 1 :]
-            )
-            settled = _spread(best) < 1e-6 and (bool(known) or not bands.above)
-    except OverBudgetError:
+            bands = nested.deepened(bands)
+            found = expansion(bands)
+            last_gain = bands.depth if found.spread < 0.9 * best.spread else last_gain
+            best = best.within(found)
+            settled = best.spread < _SETTLED and (bands.lost_in_rounding or not bands.above)
+    except OverBudgetError as error:
         if not bands.depth:
             raise
-    if not settled:
-        # The deepest strip of all is the lattice itself.
-        with suppress(OverBudgetError):
-            return _sides(strips.product(strips.whole, range(1)), bands.count)
-    if _spread(best) > _UNCONVERGED:
-        if not bands.depth:
-            raise NotApplicableError(_SHORT_RING)
+        too_deep = error
+    if not settled and not (too_deep and bands.count > 2 * bands.depth + 2):
+        with suppress(OverBudgetError):  # The deepest strip of all is the lattice itself.
+            return both_sides(strips.product(strips.whole, range(1)), depth=bands.count)
+    if best.spread <= _UNCONVERGED:
+        return both_sides(best, depth=bands.depth)
+    if not bands.depth:
+        raise NotApplicableError(_SHORT_RING)
+    if (band := bands.chance[1].max()) >= _DIVERGING_BAND:
         raise NotApplicableError(
-            f"it does not converge by depth {bands.depth}: one band fails with probability "
-            f"{bands.chance[1].max():.2g}, and from about 0.25 the expansion diverges"
+            f"one band fails with probability {band:.2g}; from about 0.25 the expansion diverges"
         )
-    return _sides(best, bands.depth)
+    if too_deep:
+        estimate = f"{too_deep.estimate} to go past depth {bands.depth}, which says too little"
+        raise OverBudgetError(estimate, too_deep.hopeless)
+    raise NotApplicableError(f"it has not narrowed by depth {bands.depth}, and more would not help")
 
 
-def _sides(log: LogInterval, depth: int) -> list[Side]:
-    return [Side("lower", log.low, {"depth": depth}), Side("upper", log.high, {"depth": depth})]
+class Nested:
+    """Solves the strips of a lattice: by the sweep, or by a bracket of the same depth."""
 
+    def __init__(self, strips: Strips) -> None:
+        self.strips = strips
+        self._solved: dict[object, tuple[np.ndarray, np.ndarray]] = {}
+        self._seconds = [0.0]
 
-def _spread(log: LogInterval) -> float:
-    """The interval's width as a share of its size."""
-    return 0.0 if log.low == log.high else 1 - log.high / log.low
+    def bands(self, depth: int) -> Bands:
+        return self._bands(self.strips, depth, cut=1)
 
+    def deepened(self, bands: Bands) -> Bands:
+        """One depth more. Each costs a like factor more than the last, so some are not begun."""
+        budget, (*_, before, last) = self.strips.budget, [0.0, *self._seconds]
+        if before > 0.01:
+            budget.allow(last * min(last / before, 30) / 2, at_least=True)
+        left = budget.seconds
+        # One band says little by itself, so the first depth must leave room for a costlier second.
+        with budget.limited(left * (_FIRST_SHARE if bands.above and not bands.depth else 1)):
+            if len(self.strips.wraps) < 3:
+                bands.deepen()
+            else:  # The inner brackets deepen too, so the strips are gone through again.
+                bands = self.bands(bands.depth + 1)
+        self._seconds.append(left - budget.seconds)
+        return bands
 
-def _expansion(bands: Bands) -> LogInterval:
-    if not bands.ring:
-        return _total(bands, _hazards(bands, 0), 0)
-    # R is that of the line without band 0, less the chance that band 0 alone holds a failure.
-    depth = bands.depth
-    line = _total(bands, _hazards(bands, 1), 0)
-    if line.low == -math.inf:
-        return line
-    low = high = 0.0
-    for after in range(depth):
-        hazards = _hazards(bands, after + 2)
-        for before in range(depth - after):
-            run = after + before + 1
-            rest, (least, most) = _total(bands, hazards, before + 1), bands.interval(run)
-            small = least[after] * math.exp(min(rest.low - line.high, 300)) * (run < depth)
-            large = most[after] * math.exp(min(rest.high - line.low, 300))
-            slack = 4 * ROUNDOFF * (depth**2 - line.low) * large
-            low += (small if run % 2 else -large) - slack
-            high += (large if run % 2 else -small) + slack
-    low, high = max(low, 0), min(high, bands.interval(1)[1][0])
-    return line.times(LogInterval(log_complement(high), log_complement(low)).widened(4 * ROUNDOFF))
+    def _bands(self, strips: Strips, depth: int, cut: int) -> Bands:
+        """The first `cut` axes of the strips are short, and the rest are still whole."""
 
+        def solver(
+            layout: Layout, p: np.ndarray, q: np.ndarray, budget: Budget
+        ) -> tuple[np.ndarray, np.ndarray]:
+            if len(layout.shape) - cut < 2 or layout.state_bits() <= WIDEST_STRIP:
+                key = (layout, q.shape, p.tobytes(), q.tobytes())
+                if key not in self._solved:
+                    self._solved[key] = enclosed(layout, p, q, budget)
+                return self._solved[key]
+            wraps = (False, *strips.wraps[1:])
+            maps = (Components(p[..., i], q[..., i]) for i in range(q.shape[-1]))
+            low, high = np.array(
+                [self._inner(Strips(layout, each, wraps, budget), depth, cut) for each in maps]
+            ).T
+            return low, high
 
-def _hazards(bands: Bands, start: int) -> np.ndarray:
-    """The low and high hazard of each band, in the line that begins at band `start`."""
-    depth, place = bands.depth, np.arange(bands.entries) - start
-    chances = np.array([bands.interval(k) for k in range(1, depth + 1)])
-    chances *= np.arange(depth)[:, None, None] <= place
-    if not bands.above:
-        return chances[0]  # Bands that share no row are independent.
-    hazards = chances[0] * [[0], [1]]
-    chances[-1, 0] *= place < depth  # The last term is a remainder, unless it reaches the start.
-    for _ in range(_MOST_PASSES):
-        bands.strips.budget.spend((depth + 2) * (1.2e-5 + 1.5e-8 * bands.entries))
-        narrowed = _narrowed(bands, chances, hazards)
-        gain = np.sum(narrowed[0] - hazards[0] + hazards[1] - narrowed[1])
-        hazards = narrowed
-        if gain <= 1e-3 * np.sum(hazards[1] - hazards[0]):
-            break
-    return hazards
+        bands = Bands(Strips(strips.whole, strips.components, strips.wraps, strips.budget, solver))
+        while bands.depth < min(depth, bands.deepest):
+            bands.deepen()
+        return bands
 
-
-def _narrowed(bands: Bands, chances: np.ndarray, hazards: np.ndarray) -> np.ndarray:
-    depth, entries = bands.depth, bands.entries
-    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        ratios = np.concatenate([np.ones((2, depth)), 1 / (1 - hazards)], axis=1)
-        growth, total, size = np.ones((2, entries)), np.zeros((2, entries)), np.zeros(entries)
-        for k, chance in enumerate(chances, 1):
-            before = ratios[:, depth - k : depth - k + entries].copy()
-            if entries < bands.count:
-                # The last entry stands for all later bands, which look back on any of these.
-                before[:, -1] = ratios[0, -k - 1 :].min(), ratios[1, -k - 1 :].max()
-            growth *= before
-            term = np.where(chance > 0, chance * growth, 0)
-            total += term if k % 2 else -term[::-1]
-            size += term[1]
-        slack = 4 * ROUNDOFF * (depth + 2) * size
-        return np.array(
-            [np.fmax(hazards[0], total[0] - slack), np.fmin(hazards[1], total[1] + slack)]
-        )
-
-
-def _total(bands: Bands, hazards: np.ndarray, dropped: int) -> LogInterval:
-    """log R of a line, without its last few bands."""
-    with np.errstate(divide="ignore"):
-        logs = np.log1p(-hazards[::-1])
-    kept = min(bands.count - dropped, bands.entries)
-    further = bands.count - dropped - kept
-    low, high = (math.fsum(log[:kept]) + (further and further * log[-1]) for log in logs)
-    return LogInterval(float(low), float(high)).widened(8 * ROUNDOFF)
+    def _inner(self, strip: Strips, depth: int, cut: int) -> LogInterval:
+        reach = np.array(reach_of(family.window for family in strip.whole.families))
+        axis = cut + int(np.argmin(((reach - 1) / strip.whole.shape)[cut:]))
+        bands = self._bands(strip.along(axis), depth, cut + 1)
+        found = expansion(bands) if bands.depth else strip.product(strip.whole, range(1))
+        return found

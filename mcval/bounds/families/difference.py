@@ -15,7 +15,7 @@ from mcval.model.options import whole
 
 
 def bounds(problem: Problem) -> list[Side]:
-    strips = Strips(problem)
+    strips = Strips.of(problem)
     if strips.wraps[0]:
         raise NotApplicableError("one cut does not split rows that form a ring")
     if strips.rows == 1:

@@ -16,7 +16,7 @@ _DEFAULT_ROWS = (2, 4, 8)
 
 
 def bounds(problem: Problem) -> list[Side]:
-    strips, given = Strips(problem), problem.parameters
+    strips, given = Strips.of(problem), problem.parameters
     m = strips.rows
     if "b" in given:
         return [_split(strips, whole(given["b"], "b", 1, m - 1))]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from mcval.bounds.families import (
+    boxes,
     bracket,
     chen_stein,
     difference,
@@ -11,6 +12,7 @@ from mcval.bounds.families import (
     esary_proschan_strips,
     fu_koutras,
     janson,
+    leaders,
     yamamoto_miyakawa,
 )
 from mcval.bounds.problem import Problem, Side
@@ -31,6 +33,8 @@ FAMILIES = {
     "fu-koutras-grouped": Method(fu_koutras.grouped_bounds, 0.15),
     "janson": Method(janson.bounds, 0.2),
     "chen-stein": Method(chen_stein.bounds, 0.2),
+    "leaders": Method(leaders.bounds, 0.1),
+    "boxes": Method(boxes.bounds, 0.7),
     "bracket": Method(bracket.bounds, 0.6, ("depth",)),
     "yamamoto-miyakawa": Method(yamamoto_miyakawa.bounds, 0.2, ("k",)),
     "yamamoto-miyakawa-blocks": Method(yamamoto_miyakawa.block_bounds, 0.1, ("k",)),

@@ -14,7 +14,7 @@ from mcval.model.patterns import Window
 
 
 def bounds(problem: Problem) -> list[Side]:
-    strips = Strips(problem)
+    strips = Strips.of(problem)
     k = _rows(strips, problem)
     tops = range(strips.rows if strips.wraps[0] else strips.rows - k + 1)
     sides = [Side("lower", strips.product(strips.within(k), tops).low, {"k": k})]
@@ -28,7 +28,7 @@ def bounds(problem: Problem) -> list[Side]:
 
 
 def block_bounds(problem: Problem) -> list[Side]:
-    strips = Strips(problem)
+    strips = Strips.of(problem)
     k, m = _rows(strips, problem), strips.rows
     blocks = strips.product(strips.within(k), range(0, m - k + 1, k))
     return [Side("upper", blocks.times(strips.between(m - m % k, m)).high, {"k": k})]

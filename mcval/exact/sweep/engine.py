@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcval.exact.budget import Budget
+from mcval.exact.shortcuts.table import shortcut
 from mcval.exact.sweep.integers import rational_reliability
 from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, cost, prepare
@@ -19,6 +20,7 @@ from mcval.model.system import System
 _LONGEST_PERIOD = 32
 _BATCH_NUMBERS = 200_000  # Larger batches fall out of the processor's cache.
 _EXTENDED_COST = 12
+_SHORTCUT_ERROR = 1e-6
 
 
 class Solved(NamedTuple):
@@ -40,11 +42,23 @@ def solve(
     return sweep(layout, p, q, budget).log_reliability.tolist()
 
 
-def sweep(layout: Layout, p: np.ndarray, q: np.ndarray, budget: Budget) -> Solved:
-    """Solve a layout. p and q broadcast to its shape, with the batch as a further, last axis."""
+def sweep(
+    layout: Layout, p: np.ndarray, q: np.ndarray, budget: Budget, extended: bool = False
+) -> Solved:
+    """Solve a layout. p and q broadcast to its shape, with the batch as a further, last axis.
+
+    `extended` asks for the widest floats that the platform has, for a smaller rounding error.
+    """
     count = q.shape[-1]
     if not layout.families:
         return Solved(np.zeros(count), np.zeros(count))
+    if quick := shortcut(layout, p, q):
+        found = Solved(
+            *np.array([quick(p[..., i].ravel(), q[..., i].ravel(), budget) for i in range(count)]).T
+        )
+        # Naus's determinants cancel where R is tiny. The sweep then has the last word.
+        if (found.error <= np.fmin(_SHORTCUT_ERROR * -found.log_reliability + 1e-300, 1)).all():
+            return found
     order = layout.best_order()
     layout = layout.transposed(order)
     pairs = np.stack([p, q], axis=-2).transpose(*order, -2, -1)
@@ -53,8 +67,9 @@ def sweep(layout: Layout, p: np.ndarray, q: np.ndarray, budget: Budget) -> Solve
     size = min(max(_BATCH_NUMBERS // (automaton.peak * automaton.heads), 1), count)
     size = size if size >= min(count, 8) else 1
     seconds, memory = cost(automaton, Job(size, period))
-    budget.spend(seconds * count / size, memory)
+    budget.spend(seconds * count / size * (_EXTENDED_COST if extended else 1), memory)
     weights = by_row(pairs[:period], layout)
+    weights = precise(weights) if extended else weights
 
     def run(part: np.ndarray) -> Solved:
         job = Job(part.shape[-1], period)

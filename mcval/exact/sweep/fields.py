@@ -66,9 +66,20 @@ class Packing:
 
 
 def distinct(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct states in sorted order, and the index among them of each given state."""
-    # The states come in long sorted runs, which a stable sort merges rather than sorts.
-    order = states[0].argsort(kind="stable") if len(states) == 1 else np.lexsort(states)
+    """The distinct states in a standard order, and the index among them of each given state."""
+    if len(states) == 1:
+        # The states come in long sorted runs, which a stable sort merges rather than sorts.
+        return _merged(states, states[0].argsort(kind="stable"))
+    digest = np.zeros(states.shape[1], np.uint64)
+    for word in states:
+        digest ^= word
+        digest *= np.uint64(0x9E3779B97F4A7C15)
+        digest ^= digest >> np.uint64(29)
+    # Should two states share a digest, one may be listed twice. That costs time, and no accuracy.
+    return _merged(states, digest.argsort())
+
+
+def _merged(states: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     ordered = states.take(order, axis=1)
     fresh = np.ones(len(order), bool)
     fresh[1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)

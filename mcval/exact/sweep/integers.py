@@ -50,7 +50,7 @@ def prepare_integers(layout: Layout, budget: Budget, bits: int, factor_bits: int
     """Charge for a sweep whose integers grow to `bits`, by factors of up to `factor_bits`."""
     each = 1.5e-7 + bits / 30 * 1e-9 * (1 + factor_bits / 30)
     cells = math.prod(layout.shape)
-    budget.allow(cells * (each + 1e-5), bits / 2, "at least")
+    budget.allow(cells * (each + 1e-5), bits / 2, at_least=True)
     automaton = prepare(layout, budget, Job(batch=math.ceil(each / 7e-9)))
     states = sum(len(stage.rows) * stage.states for stage in automaton.stages) * automaton.heads
     memory = 3 * automaton.peak * automaton.heads * (40 + bits / 7)

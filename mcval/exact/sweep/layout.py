@@ -80,6 +80,11 @@ class Layout:
         first = min(longest_first, key=self._log_work)
         return (first, *(axis for axis in longest_first if axis != first))
 
+    def state_bits(self) -> float:
+        """Roughly log2 of the number of states, in the best order."""
+        axis = self.best_order()[0]
+        return self._log_work(axis) + math.log2(self.shape[axis])
+
     def _log_work(self, axis: int) -> float:
         """Roughly log2 of the states times the cells of a row, if this axis is swept along."""
         bits = -math.log2(self.shape[axis])

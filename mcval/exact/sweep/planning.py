@@ -7,7 +7,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from mcval.exact.budget import Budget, OverBudgetError
-from mcval.exact.sweep.automaton import Automaton, Builder, Stage
+from mcval.exact.sweep.automaton import Automaton, Stage
+from mcval.exact.sweep.cuts import builder_for
 from mcval.exact.sweep.layout import Layout
 
 _CALL_SECONDS = 8e-6
@@ -63,11 +64,11 @@ def prepare(layout: Layout, budget: Budget, job: Job) -> Automaton:
             )
             sweeping = steps * (_CALL_SECONDS + _STATE_SECONDS * states * job.batch / 4)
             budget.allow(
-                building + sweeping, memory + plateau * (16 * layout.width + 200), "at least"
+                building + sweeping, memory + plateau * (16 * layout.width + 200), at_least=True
             )
 
         try:
-            automaton = Builder(layout, guard).build()
+            automaton = builder_for(layout, guard).build()
         except OverBudgetError:
             budget.seconds = max(budget.seconds - spent, 0)
             raise
@@ -134,7 +135,7 @@ def _trial(layout: Layout) -> tuple[Automaton | None, float]:
         if states > _TRIAL_STATES or max(seconds, layout.width * 6e-5) > _TRIAL_SECONDS:
             raise _PastTrialError
 
-    builder = Builder(layout, guard)
+    builder = builder_for(layout, guard)
     with suppress(_PastTrialError):
         return builder.build(), builder.seconds
     return None, builder.seconds

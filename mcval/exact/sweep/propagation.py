@@ -16,6 +16,7 @@ from mcval.exact.sweep.planning import Job, by_power
 from mcval.model import progress
 
 _SMALL_MATRIX = 48
+_MANY_STATES = 1024
 _CHUNK = 32_768  # States at a time, so that no large temporary is made.
 
 
@@ -119,10 +120,20 @@ def propagate(automaton: Automaton, weights: np.ndarray, job: Job) -> Mass:
         occurs = seam.occurs()[:, :, None]
         mass.kill((mass.alive * occurs).sum(axis=0).sum(axis=0))
         mass.alive = mass.alive * ~occurs
+    terms = (
+        min(automaton.peak, _MANY_STATES)
+        if not seam and _summed_in_pairs(mass.alive)
+        else automaton.peak
+    )
     mass.alive = mass.alive.sum(axis=0, keepdims=True).sum(axis=1, keepdims=True)
     # The sums over states and heads, of the killed mass and of the last, are not carried forward.
-    mass.error += (automaton.peak + automaton.heads + 4) * _unit(weights)
+    mass.error += (terms + automaton.heads + 4) * _unit(weights)
     return mass
+
+
+def _summed_in_pairs(mass: np.ndarray) -> bool:
+    """Whether NumPy sums over the states pairwise, with far under `_MANY_STATES` roundings."""
+    return mass.size == len(mass)
 
 
 def _unit(array: np.ndarray) -> float:
@@ -134,6 +145,8 @@ def _row(stage: Stage, mass: Mass, weights: np.ndarray) -> np.ndarray:
     alive, killed = mass.alive, np.zeros(mass.alive.shape[1:], mass.alive.dtype)
     for step, pair in zip(stage.steps, weights):
         after = advance(step, alive, pair)
+        if _summed_in_pairs(alive) and len(alive) > _MANY_STATES:
+            after[-1] = alive.ravel()[step.fatal].sum() * pair[1]
         alive = after[:-1]
         killed += after[-1]
     mass.alive = alive

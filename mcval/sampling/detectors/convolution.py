@@ -47,6 +47,7 @@ def check_size(system: System) -> None:
     products = system.cells * sum(math.prod(window.extent) for window in system.windows)
     if system.cells > _MOST_CELLS or products > _MOST_PRODUCTS:
         raise TooLargeError(
-            f"convolution holds whole lattices, of up to {_MOST_CELLS:,} cells and "
-            f"{_MOST_PRODUCTS:.0e} products each, and {system} is larger; use the method crude"
+            f"this holds whole lattices in memory, of up to {_MOST_CELLS:,} cells and "
+            f"{_MOST_PRODUCTS:.0e} products each, and {system} is larger; `simulate` with its "
+            "default method keeps none, nor does `bound`"
         )

@@ -14,7 +14,6 @@ from mcval.sampling.detectors.convolution import failing
 from mcval.sampling.draws.bits import unpacked
 from mcval.sampling.draws.tiles import States, Tiling
 from mcval.sampling.estimate import Constants
-from mcval.sampling.estimators import crude
 from mcval.sampling.estimators.crude import MOST_DEFAULT, UNIT, summarise
 
 __all__ = ["MOST_DEFAULT", "UNIT", "Sampler", "check_size", "seconds", "summarise"]
@@ -27,7 +26,6 @@ def seconds(system: System, components: Components) -> float:
 
 
 def check_size(system: System, components: Components) -> None:
-    crude.check_size(system, components)
     convolution.check_size(system)
 
 

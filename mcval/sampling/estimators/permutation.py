@@ -37,13 +37,12 @@ def seconds(system: System, components: Components) -> float:
 
 
 def check_size(system: System, components: Components) -> None:
-    crude.check_size(system, components)
     if not components.iid:
         raise NotApplicableError("permutation needs one p for all components; for a map, use auto")
     if system.cells > _MOST_CELLS:
         raise TooLargeError(
-            f"permutation holds whole lattices, of up to {_MOST_CELLS:,} cells; for {system}, "
-            "simulate one p at a time with the method auto"
+            f"ordering failures takes whole lattices, of up to {_MOST_CELLS:,} cells; for "
+            f"{system}, simulate one p at a time with the method auto, or use `bound`"
         )
 
 

@@ -1,0 +1,106 @@
+"""The box product: the strip product, applied along every axis in turn.
+
+Along one axis of m rows, with L(a) for the log R of a strip of a rows, log R is about the sum of
+L(a) over all strips, less the sum of L(a - 1) over their overlaps. Each strip is a lattice too, and
+is cut in the same way along the next axis, until only small boxes are left for the sweep. It is the
+finite-lattice method of de Neef & Enting (1977).
+"""
+
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mcval.bounds import costs
+from mcval.bounds.logs import CERTAIN, ROUNDOFF, LogInterval
+from mcval.bounds.pieces import distinct_runs, enclosed, row_kinds
+from mcval.bounds.problem import Problem
+from mcval.exact.sweep.layout import Layout
+from mcval.model.patterns import reach_of
+
+Box = tuple[int, ...]
+Cut = tuple[int, range]
+"""Along one axis: the length of the pieces, and the rows at which they begin."""
+
+Remainder = Callable[[int, LogInterval], LogInterval]
+"""Widens the product along an axis, for some strips, into an interval for their true log R."""
+
+
+class Boxes:
+    def __init__(self, problem: Problem) -> None:
+        self.system, self.components, self.budget = (
+            problem.system,
+            problem.components,
+            problem.budget,
+        )
+        self.reach = reach_of(self.system.windows)
+        self._known: dict[object, tuple[np.ndarray, np.ndarray]] = {}
+        self._kinds = functools.cache(lambda axis: row_kinds(self.components, axis, self.budget))
+
+    def box(self, side: int) -> Box:
+        """The box whose longest side is `side`. Its other sides keep step, window for window.
+
+        An axis that the box would cover, or a ring under twice as long as it, is left whole.
+        """
+        longest, sides = max(self.reach), []
+        for reach, n, wraps in zip(self.reach, self.system.shape, self.system.wraps):
+            length = reach + -(-(side - longest) * (reach - 1) // max(longest - 1, 1))
+            sides.append(n if length >= n or (wraps and n < 2 * length - 2) else length)
+        return tuple(sides)
+
+    def product(
+        self, box: Box, remainder: Remainder | None = None, extended: bool = False
+    ) -> LogInterval:
+        """The box product, with its rounding; and with a `remainder`, an interval for log R."""
+
+        def total(cuts: tuple[Cut, ...]) -> LogInterval:
+            axis = len(cuts)
+            if axis == len(box):
+                return self._solved(cuts, extended)
+            length, n = box[axis], self.system.shape[axis]
+            if length == n:
+                return total((*cuts, (n, range(1))))
+            ring = self.system.wraps[axis]
+            strips = total((*cuts, (length, range(n if ring else n - length + 1))))
+            overlaps = total((*cuts, (length - 1, range(n) if ring else range(1, n - length + 1))))
+            found = strips.over(overlaps)
+            return remainder(axis, found) if remainder and found.high > -math.inf else found
+
+        return total(())
+
+    def _solved(self, cuts: tuple[Cut, ...], extended: bool) -> LogInterval:
+        """The sum of log R over all the boxes of one size. Equal boxes are solved once."""
+        shape = tuple(length for length, _ in cuts)
+        wraps = tuple(w and a == n for w, a, n in zip(self.system.wraps, shape, self.system.shape))
+        layout = Layout.placing(self.system.windows, shape, wraps)
+        if not layout.families:
+            return CERTAIN
+        rows, times = zip(*(self._distinct(axis, cut) for axis, cut in enumerate(cuts)))
+        costs.cutting_out(
+            self.budget, math.prod(map(len, rows)) * float(math.prod(r.shape[1] for r in rows))
+        )
+        axes = len(shape)
+        # The index runs over [*cells of a box, *distinct boxes along each axis].
+        index = tuple(
+            np.expand_dims(each.T, [other for other in range(2 * axes) if other % axes != axis])
+            for axis, each in enumerate(rows)
+        )
+        p, q = (side[index] for side in (self.components.p, self.components.q))
+        p, q = (side.reshape(*side.shape[:axes], -1) for side in (p, q))
+        weights = functools.reduce(np.multiply.outer, times).ravel()
+        # With identical components and a symmetric pattern, a box turned round is the same box.
+        turned = layout.transposed(layout.best_order())
+        key = (turned.shape, frozenset(turned.families), extended) if self.components.iid else None
+        if key is None or key not in self._known:
+            self._known[key] = enclosed(layout, p, q, self.budget, extended)
+        low, high = (math.fsum(end * weights) for end in self._known[key])
+        return LogInterval(low, high).widened((2 * axes + 2) * ROUNDOFF)
+
+    def _distinct(self, axis: int, cut: Cut) -> tuple[np.ndarray, np.ndarray]:
+        """The map's rows in each distinct piece along an axis, and how many pieces are like it."""
+        length, tops = cut
+        if self.components.q.shape[axis] == 1:
+            return np.zeros((1, 1), int), np.array([float(len(tops))])
+        rows, which = distinct_runs(self._kinds(axis), tops, length, self.budget)
+        return rows, np.bincount(which).astype(float)
