@@ -16,26 +16,27 @@ static double reliability(int m, int n, int r, int s, int circular, const double
     long states = 1;
     for (int k = 0; k < places; k++) states *= r;
     double *mass = calloc(states, sizeof *mass), *next = calloc(states, sizeof *next);
+    double *chance = malloc((1L << n) * sizeof *chance);
     mass[0] = 1;
     for (int i = 0; i < m; i++) {
         memset(next, 0, states * sizeof *next);
         for (long row = 0; row < 1L << n; row++) { /* A set bit is a failed component. */
-            double chance = 1;
+            chance[row] = 1;
             for (int j = 0; j < n; j++) {
                 double works = p[is_map ? i * n + j : 0];
-                chance *= row >> j & 1 ? 1 - works : works;
+                chance[row] *= row >> j & 1 ? 1 - works : works;
             }
-            long ring = row | row << n, block = (1L << s) - 1;
-            for (long state = 0; state < states; state++) {
-                if (mass[state] == 0) continue;
-                long after = 0, unit = 1;
+        }
+        for (long state = 0; state < states; state++) {
+            for (long row = 0; mass[state] > 0 && row < 1L << n; row++) {
+                long ring = row | row << n, block = (1L << s) - 1, after = 0, unit = 1;
                 int alive = 1;
                 for (int k = 0; k < places; k++, unit *= r) {
                     long run = (ring >> k & block) == block ? state / unit % r + 1 : 0;
                     alive &= run < r;
                     after += run * unit;
                 }
-                if (alive) next[after] += mass[state] * chance;
+                if (alive) next[after] += mass[state] * chance[row];
             }
         }
         memcpy(mass, next, states * sizeof *mass);
@@ -44,6 +45,7 @@ static double reliability(int m, int n, int r, int s, int circular, const double
     for (long state = 0; state < states; state++) total += mass[state];
     free(mass);
     free(next);
+    free(chance);
     return total;
 }
 

@@ -14,7 +14,7 @@ from mcval.bounds.approximate import Approximation, approximate
 from mcval.bounds.bound import Bound, BoundSet, bound
 from mcval.exact.solve import polynomial, solve
 from mcval.files.maps import read_map
-from mcval.model.errors import InputError, TooLargeError
+from mcval.model.errors import InputError, ReadingWarning, TooLargeError
 from mcval.model.results import Value
 from mcval.model.system import NoPlacementWarning, System
 from mcval.sampling.curve import Curve
@@ -29,7 +29,7 @@ from mcval.validation.check import Check, Counterexample, check
 from mcval.validation.comparisons import Comparison
 from mcval.validation.validate import Validation, validate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Approximation",
@@ -50,6 +50,7 @@ __all__ = [
     "NoPlacementWarning",
     "Ordering",
     "Point",
+    "ReadingWarning",
     "SignatureEstimate",
     "System",
     "TooLargeError",

@@ -3,16 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-from mcval.model.system import System
 from mcval.validation.check import check
 from mcval.validation.summary import summary
 
 __all__ = ["assert_consistent"]
 
 
-def assert_consistent(
-    candidate: Callable[[System, Any], Any] | None = None, **options: Any
-) -> None:
+def assert_consistent(candidate: Callable[..., Any] | None = None, **options: Any) -> None:
     """Raise `AssertionError`, with the smallest counterexample, unless `check` passes."""
     __tracebackhide__ = True
     report = check(candidate, **options)

@@ -16,6 +16,7 @@ from mcval.model.components import probabilities
 from mcval.model.errors import InputError, shown
 from mcval.model.results import Interval, Result
 from mcval.sampling.curve import given_rank, signatures
+from mcval.sampling.intervals import beta_quantile
 
 Signature = Sequence[Fraction | float] | SignatureEstimate
 _LEVELS = (1e-12, 1e-6, 1e-3, 0.1, 0.5, 0.9, 1 - 1e-3, 1 - 1e-6, 1 - 1e-12)
@@ -66,7 +67,7 @@ def lifetime(
 
     # A large system survives nearly as a step, so the integral is cut at its quantiles.
     typical = ranks[np.searchsorted(weights[0].cumsum(), _LEVELS).clip(max=len(ranks) - 1)]
-    marks = distribution.ppf(scipy.special.betaincinv(typical, cells - typical + 1, _LEVELS))
+    marks = distribution.ppf(beta_quantile(typical, cells - typical + 1, _LEVELS))
     mean = first + _integral(survival, sorted({first, *marks, last}), marks[4])
     grid = np.linspace(0, marks[6], 201) if times is None else _times(times)
     curve = np.array([survival(time) for time in grid]).reshape(len(grid), -1).T.clip(max=1)

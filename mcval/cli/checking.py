@@ -1,8 +1,5 @@
 """The commands that judge other people's work: check and audit."""
 
-import dataclasses
-import shlex
-import sys
 from collections.abc import Callable
 from typing import Annotated
 
@@ -10,22 +7,13 @@ from typer import Argument, Exit, Option
 
 from mcval.cli import options as o
 from mcval.cli.output import number, print_json, say, table
-from mcval.files.paths import as_path, read_bytes
-from mcval.model.errors import InputError, shown
+from mcval.model.errors import InputError
 from mcval.validation.audit import SECONDS, audit, example_table
-from mcval.validation.cases import PATTERN_FAMILIES
 from mcval.validation.check import check
-from mcval.validation.serve import UNLOADABLE
+from mcval.validation.families import PATTERN_FAMILIES
+from mcval.validation.programs import Served
 from mcval.validation.summary import summary
 from mcval.validation.validate import FALSE_ALARM_RATE
-
-
-def _served(target: str) -> list[str]:
-    file, _, name = target.rpartition(":")
-    if not (file and name.isidentifier()):
-        raise InputError(f"name the function as FILE.py:FUNCTION, not {shown(target)}")
-    read_bytes(as_path(file))
-    return [sys.executable, "-P", "-m", "mcval.validation.serve", str(as_path(file)), name]
 
 
 def _check(
@@ -63,7 +51,8 @@ def _check(
     if (target is None) == (command is None):
         raise InputError("give either FILE.py:FUNCTION or --command")
     report = check(
-        command=_served(target) if target else command,
+        Served(target, timeout) if target else None,
+        command=command,
         patterns=",".join(patterns) if patterns else None,
         topologies=",".join(topologies) if topologies else None,
         min_size=min_size,
@@ -78,13 +67,7 @@ def _check(
         seed=seed,
     )
     if example := report.counterexample:
-        if target and example.detail.startswith(UNLOADABLE):
-            raise InputError(example.detail)
-        program = shlex.join(_served(target)) if target else command
-        line = f"echo {shlex.quote(example.reproduce)} | {program}"
-        report = dataclasses.replace(
-            report, counterexample=dataclasses.replace(example, reproduce=line)
-        )
+        pass
     print_json(report) if as_json else say(summary(report))
     if example:
         raise Exit(1)

@@ -7,7 +7,13 @@ from fractions import Fraction
 import numpy as np
 
 from mcval.exact.budget import Budget
-from mcval.exact.outcomes import answer, cell_weights, outcome_weights, slowdown
+from mcval.exact.outcomes import (
+    answer,
+    cell_weights,
+    guarded_against_underflow,
+    outcome_weights,
+    slowdown,
+)
 from mcval.model import progress
 from mcval.model.components import Components
 from mcval.model.system import System
@@ -15,6 +21,7 @@ from mcval.model.system import System
 _LOW_BITS = 16
 
 
+@guarded_against_underflow
 def solve(
     system: System, batch: Sequence[Components], budget: Budget
 ) -> Sequence[float | Fraction]:

@@ -15,6 +15,7 @@ import numpy as np
 
 from mcval.exact import outcomes
 from mcval.exact.budget import Budget
+from mcval.exact.outcomes import guarded_against_underflow
 from mcval.model import progress
 from mcval.model.components import Components
 from mcval.model.system import System
@@ -54,6 +55,7 @@ class _Chain:
         return least
 
 
+@guarded_against_underflow
 def solve(
     system: System, batch: Sequence[Components], budget: Budget
 ) -> Sequence[float | Fraction]:
@@ -92,7 +94,7 @@ def _run(
     sources, index_of = (states, np.arange(len(states))) if closed else (leaders, class_of)
     columns = len(leaders) if closed else 1
     pairs = len(sources) * 2.0**n
-    slow = 1000 if weights.dtype == "O" else 1
+    slow = 1 if weights.dtype != "O" else 1000 if isinstance(weights.flat[0], Fraction) else 50
     each_row = 5e-5 + slow * (pairs * 2e-8 + len(sources) ** 2 * (columns + 4) * 4e-9)
     testing = (pairs + len(sources) * columns * depth) * 3e-9 * n * (depth + 1) * len(chain.masks)
     budget.spend(testing + len(weights) * each_row, 64 * pairs + 32 * len(sources) ** 2)

@@ -1,18 +1,65 @@
 """Arithmetic for the engines that check the sweep; the sweep itself uses none of it.
 
-They work in `Fraction`s or in extended precision, whose range spares them most rescaling.
+They work in `Fraction`s, or in the platform's widest floats. Where those could have underflowed,
+the work is done again in `Decimal`s, whose range has no end in practice.
 """
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from decimal import MIN_EMIN, Context, Decimal, localcontext
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from mcval.exact.budget import Budget
 from mcval.model.components import Components
 from mcval.model.errors import NotApplicableError
+from mcval.model.patterns import reach_of
 from mcval.model.system import System
+
+Engine = Callable[[System, Sequence[Components], Budget], Sequence[float | Fraction]]
+"""Gives log R for each member of a batch, or R itself as a `Fraction` if the batch is rational.
+
+It raises `NotApplicableError` for a system that it does not take.
+"""
+
+_WIDE = Context(prec=30, Emin=MIN_EMIN)
+_WIDEST_ROW = 32  # No engine here can take more cells in a row.
+
+
+class _InDecimals(Components):
+    """The same probabilities, to be worked with as `Decimal`s."""
+
+
+def guarded_against_underflow(engine: Engine) -> Engine:
+    @functools.wraps(engine)
+    def solve(
+        system: System, batch: Sequence[Components], budget: Budget
+    ) -> Sequence[float | Fraction]:
+        answers = list(engine(system, batch, budget))
+        for index, components in enumerate(batch):
+            if components.rational is None and _may_have_underflowed(
+                system, components, answers[index]
+            ):
+                with localcontext(_WIDE):
+                    (answers[index],) = engine(
+                        system, [_InDecimals(components.p, components.q)], budget
+                    )
+        return answers
+
+    return solve
+
+
+def _may_have_underflowed(system: System, components: Components, log: float | Fraction) -> bool:
+    """A lost state cannot matter if R is far above the least float. Nor can it if the heaviest
+    state can become the best one, through a few rows that all work, without falling that far.
+    """
+    floor = float(np.log(np.finfo(np.longdouble).tiny)) + 70
+    rows = 2 * max(reach_of(system.windows))
+    least = math.log(components.p.min(where=components.p > 0, initial=1))
+    return log < floor and least * min(system.cells, rows * _WIDEST_ROW) < floor
 
 
 def cell_weights(system: System, components: Components) -> np.ndarray:
@@ -20,7 +67,10 @@ def cell_weights(system: System, components: Components) -> np.ndarray:
     if components.rational is not None:
         p, q = 1 - components.rational, components.rational
     else:
-        p, q = components.p.astype(np.longdouble), components.q.astype(np.longdouble)
+        wide = (
+            np.frompyfunc(Decimal, 1, 1) if isinstance(components, _InDecimals) else np.longdouble
+        )
+        p, q = np.asarray(wide(components.p)), np.asarray(wide(components.q))
         p, q = np.where(p > q, 1 - q, p), np.where(q > p, 1 - p, q)
     return np.broadcast_to(np.stack([p, q], axis=-1), (*system.shape, 2))
 
@@ -34,7 +84,8 @@ def outcome_weights(cells: np.ndarray) -> np.ndarray:
 
 
 def slowdown(batch: Sequence[Components]) -> int:
-    return 1 if batch[0].rational is None else 1000
+    """How many times slower than floats the batch's numbers are."""
+    return 1000 if batch[0].rational is not None else 50 if isinstance(batch[0], _InDecimals) else 1
 
 
 def rescaled(mass: np.ndarray, scale: Any) -> tuple[np.ndarray, Any]:
@@ -51,6 +102,8 @@ def unscaled(mass: Any, scale: Any) -> Any:
 
 def answer(reliability: Any, failure: Any, scale: Any = 0) -> float | Fraction:
     """What an engine returns, when R is `reliability * exp(scale)`."""
+    if isinstance(reliability + failure, Decimal):
+        return math.log1p(-failure) if failure < 0.5 else float(Decimal(reliability).ln())
     if not isinstance(reliability + failure, np.floating):
         return Fraction(reliability)
     if failure < 0.5:

@@ -17,6 +17,7 @@ import numpy as np
 
 from mcval.exact import outcomes
 from mcval.exact.budget import Budget
+from mcval.exact.outcomes import guarded_against_underflow
 from mcval.model import progress
 from mcval.model.components import Components
 from mcval.model.errors import NotApplicableError
@@ -26,6 +27,7 @@ from mcval.model.system import System
 _NEIGHBOURS = {Window((1, 2), 2), Window((2, 1), 2)}
 
 
+@guarded_against_underflow
 def solve(
     system: System, batch: Sequence[Components], budget: Budget
 ) -> Sequence[float | Fraction]:

@@ -1,10 +1,11 @@
 """`solve` and `polynomial`, and the table of exact engines."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 
 from mcval.exact import enumeration, markov, recursion
 from mcval.exact.budget import GIGABYTES, SECONDS, Budget
+from mcval.exact.outcomes import Engine
 from mcval.exact.sweep import engine
 from mcval.exact.sweep.integers import working_counts
 from mcval.exact.sweep.layout import Layout
@@ -12,12 +13,6 @@ from mcval.model.components import Components, Probability
 from mcval.model.options import one_of
 from mcval.model.results import Value, from_log, log_of
 from mcval.model.system import System, as_system
-
-Engine = Callable[[System, Sequence[Components], Budget], Sequence[float | Fraction]]
-"""Gives log R for each member of a batch, or R itself as a `Fraction` if the batch is rational.
-
-It raises `NotApplicableError` for a system that it does not take.
-"""
 
 ENGINES: dict[str, Engine] = {
     "sweep": engine.solve,

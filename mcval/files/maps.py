@@ -1,13 +1,14 @@
 """A map of probabilities, from CSV, TSV, spaces, .xlsx or .npy.
 
 Every separator is tried, and the first row and column are tried as labels where they could be. A
-file that makes sense in more than one way is settled by the lattice's shape, or refused.
+file that makes sense in more than one way is settled by the lattice's shape, or refused. Whatever
+is dropped, scaled or repeated is said in one `ReadingWarning`.
 """
 
 import io
 import itertools
 import math
-import re
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
@@ -15,56 +16,141 @@ from pathlib import Path
 
 import numpy as np
 
-from mcval.files.grids import Line, Reading, place, readings
+from mcval.files.cells import Candidate, Converter, whole_numbers
+from mcval.files.grids import Reading, readings
+from mcval.files.map_grids import Page, grids, layouts, looks_like_a_list
+from mcval.files.map_lists import cell_list
 from mcval.files.paths import PathLike, as_path, read_bytes
-from mcval.files.text import numeral, tidied
+from mcval.files.units import split_unit
 from mcval.model import limits
-from mcval.model.components import probabilities
-from mcval.model.errors import InputError, shown
-from mcval.model.notation import parse_number
-from mcval.model.system import shape_text
+from mcval.model.components import Components, probabilities, tiled
+from mcval.model.errors import InputError, ReadingWarning, shown
+from mcval.model.system import System, shape_text
 
-_BROKEN_NUMBER = re.compile(
-    r"[-+]?(nan|inf|n/?a|null|none|#[a-z].*[!?a]|[0-9]*[.,][0-9]\S*|\?|-)", re.I
-)
+Shape = tuple[int, ...] | None
 
 
 def read_map(
-    path: PathLike, shape: tuple[int, ...] | None = None, *, rational: bool = False
+    path: PathLike,
+    shape: Shape = None,
+    *,
+    rational: bool = False,
+    absent: float | None = None,
+    sheet: str | None = None,
 ) -> np.ndarray:
-    """The probabilities in a file, as floats or as `Fraction`s.
-
-    `shape` is that of the lattice, if the map is to cover it.
-    """
+    """The probabilities in a file."""
+    if absent is not None and (isinstance(absent, bool) or absent not in (0, 1)):
+        raise InputError(f"absent is 0 for a map of q, or 1 for a map of p, not {shown(absent)}")
     path = as_path(path)
+    array, notes = _read(Converter(path, rational, absent), shape, sheet, None)
+    _say(path, array, notes)
+    return array
+
+
+def components_in(
+    source: PathLike,
+    system: System,
+    name: str,
+    *,
+    tile: bool = False,
+    absent: bool = False,
+    sheet: str | None = None,
+    rational: bool = False,
+) -> Components:
+    """A map of `p` or of `q` from a file, spread over a lattice."""
+    path, shape = as_path(source), system.shape
+    converter = Converter(path, rational, float(name == "p") if absent else None)
+    array, notes = _read(converter, None if tile and len(shape) > 1 else shape, sheet, name, tile)
+    spread = tiled(array, shape) if tile else array
+    spread = spread.reshape((1,) * (len(shape) - spread.ndim) + spread.shape)
+    components = Components.of(system, *((spread, None) if name == "p" else (None, spread)))
+    if array.size < system.cells:
+        notes = [*notes, f"and repeated it over the {shape_text(shape)} lattice"]
+    _say(path, array, notes)
+    return components
+
+
+def _say(path: Path, array: np.ndarray, notes: list[str]) -> None:
+    if notes:
+        message = f"read {path} as a {shape_text(array.shape)} map, {', '.join(notes)}"
+        warnings.warn(message, ReadingWarning, stacklevel=3)
+
+
+def _read(
+    plain: Converter, shape: Shape, sheet: str | None, name: str | None, tile: bool = False
+) -> Candidate:
+    path = plain.path
     data = read_bytes(path)
     if data.startswith(b"\x93NUMPY"):
-        array = _array(data, path)
-        return np.asarray(np.frompyfunc(Fraction, 1, 1)(array)) if rational else array
-    found: dict[str, np.ndarray] = {}
-    errors = []
-    for reading in _plausible(readings(data, path)):
-        for how, lines, skip in _bodies(list(reading.lines())):
-            try:
-                array = _numbers(lines, skip, path, rational)
-            except InputError as error:
-                errors.append(error)
-                continue
+        return _from_npy(data, plain)
+    found: dict[str, Candidate] = {}
+    errors: list[InputError] = []
+    ways = _plausible(readings(data, path, sheet))
+    sheets = [way.name for way in ways if way.sheet]
+    for way in ways:
+        limits.within(
+            way.count_cells(), limits.MAP_CELLS + 10**5, f"cells in {path}", "save it as .npy"
+        )
+        page, before = Page.of(list(way.lines(blank=True))), len(errors)
+        candidates = list(_candidates(page, plain, None if tile else shape, name, errors))
+        if len(sheets) > 1 and not candidates and len(errors) > before and _holds_a_map(page):
+            raise InputError(f"{errors[before]} (on {way.name}; --sheet chooses another)")
+        for array, notes in candidates:
             array = array.ravel() if shape and len(shape) == 1 and 1 in array.shape else array
-            if not any(np.array_equal(array, other) for other in found.values()):
-                found[f"{shape_text(array.shape)} ({reading.name}{how})"] = array
+            notes = [f"from {way.name}"] * (len(sheets) > 1) + notes
+            if not any(np.array_equal(array, other.array) for other in found.values()):
+                how = ", ".join([way.name, *notes[len(sheets) > 1 :]])
+                found[f"{shape_text(array.shape)} ({how})"] = Candidate(array, notes)
     if not found:
         raise errors[0] if errors else InputError(f"{path} holds no numbers")
-    fitting = [array for array in found.values() if array.shape == shape] or [*found.values()]
+    fitting = [each for each in found.values() if each.array.shape == shape] or [*found.values()]
     if len(fitting) > 1:
+        way_out = "use words as labels, and write probabilities with a decimal point"
+        way_out = "choose a sheet with --sheet" if len(sheets) > 1 else way_out
         raise InputError(
-            f"{path} is ambiguous from row 1, column 1: it could be {' or '.join(found)}; keep "
-            "one sheet, use words as labels, and write probabilities with a decimal point"
+            f"{path} is ambiguous from row 1, column 1: it could be {' or '.join(found)}; {way_out}"
         )
     return fitting[0]
 
 
-def _array(data: bytes, path: Path) -> np.ndarray:
+def _candidates(
+    page: Page, plain: Converter, shape: Shape, name: str | None, errors: list[InputError]
+) -> Iterator[Candidate]:
+    """Each way in which a page makes sense. Why the others do not is added to `errors`."""
+    try:
+        if listed := cell_list(page, plain, shape, name):
+            yield listed
+            return
+        if not page.body:
+            return
+        if looks_like_a_list(page) and shape != (len(page.body), 3):
+            raise InputError(
+                f"{plain.path} looks like a list of cells, but has no header to say which "
+                "coordinate is which; add one such as row,col,q"
+            )
+    except InputError as error:
+        errors.append(error)
+        return
+    for layout in layouts(page):
+        try:
+            found = grids(page, layout, plain)
+        except InputError as error:
+            whole = whole_numbers([cell for line in page.body[:50] for cell in line.cells])
+            hint = "; if the file lists the coordinates of defects, it holds no probabilities"
+            errors.append(
+                InputError(f"{error}{hint}") if whole and "between" in str(error) else error
+            )
+        else:
+            yield next((each for each in found if each.array.shape == shape), found[0])
+
+
+def _holds_a_map(page: Page) -> bool:
+    cells = [cell for line in page.body[:50] for cell in line.cells[:50]]
+    return sum("." in cell and bool(split_unit(cell)) for cell in cells) > 1
+
+
+def _from_npy(data: bytes, plain: Converter) -> Candidate:
+    path = plain.path
     try:
         # Only what the file really holds is read, whatever size its header claims.
         stream, npy = io.BytesIO(data), np.lib.format
@@ -78,7 +164,16 @@ def _array(data: bytes, path: Path) -> np.ndarray:
         array = array.reshape(shape, order="F" if by_column else "C")
     except Exception as error:  # NumPy lets its tokenizer's errors through.
         raise InputError(f"cannot read {path} as an array of numbers: {error}") from None
-    return probabilities(array, f"each value in {path}")
+    blank = np.isnan(array) if array.dtype.kind == "f" else np.zeros(1, bool)
+    if blank.any():
+        if plain.absent is None:
+            raise InputError(
+                f"{path} holds NaN; if such cells hold no component, say so with --absent"
+            )
+        array = np.where(blank, plain.absent, array)
+    array = probabilities(array, f"each value in {path}")
+    array = np.asarray(np.frompyfunc(Fraction, 1, 1)(array)) if plain.rational else array
+    return Candidate(array, [f"with no component in {blank.sum():,} cells"] * bool(blank.any()))
 
 
 def _plausible(candidates: list[Reading]) -> list[Reading]:
@@ -86,91 +181,12 @@ def _plausible(candidates: list[Reading]) -> list[Reading]:
 
     def score(reading: Reading) -> int:
         with suppress(InputError):
-            cells = (cell for line in itertools.islice(reading.lines(), 30) for cell in line.cells)
-            return sum(sum(map(str.isdigit, cell)) for cell in cells if numeral(cell))
+            lines = itertools.islice(reading.lines(), 30)
+            cells = (cell for line in lines for cell in line.cells[:1000])
+            return sum(sum(map(str.isdigit, cell)) for cell in cells if split_unit(cell))
         return -1
 
     scores = [score(reading) for reading in candidates]
     ranked = sorted(zip(scores, candidates), key=lambda pair: -pair[0])
     # A title can tip the count by a digit or two.
     return [each for points, each in ranked if each.sheet or points >= 0.9 * max(scores) - 4]
-
-
-def _bodies(lines: list[Line]) -> Iterator[tuple[str, list[Line], int]]:
-    """Each choice of rows, and of how many columns to skip; the most labels first."""
-    lines = [line for line in lines if not re.match(r"[#%](?![A-Z/0]+[!?A])", line.cells[0])]
-    lines = list(itertools.dropwhile(_is_heading, lines))
-    if not lines:
-        return
-    margin = min(next(i for i, cell in enumerate(line.cells) if cell) for line in lines)
-    top = lines[0].cells[margin:]
-    cornered = not numeral(top[0]) and _counts_up(top[1:], 2 if top[0] else 1)
-    numbered = len(lines) > 1 and (cornered or _counts_up(top))
-    for rows in [lines[1:], lines] if numbered else [lines]:
-        first = [line.cells[margin] for line in rows]
-        named = all(map(_is_word, first)) or _counts_up(first, 1 if cornered else 2)
-        labelled = named and len(rows[0].cells) > margin + 1
-        how = ", less the first row" if rows is not lines else ""
-        if labelled:
-            yield f"{how}, less the first column", rows, margin + 1
-        yield how, rows, margin
-
-
-def _is_heading(line: Line) -> bool:
-    """Whether a row is a title or names the columns. One with a mistyped number does neither."""
-    cells = [cell for cell in line.cells[:200] if cell]
-    words = sum(map(_is_word, cells))
-    # A title may end in a year or a serial number.
-    return 2 * words > len(cells) or (
-        words == 1
-        and re.fullmatch("[0-9]+", cells[-1]) is not None
-        and len(cells) == 2
-        and cells[-1] not in ("0", "1")
-    )
-
-
-def _is_word(cell: str) -> bool:
-    return bool(cell) and not numeral(cell) and not _BROKEN_NUMBER.fullmatch(cell)
-
-
-def _counts_up(cells: list[str], fewest: int = 2) -> bool:
-    """Whether the cells could be numbered labels."""
-    texts = [re.fullmatch(r"([0-9]{1,9})(\.0)?", tidied(cell)) for cell in cells]
-    numbers = [int(text[1]) for text in texts if text]
-    rising = all(a < b for a, b in itertools.pairwise(numbers))
-    return len(numbers) == len(cells) >= fewest and rising
-
-
-def _numbers(lines: list[Line], skip: int, path: Path, rational: bool) -> np.ndarray:
-    width = len(lines[0].cells)
-    limits.within(len(lines) * width, limits.MAP_CELLS, f"values in {path}")
-    rows = []
-    for line in lines:
-        if len(line.cells) != width:
-            raise InputError(
-                f"{place(path, line.number, min(width, len(line.cells)) + 1)}: this row has "
-                f"{len(line.cells)} cells, and row {lines[0].number} has {width}"
-            )
-        rows.append(_row(line, skip, path, rational))
-    return np.array(rows, object if rational else float)
-
-
-def _row(line: Line, skip: int, path: Path, rational: bool) -> np.ndarray | list[Fraction]:
-    cells = line.cells[skip:]
-    if not rational and "_" not in "".join(cells):
-        with suppress(ValueError):
-            quick = np.array([cell.replace(",", ".") for cell in cells], float)
-            if ((quick >= 0) & (quick <= 1)).all():
-                return quick
-    values = []
-    for column, cell in enumerate(cells, skip + 1):
-        where, text = place(path, line.number, column), numeral(cell)
-        if text is None:
-            raise InputError(
-                f"{where}: " + (f"{shown(cell)} is not a number" if cell else "it is empty")
-            )
-        values.append(parse_number(text))
-        if not 0 <= values[-1] <= 1:
-            hint = "; if it is a percentage, add a % sign" if 1 < values[-1] <= 100 else ""
-            raise InputError(f"{where}: {shown(cell)} does not lie between 0 and 1{hint}")
-    return values

@@ -1,26 +1,31 @@
-"""A table with named columns, from CSV, TSV, spaces or .xlsx."""
+"""A table with named columns: CSV, TSV, spaces, .xlsx, Markdown, LaTeX, or a data frame."""
 
 import itertools
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from mcval.files.grids import Line, Reading, place, readings
-from mcval.files.paths import PathLike, as_path, read_bytes
+from mcval.files.paths import as_path, read_bytes
 from mcval.files.text import tidied
+from mcval.files.units import Unit, unit_in, without_unit
 from mcval.model import limits
 from mcval.model.errors import InputError, shown
 
 _TITLE_ROWS = 100
+_MISSING = re.compile(r"|<?n/?a>?|nan|null|none|-{1,3}|[–—]", re.I)
 T = TypeVar("T")
+
+Naming = Callable[[list[str]], tuple[dict[int, str], list[str]]]
+"""From a header's names: the standard name of each column that is known, and what is lacking."""
 
 
 @dataclass(frozen=True)
 class Record:
-    """A row. `cells` go by the header as written, and `names` gives that for each plain name."""
+    """A row. `cells` go by the header as written, and `names` gives that for each standard name."""
 
     path: Path
     number: int
@@ -28,73 +33,115 @@ class Record:
     names: dict[str, str]
 
     def has(self, name: str) -> bool:
-        return bool(name in self.names and self.cells[self.names[name]])
+        return name in self.names and not _MISSING.fullmatch(self.text(name))
+
+    def text(self, name: str) -> str:
+        return tidied(self.cells[self.names[name]])
+
+    def unit(self, name: str) -> Unit | None:
+        return unit_in(self.names[name]) if name in self.names else None
 
     def get(self, name: str, read: Callable[[str], T]) -> T:
         """Read a cell; an error names its row and column."""
         try:
             if not self.has(name):
                 raise InputError("it is empty")
-            return read(tidied(self.cells[self.names[name]]))
+            return read(self.text(name))
         except InputError as error:
             raise InputError(
                 f"{place(self.path, self.number, self.names.get(name, name))}: {error}"
             ) from None
 
 
-def read_table(
-    source: PathLike, needed: list[tuple[str, ...]], known: Collection[str]
-) -> list[Record]:
-    """The rows under the first line that has a column from each of the `needed` groups."""
-    path = as_path(source)
-    found, lacking = [], needed
-    for reading in readings(read_bytes(path), path):
+def read_table(source: Any, naming: Naming, sheet: str | None = None) -> list[Record]:
+    """The rows under the first line that has all the columns needed."""
+    path, data = _contents(source)
+    found, lacking = [], naming([])[1]
+    for reading in readings(data, path, sheet):
         with suppress(InputError):
             for line in itertools.islice(reading.lines(), _TITLE_ROWS):
-                names = {*map(_plain, line.cells)}
-                missing = [group for group in needed if names.isdisjoint(group)]
+                missing = naming([_plain(cell) for cell in line.cells])[1]
                 lacking = min(lacking, missing, key=len)
                 if not missing:
                     found.append((reading, line))
                     break
     if not found:
-        wanted = ", ".join(" or ".join(group) for group in lacking)
-        raise InputError(f"{path} has no header row with all the columns; it lacks {wanted}")
-    if len(found) > 1 and found[0][0].sheet:
         raise InputError(
-            f"{path} has a table on {' and on '.join(r.name for r, _ in found)}; keep one"
+            f"{path} has no header row with all the columns; it lacks {', '.join(lacking)}"
         )
-    records = list(_records(path, *found[0], known))
+    if len(found) > 1 and found[0][0].sheet:
+        sheets = " and on ".join(reading.name for reading, _ in found)
+        raise InputError(f"{path} has a table on {sheets}; choose one with --sheet")
+    records = list(_records(path, *found[0], naming))
     if not records:
         raise InputError(f"{path} has no rows under its header")
+    _check_titles(path, *found[0], records[0])
     return records
 
 
+def _contents(source: Any) -> tuple[Path, bytes]:
+    if hasattr(source, "reset_index"):  # A data frame, whose index may hold some of the columns.
+        named = any(name is not None for name in source.index.names)
+        return Path("the data frame"), source.to_csv(index=named).encode()
+    if hasattr(source, "to_csv"):
+        return Path("the table"), source.to_csv().encode()
+    return as_path(source), read_bytes(as_path(source))
+
+
 def _plain(name: str) -> str:
-    return re.sub(r"[\s_-]+", "_", tidied(name).lower().lstrip("# "))
+    """A column's name without its unit or its punctuation. A single letter keeps its case."""
+    name = re.sub(r"\((p|q|[mnrspk, ;]+)\)$", "", without_unit(tidied(name)).lstrip("# "))
+    name = re.sub(r"[\s_-]+", "_", name.strip())
+    return name if len(name) == 1 else name.lower()
 
 
-def _records(
-    path: Path, reading: Reading, header: Line, known: Collection[str]
-) -> Iterator[Record]:
-    titles: dict[str, None] = {}
-    names: dict[str, str] = {}
-    skipped = reading.name == "spaces" and header.cells[0] == "#"
-    for column, cell in enumerate(header.cells[skipped:], 1):
-        if _plain(cell) in names and _plain(cell) in known:
-            raise InputError(f"{place(path, header.number, column)}: {shown(cell)} is named twice")
-        title = cell if cell and cell not in titles else f"{cell} (column {column})".strip()
-        titles[title] = None
-        names[_plain(cell)] = title
-    body = (line for line in reading.lines() if line.number > header.number)
-    for count, (number, cells) in enumerate(body, 1):
-        limits.within(count, limits.TABLE_ROWS, f"rows in {path}", "split it")
-        if cells == header.cells or (
-            cells[0].startswith("#") and (len(cells) < 4 or cells[0] == "#")
+def _check_titles(path: Path, reading: Reading, header: Line, first: Record) -> None:
+    """A title cannot say which columns its unit is for, so they must say so themselves."""
+    for line in itertools.takewhile(lambda line: line.number < header.number, reading.lines()):
+        title = " ".join(filter(None, line.cells))
+        try:
+            unit = unit_in(title)
+        except InputError as error:
+            raise InputError(f"{path}, row {line.number}: {error}") from None
+        texts = (text for name in first.names for text in (first.names[name], first.text(name)))
+        if unit and not any(
+            unit_in(re.sub(r"^[\d.,eE+-]+ ?", "value ", text)) == unit for text in texts
         ):
+            raise InputError(
+                f"{path}, row {line.number}: {shown(title)} names a unit, but not its columns; "
+                "put it in their names, as in reliability (%)"
+            )
+
+
+def _records(path: Path, reading: Reading, header: Line, naming: Naming) -> Iterator[Record]:
+    spaced = reading.name == "spaces"
+    heads = header.cells[spaced and header.cells[0] == "#" :]
+    titles: dict[str, None] = {}
+    for column, cell in enumerate(heads, 1):
+        titles[cell if cell and cell not in titles else f"{cell} (column {column})".strip()] = None
+    names: dict[str, str] = {}
+    for index, name in naming([_plain(cell) for cell in heads])[0].items():
+        if name in names:
+            where = place(path, header.number, index + 1)
+            raise InputError(f"{where}: {shown(heads[index])} is named twice")
+        names[name] = list(titles)[index]
+    body = (line for line in reading.lines() if line.number > header.number)
+    row_names = None
+    for count, (number, cells, _) in enumerate(body, 1):
+        limits.within(count, limits.TABLE_ROWS, f"rows in {path}", "split it")
+        remark = cells[0].startswith("#") and (len(cells) < 4 or cells[0] == "#")
+        prose = reading.name in ("ampersands", "bars") and len(cells) == 1 < len(titles)
+        if cells == header.cells or remark or prose:
             continue
+        if row_names is None:  # R numbers its rows, and gives that column no name.
+            row_names = (
+                reading.name in ("spaces", "tabs")
+                and len(cells) == len(titles) + 1
+                and cells[0].isdigit()
+            )
+        cells = cells[row_names:]
         # Between spaces an empty cell leaves no trace, so a short row cannot be lined up.
-        if len(cells) > len(titles) or (reading.name == "spaces" and len(cells) < len(titles)):
+        if len(cells) > len(titles) or (spaced and len(cells) < len(titles)):
             raise InputError(
                 f"{place(path, number, min(len(cells), len(titles)) + 1)}: this row has "
                 f"{len(cells)} cells between {reading.name}, and the header has {len(titles)}"

@@ -1,6 +1,8 @@
 """The probabilities with which a system's components work (p) and fail (q)."""
 
+import math
 import numbers
+import warnings
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -11,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcval.model import limits
-from mcval.model.errors import InputError, shown
+from mcval.model.errors import InputError, ReadingWarning, shown
 from mcval.model.system import System, as_system, shape_text
 
 Probability: TypeAlias = "ArrayLike | Fraction | Components | None"
@@ -38,7 +40,16 @@ class Components:
         if (p is None) == (q is None):
             raise InputError("give exactly one of p (component reliability) and q (1 - p)")
         name, value = ("p", p) if q is None else ("q", q)
-        given = _fitted(probabilities(value, name), shape, name)
+        array = probabilities(value, name)
+        given = _fitted(array, shape, name)
+        if array.ndim == 1 and array.size > 1 and array.size < math.prod(shape) and len(shape) > 1:
+            warnings.warn(
+                f"the {array.size} values of {name} were taken for a map, with one for each column "
+                f"of the {shape_text(shape)} lattice. If that is meant, pass {name}[None, :] or "
+                f"[{name}]; for several systems, one at each value, use mcval.table or a loop",
+                ReadingWarning,
+                stacklevel=3,
+            )
         works, fails = (given, 1 - given) if q is None else (1 - given, given)
         return cls(works.astype(float), fails.astype(float), fails if given.dtype == "O" else None)
 

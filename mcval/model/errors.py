@@ -1,4 +1,4 @@
-"""The exceptions that mcval raises on purpose."""
+"""The exceptions that mcval raises on purpose, and its notes on how input was read."""
 
 
 class InputError(ValueError):
@@ -11,6 +11,10 @@ class TooLargeError(Exception):
 
 class NotApplicableError(InputError):
     """A method that does not cover the system it was given."""
+
+
+class ReadingWarning(UserWarning):
+    """Says how a file or an argument was read, where something was dropped, scaled or repeated."""
 
 
 def shown(value: object) -> str:

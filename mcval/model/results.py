@@ -1,7 +1,9 @@
 """What all results have in common, and the plain value of R and F."""
 
 import dataclasses
+import html
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -12,6 +14,7 @@ import numpy as np
 from mcval.model.system import System
 
 Interval = tuple[float, float]
+_HTML_ROWS = 200
 
 
 class Result:
@@ -23,10 +26,59 @@ class Result:
         return {field.name: plain(getattr(self, field.name)) for field in fields}
 
     def __repr__(self) -> str:
+        return self._text(with_subject=True)
+
+    def _text(self, with_subject: bool) -> str:
+        """Its fields; and at the end its system and probability, unless it is part of another."""
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
-        values = [(field.name, getattr(self, field.name)) for field in fields if field.repr]
-        inside = ", ".join(f"{name}={_brief(value)}" for name, value in values if value is not None)
-        return f"{type(self).__name__}({inside})"
+        parts = {field.name: getattr(self, field.name) for field in fields if field.repr}
+        parts = {name: _brief(value) for name, value in parts.items() if value is not None}
+        if with_subject and hasattr(self, "system"):
+            parts.setdefault("system", _brief(self.system))
+            if hasattr(self, "q") and "q" not in parts:
+                p, q = self.p, self.q  # type: ignore[attr-defined]
+                parts |= {"p": "<map>"} if q is None else {"p": _brief(p), "q": _brief(q)}
+        return f"{type(self).__name__}({', '.join(f'{k}={v}' for k, v in parts.items())})"
+
+    def _repr_html_(self) -> str:
+        """In a notebook: a table of its fields, with any list of results as a table of its own."""
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        names = [f.name for f in fields if f.repr or f.name in ("system", "p", "q")]
+        rows = ((name, getattr(self, name)) for name in names)
+        cells = "".join(
+            f"<tr><th>{name}</th><td>{_html(value)}</td></tr>"
+            for name, value in rows
+            if value is not None
+        )
+        return f"<table><caption>{type(self).__name__}</caption>{cells}</table>"
+
+
+def html_table(rows: Sequence[dict[str, Any]]) -> str:
+    """Rows with like keys as HTML. Text stays text, and a long table is cut short."""
+    names = list(rows[0]) if rows else []
+    head = "".join(f"<th>{html.escape(name)}</th>" for name in names)
+    body = ("".join(f"<td>{_html(row[name])}</td>" for name in names) for row in rows[:_HTML_ROWS])
+    more = f"<caption>The first {_HTML_ROWS} of {len(rows):,} rows</caption>" * (
+        len(rows) > _HTML_ROWS
+    )
+    return f"<table>{more}<tr>{head}</tr>{''.join(f'<tr>{cells}</tr>' for cells in body)}</table>"
+
+
+def _html(value: Any) -> str:
+    if isinstance(value, Result):
+        return value._repr_html_()
+    if isinstance(value, tuple) and value and isinstance(value[0], Result):
+        names = [field.name for field in dataclasses.fields(value[0]) if field.repr]  # type: ignore[arg-type]
+        return html_table([{name: getattr(item, name) for name in names} for item in value])
+    if (
+        isinstance(value, np.ndarray | tuple)
+        and np.size(value) <= _HTML_ROWS
+        and np.ndim(value) == 1
+    ):
+        return html.escape(", ".join(_brief(plain(item)) for item in value))
+    return html.escape(
+        "" if value is None else str(value) if isinstance(value, str | System) else _brief(value)
+    )
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -117,6 +169,10 @@ def plain(value: Any) -> Any:
 
 
 def _brief(value: Any) -> str:
+    if isinstance(value, Result):
+        return value._text(with_subject=False)
+    if isinstance(value, System):
+        return repr(str(value))
     if isinstance(value, float):
         return f"{value:.12g}"
     if isinstance(value, Fraction):

@@ -101,11 +101,20 @@ def shape_text(shape: Sequence[int]) -> str:
     return "x".join(map(str, shape))
 
 
+SystemLike = System | str
+"""A system, or the literature's notation for one."""
+
+
 def as_system(system: object) -> System:
     """The `system` argument of a public function."""
     if isinstance(system, System):
         return system
-    raise InputError(f"expected a System, such as System('10x10', '2x2'), not {shown(system)}")
+    if isinstance(system, str) and "/" in system:
+        return System.parse(system)
+    raise InputError(
+        "expected a System, such as System('10x10', '2x2'), or the literature's notation, such as "
+        f"'Lin/(2,2)/(10,10):F', not {shown(system)}"
+    )
 
 
 def quiet_system(shape: str | Sequence[int], pattern: str, topology: str) -> System:

@@ -23,4 +23,8 @@ def held_in_memory(arrays: list[jax.Array]) -> list[jax.Array]:
         first, last = arrays[0].ravel()[0], arrays[0].ravel()[-1]
         return (first > last) & (first < last)
 
-    return lax.while_loop(never, lambda arrays: [-each for each in arrays], arrays)
+    def on_the_cpu(arrays: list[jax.Array]) -> list[jax.Array]:
+        return lax.while_loop(never, lambda arrays: [-each for each in arrays], arrays)
+
+    # Elsewhere the test of a loop would make the device wait for the host.
+    return lax.platform_dependent(arrays, cpu=on_the_cpu, default=lax.optimization_barrier)

@@ -16,11 +16,16 @@ def usable_devices() -> list[Any]:
     return jax.local_devices(backend=chosen) if isinstance(chosen, str) else [chosen]
 
 
+def accelerated() -> bool:
+    """Whether the kernels run on something other than the CPU."""
+    return bool(usable_devices()[0].platform != "cpu")
+
+
 def threads() -> int:
     """Two for each core or other device: one prepares a call while the other waits for its own."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     devices = usable_devices()
-    if devices[0].platform != "cpu":
+    if accelerated():
         return 2 * len(devices)
     return max(len(devices), min(2 * (cores or 1), 32))
 

@@ -1,54 +1,17 @@
-"""Where ranges of samples are worked out: on this process's devices, or by Dask."""
+"""Starts a local Dask cluster, or joins a running one."""
 
 import logging
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+import os
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
-from typing import Any, NamedTuple
 
 from mcval.model import limits
 from mcval.model.errors import InputError, shown
 from mcval.model.options import whole
-from mcval.sampling.devices import threads, usable_devices
-from mcval.sampling.tasks import Task, run
+from mcval.simulation.pools import Client
 
-Client = Any
-"""A `distributed.Client`."""
-
-
-class Pool(NamedTuple):
-    submit: Callable[[int, int, int, int], Any]
-    """Given the seed, start, stop and turn, a future of the tally."""
-    workers: int
-    seconds: float
-    """How long a piece should take, to make the cost of handing it out small."""
-
-
-@contextmanager
-def pool(task: Task, client: Client | None) -> Iterator[Pool]:
-    if client is None:
-        # A default device holds for the caller's thread alone, so it is looked up here.
-        executor, devices = ThreadPoolExecutor(threads()), usable_devices()
-        try:
-            yield Pool(
-                lambda *piece: executor.submit(partial(run, task, devices=devices), *piece),
-                threads(),
-                0.05,
-            )
-        finally:
-            executor.shutdown(wait=False, cancel_futures=True)
-    elif hasattr(client, "nthreads"):
-        # As the result of a call, the task travels once, and is made again if its worker dies.
-        held = client.submit(_unchanged, task, pure=False)
-        workers = max(sum(client.nthreads().values()), 2)
-        yield Pool(lambda *piece: client.submit(run, held, *piece, pure=False), workers, 0.5)
-    else:
-        raise InputError(f"client must be a distributed.Client, not {shown(client)}")
-
-
-def _unchanged(task: Task) -> Task:
-    return task
+WORKER_SETTINGS = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
+"""Left to itself, each worker's JAX would claim three quarters of a GPU's memory."""
 
 
 @contextmanager
@@ -74,6 +37,8 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[Client | N
                 dashboard_address="127.0.0.1:0",
                 worker_dashboard_address="127.0.0.1:0",
                 scheduler_kwargs={"dashboard": False},
+                env=WORKER_SETTINGS
+                | {key: os.environ[key] for key in WORKER_SETTINGS if key in os.environ},
                 silence_logs=logging.CRITICAL,
             )
             scheduler = stack.enter_context(cluster).scheduler_address

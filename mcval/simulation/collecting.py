@@ -2,15 +2,17 @@
 
 import itertools
 import time
+import warnings
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from mcval.model import progress
 from mcval.sampling.estimate import Tally
 from mcval.sampling.estimators.table import estimator
 from mcval.sampling.tasks import Task
-from mcval.simulation.cluster import Pool
+from mcval.simulation.pools import Pool
 from mcval.simulation.store import Row, Store, disjoint
 
 _ROW_SECONDS = 1.0  # The most work that a killed job loses, beside the pieces under way.
@@ -26,45 +28,55 @@ class Collector:
         self.max_seconds, self.adaptive = max_seconds, adaptive
         self.gathered = (0, Tally())
         self._unsaved = (0, 0, Tally())
+        self._warned = False
         self._began = self._saved = time.monotonic()
 
     def advance(self, stop: int) -> bool:
         """Gather up to sample `stop`; return False if the time ran out first."""
         pieces, turns = self._pieces(stop), itertools.count()
         waiting: deque[tuple[int, int, Any]] = deque()
-        # The first piece goes alone, so that the kernels are compiled once.
-        ahead = 2 * self.pool.workers if self.gathered[0] else 1
         try:
             while self.gathered[0] < stop:
-                elapsed = time.monotonic() - self._began
-                if self.gathered[0] and elapsed >= self.max_seconds:
+                elapsed, workers = time.monotonic() - self._began, self.pool.workers()
+                if elapsed >= self.max_seconds and (self.gathered[0] or not workers):
                     return False
-                progress.report(
-                    "Sampling", max(self.gathered[0] / stop, elapsed / self.max_seconds)
-                )
-                for first, last, tally in itertools.islice(pieces, ahead - len(waiting)):
+                doing = "Sampling" if workers else "Waiting for Dask workers"
+                progress.report(doing, max(self.gathered[0] / stop, elapsed / self.max_seconds))
+                # The first piece goes alone, so that the kernels are compiled once.
+                ahead = 2 * max(workers, 1) if self.gathered[0] else 1
+                for first, last, tally in itertools.islice(pieces, max(ahead - len(waiting), 0)):
                     work = tally or self.pool.submit(self.seed, first, last, next(turns))
                     waiting.append((first, last, work))
-                self._take(*waiting.popleft())
-                ahead = 2 * self.pool.workers
+                if self._took(*waiting[0]):
+                    waiting.popleft()
+                elif not workers and not self._warned:
+                    self._warned = True
+                    warnings.warn(
+                        "the Dask cluster has no workers; waiting for one to join", stacklevel=2
+                    )
             return True
         finally:
             for *_, work in waiting:
                 if not isinstance(work, dict):
-                    work.cancel()
+                    with suppress(Exception):  # A lost cluster has nothing left to cancel.
+                        work.cancel()
             self._save()
 
-    def _take(self, first: int, last: int, work: Any) -> None:
+    def _took(self, first: int, last: int, work: Any) -> bool:
+        """Add a piece to what has been gathered, unless it is not ready."""
         if isinstance(work, dict):
             self._save()
             tally = Tally(work)
+        elif (found := self.pool.wait(work)) is None:
+            return False
         else:
-            tally = work.result()
+            tally = found
             start, stop, unsaved = self._unsaved
             self._unsaved = (start if stop > start else first, last, unsaved + tally)
         self.gathered = (last, self.gathered[1] + tally)
         if time.monotonic() - self._saved > _ROW_SECONDS:
             self._save()
+        return True
 
     def _save(self) -> None:
         (start, stop, tally), task = self._unsaved, self.task
@@ -91,13 +103,14 @@ class Collector:
         at, method = self.gathered[0], estimator(self.task.method)
         group = self.task.sampler.group * method.UNIT
         seconds = min(self.pool.seconds, self.max_seconds / 8)
-        wanted = min(seconds / self.task.seconds, (stop - at) / self.pool.workers)
-        size = max(int(wanted // group), 1) * group
+        longest, length = seconds / self.task.seconds, stop - at
         stored = self.store.rows[self.task.name]
         rows = disjoint(r for r in stored if r.seed == self.seed and at <= r.start < r.stop <= stop)
         for start, end, tally in [*((r.start, r.stop, r.tally) for r in rows), (stop, stop, None)]:
             while at < start:
-                step = size if at else group
+                # A cluster may grow, so the pieces are sized as they are handed out.
+                wanted = min(longest, length / max(self.pool.workers(), 1))
+                step = max(int(wanted // group), 1) * group if at else group
                 first, at = at, min((at // step + 1) * step, start)
                 yield first, at, None
             if tally:

@@ -6,6 +6,7 @@ import warnings
 
 from mcval.files.paths import PathLike
 from mcval.model.components import Components, Probability
+from mcval.model.errors import TooLargeError
 from mcval.model.options import one_of
 from mcval.model.results import from_log, intervals, relative_change
 from mcval.model.system import System
@@ -14,8 +15,8 @@ from mcval.sampling.estimators.table import ESTIMATORS, estimator
 from mcval.sampling.states import checked_seed
 from mcval.sampling.tasks import Task
 from mcval.simulation.choice import certain, choose
-from mcval.simulation.cluster import Client, pool
 from mcval.simulation.collecting import Collector
+from mcval.simulation.pools import Client, pool
 from mcval.simulation.stopping import LOOKS, Stopping, look_alpha
 from mcval.simulation.store import Store
 
@@ -117,6 +118,10 @@ def gather(
                 raise
             stopped = "interrupted"
     done, tally = collector.gathered
+    if not done:
+        raise TooLargeError(
+            "no Dask worker joined within max_seconds (--max-seconds), so nothing was sampled"
+        )
     return method.summarise(tally, constants, stopping.alpha / (2 if goal else 1)), done, stopped
 
 

@@ -114,7 +114,7 @@ def read(path: Path) -> list[Row]:
     rows = []
     systems: dict[tuple[str, ...], System] = {}
     with explained(path, "read"), path.open("rb") as file:
-        first = file.readline(4096).removeprefix(b"\xef\xbb\xbf")
+        first = _unquoted(file.readline(4096).removeprefix(b"\xef\xbb\xbf"))
         if first.rstrip() != _HEADER and not _HEADER.startswith(first):
             if first.startswith(b"mcval_format,"):
                 raise _newer(path)
@@ -122,6 +122,7 @@ def read(path: Path) -> list[Row]:
                 f"{path} is not an mcval results file, and was left alone; name another"
             )
         for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), b""), 2):
+            line = _unquoted(line)
             version = line.partition(b",")[0]
             if version.isdigit() and len(version) < 9 and int(version) > VERSION:
                 raise _newer(path)
@@ -145,8 +146,13 @@ def _newer(path: Path) -> InputError:
     )
 
 
+def _unquoted(line: bytes) -> bytes:
+    """No cell holds a quote, so any that a spreadsheet has added can go."""
+    return line.replace(b'"', b"")
+
+
 def _whole(line: bytes) -> bool:
-    text, _, check = line.rstrip().rpartition(b",")
+    text, _, check = _unquoted(line).rstrip().rpartition(b",")
     return check == b"c%08x" % zlib.crc32(text)
 
 

@@ -18,7 +18,7 @@ from mcval.model.errors import InputError, NotApplicableError, TooLargeError
 from mcval.model.results import Value
 from mcval.model.system import System
 from mcval.sampling.tasks import digest
-from mcval.simulation.cluster import Client
+from mcval.simulation.pools import Client
 from mcval.simulation.simulate import simulate
 from mcval.simulation.store import Store, read
 from mcval.studies.points import Point, points_of

@@ -1,15 +1,18 @@
 """`audit`: recompute every row of a table of claimed values."""
 
-import dataclasses
+import math
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
-from mcval.bounds.bound import bound
+from mcval.bounds.approximate import Approximation, approximate
+from mcval.bounds.approximations.table import APPROXIMATIONS
+from mcval.bounds.bound import Bound, bound
 from mcval.files.paths import PathLike
 from mcval.model import progress
 from mcval.model.components import Components
-from mcval.model.errors import InputError
+from mcval.model.errors import InputError, TooLargeError
 from mcval.model.options import positive
 from mcval.model.results import Interval, Result
 from mcval.model.system import System
@@ -21,6 +24,8 @@ from mcval.validation.validate import FALSE_ALARM_RATE
 SECONDS = 30.0
 _QUICK_SECONDS = 1.0
 _ROUNDING = 1e-13
+_DEEPENING = ("bracket", "boxes")
+_TOO_WIDE = "no exact value within max_seconds, and the bounds and the estimate are too wide"
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -35,6 +40,7 @@ class AuditRow(Result):
     verdict: str
     system: System
     claimed: float
+    written: str = field(repr=False)
     value: float | None
     interval: Interval = field(repr=False)
     tolerance: float = field(repr=False)
@@ -57,10 +63,12 @@ def example_table() -> Path:
 
 
 def audit(
-    path: PathLike,
+    path: PathLike | Any,
     *,
     tolerance: float | None = None,
     max_seconds: float = SECONDS,
+    topology: str = "linear",
+    sheet: str | None = None,
     false_alarm_rate: float = FALSE_ALARM_RATE,
     seed: int = 0,
 ) -> Audit:
@@ -71,7 +79,9 @@ def audit(
     `max_seconds` caps the foreseen work for each row.
     """
     seconds = positive(max_seconds, "max_seconds")
-    claims = read_claims(path, None if tolerance is None else positive(tolerance, "tolerance"))
+    claims = read_claims(
+        path, None if tolerance is None else positive(tolerance, "tolerance"), topology, sheet
+    )
     alpha = positive(false_alarm_rate, "false_alarm_rate", 1) / len(claims)
     rows, seed = [], checked_seed(seed)
     for index, claim in enumerate(claims):
@@ -86,23 +96,30 @@ def audit(
 def _audited(claim: Claim, seconds: float, alpha: float, seed: int) -> AuditRow:
     components = claim.components()
     reference = _reference(claim, claim.system, components, seconds)
-    if reference.source == "bounds" and _verdict(claim, reference) == "undecided":
+    if claim.method and _verdict(claim, reference) != "agrees":
+        claim, reference = _allowing_for_the_budget(claim, reference, seconds)
+    doubtful = _verdict(claim, reference) == "undecided" and not math.isnan(claim.value)
+    if doubtful and reference.source == "bounds":
         reference = sampled(claim.system, components, reference, alpha, seed)
-    verdict, (low, high) = _verdict(claim, reference), _span(claim, reference)
-    reasons = []
-    if verdict == "differs":
+    verdict, (low, high), reasons = _verdict(claim, reference), _span(claim, reference), []
+    if math.isnan(claim.value):
+        reasons = ["no value is claimed"]
+    elif verdict == "differs":
         reasons = _explained(claim, components, min(seconds, 5 * _QUICK_SECONDS))
     elif verdict == "undecided":
+        reasons = [reference.source if claim.method else _TOO_WIDE]
+    elif claim.padded and _verdict(replace(claim, tolerance=claim.padded), reference) == "differs":
+        verdict, decimals = "undecided", round(-math.log10(claim.padded))
         reasons = [
-            reference.source
-            if claim.method
-            else "no exact value within max_seconds, and the bounds and the estimate are too wide"
+            f"it agrees only because it is short: the column has {decimals} decimals, and zeros "
+            "may have been dropped; --tolerance settles it"
         ]
     return AuditRow(
         row=claim.record.number,
         verdict=verdict,
         system=claim.system,
         claimed=claim.value,
+        written=claim.written,
         value=(low + high) / 2 if high - low <= claim.tolerance else None,
         interval=(low, high),
         tolerance=claim.tolerance,
@@ -112,31 +129,58 @@ def _audited(claim: Claim, seconds: float, alpha: float, seed: int) -> AuditRow:
     )
 
 
+def _allowing_for_the_budget(
+    claim: Claim, first: Reference, seconds: float
+) -> tuple[Claim, Reference]:
+    """A method that chooses its own parameters goes as far as its budget lets it.
+
+    So it is tried with its usual budget too; and one that deepens need only be a bound.
+    """
+    if claim.parameters:
+        return claim, first
+    system, components = claim.system, claim.components()
+    usual = _reworked(claim, system, components, None)
+    if _verdict(claim, usual) == "agrees":
+        return claim, usual
+    if claim.method in _DEEPENING:
+        loose = replace(claim, method=None)
+        return loose, _reference(loose, system, components, seconds)
+    return claim, first
+
+
 def _reference(claim: Claim, system: System, components: Components, seconds: float) -> Reference:
     if claim.method:
-        try:
-            found = bound(
-                system, p=components, methods=claim.method, max_seconds=seconds, **claim.parameters
-            )
-        except InputError as error:
-            return Reference((0, 1), (0, 1), str(error))
-        for item in (item for item in found.items if item.side == claim.side):
-            # The bound's allowance for rounding is no part of the value that its formula gives.
-            slack = -1e-11 * max(item.log_reliability, -1000)
-            spans = (
-                (x - slack * item.reliability, x + slack * item.reliability)
-                for x in (item.reliability, item.failure)
-            )
-            return Reference(next(spans), next(spans), claim.method)
-        return Reference(
-            (0, 1), (0, 1), found.skipped.get(claim.method, f"it has no {claim.side} bound here")
-        )
+        return _reworked(claim, system, components, seconds)
     if reference := exact(system, components, min(seconds, _QUICK_SECONDS)):
         return reference
-    reference = bounded(system, components, min(seconds, 3 * _QUICK_SECONDS))
+    reference = bounded(system, components, min(seconds, 5 * _QUICK_SECONDS))
     if _verdict(claim, reference) == "undecided":
         return exact(system, components, seconds) or reference
     return reference
+
+
+def _reworked(
+    claim: Claim, system: System, components: Components, seconds: float | None
+) -> Reference:
+    """What one of mcval's own bounds or approximations gives; its `source` says why not, if not."""
+    method = claim.method or ""
+    options: dict[str, Any] = {**claim.parameters, **({"max_seconds": seconds} if seconds else {})}
+    item: Bound | Approximation
+    try:
+        if method in APPROXIMATIONS:
+            item = approximate(system, p=components, method=method, **options)
+        else:
+            found = bound(system, p=components, methods=method, **options)
+            if not (items := [each for each in found.items if each.side == claim.side]):
+                raise InputError(found.skipped.get(method, f"it has no {claim.side} bound here"))
+            item = items[0]
+    except (InputError, TooLargeError) as error:
+        return Reference((0, 1), (0, 1), str(error))
+    # The allowance for rounding is no part of the value that the formula gives.
+    log = item.log_reliability
+    slack = -1e-11 * max(log, -1000) * item.reliability
+    works, fails = ((x - slack, x + slack) for x in (item.reliability, item.failure))
+    return Reference(works, fails, method, (log * (1 + 1e-11), log * (1 - 1e-11)))
 
 
 def _span(claim: Claim, reference: Reference) -> Interval:
@@ -144,12 +188,16 @@ def _span(claim: Claim, reference: Reference) -> Interval:
 
 
 def _verdict(claim: Claim, reference: Reference) -> str:
-    low, high = _span(claim, reference)
+    if math.isnan(claim.value) or claim.tolerance == math.inf:
+        return "undecided"
+    (low, high), value = _span(claim, reference), claim.value
     slack = claim.tolerance + _ROUNDING * high
-    least, most = claim.value - slack, claim.value + slack
+    if claim.log is not None:
+        (low, high), value, slack = reference.log, claim.log, claim.tolerance
+    least, most = value - slack, value + slack
     if claim.side and not claim.method:  # Somebody else's bound need only be on its side.
         below = (claim.side == "lower") != claim.of_failure
-        least, most = (least, 1.0) if below else (0.0, most)
+        least, most = (least, math.inf) if below else (-math.inf, most)
     if high < least or most < low:
         return "differs"
     if claim.method and reference.source == claim.method:
@@ -170,8 +218,8 @@ def _explained(claim: Claim, components: Components, seconds: float) -> list[str
     found = explanations(claim.system, components, value, matches)
     if claim.odd and matches(value(claim.system, claim.components(exchanged=True))):
         found.append("the checkerboard's two values swapped")
-    if claim.method and not found:
-        loose = dataclasses.replace(claim, method=None)
+    if claim.method and claim.side and not found:
+        loose = replace(claim, method=None)
         held = _verdict(loose, _reference(loose, claim.system, components, seconds))
         if held != "undecided":
             found.append(

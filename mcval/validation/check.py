@@ -14,8 +14,11 @@ from mcval.model.options import one_of, positive
 from mcval.model.results import Interval, Result
 from mcval.model.system import System, shape_text
 from mcval.sampling.states import checked_seed
-from mcval.validation.candidates import Answer, Function, Program, request
+from mcval.validation.candidates import Candidate, Function
 from mcval.validation.cases import Case, Scope, large_cases, small_cases
+from mcval.validation.conventions import ADAPTER, check_patterns, claimed
+from mcval.validation.judging import Judge, Trial, hints
+from mcval.validation.programs import OncePerCase, Served, program
 from mcval.validation.reference import Reference, bounded, exact, explanations, sampled
 from mcval.validation.shrinking import shrink
 from mcval.validation.validate import FALSE_ALARM_RATE
@@ -58,34 +61,22 @@ class Check(Result):
     detectable_rel_error: dict[str, float]
     false_alarm_rate: float = field(repr=False)
     seed: int = field(repr=False)
-
-
-@dataclass(frozen=True)
-class _Judge:
-    tolerance: float
-    side: str | None
-
-    def accepts(self, case: Case, answer: Answer, reference: Reference) -> bool:
-        if answer.value is None:
-            return False
-        low, high = reference.reliability
-        # A candidate that works out F and subtracts it from 1 can do no better than this.
-        slack = self.tolerance * high + 1e-15 * min(case.system.cells, 100)
-        return (self.side == "lower" or answer.value >= low - slack) and (
-            self.side == "upper" or answer.value <= high + slack
-        )
+    answered: int = field(repr=False)
+    assumed: tuple[str, ...] = field(repr=False)
+    printed_digits: int | None = field(repr=False)
+    hints: tuple[str, ...] = field(repr=False)
 
 
 def check(
-    candidate: Callable[[System, Any], Any] | None = None,
+    candidate: Callable[..., Any] | None = None,
     *,
     command: str | Sequence[str] | None = None,
     patterns: str | Iterable[str] | None = None,
     topologies: str | Iterable[str] | None = None,
     min_size: int = 1,
     max_size: int = 8,
-    maps: bool = True,
-    oversize: bool = True,
+    maps: bool | None = None,
+    oversize: bool | None = None,
     larger: str | Iterable[str | Sequence[int]] | None = None,
     side: str | None = None,
     tolerance: float = 1e-9,
@@ -108,53 +99,97 @@ def check(
         raise InputError(
             f"give either a function candidate(system, p) or a command, not {shown(candidate)}"
         )
-    scope = Scope.of(patterns, topologies, min_size, max_size, maps, oversize)
-    judge = _Judge(
+    judge = Judge(
         positive(tolerance, "tolerance", 1), side and one_of(side, "side", ("lower", "upper"))
     )
     rate, seed = positive(false_alarm_rate, "false_alarm_rate", 1), checked_seed(seed)
     timeout, random = positive(timeout, "timeout", 1e6), np.random.default_rng(seed)
-    small = small_cases(scope, random)
-    large = [] if larger is None else list(large_cases(scope, larger, random))
-    judged: list[tuple[Case, Reference]] = []
-    failed: list[tuple[Case, Answer, Reference]] = []
-    ask = Function(candidate, timeout) if candidate is not None else Program(command or "", timeout)
-    with closing(ask):
-        for index, case in enumerate(small + large):
-            progress.report("Checking", index / (len(small) + len(large)))
-            if index < len(small):
-                reference = exact(case.system, case.components, _SMALL_SECONDS)
-            elif failed:
-                break
-            else:
-                reference = _sampled(case, _deterministic(case), judge, rate / len(large), seed)
-            if reference is None:
-                continue
-            judged.append((case, reference))
-            if not judge.accepts(case, answer := ask(case), reference):
-                failed.append((case, answer, reference))
-                if answer.problem and (answer.problem == "hung" or len(failed) >= _WITNESSES):
-                    break
-        counterexample = _counterexample(failed, ask, scope, judge, random) if failed else None
-    if not judged:
-        raise InputError(
-            "no case fits these options and has an exact value; widen them, or use larger"
+    with closing(_candidate(candidate, command, timeout)) as ask:
+        claim = claimed(ask.names, patterns, topologies, maps, oversize)
+        scope = Scope.of(claim, min_size, max_size, random)
+        check_patterns(ask.names, scope.patterns)
+        small = small_cases(scope, random)
+        large = [] if larger is None else list(large_cases(scope, larger, random))
+        trials = _tried(
+            ask, small, lambda case: exact(case.system, case.components, _SMALL_SECONDS)
         )
+        if isinstance(ask, OncePerCase):
+            judge = judge.to_printed_digits(trials)
+        if all(judge.accepts(*trial) for trial in trials):
+            trials += _tried(
+                ask, large, lambda case: _sampled(case, judge, rate / len(large), seed), judge
+            )
+        if not trials:
+            raise InputError(
+                "no case fits these options and has an exact value; widen them, or use larger"
+            )
+        _refuse_if_never_called(ask, trials)
+        failed = [trial for trial in trials if not judge.accepts(*trial)]
+        counterexample = _counterexample(failed, ask, scope, judge, random) if failed else None
     detectable: dict[str, float] = {}
-    for _, ((low, high), _, source) in judged:
-        error = judge.tolerance + (1 - low / high if high else 0)
-        detectable[source] = max(detectable.get(source, 0), error)
+    for _, _, ((low, high), _, source, _) in trials:
+        error = judge.tolerance + (1 - low / high + judge.last_digit(high) / high if high else 0)
+        detectable[source] = max(detectable.get(source, 0), min(error, 1))
     return Check(
         verdict="inconsistent" if failed else "consistent",
-        cases=len(judged),
+        cases=len(trials),
         disagreements=len(failed),
         counterexample=counterexample,
-        covered=_covered([case for case, _ in judged]),
-        judged_by=dict(Counter(reference.source for _, reference in judged)),
+        covered=_covered([trial.case for trial in trials]),
+        judged_by=dict(Counter(trial.reference.source for trial in trials)),
         detectable_rel_error=detectable,
         false_alarm_rate=rate if "sampling" in detectable else 0.0,
         seed=seed,
+        answered=sum(not trial.answer.problem for trial in trials),
+        assumed=claim.assumed,
+        printed_digits=judge.digits,
+        hints=hints(trials, failed, judge),
     )
+
+
+def _candidate(function: Any, command: str | Sequence[str] | None, timeout: float) -> Candidate:
+    if isinstance(function, Served):
+        return function
+    return Function(function, timeout) if function is not None else program(command or "", timeout)
+
+
+def _tried(
+    ask: Candidate,
+    cases: list[Case],
+    reference_for: Callable[[Case], Reference | None],
+    until_a_miss: Judge | None = None,
+) -> list[Trial]:
+    """Ask for each case that has a reference, until the candidate hangs or has often crashed."""
+    trials: list[Trial] = []
+    crashes = 0
+    for index, case in enumerate(cases):
+        progress.report("Checking", index / len(cases))
+        if reference := reference_for(case):
+            trials.append(trial := Trial(case, ask(case), reference))
+            crashes += bool(trial.answer.problem)
+            if trial.answer.problem == "hung" or crashes >= _WITNESSES:
+                break
+            if until_a_miss and not until_a_miss.accepts(*trial):
+                break
+    return trials
+
+
+def _refuse_if_never_called(ask: Candidate, trials: list[Trial]) -> None:
+    """A candidate that never got as far as its work is bad input, and no finding."""
+    answers = [trial.answer for trial in trials]
+    if isinstance(ask, OncePerCase) and all(
+        a.problem in ("raised", "not a number") for a in answers
+    ):
+        raise InputError(
+            f"the command gave no answer in any of {len(answers)} cases: {answers[0].detail}\n"
+            f"It should print R and end, when run as: {ask.reproduce(trials[0].case)}"
+        )
+    if all(a.detail.startswith(("TypeError", "AttributeError")) for a in answers):
+        way = "(system, p)" if ask.names is None else ", ".join(ask.names)
+        raise InputError(
+            f"cannot call the function with {way}: {answers[0].detail}. "
+            + ADAPTER.format("your_function")
+        )
 
 
 def _deterministic(case: Case) -> Reference:
@@ -162,8 +197,9 @@ def _deterministic(case: Case) -> Reference:
     return found or bounded(case.system, case.components, _LARGE_SECONDS)
 
 
-def _sampled(case: Case, known: Reference, judge: _Judge, alpha: float, seed: int) -> Reference:
-    """The reference, narrowed by sampling if that can help."""
+def _sampled(case: Case, judge: Judge, alpha: float, seed: int) -> Reference:
+    """The exact value or the bounds, narrowed by sampling if that can help."""
+    known = _deterministic(case)
     low, high = known.reliability
     if high - low > max(1e-3, judge.tolerance) * high:
         return sampled(case.system, case.components, known, alpha, seed)
@@ -171,10 +207,10 @@ def _sampled(case: Case, known: Reference, judge: _Judge, alpha: float, seed: in
 
 
 def _counterexample(
-    failed: list[tuple[Case, Answer, Reference]],
-    ask: Function | Program,
+    failed: list[Trial],
+    ask: Candidate,
     scope: Scope,
-    judge: _Judge,
+    judge: Judge,
     random: np.random.Generator,
 ) -> Counterexample:
     found, hung = failed[0], failed[-1][1].problem == "hung"
@@ -187,14 +223,12 @@ def _counterexample(
         hung = answer.problem == "hung"
         if answer.problem != found[1].problem or judge.accepts(case, answer, reference):
             return False
-        found = (case, answer, reference)
+        found = Trial(case, answer, reference)
         return True
 
     shrink(found[0], scope, fails, random)
     case, answer, reference = found
     system, p = case.system, case.p
-    call = f"mcval.System({shape_text(system.shape)!r}, {system.pattern!r}, {system.topology!r})"
-    given = f"numpy.array({p.tolist()})" if isinstance(p, np.ndarray) else repr(p)
     like = [
         each
         for each in failed
@@ -209,11 +243,11 @@ def _counterexample(
         expected=reference.reliability,
         detail=answer.detail,
         explanations=() if answer.problem or judge.side else _explained(witnesses, judge),
-        reproduce=request(case) if isinstance(ask, Program) else f"candidate({call}, {given})",
+        reproduce=ask.reproduce(case),
     )
 
 
-def _explained(witnesses: list[tuple[Case, Answer, Reference]], judge: _Judge) -> tuple[str, ...]:
+def _explained(witnesses: list[Trial], judge: Judge) -> tuple[str, ...]:
     fitting = [
         explanations(
             case.system,

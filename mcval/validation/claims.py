@@ -1,42 +1,53 @@
 """Reads a table of claimed values. docs/checking.md lists its columns."""
 
-import statistics
+import math
+import re
+from collections import defaultdict
 from dataclasses import dataclass
-from decimal import Decimal
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
+from mcval.bounds.approximations.table import APPROXIMATIONS
 from mcval.bounds.families.table import FAMILIES
-from mcval.files.paths import PathLike
+from mcval.exact.solve import ENGINES
 from mcval.files.tables import Record, read_table
-from mcval.files.text import numeral
+from mcval.files.units import value_of
 from mcval.model import limits
 from mcval.model.components import Components, from_decimal
 from mcval.model.errors import InputError, shown
-from mcval.model.notation import parse_number
 from mcval.model.options import one_of, whole
 from mcval.model.patterns import parse_sizes
-from mcval.model.system import System, parse_topology, quiet_system
+from mcval.model.system import System, parse_topology, quiet_system, shape_text
+from mcval.sampling.estimators.table import ESTIMATORS
+from mcval.validation.columns import BY_METHOD, SIDES, VALUES, naming
+from mcval.validation.printed import Printed, padded_places, usual_unit
 
-_VALUES = ("reliability", "printed", "failure")
-_NEEDED = [("shape",), ("pattern",), ("topology",), ("p", "q"), _VALUES]
-_OPTIONAL = ("tolerance", "p_odd", "q_odd", "method", "side", "quantity")
-_SIDES = ("lower", "upper")
-_FINEST = 1e-9
+_MARGINS = 2.5
+"""An estimate agrees within this many margins: five standard errors, for a 95% interval."""
+
+_ENGINE_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
 class Claim:
-    """`value` is R, or F if `of_failure`. With a `side`, it is a bound: `method`'s, if ours."""
+    """`value` is R, or F if `of_failure`, or NaN if the row claims nothing.
+
+    With a `side`, it is a bound. `method` is set for mcval's own bounds and approximations, which
+    are worked out again. `padded` is the tolerance if zeros were dropped from a short value.
+    """
 
     record: Record
+    written: str
     system: System
     even: Components
     odd: Components | None
     value: float
+    log: float | None
     of_failure: bool
     tolerance: float
+    padded: float | None
     method: str | None
     side: str | None
     parameters: dict[str, int]
@@ -50,58 +61,166 @@ class Claim:
         )
 
 
-def read_claims(path: PathLike, tolerance: float | None) -> list[Claim]:
-    records = read_table(
-        path, _NEEDED, [*_OPTIONAL, *(name for names in _NEEDED for name in names)]
-    )
-    columns = [next((name for name in _VALUES if r.has(name)), _VALUES[0]) for r in records]
-    units = [record.get(column, _unit) for record, column in zip(records, columns)]
-    # A bare 0 or 1 has lost its zeros, and is taken to be as precise as the table's other values.
-    usual = statistics.median_low([unit for unit in units if unit < 1] or [_FINEST])
-    return [
-        _claim(record, column, tolerance or (unit if unit < 1 else usual))
-        for record, column, unit in zip(records, columns, units)
-    ]
+def read_claims(
+    source: Any, tolerance: float | None, topology: str, sheet: str | None
+) -> list[Claim]:
+    records, topology = read_table(source, naming, sheet), parse_topology(topology)
+    cells = [(record, column) for record in records for column in _claiming(record)]
+    printed = [_printed(record, column) for record, column in cells]
+    usual, by_column = usual_unit(printed), defaultdict(list)
+    places: dict[int, int] = {}
+    for index, (_, column) in enumerate(cells):
+        by_column[column].append(index)
+    for indices in by_column.values():
+        places.update(zip(indices, padded_places([printed[index] for index in indices])))
+    claims = []
+    for index, ((record, column), number) in enumerate(zip(cells, printed)):
+        given = float(_share(record, "tolerance")) if record.has("tolerance") else tolerance
+        unit = number.unit if number.place < 0 else usual
+        padded = (
+            float(f"1e{places[index]}")
+            if given is None and places[index] < number.place < 0
+            else None
+        )
+        claims.append(_claim(record, column, number, given, unit, padded, topology))
+    if not claims:
+        raise InputError(f"{records[0].path} claims no value")
+    return claims
 
 
-def _claim(record: Record, column: str, tolerance: float) -> Claim:
-    shape, topology = record.get("shape", _shape), record.get("topology", parse_topology)
-    system = record.get("pattern", lambda pattern: quiet_system(shape, pattern, topology))
-    even, odd = _probability(record, ""), None
+def _claiming(record: Record) -> list[str]:
+    """The columns in which a row claims a value."""
+    columns = [name for name in record.names if name.startswith(BY_METHOD) and record.has(name)]
+    named = [name for name in VALUES if name in record.names]
+    if "log_reliability" in record.names and record.has("reliability") and record.has("failure"):
+        # mcval's own tables give R, F and log R, and the one with the most digits is judged.
+        reliability = _printed(record, "reliability").value
+        if (
+            reliability < 1e-300
+            and record.has("log_reliability")
+            and "inf" not in record.text("log_reliability")
+        ):
+            return ["log_reliability"]
+        return ["failure" if reliability > 0.5 else "reliability"]
+    filled = [name for name in named if record.has(name)]
+    return (filled or ([] if columns else named))[:1] + columns
+
+
+def _printed(record: Record, column: str) -> Printed:
+    if not record.has(column) and record.text(column):
+        return Printed(math.nan, 0, 0)
+    if column == "log_reliability":
+        return Printed(
+            0.0, -300, 17, log=float(record.get(column, lambda text: value_of(text, None)))
+        )
+    return record.get(column, lambda text: Printed.of(text, record.unit(column)))
+
+
+def _claim(
+    record: Record,
+    column: str,
+    number: Printed,
+    given: float | None,
+    unit: float,
+    padded: float | None,
+    topology: str,
+) -> Claim:
+    system, even, odd = _system(record, topology), _probability(record, ""), None
     if record.has("p_odd") or record.has("q_odd"):
         odd = _probability(record, "_odd")
-        record.get("shape", lambda _: limits.within(system.cells, 10**7, "cells in a checkerboard"))
-    method, side = _bound(record)
-    names = [name for name in (FAMILIES[method].parameters if method else ()) if record.has(name)]
+        limits.within(system.cells, 10**7, f"cells in the checkerboard of row {record.number}")
+    method, side = _method(record, column)
+    if not side and not 0 <= number.value <= 1 and not math.isnan(number.value):
+        _share(record, column)
+    if number.log is not None:  # The tolerance is then one for log R.
+        unit = max(10.0 ** (1 - number.digits), 1e-12 * -number.log)
+    margin = number.margin
+    if (
+        margin is None
+        and method in ESTIMATORS
+        and record.has("reliability_low")
+        and record.has("reliability_high")
+    ):
+        low, high = (float(_share(record, f"reliability_{end}")) for end in ("low", "high"))
+        reliability = float(_share(record, "reliability"))
+        margin = max(high - reliability, reliability - low) + 1e-16 * (column == "failure")
+        margin = math.inf if number.log is not None else margin
+    if margin is not None:
+        unit, padded = unit + _MARGINS * margin, None
+    elif method in ENGINES and "log_reliability" in record.names:
+        unit += _ENGINE_ROUNDING * number.value
+    ours = method if (method in FAMILIES and side) or method in APPROXIMATIONS else None
     return Claim(
         record=record,
+        written=record.cells[record.names[column]],
         system=system,
         even=even,
         odd=odd,
-        value=float(record.get(column, _number if side else _share)),
-        of_failure=column == "failure",
-        tolerance=float(record.get("tolerance", _share)) if record.has("tolerance") else tolerance,
-        method=method,
+        value=number.value,
+        log=number.log,
+        of_failure=(column == "failure") != number.complement,
+        tolerance=unit if given is None else given,
+        padded=padded,
+        method=ours,
         side=side,
-        parameters={
-            n: record.get(n, lambda text: whole(float(_number(text)), "it")) for n in names
-        },
+        parameters=_parameters(record, ours),
     )
 
 
-def _bound(record: Record) -> tuple[str | None, str | None]:
-    """From `method` and `side`, or from both in `quantity`, such as "janson upper"."""
-    words = [
-        w
-        for name in ("quantity", "method")
-        if record.has(name)
-        for w in record.get(name, str.lower).split()
-    ]
-    method = next((word for word in words if word in FAMILIES), None)
-    side = next((word for word in words if word in _SIDES), None)
-    if record.has("side") or (method and not side):
-        side = record.get("side", lambda text: one_of(text, "side", (*_SIDES, "exact")))
-    return (method, side) if side in _SIDES else (None, None)
+def _system(record: Record, default: str) -> System:
+    if "system" in record.names:
+        return record.get("system", System.parse)
+
+    def count(name: str) -> int:
+        return record.get(name, _whole)
+
+    if "shape" in record.names:
+        shape = record.get("shape", _shape)
+    else:
+        shape = tuple(count(name) for name in "mn" if name in record.names)
+        record.get("n", lambda _: _shape(shape_text(shape)))
+    topology = record.get("topology", parse_topology) if record.has("topology") else default
+    if "pattern" in record.names:
+        return record.get("pattern", lambda pattern: quiet_system(shape, pattern, topology))
+    if "s" not in record.names:
+        return record.get("k", lambda _: quiet_system(shape, str(count("k")), topology))
+    # Beside a bound's name, k is its parameter. Otherwise it is the threshold of the papers.
+    bounds = (
+        record.has("method")
+        or record.has("quantity")
+        or any(n.startswith(BY_METHOD) and " " in n[3:] for n in record.names)
+    )
+    pattern = f"{count('k')}-within-" if record.has("k") and not bounds else ""
+    pattern += f"{count('r')}x{count('s')}"
+    return record.get("s", lambda _: quiet_system(shape, pattern, topology))
+
+
+def _method(record: Record, column: str) -> tuple[str | None, str | None]:
+    """From the column's name; or from `method` and `side`, or both in `quantity`."""
+    named = [record.get(name, str.lower) for name in ("quantity", "method") if record.has(name)]
+    words = " ".join([column] if column.startswith(BY_METHOD) else named).split()
+    known = {*FAMILIES, *APPROXIMATIONS, *ENGINES, *ESTIMATORS}
+    method = next((word for word in words if word in known), None)
+    side = next((word for word in words if word in SIDES), None)
+    if not column.startswith(BY_METHOD) and (
+        record.has("side") or (method in FAMILIES and not side)
+    ):
+        side = record.get("side", lambda text: one_of(text, "side", (*SIDES, "exact")))
+    return method, side if side in SIDES else None
+
+
+def _parameters(record: Record, method: str | None) -> dict[str, int]:
+    names = (
+        FAMILIES[method].parameters
+        if method in FAMILIES
+        else ("k",) * (method not in (None, "poisson"))
+    )
+    found = {name: record.get(name, _whole) for name in names if record.has(name)}
+    if record.has("parameters"):
+        # The depth that the bracket reached is no setting: its bound is the best of all depths.
+        pairs = re.findall(r"(\w+) ?= ?([0-9]{1,18})", record.text("parameters"))
+        found |= {name: int(value) for name, value in pairs if name in names and name != "depth"}
+    return found
 
 
 def _shape(text: str) -> tuple[int, ...]:
@@ -109,36 +228,30 @@ def _shape(text: str) -> tuple[int, ...]:
 
 
 def _probability(record: Record, suffix: str) -> Components:
-    name = "q" if record.has(f"q{suffix}") or f"p{suffix}" not in record.names else "p"
-    value = record.get(name + suffix, _share)
+    p, q = f"p{suffix}", f"q{suffix}"
+    name = q if record.has(q) or p not in record.names else p
+    value = _share(record, name)
+    if name == q and record.has(p):
+        other = _share(record, p)
 
-    def complement(text: str) -> None:
-        if abs(_share(text) + value - 1) > 1e-12:
-            raise InputError("p and q do not add up to 1")
+        def complement(_: str) -> None:
+            if abs(other + value - 1) > 1e-12:
+                raise InputError("p and q do not add up to 1")
 
-    if name == "q" and record.has(f"p{suffix}"):
-        record.get(f"p{suffix}", complement)
-    return from_decimal(name, value)
-
-
-def _number(cell: str) -> Fraction:
-    value = parse_number(numeral(cell) or cell)
-    if abs(value) > 1e300:
-        raise InputError(f"{shown(cell)} is too large")
-    return value
+        record.get(p, complement)
+        name, value = (p, other) if other < value else (q, value)
+    return from_decimal(name[0], value)
 
 
-def _share(cell: str) -> Fraction:
-    if not 0 <= (value := _number(cell)) <= 1:
-        raise InputError(f"{shown(cell)} does not lie between 0 and 1")
-    return value
+def _whole(cell: str) -> int:
+    value = value_of(cell, None)
+    return whole(int(value) if value.denominator == 1 else cell, "it")
 
 
-def _unit(cell: str) -> float:
-    """One unit in the last printed digit."""
-    _number(cell)
-    text = numeral(cell) or cell
-    if "/" in text:
-        return 1e-15
-    exponent = int(Decimal(text.rstrip("% ")).as_tuple().exponent)
-    return float(f"1e{min(exponent - 2 * text.endswith('%'), 0)}")
+def _share(record: Record, name: str) -> Fraction:
+    def read(cell: str) -> Fraction:
+        if not 0 <= (value := value_of(cell, record.unit(name))) <= 1:
+            raise InputError(f"{shown(cell)} does not lie between 0 and 1")
+        return value
+
+    return record.get(name, read)

@@ -25,6 +25,7 @@ class Reference(NamedTuple):
     reliability: Interval
     failure: Interval
     source: str
+    log: Interval = (-math.inf, 0.0)
 
     def swapped(self) -> "Reference":
         return Reference(self.failure, self.reliability, self.source)
@@ -33,7 +34,12 @@ class Reference(NamedTuple):
 def exact(system: System, components: Components, seconds: float) -> Reference | None:
     with suppress(TooLargeError):
         value = solve(system, p=components, max_seconds=seconds)
-        return Reference((float(value.reliability),) * 2, (float(value.failure),) * 2, "exact")
+        return Reference(
+            (float(value.reliability),) * 2,
+            (float(value.failure),) * 2,
+            "exact",
+            (value.log_reliability,) * 2,
+        )
     return None
 
 
@@ -48,7 +54,12 @@ def bounded(system: System, components: Components, seconds: float) -> Reference
         "yamamoto-miyakawa",
     ]
     bounds = bound(system, p=components, methods=methods, max_seconds=seconds)
-    return Reference(bounds.reliability_interval, bounds.failure_interval, "bounds")
+    return Reference(
+        bounds.reliability_interval,
+        bounds.failure_interval,
+        "bounds",
+        bounds.log_reliability_interval,
+    )
 
 
 def sampled(
@@ -67,8 +78,9 @@ def sampled(
             _common(found.reliability_interval, known.reliability),
             _common(found.failure_interval, known.failure),
         )
-        if works and fails and (works, fails) != known[:2]:
-            return Reference(works, fails, "sampling")
+        log = _common(found.log_reliability_interval, known.log)
+        if works and fails and log and log != known.log:
+            return Reference(works, fails, "sampling", log)
     return known
 
 

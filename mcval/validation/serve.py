@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from mcval.model.errors import InputError
 from mcval.model.system import quiet_system
 from mcval.validation.candidates import answer_of
-
-UNLOADABLE = "cannot load "
+from mcval.validation.conventions import called, names_of
 
 
 def _loaded(path: Path, name: str) -> Callable[..., Any]:
@@ -25,26 +25,39 @@ def _loaded(path: Path, name: str) -> Callable[..., Any]:
         raise ImportError("it is not a Python file")
     sys.modules["candidate"] = module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
-    return getattr(module, name)
+    if not callable(function := getattr(module, name)):
+        raise TypeError("it is not a function")
+    return function
 
 
-def main(file: str, name: str) -> None:
+def main(file: str, name: str, describe: str = "") -> None:
+    """With a third argument, only say by which names the function is to be called."""
     # The candidate may print and read as it likes, so the protocol moves to other descriptors.
-    requests, replies = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
+    requests, replies = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w", encoding="utf-8")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    sys.argv, function = [file], None
+    sys.argv = [file]
+    try:
+        function = _loaded(Path(file), name)
+        names = names_of(function)
+    except BaseException as error:
+        cause = f"cannot load {name} from {file}: {type(error).__name__}: " * (
+            not isinstance(error, InputError)
+        )
+        print(f"{cause}{error}", file=replies, flush=True)
+        return
+    if describe:
+        print("names", *names or (), file=replies, flush=True)
+        return
     for line in requests:
         topology, pattern, shape, _, *values = line.split()
         system = quiet_system(shape, pattern, topology)
         p = np.array(values, float).reshape(system.shape) if len(values) > 1 else float(values[0])
         try:
-            function = function or _loaded(Path(file), name)
-            answer = answer_of(function(system, p))
+            answer = answer_of(called(function, names, system, p))
             reply = answer.detail.removeprefix("it returned ") or repr(answer.value)
         except BaseException as error:
-            doing = "" if function else f"{UNLOADABLE}{name} from {file}: "
-            reply = f"error {doing}{type(error).__name__}: {error}"
+            reply = f"error {type(error).__name__}: {error}"
         print(ascii(" ".join(reply.split())[:1000])[1:-1], file=replies, flush=True)
 
 

@@ -30,15 +30,13 @@ def shrink(
         return next(filter(fails, itertools.islice(candidates, _MOST_TRIES)), case)
 
     def smaller(kinds: list[tuple[str, str]]) -> Iterator[System]:
-        systems = (system for kind in kinds for system in scope.systems(*kind))
-        return iter(
-            sorted((s for s in systems if s.cells < case.system.cells), key=lambda s: s.cells)
-        )
+        systems = (each for kind in kinds for each in scope.systems(*kind, case.system.cells))
+        return iter(sorted(systems, key=lambda system: system.cells))
 
     own = (case.system.pattern, case.system.topology)
     case = first(variants(smaller([own])))
     # Past the sizes that were searched in full, shorten one axis at a time.
-    while max(case.system.shape) > scope.max_size:
+    while max(case.system.shape) > min(scope.max_size, 8):
         shorter = first(variants(_shortened(case.system, scope)))
         if shorter is case:
             break

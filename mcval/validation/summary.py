@@ -8,8 +8,12 @@ def summary(report: Check) -> str:
     lines = [
         f"{report.verdict}: {report.disagreements} of {report.cases} cases disagree",
         f"Covered {covered['smallest']} to {covered['largest']}, {covered['maps']} of them with "
-        f"maps; {', '.join(covered['topologies'])}; {', '.join(covered['patterns'])}",
+        f"maps; {', '.join(covered['topologies'])}; {_patterns(covered['patterns'])}",
     ]
+    if report.assumed:
+        lines.append(f"Assumed from its parameters: {'; '.join(report.assumed)}")
+    if report.printed_digits:
+        lines.append(f"It prints up to {report.printed_digits} digits, and was judged to those")
     for source, error in report.detectable_rel_error.items():
         lines.append(
             f"{report.judged_by[source]} judged by {source.replace('exact', 'exact values')}: "
@@ -27,4 +31,11 @@ def summary(report: Check) -> str:
             *(f"  It would be right with {name}" for name in example.explanations),
             f"  Reproduce with: {example.reproduce}",
         ]
-    return "\n".join(lines)
+    return "\n".join([*lines, *(f"Hint: {hint}" for hint in report.hints)])
+
+
+def _patterns(patterns: list[str]) -> str:
+    if len(patterns) <= 8:
+        return ", ".join(patterns)
+    some = sorted(patterns, key=len)[: len(patterns) // 2 : len(patterns) // 6]
+    return f"{len(patterns)} patterns, such as {', '.join(some)}"

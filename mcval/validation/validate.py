@@ -20,7 +20,7 @@ from mcval.sampling.estimate import Estimate
 from mcval.sampling.estimators.table import ESTIMATORS
 from mcval.sampling.states import checked_seed
 from mcval.simulation.choice import certain
-from mcval.simulation.cluster import Client
+from mcval.simulation.pools import Client
 from mcval.simulation.simulate import simulate
 from mcval.simulation.stopping import Stopping
 from mcval.simulation.store import Store

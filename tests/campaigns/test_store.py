@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from mcval import InputError, System, load, merge, plots, simulate
 from mcval.sampling.estimate import Tally
 from mcval.sampling.estimators.table import ESTIMATORS
-from mcval.simulation import cluster
+from mcval.simulation import pools
 from mcval.simulation.store import Store, read
 
 SYSTEM = System("10x10", "2x2")
@@ -32,7 +32,7 @@ def run(samples, **options):
 
 
 def forbid_sampling(monkeypatch):
-    monkeypatch.setattr(cluster, "run", lambda *_: pytest.fail("it sampled again"))
+    monkeypatch.setattr(pools, "run", lambda *_: pytest.fail("it sampled again"))
 
 
 @pytest.mark.parametrize("method", ESTIMATORS)

@@ -56,7 +56,7 @@ def test_one_seed_gives_one_answer_under_any_tiling_and_threads(method, monkeypa
     assert jax.local_device_count() == 2
     expected = answer()
     monkeypatch.setattr(tiles, "WORDS", 2**11)
-    monkeypatch.setattr("mcval.simulation.cluster.threads", lambda: 5)
+    monkeypatch.setattr("mcval.simulation.pools.threads", lambda: 5)
     assert answer() == expected
 
 

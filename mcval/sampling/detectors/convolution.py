@@ -12,6 +12,7 @@ from mcval.model.errors import TooLargeError
 from mcval.model.system import System
 
 _BATCH_CELLS = 2**20
+_MOST_AXES = 3
 _MOST_CELLS = 2**25
 _MOST_PRODUCTS = 1e11
 
@@ -35,12 +36,26 @@ def detect(system: System, states: jax.Array) -> jax.Array:
     for window in system.windows:
         margins = [(0, (e - 1) * wrap) for e, wrap in zip(window.extent, system.wraps)]
         padded = jnp.pad(states.astype(jnp.float32), [(0, 0), *margins], mode="wrap")
-        kernel = jnp.asarray(window.mask, jnp.float32)[None, None]
-        strides = (1,) * len(system.shape)
-        sums = lax.conv(padded[:, None], kernel, strides, "VALID", lax.Precision.HIGHEST)
+        sums = _convolved(padded, window.mask)
         # A device may convolve by FFT, and return whole numbers only nearly.
         failed |= (sums > window.threshold - 0.5).reshape(len(states), -1).any(axis=1)
     return failed
+
+
+def _convolved(states: jax.Array, mask: np.ndarray) -> jax.Array:
+    """[sample, *axes] with a mask. A GPU convolves three axes at most, so any more are summed."""
+    if mask.ndim <= _MOST_AXES:
+        kernel = jnp.asarray(mask, jnp.float32)[None, None]
+        return lax.conv(states[:, None], kernel, (1,) * mask.ndim, "VALID", lax.Precision.HIGHEST)[
+            :, 0
+        ]
+    starts = states.shape[1] - len(mask) + 1
+    layers = (
+        states[:, first : first + starts].reshape(-1, *states.shape[2:])
+        for first in range(len(mask))
+    )
+    sums = functools.reduce(jnp.add, map(_convolved, layers, mask))
+    return sums.reshape(len(states), starts, *sums.shape[1:])
 
 
 def check_size(system: System) -> None:

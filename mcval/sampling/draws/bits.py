@@ -17,12 +17,13 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from mcval.model.components import Components
 from mcval.sampling.compiling import TUNING
 from mcval.sampling.draws.threefry import words
 
-_TOGETHER, _TURNS = 5, 9
+_TOGETHER, _TURNS, _MOST_MENDED = 5, 9, 256
 _UNFINISHED = np.uint32(0x5A3C96E1)  # A finished word with this value is merely worked out twice.
 _REVERSED = np.packbits(np.unpackbits(np.arange(256, dtype=np.uint8)), bitorder="little")
 
@@ -49,26 +50,67 @@ def digits(rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return head, _REVERSED[leading.astype(">u4", order="C").view(np.uint8)].view("<u4")
 
 
-@functools.partial(jax.jit, compiler_options=TUNING)
-def draw(origin: jax.Array, cells: Cells) -> tuple[jax.Array, jax.Array]:
-    """The words, a set bit for a failed component; and whether any of them is unfinished."""
+def _lanes_of(cells: Cells, place: int) -> jax.Array:
+    """One bit of `head`, in every lane."""
+    return ((cells.head << (31 - place)).astype(jnp.int32) >> 31).astype(jnp.uint32)
 
-    def lanes_of(place: int) -> jax.Array:
-        return ((cells.head << (31 - place)).astype(jnp.int32) >> 31).astype(jnp.uint32)
 
+def _tossed_together(origin: jax.Array, cells: Cells) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """After five tosses: the lanes that came out 1, those still waiting, and the sixth word."""
     *tosses, stream = (word for layer in range(3) for word in words(origin, cells.offset, layer))
     hit = jnp.zeros_like(stream)
-    waiting, turn_start = ~hit, hit + 1
+    waiting = ~hit
     for index, toss in enumerate(tosses):
-        hit |= waiting & toss & lanes_of(_TOGETHER - 1 - index)
+        hit |= waiting & toss & _lanes_of(cells, _TOGETHER - 1 - index)
         waiting &= ~toss
+    return hit, waiting, stream
+
+
+def _marked(origin: jax.Array, cells: Cells) -> jax.Array:
+    """The words, with a mark in place of any that `_TURNS` turns do not finish."""
+    hit, waiting, stream = _tossed_together(origin, cells)
+    turn_start = jnp.ones_like(hit)
     for _ in range(_TURNS):
         lane, one = jnp.where(stream != 0, waiting & -waiting, 0), stream & -stream
         # Multiplying by a single bit lines the digits up with this lane's tosses.
         hit |= jnp.where(one & (cells.tail * turn_start) != 0, lane, 0)
         waiting, stream, turn_start = waiting ^ lane, stream ^ one, one + one
-    drawn = jnp.where(waiting != 0, _UNFINISHED, hit ^ lanes_of(_TOGETHER))
+    return jnp.where(waiting != 0, _UNFINISHED, hit ^ _lanes_of(cells, _TOGETHER))
+
+
+@functools.partial(jax.jit, compiler_options=TUNING)
+def draw(origin: jax.Array, cells: Cells) -> tuple[jax.Array, jax.Array]:
+    """The words, a set bit for a failed component; and whether any of them is unfinished."""
+    drawn = _marked(origin, cells)
     return drawn, (drawn.reshape(-1, 256) == _UNFINISHED).any(axis=0)
+
+
+@jax.jit
+def draw_without_host(origin: jax.Array, cells: Cells) -> tuple[jax.Array, jax.Array]:
+    """The words of `draw`, with the unfinished ones finished on the device; and whether it failed.
+
+    A tile for a GPU nearly always has an unfinished word, and it should not wait for the host.
+    """
+    drawn = _marked(origin, cells)
+    doubtful = drawn == _UNFINISHED
+    (at,) = jnp.nonzero(doubtful, size=_MOST_MENDED, fill_value=len(drawn))
+    few = Cells(*(part.take(at, mode="clip") for part in cells))
+    hit, waiting, _ = _tossed_together(origin, few)
+    random = jnp.stack(
+        [word for layer in (2, 3, 4) for word in words(origin, few.offset, layer)][1:]
+    )
+
+    def toss(index: jax.Array, state: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+        hit, waiting, zeros = state
+        shows_one = random[index >> 5] >> (index & 31).astype(jnp.uint32) & 1 == 1
+        # Past 32 zeros the digits run out, and the lane is left waiting.
+        lane = jnp.where(shows_one & (zeros < 32), waiting & -waiting, 0)
+        hit |= jnp.where(few.tail >> zeros & 1 == 1, lane, 0)
+        return hit, waiting ^ lane, jnp.where(lane != 0, 0, zeros + 1)
+
+    hit, waiting, _ = lax.fori_loop(0, 32 * len(random), toss, (hit, waiting, jnp.zeros_like(hit)))
+    lost = ((waiting != 0) & (at < len(drawn))).any() | (doubtful.sum() > _MOST_MENDED)
+    return drawn.at[at].set(hit ^ _lanes_of(few, _TOGETHER), mode="drop"), lost
 
 
 def reference(origin: np.ndarray, offset: int, rate: float) -> int:

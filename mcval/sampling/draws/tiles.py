@@ -9,8 +9,9 @@ tiling.
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -18,12 +19,16 @@ import numpy as np
 
 from mcval.model.components import Components
 from mcval.model.system import System
+from mcval.sampling.devices import accelerated
 from mcval.sampling.draws import bits
 from mcval.sampling.draws.threefry import address
 from mcval.sampling.windows import start_kinds, starts
 
 WORDS = 2**18
 """Drawn at a time: a megabyte, which stays in the processor's cache."""
+
+ACCELERATOR_WORDS = 2**24
+"""On a GPU: 64 MB, so that a kernel runs far longer than it takes to launch."""
 
 _LARGE_LATTICE = 2**23  # Past this many cells, 32 samples at a time are work enough.
 Corner = tuple[int, ...]
@@ -46,7 +51,8 @@ class Tiling:
         extents = np.array([window.extent for window in system.windows])
         counts = np.array([starts(system, window) for window in system.windows])
         total, margin, reach = counts.max(0), extents.max(0) - 1, (counts + extents - 1).max(0)
-        room = WORDS if system.cells > _LARGE_LATTICE else WORDS // 8
+        size = ACCELERATOR_WORDS if accelerated() else WORDS
+        room = size if system.cells > _LARGE_LATTICE else size // 8
         core, extent = total, reach
         while not whole and extent.prod() > room:
             axis = np.argmax(core / (margin + 1))
@@ -55,7 +61,7 @@ class Tiling:
                 break
             core = np.where(np.arange(len(core)) == axis, -(-core // 2), core)
             extent = np.minimum(core + margin, reach)
-        words = max(min(WORDS // math.prod(extent.tolist()), 2**32 // system.cells), 1)
+        words = max(min(size // math.prod(extent.tolist()), 2**32 // system.cells), 1)
         return cls(system, tuple(core.tolist()), tuple(extent.tolist()), words)
 
     @classmethod
@@ -111,13 +117,46 @@ class States:
         self, seed: int, group: int, corner: Corner, use: bits.Use = jnp.asarray
     ) -> np.ndarray:
         """What `use` makes of one group's words: flat [cell, word], with padding after them."""
+        cells, rates = self._prepared(corner)
+        return bits.draw_exactly(
+            self.tiling.origin(seed, group), cells, rates, self.tiling.words, use
+        )
+
+    def over_tiles(
+        self,
+        seed: int,
+        group: int,
+        use: Callable[[Corner, jax.Array], jax.Array],
+        join: Callable[[Any, Any], Any],
+        settled: Callable[[np.ndarray], bool] = lambda total: False,
+    ) -> np.ndarray:
+        """What `use` makes of each tile, joined. The CPU stops early once that is `settled`.
+
+        An accelerator is handed all the tiles before the host waits for any.
+        """
+        total, lost = np.uint32(0), False
+        if accelerated():
+            for corner in self.tiling.corners():
+                drawn, failed = bits.draw_without_host(
+                    self.tiling.origin(seed, group), self._prepared(corner)[0]
+                )
+                total, lost = join(total, use(corner, drawn)), failed | lost
+            if not lost:
+                return np.asarray(total)
+        found = np.zeros((), np.uint32)
+        for corner in self.tiling.corners():
+            found = join(found, self.draw(seed, group, corner, functools.partial(use, corner)))
+            if settled(found):
+                break
+        return found
+
+    def _prepared(self, corner: Corner) -> tuple[bits.Cells, np.ndarray]:
+        """The latest tile is kept on each device, since a small lattice has only one."""
         device = jax.config.jax_default_device  # type: ignore[attr-defined]
         latest = self._latest.get(device)
         if latest is None or latest[0] != corner:
             latest = self._latest[device] = (corner, *self._cells(corner))
-        return bits.draw_exactly(
-            self.tiling.origin(seed, group), *latest[1:], self.tiling.words, use
-        )
+        return latest[1:]
 
     def _cells(self, corner: Corner) -> tuple[bits.Cells, np.ndarray]:
         tiling = self.tiling

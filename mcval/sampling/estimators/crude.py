@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 
 import jax
 import numpy as np
@@ -14,7 +15,7 @@ from mcval.model.system import System
 from mcval.sampling.compiling import TUNING
 from mcval.sampling.detectors import sliced
 from mcval.sampling.draws.bits import unpacked
-from mcval.sampling.draws.tiles import States, Tiling
+from mcval.sampling.draws.tiles import Corner, States, Tiling
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.intervals import binomial
 
@@ -47,12 +48,12 @@ class Sampler:
         self.constants: Constants = {}
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
-        failed = np.zeros(self.tiling.words, np.uint32)
-        for corner in self.tiling.corners():
-            detector = functools.partial(detect, self.tiling, owned=self.tiling.owned(corner))
-            failed |= self.states.draw(seed, group, corner, detector)
-            if failed.min() == 0xFFFFFFFF:
-                break
+        def failing(corner: Corner, drawn: jax.Array) -> jax.Array:
+            return detect(self.tiling, drawn, self.tiling.owned(corner))
+
+        failed = self.states.over_tiles(
+            seed, group, failing, operator.or_, lambda lanes: lanes.min() == 0xFFFFFFFF
+        )
         return unpacked(failed)[part]
 
 

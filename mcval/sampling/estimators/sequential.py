@@ -12,6 +12,7 @@ in a ring of slots; those that wrap past the last row keep slots of their own.
 import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -26,6 +27,7 @@ from mcval.model.system import System
 from mcval.sampling.draws.threefry import address, words
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.estimators import crude
+from mcval.sampling.intervals import student_quantile
 from mcval.sampling.windows import occurring
 
 UNIT = 1000
@@ -146,50 +148,85 @@ class Sampler:
         return np.array([4 * round(log * _SCALE) + (fewest < _FEWEST_PARTICLES)])
 
 
+class Particles(NamedTuple):
+    """`counters` is [slot, particle], with a last slot that takes the writes to no placement."""
+
+    counters: jax.Array
+    log_weights: jax.Array
+
+
 @functools.partial(jax.jit, static_argnums=0)
 def replicate(plan: Plan, origin: jax.Array, table: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """log R by one set of particles, and the fewest effective particles along the way."""
-    cells, width = plan.system.cells, plan.width
-    particles = jnp.arange(UNIT, dtype=jnp.uint32)
-    most = max(window.threshold for window in plan.system.windows)
-    Pair = tuple[jax.Array, jax.Array]
-    State = tuple[jax.Array, jax.Array, jax.Array]
+    """log R by one set of particles, and the fewest effective particles along the way.
 
-    def step(cell: jax.Array, state: Pair) -> Pair:
-        counters, weight = state
-        at = tuple(i % n for i, n in zip(jnp.unravel_index(cell, plan.shape), table.shape))
-        cut, works, fails, forced = table[at]
-        slots, fatal = plan.slots(cell)
-        counts = counters[slots]
-        must_work = (counts == fatal[:, None]).any(axis=0)
-        failed = ~must_work & (words(origin, particles, cell.astype(jnp.uint32))[0] < cut)
-        weight += jnp.where(must_work, forced, jnp.where(failed, fails, works))
-        return counters.at[slots].set((counts + failed) * (fatal >= 0)[:, None]), weight
+    Both loops have a fixed length, so a device need not ask the host whether to go on.
+    """
+    cells = plan.system.cells
 
-    def segment(index: jax.Array, state: State) -> State:
+    def segment(index: jax.Array, state: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         counters, log, fewest = state
-        first, stop = index * plan.segment, jnp.minimum((index + 1) * plan.segment, cells)
-        counters, weight = lax.fori_loop(first, stop, step, (counters, jnp.zeros(UNIT)))
-        shares = jnp.exp(weight - weight.max())
-        total = shares.cumsum()
-        log += weight.max() + jnp.log(total[-1] / UNIT)
-        fewest = jnp.minimum(fewest, total[-1] ** 2 / (shares**2).sum())
-        # Systematic resampling: a comb with one random shift.
-        shift = words(origin, np.array([UNIT], np.uint32), first.astype(jnp.uint32))[0] / 2**32
-        teeth = jnp.ceil(total / total[-1] * UNIT - shift).astype(jnp.int32)
-        parents = jnp.zeros(UNIT, jnp.int32).at[teeth].add(1, mode="drop").cumsum()
-        # The slots of the rows that begin in the next segment are cleared for them.
-        row, begins = (
-            jnp.arange(plan.counters + 1) // (plan.counters // plan.rows),
-            -(-stop // width),
+        first = index * plan.segment
+        particles = lax.fori_loop(
+            0,
+            plan.segment,
+            lambda step, particles: _draw_cell(plan, origin, table, first + step, particles),
+            Particles(counters, jnp.zeros(UNIT)),
         )
-        begun = -(-(stop + plan.segment) // width) - begins
-        kept = (row >= plan.ring) | ((row - begins) % plan.ring >= begun)
-        return counters.take(parents, axis=1, mode="clip") * kept[:, None], log, fewest
+        log_mean, effective, parents = _resample(origin, first, particles.log_weights)
+        kept = _slots_kept(plan, jnp.minimum(first + plan.segment, cells))
+        counters = particles.counters.take(parents, axis=1, mode="clip") * kept[:, None]
+        return counters, log + log_mean, jnp.minimum(fewest, effective)
 
+    most = max(window.threshold for window in plan.system.windows)
     counters = jnp.zeros((plan.counters + 1, UNIT), jnp.int8 if most < 128 else jnp.int16)
     start = (counters, jnp.float64(0), jnp.float64(UNIT))
-    return lax.fori_loop(0, -(-cells // plan.segment), segment, start)[1:]
+    _, log, fewest = lax.fori_loop(0, -(-cells // plan.segment), segment, start)
+    return log, fewest
+
+
+def _draw_cell(
+    plan: Plan, origin: jax.Array, table: jax.Array, cell: jax.Array, particles: Particles
+) -> Particles:
+    """Draw one cell of every particle. A cell past the end of the lattice changes no weight."""
+    at = tuple(i % n for i, n in zip(jnp.unravel_index(cell, plan.shape), table.shape))
+    cut, log_if_working, log_if_failed, log_if_forced = jnp.where(
+        cell < plan.system.cells, table[at], 0
+    )
+    slots, fatal = plan.slots(cell)
+    counts = particles.counters[slots]
+    must_work = (counts == fatal[:, None]).any(axis=0)
+    random = words(origin, jnp.arange(UNIT, dtype=jnp.uint32), cell.astype(jnp.uint32))[0]
+    failed = ~must_work & (random < cut)
+    log = jnp.where(must_work, log_if_forced, jnp.where(failed, log_if_failed, log_if_working))
+    counters = particles.counters.at[slots].set((counts + failed) * (fatal >= 0)[:, None])
+    return Particles(counters, particles.log_weights + log)
+
+
+def _resample(
+    origin: jax.Array, cell: jax.Array, log_weights: jax.Array
+) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """The log of the mean weight, the effective number of particles, and each new one's parent.
+
+    The resampling is systematic: a comb with one random shift is laid over the weights.
+    """
+    shares = jnp.exp(log_weights - log_weights.max())
+    total = shares.cumsum()
+    shift = words(origin, np.array([UNIT], np.uint32), cell.astype(jnp.uint32))[0] / 2**32
+    teeth = jnp.ceil(total / total[-1] * UNIT - shift).astype(jnp.int32)
+    parents = jnp.zeros(UNIT, jnp.int32).at[teeth].add(1, mode="drop").cumsum()
+    return (
+        log_weights.max() + jnp.log(total[-1] / UNIT),
+        total[-1] ** 2 / (shares**2).sum(),
+        parents,
+    )
+
+
+def _slots_kept(plan: Plan, drawn: jax.Array) -> jax.Array:
+    """All the slots but those of the rows that begin in the next segment, which are cleared."""
+    row_of_slot = jnp.arange(plan.counters + 1) // (plan.counters // plan.rows)
+    next_row = -(-drawn // plan.width)
+    new_rows = -(-(drawn + plan.segment) // plan.width) - next_row
+    return (row_of_slot >= plan.ring) | ((row_of_slot - next_row) % plan.ring >= new_rows)
 
 
 def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
@@ -212,7 +249,7 @@ def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
             else f"an interval needs two replicates; ask for at least {2 * UNIT:,} samples"
         )
         return Summary(from_log(log), -math.inf, 0.0, math.nan, True, warning)
-    t = -scipy.special.stdtrit(count - 1, alpha / 2)
+    t = student_quantile(count - 1, alpha / 2)
     relative = math.sqrt(times @ np.expm1(logs - log) ** 2 / (count - 1) / count)
     cox = t * math.sqrt(variance / count + variance**2 / (2 * (count - 1)))
     # What all the particles missed leaves no trace in their spread.

@@ -7,6 +7,7 @@ for F. As F shrinks S tends to 1, so the cost of a relative error falls.
 
 import functools
 import math
+import operator
 
 import jax
 import numpy as np
@@ -63,12 +64,13 @@ class Sampler:
 
     def _counts(self, seed: int, group: int, first: int, stop: int) -> np.ndarray:
         forced = list(self.placements.draw(seed, group * self.group + first, stop - first))
-        counts = np.zeros(stop - first, int)
-        for corner in self.tiling.corners():
-            masks, owned = self._masks(forced, first, corner), self.tiling.owned(corner)
-            counter = functools.partial(count, self.tiling, masks=masks, owned=owned)
-            counts += self.states.draw(seed, group, corner, counter)[first:stop]
-        return counts
+
+        def counted(corner: Corner, drawn: jax.Array) -> jax.Array:
+            return count(
+                self.tiling, drawn, self._masks(forced, first, corner), self.tiling.owned(corner)
+            )
+
+        return self.states.over_tiles(seed, group, counted, operator.add)[first:stop].astype(int)
 
     def _masks(self, forced: list[Forced], first: int, corner: Corner) -> np.ndarray:
         """The lanes of a tile that are forced to work, and to fail."""

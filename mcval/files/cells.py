@@ -1,0 +1,125 @@
+"""What a cell of a map can be: a probability, a blank, a label, or a number gone wrong."""
+
+import itertools
+import re
+from contextlib import suppress
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcval.files.grids import Line, place
+from mcval.files.text import tidied
+from mcval.files.units import Unit, split_unit, unit_in, value_of
+from mcval.model.errors import InputError, shown
+
+_BLANK = re.compile(r"|[-+]?nan|#?n/?a", re.I)
+_MISTYPED = re.compile(
+    r"[-+]?(inf|null|none|true|false)|#[a-z].*[!?a]|=.*|[\W_]+|[^\w#]{1,2}[0-9].*"
+    r"|\W{0,2}([oil]|[a-z](?=0))?[0-9o]*[.,]+[0-9oil]*[0-9]\S*( .*)?|[0-9][.,]\S*|[0-9oil]+e-\S*",
+    re.I,
+)
+
+
+class Candidate(NamedTuple):
+    """One way to read a file as a map, and what that drops or changes, in words."""
+
+    array: np.ndarray
+    notes: list[str]
+
+
+def is_blank(cell: str) -> bool:
+    return bool(_BLANK.fullmatch(cell))
+
+
+def is_word(cell: str) -> bool:
+    """Whether a cell is surely text, and so can be a label."""
+    plain = tidied(cell)
+    if plain in ("%", "(%)", "[%]", "‰"):
+        return True
+    return not (is_blank(plain) or split_unit(plain) or _MISTYPED.fullmatch(plain))
+
+
+def whole_numbers(cells: list[str]) -> list[int] | None:
+    found = [re.fullmatch(r"(-?[0-9]{1,9})([.,]0+)?", tidied(cell)) for cell in cells]
+    return [int(each[1]) for each in found if each] if all(found) else None
+
+
+def counts(cells: list[str], fewest: int = 2, either_way: bool = False) -> bool:
+    """Whether the cells could be numbered labels."""
+    numbers = whole_numbers(cells) or []
+    rising = {a < b if a != b else None for a, b in itertools.pairwise(numbers)}
+    return len(numbers) >= fewest and (rising <= {True} or (either_way and rising == {False}))
+
+
+@dataclass(frozen=True)
+class Converter:
+    """Turns cells into probabilities. `absent` is the value of a blank, if blanks are allowed."""
+
+    path: Path
+    rational: bool
+    absent: float | None
+    unit: Unit | None = None
+    blanks: list[int] = field(default_factory=list, init=False)
+
+    def under(self, texts: list[tuple[int, str]]) -> "Converter":
+        """A converter with the unit that any of these titles or labels gives, each with its row."""
+        units = {}
+        for number, text in texts:
+            try:
+                units[unit_in(text)] = number
+            except InputError as error:
+                raise InputError(f"{self.path}, row {number}: {error}") from None
+        named = [unit for unit in units if unit]
+        if len(named) > 1:
+            raise InputError(
+                f"{self.path}, row {units[named[1]]}: both {named[0].name} and {named[1].name} are "
+                "named; give all the values in one unit"
+            )
+        return Converter(self.path, self.rational, self.absent, named[0] if named else None)
+
+    def notes(self) -> list[str]:
+        notes = [f"taking the values as {self.unit.name}"] if self.unit else []
+        return notes + [f"with no component in {len(self.blanks):,} cells"] * bool(self.blanks)
+
+    def row(self, line: Line, first: int, stop: int) -> Any:
+        cells = line.cells[first:stop] + [""] * (stop - max(len(line.cells), first))
+        joined = "," + ",".join(cells)
+        if not (self.rational or self.unit or "_" in joined or re.search(",0[0-9]+(,|$)", joined)):
+            with suppress(ValueError):
+                quick = np.array([cell.replace(",", ".") for cell in cells], float)
+                if ((quick >= 0) & (quick <= 1)).all():
+                    return quick
+        return [
+            self.value(cell, line.number, column) for column, cell in enumerate(cells, first + 1)
+        ]
+
+    def value(self, cell: str, row: int, column: int) -> Fraction:
+        try:
+            return self._value(cell)
+        except InputError as error:
+            raise InputError(f"{place(self.path, row, column)}: {error}") from None
+
+    def _value(self, cell: str) -> Fraction:
+        if is_blank(cell):
+            if self.absent is None:
+                raise InputError(
+                    f"it is {shown(cell) if cell else 'empty'}; if such cells hold no component, "
+                    "as off the edge of a wafer, say so with --absent"
+                )
+            self.blanks.append(1)
+            return Fraction(self.absent)
+        if re.fullmatch("0[0-9]+", cell):
+            raise InputError(
+                f"{shown(cell)} looks like a bin code, and codes are not probabilities"
+            )
+        value = value_of(cell, self.unit)
+        if not 0 <= value <= 1:
+            hint = "; if it is a percentage, add a % sign" * (1 < value <= 100 and not self.unit)
+            raise InputError(f"{shown(cell)} does not lie between 0 and 1{hint}")
+        return value
+
+    def array(self, values: Any) -> np.ndarray:
+        return np.array(values, object if self.rational else float)

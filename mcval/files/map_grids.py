@@ -1,0 +1,167 @@
+"""A map laid out as the lattice is, with or without a title and labels round it."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from mcval.files.cells import Candidate, Converter, counts, is_blank, is_word, whole_numbers
+from mcval.files.grids import Line, place
+from mcval.files.text import numeral
+from mcval.files.units import unit_in
+from mcval.model import limits
+from mcval.model.errors import InputError, shown
+
+_CORNERS = re.compile(r"rows?|index|idx|id|no\.?|slot|[ixy]|.+[\\/].+", re.I)
+
+
+class Page(NamedTuple):
+    """A file's rows: those above the numbers, the numbers, comments, and the empty ones."""
+
+    headings: list[Line]
+    body: list[Line]
+    comments: list[Line]
+    blanks: list[Line]
+
+    @classmethod
+    def of(cls, lines: list[Line]) -> "Page":
+        page = cls([], [], [], [])
+        for line in lines:
+            if not line.cells:
+                page.blanks.append(line)
+            elif re.match(r"[#%](?![A-Z/0]+[!?A])|[-=*]{4,}$", line.cells[0]):
+                page.comments.append(line)
+            else:
+                (page.body if page.body or not _is_heading(line) else page.headings).append(line)
+        return page
+
+    def texts(self, header: Line | None = None) -> list[tuple[int, str]]:
+        """The titles and comments as text, with their rows. A `header` is left out."""
+        lines = (line for line in self.headings + self.comments if line is not header)
+        return [(line.number, " ".join(filter(None, line.cells))) for line in lines]
+
+
+def _is_heading(line: Line) -> bool:
+    """Whether a row is a title or names the columns. One with a mistyped number does neither."""
+    cells = [cell for cell in line.cells[:200] if cell]
+    if re.fullmatch(r"1\.0+e[+-][0-9]+ ?\*", " ".join(cells)):  # MATLAB's common factor.
+        return True
+    words = sum(map(is_word, cells))
+    # A title may end in a year or a serial number.
+    numbered = len(cells) == 2 and cells[-1].isdigit() and cells[-1] not in ("0", "1")
+    return 2 * words > len(cells) or (words == 1 and numbered)
+
+
+class Layout(NamedTuple):
+    """The rows of numbers, the first column of them, and any row of labels that was left off."""
+
+    rows: list[Line]
+    margin: int
+    labelled: bool
+    header: Line | None
+
+
+def layouts(page: Page) -> Iterator[Layout]:
+    """Each choice of what is a label; the most labels first."""
+    lines = page.body
+    margin = min(next(i for i, cell in enumerate(line.cells) if cell) for line in lines)
+    top = lines[0].cells[margin:]
+    cornered = not numeral(top[0]) and counts(top[1:], 2 if top[0] else 1, either_way=True)
+    cornered = cornered and (not top[0] or is_word(top[0]))
+    numbered = len(lines) > 1 and (cornered or counts(top))
+    above = page.headings[-1] if page.headings else None
+    for rows, header in [(lines[1:], lines[0])] * numbered + [(lines, above)]:
+        first = [line.cells[margin] for line in rows]
+        corner = header.cells[margin] if header and len(header.cells) > margin + 1 else None
+        announced = corner is not None and bool(not corner or _CORNERS.fullmatch(corner))
+        numbers = counts(first, 1 if cornered or announced else 2, cornered or announced)
+        words = all(map(is_word, first)) and len(set(first)) == len(first)
+        if (words or numbers) and max(len(line.cells) for line in rows) > margin + 1:
+            yield Layout(rows, margin, True, header)
+            if numbers and announced:
+                return
+        yield Layout(rows, margin, False, header)
+
+
+def grids(page: Page, layout: Layout, plain: Converter) -> list[Candidate]:
+    """The map; and where blanks hold no component, also the map with its empty margins."""
+    rows, margin, labelled, header = layout
+    first, width = margin + labelled, len(rows[0].cells)
+    if plain.absent is not None:
+        width = max(len(line.cells) for line in rows)
+    limits.within(len(rows) * (width - first), limits.MAP_CELLS, f"values in {plain.path}")
+    header = header if header and len(header.cells) >= max(width, 2) else None
+    _check_headings(page, width, plain)
+    converter = plain.under(page.texts(header) + _label_texts(layout, header, plain))
+    inside = [line for line in page.blanks if rows[0].number < line.number < rows[-1].number]
+    notes = _dropped(page, layout, header)
+    if plain.absent is None:
+        for line in (line for line in rows if len(line.cells) != width):
+            raise InputError(
+                f"{place(plain.path, line.number, min(width, len(line.cells)) + 1)}: this row has "
+                f"{len(line.cells)} cells, and row {rows[0].number} has {width}; if the empty "
+                "cells hold no component, say so with --absent"
+            )
+        notes += [f"skipping {len(inside):,} empty rows"] * bool(inside)
+        array = converter.array([converter.row(line, first, width) for line in rows])
+        return [Candidate(array, notes + converter.notes())]
+    start = max((line.number for line in (*page.headings, header) if line), default=0)
+    outer = [line for line in page.blanks if line.number > start and not labelled]
+    widest = max(len(header.cells) if header else 0, *(line.width for line in rows))
+    found = []
+    for blanks, columns in (
+        (outer or inside, (first * labelled, widest)),
+        (inside, (first, width)),
+    ):
+        fresh = Converter(plain.path, plain.rational, plain.absent, converter.unit)
+        array = fresh.array([fresh.row(line, *columns) for line in sorted(rows + blanks)])
+        found.append(Candidate(array, notes + fresh.notes()))
+    return found
+
+
+def _check_headings(page: Page, width: int, plain: Converter) -> None:
+    """Refuse a row of the map's own width that was taken for a heading, and may hold data."""
+    for line in (line for line in page.headings if len(line.cells) == width > 2):
+        cells = [cell for cell in line.cells[1:] if cell]
+        codes = len(set(cells)) < len(cells) and all(len(c) < 3 and c not in "pq%" for c in cells)
+        for column, cell in enumerate(line.cells, 1):
+            if re.fullmatch(r"0[0-9]*|1|[0-9]*[.,][0-9]+.*|=.*", cell) or (codes and column > 1):
+                raise InputError(
+                    f"{place(plain.path, line.number, column)}: this row is as wide as the map, "
+                    "but holds neither labels nor probabilities alone; codes such as "
+                    f"{shown(line.cells[1])} are not probabilities"
+                )
+
+
+def _label_texts(layout: Layout, header: Line | None, plain: Converter) -> list[tuple[int, str]]:
+    """The labels, which must name a unit for all the columns or rows or else for none."""
+    columns = [(header.number, cell) for cell in header.cells] if header else []
+    first = layout.margin + layout.labelled
+    rows = [(line.number, line.cells[layout.margin]) for line in layout.rows] * layout.labelled
+    for labels in (columns[first:], rows):
+        plain.under(labels)
+        named = [bool(unit_in(text)) for _, text in labels]
+        if any(named) and not all(named):
+            number, text = labels[named.index(False)]
+            raise InputError(
+                f"{plain.path}, row {number}: {shown(text)} has no unit, and "
+                f"{shown(labels[named.index(True)][1])} has; give all the values in one unit"
+            )
+    return columns + rows
+
+
+def _dropped(page: Page, layout: Layout, header: Line | None) -> list[str]:
+    above = {line.number for line in (*page.headings, *page.comments, header) if line}
+    parts = [f"{len(above)} {'row' if len(above) == 1 else 'rows'} of text or labels"] * bool(above)
+    parts += ["a column of labels"] * layout.labelled + ["an empty margin"] * bool(layout.margin)
+    return [f"leaving off {' and '.join(parts)}"] * bool(parts)
+
+
+def looks_like_a_list(page: Page) -> bool:
+    """Whether the rows could be two coordinates and a probability, with no header to say so."""
+    rows = [line.cells for line in page.body]
+    if len(rows) < 3 or any(len(row) != 3 for row in rows):
+        return False
+    places = {tuple(row[:2]) for row in rows}
+    whole = whole_numbers([cell for row in rows for cell in row[:2]])
+    last = [row[2] for row in rows if not is_blank(row[2])]
+    return len(places) == len(rows) and bool(whole) and not whole_numbers(last)
