@@ -7,23 +7,35 @@ from mcval import plots, testing
 from mcval.analysis.arrange import Arrangement, arrange
 from mcval.analysis.compare import Ordering, compare
 from mcval.analysis.importance import importance
+from mcval.analysis.inversion import Inversion
+from mcval.analysis.invert import invert
 from mcval.analysis.lifetime import Lifetime, expected_failures, lifetime
+from mcval.analysis.occurrences import (
+    Occurrences,
+    OccurrencesEstimate,
+    estimate_occurrences,
+    occurrences,
+)
 from mcval.analysis.pivotal import ImportanceEstimate, estimate_importance
 from mcval.analysis.signature import SignatureEstimate, estimate_signature, signature
 from mcval.bounds.approximate import Approximation, approximate
-from mcval.bounds.bound import Bound, BoundSet, bound
-from mcval.exact.solve import polynomial, solve
+from mcval.bounds.bound import Bound, BoundSet
+from mcval.dispatch.bound import bound
+from mcval.dispatch.sample import sample
+from mcval.dispatch.solve import solve
+from mcval.exact.solve import polynomial
 from mcval.files.maps import read_map
 from mcval.model.errors import InputError, ReadingWarning, TooLargeError
 from mcval.model.results import Value
 from mcval.model.system import NoPlacementWarning, System
 from mcval.sampling.curve import Curve
 from mcval.sampling.estimate import CollapseWarning, Estimate
-from mcval.sampling.states import fails, sample
+from mcval.sampling.states import fails
 from mcval.simulation.simulate import simulate
 from mcval.simulation.store import merge
 from mcval.studies.points import Point, load
 from mcval.studies.study import run_study
+from mcval.studies.tables import Table, table
 from mcval.validation.audit import Audit, AuditRow, audit, example_table
 from mcval.validation.check import Check, Counterexample, check
 from mcval.validation.comparisons import Comparison
@@ -46,13 +58,17 @@ __all__ = [
     "Estimate",
     "ImportanceEstimate",
     "InputError",
+    "Inversion",
     "Lifetime",
     "NoPlacementWarning",
+    "Occurrences",
+    "OccurrencesEstimate",
     "Ordering",
     "Point",
     "ReadingWarning",
     "SignatureEstimate",
     "System",
+    "Table",
     "TooLargeError",
     "Validation",
     "Value",
@@ -63,14 +79,17 @@ __all__ = [
     "check",
     "compare",
     "estimate_importance",
+    "estimate_occurrences",
     "estimate_signature",
     "example_table",
     "expected_failures",
     "fails",
     "importance",
+    "invert",
     "lifetime",
     "load",
     "merge",
+    "occurrences",
     "plots",
     "polynomial",
     "read_map",
@@ -79,6 +98,7 @@ __all__ = [
     "signature",
     "simulate",
     "solve",
+    "table",
     "testing",
     "validate",
 ]

@@ -14,6 +14,8 @@ LAYERS = [
     "sampling",
     "exact",
     "bounds",
+    "dependence",
+    "dispatch",
     "simulation",
     "studies",
     "analysis",

@@ -10,16 +10,16 @@ from numpy.typing import ArrayLike
 
 from mcval.analysis.branching import MOST_CELLS, Evaluate, Search
 from mcval.analysis.importance import importances
-from mcval.bounds.bound import bound
+from mcval.dispatch.bound import bound
 from mcval.exact.budget import Budget, OverBudgetError
 from mcval.exact.sweep.engine import sweep
 from mcval.exact.sweep.layout import Layout
 from mcval.model import progress
 from mcval.model.components import Components, probabilities
 from mcval.model.errors import InputError
-from mcval.model.options import positive
+from mcval.model.options import independent_only, positive
 from mcval.model.results import Interval, Result, from_log, intervals
-from mcval.model.system import System, as_system
+from mcval.model.system import System, SystemLike, as_system
 from mcval.sampling.windows import placed, window_sums
 
 SECONDS = 60.0
@@ -46,7 +46,10 @@ class Arrangement(Result):
     system: System = field(repr=False)
 
 
-def arrange(system: System, components: ArrayLike, *, max_seconds: float = SECONDS) -> Arrangement:
+@independent_only
+def arrange(
+    system: SystemLike, components: ArrayLike, *, max_seconds: float = SECONDS
+) -> Arrangement:
     """The best placing of components with the given reliabilities, one for each cell.
 
     A search guided by importance comes first. Branch and bound then proves an optimum if it can
@@ -56,8 +59,9 @@ def arrange(system: System, components: ArrayLike, *, max_seconds: float = SECON
     >>> float(best.arrangement[1]), best.optimal
     (0.9, True)
     """
+    system = as_system(system)
     given = probabilities(components, "components").astype(float).ravel()
-    if len(given) != as_system(system).cells:
+    if len(given) != system.cells:
         raise InputError(f"{system} takes {system.cells:,} components, not {len(given):,}")
     seconds = positive(max_seconds, "max_seconds")
     deadline, order = time.monotonic() + seconds, np.argsort(-given, kind="stable")

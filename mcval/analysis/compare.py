@@ -9,8 +9,9 @@ import numpy as np
 
 from mcval.analysis.signature import working_states
 from mcval.exact.budget import GIGABYTES, SECONDS, Budget
+from mcval.model.options import independent_only
 from mcval.model.results import Result
-from mcval.model.system import System
+from mcval.model.system import System, SystemLike, as_system
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -26,8 +27,9 @@ class Ordering(Result):
     b: System = field(repr=False)
 
 
+@independent_only
 def compare(
-    a: System, b: System, *, max_seconds: float = SECONDS, max_gigabytes: float = GIGABYTES
+    a: SystemLike, b: SystemLike, *, max_seconds: float = SECONDS, max_gigabytes: float = GIGABYTES
 ) -> Ordering:
     """Compare two systems of any sizes, whatever the continuous lifetime distribution.
 
@@ -37,6 +39,7 @@ def compare(
     >>> compare(System("4x5", "2x3"), System("6x6", "3x3"))
     Ordering(order='undecided', precedence=0.607401733483)
     """
+    a, b = as_system(a), as_system(b)
     first, second = (working_states(each, max_seconds, max_gigabytes) for each in (a, b))
     n, m = a.cells, b.cells
     Budget.of(max_seconds, max_gigabytes).allow(1e-11 * max(n, m) ** 4 / 30)

@@ -20,15 +20,17 @@ from mcval.exact.sweep.propagation import advance, split
 from mcval.model import progress
 from mcval.model.components import Components, Probability
 from mcval.model.errors import TooLargeError
-from mcval.model.system import System
+from mcval.model.options import independent_only
+from mcval.model.system import System, SystemLike, as_system
 
 _KEPT_BYTES = 2e8
 _CANCELLED = 1e-6
 _EXACT_SECONDS = 2.0
 
 
+@independent_only
 def importance(
-    system: System,
+    system: SystemLike,
     *,
     p: Probability = None,
     q: Probability = None,
@@ -40,6 +42,7 @@ def importance(
     >>> importance(System("7x7", "2x2", "toroidal"), p=0.7)[0, :2].round(6)
     array([0.060313, 0.060313])
     """
+    system = as_system(system)
     components, budget = Components.of(system, p, q), Budget.of(max_seconds, max_gigabytes)
     try:
         values, doubt = importances(system, components, budget)

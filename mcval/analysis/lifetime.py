@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from mcval.analysis.signature import SignatureEstimate
 from mcval.model.components import probabilities
 from mcval.model.errors import InputError, shown
+from mcval.model.options import independent_only
 from mcval.model.results import Interval, Result
 from mcval.sampling.curve import given_rank, signatures
 from mcval.sampling.intervals import beta_quantile
@@ -41,6 +42,7 @@ def expected_failures(signature: Signature) -> Fraction | float:
     return sum(rank * share for rank, share in enumerate(signature, 1))
 
 
+@independent_only
 def lifetime(
     signature: Signature, distribution: Any, *, times: ArrayLike | None = None
 ) -> Lifetime:

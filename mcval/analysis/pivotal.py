@@ -6,9 +6,9 @@ import numpy as np
 
 from mcval.model import limits, progress
 from mcval.model.components import Components, Probability
-from mcval.model.options import positive, whole
+from mcval.model.options import independent_only, positive, whole
 from mcval.model.results import Result
-from mcval.model.system import System
+from mcval.model.system import System, SystemLike, as_system
 from mcval.sampling.devices import on_device
 from mcval.sampling.intervals import all_binomial
 from mcval.sampling.states import checked_seed
@@ -33,8 +33,9 @@ class ImportanceEstimate(Result):
     q: float | None = field(repr=False)
 
 
+@independent_only
 def estimate_importance(
-    system: System,
+    system: SystemLike,
     *,
     p: Probability = None,
     q: Probability = None,
@@ -45,6 +46,7 @@ def estimate_importance(
     """For a system too large for `importance`. Each sample serves every component."""
     from mcval.sampling.estimators.convolution import Sampler
 
+    system = as_system(system)
     components, seed = Components.of(system, p, q), checked_seed(seed)
     alpha = 1 - positive(confidence, "confidence", 1)
     work = system.cells * (1 + sum(window.size for window in system.windows))

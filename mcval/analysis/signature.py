@@ -10,8 +10,9 @@ import numpy as np
 from mcval.exact.budget import GIGABYTES, SECONDS, OverBudgetError
 from mcval.exact.solve import polynomial
 from mcval.model.errors import InputError, TooLargeError
+from mcval.model.options import independent_only
 from mcval.model.results import Interval, Result
-from mcval.model.system import System, as_system
+from mcval.model.system import System, SystemLike, as_system
 from mcval.sampling.curve import Curve, signatures
 from mcval.sampling.intervals import all_binomial
 from mcval.simulation.simulate import simulate
@@ -36,14 +37,16 @@ class SignatureEstimate(Result):
     system: System = field(repr=False)
 
 
+@independent_only
 def signature(
-    system: System, *, max_seconds: float = SECONDS, max_gigabytes: float = GIGABYTES
+    system: SystemLike, *, max_seconds: float = SECONDS, max_gigabytes: float = GIGABYTES
 ) -> list[Fraction]:
     """The exact signature, for components with one continuous lifetime distribution.
 
     >>> [str(share) for share in signature(System("2x2", "1x2-or-2x1"))]
     ['0', '2/3', '1/3', '0']
     """
+    system = as_system(system)
     counts = working_states(system, max_seconds, max_gigabytes)
     working = [Fraction(count, math.comb(system.cells, i)) for i, count in enumerate(counts)]
     return [before - after for before, after in itertools.pairwise(working)]
@@ -61,14 +64,16 @@ def working_states(system: System, max_seconds: float, max_gigabytes: float) -> 
         ) from None
 
 
+@independent_only
 def estimate_signature(
-    system: System,
+    system: SystemLike,
     *,
     samples: int | float | None = None,
     seed: int | None = None,
     confidence: float = 0.95,
 ) -> SignatureEstimate:
     """The signature of a system of any size, from the `permutation` sampler."""
+    system = as_system(system)
     _check_mortal(system)
     run = simulate(
         system, q=0.5, method="permutation", samples=samples, seed=seed, confidence=confidence
@@ -95,5 +100,5 @@ def estimate_signature(
 
 
 def _check_mortal(system: System) -> None:
-    if not as_system(system).windows:
+    if not system.windows:
         raise InputError(f"{system} cannot fail, so it has no signature; use a smaller pattern")

@@ -7,9 +7,9 @@ from mcval.bounds.problem import Problem
 from mcval.exact.budget import Budget, OverBudgetError
 from mcval.model.components import Components, Probability
 from mcval.model.errors import TooLargeError
-from mcval.model.options import one_of, whole
+from mcval.model.options import independent_only, one_of, whole
 from mcval.model.results import Value, from_log
-from mcval.model.system import System
+from mcval.model.system import SystemLike, as_system
 
 SECONDS = 3.0
 
@@ -27,8 +27,9 @@ class Approximation(Value):
     approximate: bool = True
 
 
+@independent_only
 def approximate(
-    system: System,
+    system: SystemLike,
     *,
     p: Probability = None,
     q: Probability = None,
@@ -44,6 +45,7 @@ def approximate(
     >>> round(approximate(System("100x100", "2x2"), q=0.1).reliability, 4)
     0.3753
     """
+    system = as_system(system)
     components, method = Components.of(system, p, q), one_of(method, "method", APPROXIMATIONS)
     given = {} if k is None else {"k": whole(k, "k")}
     problem = Problem(system, components, Budget.of(max_seconds), given)

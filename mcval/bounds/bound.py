@@ -1,7 +1,6 @@
-"""`bound`: run the families of bounds within a budget, and keep the best of them."""
+"""Runs the families of bounds within a budget, and keeps the best of them."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from mcval.bounds.caps import FEWEST_CELLS, Cap
@@ -9,9 +8,8 @@ from mcval.bounds.families.table import FAMILIES
 from mcval.bounds.problem import Problem, Side
 from mcval.exact.budget import Budget, OverBudgetError
 from mcval.model import progress
-from mcval.model.components import Components, Probability
-from mcval.model.errors import InputError, NotApplicableError
-from mcval.model.options import one_of, positive, whole
+from mcval.model.components import Components
+from mcval.model.errors import NotApplicableError
 from mcval.model.results import Interval, Result, Value, from_log, intervals
 from mcval.model.system import System, cap_of, without_cap
 
@@ -41,38 +39,13 @@ class BoundSet(Result):
     system: System = field(repr=False)
     p: float | None = field(repr=False)
     q: float | None = field(repr=False)
+    dependence: str | None = None
 
 
-def bound(
-    system: System,
-    *,
-    p: Probability = None,
-    q: Probability = None,
-    methods: str | Iterable[str] | None = None,
-    max_seconds: float = SECONDS,
-    k: int | None = None,
-    b: int | None = None,
-    l1: int | None = None,
-    l2: int | None = None,
-    depth: int | None = None,
-) -> BoundSet:
-    """Certain bounds on R, rounding included, for a lattice of any size.
-
-    `max_seconds` caps the foreseen work, not the clock, so one call always gives one answer.
-    `k` is the rows in a strip, `b` the row after which the lattice is split, `l1` and `l2` the
-    rows around it, and `depth` the bracket's. A value that would void a proof is refused.
-
-    >>> low, high = bound(System("100x100", "2x2"), q=0.1).reliability_interval
-    >>> f"{low:.10f} {high:.10f}"
-    '0.3829636911 0.3829636911'
-    """
-    components, seconds = Components.of(system, p, q), positive(max_seconds, "max_seconds")
-    names = _chosen(methods)
-    options = {"k": k, "b": b, "l1": l1, "l2": l2, "depth": depth}
-    given = {name: whole(value, name) for name, value in options.items() if value is not None}
-    if unused := [key for key in given if all(key not in FAMILIES[n].parameters for n in names)]:
-        owners = ", ".join(n for n, method in FAMILIES.items() if unused[0] in method.parameters)
-        raise InputError(f"{unused[0]} is a parameter of {owners}, and none of those was chosen")
+def independent_bounds(
+    system: System, components: Components, names: list[str], seconds: float, given: dict[str, int]
+) -> tuple[BoundSet, float]:
+    """The bounds of the families `names`, with `given` parameters; and the foreseen time taken."""
     items, skipped, left = [], {}, seconds
     shared: dict[str, object] = {}
     local, cap = _parts(system, components, seconds)
@@ -87,12 +60,24 @@ def bound(
             else:
                 sides = method.bounds(Problem(local, components, budget, given, shared))
             sides = [cap.joined(side) for side in sides] if cap else sides
-            items += [_item(name, side, system, components) for side in sides]
+            items += [as_bound(name, side, system, components) for side in sides]
         except NotApplicableError as error:
             skipped[name] = f"not applicable: {error}"
         except OverBudgetError as error:
             skipped[name] = "too large: " + error.explained("it", "", "max_seconds")
         left -= granted - budget.seconds
+    spent = seconds - left + (cap.seconds if cap else 0)
+    return bound_set(items, skipped, system, components), spent
+
+
+def quick_interval(system: System, components: Components, *names: str) -> Interval:
+    """An interval for log R from a few families that cost next to nothing."""
+    return independent_bounds(system, components, list(names), 1, {})[0].log_reliability_interval
+
+
+def bound_set(
+    items: list[Bound], skipped: dict[str, str], system: System, components: Components
+) -> BoundSet:
     low = max((i.log_reliability for i in items if i.side == "lower"), default=-math.inf)
     high = min((i.log_reliability for i in items if i.side == "upper"), default=0.0)
     return BoundSet(
@@ -115,18 +100,7 @@ def _parts(
     return local, Cap(Problem(system, components, Budget(4 * max(seconds, 1))), k, local)
 
 
-def _chosen(methods: str | Iterable[str] | None) -> list[str]:
-    if methods is None:
-        return list(FAMILIES)
-    asked = methods.split(",") if isinstance(methods, str) else methods
-    asked = asked if isinstance(asked, Iterable) else [asked]
-    names = {one_of(name, "bound method", FAMILIES) for name in asked}
-    if not names:
-        raise InputError("methods is empty; leave it out to get every bound")
-    return [name for name in FAMILIES if name in names]
-
-
-def _item(method: str, side: Side, system: System, components: Components) -> Bound:
+def as_bound(method: str, side: Side, system: System, components: Components) -> Bound:
     numbers, upper = from_log(side.log_reliability), side.side == "upper"
     rounded = intervals(side.log_reliability, side.log_reliability)
     numbers["reliability"] = rounded["reliability_interval"][upper]

@@ -39,6 +39,7 @@ class Cap:
                 self.coupling = (
                     placements.expected() * near * (1 + 1e-9 + 4 * placements.relative) + 1e-300
                 )
+        self.seconds = problem.budget.granted - problem.budget.seconds
 
     def joined(self, side: Side) -> Side:
         """A bound on the whole system, from one on its local patterns."""

@@ -4,6 +4,7 @@ An array has one entry for each starting cell, and length 1 along an axis on whi
 So identical components cost nothing for each cell.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from mcval.exact.budget import Budget
 from mcval.exact.sweep.layout import Family, Layout
 from mcval.model.components import Components
 from mcval.model.patterns import Window
+from mcval.model.repeats import fresh_starts
 from mcval.model.system import System
 
 Starts = tuple[range, ...]
@@ -115,30 +117,15 @@ class Placements:
         return LogInterval(low - slack, min(high + slack, 0)).widened(2 * self.relative)
 
     def distinct(self) -> Iterator[tuple[Family, np.ndarray | float]]:
-        """Each family, with how many placements each entry stands for, repeats apart.
-
-        Two placements can cover the same cells only on a ring less than twice as long as a mask.
-        """
-        system = self.system
-        short = np.array(system.wraps) & (np.array(system.shape) < 2 * self.reach - 1)
-        turns = tuple(np.where(short, system.shape, 1))
-        work = math.prod(turns) * sum(family.window.size + 100 for family in self.families)
-        repeats = short.any() and any(f.window.holes for f in self.families) and work < 3e7
-        seen = set()
-        for family in self.families:
-            if not repeats:
-                yield family, self.alike(family.starts)
-                continue
-            fresh = np.zeros([len(s) if ring else 1 for s, ring in zip(family.starts, short)])
-            for turn in np.ndindex(fresh.shape):
-                covered = np.ravel_multi_index(
-                    (cells(family.window) + turn).T, system.shape, "wrap"
-                )
-                key = (np.sort(covered).tobytes(), family.window.threshold)
-                fresh[turn] = key not in seen
-                seen.add(key)
-            constant = tuple(np.flatnonzero(~self.varying))
-            yield family, fresh.mean(axis=constant, keepdims=True) * self.alike(family.starts)
+        """Each family, with how many placements each entry stands for, repeats apart."""
+        constant = tuple(np.flatnonzero(~self.varying))
+        for family, fresh in zip(
+            self.families, fresh_starts(self.system) or itertools.repeat(None)
+        ):
+            share = (
+                1.0 if fresh is None or fresh.all() else fresh.mean(axis=constant, keepdims=True)
+            )
+            yield family, share * self.alike(family.starts)
 
     def likeliest(self) -> float:
         """A bound on the chance that some window occurs at any one start."""
@@ -172,11 +159,9 @@ def with_extreme_components(problem: Problem, side: str, budget: Budget | None =
 
     R rises with each p, so this gives a bound on that `side` where the map is too costly.
     """
-    p, q = problem.components.p, problem.components.q
-    pair = (p.min(keepdims=True), q.max(keepdims=True))
-    if side == "upper":
-        pair = (p.max(keepdims=True), q.min(keepdims=True))
-    return Problem(problem.system, Components(*pair), budget or Budget(math.inf, math.inf))
+    return Problem(
+        problem.system, problem.components.extreme(side), budget or Budget(math.inf, math.inf)
+    )
 
 
 def _binomial(count: int, log_p: float, log_q: float) -> np.ndarray:

@@ -15,51 +15,43 @@ from mcval.analysis.lifetime import Signature, expected_failures, lifetime
 from mcval.analysis.pivotal import estimate_importance
 from mcval.analysis.signature import estimate_signature, signature
 from mcval.cli import options as o
-from mcval.cli.output import print_json, say, table
-from mcval.exact.budget import GIGABYTES, SECONDS
+from mcval.cli.output import Output, Plotted, print_json
 from mcval.exact.solve import polynomial
 from mcval.files.maps import read_map
+from mcval.model.digits import outward
 from mcval.model.errors import InputError, shown
 from mcval.model.notation import is_numeric, parse_probabilities
 from mcval.model.results import plain
-from mcval.plots.style import new_figure, save
+from mcval.plots.figures import comparison_figure, signature_figure, single_figure
 
-_LISTED = 2000
+_LISTED, _LONGEST_FRACTION = 2000, 52
+_EITHER = "For shapes: once for both, or twice."
 
 
-def _grid(title: str, values: np.ndarray) -> None:
-    if values.size > _LISTED:
-        say(f"{title}: from {values.min():.6g} to {values.max():.6g}; --json gives them all")
+def _grid(out: Output, title: str, values: np.ndarray) -> None:
+    if values.size > _LISTED and not out.format:
+        out.say(f"{title}: from {values.min():.6g} to {values.max():.6g}; --json gives them all")
         return
-    rows = values.reshape(-1, values.shape[-1])
-    cells = ((index, *(f"{value:.6g}" for value in row)) for index, row in enumerate(rows, 1))
-    table(title, ("", *map(str, range(1, rows.shape[1] + 1))), cells)
+    rows, digits = values.reshape(-1, values.shape[-1]), 15 if out.format == "csv" else 6
+    cells = (
+        (index, *(f"{value:.{digits}g}" for value in row)) for index, row in enumerate(rows, 1)
+    )
+    out.table(title, ("row", *map(str, range(1, rows.shape[1] + 1))), cells)
 
 
-def _heat_map(values: np.ndarray, label: str, title: str, plot: str | None) -> None:
-    if plot:
-        figure = new_figure()
-        plots.heat_map(values, label=label, ax=figure.add_subplot()).set_title(title)
-        save(figure, plot)
+def _heat_map(out: Plotted, values: np.ndarray, label: str, title: str) -> None:
+    out.draw(lambda: single_figure(lambda ax: plots.heat_map(values, label=label, ax=ax), title))
 
 
-def _polynomial(
-    system: o.Shape,
-    pattern: o.Pattern = None,
-    topology: o.Topology = None,
-    max_seconds: o.Seconds = SECONDS,
-    max_gigabytes: o.Gigabytes = GIGABYTES,
-    as_json: o.Json = False,
-) -> None:
+def _polynomial(lattice: o.Lattice, budget: o.ExactBudget, out: Output, _: o.Independent) -> None:
     """Count the working states with 0, 1, 2, ... failed components."""
-    lattice = o.system_of(system, pattern, topology)
-    counts = polynomial(lattice, max_seconds=max_seconds, max_gigabytes=max_gigabytes)
-    if as_json:
-        print_json({"polynomial": counts, "system": lattice})
+    system = lattice.system()
+    counts = polynomial(system, **vars(budget))
+    if out.as_json:
+        print_json({"polynomial": counts, "system": system})
     else:
-        table(
-            str(lattice), ("failed", "working states"), [*enumerate(counts), ("all", sum(counts))]
-        )
+        rows = [*enumerate(counts), ("all", sum(counts))]
+        out.table(str(system), ("failed", "working states"), rows)
 
 
 def _distribution(text: str) -> Any:
@@ -79,192 +71,141 @@ def _distribution(text: str) -> Any:
 
 
 def _signature(
-    system: o.Shape,
-    pattern: o.Pattern = None,
-    topology: o.Topology = None,
-    estimate: o.Estimated = False,
-    samples: o.Samples = None,
-    seed: o.Seed = None,
-    confidence: o.Confidence = 0.95,
+    lattice: o.Lattice,
+    estimating: o.Estimating,
+    budget: o.ExactBudget,
+    out: Plotted,
+    _: o.Independent,
     ageing: Annotated[
         str | None, Option("--lifetime", help="Of a component, such as weibull_min:1.5,scale=1000.")
     ] = None,
-    max_seconds: o.Seconds = SECONDS,
-    max_gigabytes: o.Gigabytes = GIGABYTES,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
 ) -> None:
-    """The signature, and the lifetime that follows from it."""
-    lattice, distribution = o.system_of(system, pattern, topology), ageing and _distribution(ageing)
-    o.check_plot(plot)
+    """Give the signature, and the lifetime that follows from it."""
+    system, distribution = lattice.system(), ageing and _distribution(ageing)
     shares: Signature
-    if estimate or samples:
-        shares = found = estimate_signature(
-            lattice, samples=o.count_of(samples), seed=seed, confidence=confidence
-        )
-        record, title = found.to_dict(), f"{lattice}: {found.samples:,} samples, seed {found.seed}"
-        columns = zip(found.signature, found.low, found.high)
-        rows = [
-            (i, f"{s:.6g}", f"{low:.3g} to {high:.3g}")
-            for i, (s, low, high) in enumerate(columns, 1)
-            if s
-        ]
+    if estimating.wanted:
+        shares = found = estimate_signature(system, **estimating.arguments)
+        record, title = found.to_dict(), f"{system}: {found.samples:,} samples, seed {found.seed}"
+        columns = enumerate(zip(found.signature, found.low, found.high), 1)
+        rows = [(i, f"{s:.6g}", outward((low, high), 3)) for i, (s, low, high) in columns if s]
+        last = f"{100 * found.confidence:.10g}% interval, all at once"
     else:
-        shares = exact = signature(lattice, max_seconds=max_seconds, max_gigabytes=max_gigabytes)
-        record = {
-            "signature": exact,
-            "expected_failures": float(expected_failures(exact)),
-            "system": lattice,
-        }
-        title, rows = (
-            str(lattice),
-            [(i, f"{float(s):.10g}", plain(s)) for i, s in enumerate(exact, 1)],
-        )
+        shares = exact = signature(system, **vars(budget))
+        mean = float(expected_failures(exact))
+        record = {"signature": exact, "expected_failures": mean, "system": system}
+        rows = [(i, f"{float(s):.10g}", plain(s)) for i, s in enumerate(exact, 1)]
+        title, last = str(system), "exactly"
+        if not out.format and max(len(row[2]) for row in rows) > _LONGEST_FRACTION:
+            title, rows = f"{title}; --json gives the exact fractions", [(*r[:2], "") for r in rows]
     life = record["lifetime"] = lifetime(shares, distribution) if ageing else None
-    if as_json:
+    if out.as_json:
         print_json(record)
     else:
-        last = f"{100 * confidence:.10g}% interval, all at once" if "low" in record else "exactly"
-        table(title, ("failure", "probability", last), rows)
-        say(f"Expected failed components at system failure: {record['expected_failures']:.8g}")
+        out.table(title, ("failure", "probability", last), rows)
+        out.say(f"Expected failed components at system failure: {record['expected_failures']:.8g}")
         if life:
             span = life.mean_time_to_failure_interval
-            say(
-                f"Mean time to failure: {life.mean_time_to_failure:.8g}"
-                + (f" ({span[0]:.6g} to {span[1]:.6g})" if span else "")
-            )
-    if plot:
-        figure = new_figure(10 if life else 6.4)
-        plots.signature(shares, ax=figure.add_subplot(1, 1 + bool(life), 1))
-        if life:
-            plots.survival(life, ax=figure.add_subplot(1, 2, 2)).legend(frameon=False)
-        figure.suptitle(str(lattice))
-        save(figure, plot)
+            interval = f" ({outward(span, 6)})" if span else ""
+            out.say(f"Mean time to failure: {life.mean_time_to_failure:.8g}{interval}")
+    out.draw(lambda: signature_figure(shares, life, str(system)))
 
 
 def _importance(
-    system: o.Shape,
-    pattern: o.Pattern = None,
-    topology: o.Topology = None,
-    p: o.P = None,
-    q: o.Q = None,
-    tile: o.Tile = False,
-    estimate: o.Estimated = False,
-    samples: o.Samples = None,
-    seed: o.Seed = None,
-    confidence: o.Confidence = 0.95,
-    max_seconds: o.Seconds = SECONDS,
-    max_gigabytes: o.Gigabytes = GIGABYTES,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
+    lattice: o.Lattice,
+    given: o.Probabilities,
+    estimating: o.Estimating,
+    budget: o.ExactBudget,
+    out: Plotted,
+    _: o.Independent,
 ) -> None:
-    """The Birnbaum importance of every component."""
-    lattice = o.system_of(system, pattern, topology)
-    batch = o.batch_of(lattice, p, q, tile)
-    o.check_plot(plot)
-    if plot and len(batch) > 1:
-        raise InputError("a heat map shows one probability; give one, or drop --plot")
+    """Give the Birnbaum importance of every component."""
+    system = lattice.system()
+    batch = given.batch(system)
+    if (out.plot or out.format) and len(batch) > 1:
+        raise InputError("--plot and --format show one probability; give one, or drop them")
     for each in batch:
-        title, record = f"{lattice}, p = {each.p.item():g}" if each.iid else str(lattice), {}
-        if estimate or samples:
-            found = estimate_importance(
-                lattice, p=each, samples=o.count_of(samples), seed=seed, confidence=confidence
-            )
+        title, record = f"{system}, p = {each.p.item():g}" if each.iid else str(system), {}
+        if estimating.wanted:
+            found = estimate_importance(system, p=each, **estimating.arguments)
             values, record = found.importance, found.to_dict()
             reach = np.maximum(found.high - values, values - found.low).max()
             title += f"\nestimated to within {reach:.2g}, seed {found.seed}"
         else:
-            values = importance(
-                lattice, p=each, max_seconds=max_seconds, max_gigabytes=max_gigabytes
-            )
-        if as_json:
-            print_json(record or {"importance": values, "system": lattice, **each.scalars()})
+            values = importance(system, p=each, **vars(budget))
+        if out.as_json:
+            print_json(record or {"importance": values, "system": system, **each.scalars()})
         else:
-            _grid(title, values)
-        _heat_map(values, "Birnbaum importance", title, plot)
+            _grid(out, title, values)
+        _heat_map(out, values, "Birnbaum importance", title)
 
 
 def _compare(
     a: Annotated[str, Argument(help="A system, such as Lin/(2,3)/(4,5):F, or a shape.")],
     b: Annotated[str, Argument(help="The other.")],
-    pattern: Annotated[
-        list[str] | None, Option(help="For shapes: once for both, or twice.")
-    ] = None,
-    topology: Annotated[
-        list[str] | None, Option(help="For shapes: once for both, or twice.")
-    ] = None,
-    max_seconds: o.Seconds = SECONDS,
-    max_gigabytes: o.Gigabytes = GIGABYTES,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
+    budget: o.ExactBudget,
+    out: Plotted,
+    _: o.Independent,
+    pattern: Annotated[list[str] | None, Option(help=_EITHER)] = None,
+    topology: Annotated[list[str] | None, Option(help=_EITHER)] = None,
 ) -> None:
-    """Which of two systems lives longer."""
+    """Say which of two systems lives longer."""
     if max(len(pattern or []), len(topology or [])) > 2:
         raise InputError("give --pattern and --topology at most twice each")
-    pair = [
-        o.system_of(text, pattern[end] if pattern else None, topology[end] if topology else None)
+    first, second = (
+        o.Lattice(
+            text, pattern[end] if pattern else None, topology[end] if topology else None
+        ).system()
         for text, end in ((a, 0), (b, -1))
-    ]
-    o.check_plot(plot)
-    budget = {"max_seconds": max_seconds, "max_gigabytes": max_gigabytes}
-    result = compare(pair[0], pair[1], **budget)
-    if as_json:
+    )
+    result = compare(first, second, **vars(budget))
+    if out.as_json:
         print_json(result)
+    elif out.format:
+        row = (first, second, f"T_a {result.order} T_b", result.precedence)
+        out.table("", ("a", "b", "order", "precedence"), [row])
     else:
-        order = (
-            "undecided, as the signatures cross"
-            if result.order == "undecided"
-            else f"T_a {result.order} T_b"
-        )
-        say(f"a: {pair[0]}\nb: {pair[1]}\nUsual stochastic order: {order}")
-        say(f"Precedence: P(T_a <= T_b) = {result.precedence:.10g}")
-    if plot:
-        figure = new_figure(10)
-        left, right = figure.subplots(1, 2)
-        for each in pair:
-            shares = signature(each, **budget)
-            plots.signature(shares, label=str(each), ax=left)
-            plots.survival(lifetime(shares, scipy.stats.expon()), label=str(each), ax=right)
-        right.set_xlabel("time, in mean lives of an exponential component")
-        right.legend(frameon=False)
-        save(figure, plot)
+        crossing = result.order == "undecided"
+        order = "undecided, as the signatures cross" if crossing else f"T_a {result.order} T_b"
+        out.say(f"a: {first}\nb: {second}\nUsual stochastic order: {order}")
+        out.say(f"Precedence: P(T_a <= T_b) = {result.precedence:.10g}")
+    out.draw(
+        lambda: comparison_figure({str(s): signature(s, **vars(budget)) for s in (first, second)})
+    )
 
 
 def _arrange(
-    system: o.Shape,
+    lattice: o.Lattice,
     components: Annotated[
         list[str],
         Option(
             "--components", "--p", help="Reliabilities: 0.9,0.8,..., start:stop:step, or a file."
         ),
     ],
-    pattern: o.Pattern = None,
-    topology: o.Topology = None,
+    out: Plotted,
+    _: o.Independent,
+    sheet: o.Sheet = None,
     max_seconds: Annotated[
         float, Option(help="Return the best found after this.")
     ] = arranging.SECONDS,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
 ) -> None:
     """Find which component should go where."""
-    lattice, given = o.system_of(system, pattern, topology), []
-    o.check_plot(plot)
+    system, given = lattice.system(), []
     for text in components:
         parts = text.replace(",", " ").split()
         if all(map(is_numeric, parts)):
             given += [float(value) for part in parts for value in parse_probabilities(part)]
         else:
-            given += read_map(text).ravel().tolist()
-    best = arranging.arrange(lattice, given, max_seconds=max_seconds)
+            given += read_map(text, sheet=sheet).ravel().tolist()
+    best = arranging.arrange(system, given, max_seconds=max_seconds)
     title = (
-        f"{lattice}: {'a proved optimum' if best.optimal else 'the best found, not proved optimal'}"
+        f"{system}: {'a proved optimum' if best.optimal else 'the best found, not proved optimal'}"
     )
-    if as_json:
+    if out.as_json:
         print_json(best)
     else:
-        _grid(title, best.arrangement)
-        say(f"R {'=' if best.method == 'sweep' else '>='} {best.reliability:.12g}")
-    _heat_map(best.arrangement, "component reliability p", title, plot)
+        _grid(out, title, best.arrangement)
+        out.say(f"R {'=' if best.method == 'sweep' else '>='} {best.reliability:.12g}")
+    _heat_map(out, best.arrangement, "component reliability p", title)
 
 
 COMMANDS: dict[str, Callable[..., None]] = {

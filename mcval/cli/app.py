@@ -9,16 +9,14 @@ from typing import Annotated, Any
 import typer
 
 from mcval import __version__
-from mcval.cli import analysis, checking, studies, values
-from mcval.cli.output import progress_bar
+from mcval.cli import analysis, checking, questions, studies, values
+from mcval.cli.groups import expanded
+from mcval.cli.output import Pipe
+from mcval.cli.progress import clear_progress, progress_bar
+from mcval.cli.terminal import harmless
 from mcval.model.errors import InputError, TooLargeError
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-)
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 
 def _version(asked: bool) -> None:
@@ -35,44 +33,55 @@ def _mcval(
 ) -> None:
     """Tell whether a number for the reliability of a lattice system is right.
 
-    Exit status: 0 fine, 1 a disagreement was found, 2 bad input, 3 too large.
+    Exit status: 0 fine, 1 a disagreement was found, 2 bad input, 3 too large, 4 any other failure.
     """
+
+
+def _tell(kind: str, message: object) -> None:
+    clear_progress()
+    print(harmless(f"{kind}: {message}"), file=sys.stderr)
+
+
+def _failure(error: BaseException) -> tuple[int, object]:
+    """The exit status and the message. Status 1 is kept for a disagreement."""
+    if isinstance(error, InputError):
+        return 2, error
+    if isinstance(error, TooLargeError):
+        return 3, error
+    if isinstance(error, MemoryError):
+        return 3, "out of memory; lower --max-gigabytes, or use `bound` or `simulate`"
+    if isinstance(error, KeyboardInterrupt):
+        return 130, "interrupted"
+    if isinstance(error, OSError):
+        return 4, error
+    return 4, f"a fault in mcval or a library, and no verdict: {type(error).__name__}: {error}"
 
 
 def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        def stop(status: int, message: object) -> typer.Exit:
-            print(f"error: {message}", file=sys.stderr)
-            return typer.Exit(status)
-
         try:
             with warnings.catch_warnings(), progress_bar():
-                warnings.showwarning = lambda text, *_, **__: print(
-                    f"warning: {text}", file=sys.stderr
-                )
+                warnings.showwarning = lambda text, *_, **__: _tell("warning", text)
                 command(**arguments)
-        except InputError as error:
-            raise stop(2, error) from None
-        except TooLargeError as error:
-            raise stop(3, error) from None
-        except MemoryError:
-            raise stop(
-                3, "out of memory; lower --max-gigabytes, or use `bound` or `simulate`"
-            ) from None
-        except KeyboardInterrupt:
-            raise stop(130, "interrupted") from None
+        except typer.Exit:
+            raise
+        except (Exception, KeyboardInterrupt) as error:
+            status, message = _failure(error)
+            _tell("error", message)
+            raise typer.Exit(status) from None
 
     return run
 
 
-for _module in (values, checking, analysis, studies):
+for _module in (values, questions, checking, analysis, studies):
     for _name, _command in _module.COMMANDS.items():
-        app.command(_name)(_reporting(_command))
+        app.command(_name)(_reporting(expanded(_command)))
 
 
 def main() -> None:
     sys.set_int_max_str_digits(0)  # Exact results can have any number of digits.
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    sys.stdout, sys.stderr = Pipe(sys.stdout), Pipe(sys.stderr)
     app(prog_name="mcval")

@@ -6,10 +6,12 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from mcval.cli import options as o
-from mcval.cli.output import number, print_json, say, table
+from mcval.cli.output import Json, Output, print_json, say
+from mcval.model.digits import number, outward
 from mcval.model.errors import InputError
-from mcval.validation.audit import SECONDS, audit, example_table
+from mcval.validation.audit import SECONDS, AuditRow, audit, example_table
 from mcval.validation.check import check
+from mcval.validation.conventions import PLACEHOLDER
 from mcval.validation.families import PATTERN_FAMILIES
 from mcval.validation.programs import Served
 from mcval.validation.summary import summary
@@ -17,11 +19,16 @@ from mcval.validation.validate import FALSE_ALARM_RATE
 
 
 def _check(
+    _: o.Independent,
     target: Annotated[
-        str | None, Argument(metavar="[FILE.py:FUNCTION]", help="Called as f(system, p).")
+        str | None,
+        Argument(
+            metavar="[FILE.py:FUNCTION]",
+            help="Called as f(system, p), or by the names of its parameters.",
+        ),
     ] = None,
     command: Annotated[
-        str | None, Option(help="A program that answers a line with a line.")
+        str | None, Option(help="A program, such as: Rscript mine.R {m} {n} {r} {s} {p}")
     ] = None,
     patterns: Annotated[
         list[str] | None,
@@ -36,16 +43,18 @@ def _check(
     min_size: Annotated[int, Option(help="The shortest side.")] = 1,
     max_size: Annotated[int, Option(help="The longest side.")] = 8,
     maps: Annotated[
-        bool, Option("--maps/--iid", help="Whether it takes a p for each cell.")
-    ] = True,
-    oversize: Annotated[bool, Option(help="Whether it takes windows longer than an axis.")] = True,
+        bool | None, Option("--maps/--iid", help="Whether it takes a p for each cell.")
+    ] = None,
+    oversize: Annotated[
+        bool | None, Option(help="Whether it takes windows longer than an axis.")
+    ] = None,
     larger: Annotated[list[str] | None, Option(help="A larger shape to try as well.")] = None,
     side: Annotated[str | None, Option(help="lower or upper, if it claims a bound.")] = None,
     tolerance: Annotated[float, Option(help="The relative error allowed.")] = 1e-9,
     timeout: Annotated[float, Option(help="Seconds for one answer.")] = 10.0,
     false_alarm_rate: o.FalseAlarm = FALSE_ALARM_RATE,
     seed: Annotated[int, Option(help="Chooses the cases.")] = 0,
-    as_json: o.Json = False,
+    as_json: Json = False,
 ) -> None:
     """Check somebody else's algorithm on a set of cases."""
     if (target is None) == (command is None):
@@ -66,16 +75,25 @@ def _check(
         false_alarm_rate=false_alarm_rate,
         seed=seed,
     )
-    if example := report.counterexample:
-        pass
-    print_json(report) if as_json else say(summary(report))
-    if example:
+    example = report.counterexample
+    if command and not report.answered and example and example.problem == "raised":
+        raise InputError(
+            f"the command answered none of {report.cases} cases: {example.detail}\nTo pass each "
+            "case as arguments, name them in braces, as in: Rscript mine.R {m} {n} {r} {s} {p}"
+        )
+    if as_json:
+        print_json(report)
+    else:
+        piped = command is not None and not PLACEHOLDER.search(command)
+        say(summary(report, command if piped else None))
+    if report.counterexample:
         raise Exit(1)
 
 
 def _audit(
+    out: Output,
     path: Annotated[
-        str | None, Argument(metavar="[TABLE]", help="CSV, TSV, spaces or .xlsx.")
+        str | None, Argument(metavar="[TABLE]", help="CSV, TSV, spaces, .xlsx, Markdown or LaTeX.")
     ] = None,
     example: Annotated[
         bool, Option("--example", help="Audit the papers' figures instead.")
@@ -83,11 +101,12 @@ def _audit(
     tolerance: Annotated[
         float | None, Option(help="In place of one unit in the last digit.")
     ] = None,
+    topology: Annotated[str, Option(help="For the rows that name none.")] = "linear",
+    sheet: o.Sheet = None,
     max_seconds: Annotated[float, Option(help="The most foreseen work for one row.")] = SECONDS,
     false_alarm_rate: o.FalseAlarm = FALSE_ALARM_RATE,
     seed: Annotated[int, Option(help="For the rows that are judged by sampling.")] = 0,
     every: Annotated[bool, Option("--all", help="List the rows that agree too.")] = False,
-    as_json: o.Json = False,
 ) -> None:
     """Recompute every row of a table of claimed values."""
     if example == (path is not None):
@@ -95,35 +114,41 @@ def _audit(
     report = audit(
         path or example_table(),
         tolerance=tolerance,
+        topology=topology,
+        sheet=sheet,
         max_seconds=max_seconds,
         false_alarm_rate=false_alarm_rate,
         seed=seed,
     )
-    if as_json:
+    if out.as_json:
         print_json(report)
     else:
-        rows = [
-            (
-                row.row,
-                row.system,
-                number(row.claimed, 15),
-                " to ".join(map(number, row.interval)) if row.value is None else number(row.value),
-                row.verdict,
-                row.explanation or "",
-            )
-            for row in report.rows
-            if every or row.verdict != "agrees"
-        ]
+        listed = [row for row in report.rows if every or row.verdict != "agrees"]
+        _audited(out, path or "The papers' figures, as transcribed", listed)
         counts = ", ".join(f"{verdict} {count}" for verdict, count in report.counts.items())
-        if rows:
-            table(
-                path or "The papers' figures, as transcribed",
-                ("row", "system", "claimed", "right value", "verdict", ""),
-                rows,
-            )
-        say(f"{len(report.rows)} rows: {counts}")
+        out.say(f"{len(report.rows)} rows: {counts}")
     if report.counts["differs"]:
         raise Exit(1)
+
+
+def _audited(out: Output, title: str, rows: list[AuditRow]) -> None:
+    columns = ["row", "system", "claimed", "right value", "tolerance", "verdict"]
+    cells = [
+        [
+            *(row.row, row.system, row.written),
+            outward(row.interval, 10) if row.value is None else number(row.value, 10),
+            *(number(row.tolerance, 2), row.verdict),
+        ]
+        for row in rows
+    ]
+    if out.format:
+        explained = ([*line, row.explanation] for line, row in zip(cells, rows))
+        out.table(title, [*columns, "explanation"], explained)
+    elif rows:
+        out.table(title, columns, cells)
+        for reason in dict.fromkeys(row.explanation for row in rows if row.explanation):
+            numbers = dict.fromkeys(str(row.row) for row in rows if row.explanation == reason)
+            out.say(f"Row{'s' * (len(numbers) > 1)} {', '.join(numbers)}: {reason}")
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"check": _check, "audit": _audit}

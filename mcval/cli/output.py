@@ -1,115 +1,108 @@
-"""Tables, JSON lines, numbers and progress, as the commands print them."""
+"""Where a command's results go: the terminal, JSON lines, a table's format, and a figure."""
 
 import json
-import math
-import re
+import os
 import sys
-import time
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from decimal import MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
 
-from mcval.model import progress
+from typer import Option
+
+from mcval.cli.progress import clear_progress
+from mcval.cli.terminal import prose, tabular
+from mcval.files.paths import figure_path
+from mcval.files.writing import FORMATS
+from mcval.model.errors import InputError
+from mcval.model.options import one_of
 from mcval.model.results import plain
+from mcval.plots.style import Figure, save
+from mcval.studies.tables import DIGITS, Table
 
-_QUIET_SECONDS = 0.5
-_WHOLE_TASKS = ("Study", "Auditing", "Checking", "Searching", "Branching")
+Json = Annotated[bool, Option("--json", help="Print one JSON object per line.")]
+
+
+class Pipe:
+    """A stream whose reader may leave, as `head` does. What is written after that is dropped."""
+
+    def __init__(self, stream: Any) -> None:
+        self.stream, self.broken = stream, False
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            self.stream.write(text)
+            self.stream.flush()
+        except OSError as error:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self.stream.fileno())
+            self.broken = True
+            if not isinstance(error, BrokenPipeError):
+                raise
+        return len(text)
 
 
 def print_json(result: Any) -> None:
-    _clear()
+    clear_progress()
     print(json.dumps(plain(result), allow_nan=False), flush=True)
 
 
 def say(text: str) -> None:
-    _clear()
-    print(_harmless(text))
+    clear_progress()
+    print(prose(text))
 
 
-def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Numbers are never cut or folded, however narrow the terminal."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
+@dataclass
+class Output:
+    as_json: Json = False
+    format: Annotated[
+        str | None, Option("--format", help=f"Print the table as {', '.join(FORMATS)}.")
+    ] = None
 
-    grid = Table(
-        *columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
-    )
-    for row in rows:
-        grid.add_row(*(_harmless(str(cell)) for cell in row))
-    say(title)
-    console = Console(markup=False, highlight=False, emoji=False, width=100_000)
-    console.print(grid)
+    def __post_init__(self) -> None:
+        if self.format is not None:
+            self.format = one_of(self.format, "format", FORMATS)
+            if self.as_json:
+                raise InputError("give either --json or --format")
 
+    def say(self, text: str) -> None:
+        """With a format, the words round the table go to standard error."""
+        clear_progress()
+        print(prose(text), file=sys.stderr if self.format else sys.stdout)
 
-def _harmless(text: str) -> str:
-    """A user's text must not steer the terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+    def table(
+        self, title: str, columns: Sequence[str], rows: Iterable[Sequence[object]], keys: int = 1
+    ) -> None:
+        grid = [columns, *rows]
+        if title:
+            self.say(title)
+        clear_progress()
+        print(FORMATS[self.format](grid) if self.format else tabular(grid, keys) + "\n", end="")
 
-
-def number(value: float, digits: int = 12, rounding: str = ROUND_HALF_EVEN) -> str:
-    rounded = Context(digits, rounding).create_decimal(Decimal(value))
-    return f"{float(rounded):.{digits}g}" if abs(rounded) > 1e-300 else f"{rounded:g}"
-
-
-def reliability(log: float, digits: int = 12, rounding: str = ROUND_HALF_EVEN) -> str:
-    """R from its logarithm, even far below the least float."""
-    if log == -math.inf or log < -1e17:
-        return "0" if log == -math.inf else f"exp({log:.6g})"
-    exact = Context(40, Emin=MIN_EMIN).exp(Decimal(log))
-    if log > -690:
-        return number(float(Context(digits, rounding).create_decimal(exact)), digits)
-    return f"{Context(min(digits, 6), rounding, Emin=MIN_EMIN).create_decimal(exact):e}"
+    def results(self, table: Table, digits: int = DIGITS) -> None:
+        """In the chosen format, so that `audit` can read it back."""
+        header, *rows = table.flat() if self.format == "csv" else table.wide(digits)
+        self.table("", [str(name) for name in header], rows)
 
 
-def spans(interval: tuple[float, float], digits: int) -> tuple[str, str]:
-    """An interval for log R as one for R and one for F, each rounded outward."""
-    low, high = interval
-    works = reliability(low, digits, ROUND_FLOOR), reliability(high, digits, ROUND_CEILING)
-    fails = (
-        number(0.0 - math.expm1(high), digits, ROUND_FLOOR),
-        number(0.0 - math.expm1(low), digits, ROUND_CEILING),
-    )
-    return " to ".join(works), " to ".join(fails)
+@dataclass
+class Plotted(Output):
+    plot: Annotated[
+        str | None, Option(metavar="FILE", help="Write a figure: .png, .svg or .pdf.")
+    ] = None
 
+    def __post_init__(self) -> None:
+        """A name that cannot be written is refused before the work, not after."""
+        super().__post_init__()
+        if self.plot is not None:
+            figure_path(self.plot)
 
-def at(result: Any, name: str) -> str:
-    """The p or q that a result is for."""
-    value = getattr(result, name)
-    return "map" if value is None else f"{value:.15g}"
+    def draw(self, figure: Callable[[], Figure]) -> None:
+        if self.plot:
+            save(figure(), self.plot)
 
-
-_bars: list[Any] = []
-
-
-def _clear() -> None:
-    while _bars:
-        _bars.pop().stop()
-
-
-@contextmanager
-def progress_bar() -> Iterator[None]:
-    """On a terminal, and only for work that lasts: a line for the whole, and one for its part."""
-    began = time.monotonic()
-
-    def show(task: str, share: float) -> None:
-        if time.monotonic() - began < _QUIET_SECONDS:
-            return
-        if not _bars:
-            from rich.console import Console
-            from rich.progress import Progress
-
-            bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-            for _ in range(2):
-                bar.add_task("", total=1, visible=False)
-            bar.start()
-            _bars.append(bar)
-        line = _bars[0].task_ids[task not in _WHOLE_TASKS]
-        _bars[0].update(line, description=task, completed=min(share, 0.999), visible=True)
-
-    try:
-        with progress.listening(show if sys.stderr.isatty() else lambda *_: None):
-            yield
-    finally:
-        _clear()
+    @property
+    def unwanted(self) -> bool:
+        """Whether the reader has left, and no figure is waited for."""
+        return not self.plot and getattr(sys.stdout, "broken", False)

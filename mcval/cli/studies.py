@@ -1,21 +1,103 @@
-"""The commands for stored results: study, plot and merge."""
+"""The commands for tables and stored results: table, study, plot and merge."""
 
+import itertools
+import os
 from collections.abc import Callable
 from typing import Annotated
 
 from typer import Argument, Option
 
 from mcval.cli import options as o
-from mcval.cli.output import print_json, say
+from mcval.cli.output import Json, Output, print_json, say
+from mcval.dependence.law import as_law
 from mcval.files.paths import as_path, figure_path
 from mcval.model.errors import InputError
+from mcval.model.options import one_of
 from mcval.plots.figures import results_figure, study_figure
 from mcval.plots.style import save
 from mcval.simulation.cluster import connected
 from mcval.simulation.store import merge
+from mcval.studies.answers import METHODS
 from mcval.studies.points import Point, load
+from mcval.studies.rows import rows_of
 from mcval.studies.study import run_study, stored_points
 from mcval.studies.study_file import AXES, Study, read_study
+from mcval.studies.tables import DIGITS, USUAL_METHODS, Table, tabulated
+
+
+def _table(
+    sources: Annotated[
+        list[str],
+        Argument(metavar="SYSTEM...", help="Shapes or systems; or one results file or study."),
+    ],
+    given: o.Probabilities,
+    out: Output,
+    pattern: Annotated[list[str] | None, Option(help=f"{o.PATTERNS} May be repeated.")] = None,
+    topology: Annotated[list[str] | None, Option(help=f"{o.TOPOLOGIES} May be repeated.")] = None,
+    methods: Annotated[
+        list[str] | None,
+        Option(
+            "--methods", "--method", help=f"Any of {', '.join(METHODS)}. By default exact,bounds."
+        ),
+    ] = None,
+    dependence: Annotated[
+        list[str] | None, Option(metavar="LAW", help=f"{o.LAWS} May be repeated.")
+    ] = None,
+    samples: o.Samples = None,
+    seed: o.Seed = None,
+    confidence: o.Confidence = 0.95,
+    max_seconds: Annotated[float | None, Option(help="The most time for each value.")] = None,
+    digits: Annotated[int, Option(min=1, max=15, help="The digits shown, but for CSV.")] = DIGITS,
+) -> None:
+    """Tabulate systems, probabilities and methods; or a results file, or a study."""
+    if os.path.isfile(os.path.expanduser(sources[0])) or sources[0].endswith((".csv", ".toml")):
+        if len(sources) > 1 or given.p or given.q or pattern or topology or dependence or samples:
+            raise InputError(f"{sources[0]} names its own systems and values; give it alone")
+        found = _stored_table(sources[0], methods, confidence)
+    else:
+        lattices = itertools.product(sources, pattern or [None], topology or [None])
+        systems = dict.fromkeys(o.Lattice(*each).system() for each in lattices)
+        cases = [(system, *each) for system in systems for each in given.labelled(system)]
+        laws = [as_law(each) for each in dependence or ["none"]]
+        sampling = {"samples": o.count_of(samples), "seed": seed, "confidence": confidence}
+        found = tabulated(cases, laws, methods or USUAL_METHODS, max_seconds, sampling)
+    if out.as_json:
+        for row in found.rows:
+            print_json(row)
+        return
+    if out.format:
+        out.results(found, digits)
+    else:
+        _for_the_terminal(out, found, digits)
+    for subject, reason in found.skipped.items():
+        out.say(f"No value from {subject}: {reason}")
+
+
+def _stored_table(file: str, methods: list[str] | None, confidence: float) -> Table:
+    """A study is first run, as far as its results file lacks anything."""
+    if file.lower().endswith(".toml"):
+        points = [point for run in run_study(file).values() for point in run]
+    else:
+        points = load(file, confidence=confidence)
+    names = ",".join(methods or METHODS).split(",")
+    wanted = {one_of(name, "method", METHODS) for name in names}
+    wanted |= {"sweep"} if "exact" in wanted else set()
+    rows = [row for point in points if point.method in wanted for row in rows_of(point)]
+    if not rows:
+        raise InputError(f"{file} holds no results{' of those methods' if methods else ' yet'}")
+    return Table(rows)
+
+
+def _for_the_terminal(out: Output, found: Table, digits: int) -> None:
+    """What all the rows have in common moves to the title."""
+    columns = list(zip(*found.wide(digits)))
+    keys = max(index for index, column in enumerate(columns) if column[0] in ("p", "q"))
+    common = [column for column in columns[:keys] if len({*column[1:]}) == 1]
+    header, *rows = zip(*(column for column in columns if column not in common))
+    title = " ".join(["R", *["of"] * bool(common), *(str(column[1]) for column in common)])
+    if estimate := next((row for row in found.rows if row["seed"] is not None), None):
+        title += f": {100 * estimate['confidence']:.10g}% intervals, seed {estimate['seed']}"
+    out.table(title, header, rows, keys=keys + 1 - len(common))
 
 
 def _draw(study: Study, points: dict[str, list[Point]], quiet: bool) -> None:
@@ -27,13 +109,12 @@ def _draw(study: Study, points: dict[str, list[Point]], quiet: bool) -> None:
 
 def _study(
     file: Annotated[str, Argument(help="A study file, in TOML.")],
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    as_json: o.Json = False,
+    cluster: o.Cluster,
+    as_json: Json = False,
 ) -> None:
     """Run a study file, or resume it, and draw its plots."""
     study = read_study(file)
-    with connected(workers, scheduler) as client:
+    with connected(cluster.workers, cluster.scheduler) as client:
         points = run_study(file, client=client)
     for name, each in points.items():
         if as_json:
@@ -81,4 +162,9 @@ def _merge(
     say(f"Added {merge(files, into)} rows to {into}")
 
 
-COMMANDS: dict[str, Callable[..., None]] = {"study": _study, "plot": _plot, "merge": _merge}
+COMMANDS: dict[str, Callable[..., None]] = {
+    "table": _table,
+    "study": _study,
+    "plot": _plot,
+    "merge": _merge,
+}

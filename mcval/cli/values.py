@@ -10,149 +10,137 @@ from mcval.bounds import bound as bounding
 from mcval.bounds.approximations.table import APPROXIMATIONS
 from mcval.bounds.families.table import FAMILIES
 from mcval.cli import options as o
-from mcval.cli import reports
-from mcval.cli.output import print_json
-from mcval.exact.budget import GIGABYTES, SECONDS, Budget
-from mcval.exact.solve import ENGINES, solve_batch
+from mcval.cli import reports, verdicts
+from mcval.cli.output import Output, Plotted, print_json
+from mcval.dependence.law import as_law
+from mcval.dispatch.bound import bound
+from mcval.dispatch.solve import exact_batch
+from mcval.exact.budget import Budget
+from mcval.exact.solve import ENGINES
 from mcval.plots.figures import results_figure
-from mcval.plots.style import save
-from mcval.sampling.estimators.table import ESTIMATORS
 from mcval.simulation.simulate import Interrupted, simulate
-from mcval.validation.validate import EXACT_SECONDS, FALSE_ALARM_RATE, validate_batch
+from mcval.studies.rows import rows_of
+from mcval.studies.tables import Table
+from mcval.validation.parts import chosen_methods, parts_of
+from mcval.validation.validate import EXACT_SECONDS, FALSE_ALARM_RATE, Validation, validate_batch
 
-Estimator = Annotated[str, Option(help=f"auto, {', '.join(ESTIMATORS)}.")]
 Rows = Annotated[int | None, Option("--k", help="The rows in a strip, or a box's side.")]
+Report = Callable[[Output, Sequence[Any], str], None]
 
 
 def _show(
-    results: Iterable[Any],
-    report: Callable[[Sequence[Any], str], None],
-    p: object,
-    as_json: bool,
-    plot: str | None,
+    results: Iterable[Any], report: Report, name: str, out: Plotted, methods: Any = None
 ) -> list[Any]:
     """Print results, those before an error or a Ctrl-C too, and plot them."""
-    o.check_plot(plot)
-    name, done = "p" if p else "q", []
+    done = []
     try:
         for result in results:
             done.append(result)
-            if as_json:
+            if out.as_json:
                 print_json(result)
+            if out.unwanted:
+                break
     except Interrupted as stop:
-        if as_json:
+        if out.as_json:
             print_json(stop.estimate)
         else:
             if done and report is not reports.estimates:
-                report(done, name)
+                _print(done, report, name, out, methods)
                 done = []
             done, report = [*done, stop.estimate], reports.estimates
         raise
     finally:
-        if done and not as_json:
-            report(done, name)
-    if plot:
-        save(results_figure(done, name, str(done[0].system)), plot)
+        if done and not out.as_json:
+            _print(done, report, name, out, methods)
+    out.draw(lambda: results_figure(done, name, reports.subject(done[0]), methods))
     return done
 
 
+def _print(results: list[Any], report: Report, name: str, out: Output, methods: Any) -> None:
+    """In a format, results are a table that `audit` reads back. Fractions stay as they are."""
+    if not out.format or not isinstance(getattr(results[0], "failure", 0.0), float):
+        report(out, results, name)
+        return
+    rows = []
+    for number, result in enumerate(results, 1):
+        if isinstance(result, Validation):
+            verdict = {"verdict": verdicts.verdict_of(result), "digits": result.digits}
+            parts = parts_of(result, methods)
+            rows += [row | verdict for part in parts for row in rows_of(part, f"map {number}")]
+        else:
+            rows += rows_of(result, f"map {number}")
+    out.results(Table(rows))
+    if report is verdicts.validations:
+        verdicts.conclusion(out, results, name)
+    elif report is reports.bounds:
+        reports.skipped(out, results)
+
+
 def _validate(
-    system: o.Shape,
-    pattern: o.Pattern = None,
-    topology: o.Topology = None,
-    p: o.P = None,
-    q: o.Q = None,
-    tile: o.Tile = False,
-    samples: o.Samples = None,
-    seed: o.Seed = None,
-    method: Estimator = "auto",
-    rel_error: o.RelError = None,
-    max_seconds: o.StopSeconds = None,
+    lattice: o.Lattice,
+    given: o.Probabilities,
+    sampling: o.Sampling,
+    cluster: o.Cluster,
+    out: Plotted,
+    dependence: o.Dependence = None,
     exact_seconds: Annotated[
         float, Option(help="Go on without an exact value past this.")
     ] = EXACT_SECONDS,
     false_alarm_rate: o.FalseAlarm = FALSE_ALARM_RATE,
-    store: o.StoreFile = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
+    methods: Annotated[
+        list[str] | None,
+        Option("--methods", help="The bounds and approximations to show in --plot and --format."),
+    ] = None,
 ) -> None:
     """Set an estimate against the exact value and the bounds."""
-    lattice = o.system_of(system, pattern, topology)
-    batch = o.batch_of(lattice, p, q, tile)
-    with o.sampling(samples, seed, store, workers, scheduler) as run:
-        run.update(method=method, rel_error=rel_error, max_seconds=max_seconds)
-        results = validate_batch(lattice, batch, exact_seconds, false_alarm_rate, **run)
-        done = _show(results, reports.validations, p, as_json, plot)
+    system, law, shown = lattice.system(), as_law(dependence), chosen_methods(methods or None)
+    batch = given.batch(system)
+    with sampling.arguments(cluster) as run:
+        results = validate_batch(system, batch, law, exact_seconds, false_alarm_rate, **run)
+        done = _show(results, verdicts.validations, given.name, out, shown)
     if any(each.verdict != "consistent" for each in done):
         raise Exit(1)
 
 
 def _simulate(
-    system: o.Shape,
-    pattern: o.Pattern = None,
-    topology: o.Topology = None,
-    p: o.P = None,
-    q: o.Q = None,
-    tile: o.Tile = False,
-    samples: o.Samples = None,
-    seed: o.Seed = None,
-    method: Estimator = "auto",
+    lattice: o.Lattice,
+    given: o.Probabilities,
+    sampling: o.Sampling,
+    cluster: o.Cluster,
+    out: Plotted,
+    dependence: o.Dependence = None,
     confidence: o.Confidence = 0.95,
-    rel_error: o.RelError = None,
-    max_seconds: o.StopSeconds = None,
-    store: o.StoreFile = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
 ) -> None:
     """Estimate R by Monte Carlo. Ctrl-C prints what has been gathered."""
-    lattice = o.system_of(system, pattern, topology)
-    batch = o.batch_of(lattice, p, q, tile)
-    with o.sampling(samples, seed, store, workers, scheduler) as run:
-        run.update(
-            method=method, confidence=confidence, rel_error=rel_error, max_seconds=max_seconds
-        )
-        _show(
-            (simulate(lattice, p=each, **run) for each in batch),
-            reports.estimates,
-            p,
-            as_json,
-            plot,
-        )
+    system, law = lattice.system(), as_law(dependence)
+    batch = given.batch(system)
+    with sampling.arguments(cluster) as run:
+        run |= {"confidence": confidence, "dependence": law}
+        results = (simulate(system, p=each, **run) for each in batch)
+        _show(results, reports.estimates, given.name, out)
 
 
 def _solve(
-    system: o.Shape,
-    pattern: o.Pattern = None,
-    topology: o.Topology = None,
-    p: o.P = None,
-    q: o.Q = None,
-    tile: o.Tile = False,
+    lattice: o.Lattice,
+    given: o.Probabilities,
+    budget: o.ExactBudget,
+    out: Plotted,
+    dependence: o.Dependence = None,
     method: Annotated[str, Option(help=f"auto, {', '.join(ENGINES)}.")] = "auto",
     rational: Annotated[bool, Option("--rational", help="Work in exact fractions.")] = False,
-    max_seconds: o.Seconds = SECONDS,
-    max_gigabytes: o.Gigabytes = GIGABYTES,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
 ) -> None:
     """Work R out exactly."""
-    lattice = o.system_of(system, pattern, topology)
-    batch = o.batch_of(lattice, p, q, tile, rational)
-    o.check_plot(plot)
-    results = solve_batch(lattice, batch, method, Budget.of(max_seconds, max_gigabytes))
-    _show(results, reports.values, p, as_json, plot)
+    system, law = lattice.system(), as_law(dependence)
+    batch = given.batch(system, rational)
+    results = exact_batch(system, batch, law, method, Budget.of(**vars(budget)))
+    _show(results, reports.values, given.name, out)
 
 
 def _bound(
-    system: o.Shape,
-    pattern: o.Pattern = None,
-    topology: o.Topology = None,
-    p: o.P = None,
-    q: o.Q = None,
-    tile: o.Tile = False,
+    lattice: o.Lattice,
+    given: o.Probabilities,
+    out: Plotted,
+    dependence: o.Dependence = None,
     methods: Annotated[
         list[str] | None,
         Option("--methods", "--method", help=f"Any of {', '.join(FAMILIES)}. All by default."),
@@ -165,49 +153,31 @@ def _bound(
     l1: Annotated[int | None, Option(help="The first row of difference's middle strip.")] = None,
     l2: Annotated[int | None, Option(help="The last row of difference's middle strip.")] = None,
     depth: Annotated[int | None, Option(help="The bracket's depth.")] = None,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
 ) -> None:
     """Bound R from both sides, at any size."""
-    lattice = o.system_of(system, pattern, topology)
-    chosen = ",".join(methods) if methods else None
-    results = (
-        bounding.bound(
-            lattice,
-            p=each,
-            methods=chosen,
-            max_seconds=max_seconds,
-            k=k,
-            b=b,
-            l1=l1,
-            l2=l2,
-            depth=depth,
-        )
-        for each in o.batch_of(lattice, p, q, tile)
-    )
-    _show(results, reports.bounds, p, as_json, plot)
+    system, chosen = lattice.system(), ",".join(methods) if methods else None
+    options: dict[str, Any] = {"k": k, "b": b, "l1": l1, "l2": l2, "depth": depth}
+    options |= {"methods": chosen, "max_seconds": max_seconds, "dependence": dependence}
+    results = (bound(system, p=each, **options) for each in given.batch(system))
+    _show(results, reports.bounds, given.name, out, chosen)
 
 
 def _approximate(
-    system: o.Shape,
-    pattern: o.Pattern = None,
-    topology: o.Topology = None,
-    p: o.P = None,
-    q: o.Q = None,
-    tile: o.Tile = False,
+    lattice: o.Lattice,
+    given: o.Probabilities,
+    out: Plotted,
+    _: o.Independent,
     method: Annotated[str, Option(help=f"{', '.join(APPROXIMATIONS)}.")] = "poisson",
     k: Rows = None,
     max_seconds: o.Seconds = approximating.SECONDS,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
 ) -> None:
     """Approximate R by the Poisson limit, the strip product or the box product."""
-    lattice = o.system_of(system, pattern, topology)
+    system = lattice.system()
     results = (
-        approximating.approximate(lattice, p=each, method=method, k=k, max_seconds=max_seconds)
-        for each in o.batch_of(lattice, p, q, tile)
+        approximating.approximate(system, p=each, method=method, k=k, max_seconds=max_seconds)
+        for each in given.batch(system)
     )
-    _show(results, reports.approximations, p, as_json, plot)
+    _show(results, reports.approximations, given.name, out)
 
 
 COMMANDS: dict[str, Callable[..., None]] = {

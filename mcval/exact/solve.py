@@ -1,4 +1,4 @@
-"""`solve` and `polynomial`, and the table of exact engines."""
+"""The table of exact engines, their values for independent components, and `polynomial`."""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -9,10 +9,10 @@ from mcval.exact.outcomes import Engine
 from mcval.exact.sweep import engine
 from mcval.exact.sweep.integers import working_counts
 from mcval.exact.sweep.layout import Layout
-from mcval.model.components import Components, Probability
-from mcval.model.options import one_of
+from mcval.model.components import Components
+from mcval.model.options import independent_only, one_of
 from mcval.model.results import Value, from_log, log_of
-from mcval.model.system import System, as_system
+from mcval.model.system import System, SystemLike, as_system
 
 ENGINES: dict[str, Engine] = {
     "sweep": engine.solve,
@@ -22,33 +22,16 @@ ENGINES: dict[str, Engine] = {
 }
 
 
-def solve(
-    system: System,
-    *,
-    p: Probability = None,
-    q: Probability = None,
-    method: str = "auto",
-    max_seconds: float = SECONDS,
-    max_gigabytes: float = GIGABYTES,
-) -> Value:
-    """The exact reliability; `Fraction`s come out when `Fraction`s go in.
-
-    `auto` is the sweep, which takes every system and reaches furthest. The other methods are
-    independent routes to check it by. Work foreseen to pass the budget raises `TooLargeError`.
-
-    >>> solve(System("3x3", "2x2"), p=Fraction(1, 2)).reliability
-    Fraction(417, 512)
-    """
-    components = Components.of(system, p, q)
-    return solve_batch(system, [components], method, Budget.of(max_seconds, max_gigabytes))[0]
+def engine_named(method: str) -> str:
+    method = one_of(method, "method", ["auto", *ENGINES])
+    return "sweep" if method == "auto" else method
 
 
 def solve_batch(
     system: System, batch: Sequence[Components], method: str, budget: Budget
 ) -> list[Value]:
     """The exact values at many probabilities, which share the engine's set-up."""
-    method = one_of(method, "method", ["auto", *ENGINES])
-    method = "sweep" if method == "auto" else method
+    method = engine_named(method)
     answers: Sequence[float | Fraction]
     if system.windows:
         answers = ENGINES[method](system, batch, budget)
@@ -65,8 +48,9 @@ def solve_batch(
     return values
 
 
+@independent_only
 def polynomial(
-    system: System, *, max_seconds: float = SECONDS, max_gigabytes: float = GIGABYTES
+    system: SystemLike, *, max_seconds: float = SECONDS, max_gigabytes: float = GIGABYTES
 ) -> list[int]:
     """The number of working states with 0, 1, 2, ... failed components.
 

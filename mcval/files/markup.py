@@ -43,6 +43,7 @@ def _latex_cells(row: str) -> list[str]:
 
 
 def _without_latex(cell: str) -> str:
+    cell = cell.replace(r"\shortstack[l]", "")
     cell = re.sub(r"\s*\\(?:times|cdot)\s*10\s*\^\s*(?:\{([+-]?[0-9]+)\}|([0-9]))", r"e\1\2", cell)
     cell = re.sub(r"(?<![0-9.])10\s*\^\s*\{([+-]?[0-9]+)\}", r"1e\1", cell)
     cell = re.sub(r"\\multirow\{[^{}]*\}\{[^{}]*\}|\\[,!]", "", cell).replace("\\\\", " ")

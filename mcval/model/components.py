@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcval.model import limits
-from mcval.model.errors import InputError, ReadingWarning, shown
+from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
 from mcval.model.system import System, as_system, shape_text
 
 Probability: TypeAlias = "ArrayLike | Fraction | Components | None"
@@ -48,7 +48,7 @@ class Components:
                 f"of the {shape_text(shape)} lattice. If that is meant, pass {name}[None, :] or "
                 f"[{name}]; for several systems, one at each value, use mcval.table or a loop",
                 ReadingWarning,
-                stacklevel=3,
+                stacklevel=outside_mcval(),
             )
         works, fails = (given, 1 - given) if q is None else (1 - given, given)
         return cls(works.astype(float), fails.astype(float), fails if given.dtype == "O" else None)
@@ -81,6 +81,12 @@ class Components:
 
     def rounded(self) -> "Components":
         return Components(self.p, self.q)
+
+    def extreme(self, side: str) -> "Components":
+        """Identical components that give a `lower` or an `upper` bound on R: the worst or best."""
+        if side == "lower":
+            return Components(self.p.min(keepdims=True), self.q.max(keepdims=True))
+        return Components(self.p.max(keepdims=True), self.q.min(keepdims=True))
 
     def transposed(self, order: tuple[int, ...]) -> "Components":
         rational = None if self.rational is None else self.rational.transpose(order)

@@ -17,6 +17,7 @@ STUDY_POINTS = 100_000
 SAMPLES = 10**14
 SAMPLED_CELLS = 2**32 - 1
 WORKERS = 256
+COUNTS = 10_000
 
 
 def within(count: float, limit: int, what: str, way_out: str = "") -> None:

@@ -1,10 +1,15 @@
 """Checks for the options that many functions share, made once at the door."""
 
+import functools
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from typing import ParamSpec, TypeVar
 
 from mcval.model.errors import InputError, shown
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 def whole(value: object, name: str, least: int = 1, most: int | None = None) -> int:
@@ -34,3 +39,26 @@ def one_of(value: object, name: str, choices: Collection[str]) -> str:
     if isinstance(value, str) and value.strip().lower() in choices:
         return value.strip().lower()
     raise InputError(f"unknown {name} {shown(value)}; choose from {', '.join(choices)}")
+
+
+class IndependentOnlyError(InputError, TypeError):
+    """`dependence=` was passed to a function that has no such argument."""
+
+
+def not_under_dependence(name: str) -> IndependentOnlyError:
+    return IndependentOnlyError(
+        f"{name} takes only independent components; dependence is taken by solve, bound, simulate, "
+        "validate, sample, table and invert"
+    )
+
+
+def independent_only(function: Callable[P, T]) -> Callable[P, T]:
+    """Makes a public function say where to turn, if it is given `dependence=`."""
+
+    @functools.wraps(function)
+    def checked(*arguments: P.args, **options: P.kwargs) -> T:
+        if options.pop("dependence", None) is not None:
+            raise not_under_dependence(function.__name__)
+        return function(*arguments, **options)
+
+    return checked

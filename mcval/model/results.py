@@ -92,6 +92,7 @@ class Value(Result):
     system: System = dataclasses.field(repr=False)
     p: float | None = dataclasses.field(repr=False)
     q: float | None = dataclasses.field(repr=False)
+    dependence: str | None = None
 
 
 def from_log(log_reliability: float) -> dict[str, Any]:
@@ -137,6 +138,12 @@ def log_of(reliability: float | Fraction, failure: float | Fraction) -> float:
     top, bottom = reliability.as_integer_ratio()
     shift = max(bottom.bit_length() - top.bit_length() - 900, 0)
     return math.log((top << shift) / bottom) - shift * math.log(2)
+
+
+def log_of_failure(log_reliability: np.ndarray) -> np.ndarray:
+    """log F, from log R."""
+    with np.errstate(divide="ignore"):
+        return np.log(0.0 - np.expm1(log_reliability))
 
 
 def relative_change(log: float, other: float) -> float:

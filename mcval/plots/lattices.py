@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcval.model.errors import InputError
-from mcval.model.system import System, as_system
+from mcval.model.system import SystemLike, as_system
 from mcval.plots.style import COLOURS, Axes, axes
 from mcval.sampling.windows import occurring, window_sums
 
@@ -23,13 +23,13 @@ def heat_map(
     return ax
 
 
-def lattice(system: System, state: ArrayLike, *, ax: "Axes | None" = None) -> Axes:
+def lattice(system: SystemLike, state: ArrayLike, *, ax: "Axes | None" = None) -> Axes:
     """One state, such as `sample` gives, with the cells of every pattern that occurs marked."""
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
-    ax, failed = axes(ax), np.asarray(state, bool)
-    if failed.shape != as_system(system).shape:
+    system, ax, failed = as_system(system), axes(ax), np.asarray(state, bool)
+    if failed.shape != system.shape:
         raise InputError(f"the state's shape is {failed.shape}, and {system} needs {system.shape}")
     marked = np.zeros(system.shape, bool)
     for window, occurs in zip(system.windows, occurring(system, failed)):

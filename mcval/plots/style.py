@@ -29,7 +29,7 @@ COLOURS = (
 )
 """From the palettes of Okabe & Ito and of Tol, which colour-blind readers can tell apart."""
 
-MARKERS = "osD^vP<>Xh*p"
+MARKERS = "osD^vP<>Xh*pd"
 
 
 def look(index: int) -> dict[str, Any]:
@@ -40,6 +40,11 @@ def method_look(method: str) -> dict[str, Any]:
     """A method looks the same in every figure."""
     names = [*FAMILIES, *APPROXIMATIONS]
     return look(names.index(method) if method in names else len(names))
+
+
+def method_line(method: str) -> str:
+    """Solid for mcval's own bounds, and dashed for those of the literature."""
+    return "-" if method in ("leaders", "boxes", "bracket", "bounds") else "--"
 
 
 def new_figure(width: float = 6.4, height: float = 4.2) -> Figure:

@@ -2,7 +2,7 @@
 
 import functools
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from mcval.model.components import Components
 from mcval.model.system import System
 from mcval.sampling.devices import on_device
 from mcval.sampling.estimate import Tally
-from mcval.sampling.estimators.table import Sampler, estimator
+from mcval.sampling.estimators.table import Estimator, Sampler, estimator
 
 
 def digest(system: System, components: Components | None, *details: object) -> str:
@@ -36,25 +36,33 @@ class Task:
         components = None if self.method == "permutation" else self.components
         return digest(self.system, components, self.method)
 
+    @property
+    def dependence(self) -> str | None:
+        return None
+
+    @property
+    def estimator(self) -> Estimator:
+        return estimator(self.method)
+
     @functools.cached_property
     def sampler(self) -> Sampler:
-        return estimator(self.method).Sampler(self.system, self.components)
+        return self.estimator.Sampler(self.system, self.components)
 
     @functools.cached_property
     def seconds(self) -> float:
         """Roughly what a sample costs on one core."""
-        return estimator(self.method).seconds(self.system, self.components)
+        return self.estimator.seconds(self.system, self.components)
 
     def __reduce__(self) -> tuple[object, ...]:
         """A worker builds its own sampler."""
-        return Task, (self.system, self.components, self.method)
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
 
 def run(
     task: Task, seed: int, start: int, stop: int, turn: int = 0, devices: list[Any] | None = None
 ) -> Tally:
     """The tally of samples `start` to `stop`."""
-    unit, size = estimator(task.method).UNIT, task.sampler.group
+    unit, size = task.estimator.UNIT, task.sampler.group
     start, stop = start // unit, stop // unit
     tally = Tally()
     with on_device(turn, devices):

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcval.bounds.bound import bound
+from mcval.dependence.estimators.table import DependentTask, foreseen_widths
+from mcval.dependence.law import Law
+from mcval.dispatch.bound import bound
 from mcval.model.components import Components
 from mcval.model.errors import TooLargeError
 from mcval.model.system import System
@@ -66,10 +68,36 @@ def choose(
         best = Choice(method, reason + "foreseen to narrow the interval soonest")
         goal = ahead.width_for(stopping.rel_error) if stopping.rel_error else math.inf
         able = [m for m in _GOOD_FOR if m not in ahead.forecasts or ahead.forecasts[m].floor < goal]
-    for method in (best.method, *able) if store.rows else ():
-        rows = store.rows.get(Task(system, components, method).name, [])
-        if any(seed in (None, row.seed) for row in rows):
-            return best if method == best.method else Choice(method, "the stored run began with it")
+    tasks = (Task(system, components, method) for method in (best.method, *able))
+    return _unless_begun(best, tasks, store, seed)
+
+
+def choose_under(
+    law: Law,
+    system: System,
+    components: Components,
+    stopping: Stopping,
+    store: Store,
+    seed: int | None,
+) -> Choice:
+    """The same for dependent components."""
+    if not system.windows:
+        return Choice("crude", "the outcome is certain")
+    seconds = stopping.seconds if stopping.seconds < math.inf else 300 if stopping.rel_error else 2
+    widths = foreseen_widths(system, components, law, seconds)
+    if not widths:
+        raise TooLargeError(f"no estimator takes {system} under {law}; use `bound` instead")
+    method = min(widths, key=widths.__getitem__)
+    best = Choice(method, f"{_GOOD_FOR[method]}, and it is foreseen to narrow the interval soonest")
+    tasks = (DependentTask(system, components, each, law) for each in (method, *widths))
+    return _unless_begun(best, tasks, store, seed)
+
+
+def _unless_begun(best: Choice, tasks: Iterable[Task], store: Store, seed: int | None) -> Choice:
+    for task in tasks if store.rows else ():
+        if any(seed in (None, row.seed) for row in store.rows.get(task.name, [])):
+            same = task.method == best.method
+            return best if same else Choice(task.method, "the stored run began with it")
     return best
 
 

@@ -10,7 +10,6 @@ from typing import Any
 
 from mcval.model import progress
 from mcval.sampling.estimate import Tally
-from mcval.sampling.estimators.table import estimator
 from mcval.sampling.tasks import Task
 from mcval.simulation.pools import Pool
 from mcval.simulation.store import Row, Store, disjoint
@@ -95,12 +94,13 @@ class Collector:
                 stop,
                 numbers,
                 tally,
+                task.dependence,
             )
             self.store.append([row])
         self._unsaved, self._saved = (0, 0, Tally()), time.monotonic()
 
     def _pieces(self, stop: int) -> Iterator[tuple[int, int, Tally | None]]:
-        at, method = self.gathered[0], estimator(self.task.method)
+        at, method = self.gathered[0], self.task.estimator
         group = self.task.sampler.group * method.UNIT
         seconds = min(self.pool.seconds, self.max_seconds / 8)
         longest, length = seconds / self.task.seconds, stop - at

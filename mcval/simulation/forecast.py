@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from mcval.bounds.bound import bound
+from mcval.bounds.bound import quick_interval
 from mcval.model.components import Components
 from mcval.model.errors import TooLargeError
 from mcval.model.patterns import Window
@@ -96,8 +96,7 @@ def outlook(system: System, components: Components) -> Outlook:
         count = math.prod(starts(system, window))
         expected += count * float(chance.mean())
         leaders += count * float(np.mean(chance * _leading_share(system, window, q)))
-    cheap = bound(system, p=components, methods=["esary-proschan", "fu-koutras"], max_seconds=1)
-    low, high = cheap.log_reliability_interval
+    low, high = quick_interval(system, components, "esary-proschan", "fu-koutras")
     share = max(leaders / expected, 1e-6) if expected else 1.0
     log = min(max(low * share if low > -math.inf else -leaders, low), high, -1e-300)
     touching = (rivals(system) + 1) * float(np.max(sum(chances)))
@@ -129,7 +128,7 @@ def outlook(system: System, components: Components) -> Outlook:
             found[method] = Forecast(
                 method, estimator(method).seconds(system, components), *numbers
             )
-    rare_failure = cheap.failure_interval[1] <= _RARE_FAILURE
+    rare_failure = -math.expm1(low) <= _RARE_FAILURE
     return Outlook(
         log, found, "union" if rare_failure else "sequential" if "sequential" in found else "crude"
     )

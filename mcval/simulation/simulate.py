@@ -4,17 +4,19 @@ import dataclasses
 import math
 import warnings
 
+from mcval.dependence.estimators.table import task_for
+from mcval.dependence.law import Dependence, as_law
 from mcval.files.paths import PathLike
 from mcval.model.components import Components, Probability
 from mcval.model.errors import TooLargeError
 from mcval.model.options import one_of
 from mcval.model.results import from_log, intervals, relative_change
-from mcval.model.system import System
+from mcval.model.system import SystemLike, as_system
 from mcval.sampling.estimate import CollapseWarning, Estimate, Summary
-from mcval.sampling.estimators.table import ESTIMATORS, estimator
+from mcval.sampling.estimators.table import ESTIMATORS
 from mcval.sampling.states import checked_seed
 from mcval.sampling.tasks import Task
-from mcval.simulation.choice import certain, choose
+from mcval.simulation.choice import certain, choose, choose_under
 from mcval.simulation.collecting import Collector
 from mcval.simulation.pools import Client, pool
 from mcval.simulation.stopping import LOOKS, Stopping, look_alpha
@@ -30,7 +32,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 def simulate(
-    system: System,
+    system: SystemLike,
     *,
     p: Probability = None,
     q: Probability = None,
@@ -42,6 +44,7 @@ def simulate(
     max_seconds: float | None = None,
     store: PathLike | Store | None = None,
     client: Client | None = None,
+    dependence: Dependence = None,
 ) -> Estimate:
     """A Monte Carlo estimate, with an interval that stays valid however the run stops.
 
@@ -54,13 +57,15 @@ def simulate(
     >>> estimate.method, f"{estimate.failure:.3g}"
     ('union', '8.1e-11')
     """
+    system, law = as_system(system), as_law(dependence)
     components = Components.of(system, p, q).rounded()
     stopping = Stopping.of(confidence, samples, rel_error, max_seconds)
     method, reason = one_of(method, "method", ["auto", *ESTIMATORS]), None
     fresh_seed, store = checked_seed(seed), Store.of(store)
     if method == "auto":
-        method, reason = choose(system, components, stopping, store, seed)
-    task = Task(system, components, method)
+        given = (system, components, stopping, store, seed)
+        method, reason = choose_under(law, *given) if law else choose(*given)
+    task = task_for(system, components, method, law)
     stored_seed = store.seed_of(task.name) if seed is None else None
     seed = fresh_seed if stored_seed is None else stored_seed
     if system.windows:
@@ -84,6 +89,7 @@ def simulate(
         chosen_because=reason,
         warning=summary.warning,
         curve=summary.curve,
+        dependence=task.dependence,
     )
     if stopped == "interrupted":
         raise Interrupted(estimate)
@@ -94,7 +100,7 @@ def gather(
     task: Task, seed: int, stopping: Stopping, store: Store, client: Client | None
 ) -> tuple[Summary, int, str]:
     """Sample until a rule says stop; return the summary, the samples taken, and that rule."""
-    method, constants, goal = estimator(task.method), task.sampler.constants, stopping.rel_error
+    method, constants, goal = task.estimator, task.sampler.constants, stopping.rel_error
     if goal and certain(task.system, task.components):
         stopping = dataclasses.replace(stopping, rel_error=None)
     count = stopping.most_samples(task.method, task.seconds)

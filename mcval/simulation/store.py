@@ -14,7 +14,10 @@ from mcval.model.errors import InputError
 from mcval.model.system import System, quiet_system, shape_text
 from mcval.sampling.estimate import Tally
 
-VERSION = 1
+VERSION = 2
+"""Only a row with a law of dependence needs version 2. Every other is written as version 1."""
+
+_UNDER = " under "
 _HEADER = b"mcval_format,task,kind,shape,pattern,topology,p,q,method,seed,start,stop,sums,check"
 _LONGEST_LINE = 2**28
 
@@ -33,14 +36,21 @@ class Row(NamedTuple):
     stop: int
     numbers: dict[str, float]
     tally: Tally
+    dependence: str | None = None
 
     def line(self) -> bytes:
         # No cell can hold a comma or a quote, or begin as a spreadsheet formula does.
         sums = [f"{name}={float(value)!r}" for name, value in self.numbers.items()]
         sums += [f"#{outcome}={times}" for outcome, times in sorted(self.tally.items())]
-        system = self.system
-        cells = (VERSION, self.task, self.kind, shape_text(system.shape), system.pattern)
-        rest = (system.topology, self.p, self.q, self.method, self.seed, self.start, self.stop)
+        system, method = self.system, _UNDER.join(filter(None, [self.method, self.dependence]))
+        cells = (
+            2 if self.dependence else 1,
+            self.task,
+            self.kind,
+            shape_text(system.shape),
+            system.pattern,
+        )
+        rest = (system.topology, self.p, self.q, method, self.seed, self.start, self.stop)
         text = ",".join(
             "" if cell is None else str(cell) for cell in (*cells, *rest, " ".join(sums))
         )
@@ -159,7 +169,8 @@ def _whole(line: bytes) -> bool:
 def _parsed(line: bytes, systems: dict[tuple[str, ...], System]) -> Row:
     version, task, kind, *named, p, q, method, seed, start, stop, sums, _ = line.decode().split(",")
     shape, pattern, topology = key = tuple(named)
-    if not _whole(line) or version != str(VERSION):
+    method, _, law = method.partition(_UNDER)
+    if not _whole(line) or version != ("2" if law else "1"):
         raise ValueError
     if key not in systems:
         systems[key] = quiet_system(shape, pattern, topology)
@@ -167,9 +178,8 @@ def _parsed(line: bytes, systems: dict[tuple[str, ...], System]) -> Row:
     numbers = {name: float(value) for name, value in pairs if not name.startswith("#")}
     tally = Tally({int(name[1:]): int(value) for name, value in pairs if name.startswith("#")})
     at = (float(p) if p else None, float(q) if q else None)
-    row = Row(
-        task, kind, systems[key], *at, method, int(seed), int(start), int(stop), numbers, tally
-    )
+    counts = int(seed), int(start), int(stop)
+    row = Row(task, kind, systems[key], *at, method, *counts, numbers, tally, law or None)
     if kind == "samples" and not (0 <= row.start < row.stop and min(tally.values(), default=0) > 0):
         raise ValueError
     return row

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from mcval.bounds.approximate import Approximation
 from mcval.bounds.bound import BoundSet
+from mcval.dependence.estimators import table as dependent
 from mcval.files.paths import PathLike, as_path
 from mcval.model.errors import InputError
 from mcval.model.options import positive
@@ -43,21 +44,34 @@ class Point(Result):
     samples: int = 0
     seconds: float = math.nan
     case: int = 0
+    dependence: str | None = None
 
     def row(self, task: str, seed: int) -> Row:
         numbers = {name: getattr(self, name) for name in _NUMBERS}
         named = (self.system, self.p, self.q, self.method)
-        return Row(task, self.kind, *named, seed, 0, self.samples, numbers, Tally())
+        return Row(
+            task, self.kind, *named, seed, 0, self.samples, numbers, Tally(), self.dependence
+        )
 
     @classmethod
     def of_row(cls, row: Row) -> "Point":
-        named = {name: getattr(row, name) for name in ("system", "p", "q", "method", "kind")}
+        named = {
+            name: getattr(row, name)
+            for name in ("system", "p", "q", "method", "kind", "dependence")
+        }
         named |= {name: row.numbers[name] for name in _NUMBERS if name in row.numbers}
         return cls(samples=row.stop, **named)
 
 
 def points_of(result: Value | BoundSet) -> Iterator[Point]:
-    base = Point(system=result.system, p=result.p, q=result.q, method="", kind="bound")
+    base = Point(
+        system=result.system,
+        p=result.p,
+        q=result.q,
+        method="",
+        kind="bound",
+        dependence=result.dependence,
+    )
     if isinstance(result, BoundSet):
         for method in dict.fromkeys(item.method for item in result.items):
             sides = {i.side: i.log_reliability for i in result.items if i.method == method}
@@ -84,9 +98,8 @@ def load(store: PathLike, *, confidence: float = 0.95) -> list[Point]:
     points = {}
 
     def keep(point: Point, task: str) -> None:
-        points[point.system, point.method, point.q, point.p, task if point.q is None else ""] = (
-            point
-        )
+        at = task if point.q is None else (point.p, point.q)
+        points[point.system, point.method, point.dependence, at] = point
 
     for row in read(path):
         if row.kind == "samples":
@@ -108,12 +121,13 @@ def load(store: PathLike, *, confidence: float = 0.95) -> list[Point]:
 def _pooled(rows: list[Row], alpha: float) -> Point:
     first, tally = rows[0], sum((row.tally for row in rows), Tally())
     samples = sum(row.stop - row.start for row in rows)
-    if first.method not in ESTIMATORS or tally.total() * estimator(first.method).UNIT != samples:
+    if first.method not in ESTIMATORS:
+        raise ValueError
+    method = dependent.estimator(first.method) if first.dependence else estimator(first.method)
+    if tally.total() * method.UNIT != samples:
         raise ValueError
     adaptive = any(row.numbers["adaptive"] for row in rows)
-    summary = estimator(first.method).summarise(
-        tally, first.numbers, look_alpha(alpha) if adaptive else alpha
-    )
+    summary = method.summarise(tally, first.numbers, look_alpha(alpha) if adaptive else alpha)
     return Point(
         system=first.system,
         p=first.p,
@@ -125,4 +139,5 @@ def _pooled(rows: list[Row], alpha: float) -> Point:
         high=summary.high,
         standard_error=summary.standard_error,
         samples=samples,
+        dependence=first.dependence,
     )

@@ -3,32 +3,31 @@
 import difflib
 import itertools
 import math
+import os
 import tomllib
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, TypeVar
 
-from mcval.bounds.approximations.table import APPROXIMATIONS
-from mcval.bounds.families.table import FAMILIES
 from mcval.bounds.placements import q_bisected
-from mcval.exact.solve import ENGINES
+from mcval.dependence.law import Law, as_law
+from mcval.files.maps import components_in
 from mcval.files.paths import PathLike, as_path, figure_path, read_bytes
 from mcval.files.text import decoded
 from mcval.model import limits
 from mcval.model.components import Components, from_decimal
 from mcval.model.errors import InputError, shown
-from mcval.model.notation import parse_probabilities
+from mcval.model.notation import is_numeric, parse_probabilities
 from mcval.model.options import one_of, positive, whole
 from mcval.model.patterns import parse_sizes
 from mcval.model.system import System, parse_topology, quiet_system
-from mcval.sampling.estimators.table import ESTIMATORS
 from mcval.sampling.states import checked_seed
+from mcval.studies.answers import METHODS
 
 VERSION = 1
-METHODS = ("auto", *ESTIMATORS, *ENGINES, *FAMILIES, *APPROXIMATIONS)
 PLOT_KINDS = ("curves", "errors", "tightness")
 AXES = ("p", "q", "side", "seconds")
 _MOST_BYTES = 2**20
@@ -39,7 +38,8 @@ _OPTIONS: dict[str, Callable[[Any], Any]] = {
     "max_seconds": lambda value: positive(value, "it"),
 }
 _SYSTEM_KEYS = ("systems", "shapes", "sizes", "patterns", "topologies")
-_RUN_KEYS = ("name", *_SYSTEM_KEYS, "p", "q", "reliability", "methods", "depths", *_OPTIONS)
+_VALUE_KEYS = ("p", "q", "reliability", "tile", "absent", "sheet", "dependence")
+_RUN_KEYS = ("name", *_SYSTEM_KEYS, *_VALUE_KEYS, "methods", "depths", *_OPTIONS)
 T = TypeVar("T")
 
 
@@ -50,12 +50,17 @@ class Run:
     name: str
     systems: list[System]
     given: str
-    values: list[Fraction]
+    values: list[Fraction | Path]
+    reading: dict[str, Any]
+    """How the values that are maps in files are read."""
+    laws: list[Law | None]
     methods: list[str]
     depths: list[int]
     options: dict[str, Any]
 
-    def components(self, system: System, value: Fraction) -> Components:
+    def components(self, system: System, value: Fraction | Path) -> Components:
+        if isinstance(value, Path):
+            return components_in(value, system, self.given, **self.reading)
         if self.given != "reliability":
             return Components.of(system, from_decimal(self.given, value), None)
         q = q_bisected(system, lambda expected: math.exp(-expected) > value, -300, 0, 40)[0]
@@ -137,7 +142,12 @@ def read_study(source: PathLike) -> Study:
     count = 0
     for number, table in enumerate(top.many("runs", lambda table: table), 1):
         run = _run(_Table(table, path, f"runs[{number}].", _RUN_KEYS), number)
-        count += len(run.systems) * len(run.values) * (len(run.methods) + len(run.depths))
+        count += (
+            len(run.systems)
+            * len(run.values)
+            * len(run.laws)
+            * (len(run.methods) + len(run.depths))
+        )
         with top.blaming(f"runs[{number}]"):
             limits.within(count, limits.STUDY_POINTS, "points in one study", "split it")
             if any(run.name == other.name for other in runs):
@@ -161,8 +171,19 @@ def _text(value: object) -> str:
     return value
 
 
-def _values(value: object) -> list[Fraction]:
-    return parse_probabilities(value if isinstance(value, str) else shown(value))
+def _flag(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"it must be true or false, not {shown(value)}")
+    return value
+
+
+def _values(value: object, study: Path, given: str) -> Sequence[Fraction | Path]:
+    """A number, a range, or the name of a map's file from the study's own folder."""
+    if not isinstance(value, str) or is_numeric(value) or given == "reliability":
+        return parse_probabilities(value if isinstance(value, str) else shown(value))
+    if not os.path.isfile(path := study.parent / as_path(value)):
+        raise InputError(f"{shown(value)} is neither a number, nor a range, nor a file that exists")
+    return [path]
 
 
 def _run(table: _Table, number: int) -> Run:
@@ -171,13 +192,21 @@ def _run(table: _Table, number: int) -> Run:
         listed = table.items[given]
         ranges = sum(":" in str(each) for each in listed) if isinstance(listed, list) else 1
         limits.within(ranges, 100, "ranges in one list")
-    values = list(dict.fromkeys(itertools.chain(*table.many(given, _values))))
+    values = list(
+        dict.fromkeys(itertools.chain(*table.many(given, lambda v: _values(v, table.path, given))))
+    )
     methods = table.many("methods", lambda name: one_of(name, "method", METHODS))
     return Run(
         name=table.one("name", _text, f"run {number}"),
         systems=list(dict.fromkeys(_systems(table))),
         given=given,
         values=values,
+        reading={
+            "tile": table.one("tile", _flag, False),
+            "absent": table.one("absent", _flag, False),
+            "sheet": table.one("sheet", _text, "") or None,
+        },
+        laws=list(dict.fromkeys(table.many("dependence", as_law, "none"))),
         methods=list(dict.fromkeys(methods)),
         depths=table.many("depths", lambda depth: whole(depth, "a depth"), []),
         options={

@@ -8,7 +8,8 @@ from typing import Any
 
 from mcval.bounds.approximate import Approximation, approximate
 from mcval.bounds.approximations.table import APPROXIMATIONS
-from mcval.bounds.bound import Bound, bound
+from mcval.bounds.bound import Bound
+from mcval.dispatch.bound import bound
 from mcval.files.paths import PathLike
 from mcval.model import progress
 from mcval.model.components import Components
@@ -17,6 +18,7 @@ from mcval.model.options import positive
 from mcval.model.results import Interval, Result
 from mcval.model.system import System
 from mcval.sampling.states import checked_seed
+from mcval.studies.answers import ALL_BOUNDS
 from mcval.validation.claims import Claim, read_claims
 from mcval.validation.reference import Reference, bounded, exact, explanations, sampled
 from mcval.validation.validate import FALSE_ALARM_RATE
@@ -24,7 +26,8 @@ from mcval.validation.validate import FALSE_ALARM_RATE
 SECONDS = 30.0
 _QUICK_SECONDS = 1.0
 _ROUNDING = 1e-13
-_DEEPENING = ("bracket", "boxes")
+_DEEPENING = ("bracket", "boxes", "leaders", *ALL_BOUNDS)
+_FOR_A_MAP = "the row is for a map, which the table does not hold"
 _TOO_WIDE = "no exact value within max_seconds, and the bounds and the estimate are too wide"
 
 
@@ -95,15 +98,17 @@ def audit(
 
 def _audited(claim: Claim, seconds: float, alpha: float, seed: int) -> AuditRow:
     components = claim.components()
-    reference = _reference(claim, claim.system, components, seconds)
-    if claim.method and _verdict(claim, reference) != "agrees":
-        claim, reference = _allowing_for_the_budget(claim, reference, seconds)
+    reference = Reference((0, 1), (0, 1), "nothing")
+    if not claim.record.has("map"):
+        reference = _reference(claim, claim.system, components, seconds, usual_budget=True)
+    if claim.method and _verdict(claim, reference) != "agrees" and not math.isnan(claim.value):
+        claim, reference = _allowing_for_the_budget(claim, seconds)
     doubtful = _verdict(claim, reference) == "undecided" and not math.isnan(claim.value)
     if doubtful and reference.source == "bounds":
-        reference = sampled(claim.system, components, reference, alpha, seed)
+        reference = sampled(claim.system, components, reference, alpha, seed, claim.law)
     verdict, (low, high), reasons = _verdict(claim, reference), _span(claim, reference), []
     if math.isnan(claim.value):
-        reasons = ["no value is claimed"]
+        reasons = [_FOR_A_MAP if claim.record.has("map") else "no value is claimed"]
     elif verdict == "differs":
         reasons = _explained(claim, components, min(seconds, 5 * _QUICK_SECONDS))
     elif verdict == "undecided":
@@ -129,33 +134,30 @@ def _audited(claim: Claim, seconds: float, alpha: float, seed: int) -> AuditRow:
     )
 
 
-def _allowing_for_the_budget(
-    claim: Claim, first: Reference, seconds: float
-) -> tuple[Claim, Reference]:
+def _allowing_for_the_budget(claim: Claim, seconds: float) -> tuple[Claim, Reference]:
     """A method that chooses its own parameters goes as far as its budget lets it.
 
-    So it is tried with its usual budget too; and one that deepens need only be a bound.
+    So it is tried with the audit's whole budget too; and one that deepens need only be a bound.
     """
-    if claim.parameters:
-        return claim, first
     system, components = claim.system, claim.components()
-    usual = _reworked(claim, system, components, None)
-    if _verdict(claim, usual) == "agrees":
-        return claim, usual
-    if claim.method in _DEEPENING:
+    longer = _reworked(claim, system, components, seconds)
+    if claim.method in _DEEPENING and not claim.parameters and _verdict(claim, longer) != "agrees":
         loose = replace(claim, method=None)
         return loose, _reference(loose, system, components, seconds)
-    return claim, first
+    return claim, longer
 
 
-def _reference(claim: Claim, system: System, components: Components, seconds: float) -> Reference:
+def _reference(
+    claim: Claim, system: System, components: Components, seconds: float, usual_budget: bool = False
+) -> Reference:
     if claim.method:
-        return _reworked(claim, system, components, seconds)
-    if reference := exact(system, components, min(seconds, _QUICK_SECONDS)):
+        unlimited = usual_budget and not claim.parameters and seconds >= SECONDS
+        return _reworked(claim, system, components, None if unlimited else seconds)
+    if reference := exact(system, components, min(seconds, _QUICK_SECONDS), claim.law):
         return reference
-    reference = bounded(system, components, min(seconds, 5 * _QUICK_SECONDS))
+    reference = bounded(system, components, min(seconds, 5 * _QUICK_SECONDS), claim.law)
     if _verdict(claim, reference) == "undecided":
-        return exact(system, components, seconds) or reference
+        return exact(system, components, seconds, claim.law) or reference
     return reference
 
 
@@ -165,15 +167,13 @@ def _reworked(
     """What one of mcval's own bounds or approximations gives; its `source` says why not, if not."""
     method = claim.method or ""
     options: dict[str, Any] = {**claim.parameters, **({"max_seconds": seconds} if seconds else {})}
+    options["dependence"] = claim.law
     item: Bound | Approximation
     try:
         if method in APPROXIMATIONS:
             item = approximate(system, p=components, method=method, **options)
         else:
-            found = bound(system, p=components, methods=method, **options)
-            if not (items := [each for each in found.items if each.side == claim.side]):
-                raise InputError(found.skipped.get(method, f"it has no {claim.side} bound here"))
-            item = items[0]
+            item = _bound(system, components, method, claim.side, options)
     except (InputError, TooLargeError) as error:
         return Reference((0, 1), (0, 1), str(error))
     # The allowance for rounding is no part of the value that the formula gives.
@@ -181,6 +181,19 @@ def _reworked(
     slack = -1e-11 * max(log, -1000) * item.reliability
     works, fails = ((x - slack, x + slack) for x in (item.reliability, item.failure))
     return Reference(works, fails, method, (log * (1 + 1e-11), log * (1 - 1e-11)))
+
+
+def _bound(
+    system: System, components: Components, method: str, side: str | None, options: dict[str, Any]
+) -> Bound:
+    everything = method in ALL_BOUNDS
+    found = bound(system, p=components, methods=None if everything else method, **options)
+    items = [
+        each for each in found.items if each.side == side and (everything or each.method == method)
+    ]
+    if not items:
+        raise InputError(found.skipped.get(method, f"it has no {side} bound here"))
+    return (max if side == "lower" else min)(items, key=lambda each: each.log_reliability)
 
 
 def _span(claim: Claim, reference: Reference) -> Interval:

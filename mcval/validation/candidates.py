@@ -72,19 +72,21 @@ class Function:
         return Answer(None, "hung", f"no answer within {self.timeout:g} s")
 
     def reproduce(self, case: Case) -> str:
-        def written(value: Any) -> str:
-            return (
-                f"numpy.array({value.tolist()})" if isinstance(value, np.ndarray) else repr(value)
-            )
-
-        system = case.system
-        if self.names is not None:
-            given = arguments(self.names, system, case.p)
-            return f"candidate({', '.join(f'{k}={written(v)}' for k, v in given.items())})"
-        call = (
-            f"mcval.System({shape_text(system.shape)!r}, {system.pattern!r}, {system.topology!r})"
-        )
-        return f"candidate({call}, {written(case.p)})"
+        return call_of("candidate", self.names, case)
 
     def close(self) -> None:
         """A function holds nothing."""
+
+
+def call_of(function: str, names: Names, case: Case) -> str:
+    """The call of a function for a case, as a line of Python."""
+
+    def written(value: Any) -> str:
+        return f"numpy.array({value.tolist()})" if isinstance(value, np.ndarray) else repr(value)
+
+    system = case.system
+    if names is not None:
+        given = arguments(names, system, case.p)
+        return f"{function}({', '.join(f'{k}={written(v)}' for k, v in given.items())})"
+    made = f"mcval.System({shape_text(system.shape)!r}, {system.pattern!r}, {system.topology!r})"
+    return f"{function}({made}, {written(case.p)})"

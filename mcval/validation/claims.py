@@ -11,6 +11,7 @@ import numpy as np
 
 from mcval.bounds.approximations.table import APPROXIMATIONS
 from mcval.bounds.families.table import FAMILIES
+from mcval.dependence.law import Law, as_law
 from mcval.exact.solve import ENGINES
 from mcval.files.tables import Record, read_table
 from mcval.files.units import value_of
@@ -21,6 +22,7 @@ from mcval.model.options import one_of, whole
 from mcval.model.patterns import parse_sizes
 from mcval.model.system import System, parse_topology, quiet_system, shape_text
 from mcval.sampling.estimators.table import ESTIMATORS
+from mcval.studies.answers import ALL_BOUNDS
 from mcval.validation.columns import BY_METHOD, SIDES, VALUES, naming
 from mcval.validation.printed import Printed, padded_places, usual_unit
 
@@ -51,6 +53,7 @@ class Claim:
     method: str | None
     side: str | None
     parameters: dict[str, int]
+    law: Law | None
 
     def components(self, exchanged: bool = False) -> Components:
         if self.odd is None:
@@ -107,7 +110,7 @@ def _claiming(record: Record) -> list[str]:
 
 
 def _printed(record: Record, column: str) -> Printed:
-    if not record.has(column) and record.text(column):
+    if record.has("map") or (not record.has(column) and record.text(column)):
         return Printed(math.nan, 0, 0)
     if column == "log_reliability":
         return Printed(
@@ -149,7 +152,11 @@ def _claim(
         unit, padded = unit + _MARGINS * margin, None
     elif method in ENGINES and "log_reliability" in record.names:
         unit += _ENGINE_ROUNDING * number.value
-    ours = method if (method in FAMILIES and side) or method in APPROXIMATIONS else None
+    ours = (
+        method
+        if (method in (*FAMILIES, *ALL_BOUNDS) and side) or method in APPROXIMATIONS
+        else None
+    )
     return Claim(
         record=record,
         written=record.cells[record.names[column]],
@@ -164,6 +171,7 @@ def _claim(
         method=ours,
         side=side,
         parameters=_parameters(record, ours),
+        law=record.get("dependence", as_law) if record.has("dependence") else None,
     )
 
 
@@ -199,7 +207,7 @@ def _method(record: Record, column: str) -> tuple[str | None, str | None]:
     """From the column's name; or from `method` and `side`, or both in `quantity`."""
     named = [record.get(name, str.lower) for name in ("quantity", "method") if record.has(name)]
     words = " ".join([column] if column.startswith(BY_METHOD) else named).split()
-    known = {*FAMILIES, *APPROXIMATIONS, *ENGINES, *ESTIMATORS}
+    known = {*FAMILIES, *ALL_BOUNDS, *APPROXIMATIONS, *ENGINES, *ESTIMATORS}
     method = next((word for word in words if word in known), None)
     side = next((word for word in words if word in SIDES), None)
     if not column.startswith(BY_METHOD) and (
@@ -213,7 +221,7 @@ def _parameters(record: Record, method: str | None) -> dict[str, int]:
     names = (
         FAMILIES[method].parameters
         if method in FAMILIES
-        else ("k",) * (method not in (None, "poisson"))
+        else ("k",) * (method not in (None, "poisson", *ALL_BOUNDS))
     )
     found = {name: record.get(name, _whole) for name in names if record.has(name)}
     if record.has("parameters"):
@@ -229,6 +237,8 @@ def _shape(text: str) -> tuple[int, ...]:
 
 def _probability(record: Record, suffix: str) -> Components:
     p, q = f"p{suffix}", f"q{suffix}"
+    if record.has("map"):  # Such a row is not judged, so any value will do.
+        return from_decimal("p", Fraction(1))
     name = q if record.has(q) or p not in record.names else p
     value = _share(record, name)
     if name == q and record.has(p):

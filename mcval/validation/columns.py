@@ -14,7 +14,8 @@ BY_METHOD = "by "
 
 _STANDARD = {
     *VALUES,
-    *("shape", "pattern", "topology", "p", "q", "p_odd", "q_odd", "tolerance", "dependence"),
+    *("shape", "pattern", "topology", "p", "q", "p_odd", "q_odd", "tolerance"),
+    *("dependence", "map"),
     *("method", "side", "quantity", "k", "b", "l1", "l2", "depth", "parameters"),
     *("log_reliability", "reliability_low", "reliability_high"),
 }
@@ -77,7 +78,9 @@ def naming(header: list[str]) -> tuple[dict[int, str], list[str]]:
 
 def _method_column(name: str) -> str | None:
     """`janson upper` for a column called `janson_upper`, and `lower` for one called `LB`."""
-    parts = re.fullmatch(r"(.*?)_?(?:\(?(lower|upper|lb|ub)([0-9]?)(?:_bound)?\)?)?", name)
+    parts = re.fullmatch(
+        r"(.*?)_?(?:\(?(lower|upper|lb|ub)([0-9]?)(?:_bound)?\)?|\(approx\.\))?", name
+    )
     if not parts:
         return None
     method, side = (

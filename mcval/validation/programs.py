@@ -18,7 +18,7 @@ import numpy as np
 from mcval.files.paths import as_path, read_bytes
 from mcval.model.errors import InputError, shown
 from mcval.model.system import shape_text
-from mcval.validation.candidates import Answer, answer_of
+from mcval.validation.candidates import Answer, answer_of, call_of
 from mcval.validation.cases import Case
 from mcval.validation.conventions import NAMES, PLACEHOLDER, Names, arguments, is_complete
 from mcval.validation.printed import Printed
@@ -195,7 +195,11 @@ class Served(Program):
         if not reply.startswith("names"):
             raise InputError(reply or f"cannot load {name} from {file}: the file ended or hung")
         self.names = tuple(reply.split()[1:]) or None
+        self.function = name
         super().__init__(words, timeout)
+
+    def reproduce(self, case: Case) -> str:
+        return call_of(self.function, self.names, case)
 
 
 def _started(words: list[str], source: Any, output: Any, errors: Any) -> "subprocess.Popen[bytes]":

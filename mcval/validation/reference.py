@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcval.bounds.bound import bound
-from mcval.exact.solve import solve
+from mcval.bounds.families.table import TIGHTEST
+from mcval.dependence.law import Law
+from mcval.dispatch.bound import bound
+from mcval.dispatch.solve import solve
 from mcval.model.components import Components
 from mcval.model.errors import InputError, TooLargeError
 from mcval.model.results import Interval
@@ -31,9 +33,11 @@ class Reference(NamedTuple):
         return Reference(self.failure, self.reliability, self.source)
 
 
-def exact(system: System, components: Components, seconds: float) -> Reference | None:
+def exact(
+    system: System, components: Components, seconds: float, law: Law | None = None
+) -> Reference | None:
     with suppress(TooLargeError):
-        value = solve(system, p=components, max_seconds=seconds)
+        value = solve(system, p=components, max_seconds=seconds, dependence=law)
         return Reference(
             (float(value.reliability),) * 2,
             (float(value.failure),) * 2,
@@ -43,17 +47,12 @@ def exact(system: System, components: Components, seconds: float) -> Reference |
     return None
 
 
-def bounded(system: System, components: Components, seconds: float) -> Reference:
-    methods = [
-        "esary-proschan",
-        "fu-koutras-grouped",
-        "janson",
-        "leaders",
-        "boxes",
-        "bracket",
-        "yamamoto-miyakawa",
-    ]
-    bounds = bound(system, p=components, methods=methods, max_seconds=seconds)
+def bounded(
+    system: System, components: Components, seconds: float, law: Law | None = None
+) -> Reference:
+    bounds = bound(
+        system, p=components, methods=None if law else TIGHTEST, max_seconds=seconds, dependence=law
+    )
     return Reference(
         bounds.reliability_interval,
         bounds.failure_interval,
@@ -63,17 +62,21 @@ def bounded(system: System, components: Components, seconds: float) -> Reference
 
 
 def sampled(
-    system: System, components: Components, known: Reference, alpha: float, seed: int
+    system: System,
+    components: Components,
+    known: Reference,
+    alpha: float,
+    seed: int,
+    law: Law | None = None,
 ) -> Reference:
     """What is known, narrowed by an estimate that misses with probability `alpha` at most."""
     with suppress(TooLargeError):
-        if not (ahead := outlook(system, components)).forecasts:
+        if not (method := "auto" if law else _surest_estimator(system, components, alpha)):
             return known
-        # An approximate interval cannot carry a stated false-alarm rate.
-        exact_intervals = [each for name, each in ahead.forecasts.items() if name != "sequential"]
-        method = best_of(ahead, exact_intervals, Stopping(alpha)).method
         confidence = min(1 - alpha, math.nextafter(1, 0))
-        found = simulate(system, p=components, method=method, confidence=confidence, seed=seed)
+        found = simulate(
+            system, p=components, method=method, confidence=confidence, seed=seed, dependence=law
+        )
         works, fails = (
             _common(found.reliability_interval, known.reliability),
             _common(found.failure_interval, known.failure),
@@ -82,6 +85,13 @@ def sampled(
         if works and fails and log and log != known.log:
             return Reference(works, fails, "sampling", log)
     return known
+
+
+def _surest_estimator(system: System, components: Components, alpha: float) -> str | None:
+    """`auto`'s choice, but for `sequential`, whose interval cannot carry a false-alarm rate."""
+    ahead = outlook(system, components)
+    exact_intervals = [each for name, each in ahead.forecasts.items() if name != "sequential"]
+    return best_of(ahead, exact_intervals, Stopping(alpha)).method if exact_intervals else None
 
 
 def _common(first: Interval, second: Interval) -> Interval | None:

@@ -1,9 +1,12 @@
 """Where there is no exact value: which second estimator to run, and for how many samples."""
 
+from typing import NamedTuple
+
 from mcval.bounds.bound import BoundSet
+from mcval.dependence.estimators.table import foreseen_widths, task_for
+from mcval.dependence.law import Law, as_law
 from mcval.model.components import Components
 from mcval.sampling.estimate import Estimate
-from mcval.sampling.tasks import Task
 from mcval.simulation.forecast import Forecast, normal_quantile, outlook, samples_in
 from mcval.validation.comparisons import relative_width
 
@@ -12,9 +15,12 @@ _AIM = 0.03  # Two intervals as narrow as this are well past conclusive.
 _SECONDS_IF_NEEDED, _SECONDS_AS_A_CHECK = 8.0, 2.0
 
 
-def second_opinion(
-    first: Estimate, components: Components, bounds: BoundSet
-) -> tuple[str, int] | None:
+class Plan(NamedTuple):
+    method: str
+    samples: int
+
+
+def second_opinion(first: Estimate, components: Components, bounds: BoundSet) -> Plan | None:
     """A method that shares no draws with the first, and its samples; None if none would help.
 
     One is wanted where the bounds are wider than the first estimate. It is also wanted after
@@ -25,8 +31,11 @@ def second_opinion(
     needed = known > min(own, _AIM)
     if not needed and first.method != "local":
         return None
-    spent = first.samples * Task(system, components, first.method).seconds
+    law = as_law(first.dependence)
+    spent = first.samples * task_for(system, components, first.method, law).seconds
     seconds = max(_SECONDS_IF_NEEDED if known > _AIM else _SECONDS_AS_A_CHECK, spent)
+    if law:
+        return _under(law, first, components, seconds)
     z, related = normal_quantile(1 - first.confidence), {first.method}
     related |= _SAME_DRAWS if first.method in _SAME_DRAWS else set()
 
@@ -44,6 +53,18 @@ def second_opinion(
         return None
     aim = min(own, _AIM) if known > _AIM else own
     seconds = min(seconds, max(spent, _SECONDS_AS_A_CHECK, best.samples(_AIM, z) * best.seconds))
-    return best.method, samples_in(
-        best.method, best.seconds, min(seconds, best.samples(aim / 2, z) * best.seconds)
-    )
+    seconds = min(seconds, best.samples(aim / 2, z) * best.seconds)
+    return Plan(best.method, samples_in(best.method, best.seconds, seconds))
+
+
+def _under(law: Law, first: Estimate, components: Components, seconds: float) -> Plan | None:
+    widths = foreseen_widths(first.system, components, law, seconds)
+    tasks = [task_for(first.system, components, method, law) for method in widths]
+    others = [
+        task
+        for task in tasks
+        if task.method != first.method and widths[task.method] < 2 and task.seconds < seconds / 32
+    ]
+    if not (best := min(others, key=lambda task: widths[task.method], default=None)):
+        return None
+    return Plan(best.method, samples_in(best.method, best.seconds, seconds))

@@ -1,9 +1,12 @@
 """A `Check` in words, for the command line and for a failed assertion."""
 
+import shlex
+
 from mcval.validation.check import Check
 
 
-def summary(report: Check) -> str:
+def summary(report: Check, command: str | None = None) -> str:
+    """`command` is the program, if it is one that reads its cases as lines."""
     covered, example = report.covered, report.counterexample
     lines = [
         f"{report.verdict}: {report.disagreements} of {report.cases} cases disagree",
@@ -29,7 +32,10 @@ def summary(report: Check) -> str:
             f"  {example.problem}: {example.detail or repr(example.got)}",
             f"  R is {expected}",
             *(f"  It would be right with {name}" for name in example.explanations),
-            f"  Reproduce with: {example.reproduce}",
+            "  Reproduce with:",
+            f"    echo {shlex.quote(example.reproduce)} | {command}"
+            if command
+            else f"    {example.reproduce}",
         ]
     return "\n".join([*lines, *(f"Hint: {hint}" for hint in report.hints)])
 

@@ -7,15 +7,18 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mcval.bounds.approximate import Approximation, approximate
-from mcval.bounds.bound import BoundSet, bound
+from mcval.bounds.bound import BoundSet
+from mcval.dependence.law import Dependence, Law, as_law, text_of
+from mcval.dispatch.bound import bound
+from mcval.dispatch.solve import exact_batch
 from mcval.exact.budget import Budget, OverBudgetError
 from mcval.exact.solve import ENGINES, solve_batch
 from mcval.files.paths import PathLike
 from mcval.model.components import Components, Probability
 from mcval.model.errors import NotApplicableError, TooLargeError
 from mcval.model.options import one_of, positive
-from mcval.model.results import Result, Value, relative_change
-from mcval.model.system import System
+from mcval.model.results import Result, Value
+from mcval.model.system import System, SystemLike, as_system
 from mcval.sampling.estimate import Estimate
 from mcval.sampling.estimators.table import ESTIMATORS
 from mcval.sampling.states import checked_seed
@@ -29,8 +32,8 @@ from mcval.validation.comparisons import (
     Comparison,
     comparisons,
     digits,
-    relative_width,
 )
+from mcval.validation.conclusions import advice, best_value, detectable
 from mcval.validation.second_opinion import second_opinion
 
 FALSE_ALARM_RATE = 1e-3
@@ -48,6 +51,7 @@ class Validation(Result):
     """
 
     verdict: str
+    best: Value
     conclusive: bool
     digits: float
     advice: str | None
@@ -66,10 +70,11 @@ class Validation(Result):
     system: System = field(repr=False)
     p: float | None = field(repr=False)
     q: float | None = field(repr=False)
+    dependence: str | None = None
 
 
 def validate(
-    system: System,
+    system: SystemLike,
     *,
     p: Probability = None,
     q: Probability = None,
@@ -82,6 +87,7 @@ def validate(
     false_alarm_rate: float = FALSE_ALARM_RATE,
     store: PathLike | Store | None = None,
     client: Client | None = None,
+    dependence: Dependence = None,
 ) -> Validation:
     """Work R out in every way within reach, and test the answers against each other.
 
@@ -94,13 +100,15 @@ def validate(
     """
     stopping = {"samples": samples, "rel_error": rel_error, "max_seconds": max_seconds}
     sampling = {"seed": seed, "method": method, "store": store, "client": client, **stopping}
+    system, law = as_system(system), as_law(dependence)
     batch = [Components.of(system, p, q)]
-    return next(validate_batch(system, batch, exact_seconds, false_alarm_rate, **sampling))
+    return next(validate_batch(system, batch, law, exact_seconds, false_alarm_rate, **sampling))
 
 
 def validate_batch(
     system: System,
     batch: Sequence[Components],
+    law: Law | None,
     exact_seconds: float,
     false_alarm_rate: float,
     **sampling: Any,
@@ -112,44 +120,41 @@ def validate_batch(
     Stopping.of(0.5, *(sampling.get(key) for key in ("samples", "rel_error", "max_seconds")))
     one_of(sampling.get("method", "auto"), "method", ["auto", *ESTIMATORS])
     checked_seed(sampling.get("seed"))
-    values, reason = _exact(system, batch, seconds)
+    values, reason = _exact(system, batch, law, seconds)
     # With no exact value there may be two estimates at each probability.
     confidence = min(1 - rate / len(batch) / (1 if values else 2), math.nextafter(1, 0))
+    sampling |= {"confidence": confidence, "dependence": law}
     for index, components in enumerate(batch):
         engines = [each[index] for each in values]
-        estimates = [simulate(system, p=components, confidence=confidence, **sampling)]
-        bounds = bound(system, p=components, max_seconds=2 if engines else 5)
+        estimates = [simulate(system, p=components, **sampling)]
+        bounds = bound(system, p=components, max_seconds=2 if engines else 5, dependence=law)
         settled = certain(system, components)
         if not (engines or settled) and (plan := second_opinion(estimates[0], components, bounds)):
-            again: dict[str, Any] = {
-                "method": plan[0],
-                "samples": plan[1],
-                "rel_error": None,
-                "seed": estimates[0].seed,
-            }
-            estimates.append(
-                simulate(system, p=components, confidence=confidence, **sampling | again)
-            )
+            again = {"rel_error": None, "seed": estimates[0].seed, **plan._asdict()}
+            estimates.append(simulate(system, p=components, **sampling | again))
         tests = tuple(comparisons(estimates, engines, bounds))
         checked = MOST_DIGITS if settled else digits(estimates, engines, bounds)
+        product = None if engines or law else _approximated(system, components, "box-product")
         yield Validation(
             verdict="consistent" if all(test.consistent for test in tests) else "inconsistent",
+            best=engines[0] if engines else best_value(estimates, bounds, product),
             conclusive=checked >= 1,
             digits=checked,
-            advice=None if checked >= 1 else _advice(estimates, engines, bounds),
+            advice=None if checked >= 1 else advice(estimates, engines, bounds),
             estimate=estimates[0],
             second_estimate=estimates[1] if len(estimates) > 1 else None,
             exact=engines[0] if engines else None,
             exact_reason=reason,
             engines=tuple(engines[1:]),
             bounds=bounds,
-            limit=_approximated(system, components, "poisson"),
-            approximation=None if engines else _approximated(system, components, "box-product"),
+            limit=None if law else _approximated(system, components, "poisson"),
+            approximation=product,
             comparisons=tests,
             false_alarm_rate=rate,
-            **_detectable(tests[0], (engines or estimates)[0].log_reliability),
+            **detectable(tests[0], (engines or estimates)[0].log_reliability),
             system=system,
             **components.scalars(),
+            dependence=text_of(law),
         )
 
 
@@ -159,56 +164,16 @@ def _approximated(system: System, components: Components, method: str) -> Approx
     return None
 
 
-def _advice(estimates: list[Estimate], engines: list[Value], bounds: BoundSet) -> str:
-    """Why less than a digit was cross-checked, and what would help."""
-    best = min(estimates, key=lambda each: relative_width(each.log_reliability_interval))
-    own, known = (relative_width(each.log_reliability_interval) for each in (best, bounds))
-    if bounds.log_reliability_interval[0] > -1e-300:
-        return "F is too small for a float; `solve` with fractions (--rational) can hold it"
-    if best.warning or best.method == "local" or own == math.inf:
-        cause = best.warning and best.warning.partition(";")[0]
-        cause = cause or f"the interval of {best.method} is wide here"
-        other = (
-            "--method auto"
-            if best.chosen_because is None and len(estimates) == 1
-            else "more --samples"
-        )
-        return f"{cause}; try {other}, a smaller lattice, or a smaller q"
-    if not engines and known > 0.1 and len(estimates) == 1 and own < 0.1:
-        return (
-            "the bounds are wide and no second estimator is affordable; more --samples buy one time"
-        )
-    widths = sorted(relative_width(each.log_reliability_interval) for each in estimates)
-    worst = own if engines or known < 0.05 else min(widths[-1], 2)
-    other = ", or --method auto" if estimates[0].chosen_because is None else ""
-    more = estimates[0].samples * max(2, (worst / 0.04) ** 2)
-    return f"the sampled intervals are too wide; try --samples {more:.0e}{other}"
-
-
-def _detectable(test: Comparison, log: float) -> dict[str, float]:
-    """A wrong reference escapes only by meeting the estimate's interval."""
-    spans = [test.subject_interval, test.reference_interval]
-    return {
-        "detectable_error": min(sum(_width(*span) for span in spans), 1),
-        "detectable_rel_error": sum(
-            relative_change(log, b) - relative_change(log, a) for a, b in spans
-        ),
-    }
-
-
-def _width(low: float, high: float) -> float:
-    return 0.0 if low == high else math.exp(high) * -math.expm1(low - high)
-
-
 def _exact(
-    system: System, batch: Sequence[Components], seconds: float
+    system: System, batch: Sequence[Components], law: Law | None, seconds: float
 ) -> tuple[list[list[Value]], str | None]:
     """The values by each engine within reach, the sweep's first; or why there are none."""
     try:
-        values = [solve_batch(system, batch, "sweep", Budget(seconds))]
+        values = [exact_batch(system, batch, law, "sweep", Budget(seconds))]
     except OverBudgetError as error:
         return [], error.explained("it", "", "exact_seconds")
-    for engine in (name for name in ENGINES if name != "sweep"):
+    # Under a law the other engines would share the sweep's quadrature, and so prove less.
+    for engine in (name for name in ENGINES if name != "sweep" and not law):
         with suppress(NotApplicableError, TooLargeError):
             budget = Budget(min(_SECOND_ENGINE_SECONDS * len(batch), seconds), 1)
             values.append(solve_batch(system, batch, engine, budget))

@@ -42,3 +42,14 @@ FAMILIES = {
     "esary-proschan-strips": Method(esary_proschan_strips.bounds, 1.0, ("k", "b")),
 }
 """In the order in which they draw on the budget."""
+
+TIGHTEST = (
+    "esary-proschan",
+    "fu-koutras-grouped",
+    "janson",
+    "leaders",
+    "boxes",
+    "bracket",
+    "yamamoto-miyakawa",
+)
+"""The families among which the best interval is nearly always found."""

@@ -28,10 +28,6 @@ _FIELD_SECONDS = 2.5e-6
 _STATE_SECONDS = 4e-8
 
 
-def _counts_failures(window: Window) -> bool:
-    return 2 * window.threshold <= window.size
-
-
 class Builder:
     def __init__(self, layout: Layout, guard: Guard) -> None:
         self.layout, self.guard = layout, guard
@@ -39,6 +35,11 @@ class Builder:
         self.states = np.zeros((1, 1), np.uint64)
         self.seconds, self.bytes = 0.0, 0
         self.left: dict[Key, int] = {}  # The cells of each begun placement that are still to come.
+        self.seam_keys: list[Key] = []
+
+    def _counts_failures(self, window: Window) -> bool:
+        """Whether a placement's field holds its failed cells, in place of its slack."""
+        return 2 * window.threshold <= window.size
 
     def build(self) -> Automaton:
         layout, length = self.layout, self.layout.shape[0]
@@ -62,6 +63,7 @@ class Builder:
         seam = None
         if split:
             state, head, counts = split
+            self.seam_keys = list(counts)
             slacks = [self._slack((first + length, family, lane)) for first, family, lane in counts]
             seam = Seam(head_rows, state, head, np.array([*counts.values()]), np.array(slacks))
         return Automaton(layout, tuple(stages), seam, self.seconds)
@@ -71,7 +73,7 @@ class Builder:
             self.layout.families[key[1]].window,
             self.packing.fields[key].read(self.states),
         )
-        if not _counts_failures(window):
+        if not self._counts_failures(window):
             return value
         return np.maximum(value.astype(int) + self.left[key] - window.threshold + 1, 0).astype(
             np.uint64
@@ -112,7 +114,7 @@ class Builder:
             count, words = self.states.shape[1], self.packing.words
             windows = (self.layout.families[key[1]].window for key in members)
             counters = sum(
-                not w.solid and (key[0] < 0 or not _counts_failures(w))
+                not w.solid and (key[0] < 0 or not self._counts_failures(w))
                 for key, w in zip(members, windows)
             )
             handled = len(members) + 6 * counters + last * len(self.packing.fields)
@@ -151,7 +153,7 @@ class Builder:
         begun = [key for key in members if key not in packing.fields]
         for key in begun:
             window = self.layout.families[key[1]].window
-            counting = key[0] >= 0 and _counts_failures(window)
+            counting = key[0] >= 0 and self._counts_failures(window)
             most = max(window.threshold - 1, 1) if counting else window.size - window.threshold + 1
             packing.claim(key, most.bit_length())
             self.left[key] = window.size
@@ -187,7 +189,7 @@ class Builder:
                     works[word] += one * (field.read(works) < slack)
                 continue
             self.left[key] -= 1
-            if _counts_failures(window):
+            if self._counts_failures(window):
                 top = 1 << field.shift + field.bits - 1
                 raised[word] |= 1 << field.shift
                 fatal[word] |= window.threshold - 1 << field.shift

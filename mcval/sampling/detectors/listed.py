@@ -4,19 +4,21 @@
 Each is then settled exactly, by convolving a patch round it.
 """
 
-import functools
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
-from mcval.model.patterns import Window, reach_of
-from mcval.sampling.detectors import screening
+from mcval.model.errors import TooLargeError
+from mcval.model.patterns import reach_of
+from mcval.sampling.detectors import screening, summing
 from mcval.sampling.devices import Resident
 from mcval.sampling.windows import Geometry, starts
 
-_PATCH_CELLS = 2**22
+_PATCH_CELLS, _MOST_PATCH_CELLS = 2**22, 2**24
 
 
 class Found(NamedTuple):
@@ -31,7 +33,7 @@ class Detector:
     """`rate` is the density of failed cells. It sets how far to look, and never the answer."""
 
     def __init__(self, geometry: Geometry, rate: float) -> None:
-        self.geometry, shape = geometry, geometry.shape
+        self.geometry, self.rate, shape = geometry, rate, geometry.shape
         self.caps = {i: w for i, w in enumerate(geometry.windows) if w.fills(shape)}
         self.windows = {i: w for i, w in enumerate(geometry.windows) if i not in self.caps}
         self.reach = reach_of(self.windows.values()) or (1,) * len(shape)
@@ -44,6 +46,27 @@ class Detector:
         self.patch_cells = math.prod(2 * r - 1 for r in self.reach)
         self._screen = Resident(screening.Screen.of(geometry, self.reach, self.lags, self.others))
         self._batch = max(int(_PATCH_CELLS / (self.patch_cells + 40 * mean)), 1)
+
+    def check_size(self) -> None:
+        if self.patch_cells > _MOST_PATCH_CELLS:
+            raise TooLargeError(
+                "sparse convolves round a failed cell, and this pattern reaches too far; "
+                "use the method crude"
+            )
+
+    def seconds_per_failure(self) -> float:
+        """The foreseen time for a listed cell: screening it, and convolving if it is a suspect."""
+        in_rows = self.rate * self.reach[0] * self.row_cells
+        in_reach = self.rate * min(self.patch_cells / 2, self.reach[0] * self.row_cells)
+        suspects = sum(
+            float(scipy.special.gammainc(count, mean)) if count else 1.0
+            for count, mean in ((self.others, in_reach), (self.lags, in_rows))
+        )
+        convolving = sum(
+            math.prod(w.extent) * (w.size if w.holes else 20) for w in self.windows.values()
+        )
+        each_suspect = 2e-7 + 6e-8 * in_rows + 1e-9 * self.patch_cells + 3e-10 * convolving
+        return 6e-9 + 3e-10 * self.lags + min(suspects, 1) * each_suspect * bool(convolving)
 
     def failing(self, cells: np.ndarray, lattices: int) -> np.ndarray:
         """Whether each lattice holds the pattern."""
@@ -66,6 +89,16 @@ class Detector:
         for first in range(0, len(suspects), self._batch):
             yield from self._around(cells, suspects[first : first + self._batch])
 
+    def each_once(self, cells: np.ndarray, lattices: int) -> Iterator[Found]:
+        """Every placement that occurs, exactly once, with all those of a window together."""
+        shape, numbers = (lattices, *self.geometry.shape), defaultdict(list)
+        for found in self.occurring(cells, lattices):
+            numbers[found.window].append(np.ravel_multi_index((found.lattice, *found.start), shape))
+        for window, parts in numbers.items():
+            ordered = np.sort(np.concatenate(parts))
+            lattice, *start = np.unravel_index(ordered[np.diff(ordered, prepend=-1) > 0], shape)
+            yield Found(window, lattice, np.array(start))
+
     def _capped(self, cells: np.ndarray, lattices: int) -> Iterator[Found]:
         for index, window in self.caps.items():
             ends = np.searchsorted(cells, np.arange(lattices + 1.0) * self.geometry.cells)
@@ -86,7 +119,7 @@ class Detector:
         patches = self._patches(cells, lattice, centre)
         for index, window in self.windows.items():
             spans = tuple(slice(r - e, r - 1 + e) for r, e in zip(self.reach, window.extent))
-            occurs = _sums(window, patches[spans]) >= window.threshold
+            occurs = summing.sums(window, patches[spans]) >= window.threshold
             if occurs.any():
                 *offset, which = np.unravel_index(np.flatnonzero(occurs), occurs.shape)
                 start = np.array(
@@ -133,27 +166,3 @@ class Detector:
             if size < 2 * r - 1:
                 patches = patches.take(np.arange(2 * r - 1) % size, axis)
         return patches
-
-
-def _sums(window: Window, patches: np.ndarray) -> np.ndarray:
-    """The failed cells under the window, at each of the starts whose box holds the middle cell."""
-    kind = np.min_scalar_type(window.size)
-    if window.holes:
-        total = np.zeros((*window.extent, patches.shape[-1]), kind)
-        for offset in np.argwhere(window.mask).tolist():
-            total += patches[tuple(slice(o, o + e) for o, e in zip(offset, window.extent))]
-        return total
-    for axis, length in enumerate(window.extent):
-        lines = patches.swapaxes(0, axis)
-        if length <= 8:
-            sums = functools.reduce(
-                np.add,
-                (lines[o : o + length] for o in range(1, length)),
-                lines[:length].astype(kind),
-            )
-        else:
-            running = lines.cumsum(axis=0, dtype=kind)  # It may wrap; its differences do not.
-            sums = running[length - 1 :].copy()
-            sums[1:] -= running[: length - 1]
-        patches = sums.swapaxes(0, axis)
-    return patches

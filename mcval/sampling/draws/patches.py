@@ -100,7 +100,10 @@ class Patch:
         inside = jnp.asarray(self.masks)[:, window]
         covered = packed(inside)
         forced = self._given_occurrence(origin, q, window, corner) if self.counted else covered
-        state = state & ~self._placed(covered) | self._placed(forced)
+        return self.unrolled(state & ~self._placed(covered) | self._placed(forced))
+
+    def unrolled(self, state: jax.Array) -> jax.Array:
+        """From [*distinct, word] to [cell, word], with the cells of a short ring repeated."""
         for axis, (length, distinct) in enumerate(zip(self.extent, self.distinct)):
             if length > distinct:
                 state = state.take(np.arange(length) % distinct, axis)

@@ -116,10 +116,14 @@ def leaders(
     corner: jax.Array,
     free: jax.Array | None,
 ) -> jax.Array:
-    """For each lane, whether its placement is a leader."""
+    """Draw a patch for each lane, and say whether its placement is a leader."""
+    return leading(patch, patch.drawn(origin, q, window, corner, free), window, corner)
+
+
+def leading(patch: Patch, state: jax.Array, window: jax.Array, corner: jax.Array) -> jax.Array:
+    """For each lane of some patches, whether no earlier placement occurs in it."""
     windows, kind_of = patch.system.windows, jnp.asarray(start_kinds(patch.system)[1])
-    drawn = (patch.drawn(origin, q, window, corner, free), *patch.earlier(corner))
-    state, earlier, level = held_in_memory(list(drawn))
+    state, earlier, level = held_in_memory([state, *patch.earlier(corner)])
 
     def visit(beaten: jax.Array, index: int | jax.Array, hits: jax.Array) -> jax.Array:
         beaten |= jnp.bitwise_or.reduce(hits & earlier[kind_of[index], : len(hits)], axis=0)

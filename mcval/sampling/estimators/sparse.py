@@ -4,10 +4,7 @@ Its cost goes with the failed cells rather than with all of them. It shares noth
 or `crude` but the hash, so each can check the other.
 """
 
-import math
-
 import numpy as np
-import scipy
 
 from mcval.model.components import Components
 from mcval.model.errors import TooLargeError
@@ -23,7 +20,7 @@ __all__ = ["MOST_DEFAULT", "UNIT", "Sampler", "check_size", "seconds", "summaris
 
 MOST_DEFAULT = 10**6
 _GROUP_FAILURES, _GROUP_LATTICES = 2**19 - 2**12, 2**18
-_MOST_FAILURES, _MOST_PATCH_CELLS = 5 * 10**7, 2**24
+_MOST_FAILURES = 5 * 10**7
 
 
 def axis_order(system: System) -> tuple[int, ...]:
@@ -38,20 +35,9 @@ def _detector(system: System, components: Components) -> Detector:
 
 
 def seconds(system: System, components: Components) -> float:
-    detector, rate = _detector(system, components), float(components.q.mean())
-    in_rows = rate * detector.reach[0] * detector.row_cells
-    in_reach = rate * min(detector.patch_cells / 2, detector.reach[0] * detector.row_cells)
-    suspects = sum(
-        float(scipy.special.gammainc(count, mean)) if count else 1.0
-        for count, mean in ((detector.others, in_reach), (detector.lags, in_rows))
-    )
-    convolving = sum(
-        math.prod(w.extent) * (w.size if w.holes else 20) for w in detector.windows.values()
-    )
-    each_suspect = 2e-7 + 6e-8 * in_rows + 1e-9 * detector.patch_cells + 3e-10 * convolving
-    each_failure = 6e-9 + 3e-10 * detector.lags + min(suspects, 1) * each_suspect * bool(convolving)
+    each_failure, rate = _detector(system, components).seconds_per_failure(), components.q.mean()
     drawing = float(components.q.max()) * (1.2e-8 if components.iid else 3e-8)
-    return 2e-8 + system.cells * (drawing + rate * each_failure)
+    return 2e-8 + system.cells * (drawing + float(rate) * each_failure)
 
 
 def check_size(system: System, components: Components) -> None:
@@ -61,11 +47,7 @@ def check_size(system: System, components: Components) -> None:
             f"sparse lists up to {_MOST_FAILURES:,} failed cells among up to {MOST_CELLS:.1e}, and "
             f"{system} would have {failures:.2g}; use the method local, or `bound`"
         )
-    if _detector(system, components).patch_cells > _MOST_PATCH_CELLS:
-        raise TooLargeError(
-            f"sparse convolves round a failed cell, and {system.pattern} reaches too far; "
-            "use the method crude"
-        )
+    _detector(system, components).check_size()
 
 
 class Sampler:

@@ -1,0 +1,180 @@
+"""How many placements occur: the law of that count, exactly or by sampling."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy
+
+from mcval.bounds.placements import Placements
+from mcval.bounds.problem import Problem
+from mcval.exact.budget import GIGABYTES, SECONDS, Budget, OverBudgetError
+from mcval.exact.solve import solve_batch
+from mcval.exact.sweep.counting import count_law
+from mcval.exact.sweep.layout import Layout
+from mcval.model import limits
+from mcval.model.components import Components, Probability
+from mcval.model.errors import TooLargeError
+from mcval.model.options import independent_only, one_of, whole
+from mcval.model.repeats import distinct_starts
+from mcval.model.results import Interval, Result
+from mcval.model.system import System, SystemLike, as_system, cap_of, without_cap
+from mcval.sampling.estimate import Tally
+from mcval.sampling.intervals import binomial
+from mcval.sampling.states import checked_seed
+from mcval.simulation.collecting import Collector
+from mcval.simulation.forecast import samples_in
+from mcval.simulation.pools import pool
+from mcval.simulation.stopping import Stopping
+from mcval.simulation.store import Store
+
+MOST = 10
+COUNTED = ("placements", "clusters")
+_USUAL_SECONDS, _USUAL_SAMPLES = 3.0, 10**6
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Occurrences(Result):
+    """DOC"""
+
+    probabilities: np.ndarray
+    more: float
+    poisson: np.ndarray
+    poisson_more: float = field(repr=False)
+    expected_placements: float
+    of: str
+    system: System = field(repr=False)
+    p: float | None = field(repr=False)
+    q: float | None = field(repr=False)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class OccurrencesEstimate(Occurrences):
+    """DOC"""
+
+    intervals: np.ndarray
+    more_interval: Interval
+    at_most_intervals: np.ndarray = field(repr=False)
+    mean: float
+    confidence: float
+    samples: int
+    seed: int
+
+
+@independent_only
+def occurrences(
+    system: SystemLike,
+    *,
+    p: Probability = None,
+    q: Probability = None,
+    most: int = MOST,
+    max_seconds: float = SECONDS,
+    max_gigabytes: float = GIGABYTES,
+) -> Occurrences:
+    """DOC"""
+    system, most = as_system(system), whole(most, "most", 0, limits.COUNTS)
+    components, budget = (
+        Components.of(system, p, q).rounded(),
+        Budget.of(max_seconds, max_gigabytes),
+    )
+    layout, law = Layout.of(system), np.zeros(most + 2)
+    placements = sum(math.prod(map(len, family.starts)) for family in layout.families)
+    try:
+        if placements <= 1 or not most:
+            (value,) = solve_batch(system, [components], "sweep", budget)
+            law[:2] = value.reliability, value.failure
+        else:
+            law = count_law(layout, components, distinct_starts(system), most, budget)
+    except OverBudgetError as error:
+        instead = "use `estimate_occurrences` (--estimate)"
+        raise TooLargeError(error.explained("the exact law", instead)) from None
+    return Occurrences(
+        probabilities=law[:-1],
+        more=float(law[-1]),
+        of="placements",
+        **_beside(system, components, most),
+    )
+
+
+@independent_only
+def estimate_occurrences(
+    system: SystemLike,
+    *,
+    p: Probability = None,
+    q: Probability = None,
+    most: int = MOST,
+    of: str = "placements",
+    samples: int | float | None = None,
+    seed: int | None = None,
+    confidence: float = 0.95,
+) -> OccurrencesEstimate:
+    """DOC"""
+    system, most = as_system(system), whole(most, "most", 0, limits.COUNTS)
+    components, of = Components.of(system, p, q).rounded(), one_of(of, "thing to count", COUNTED)
+    stopping, seed = Stopping.of(confidence, samples, None, None), checked_seed(seed)
+    tally = Tally({0: stopping.samples or 1})
+    if system.windows:
+        tally = _sampled(system, components, of == "clusters", stopping.samples, seed)
+    count = tally.total()
+    hits = np.array([tally[n] for n in range(most + 1)])
+    # All the intervals hold at once: those of each count, of the rest, and of the running sums.
+    figures = np.concatenate([hits, [count - hits.sum()], hits.cumsum()])
+    spans = np.transpose(binomial(figures, count, stopping.alpha / (2 * most + 1)))
+    return OccurrencesEstimate(
+        probabilities=hits / count,
+        more=float(figures[most + 1] / count),
+        intervals=spans[: most + 1],
+        more_interval=tuple(spans[most + 1].tolist()),
+        at_most_intervals=spans[most + 2 :],
+        mean=sum(n * times for n, times in tally.items()) / count,
+        confidence=float(confidence),
+        samples=count,
+        seed=seed,
+        of=of,
+        **_beside(system, components, most),
+    )
+
+
+def _sampled(
+    system: System, components: Components, clusters: bool, samples: int | None, seed: int
+) -> Tally:
+    from mcval.sampling.counting import CountingTask
+
+    tasks = []
+    for method in ("sparse", "convolution"):
+        with suppress(TooLargeError):
+            task = CountingTask(system, components, method, clusters)
+            task.estimator.check_size(system, components)
+            tasks.append(task)
+    if not tasks:
+        raise TooLargeError(
+            f"counting needs whole lattices, and {system} has too many cells, and too many that "
+            "fail, to draw them; `bound` gives the chance that none occurs"
+        )
+    task = min(tasks, key=lambda each: each.seconds)
+    usual = min(samples_in(task.method, task.seconds, _USUAL_SECONDS), _USUAL_SAMPLES)
+    with pool(task, None) as workers:
+        collector = Collector(task, seed, workers, Store(), math.inf, False)
+        collector.advance(samples or usual)
+    return collector.gathered[1]
+
+
+def _beside(system: System, components: Components, most: int) -> dict[str, Any]:
+    """The Poisson law with the true mean number of placements, and what the result is for."""
+    mean, local = 0.0, without_cap(system) if cap_of(system) else system
+    if local and local.windows:
+        mean += Placements(Problem(local, components, Budget(math.inf, math.inf))).expected()
+    for cap in (window for window in system.windows if window.fills(system.shape)):
+        alone = System(system.shape, f"{cap.threshold}-within-all")
+        mean += float(solve_batch(alone, [components], "sweep", Budget())[0].failure)
+    counts = np.arange(most + 1)
+    logs = scipy.special.xlogy(counts, mean) - mean - scipy.special.gammaln(counts + 1)
+    return {
+        "poisson": np.exp(logs),
+        "poisson_more": float(scipy.special.gammainc(most + 1, mean)),
+        "expected_placements": mean,
+        "system": system,
+        **components.scalars(),
+    }

@@ -1,0 +1,121 @@
+"""What `validate` prints: the answer first, then the evidence, and then the verdict."""
+
+import math
+from collections.abc import Sequence
+
+from mcval.cli.output import Output
+from mcval.cli.reports import at, pair, seeds, subject
+from mcval.model.digits import spans
+from mcval.model.results import Value
+from mcval.sampling.estimate import Estimate
+from mcval.validation.validate import Validation
+
+_EXACT_DIGITS = 10
+
+
+def verdict_of(result: Validation) -> str:
+    return result.verdict if result.conclusive or result.verdict != "consistent" else "inconclusive"
+
+
+def validations(out: Output, results: Sequence[Validation], name: str) -> None:
+    sides, first = _sides(results), results[0]
+    keys = [(at(each, name), "RF"[side]) for each, side in zip(results, sides)]
+    out.table(
+        f"{subject(first)}: {seeds([each.estimate for each in results])}",
+        (name, "", "best value", "from", "certain digits", "checked digits", "verdict"),
+        [(*key, *_answer(each, side)) for key, each, side in zip(keys, results, sides)],
+        keys=2,
+    )
+    out.say("")
+    out.table(
+        "",
+        (name, "", *_EVIDENCE),
+        [(*key, *_evidence(each, side)) for key, each, side in zip(keys, results, sides)],
+        keys=2,
+    )
+    out.say("")
+    conclusion(out, results, name)
+
+
+def _sides(results: Sequence[Validation]) -> list[int]:
+    """0 to show R, and 1 to show F: where F is small, its digits say more than R's row of nines."""
+    small = all(each.best.failure < 1e-3 for each in results)
+    return [int(small or each.best.failure < 1e-5) for each in results]
+
+
+def _answer(result: Validation, side: int) -> tuple[object, ...]:
+    certain = _certain_digits(result, side)
+    shown = pair(result.best, _EXACT_DIGITS if result.exact else min(max(certain + 1, 4), 13))[side]
+    source = "exact" if result.exact else result.best.method
+    return (
+        shown,
+        source,
+        "all" if result.exact else certain,
+        f"{result.digits:.1f}",
+        verdict_of(result),
+    )
+
+
+def _certain_digits(result: Validation, side: int) -> int:
+    """The significant digits to which the bounds pin the value down, to a unit in the last."""
+    low, high = result.bounds.log_reliability_interval
+    if low == high:
+        return 12
+    if side:
+        most, gap = -math.expm1(low), math.expm1(high) - math.expm1(low)
+        size, width = math.log10(most), math.log10(max(gap, 1e-320))
+    else:
+        size = high / math.log(10)
+        width = size + math.log10(-math.expm1(low - high))
+    return min(max(math.floor(math.ceil(size) - width), 0), 12) if high < 0 else 0
+
+
+_EVIDENCE = (
+    *("estimate", "method", "samples", "certain bounds", "second estimate", "its method"),
+    *("box product", "Poisson limit", "detectable error in R"),
+)
+
+
+def _evidence(result: Validation, side: int) -> tuple[object, ...]:
+    def shown(value: Value | None) -> str | None:
+        return value and pair(value, 6)[side]
+
+    def method(estimate: Estimate | None) -> str | None:
+        return estimate and estimate.method + "~" * estimate.approximate
+
+    in_r = result.estimate.reliability > 1e-3
+    return (
+        *(shown(result.estimate), method(result.estimate), f"{result.estimate.samples:,}"),
+        spans(result.bounds.log_reliability_interval, 8)[side],
+        *(shown(result.second_estimate), method(result.second_estimate)),
+        *(shown(result.approximation), shown(result.limit)),
+        f"{result.detectable_error:.1e}" if in_r else f"{result.detectable_rel_error:.1e} R",
+    )
+
+
+def conclusion(out: Output, results: Sequence[Validation], name: str) -> None:
+    first, tests = results[0], [test for each in results for test in each.comparisons]
+    if first.exact_reason:
+        out.say(f"No exact value: {first.exact_reason}.")
+    elif first.engines:
+        out.say(f"Exact by sweep, and checked by {', '.join(v.method for v in first.engines)}.")
+    estimates = [e for each in results for e in (each.estimate, each.second_estimate) if e]
+    if any(each.approximate for each in estimates):
+        out.say("~ marks an estimate whose interval, and so its false-alarm rate, is approximate.")
+    for each, side in zip(results, _sides(results)):
+        for test in (test for test in each.comparisons if not test.consistent):
+            ours, theirs = (
+                spans(span, 12)[side] for span in (test.subject_interval, test.reference_interval)
+            )
+            out.say(
+                f"At {name} = {at(each, name)}, {test.subject} gives {'RF'[side]} = {ours}, "
+                f"and {test.reference} gives {theirs}."
+            )
+    for each in (each for each in results if each.advice):
+        out.say(f"At {name} = {at(each, name)}, less than one digit was checked: {each.advice}.")
+    failed = sum(not test.consistent for test in tests)
+    verdict = "consistent" if all(each.conclusive for each in results) else "inconclusive"
+    out.say(
+        f"{'inconsistent' if failed else verdict}: {failed} of {len(tests)} comparisons "
+        f"failed, at a false-alarm rate of {first.false_alarm_rate:g} in all."
+    )

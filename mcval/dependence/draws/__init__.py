@@ -1,0 +1,1 @@
+"""What the estimators for dependent components draw: common numbers, placements and lattices."""

@@ -1,0 +1,1 @@
+"""The laws of dependence, one to a file, and their table."""

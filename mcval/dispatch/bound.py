@@ -1,0 +1,74 @@
+"""`bound`: certain bounds from both sides."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from mcval.bounds.bound import SECONDS, BoundSet, as_bound, bound_set, independent_bounds
+from mcval.bounds.families.table import FAMILIES
+from mcval.bounds.logs import CERTAIN
+from mcval.bounds.problem import both_sides
+from mcval.dependence import conditioning
+from mcval.dependence.law import Dependence, Law, as_law
+from mcval.model.components import Components, Probability
+from mcval.model.errors import InputError
+from mcval.model.options import one_of, positive, whole
+from mcval.model.system import System, SystemLike, as_system
+
+_UNPROVED = (
+    "not applicable: it is proved for independent components, so it is used only given the "
+    f"common number, within {conditioning.NAME}"
+)
+
+
+def bound(
+    system: SystemLike,
+    *,
+    p: Probability = None,
+    q: Probability = None,
+    methods: str | Iterable[str] | None = None,
+    max_seconds: float = SECONDS,
+    k: int | None = None,
+    b: int | None = None,
+    l1: int | None = None,
+    l2: int | None = None,
+    depth: int | None = None,
+    dependence: Dependence = None,
+) -> BoundSet:
+    """DOC"""
+    system, law = as_system(system), as_law(dependence)
+    components, seconds = Components.of(system, p, q), positive(max_seconds, "max_seconds")
+    chosen, options = _chosen(methods), {"k": k, "b": b, "l1": l1, "l2": l2, "depth": depth}
+    given = {name: whole(value, name) for name, value in options.items() if value is not None}
+    if law:
+        if given:
+            raise InputError(f"{next(iter(given))} cannot be set under dependence; leave it out")
+        return _under(law, system, components.rounded(), chosen, seconds)
+    names = chosen or list(FAMILIES)
+    if unused := [key for key in given if all(key not in FAMILIES[n].parameters for n in names)]:
+        owners = ", ".join(n for n, method in FAMILIES.items() if unused[0] in method.parameters)
+        raise InputError(f"{unused[0]} is a parameter of {owners}, and none of those was chosen")
+    return independent_bounds(system, components, names, seconds, given)[0]
+
+
+def _chosen(methods: str | Iterable[str] | None) -> list[str] | None:
+    """The families that were asked for, in the order in which they run; None for all of them."""
+    if methods is None:
+        return None
+    asked = methods.split(",") if isinstance(methods, str) else methods
+    asked = asked if isinstance(asked, Iterable) else [asked]
+    names = {one_of(name, "bound method", [*FAMILIES, conditioning.NAME]) for name in asked}
+    if not names:
+        raise InputError("methods is empty; leave it out to get every bound")
+    return None if conditioning.NAME in names else [name for name in FAMILIES if name in names]
+
+
+def _under(
+    law: Law, system: System, components: Components, names: list[str] | None, seconds: float
+) -> BoundSet:
+    sides = both_sides(CERTAIN)
+    if system.windows:
+        sides = conditioning.bounds(system, components, law, names, seconds)
+    items = [as_bound(conditioning.NAME, side, system, components) for side in sides]
+    items = [replace(item, dependence=str(law)) for item in items]
+    found = bound_set(items, dict.fromkeys(names or FAMILIES, _UNPROVED), system, components)
+    return replace(found, dependence=str(law))

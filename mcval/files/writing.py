@@ -1,0 +1,72 @@
+"""A grid of cells as CSV, LaTeX or Markdown. Numbers are set as numbers, and text stays text."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Sequence
+
+Grid = Sequence[Sequence[object]]
+"""The header, and then the rows. None is an empty cell."""
+
+_NUMBER = r"-?[0-9]+(?:\.[0-9]+)?(?:e[+-]?[0-9]+)?"
+_NUMERIC = re.compile(rf"(?:1 - )?{_NUMBER}(?: ± {_NUMBER})?")
+_LATEX = {
+    **{sign: "\\" + sign for sign in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
+    **{"[": "{[}", "]": "{]}", "*": "{*}"},  # After a row's end, these would be its options.
+}
+
+
+def _text(cell: object) -> str:
+    return "" if cell is None else re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(cell))
+
+
+def as_csv(grid: Grid) -> str:
+    """Text that a spreadsheet would run as a formula is marked as text, with an apostrophe."""
+
+    def inert(text: str) -> str:
+        formula = re.match(r"\s*[=+@-]", text) and not re.fullmatch(f"{_NUMBER}|-inf", text)
+        return f"'{text}" if formula else text
+
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows([inert(_text(c)) for c in row] for row in grid)
+    return out.getvalue()
+
+
+def as_markdown(grid: Grid) -> str:
+    rows = [[re.sub(r"([\\`*_|<>\[\]&$~])", r"\\\1", _text(cell)) for cell in row] for row in grid]
+    widths = [max(3, *map(len, column)) for column in zip(*rows)]
+    rows.insert(1, ["-" * width for width in widths])
+    return "".join(f"| {' | '.join(map(str.ljust, row, widths))} |\n" for row in rows)
+
+
+def as_latex(grid: Grid) -> str:
+    """A `tabular` that needs no package. The words of a heading are stacked, to keep it narrow."""
+    header, *rows = grid
+    lines = [" & ".join(map(_latex_heading, header)) + r" \\", r"\hline"]
+    lines += [" & ".join(_latex_cell(_text(cell)) for cell in row) + r" \\" for row in rows]
+    opening = rf"\begin{{tabular}}{{{'l' * len(header)}}}"
+    return "\n".join([opening, r"\hline", *lines, r"\hline", r"\end{tabular}", ""])
+
+
+def _latex_heading(cell: object) -> str:
+    words = [_latex_cell(word) for word in _text(cell).split()]
+    if len(words) < 2:
+        return "".join(f"${word}$" if word in ("p", "q", "R", "F") else word for word in words)
+    return r"\shortstack[l]{" + r"\\".join(words) + "}"
+
+
+def _latex_cell(text: str) -> str:
+    if _NUMERIC.fullmatch(text):
+        powers = re.sub(r"e([+-]?[0-9]+)", lambda found: rf"\times10^{{{int(found[1])}}}", text)
+        return "$" + powers.replace("±", r"\pm") + "$"
+    escaped = "".join(_LATEX.get(character, character) for character in text)
+    return re.sub(r"(?<=[0-9])x(?=[0-9])", lambda _: r"$\times$", escaped)
+
+
+FORMATS: dict[str, Callable[[Grid], str]] = {
+    "csv": as_csv,
+    "latex": as_latex,
+    "markdown": as_markdown,
+}

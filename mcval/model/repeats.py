@@ -1,0 +1,48 @@
+"""Round a short ring, two starts can cover the very same cells. They are then one placement."""
+
+import math
+
+import numpy as np
+
+from mcval.model.errors import TooLargeError
+from mcval.model.patterns import reach_of
+from mcval.model.system import System
+
+_MOST_WORK = 3e7
+
+
+def fresh_starts(system: System) -> list[np.ndarray] | None:
+    """For each window, which starts repeat no earlier placement; None if that costs too much.
+
+    Repeats need a ring less than twice as long as a mask. An array has length 1 on other axes.
+    """
+    windows, shape = system.windows, np.array(system.shape)
+    short = np.array(system.wraps) & (shape < 2 * np.array(reach_of(windows) or 0) - 1)
+    if not (short.any() and any(window.holes for window in windows)):
+        return [np.ones((1,) * len(shape), bool) for _ in windows]
+    if (
+        math.prod(shape[short].tolist()) * sum(window.size + 100 for window in windows)
+        >= _MOST_WORK
+    ):
+        return None
+    seen, found = set(), []
+    for window in windows:
+        turning = short & ((window.extent < shape) | bool(window.holes))
+        fresh, cells = np.zeros(np.where(turning, shape, 1), bool), np.argwhere(window.mask)
+        for turn in np.ndindex(fresh.shape):
+            covered = np.ravel_multi_index((cells + turn).T, system.shape, "wrap")
+            key = (np.sort(covered).tobytes(), window.threshold)
+            fresh[turn] = key not in seen
+            seen.add(key)
+        found.append(fresh)
+    return found
+
+
+def distinct_starts(system: System) -> list[np.ndarray]:
+    """The same, for work that cannot do without it."""
+    if (fresh := fresh_starts(system)) is None:
+        raise TooLargeError(
+            f"on {system}, telling which placements cover the same cells would take too long; "
+            "make the rings at least twice as long as the pattern"
+        )
+    return fresh

@@ -1,0 +1,106 @@
+"""`curves`: R itself, from every kind of result."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from mcval.bounds.bound import BoundSet
+from mcval.plots.series import (
+    Results,
+    best_known,
+    column,
+    draw_bars,
+    finished_axes,
+    labelled,
+    numbered,
+    series_of,
+)
+from mcval.plots.style import Axes, axes
+from mcval.studies.answers import BEST_BOUNDS
+from mcval.studies.points import Point
+from mcval.validation.parts import chosen_methods, parts_of
+from mcval.validation.validate import Validation
+
+Scale = Callable[[np.ndarray], np.ndarray]
+
+
+def curves(
+    results: Results,
+    *,
+    x: str = "p",
+    methods: str | Iterable[str] | None = None,
+    ax: "Axes | None" = None,
+) -> Axes:
+    """DOC"""
+    points, ax = _chosen(results, methods), axes(ax)
+    label, scale = _scale(points)
+    for (name, kind, method), (at, group, style) in series_of(points, x).items():
+        value, low, high = (scale(column(group, key)) for key in ("log_reliability", "low", "high"))
+        colour = style["color"]
+        if kind == "estimate":
+            hit = (
+                column(group, "log_reliability") < 0 if label.endswith("F") else np.isfinite(value)
+            )
+            text = labelled(name, f"estimate ({method})")
+            ax.plot(at[hit], value[hit], "o", color=colour, ms=4.5, label=text, zorder=5)
+            draw_bars(ax, at, low, high, hit, colour)
+        elif kind == "exact":
+            line = "_" if len(group) == 1 else "-"
+            ax.plot(at, value, line, ms=30, color=colour, label=labelled(name, "exact"), zorder=4)
+        elif method == BEST_BOUNDS:
+            # The edge keeps the band in sight where it is thinner than a line.
+            band = {
+                "color": colour if name else "0.45",
+                "alpha": 0.3,
+                "lw": 5,
+                "joinstyle": "round",
+            }
+            ax.fill_between(at, low, high, label=labelled(name, "best certain interval"), **band)
+        else:
+            thin = {"lw": 0.9, "ms": 3.5, "markevery": max(len(at) // 10, 1), **style}
+            lines = [(value, ":", "approximation", math.nan)]
+            if kind == "bound":
+                lines = [(low, "--", "lower", -math.inf), (high, "-.", "upper", 0.0)]
+            for ends, line, what, vacuous in lines:
+                telling = np.where(ends == scale(np.array(vacuous)), np.nan, ends)
+                text = f"{method}, {what}" + " bound on R" * (kind == "bound")
+                if np.isfinite(telling).any():
+                    ax.plot(at, telling, linestyle=line, label=labelled(name, text), **thin)
+    if label.endswith("F"):
+        ax.set_yscale("log")
+    return finished_axes(ax, points, x, label)
+
+
+def _chosen(results: Any, methods: str | Iterable[str] | None) -> list[Point]:
+    """Of a validation or a set of bounds, a few methods and the best interval; of the rest, all."""
+    several = isinstance(results, Iterable) and not isinstance(results, str)
+    results, names = list(results) if several else [results], chosen_methods(methods)
+    points = numbered(parts_of(each, names) if _crowded(each) else each for each in results)
+    kept = ("exact", "estimate")
+    return [
+        p for p in points if methods is None or p.kind in kept or p.method in (*names, BEST_BOUNDS)
+    ]
+
+
+def _crowded(result: object) -> bool:
+    if isinstance(result, BoundSet):
+        return len({item.method for item in result.items}) > 4 or bool(result.dependence)
+    return isinstance(result, Validation)
+
+
+def _scale(points: list[Point]) -> tuple[str, Scale]:
+    logs = [p.log_reliability for p in points if p.kind in ("exact", "estimate")]
+    logs = [
+        log
+        for log in logs
+        or [low for low, _ in best_known(points).values()]
+        or [p.log_reliability for p in points]
+        if log > -math.inf
+    ]
+    if logs and -0.02 < min(logs) < 0:
+        return "system failure probability F", lambda log: -np.expm1(log)
+    if logs and max(logs) < -4:
+        return "log$_{10}$ R", lambda log: log / math.log(10)
+    return "system reliability R", np.exp

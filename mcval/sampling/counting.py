@@ -1,0 +1,100 @@
+"""Counts the placements that occur in whole lattices, or the clusters that they form."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from mcval.model.errors import TooLargeError
+from mcval.model.repeats import distinct_starts
+from mcval.sampling.detectors import summing
+from mcval.sampling.detectors.listed import Found
+from mcval.sampling.estimate import Constants
+from mcval.sampling.estimators.sparse import axis_order
+from mcval.sampling.estimators.table import estimator
+from mcval.sampling.tasks import Task
+from mcval.sampling.windows import Geometry
+
+_MOST_COVERED, _DENSE_CELLS = 2 * 10**8, 2**23
+
+
+@dataclass(frozen=True, eq=False)
+class CountingTask(Task):
+    """Its `method` draws the lattices: `sparse`, or `convolution` for every cell of them."""
+
+    clusters: bool
+
+    @functools.cached_property
+    def sampler(self) -> Any:
+        return Counter(self)
+
+    @functools.cached_property
+    def seconds(self) -> float:
+        if self.method == "sparse":
+            return 2 * estimator("sparse").seconds(self.system, self.components)
+        geometry = Geometry.of(self.system, range(len(self.system.shape)))
+        return 5e-8 + geometry.cells * (3e-9 + 2 * summing.seconds_per_cell(geometry))
+
+
+class Counter:
+    """An outcome is the count in one lattice."""
+
+    def __init__(self, task: CountingTask) -> None:
+        system, self.clusters = task.system, task.clusters
+        self.drawing: Any = task.estimator.Sampler(system, task.components)
+        self.group, self.listed = self.drawing.group, task.method == "sparse"
+        self.constants: Constants = {}
+        order = axis_order(system) if self.listed else tuple(range(len(system.shape)))
+        self.geometry = Geometry.of(system, order)
+        self.fresh = [each.transpose(order) for each in distinct_starts(system)]
+
+    def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
+        if self.listed:
+            cells = self.drawing.cells(seed, group, part)
+            return self._counts(self.drawing.detector.each_once(cells, part.stop), part.stop)[part]
+        states = self.drawing.lattices(seed, group, part)
+        batches = np.array_split(states, min(-(-states.size // _DENSE_CELLS), len(states)))
+        return np.hstack([self._counts(self._summed(each), len(each)) for each in batches])
+
+    def _summed(self, states: np.ndarray) -> Iterator[Found]:
+        lattices = np.ascontiguousarray(np.moveaxis(states, 0, -1))
+        for window, occurs in enumerate(summing.occurring(self.geometry, lattices)):
+            *start, lattice = np.unravel_index(np.flatnonzero(occurs), occurs.shape)
+            yield Found(window, lattice, np.array(start))
+
+    def _counts(self, placements: Iterator[Found], lattices: int) -> np.ndarray:
+        if self.clusters:
+            return _clusters(self.geometry, list(placements), lattices)
+        counts = np.zeros(lattices, int)
+        for window, lattice, start in placements:
+            fresh = self.fresh[window]
+            own = fresh[tuple(at % n for at, n in zip(start, fresh.shape))]
+            counts += np.bincount(lattice[own], minlength=lattices)
+        return counts
+
+
+def _clusters(geometry: Geometry, placements: list[Found], lattices: int) -> np.ndarray:
+    """The components of the graph that joins the cells of each placement, for each lattice."""
+    capped, cells, firsts = np.zeros(lattices, bool), [np.zeros(0, int)], [np.zeros(0, int)]
+    for index, lattice, start in placements:
+        window = geometry.windows[index]
+        if window.fills(geometry.shape):  # A cap shares its cells with every other placement.
+            capped[lattice] = True
+            continue
+        if sum(map(len, cells)) + window.size * len(lattice) > _MOST_COVERED:
+            raise TooLargeError("too many placements occur to join into clusters; count placements")
+        places = start[:, :, None] + np.argwhere(window.mask).T[:, None]
+        covered = np.ravel_multi_index(tuple(places), geometry.shape, "wrap")
+        covered += lattice[:, None] * geometry.cells
+        cells.append(covered.ravel())
+        firsts.append(np.repeat(covered[:, 0], window.size))
+    nodes, ends = np.unique(np.concatenate(cells), return_inverse=True)
+    edges = (np.ones(len(ends), bool), (np.searchsorted(nodes, np.concatenate(firsts)), ends))
+    graph = scipy.sparse.coo_array(edges, (len(nodes),) * 2)
+    count, labels = scipy.sparse.csgraph.connected_components(graph, directed=False)
+    owners = np.zeros(count, int)
+    owners[labels] = nodes // geometry.cells
+    return np.where(capped, 1, np.bincount(owners, minlength=lattices))

@@ -1,0 +1,54 @@
+"""Finds every placement that occurs, by summing the failed cells under each window in NumPy.
+
+Arrays of states are [*axes, sample], so that each addition runs along many samples.
+"""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from mcval.model.patterns import Window
+from mcval.sampling.windows import Geometry, starts
+
+_LONGEST_ADDED = 8  # Along a longer side, a running sum is quicker.
+
+
+def occurring(geometry: Geometry, states: np.ndarray) -> Iterator[np.ndarray]:
+    """For each window, [*starts, sample]: whether it occurs there."""
+    for window in geometry.windows:
+        spans = zip(starts(geometry, window), window.extent, geometry.shape)
+        margins = [(0, count + extent - 1 - n) for count, extent, n in spans]
+        wrapped = any(after for _, after in margins)
+        padded = np.pad(states, [*margins, (0, 0)], "wrap") if wrapped else states
+        yield sums(window, padded.view(np.uint8)) >= window.threshold
+
+
+def sums(window: Window, states: np.ndarray) -> np.ndarray:
+    """The failed cells under a window, at every start from which it lies within the array."""
+    kind = np.min_scalar_type(window.size)
+    counts = [n - e + 1 for n, e in zip(states.shape, window.extent)]
+    if window.holes:
+        total = np.zeros((*counts, states.shape[-1]), kind)
+        for offset in np.argwhere(window.mask).tolist():
+            total += states[tuple(slice(o, o + count) for o, count in zip(offset, counts))]
+        return total
+    for axis, (length, count) in enumerate(zip(window.extent, counts)):
+        lines = states.swapaxes(0, axis)
+        if length <= _LONGEST_ADDED:
+            shifted = (lines[o : o + count] for o in range(1, length))
+            total = functools.reduce(np.add, shifted, lines[:count].astype(kind))
+        else:
+            running = lines.cumsum(axis=0, dtype=kind)  # It may wrap; its differences do not.
+            total = running[length - 1 :].copy()
+            total[1:] -= running[: count - 1]
+        states = total.swapaxes(0, axis)
+    return states
+
+
+def seconds_per_cell(geometry: Geometry) -> float:
+    additions = (
+        w.size if w.holes else sum(min(e, 4 * _LONGEST_ADDED) for e in w.extent)
+        for w in geometry.windows
+    )
+    return sum(6e-10 + 1e-10 * count for count in additions)

@@ -1,0 +1,87 @@
+"""Results of every kind as flat rows: one for each system, probability, method and side."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from mcval.bounds.approximate import Approximation
+from mcval.bounds.bound import Bound, BoundSet
+from mcval.model.results import Value, from_log, intervals, plain
+from mcval.model.system import shape_text
+from mcval.sampling.estimate import Estimate
+from mcval.studies.points import Point
+
+Row = dict[str, Any]
+
+
+def rows_of(result: Value | BoundSet | Point, case: str | None = None) -> Iterator[Row]:
+    """`case` names the map, for a result that has no single p."""
+    if isinstance(result, BoundSet):
+        for item in result.items:
+            yield from rows_of(item, case)
+    elif isinstance(result, Point):
+        yield from _stored(result, case or f"map {result.case}")
+    elif isinstance(result, Bound):
+        yield _row(result, "bound", result.log_reliability, case, side=result.side)
+    elif isinstance(result, Estimate):
+        sampling = {name: getattr(result, name) for name in ("samples", "confidence", "seed")}
+        span = result.log_reliability_interval
+        yield _row(result, "estimate", result.log_reliability, case, span=span) | sampling
+    else:
+        kind = "approximation" if isinstance(result, Approximation) else "exact"
+        yield _row(result, kind, result.log_reliability, case)
+
+
+def _stored(point: Point, case: str) -> Iterator[Row]:
+    if point.kind == "bound":
+        for side, log, vacuous in (("lower", point.low, -math.inf), ("upper", point.high, 0)):
+            if log != vacuous or point.low == point.high:
+                yield _row(point, "bound", log, case, side=side)
+    else:
+        span = (point.low, point.high) if point.kind == "estimate" else None
+        row = _row(point, point.kind, point.log_reliability, case, span=span)
+        yield row | {"samples": point.samples or None}
+
+
+def _row(
+    result: Value | Point,
+    kind: str,
+    log: float,
+    case: str | None,
+    side: str | None = None,
+    span: tuple[float, float] | None = None,
+) -> Row:
+    numbers = from_log(log)
+    if isinstance(result, Value):
+        numbers |= {"reliability": float(result.reliability), "failure": float(result.failure)}
+    if side:
+        ends = intervals(log, log)
+        numbers["reliability"] = ends["reliability_interval"][side == "upper"]
+        numbers["failure"] = ends["failure_interval"][side == "lower"]
+        span = (log, 0.0) if side == "lower" else (-math.inf, log)
+    low, high = intervals(*span)["reliability_interval"] if span else (None, None)
+    if kind == "exact":
+        low = high = numbers["reliability"]
+    parameters = getattr(result, "parameters", {})
+    row = {
+        "shape": shape_text(result.system.shape),
+        "pattern": result.system.pattern,
+        "topology": result.system.topology,
+        "p": result.p,
+        "q": result.q,
+        "method": result.method,
+        "side": side,
+        **numbers,
+        "reliability_low": low,
+        "reliability_high": high,
+        "kind": kind,
+        "log_reliability_low": span and span[0],
+        "log_reliability_high": span and span[1],
+        "dependence": result.dependence,
+        "map": (case or "map") if result.q is None else None,
+        "parameters": " ".join(f"{name}={value}" for name, value in parameters.items()) or None,
+        "samples": None,
+        "confidence": None,
+        "seed": None,
+    }
+    return plain(row)

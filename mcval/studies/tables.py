@@ -1,0 +1,134 @@
+"""`table`: several systems, probabilities and methods in one table."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mcval.dependence.law import Dependence, Law, as_law
+from mcval.files.writing import Grid, as_csv, as_latex, as_markdown
+from mcval.model import limits, progress
+from mcval.model.components import Components
+from mcval.model.errors import InputError, NotApplicableError, TooLargeError, shown
+from mcval.model.options import one_of, positive, whole
+from mcval.model.results import Result, html_table
+from mcval.model.system import System, SystemLike, as_system
+from mcval.sampling.states import checked_seed
+from mcval.simulation.stopping import Stopping
+from mcval.studies.answers import METHODS, SAMPLED, answer
+from mcval.studies.rows import Row, rows_of
+from mcval.studies.wide import wide
+
+USUAL_METHODS = ("exact", "bounds")
+DIGITS = 6
+Case = tuple[System, Components, str]
+"""A system, its components, and what to call them if they are a map."""
+
+
+@dataclass(frozen=True, repr=False)
+class Table(Result):
+    """DOC"""
+
+    rows: list[Row]
+    skipped: dict[str, str] = field(default_factory=dict, repr=False)
+
+    def flat(self) -> Grid:
+        """The header, and then each row's values."""
+        return [list(self.rows[0]) if self.rows else [], *(list(row.values()) for row in self.rows)]
+
+    def wide(self, digits: int = DIGITS) -> Grid:
+        """The header, and then a row for each system and p, with a column for each method."""
+        digits = whole(digits, "digits", 1, 15)
+        if self.rows and "side" in self.rows[0]:
+            return wide(self.rows, digits)
+        return self.flat()
+
+    def to_csv(self) -> str:
+        """The flat rows, with every number in full."""
+        return as_csv(self.flat())
+
+    def to_latex(self, digits: int = DIGITS) -> str:
+        """A `tabular` with R to that many digits. Bounds are rounded outward."""
+        return as_latex(self.wide(digits))
+
+    def to_markdown(self, digits: int = DIGITS) -> str:
+        """The same table as `to_latex`, in Markdown."""
+        return as_markdown(self.wide(digits))
+
+    def _repr_html_(self) -> str:
+        header, *body = self.wide()
+        return html_table([dict(zip(map(str, header), row)) for row in body])
+
+
+def table(
+    systems: SystemLike | Iterable[SystemLike],
+    *,
+    p: Any = None,
+    q: Any = None,
+    methods: str | Iterable[str] = USUAL_METHODS,
+    dependence: Dependence | Iterable[Dependence] = None,
+    samples: int | float | None = None,
+    seed: int | None = None,
+    confidence: float = 0.95,
+    max_seconds: float | None = None,
+) -> Table:
+    """DOC"""
+    if (p is None) == (q is None):
+        raise InputError("give exactly one of p (component reliability) and q (1 - p)")
+    lattices = [as_system(each) for each in _several(systems, "systems")]
+    values = _several(q if p is None else p, "p or q")
+    limits.within(len(lattices) * len(values), limits.TABLE_ROWS, "rows in one table", "split it")
+    cases = [
+        (
+            system,
+            Components.of(system, *((None, value) if p is None else (value, None))),
+            f"map {n}",
+        )
+        for system in lattices
+        for n, value in enumerate(values, 1)
+    ]
+    laws = [as_law(each) for each in _several(dependence, "dependence")]
+    options = {"samples": samples, "seed": seed, "confidence": confidence}
+    return tabulated(cases, laws, _several(methods, "methods"), max_seconds, options)
+
+
+def tabulated(
+    cases: Sequence[Case],
+    laws: Sequence[Law | None],
+    methods: Sequence[object],
+    max_seconds: float | None,
+    sampling: dict[str, Any],
+) -> Table:
+    """Each method runs alone, with its usual budget unless `max_seconds` is given."""
+    names = [part for each in methods for part in str(each).split(",")]
+    chosen = list(dict.fromkeys(one_of(name, "method", METHODS) for name in names))
+    count = len(cases) * len(laws) * len(chosen)
+    limits.within(count, limits.TABLE_ROWS, "rows in one table", "split it")
+    Stopping.of(sampling["confidence"], sampling["samples"], None, max_seconds)
+    budget = {} if max_seconds is None else {"max_seconds": positive(max_seconds, "max_seconds")}
+    sampling = sampling | {"seed": checked_seed(sampling["seed"])}
+    rows: list[Row] = []
+    skipped = {}
+    for done, (case, law, method) in enumerate(itertools.product(cases, laws, chosen)):
+        progress.report("Tabulating", done / count)
+        system, components, label = case
+        options = budget | sampling if method in SAMPLED else budget
+        try:
+            rows += rows_of(answer(system, components.rounded(), law, method, options), label)
+        except (NotApplicableError, TooLargeError) as error:
+            skipped[f"{method} on {system}"] = str(error)
+    if not rows:
+        subject, reason = next(iter(skipped.items()))
+        raise TooLargeError(f"no method gave a value; {subject}: {reason}")
+    return Table(rows, skipped)
+
+
+def _several(values: Any, name: str) -> list[Any]:
+    single = isinstance(values, str) or not isinstance(values, Iterable)
+    if single or (isinstance(values, np.ndarray) and not values.ndim):
+        return [values]
+    if not (listed := list(itertools.islice(values, limits.TABLE_ROWS + 1))):
+        raise InputError(f"{name} must hold one value or more, not {shown(values)}")
+    return listed

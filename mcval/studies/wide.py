@@ -1,0 +1,79 @@
+"""Flat rows set out as the papers do: a row for each system and p, a column for each method."""
+
+import math
+from collections import Counter
+from decimal import Context, Decimal
+
+from mcval.files.writing import Grid
+from mcval.model import digits as text
+from mcval.studies.rows import Row
+
+_SUBJECT = ("shape", "pattern", "topology", "dependence", "map")
+_RARE = 1e-3
+
+
+def wide(rows: list[Row], digits: int) -> Grid:
+    """Every cell is R. Where F is small it is written as 1 - F, so that its digits show."""
+    subject = [name for name in _SUBJECT if any(row[name] for row in rows)]
+    probability = min("pq", key=lambda name: _awkwardness(rows, name))
+    lines: dict[tuple[object, ...], dict[str, Row]] = {}
+    repeats: Counter[tuple[object, ...]] = Counter()
+    for row in rows:
+        at = None if row[probability] is None else f"{row[probability]:.15g}"
+        key, heading = (*(row[name] for name in subject), at), _heading(row)
+        repeats[key, heading] += 1  # A method that comes again takes another line.
+        lines.setdefault((*key, repeats[key, heading]), {})[heading] = row
+    headings = list(dict.fromkeys(map(_heading, rows)))
+    body = [
+        [*line[:-1], *(_cell(cells[name], digits) if name in cells else "--" for name in headings)]
+        for line, cells in lines.items()
+    ]
+    return [[*subject, probability, *headings], *body]
+
+
+def _awkwardness(rows: list[Row], name: str) -> tuple[int, int]:
+    """The one of p and q that loses no digits in print, and then the shorter."""
+    values = [(row[name], row["q" if name == "p" else "p"]) for row in rows if row["q"] is not None]
+    lossy = sum(abs(1 - float(f"{x:.15g}") - other) > 1e-13 * other for x, other in values)
+    return lossy, sum(len(f"{x:.15g}") for x, _ in values)
+
+
+def _heading(row: Row) -> str:
+    if row["kind"] == "exact":
+        return "exact" if row["method"] == "sweep" else str(row["method"])
+    return (
+        f"{row['method']} {row['side'] or '(approx.)' * (row['kind'] == 'approximation')}".strip()
+    )
+
+
+def _cell(row: Row, digits: int) -> str:
+    log, side = _log(row["log_reliability"]), row["side"]
+    in_r, in_f = {"lower": (text.DOWN, text.UP), "upper": (text.UP, text.DOWN)}.get(
+        side, (text.NEAREST, text.NEAREST)
+    )
+    margin = ""
+    if row["kind"] == "estimate":
+        low, high = (text.exponential(_log(row[f"log_reliability_{e}"])) for e in ("low", "high"))
+        reach = max(high - text.exponential(log), text.exponential(log) - low)
+        if 0 < row["failure"] < 1e-20:
+            reach = Decimal(
+                max(abs(log - _log(row[f"log_reliability_{e}"])) for e in ("low", "high"))
+            )
+        margin = f" ± {_padded(reach, 2, text.UP)}"
+    if 0 < row["failure"] < _RARE:
+        return f"1 - {_padded(Decimal(row['failure']), max(digits - 2, 1), in_f)}{margin}"
+    return _padded(text.exponential(log, in_r), digits, in_r) + margin
+
+
+def _log(value: float | None) -> float:
+    return -math.inf if value is None else value
+
+
+def _padded(value: Decimal, digits: int, rounding: str) -> str:
+    """With all its significant digits, even where they are zeros."""
+    if value in (0, 1):
+        return str(int(value))
+    rounded = Context(digits, rounding, Emin=-(10**18) + 100).create_decimal(value)
+    if rounded.adjusted() < -3:
+        return f"{rounded:.{digits - 1}e}"
+    return f"{rounded:.{digits - 1 - rounded.adjusted()}f}"

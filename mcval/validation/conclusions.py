@@ -1,0 +1,56 @@
+"""What a validation says beside its verdict: the best value, what it could detect, and advice."""
+
+import math
+from collections.abc import Sequence
+
+from mcval.bounds.approximate import Approximation
+from mcval.bounds.bound import BoundSet
+from mcval.model.results import Value, from_log, relative_change
+from mcval.sampling.estimate import Estimate
+from mcval.validation.comparisons import Comparison, relative_width, width
+
+_WIDE, _AIM = 0.1, 0.04
+
+
+def best_value(
+    estimates: Sequence[Estimate], bounds: BoundSet, product: Approximation | None
+) -> Value:
+    """With no exact value: the answer that is known most closely, kept within the bounds."""
+    low, high = bounds.log_reliability_interval
+    known = [(width((low, high)), "bounds", (low + high) / 2)]
+    known += [(width(e.log_reliability_interval), e.method, e.log_reliability) for e in estimates]
+    if product and product.error is not None and product.reliability:
+        known.append(
+            (2 * product.error / product.reliability, product.method, product.log_reliability)
+        )
+    _, method, log = min(known, key=lambda each: (each[0], each[1] == "bounds"))
+    subject = {name: getattr(bounds, name) for name in ("system", "p", "q", "dependence")}
+    return Value(method=method, **from_log(min(max(log, low), high)), **subject)
+
+
+def advice(estimates: Sequence[Estimate], engines: Sequence[Value], bounds: BoundSet) -> str:
+    """Why less than a digit was cross-checked, and what would help."""
+    best = min(estimates, key=lambda each: relative_width(each.log_reliability_interval))
+    own, known = (relative_width(each.log_reliability_interval) for each in (best, bounds))
+    by_hand = estimates[0].chosen_because is None
+    if bounds.log_reliability_interval[0] > -1e-300:
+        return "F is too small for a float; `solve` with fractions (--rational) can hold it"
+    if best.warning or best.method == "local" or own == math.inf:
+        cause = (best.warning or f"the interval of {best.method} is wide here").partition(";")[0]
+        first = "--method auto, " if by_hand else ""
+        return f"{cause}; try {first}a smaller lattice, or a smaller q"
+    if not engines and known > _WIDE > own and len(estimates) == 1:
+        return "the bounds are wide, and no second estimator is affordable; try more --samples"
+    widest = max(relative_width(each.log_reliability_interval) for each in estimates)
+    worst = own if engines or known < _WIDE / 2 else min(widest, 2)
+    more = estimates[0].samples * max(2, (worst / _AIM) ** 2)
+    other = ", or --method auto" if by_hand else ""
+    return f"the sampled intervals are too wide; try --samples {more:.0e}{other}"
+
+
+def detectable(test: Comparison, log: float) -> dict[str, float]:
+    """A wrong reference escapes only by meeting the estimate's interval."""
+    spans = [test.subject_interval, test.reference_interval]
+    in_r = (math.exp(high) * -math.expm1(low - high) for low, high in spans if low != high)
+    relative = (relative_change(log, high) - relative_change(log, low) for low, high in spans)
+    return {"detectable_error": min(sum(in_r, 0.0), 1), "detectable_rel_error": sum(relative)}
