@@ -14,7 +14,7 @@ from mcval.cli.groups import expanded
 from mcval.cli.output import Pipe
 from mcval.cli.progress import clear_progress, progress_bar
 from mcval.cli.terminal import harmless
-from mcval.model.errors import InputError, TooLargeError
+from mcval.model.errors import InputError, ReadingWarning, TooLargeError
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -62,6 +62,7 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     def run(**arguments: Any) -> None:
         try:
             with warnings.catch_warnings(), progress_bar():
+                warnings.simplefilter("default", ReadingWarning)
                 warnings.showwarning = lambda text, *_, **__: _tell("warning", text)
                 command(**arguments)
         except typer.Exit:

@@ -11,7 +11,8 @@ _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
 def expanded(command: Callable[..., None]) -> Callable[..., None]:
     """The command as Typer needs it: a parameter that is a dataclass stands for its fields."""
-    parameters, groups = [], {}
+    parameters: list[inspect.Parameter] = []
+    groups = {}
     for name, parameter in inspect.signature(command).parameters.items():
         if isinstance(group := parameter.annotation, type) and dataclasses.is_dataclass(group):
             groups[name] = group

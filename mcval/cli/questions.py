@@ -97,7 +97,10 @@ def _occurrences(
         raise InputError("the figure shows one probability; give one, or drop --plot")
     if one_of(of, "thing to count", counting.COUNTED) == "clusters" and not estimating.wanted:
         raise InputError("clusters are counted only by sampling; add --estimate")
-    options = estimating.arguments | {"seed": checked_seed(estimating.seed), "of": of}
+    options: dict[str, Any] = estimating.arguments | {
+        "seed": checked_seed(estimating.seed),
+        "of": of,
+    }
     found = [
         counting.estimate_occurrences(system, p=each, most=most, **options)
         if estimating.wanted
@@ -126,13 +129,13 @@ def _counts(out: Output, results: list[Any], name: str) -> None:
             [number(chance, digits if sampled else min(digits, 6)) for chance in poisson],
         ]
         if sampled:
-            columns.insert(3, [*(outward(span, 4) for span in each.at_most_intervals), ""])
+            columns[2] = [*(outward(span, 4) for span in each.at_most_intervals), "1"]
             columns.insert(2, [outward(span, 3) for span in [*each.intervals, each.more_interval]])
         rows += [(at(each, name), *row) for row in zip(*columns)]
     heads = [name, first.of, "probability", "at most", "Poisson"]
     title = f"{first.system}: exact"
     if sampled:
-        heads[3:4] = ["interval", "at most", "its interval"]
+        heads.insert(3, "interval")
         title = f"{first.system}: {first.samples:,} samples, seed {first.seed}"
     if len(results) == 1 and not out.format:
         title = title.replace(":", f", {name} = {at(first, name)}:", 1)

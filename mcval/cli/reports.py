@@ -88,7 +88,12 @@ def bounds(out: Output, results: Sequence[BoundSet], name: str) -> None:
     for each in results:
         rows += [_bound_row(item, name, item.method) for item in each.items]
         rows += [_bound_row(item, name, "best") for item in best_of(each) if len(each.items) > 2]
-    out.table(subject(results[0]), (name, "method", "side of R", "R", "F"), rows, keys=3)
+    out.table(
+        f"{subject(results[0])}: bounds, each on that side of R",
+        (name, "method", "side", "R", "F"),
+        rows,
+        keys=3,
+    )
     skipped(out, results)
     if len(results) == 1:
         works, fails = spans(results[0].log_reliability_interval, 13)

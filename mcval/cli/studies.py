@@ -3,7 +3,7 @@
 import itertools
 import os
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -55,7 +55,8 @@ def _table(
             raise InputError(f"{sources[0]} names its own systems and values; give it alone")
         found = _stored_table(sources[0], methods, confidence)
     else:
-        lattices = itertools.product(sources, pattern or [None], topology or [None])
+        parts: list[Any] = [sources, pattern or [None], topology or [None]]
+        lattices = itertools.product(*parts)
         systems = dict.fromkeys(o.Lattice(*each).system() for each in lattices)
         cases = [(system, *each) for system in systems for each in given.labelled(system)]
         laws = [as_law(each) for each in dependence or ["none"]]

@@ -72,24 +72,22 @@ def _certain_digits(result: Validation, side: int) -> int:
 
 _EVIDENCE = (
     *("estimate", "method", "samples", "certain bounds", "second estimate", "its method"),
-    *("box product", "Poisson limit", "detectable error in R"),
+    *("box product", "Poisson limit"),
 )
 
 
 def _evidence(result: Validation, side: int) -> tuple[object, ...]:
     def shown(value: Value | None) -> str | None:
-        return value and pair(value, 6)[side]
+        return pair(value, 6)[side] if value else None
 
     def method(estimate: Estimate | None) -> str | None:
-        return estimate and estimate.method + "~" * estimate.approximate
+        return estimate.method + "~" * estimate.approximate if estimate else None
 
-    in_r = result.estimate.reliability > 1e-3
     return (
         *(shown(result.estimate), method(result.estimate), f"{result.estimate.samples:,}"),
         spans(result.bounds.log_reliability_interval, 8)[side],
         *(shown(result.second_estimate), method(result.second_estimate)),
         *(shown(result.approximation), shown(result.limit)),
-        f"{result.detectable_error:.1e}" if in_r else f"{result.detectable_rel_error:.1e} R",
     )
 
 
@@ -99,6 +97,9 @@ def conclusion(out: Output, results: Sequence[Validation], name: str) -> None:
         out.say(f"No exact value: {first.exact_reason}.")
     elif first.engines:
         out.say(f"Exact by sweep, and checked by {', '.join(v.method for v in first.engines)}.")
+    if max(each.best.reliability for each in results) > 1e-3:
+        worst = max(each.detectable_error for each in results)
+        out.say(f"The sampling would have found an error in R above {worst:.2g}.")
     estimates = [e for each in results for e in (each.estimate, each.second_estimate) if e]
     if any(each.approximate for each in estimates):
         out.say("~ marks an estimate whose interval, and so its false-alarm rate, is approximate.")

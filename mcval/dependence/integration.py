@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from mcval.bounds.bound import quick_interval
+from mcval.bounds.bound import foregone, quick_interval
 from mcval.dependence.law import Law
 from mcval.exact.budget import Budget
 from mcval.exact.solve import solve_batch
@@ -53,6 +53,14 @@ class Panel(NamedTuple):
     error: np.ndarray
 
 
+def log_reliability(
+    system: System, components: Components, law: Law, method: str, budget: Budget
+) -> float:
+    if (log := foregone(system, components)) is not None:
+        return log
+    return integrated(law, exact_values(system, components, law, method, budget))
+
+
 def exact_values(
     system: System, components: Components, law: Law, method: str, budget: Budget
 ) -> LogReliabilities:
@@ -82,8 +90,6 @@ def exact_values(
 
 def _negligible_p(system: System, components: Components, law: Law) -> float:
     """R given t is at most the chance that some cell works. That is set against a bound on R."""
-    if not system.windows:
-        return 0.0
     points, worst = np.array([0.0, -2.0, -8.0]), components.extreme("lower")
     lows = [
         quick_interval(system, law.components_given(worst, t), "esary-proschan")[0] for t in points

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from mcval.bounds.bound import SECONDS, BoundSet, as_bound, bound_set, independent_bounds
+from mcval.bounds.bound import SECONDS, BoundSet, as_bound, bound_set, foregone, independent_bounds
 from mcval.bounds.families.table import FAMILIES
-from mcval.bounds.logs import CERTAIN
+from mcval.bounds.logs import LogInterval
 from mcval.bounds.problem import both_sides
 from mcval.dependence import conditioning
 from mcval.dependence.law import Dependence, Law, as_law
@@ -65,9 +65,10 @@ def _chosen(methods: str | Iterable[str] | None) -> list[str] | None:
 def _under(
     law: Law, system: System, components: Components, names: list[str] | None, seconds: float
 ) -> BoundSet:
-    sides = both_sides(CERTAIN)
-    if system.windows:
+    if (log := foregone(system, components)) is None:
         sides = conditioning.bounds(system, components, law, names, seconds)
+    else:
+        sides = both_sides(LogInterval(log, log))
     items = [as_bound(conditioning.NAME, side, system, components) for side in sides]
     items = [replace(item, dependence=str(law)) for item in items]
     found = bound_set(items, dict.fromkeys(names or FAMILIES, _UNPROVED), system, components)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from mcval.dependence.integration import exact_values, integrated
+from mcval.dependence.integration import log_reliability
 from mcval.dependence.law import Dependence, Law, as_law
 from mcval.exact.budget import GIGABYTES, SECONDS, Budget
 from mcval.exact.solve import engine_named, solve_batch
@@ -41,7 +41,7 @@ def exact_batch(
             system=system,
             dependence=str(law),
             **each.scalars(),
-            **from_log(integrated(law, exact_values(system, each, law, method, budget))),
+            **from_log(log_reliability(system, each, law, method, budget)),
         )
         for each in batch
     ]

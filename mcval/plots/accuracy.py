@@ -19,7 +19,7 @@ from mcval.plots.series import (
 from mcval.plots.style import Axes, axes, method_line
 from mcval.studies.points import Point
 
-_TALLEST_BAR = 6  # As a multiple of the median bar.
+_TALLEST_BAR = 3  # As a multiple of the median bar.
 _SAME_PLACE = 0.012  # As a share of the height of the axes.
 
 
@@ -36,7 +36,7 @@ def errors(results: Results, *, x: str = "p", ax: "Axes | None" = None) -> Axes:
         return relative_change(sum(known[case_of(point)]) / 2, log)
 
     ax.axhline(0, color="black", lw=0.8)
-    bars = []
+    bars: list[tuple[float, float, float]] = []
     for (name, _, method), (at, group, style) in series_of(estimates, x).items():
         rows = [(e.log_reliability, e.low, e.high, *known[case_of(e)]) for e in group]
         table = np.array([[distance(e, log) for log in row] for e, row in zip(group, rows)])

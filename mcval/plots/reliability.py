@@ -51,7 +51,7 @@ def curves(
             ax.plot(at, value, line, ms=30, color=colour, label=labelled(name, "exact"), zorder=4)
         elif method == BEST_BOUNDS:
             # The edge keeps the band in sight where it is thinner than a line.
-            band = {
+            band: dict[str, Any] = {
                 "color": colour if name else "0.45",
                 "alpha": 0.3,
                 "lw": 5,

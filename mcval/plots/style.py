@@ -30,6 +30,10 @@ COLOURS = (
 """From the palettes of Okabe & Ito and of Tol, which colour-blind readers can tell apart."""
 
 MARKERS = "osD^vP<>Xh*pd"
+_IN_ORDER_OF_COLOUR = (
+    *("esary-proschan", "leaders", "bracket", "fu-koutras", "poisson", "janson", "difference"),
+    *("yamamoto-miyakawa", "esary-proschan-strips", "chen-stein", "strip-product", "boxes"),
+)
 
 
 def look(index: int) -> dict[str, Any]:
@@ -37,9 +41,10 @@ def look(index: int) -> dict[str, Any]:
 
 
 def method_look(method: str) -> dict[str, Any]:
-    """A method looks the same in every figure."""
-    names = [*FAMILIES, *APPROXIMATIONS]
-    return look(names.index(method) if method in names else len(names))
+    """A method looks the same in every figure. Those that are often drawn together differ most."""
+    names = list(dict.fromkeys([*_IN_ORDER_OF_COLOUR, *FAMILIES, *APPROXIMATIONS]))
+    index = names.index(method) if method in names else len(names)
+    return look(index) | {"marker": MARKERS[(index + 1) % len(MARKERS)]}
 
 
 def method_line(method: str) -> str:

@@ -24,6 +24,11 @@ def digest(system: System, components: Components | None, *details: object) -> s
     return hashed.hexdigest()[:32]
 
 
+def map_mark(system: System, components: Components) -> dict[str, float]:
+    """For a row of a results file: a number that is the same for all the rows of one map."""
+    return {} if components.iid else {"map": int(digest(system, components)[:12], 16)}
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
     system: System

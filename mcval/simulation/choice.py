@@ -4,11 +4,9 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-import numpy as np
-
+from mcval.bounds.bound import foregone
 from mcval.dependence.estimators.table import DependentTask, foreseen_widths
 from mcval.dependence.law import Law
-from mcval.dispatch.bound import bound
 from mcval.model.components import Components
 from mcval.model.errors import TooLargeError
 from mcval.model.system import System
@@ -35,25 +33,11 @@ class Choice(NamedTuple):
     reason: str
 
 
-def certain(system: System, components: Components) -> bool:
-    """Whether R is exactly 0 or 1, so that no relative error can be reached."""
-    if not system.windows:
-        return True
-    if components.p.all() and components.q.all():
-        return False
-
-    def fails(state: np.ndarray) -> bool:
-        fixed = bound(system, q=state.astype(float), methods="esary-proschan")
-        return fixed.reliability_interval[0] < 0.5
-
-    return fails(components.p == 0) or not fails(components.q > 0)
-
-
 def choose(
     system: System, components: Components, stopping: Stopping, store: Store, seed: int | None
 ) -> Choice:
     """The best estimator, unless the store holds a run that another has begun."""
-    if certain(system, components):
+    if foregone(system, components) is not None:
         method = "crude" if _takes("crude", system, components) else "local"
         best, able = Choice(method, "the outcome is certain"), [method]
     else:

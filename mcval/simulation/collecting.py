@@ -10,7 +10,7 @@ from typing import Any
 
 from mcval.model import progress
 from mcval.sampling.estimate import Tally
-from mcval.sampling.tasks import Task
+from mcval.sampling.tasks import Task, map_mark
 from mcval.simulation.pools import Pool
 from mcval.simulation.store import Row, Store, disjoint
 
@@ -28,6 +28,7 @@ class Collector:
         self.gathered = (0, Tally())
         self._unsaved = (0, 0, Tally())
         self._warned = False
+        self._mark = map_mark(task.system, task.components) if store.path else {}
         self._began = self._saved = time.monotonic()
 
     def advance(self, stop: int) -> bool:
@@ -80,7 +81,7 @@ class Collector:
     def _save(self) -> None:
         (start, stop, tally), task = self._unsaved, self.task
         if stop > start:
-            numbers = {**task.sampler.constants, "adaptive": float(self.adaptive)}
+            numbers = {**task.sampler.constants, "adaptive": float(self.adaptive), **self._mark}
             p, q = task.components.scalars().values()
             row = Row(
                 task.name,

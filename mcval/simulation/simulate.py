@@ -4,6 +4,7 @@ import dataclasses
 import math
 import warnings
 
+from mcval.bounds.bound import foregone
 from mcval.dependence.estimators.table import task_for
 from mcval.dependence.law import Dependence, as_law
 from mcval.files.paths import PathLike
@@ -16,7 +17,7 @@ from mcval.sampling.estimate import CollapseWarning, Estimate, Summary
 from mcval.sampling.estimators.table import ESTIMATORS
 from mcval.sampling.states import checked_seed
 from mcval.sampling.tasks import Task
-from mcval.simulation.choice import certain, choose, choose_under
+from mcval.simulation.choice import choose, choose_under
 from mcval.simulation.collecting import Collector
 from mcval.simulation.pools import Client, pool
 from mcval.simulation.stopping import LOOKS, Stopping, look_alpha
@@ -101,7 +102,7 @@ def gather(
 ) -> tuple[Summary, int, str]:
     """Sample until a rule says stop; return the summary, the samples taken, and that rule."""
     method, constants, goal = task.estimator, task.sampler.constants, stopping.rel_error
-    if goal and certain(task.system, task.components):
+    if goal and foregone(task.system, task.components) is not None:
         stopping = dataclasses.replace(stopping, rel_error=None)
     count = stopping.most_samples(task.method, task.seconds)
     count += -count % method.UNIT

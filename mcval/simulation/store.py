@@ -134,7 +134,8 @@ def read(path: Path) -> list[Row]:
         for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), b""), 2):
             line = _unquoted(line)
             version = line.partition(b",")[0]
-            if version.isdigit() and len(version) < 9 and int(version) > VERSION:
+            known = VERSION if _UNDER.encode() in line or not line.endswith(b"\n") else 1
+            if version.isdigit() and len(version) < 9 and int(version) > known:
                 raise _newer(path)
             if line.rstrip() in (b"", _HEADER):  # Files may simply be joined end to end.
                 continue

@@ -1,7 +1,6 @@
 """Results of every kind in one flat form, which is what studies store and plots draw."""
 
 import dataclasses
-import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -46,8 +45,8 @@ class Point(Result):
     case: int = 0
     dependence: str | None = None
 
-    def row(self, task: str, seed: int) -> Row:
-        numbers = {name: getattr(self, name) for name in _NUMBERS}
+    def row(self, task: str, seed: int, mark: dict[str, float]) -> Row:
+        numbers = {name: getattr(self, name) for name in _NUMBERS} | mark
         named = (self.system, self.p, self.q, self.method)
         return Row(
             task, self.kind, *named, seed, 0, self.samples, numbers, Tally(), self.dependence
@@ -97,25 +96,28 @@ def load(store: PathLike, *, confidence: float = 0.95) -> list[Point]:
     runs: dict[str, dict[int, list[Row]]] = defaultdict(lambda: defaultdict(list))
     points = {}
 
-    def keep(point: Point, task: str) -> None:
-        at = task if point.q is None else (point.p, point.q)
-        points[point.system, point.method, point.dependence, at] = point
+    maps: dict[tuple[System, object], int] = {}
+
+    def keep(point: Point, row: Row) -> None:
+        if point.q is None:  # A map's rows are known by its mark, or else only by their task.
+            case = maps.setdefault((row.system, row.numbers.get("map", row.task)), len(maps) + 1)
+            point = dataclasses.replace(point, case=case)
+        points[point.system, point.method, point.dependence, point.p, point.q, point.case] = point
 
     for row in read(path):
         if row.kind == "samples":
             runs[row.task][row.seed].append(row)
         elif row.kind in KINDS:
-            keep(Point.of_row(row), row.task)
+            keep(Point.of_row(row), row)
     for task, seeds in runs.items():
         rows = [row for each in seeds.values() for row in disjoint(each)]
         try:
-            keep(_pooled(rows, alpha), task)
+            keep(_pooled(rows, alpha), rows[0])
         except (KeyError, ValueError, ArithmeticError):
             raise InputError(
                 f"the sums of task {task} in {path} are not those of its method"
             ) from None
-    maps = itertools.count(1)
-    return [dataclasses.replace(p, case=next(maps)) if p.q is None else p for p in points.values()]
+    return list(points.values())
 
 
 def _pooled(rows: list[Row], alpha: float) -> Point:

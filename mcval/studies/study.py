@@ -13,7 +13,7 @@ from mcval.model import progress
 from mcval.model.components import Components
 from mcval.model.errors import InputError, NotApplicableError, TooLargeError
 from mcval.model.system import System
-from mcval.sampling.tasks import digest
+from mcval.sampling.tasks import digest, map_mark
 from mcval.simulation.pools import Client
 from mcval.simulation.store import Store, read
 from mcval.studies.answers import SAMPLED, answer
@@ -45,7 +45,8 @@ def run_study(path: PathLike, *, client: Client | None = None) -> dict[str, list
     for index, job in enumerate(jobs):
         progress.report("Study", index / len(jobs))
         if not store.rows[job.name]:
-            store.append([_point(job, store, client).row(job.name, job.seed)])
+            mark = map_mark(job.system, job.components)
+            store.append([_point(job, store, client).row(job.name, job.seed, mark)])
     return stored_points(study)
 
 

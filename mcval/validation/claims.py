@@ -73,7 +73,7 @@ def read_claims(
     usual, by_column = usual_unit(printed), defaultdict(list)
     places: dict[int, int] = {}
     for index, (_, column) in enumerate(cells):
-        by_column[column].append(index)
+        by_column[column, printed[index].complement].append(index)
     for indices in by_column.values():
         places.update(zip(indices, padded_places([printed[index] for index in indices])))
     claims = []

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mcval.bounds.approximate import Approximation, approximate
-from mcval.bounds.bound import BoundSet
+from mcval.bounds.bound import BoundSet, foregone
 from mcval.dependence.law import Dependence, Law, as_law, text_of
 from mcval.dispatch.bound import bound
 from mcval.dispatch.solve import exact_batch
@@ -22,7 +22,6 @@ from mcval.model.system import System, SystemLike, as_system
 from mcval.sampling.estimate import Estimate
 from mcval.sampling.estimators.table import ESTIMATORS
 from mcval.sampling.states import checked_seed
-from mcval.simulation.choice import certain
 from mcval.simulation.pools import Client
 from mcval.simulation.simulate import simulate
 from mcval.simulation.stopping import Stopping
@@ -128,7 +127,7 @@ def validate_batch(
         engines = [each[index] for each in values]
         estimates = [simulate(system, p=components, **sampling)]
         bounds = bound(system, p=components, max_seconds=2 if engines else 5, dependence=law)
-        settled = certain(system, components)
+        settled = foregone(system, components) is not None
         if not (engines or settled) and (plan := second_opinion(estimates[0], components, bounds)):
             again = {"rel_error": None, "seed": estimates[0].seed, **plan._asdict()}
             estimates.append(simulate(system, p=components, **sampling | again))

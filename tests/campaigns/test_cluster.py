@@ -1,13 +1,19 @@
 import os
 import signal
 
+import cloudpickle
+import numpy as np
 import psutil
 import pytest
 from distributed import Client, LocalCluster
 
-from mcval import InputError, System, simulate
+from mcval import InputError, System, TooLargeError, simulate
 from mcval.model import progress
+from mcval.model.components import Components
+from mcval.sampling.tasks import Task
+from mcval.simulation import dask_pool
 from mcval.simulation.cluster import connected
+from mcval.simulation.dask_pool import Cluster
 
 SYSTEM, OPTIONS = System("64x64", "2x2"), {"q": 0.11, "seed": 1, "samples": 3_000_000}
 
@@ -50,3 +56,65 @@ def test_a_local_cluster_listens_on_loopback_and_gives_the_same_answer():
 def test_bad_cluster_options_are_refused(workers, scheduler):
     with pytest.raises(InputError), connected(workers, scheduler):
         pytest.fail("it connected")
+
+
+@pytest.fixture
+def empty_cluster():
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "protocol": "tcp://",
+        "processes": False,
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    with (
+        LocalCluster(n_workers=0, threads_per_worker=3, **loopback) as cluster,
+        Client(cluster) as client,
+    ):
+        yield cluster, client
+
+
+def test_an_empty_cluster_is_waited_for_and_followed_as_it_grows(empty_cluster, monkeypatch):
+    cluster, client = empty_cluster
+    options = {**OPTIONS, "samples": 1_000_000, "method": "crude"}
+    with pytest.warns(match="no workers"), pytest.raises(TooLargeError, match="no Dask worker"):
+        simulate(SYSTEM, client=client, max_seconds=0.6, **options)
+    flying, most, submit, wait = set(), [0], Cluster.submit, Cluster.wait
+
+    def submitted(self, *piece):
+        flying.add(future := submit(self, *piece))
+        most[0] = max(most[0], len(flying))
+        return future
+
+    def waited(self, future):
+        if (tally := wait(self, future)) is not None:
+            flying.discard(future)
+        return tally
+
+    for name, value in (("submit", submitted), ("wait", waited), ("seconds", 0.02)):
+        monkeypatch.setattr(Cluster, name, value)
+    with progress.listening(lambda task, _: "Waiting" in task and cluster.scale(2)):
+        spread = simulate(SYSTEM, client=client, **options)
+    assert spread == simulate(SYSTEM, **options) and most[0] > 4
+
+
+def test_a_worker_with_another_version_is_refused(empty_cluster, monkeypatch):
+    cluster, client = empty_cluster
+    cluster.scale(1)
+    client.wait_for_workers(1)
+    monkeypatch.setattr(dask_pool, "_piece_runner", lambda *_: lambda *_: "0.0.1")
+    with pytest.raises(InputError, match="has mcval 0.0.1"):
+        simulate(SYSTEM, client=client, **OPTIONS)
+
+
+def test_a_map_is_not_in_the_graph_and_a_lost_scheduler_is_a_connection_error(empty_cluster):
+    cluster, client = empty_cluster
+    cluster.scale(1)
+    system, q = System("300x300", "2x2"), np.random.default_rng(0).uniform(0, 0.1, (300, 300))
+    options = {"q": q, "seed": 1, "samples": 500, "method": "union", "dependence": "clayton:0.5"}
+    assert simulate(system, client=client, **options) == simulate(system, **options)
+    pool = Cluster(Task(system, Components.of(system, None, q), "crude"), client)
+    assert len(cloudpickle.dumps(pool._piece)) < q.nbytes / 100
+    client.close()
+    with pytest.raises(ConnectionError):
+        pool.submit(1, 0, 32, 0)

@@ -1,21 +1,22 @@
+import csv
 import json
 import math
-import shlex
+import os
 import signal
 import subprocess
 import sys
 import time
 
 import pytest
-from typer.testing import CliRunner
 
 from mcval import System, simulate, solve
-from mcval.cli.app import app
+from mcval.cli.terminal import tabular
 from mcval.exact.solve import ENGINES
 from mcval.simulation.store import read
 from mcval.studies import study
 from tests import oracle
 from tests.campaigns.test_study import TEXT
+from tests.cli.running import records, run, words
 
 SMALL = "4x4 --pattern 2x2"
 
@@ -23,17 +24,6 @@ SMALL = "4x4 --pattern 2x2"
 @pytest.fixture(autouse=True)
 def in_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def run(line, status=0):
-    result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
-
-
-def records(line, status=0):
-    lines = run(f"{line} --json", status).stdout.splitlines()
-    return [json.loads(each, parse_constant=pytest.fail) for each in lines]
 
 
 def test_the_main_job_gives_table_2_1_of_yamamoto_and_miyakawa(tmp_path):
@@ -95,12 +85,16 @@ def test_maps_tiles_ranges_and_numbers_in_one_call(tmp_path):
         ("importance Tor/(2,2)/(7,7):F --p 0.7", "0.060313"),
         (f"importance {SMALL} --p 0.7 --estimate --samples 999", "estimated to within"),
         (f"signature {SMALL} --samples 100 --confidence 0.999", "99.9% interval"),
+        (f"solve {SMALL} --q 0.1:0.3:0.1 --dependence gaussian:0.2", "gaussian:0.2: exact"),
+        (f"occurrences {SMALL} --q 0.5 --most 3", "Poisson"),
+        (f"occurrences {SMALL} --q 0.5 --estimate --of clusters --samples 999", "all at once"),
         ("compare 4x5 6x6 --pattern 2x3 --pattern 3x3", "0.60740173"),
         ("arrange 2x3 --pattern 2x2 --components 0.4:0.8:0.1,0.9", "a proved optimum"),
     ],
 )
 def test_tables_json_and_plots(line, text, tmp_path):
-    assert text in run(f"{line} --plot figure.pdf").stdout
+    output = run(f"{line} --plot figure.pdf").stdout
+    assert text in words(output) and max(map(len, output.splitlines())) <= 80
     assert (tmp_path / "figure.pdf").read_bytes().startswith(b"%PDF")
     assert records(line)
 
@@ -122,6 +116,14 @@ def test_polynomial():
         (f"simulate {SMALL} --p 0.5 --store .", 2, "cannot read"),
         (f"bound {SMALL} --p 0.5 --k 1", 2, "k must be"),
         (f"signature {SMALL} --lifetime os.system", 2, "scipy.stats"),
+        (f"solve {SMALL} --q 0.1 --dependence gaussian:1", 2, "between 0 and"),
+        (f"approximate {SMALL} --q 0.1 --dependence gaussian:0.1", 2, "only independent"),
+        (f"solve {SMALL} --q 0.1 --format html", 2, "csv, latex, markdown"),
+        (f"solve {SMALL} --q 0.1 --format csv --json", 2, "either"),
+        (f"occurrences {SMALL} --q 0.1 --of clusters", 2, "--estimate"),
+        (f"invert {SMALL} --reliability 1", 2, "between 0 and 1"),
+        ("solve 9x9 --pattern 111/101/111 --q 0.1", 2, "XXX/X.X/XXX"),
+        ("occurrences 3000x4000 --pattern 2x2 --q 0.01", 3, "--estimate"),
         ("check missing.py:f", 2, "cannot read"),
         ("audit missing.csv", 2, "cannot read"),
         ("plot missing.csv", 2, "cannot read"),
@@ -186,3 +188,62 @@ def test_ctrl_c_prints_what_has_been_gathered(tmp_path):
         record["failure"]
         == simulate(System("4x4", "2x2"), q=0.5, samples=record["samples"], seed=1).failure
     )
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        f"validate {SMALL} --p 0.5 --samples 99",
+        f"simulate {SMALL} --p 0.5 --samples 99",
+        f"solve {SMALL} --p 1/2 --rational",
+        f"bound {SMALL} --p 0.5 --p 0.6 --methods janson",
+        f"approximate {SMALL} --p 0.5",
+        f"invert {SMALL} --reliability 0.9 --reliability 0.99",
+        f"occurrences {SMALL} --p 0.5",
+        f"polynomial {SMALL}",
+        f"signature {SMALL}",
+        f"importance {SMALL} --p 0.5",
+        "compare 3x3 2x4 --pattern 2x2",
+        "arrange 3 --pattern 2 --components 0.5,0.6,0.7",
+    ],
+)
+def test_with_a_format_only_the_table_is_on_standard_output(line):
+    rows = list(csv.reader(run(f"{line} --format csv").stdout.splitlines()))
+    assert len(rows) > 1 and len(rows[0]) > 1 and len({*map(len, rows)}) == 1
+    latex = run(f"{line} --format latex").stdout
+    assert latex.startswith(r"\begin{tabular}") and latex.endswith("\\end{tabular}\n")
+    assert all(row[0] == "|" for row in run(f"{line} --format markdown").stdout.splitlines())
+
+
+def test_bounds_over_a_range_are_one_table():
+    assert run(f"bound {SMALL} --p 0.5:0.7:0.1").stdout.count("method") == 1
+
+
+def test_a_wide_table_is_split_and_no_number_is_broken():
+    numbers = [f"0.{n:012}" for n in range(12)]
+    text = tabular([["p", *(f"a long heading {n}" for n in range(12))], ["0.5", *numbers]], 1)
+    assert max(map(len, text.splitlines())) <= 80 and {*numbers} <= {*text.split()}
+
+
+def test_a_closed_pipe_is_no_disagreement_and_loses_no_plot(tmp_path):
+    reading, writing = os.pipe()
+    os.close(reading)
+    line = f"-m mcval solve {SMALL} --p 0:1:0.1 --json --plot a.png".split()
+    done = subprocess.run([sys.executable, *line], stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (0, b"") and (tmp_path / "a.png").exists()
+
+
+@pytest.mark.parametrize("error", [ConnectionError("the scheduler is lost"), KeyError("a fault")])
+def test_other_failures_have_status_4(monkeypatch, error):
+    def failing(*_):
+        raise error
+
+    monkeypatch.setitem(ENGINES, "sweep", failing)
+    assert error.args[0] in run(f"solve {SMALL} --p 0.5", 4).stderr
+
+
+def test_shell_completion():
+    asking = {"_MCVAL_COMPLETE": "complete_bash", "COMP_WORDS": "mcval inv", "COMP_CWORD": "1"}
+    line, environment = [sys.executable, "-m", "mcval"], os.environ | asking
+    assert subprocess.check_output(line, env=environment, text=True).split() == ["invert"]

@@ -77,7 +77,7 @@ def test_the_lattice_settles_what_is_otherwise_ambiguous(read):
         ("", "no numbers"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\1", "not a text file"),
         (b"PK\3\4 broken", "workbook"),
-        (workbook([["0.5", "=1/2"], ["0.5", "0.5"]]), "row 2, column 2"),
+        (workbook([["0.5", "=1/2"], ["0.5", "0.5"]]), "row 1, column 2.*no stored value"),
     ],
     ids=range(14),
 )
@@ -98,6 +98,8 @@ PIECES = [bytes([byte]) for byte in b'0159.,;\t \n\r"%#e-/x\0\xff'] + [
     b"0.5",
     b"1e999",
     b"nan",
+    *(b"row,col,q\n", b"x y p\n", b"slot,afr\n", b"ppm", b"(%)", b"1.0e-03 *\n"),
+    *(b"|", b"|---|\n", b"&", b"\\\\"),
     b"\xff\xfe",
 ]
 
@@ -109,5 +111,5 @@ def test_only_input_errors_come_out(tmp_path_factory, junk, place):
     for data in (junk, sound[:place] + junk + sound[place + len(junk) :]):
         path.write_bytes(data)
         with suppress(InputError):
-            array = read_map(path)
+            array = read_map(path, absent=[None, 0][place % 2])
             assert ((array >= 0) & (array <= 1)).all()

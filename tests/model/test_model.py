@@ -1,5 +1,6 @@
 import json
 import math
+import warnings
 from contextlib import suppress
 from fractions import Fraction
 
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import mcval
 from mcval import InputError, NoPlacementWarning, System, bound, simulate, solve
 from mcval.model.components import from_decimal, tiled
 from mcval.model.notation import parse_probabilities
@@ -130,3 +132,41 @@ def test_only_input_errors_come_out_of_the_parsers(text):
             assert parse(text).cells >= 1
     with suppress(InputError):
         assert all(0 <= value <= 1 for value in parse_probabilities(text))
+
+
+def test_a_bare_list_of_values_still_makes_a_map_but_says_so():
+    values = np.linspace(0.5, 0.95, 10)
+    with pytest.warns(mcval.ReadingWarning, match=r"p\[None, :\].*mcval.table") as caught:
+        spread = mcval.solve(System("10x10", "2x2"), p=values)
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings(action="error"):
+        assert mcval.solve(System("10x10", "2x2"), p=values[None, :]) == spread
+    assert "system='10x10 linear 2x2', p=<map>" in repr(spread)
+
+
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [
+        *((f, {"p": 0.5}) for f in (mcval.solve, mcval.bound, mcval.approximate, mcval.importance)),
+        *((f, {"p": 0.5, "samples": 32, "seed": 1}) for f in (mcval.simulate, mcval.validate)),
+        *(
+            (f, {"p": 0.5, "samples": 4, "seed": 1})
+            for f in (mcval.sample, mcval.estimate_importance)
+        ),
+        *((f, {}) for f in (mcval.polynomial, mcval.signature)),
+        *((f, {"p": 0.5}) for f in (mcval.occurrences, mcval.table)),
+        (mcval.estimate_signature, {"samples": 32, "seed": 1}),
+        (mcval.invert, {"reliability": 0.5}),
+        (mcval.fails, {"states": np.ones((2, 3))}),
+        (mcval.compare, {"b": "Lin/(2,2)/(2,2):F"}),
+        (mcval.arrange, {"components": [0.5] * 6}),
+    ],
+)
+def test_the_literatures_notation_stands_for_a_system(function, options):
+    given = ("Cir/(2,2)/(2,3):F", System("2x3", "2x2", "circular"))
+    assert len({repr(function(system, **options)) for system in given}) == 1
+
+
+def test_results_are_tables_in_a_notebook():
+    page = mcval.bound("Lin/(2,2)/(3,3):F", p=0.5)._repr_html_()
+    assert page.count("<table>") == 2 and "<td>esary-proschan</td>" in page

@@ -50,3 +50,32 @@ def test_a_pattern_across_the_seam_is_marked():
 def test_what_is_no_result_is_refused():
     with pytest.raises(InputError, match="results of mcval"):
         plots.curves([0.5])
+
+
+def test_a_validation_shows_a_few_methods_unless_others_are_chosen():
+    reports = [validate(SYSTEM, p=p, seed=1, samples=100, method="crude") for p in (0.5, 0.6)]
+
+    def legend(**options):
+        labels = plots.curves(reports, **options).get_legend_handles_labels()[1]
+        return {label.split(",")[0] for label in labels}
+
+    always = {"exact", "estimate (crude)", "best certain interval"}
+    assert legend() == always | {"esary-proschan", "fu-koutras", "difference", "poisson"}
+    assert legend(methods="janson") == always | {"janson"}
+
+
+def test_one_huge_error_bar_does_not_flatten_the_rest():
+    options = {"seed": 1, "samples": 50, "method": "crude"}
+    results = [
+        f(SYSTEM, q=q, **o)
+        for q in (0.01, 0.4, 0.5, 0.6)
+        for f, o in ((solve, {}), (simulate, options))
+    ]
+    assert max(np.abs(plots.errors(results, x="q").get_ylim())) < 3
+
+
+def test_bounds_that_lie_on_top_of_one_another_are_named():
+    methods = "fu-koutras,fu-koutras-grouped,janson"
+    results = [(solve(SYSTEM, q=q), bound(SYSTEM, q=q, methods=methods)) for q in (0.01, 0.1)]
+    (note,) = plots.tightness(results, x="q").texts
+    assert note.get_text().endswith("\nfu-koutras ≈ fu-koutras-grouped")

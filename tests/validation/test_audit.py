@@ -74,7 +74,7 @@ def test_the_other_papers_as_transcribed():
         ("10x10,2x2,circular,0.7,0.6000,,my own,lower,", "differs", "it is no lower bound"),
         ("40x40,1x2-or-2x1,linear,0.99,0.23821187,,,,0.95", "agrees", None),
         (
-            "500x500,5-within-6x6,linear,0.99,0.1260000,,,,",
+            "500x500,5-within-6x6,linear,0.99,0.1099000,,,,",
             "undecided",
             "no exact value within max_seconds, and the bounds and the estimate are too wide",
         ),
