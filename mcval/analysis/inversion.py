@@ -1,5 +1,6 @@
 """The search behind `invert`, and its result."""
 
+import functools
 import itertools
 import math
 from contextlib import suppress
@@ -135,8 +136,12 @@ class Question:
 
         start = Crossing(rough, log_target, -3.0, 2.0)
         start.approach(40)
+        if self.law:  # That start is far off, and quick bounds bring it near.
+            quick = functools.partial(self._bounded, seconds=self.seconds / 10)
+            start = Crossing(quick, log_target, start.x, max(start.slope / 2, 0.1))
+            start.approach(10)
         search = Crossing(self._known, log_target, start.x, max(start.slope, 0.1))
-        search.approach(10)
+        search.approach(6)
         search.approach(40 * self.solvable)
         search.close_in(6)
         if search.enclosure[1] == math.inf and self._known(MOST_X)[0] > log_target:
@@ -185,10 +190,12 @@ class Question:
                 return low.item(), high.item()
         except TooLargeError:
             self.solvable = False
+        return self._bounded(x, self.seconds)
+
+    def _bounded(self, x: float, seconds: float) -> Interval:
         options: dict[str, Any] = {"dependence": self.law} if self.law else {"methods": TIGHTEST}
-        return bound(
-            system, p=components, max_seconds=self.seconds, **options
-        ).log_reliability_interval
+        found = bound(self.system, p=_scaled(self.shares, x), max_seconds=seconds, **options)
+        return found.log_reliability_interval
 
     def _approximated(self, x: float) -> Interval:
         options: dict[str, Any] = {"method": "box-product", "max_seconds": self.seconds / 2}

@@ -6,14 +6,32 @@ on a small lattice whose middle stands for the whole interior.
 """
 
 import functools
-import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from mcval.bounds import costs
 from mcval.bounds.placements import Placements, cells
 from mcval.exact.sweep.layout import Family
+
+
+class Rival(NamedTuple):
+    """An earlier cut that overlaps the one being guarded."""
+
+    outside: set[tuple[int, ...]]
+    """Its cells that the guarded cut does not share. Any one of them can serve as a guard."""
+    present: np.ndarray
+    """The anchors at which it exists, and is the earlier of the two."""
+    always_earlier: bool
+    """False for one that is earlier only past a seam."""
+
+
+class Guard(NamedTuple):
+    cell: np.ndarray | None
+    """None where an earlier cut lies wholly inside, so that no cell can rule it out."""
+    needed: np.ndarray
 
 
 def anchored(family: Family) -> np.ndarray:
@@ -27,6 +45,7 @@ class Anchors:
 
     def __init__(self, placements: Placements, families: Sequence[Family]) -> None:
         self.placements, self.families, self.system = placements, families, placements.system
+        self.budget = placements.budget
         radii = 3 * (placements.reach - 1)
         self.small = np.minimum(self.system.shape, 2 * radii + 1)
         self.starts = tuple(map(range, self.system.shape))
@@ -38,7 +57,7 @@ class Anchors:
             self._index.append(np.repeat(np.arange(small), times) if varies else np.arange(small))
             counts.append(np.ones(1) if varies else times.astype(float))
         self.size = math.prod(map(len, self._index))
-        placements.charge(10, self.size)
+        costs.laying_out(self.budget, self.size)
         self.times = functools.reduce(np.multiply, np.ix_(*counts))
         self._at = np.ix_(*map(np.arange, self.small))
 
@@ -51,7 +70,7 @@ class Anchors:
         inside = np.concatenate([anchored(self.families[index]) for index in group])
         log = np.zeros(tuple(map(len, self._index)))
         for guard, needed in self._guards(group, inside):
-            self.placements.charge(4, self.size)
+            costs.applying_guard(self.budget, self.size)
             works = (
                 -np.inf
                 if guard is None
@@ -60,40 +79,35 @@ class Anchors:
             log += np.where(self._expanded(needed), works, 0)
         return log
 
-    def _guards(
-        self, group: Sequence[int], inside: np.ndarray
-    ) -> list[tuple[np.ndarray | None, np.ndarray]]:
-        """Each guard and where it is needed; None where an earlier cut lies wholly inside."""
+    def _guards(self, group: Sequence[int], inside: np.ndarray) -> Iterator[Guard]:
+        """Chosen greedily: each is the cell that rules out the most of the rivals that are left."""
+        rivals = list(self._rivals(group, inside))
+        yield from (Guard(None, rival.present) for rival in rivals if not rival.outside)
+        rivals = [rival for rival in rivals if rival.outside]
+        while rivals:
+            costs.choosing_guard(self.budget, len(rivals), len(inside))
+            pressing = [rival for rival in rivals if rival.always_earlier] or rivals
+            candidates = [cell for rival in pressing for cell in rival.outside]
+            cell, times = np.unique(candidates, axis=0, return_counts=True)
+            guard = cell[np.lexsort((np.abs(cell).sum(axis=1), -times))[0]]
+            key = tuple(guard.tolist())
+            yield Guard(guard, np.any([r.present for r in rivals if key in r.outside], axis=0))
+            rivals = [rival for rival in rivals if key not in rival.outside]
+
+    def _rivals(self, group: Sequence[int], inside: np.ndarray) -> Iterator[Rival]:
         own = set(self._keys(inside))
-        rivals: list[tuple[bool, set[tuple[int, ...]], np.ndarray]] = []
         for index, family in enumerate(self.families):
             offsets = anchored(family)
-            self.placements.charge(1, 400 * len(inside) * len(offsets))
+            costs.listing_shifts(self.budget, len(inside), len(offsets))
             shifts = set(self._keys((inside[:, None] - offsets).reshape(-1, offsets.shape[1])))
-            self.placements.charge(20 * len(shifts), self.small.prod() / 5 + 60 * len(offsets))
+            costs.listing_rivals(self.budget, len(shifts), self.small.prod(), len(offsets))
             for shift in sorted(shifts):
                 outside = set(self._keys(offsets + shift)) - own
                 earlier = self._earlier(np.array(shift), index < group[0])
                 # Boutsikas & Koutras guard a group against cuts before it along any axis.
                 earlier = earlier | bool(len(group) > 1 and outside and min(shift) < 0)
-                needed = earlier & self._exists(index, np.array(shift))
-                if needed.any():
-                    rivals.append((shift <= (0,) * len(shift), outside, needed))
-        guards: list[tuple[np.ndarray | None, np.ndarray]]
-        guards = [(None, needed) for _, outside, needed in rivals if not outside]
-        rivals = [rival for rival in rivals if rival[1]]
-        while rivals:
-            # Greedily, and first for the cuts that come earlier everywhere, not just past a seam.
-            pressing = [rival for rival in rivals if rival[0]] or rivals
-            met, times = np.unique(
-                [*itertools.chain(*(r[1] for r in pressing))], axis=0, return_counts=True
-            )
-            self.placements.charge(len(rivals), 500 * len(inside))
-            guard = met[np.lexsort((np.abs(met).sum(axis=1), -times))[0]]
-            key = tuple(guard.tolist())
-            guards.append((guard, np.any([r[2] for r in rivals if key in r[1]], axis=0)))
-            rivals = [rival for rival in rivals if key not in rival[1]]
-        return guards
+                if (present := earlier & self._exists(index, np.array(shift))).any():
+                    yield Rival(outside, present, shift <= (0,) * len(shift))
 
     def _keys(self, offsets: np.ndarray) -> list[tuple[int, ...]]:
         """Offsets in one form, so that two ways round a ring to the same cell are equal."""

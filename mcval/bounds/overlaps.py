@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcval.bounds import costs
 from mcval.bounds.placements import Placements, Starts, cells
 from mcval.bounds.problem import Problem
 from mcval.exact.sweep.layout import Family
@@ -36,7 +37,7 @@ def _sums(placements: Placements) -> Overlaps:
     pairs = list(itertools.combinations_with_replacement(placements.families, 2))
     shifts = sum(math.prod(np.add(a.window.extent, b.window.extent) - 1.0) for a, b in pairs)
     size = max(family.window.size for family in placements.families)
-    placements.charge(25 * shifts, 3 * size)
+    costs.visiting_overlaps(placements.budget, shifts, size)
     expected = both = apart = 0.0
     for family in placements.families:
         occurs, alike = (
@@ -91,7 +92,7 @@ def _pair(
         shared, only_a, only_b = (
             placements.total(placements.log_q, part, starts) for part in parts
         )
-        placements.charge(12, shared.size)
+        costs.joint_chances(placements.budget, shared.size)
         together = np.exp(shared + only_a + only_b)
         return float(together.sum()), float((together * np.exp(shared)).sum())
     most = max(first.window.threshold, second.window.threshold)

@@ -39,18 +39,18 @@ class Placements:
         self.varying = np.array(problem.components.q.shape) > 1
         self.reach = np.max([family.window.extent for family in self.families], axis=0)
         self._margin = 2 * self.reach * self.varying
-        self.charge(20, problem.components.q.size)
+        costs.preparing_map(self.budget, problem.components.q.size)
         margins = [(each, each) for each in self._margin]
-        self.log_p, self.log_q = (np.pad(log, margins, "wrap") for log in problem.components.logs)
+        self.log_p, self.log_q = (
+            np.pad(log, margins, "wrap") if log.size > 1 else log for log in problem.components.logs
+        )
         sizes = [family.window.size for family in self.families]
         # A sum of s logarithms is off by about s roundings of a number that is under 745 unless
         # its exponential underflows. No event here has more cells than all windows and guards.
         self.relative = 745 * ROUNDOFF * (2 * sum(sizes) + 8)
         self.underflow = _LEAST * sum(size**2 for size in sizes) * 4
         self.can_fail = bool(problem.components.q.any())
-
-    def charge(self, calls: float, numbers: float) -> None:
-        costs.array_calls(self.budget, calls, numbers)
+        self._chances: dict[tuple[int, int], Chance] = {}
 
     def shape(self, starts: Starts) -> tuple[int, ...]:
         return tuple(len(each) if varies else 1 for each, varies in zip(starts, self.varying))
@@ -76,18 +76,18 @@ class Placements:
     def _grouped(self, offsets: np.ndarray, numbers: int) -> Iterator[tuple[np.ndarray, int]]:
         if not self.varying.any():
             return zip(offsets[:1], [len(offsets)])
-        self.charge(len(offsets), numbers)
+        costs.array_calls(self.budget, len(offsets), numbers)
         return zip(*np.unique(offsets * self.varying, axis=0, return_counts=True))
 
     def counts(self, offsets: np.ndarray, starts: Starts, most: int) -> np.ndarray:
         """P(0, 1, ... of the cells fail), and last P(`most` or more), as [count, *starts]."""
         shape = self.shape(starts)
         if not self.varying.any():
-            self.charge(10, 50 * len(offsets))
+            costs.binomial_terms(self.budget, len(offsets))
             terms = _binomial(len(offsets), self.log_p.item(), self.log_q.item())
             terms = np.pad(terms, (0, max(most + 1 - len(terms), 0)))
             return np.append(terms[:most], terms[most:].sum()).reshape(-1, *shape)
-        self.charge(3 * len(offsets), (most + 8) * math.prod(shape))
+        costs.counting_failures(self.budget, len(offsets), most, math.prod(shape))
         counts = np.zeros((most + 1, *shape))
         counts[0] = 1
         for offset in offsets:
@@ -97,7 +97,14 @@ class Placements:
         return counts
 
     def chance(self, window: Window, starts: Starts) -> Chance:
-        """That the window occurs, at each start."""
+        """That the window occurs, at each start. Its shape matters only on a map."""
+        if self.varying.any():
+            return self._chance(window, starts)
+        if (kind := (window.size, window.threshold)) not in self._chances:
+            self._chances[kind] = self._chance(window, starts)
+        return self._chances[kind]
+
+    def _chance(self, window: Window, starts: Starts) -> Chance:
         if window.solid:
             log = self.total(self.log_q, cells(window), starts)
             return Chance(np.exp(log), -np.expm1(log))
@@ -106,6 +113,13 @@ class Placements:
 
     def product(self, chance: Chance, powers: np.ndarray | float) -> LogInterval:
         """The product of the probabilities that events are avoided, each raised to a power."""
+        if np.size(powers) == chance.occurs.size == 1 and (occurs := chance.occurs.item()) < 0.5:
+            power = float(np.sum(powers))
+            log, slack = power * math.log1p(-occurs), self.underflow * power * self.can_fail
+            return LogInterval(log - slack, min(log + slack, 0)).widened(2 * self.relative)
+        return self._product(chance, powers)
+
+    def _product(self, chance: Chance, powers: np.ndarray | float) -> LogInterval:
         occurs, avoided, powers = np.broadcast_arrays(*chance, powers)
         small = occurs < 0.5
         near = float(np.sum(powers * np.log1p(-occurs * small)))

@@ -101,7 +101,9 @@ def _audit(
     tolerance: Annotated[
         float | None, Option(help="In place of one unit in the last digit.")
     ] = None,
-    topology: Annotated[str, Option(help="For the rows that name none.")] = "linear",
+    topology: Annotated[
+        str | None, Option(help="For the rows that name none; linear by default.")
+    ] = None,
     sheet: o.Sheet = None,
     max_seconds: Annotated[float, Option(help="The most foreseen work for one row.")] = SECONDS,
     false_alarm_rate: o.FalseAlarm = FALSE_ALARM_RATE,

@@ -45,7 +45,7 @@ def _sides(results: Sequence[Validation]) -> list[int]:
 
 def _answer(result: Validation, side: int) -> tuple[object, ...]:
     certain = _certain_digits(result, side)
-    shown = pair(result.best, _EXACT_DIGITS if result.exact else min(max(certain + 1, 4), 13))[side]
+    shown = pair(result.best, _EXACT_DIGITS if result.exact else min(certain + 2, 12))[side]
     source = "exact" if result.exact else result.best.method
     return (
         shown,

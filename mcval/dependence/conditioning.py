@@ -27,6 +27,7 @@ _EFFORTS = ((_QUICK, 1 / 250), ([*_QUICK, "boxes"], 1 / 120), ([*_QUICK, "boxes"
 
 _MOST_NODES, _ENOUGH_NODES, _LARGE_MAP = 8192, 200, 10**4
 _BATCH_VALUES, _NODE_SECONDS, _VALUE_SECONDS = 10**6, 1.5e-3, 1e-7
+_WINDOW_SECONDS = 1e-4
 _MAP_SECONDS = 3e-6  # For each value of a map, the time within which the quick families can use it.
 _ERROR_IN_Q, _LEAST = 1e-8, 1e-300
 
@@ -77,7 +78,7 @@ def _enclosed(
             for each in batch:
                 budget.allow(granted)
                 found, spent = independent_bounds(system, each, families, granted, {})
-                budget.seconds -= spent + _NODE_SECONDS
+                budget.seconds -= spent + _NODE_SECONDS + _WINDOW_SECONDS * len(system.windows)
                 ends.append(found.log_reliability_interval)
             return np.array(ends)
 

@@ -12,6 +12,7 @@ from mcval.model import limits
 from mcval.model.errors import InputError, shown
 
 _CORNERS = re.compile(r"rows?|index|idx|id|no\.?|slot|[ixy]|.+[\\/].+", re.I)
+_TOTALS = re.compile(r"((grand )?total|sum|mean|average|avg)\b.{0,8}", re.I)
 
 
 class Page(NamedTuple):
@@ -91,6 +92,7 @@ def grids(page: Page, layout: Layout, plain: Converter) -> list[Candidate]:
     limits.within(len(rows) * (width - first), limits.MAP_CELLS, f"values in {plain.path}")
     header = header if header and len(header.cells) >= max(width, 2) else None
     _check_headings(page, width, plain)
+    _check_for_totals(layout, header, plain)
     converter = plain.under(page.texts(header) + _label_texts(layout, header, plain))
     inside = [line for line in page.blanks if rows[0].number < line.number < rows[-1].number]
     notes = _dropped(page, layout, header)
@@ -130,6 +132,17 @@ def _check_headings(page: Page, width: int, plain: Converter) -> None:
                     "but holds neither labels nor probabilities alone; codes such as "
                     f"{shown(line.cells[1])} are not probabilities"
                 )
+
+
+def _check_for_totals(layout: Layout, header: Line | None, plain: Converter) -> None:
+    labels = [(line.number, line.cells[layout.margin]) for line in layout.rows] * layout.labelled
+    labels += [(header.number, header.cells[-1])] if header else []
+    for number, label in labels:
+        if _TOTALS.fullmatch(label):
+            raise InputError(
+                f"{plain.path}, row {number}: {shown(label)} looks like a summary of the other "
+                "cells, and not like components; remove that row or column"
+            )
 
 
 def _label_texts(layout: Layout, header: Line | None, plain: Converter) -> list[tuple[int, str]]:

@@ -24,7 +24,7 @@ from mcval.files.paths import PathLike, as_path, read_bytes
 from mcval.files.units import split_unit
 from mcval.model import limits
 from mcval.model.components import Components, probabilities, tiled
-from mcval.model.errors import InputError, ReadingWarning, shown
+from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
 from mcval.model.system import System, shape_text
 
 Shape = tuple[int, ...] | None
@@ -73,7 +73,7 @@ def components_in(
 def _say(path: Path, array: np.ndarray, notes: list[str]) -> None:
     if notes:
         message = f"read {path} as a {shape_text(array.shape)} map, {', '.join(notes)}"
-        warnings.warn(message, ReadingWarning, stacklevel=3)
+        warnings.warn(message, ReadingWarning, stacklevel=outside_mcval())
 
 
 def _read(

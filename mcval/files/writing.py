@@ -44,7 +44,7 @@ def as_markdown(grid: Grid) -> str:
 def as_latex(grid: Grid) -> str:
     """A `tabular` that needs no package. The words of a heading are stacked, to keep it narrow."""
     header, *rows = grid
-    lines = [" & ".join(map(_latex_heading, header)) + r" \\", r"\hline"]
+    lines = [" & ".join(map(_latex_heading, header)) + r" \\", r"\hline\noalign{\smallskip}"]
     lines += [" & ".join(_latex_cell(_text(cell)) for cell in row) + r" \\" for row in rows]
     opening = rf"\begin{{tabular}}{{{'l' * len(header)}}}"
     return "\n".join([opening, r"\hline", *lines, r"\hline", r"\end{tabular}", ""])
@@ -54,7 +54,7 @@ def _latex_heading(cell: object) -> str:
     words = [_latex_cell(word) for word in _text(cell).split()]
     if len(words) < 2:
         return "".join(f"${word}$" if word in ("p", "q", "R", "F") else word for word in words)
-    return r"\shortstack[l]{" + r"\\".join(words) + "}"
+    return r"\shortstack[l]{" + r"\\".join(word + r"\strut" for word in words) + "}"
 
 
 def _latex_cell(text: str) -> str:

@@ -1,5 +1,6 @@
 """A lattice, its topology, and the pattern that makes it fail."""
 
+import functools
 import itertools
 import math
 import re
@@ -129,6 +130,7 @@ def cap_of(system: System) -> int | None:
     return min((w.threshold for w in system.windows if w.fills(system.shape)), default=None)
 
 
+@functools.lru_cache(maxsize=64)
 def without_cap(system: System) -> System | None:
     """The system with its local alternatives alone, or None if it has none."""
     alternatives = parse_pattern(system.pattern, system.shape, system.wraps)

@@ -16,6 +16,7 @@ from mcval.bounds.bound import quick_interval
 from mcval.model.components import Components
 from mcval.model.errors import TooLargeError
 from mcval.model.patterns import Window
+from mcval.model.results import Interval
 from mcval.model.system import System
 from mcval.sampling.estimators.table import estimator
 from mcval.sampling.tasks import Task, run
@@ -84,7 +85,8 @@ def normal_quantile(alpha: float) -> float:
     return float(-scipy.special.ndtri(alpha / 2))
 
 
-def outlook(system: System, components: Components) -> Outlook:
+def outlook(system: System, components: Components, known: Interval = (-math.inf, 0)) -> Outlook:
+    """`known` is an interval for log R, if one is at hand."""
     from mcval.sampling.estimators.local import rivals
 
     # A map is judged by a few of its quantiles, as if each were the q of a region of its own.
@@ -99,6 +101,7 @@ def outlook(system: System, components: Components) -> Outlook:
     low, high = quick_interval(system, components, "esary-proschan", "fu-koutras")
     share = max(leaders / expected, 1e-6) if expected else 1.0
     log = min(max(low * share if low > -math.inf else -leaders, low), high, -1e-300)
+    log = min(max(log, known[0]), known[1], -1e-300)
     touching = (rivals(system) + 1) * float(np.max(sum(chances)))
 
     def forecasts() -> Iterator[tuple[str, float, float, float]]:

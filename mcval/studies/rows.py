@@ -75,6 +75,7 @@ def _row(
         "reliability_low": low,
         "reliability_high": high,
         "kind": kind,
+        "approximate": kind == "approximation" or result.method == "sequential",
         "log_reliability_low": span and span[0],
         "log_reliability_high": span and span[1],
         "dependence": result.dependence,

@@ -41,9 +41,7 @@ def _awkwardness(rows: list[Row], name: str) -> tuple[int, int]:
 def _heading(row: Row) -> str:
     if row["kind"] == "exact":
         return "exact" if row["method"] == "sweep" else str(row["method"])
-    return (
-        f"{row['method']} {row['side'] or '(approx.)' * (row['kind'] == 'approximation')}".strip()
-    )
+    return f"{row['method']} {row['side'] or '(approx.)' * row['approximate']}".strip()
 
 
 def _cell(row: Row, digits: int) -> str:

@@ -70,7 +70,7 @@ def audit(
     *,
     tolerance: float | None = None,
     max_seconds: float = SECONDS,
-    topology: str = "linear",
+    topology: str | None = None,
     sheet: str | None = None,
     false_alarm_rate: float = FALSE_ALARM_RATE,
     seed: int = 0,

@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections import defaultdict
 from dataclasses import dataclass
 from fractions import Fraction
@@ -17,7 +18,7 @@ from mcval.files.tables import Record, read_table
 from mcval.files.units import value_of
 from mcval.model import limits
 from mcval.model.components import Components, from_decimal
-from mcval.model.errors import InputError, shown
+from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
 from mcval.model.options import one_of, whole
 from mcval.model.patterns import parse_sizes
 from mcval.model.system import System, parse_topology, quiet_system, shape_text
@@ -65,9 +66,12 @@ class Claim:
 
 
 def read_claims(
-    source: Any, tolerance: float | None, topology: str, sheet: str | None
+    source: Any, tolerance: float | None, topology: str | None, sheet: str | None
 ) -> list[Claim]:
-    records, topology = read_table(source, naming, sheet), parse_topology(topology)
+    default, records = parse_topology(topology or "linear"), read_table(source, naming, sheet)
+    if not (topology or all(each.has("topology") or each.has("system") for each in records)):
+        message = "rows that name no topology were taken as linear; --topology names another"
+        warnings.warn(message, ReadingWarning, stacklevel=outside_mcval())
     cells = [(record, column) for record in records for column in _claiming(record)]
     printed = [_printed(record, column) for record, column in cells]
     usual, by_column = usual_unit(printed), defaultdict(list)
@@ -85,7 +89,7 @@ def read_claims(
             if given is None and places[index] < number.place < 0
             else None
         )
-        claims.append(_claim(record, column, number, given, unit, padded, topology))
+        claims.append(_claim(record, column, number, given, unit, padded, default))
     if not claims:
         raise InputError(f"{records[0].path} claims no value")
     return claims

@@ -19,7 +19,9 @@ def best_value(
     low, high = bounds.log_reliability_interval
     known = [(width((low, high)), "bounds", (low + high) / 2)]
     known += [(width(e.log_reliability_interval), e.method, e.log_reliability) for e in estimates]
-    if product and product.error is not None and product.reliability:
+    if product and not product.reliability:  # Its error has underflowed with it.
+        known.append((width((low, high)), product.method, product.log_reliability))
+    elif product and product.error is not None:
         known.append(
             (2 * product.error / product.reliability, product.method, product.log_reliability)
         )

@@ -33,7 +33,7 @@ from mcval.validation.comparisons import (
     digits,
 )
 from mcval.validation.conclusions import advice, best_value, detectable
-from mcval.validation.second_opinion import second_opinion
+from mcval.validation.planning import samples_to_conclude, second_opinion
 
 FALSE_ALARM_RATE = 1e-3
 EXACT_SECONDS = 15.0
@@ -116,8 +116,10 @@ def validate_batch(
     rate = positive(false_alarm_rate, "false_alarm_rate", 1)
     seconds, batch = positive(exact_seconds, "exact_seconds"), [each.rounded() for each in batch]
     # A mistake in the options is reported before any work is done.
-    Stopping.of(0.5, *(sampling.get(key) for key in ("samples", "rel_error", "max_seconds")))
-    one_of(sampling.get("method", "auto"), "method", ["auto", *ESTIMATORS])
+    stopping = [sampling.get(key) for key in ("samples", "rel_error", "max_seconds")]
+    Stopping.of(0.5, *stopping)
+    method = one_of(sampling.get("method", "auto"), "method", ["auto", *ESTIMATORS])
+    left_open = method == "auto" and not any(stopping)
     checked_seed(sampling.get("seed"))
     values, reason = _exact(system, batch, law, seconds)
     # With no exact value there may be two estimates at each probability.
@@ -125,9 +127,12 @@ def validate_batch(
     sampling |= {"confidence": confidence, "dependence": law}
     for index, components in enumerate(batch):
         engines = [each[index] for each in values]
-        estimates = [simulate(system, p=components, **sampling)]
         bounds = bound(system, p=components, max_seconds=2 if engines else 5, dependence=law)
         settled = foregone(system, components) is not None
+        more: dict[str, Any] = {}
+        if left_open and len(engines) < 2 and not settled:
+            more = {"samples": samples_to_conclude(components, bounds, confidence)}
+        estimates = [simulate(system, p=components, **sampling | more)]
         if not (engines or settled) and (plan := second_opinion(estimates[0], components, bounds)):
             again = {"rel_error": None, "seed": estimates[0].seed, **plan._asdict()}
             estimates.append(simulate(system, p=components, **sampling | again))

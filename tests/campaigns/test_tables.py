@@ -31,7 +31,13 @@ def test_rows_are_flat_and_hold_the_values(mixed):
     frame = pandas.DataFrame(mixed.rows)
     names = "shape pattern topology p q method side reliability failure log_reliability"
     assert list(frame)[:12] == [*names.split(), "reliability_low", "reliability_high"]
-    assert {type(v) for row in mixed.rows for v in row.values()} <= {str, int, float, type(None)}
+    assert {type(v) for row in mixed.rows for v in row.values()} <= {
+        str,
+        bool,
+        int,
+        float,
+        type(None),
+    }
     assert not frame.duplicated(["shape", "q", "method", "side"]).any()
     row = frame.query("shape == '6x6' and q == 0.3 and method == 'sweep'").iloc[0]
     assert row.reliability == solve("Cir/(2,2)/(6,6):F", q=0.3).reliability

@@ -73,13 +73,14 @@ def test_the_lattice_settles_what_is_otherwise_ambiguous(read):
         ("oops,0.8\n0.7,0.6\n", "row 1, column 1.*not a number"),
         ("nan,nan\n0.7,0.6\n", "row 1, column 1"),
         ("0.9,0.8\n#N/A,0.6\n", "row 2, column 1"),
+        ("A,0.1,0.2\nB,0.1,0.2\nTotal,0.2,0.4\n", "row 3.*summary"),
         ("0,1\n0.5,0.6\n", "ambiguous"),
         ("", "no numbers"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\1", "not a text file"),
         (b"PK\3\4 broken", "workbook"),
         (workbook([["0.5", "=1/2"], ["0.5", "0.5"]]), "row 1, column 2.*no stored value"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_what_is_wrong_is_refused_with_its_place(read, data, message):
     with pytest.raises(InputError, match=message):

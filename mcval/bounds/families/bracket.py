@@ -124,5 +124,4 @@ class Nested:
         reach = np.array(reach_of(family.window for family in strip.whole.families))
         axis = cut + int(np.argmin(((reach - 1) / strip.whole.shape)[cut:]))
         bands = self._bands(strip.along(axis), depth, cut + 1)
-        found = expansion(bands) if bands.depth else strip.product(strip.whole, range(1))
-        return found
+        return expansion(bands) if bands.depth else strip.product(strip.whole, range(1))

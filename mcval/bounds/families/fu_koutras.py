@@ -11,6 +11,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from mcval.bounds import costs
 from mcval.bounds.guards import Anchors, anchored
 from mcval.bounds.logs import CERTAIN
 from mcval.bounds.placements import Chance, Placements, cells, with_extreme_components
@@ -81,8 +82,7 @@ def _any_of(anchors: Anchors, group: Sequence[int]) -> Chance:
         splits.append((frozenset([index]), exists, ~exists))
     states = {frozenset(group): np.ones(())}
     for cuts, failed, spared in splits:
-        placements.charge(4 * len(states), anchors.size)
-        placements.budget.allow(0, 24 * len(states) * anchors.size)
+        costs.splitting_on_a_cell(placements.budget, len(states), anchors.size)
         after: dict[frozenset[int], np.ndarray] = defaultdict(lambda: np.zeros(()))
         for alive, mass in states.items():
             after[alive] = after[alive] + mass * failed
@@ -105,7 +105,7 @@ def _just_reached(placements: Placements, window: Window) -> float:
     """
     starts = tuple(range(n - e + 1) for n, e in zip(placements.system.shape, window.extent))
     offsets, extent = cells(window), np.array(window.extent)
-    placements.charge(10, 10 * np.prod(3.0 * extent - 2))
+    costs.laying_out(placements.budget, 10 * np.prod(3.0 * extent - 2))
     around = np.zeros(3 * extent - 2, bool)
     for axis, length in enumerate(extent):
         # The placements level with this one along the axes before, and earlier along this.

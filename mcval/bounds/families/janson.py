@@ -6,6 +6,7 @@ from mcval.bounds.problem import Problem, Side
 
 def bounds(problem: Problem) -> list[Side]:
     sums = overlaps(problem)
+    # R <= exp(-U + D) and R <= exp(-U^2 / (U + 2D)). U is rounded down here, and D up.
     u = max(sums.expected * (1 - sums.relative) - sums.absolute, 0)
     d = sums.both * (1 + sums.relative) + sums.absolute
     return [Side("upper", min(d - u, -u * (u / (u + 2 * d))) if u else 0.0, {})]

@@ -16,6 +16,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from mcval.bounds import costs
 from mcval.bounds.logs import log_complement
 from mcval.bounds.pieces import enclosed
 from mcval.bounds.placements import Placements
@@ -93,7 +94,7 @@ class Leaders:
         `mass` runs over the placement's failed cells, and then those that each predecessor shares.
         """
         k, size = self.k, math.prod(self.extent)
-        self.placements.charge(2 ** len(axes) * (k + 1) * 4, (k + 1.0) ** (len(axes) + 1))
+        costs.joint_counts(self.problem.budget, len(axes), k)
         mass = np.zeros((k + 1, *(k for _ in axes)))
         mass.flat[0] = 1
         for shared in itertools.product((True, False), repeat=len(axes)):

@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 
 from mcval.exact.sweep.automaton import Automaton, Seam, Stage, Step
+from mcval.exact.sweep.gathering import Row, planned
 from mcval.exact.sweep.planning import Job, by_power
 from mcval.model import progress
 
@@ -109,8 +110,9 @@ def propagate(automaton: Automaton, weights: np.ndarray, job: Job) -> Mass:
             repeats = len(rows) // job.period
             _power(stage, mass, weights, rows[: job.period], repeats)
             rows = rows[repeats * job.period :]
+        plan = planned(stage, mass.alive) if len(rows) >= len(stage.rows) else None
         for row in rows:
-            killed = _row(stage, mass, weights[row % len(weights)])
+            killed = _row(stage, mass, weights[row % len(weights)], plan)
             mass.kill(killed.sum(axis=0))
             mass.steepest = max(mass.steepest, -mass.rescale().min())
             progress.report("Sweeping", row / length)
@@ -140,8 +142,12 @@ def _unit(array: np.ndarray) -> float:
     return float(np.finfo(array.dtype).eps) / 2
 
 
-def _row(stage: Stage, mass: Mass, weights: np.ndarray) -> np.ndarray:
+def _row(stage: Stage, mass: Mass, weights: np.ndarray, plan: Row | None = None) -> np.ndarray:
     """Cross one row; return the mass killed in it, by head and batch."""
+    mass.error += (stage.roundings + 1) * _unit(mass.alive)
+    if plan:
+        mass.alive, killed = plan.crossed(mass.alive, weights)
+        return killed
     alive, killed = mass.alive, np.zeros(mass.alive.shape[1:], mass.alive.dtype)
     for step, pair in zip(stage.steps, weights):
         after = advance(step, alive, pair)
@@ -150,7 +156,6 @@ def _row(stage: Stage, mass: Mass, weights: np.ndarray) -> np.ndarray:
         alive = after[:-1]
         killed += after[-1]
     mass.alive = alive
-    mass.error += (stage.roundings + 1) * _unit(alive)
     return killed
 
 

@@ -1,5 +1,6 @@
-"""Where there is no exact value: which second estimator to run, and for how many samples."""
+"""How much `validate` samples: enough to check a digit, and a second estimator where it helps."""
 
+import math
 from typing import NamedTuple
 
 from mcval.bounds.bound import BoundSet
@@ -12,12 +13,33 @@ from mcval.validation.comparisons import relative_width
 
 _SAME_DRAWS = {"crude", "convolution", "union", "permutation"}
 _AIM = 0.03  # Two intervals as narrow as this are well past conclusive.
-_SECONDS_IF_NEEDED, _SECONDS_AS_A_CHECK = 8.0, 2.0
+_CONCLUSIVE = 0.08  # A little under the summed width at which one digit is checked.
+_SECONDS_IF_NEEDED, _SECONDS_AS_A_CHECK, _SECONDS_TO_CONCLUDE = 8.0, 2.0, 30.0
 
 
 class Plan(NamedTuple):
     method: str
     samples: int
+
+
+def samples_to_conclude(components: Components, bounds: BoundSet, confidence: float) -> int | None:
+    """More samples than usual, if those would check no digit and these would; otherwise None.
+
+    It goes by the bounds and never by a sample, so the interval keeps its confidence.
+    """
+    room = _CONCLUSIVE - relative_width(bounds.log_reliability_interval)
+    if room <= 0 or bounds.dependence:
+        return None
+    ahead, z = (
+        outlook(bounds.system, components, bounds.log_reliability_interval),
+        normal_quantile(1 - confidence),
+    )
+    forecasts = ahead.forecasts.values()
+    if not forecasts or any(e.width(samples_in(e.method, e.seconds), z) < room for e in forecasts):
+        return None
+    best = min(forecasts, key=lambda each: each.samples(room, z) * each.seconds)
+    count = best.samples(room, z)
+    return math.ceil(float(f"{count:.2g}")) if count * best.seconds < _SECONDS_TO_CONCLUDE else None
 
 
 def second_opinion(first: Estimate, components: Components, bounds: BoundSet) -> Plan | None:
