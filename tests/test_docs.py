@@ -2,12 +2,14 @@
 
 import doctest
 import importlib
+import inspect
 import os
 import re
 import shlex
 import shutil
 import subprocess
 import sys
+from dataclasses import fields, is_dataclass
 from fractions import Fraction
 from pathlib import Path
 
@@ -79,3 +81,26 @@ def test_links_lead_somewhere():
 def test_the_api_page_names_everything_public():
     words = set(re.findall(r"\w+", (ROOT / "docs/api.md").read_text("utf-8")))
     assert {*mcval.__all__, *mcval.plots.__all__, *mcval.testing.__all__} <= words
+
+
+PUBLIC = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in (mcval, mcval.plots, mcval.testing)
+    for name in module.__all__
+}
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if inspect.isfunction(PUBLIC[name])])
+def test_help_describes_every_parameter_and_gives_an_example(name):
+    text = inspect.getdoc(PUBLIC[name])
+    section = text.partition("Parameters\n")[2].partition("\n---")[0]
+    described = re.findall(r"\w+", " ".join(re.findall(r"^\S[^:\n]*", section, re.M)))
+    assert set(inspect.signature(PUBLIC[name]).parameters) <= set(described)
+    assert re.search(r"^(Returns|Raises)$", text, re.M) and ">>>" in text
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if is_dataclass(PUBLIC[name])])
+def test_help_describes_every_field_of_a_result(name):
+    lineage = (kind.__doc__ or "" for kind in PUBLIC[name].__mro__)
+    words = set(re.findall(r"\w+", " ".join(lineage)))
+    assert {field.name for field in fields(PUBLIC[name])} <= words

@@ -29,10 +29,22 @@ _ALL_PAIRS_SECONDS = 0.2
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Arrangement(Result):
-    """`arrangement` holds the reliability at each cell, and `indices` its place in the input.
+    """A placing of components, from `arrange`.
 
-    `optimal` is true only if no other arrangement does better. `method` says what `reliability`
-    is: `sweep` for the exact value, or `lower bound` where that is out of reach.
+    Attributes
+    ----------
+    arrangement, indices : numpy.ndarray
+        At each cell, the reliability that goes there, and its place in the input.
+    reliability, failure, log_reliability : float
+        R, F = 1 - R and log R of the system so arranged.
+    reliability_interval : (float, float)
+        An interval that holds R.
+    optimal : bool
+        True only if no other arrangement does better.
+    method : {"sweep", "lower bound"}
+        Whether `reliability` is exact, or only a bound because the system is too large.
+    system : System
+        What was asked.
     """
 
     arrangement: np.ndarray
@@ -50,11 +62,31 @@ class Arrangement(Result):
 def arrange(
     system: SystemLike, components: ArrayLike, *, max_seconds: float = SECONDS
 ) -> Arrangement:
-    """The best placing of components with the given reliabilities, one for each cell.
+    """Find where to put independent components of given reliabilities, for the highest R.
 
-    A search guided by importance comes first. Branch and bound then proves an optimum if it can
-    within `max_seconds`, by the clock.
+    A search guided by importance comes first. Branch and bound then tries to prove an optimum,
+    and usually does for up to about 16 cells.
 
+    Parameters
+    ----------
+    system : System or str
+        The lattice and its pattern. Text is read as the literature's notation.
+    components : array
+        One reliability for each cell, in any order.
+    max_seconds : float, default 60
+        When to stop, by the clock, and return the best so far.
+
+    Returns
+    -------
+    Arrangement
+        The best that was found, and whether it is proved optimal.
+
+    Notes
+    -----
+    The pruning extends Lemmas 4.1 to 4.3 of Nakamura's thesis to every pattern.
+
+    Examples
+    --------
     >>> best = arrange(System(3, 2), [0.9, 0.5, 0.7])
     >>> float(best.arrangement[1]), best.optimal
     (0.9, True)

@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from mcval.analysis.signature import working_states
+from mcval.exact import costs
 from mcval.exact.budget import GIGABYTES, SECONDS, Budget
 from mcval.model.options import independent_only
 from mcval.model.results import Result
@@ -16,8 +17,16 @@ from mcval.model.system import System, SystemLike, as_system
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Ordering(Result):
-    """`order` is `<=`, `>=` or `=` for T_a against T_b in the usual stochastic order, or
-    `undecided` if their signatures cross. `precedence` is P(T_a <= T_b).
+    """How the lifetimes T_a and T_b of two systems compare, from `compare`.
+
+    Attributes
+    ----------
+    order : {"<=", ">=", "=", "undecided"}
+        T_a against T_b in the usual stochastic order. It is undecided if their signatures cross.
+    precedence, exact_precedence : float, Fraction
+        P(T_a <= T_b).
+    a, b : System
+        What was asked.
     """
 
     order: str
@@ -31,18 +40,36 @@ class Ordering(Result):
 def compare(
     a: SystemLike, b: SystemLike, *, max_seconds: float = SECONDS, max_gigabytes: float = GIGABYTES
 ) -> Ordering:
-    """Compare two systems of any sizes, whatever the continuous lifetime distribution.
+    """Say which of two systems lives longer, whatever their components' lifetime distribution.
 
+    All the components are independent, with one continuous distribution.
+
+    Parameters
+    ----------
+    a, b : System or str
+        They may differ in size. Text is read as the literature's notation.
+    max_seconds, max_gigabytes : float, default 120 and 4
+        Work that is foreseen to take more time or memory is refused with `TooLargeError`.
+
+    Returns
+    -------
+    Ordering
+        Their stochastic order, and the chance that `a` fails first.
+
+    Notes
+    -----
     The order is that of Kochar, Mukerjee & Samaniego, after Navarro et al. have made the sizes
     equal; the precedence is Hollander & Samaniego's (Nakamura's thesis, Propositions 3.1 to 3.3).
 
+    Examples
+    --------
     >>> compare(System("4x5", "2x3"), System("6x6", "3x3"))
     Ordering(order='undecided', precedence=0.607401733483)
     """
     a, b = as_system(a), as_system(b)
     first, second = (working_states(each, max_seconds, max_gigabytes) for each in (a, b))
     n, m = a.cells, b.cells
-    Budget.of(max_seconds, max_gigabytes).allow(1e-11 * max(n, m) ** 4 / 30)
+    costs.multiplying_polynomials(Budget.of(max_seconds, max_gigabytes), max(n, m))
     # Irrelevant components multiply the polynomial by (1 + x) each, and leave the lifetime alone.
     padded = [_product(c, _binomials(max(n, m) - size)) for c, size in ((first, n), (second, m))]
     below, above = bool((padded[0] <= padded[1]).all()), bool((padded[0] >= padded[1]).all())

@@ -11,6 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from mcval.exact import costs
 from mcval.exact.budget import GIGABYTES, SECONDS, Budget, OverBudgetError
 from mcval.exact.sweep.automaton import Automaton, Stage
 from mcval.exact.sweep.integers import prepare_integers
@@ -37,8 +38,28 @@ def importance(
     max_seconds: float = SECONDS,
     max_gigabytes: float = GIGABYTES,
 ) -> np.ndarray:
-    """The exact importances, as floats in an array of the system's shape.
+    """Work out the Birnbaum importance of every component exactly.
 
+    That is R with the component working, less R with it failed (Birnbaum, 1969). The components
+    are independent. All the importances together cost two or three times what `solve` does.
+
+    Parameters
+    ----------
+    system : System or str
+        The lattice and its pattern. Text is read as the literature's notation.
+    p, q : float or array
+        The chance that a component works, or that it fails. Give exactly one. An array is a
+        map, with a value for each cell, and must broadcast to the system's shape.
+    max_seconds, max_gigabytes : float, default 120 and 4
+        Work that is foreseen to take more time or memory is refused with `TooLargeError`.
+
+    Returns
+    -------
+    numpy.ndarray
+        Floats, in the system's shape.
+
+    Examples
+    --------
     >>> importance(System("7x7", "2x2", "toroidal"), p=0.7)[0, :2].round(6)
     array([0.060313, 0.060313])
     """
@@ -90,7 +111,7 @@ def importances(
 
 def _in_integers(system: System, components: Components, budget: Budget) -> np.ndarray:
     layout, order = _oriented(system)
-    budget.allow(2e-5 * system.cells)
+    costs.making_fractions(budget, system.cells)
     q = np.broadcast_to(components.exact_q(), system.shape).transpose(order)
     bits = [each.denominator.bit_length() for each in q.flat]
     automaton = prepare_integers(layout, budget, 4 * sum(bits), sum(bits) // 4)

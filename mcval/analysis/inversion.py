@@ -35,7 +35,29 @@ _MOST_RUNS, _QUADRATURE = 12, 3e-9
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Inversion(Result):
-    """DOC"""
+    """The failure probability at which a system meets a target, from `invert`.
+
+    Attributes
+    ----------
+    q, p : float or None
+        The best value of q, and 1 - q. They are None for a map.
+    q_interval : (float, float) or None
+        An interval that holds the true q.
+    factor, factor_interval
+        For a map, the same for the factor on its q's; otherwise None.
+    certain : bool
+        Whether the interval is proved. If not, it was sampled, and covers with `confidence`.
+    method : str
+        What gave the best value. From ``box-product`` it is an approximation within the interval.
+    confidence, seed
+        Those of the sampling, or None if the interval is certain.
+    certain_interval : (float, float)
+        The proved interval, however wide it is.
+    reliability, failure : float
+        The target.
+    system, dependence
+        What was asked.
+    """
 
     q: float | None
     p: float | None = field(repr=False)

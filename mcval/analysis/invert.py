@@ -24,7 +24,39 @@ def invert(
     confidence: float = 0.95,
     seed: int | None = None,
 ) -> Inversion | Table:
-    """DOC"""
+    """Find the component failure probability q at which a system just meets a target.
+
+    R falls as q rises, so exact values and bounds enclose that q with certainty. Where the bounds
+    are wide, the box product and the estimators narrow it further, and the result says so.
+
+    Parameters
+    ----------
+    system : System or str
+        The lattice and its pattern. Text is read as the literature's notation.
+    reliability, failure : float or iterable of float
+        The target for R, or for F = 1 - R. Give exactly one.
+    q : array, optional
+        A map of failure probabilities. The answer is then the factor to multiply them all by.
+    dependence : str, optional
+        ``"gaussian:RHO"`` or ``"clayton:THETA"``. By default the components are independent.
+    max_seconds : float, default 15
+        About the most foreseen work on certain values, for each target.
+    confidence : float, default 0.95
+        The chance that the interval covers, if it has to be sampled.
+    seed : int, optional
+        Makes the run repeatable. By default one is drawn, and reported in the result.
+
+    Returns
+    -------
+    Inversion or Table
+        A `Table`, with a row for each, if several targets were given.
+
+    Examples
+    --------
+    >>> found = invert(System("3000x4000", "2-within-2x2"), reliability=0.99)
+    >>> f"{found.q:.7e}", found.certain
+    ('1.4473832e-05', True)
+    """
     if (reliability is None) == (failure is None):
         raise InputError("give exactly one target: reliability or failure")
     name, given = ("reliability", reliability) if failure is None else ("failure", failure)

@@ -25,7 +25,17 @@ _LEVELS = (1e-12, 1e-6, 1e-3, 0.1, 0.5, 0.9, 1 - 1e-3, 1 - 1e-6, 1 - 1e-12)
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Lifetime(Result):
-    """`survival` is R at each of `times`. The intervals are None for an exact signature."""
+    """How long a system lives, from `lifetime`.
+
+    Attributes
+    ----------
+    mean_time_to_failure : float
+        In the time unit of the components' distribution.
+    times, survival : numpy.ndarray
+        Some times, and R at each.
+    mean_time_to_failure_interval, survival_interval : (low, high) or None
+        For a sampled signature, intervals with its confidence. None for an exact one.
+    """
 
     mean_time_to_failure: float
     mean_time_to_failure_interval: Interval | None
@@ -35,7 +45,23 @@ class Lifetime(Result):
 
 
 def expected_failures(signature: Signature) -> Fraction | float:
-    """The mean number of failed components at the moment when the system fails."""
+    """Give the mean number of failed components at the moment when the system fails.
+
+    Parameters
+    ----------
+    signature : sequence of numbers, or SignatureEstimate
+        From `signature` or `estimate_signature`.
+
+    Returns
+    -------
+    Fraction or float
+        A fraction for an exact signature.
+
+    Examples
+    --------
+    >>> expected_failures(signature(System("3x3", "2x2")))
+    Fraction(853, 126)
+    """
     if isinstance(signature, SignatureEstimate):
         return signature.expected_failures
     _weights(signature)
@@ -46,8 +72,26 @@ def expected_failures(signature: Signature) -> Fraction | float:
 def lifetime(
     signature: Signature, distribution: Any, *, times: ArrayLike | None = None
 ) -> Lifetime:
-    """The survival curve and mean time to failure, for a continuous SciPy distribution.
+    """Give a system's survival curve and its mean time to failure.
 
+    The components' lifetimes are independent, and all have the same distribution.
+
+    Parameters
+    ----------
+    signature : sequence of numbers, or SignatureEstimate
+        From `signature` or `estimate_signature`.
+    distribution : scipy.stats distribution
+        A component's lifetime. It must be continuous, with no negative times.
+    times : array, optional
+        When to give R. By default, 201 times from 0 until the system has very likely failed.
+
+    Returns
+    -------
+    Lifetime
+        With intervals, if the signature was sampled.
+
+    Examples
+    --------
     >>> from scipy.stats import expon
     >>> round(lifetime(signature(System("2x2", "2x2")), expon()).mean_time_to_failure, 6)
     2.083333

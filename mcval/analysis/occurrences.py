@@ -37,7 +37,23 @@ _USUAL_SECONDS, _USUAL_SAMPLES = 3.0, 10**6
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Occurrences(Result):
-    """DOC"""
+    """The law of the number of placements that occur, from `occurrences`.
+
+    Attributes
+    ----------
+    probabilities : numpy.ndarray
+        The chances that exactly 0, 1, ..., `most` occur. The first is R.
+    more : float
+        The chance that more occur.
+    poisson, poisson_more
+        The same for the Poisson law with mean `expected_placements`, an approximation.
+    expected_placements : float
+        The true mean number of placements that occur.
+    of : {"placements", "clusters"}
+        What was counted.
+    system, p, q
+        What was asked. `p` and `q` are None for a map.
+    """
 
     probabilities: np.ndarray
     more: float
@@ -52,7 +68,23 @@ class Occurrences(Result):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class OccurrencesEstimate(Occurrences):
-    """DOC"""
+    """`Occurrences` that were sampled, from `estimate_occurrences`.
+
+    Attributes
+    ----------
+    intervals : numpy.ndarray
+        A row of (low, high) for each of `probabilities`.
+    more_interval : (float, float)
+        The same for `more`.
+    at_most_intervals : numpy.ndarray
+        A row of (low, high) for the chance that at most 0, 1, ..., `most` occur.
+    mean : float
+        The mean count among the samples.
+    confidence : float
+        The chance that all these intervals cover at once.
+    samples, seed : int
+        These repeat the run.
+    """
 
     intervals: np.ndarray
     more_interval: Interval
@@ -73,7 +105,35 @@ def occurrences(
     max_seconds: float = SECONDS,
     max_gigabytes: float = GIGABYTES,
 ) -> Occurrences:
-    """DOC"""
+    """Work out exactly how likely it is that 0, 1, 2, ... placements of the pattern occur.
+
+    The components are independent. Placements that overlap count apart, and those that cover the
+    same cells count once. It reaches about as far as `solve`; past that, use
+    `estimate_occurrences`.
+
+    Parameters
+    ----------
+    system : System or str
+        The lattice and its pattern. Text is read as the literature's notation.
+    p, q : float or array
+        The chance that a component works, or that it fails. Give exactly one. An array is a
+        map, with a value for each cell, and must broadcast to the system's shape.
+    most : int, default 10
+        The highest count to list.
+    max_seconds, max_gigabytes : float, default 120 and 4
+        Work that is foreseen to take more time or memory is refused with `TooLargeError`.
+
+    Returns
+    -------
+    Occurrences
+        The law, and beside it the Poisson law that the limit theorem predicts.
+
+    Examples
+    --------
+    >>> law = occurrences(System("4x4", "1x2-or-2x1"), q=0.5, most=1)
+    >>> (law.probabilities * 2**16).round()
+    array([1234., 2876.])
+    """
     system, most = as_system(system), whole(most, "most", 0, limits.COUNTS)
     components, budget = (
         Components.of(system, p, q).rounded(),
@@ -110,7 +170,41 @@ def estimate_occurrences(
     seed: int | None = None,
     confidence: float = 0.95,
 ) -> OccurrencesEstimate:
-    """DOC"""
+    """Estimate how likely it is that 0, 1, 2, ... placements, or clusters of them, occur.
+
+    It draws whole lattices of independent components, as lists of failed cells where few fail.
+
+    Parameters
+    ----------
+    system : System or str
+        The lattice and its pattern. Text is read as the literature's notation.
+    p, q : float or array
+        The chance that a component works, or that it fails. Give exactly one. An array is a
+        map, with a value for each cell, and must broadcast to the system's shape.
+    most : int, default 10
+        The highest count to list.
+    of : {"placements", "clusters"}, default "placements"
+        A cluster is a group of occurring placements that are joined by shared cells. It is what a
+        datasheet means by "at most 12 clusters".
+    samples : int, optional
+        How many lattices to draw. By default, about three seconds' worth.
+    seed : int, optional
+        Makes the run repeatable. By default one is drawn, and reported in the result.
+    confidence : float, default 0.95
+        The chance that all the intervals cover at once.
+
+    Returns
+    -------
+    OccurrencesEstimate
+        The sampled law, with Clopper-Pearson intervals.
+
+    Examples
+    --------
+    >>> system = System("100x100", "2-connected")
+    >>> law = estimate_occurrences(system, q=0.005, of="clusters", samples=20_000, seed=1)
+    >>> law.probabilities[:2].round(1)
+    array([0.6, 0.3])
+    """
     system, most = as_system(system), whole(most, "most", 0, limits.COUNTS)
     components, of = Components.of(system, p, q).rounded(), one_of(of, "thing to count", COUNTED)
     stopping, seed = Stopping.of(confidence, samples, None, None), checked_seed(seed)

@@ -20,7 +20,19 @@ _DEFAULT_WORK = 1e9
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class ImportanceEstimate(Result):
-    """`low` and `high` enclose all the importances at once, with probability `confidence`."""
+    """Sampled Birnbaum importances, from `estimate_importance`.
+
+    Attributes
+    ----------
+    importance : numpy.ndarray
+        The estimate for each component.
+    low, high : numpy.ndarray
+        They enclose all the true importances at once, with probability `confidence`.
+    samples, seed : int
+        These repeat the run.
+    system, p, q
+        What was asked. `p` and `q` are None for a map.
+    """
 
     importance: np.ndarray
     low: np.ndarray
@@ -43,7 +55,35 @@ def estimate_importance(
     seed: int | None = None,
     confidence: float = 0.95,
 ) -> ImportanceEstimate:
-    """For a system too large for `importance`. Each sample serves every component."""
+    """Estimate every component's Birnbaum importance, where `importance` is out of reach.
+
+    It counts how often each component alone decides whether a sampled state works, so it cannot
+    resolve importances much below 1 / `samples`. The components are independent.
+
+    Parameters
+    ----------
+    system : System or str
+        The lattice and its pattern. Text is read as the literature's notation.
+    p, q : float or array
+        The chance that a component works, or that it fails. Give exactly one. An array is a
+        map, with a value for each cell, and must broadcast to the system's shape.
+    samples : int, optional
+        How many states to draw. By default from 100 to 100,000, by the size of the system.
+    seed : int, optional
+        Makes the run repeatable. By default one is drawn, and reported in the result.
+    confidence : float, default 0.95
+        The chance that the intervals of all the components cover at once.
+
+    Returns
+    -------
+    ImportanceEstimate
+        Arrays in the system's shape.
+
+    Examples
+    --------
+    >>> estimate_importance(System(3, 2), p=0.8, samples=9000, seed=1).importance.round(1)
+    array([0.2, 0.4, 0.2])
+    """
     from mcval.sampling.estimators.convolution import Sampler
 
     system = as_system(system)

@@ -20,9 +20,22 @@ from mcval.simulation.simulate import simulate
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class SignatureEstimate(Result):
-    """`low` and `high` enclose every entry at once, with probability `confidence`.
+    """A sampled signature, from `estimate_signature`.
 
-    `expected_failures` is the mean number of failed components when the system fails.
+    Attributes
+    ----------
+    signature : numpy.ndarray
+        Entry i - 1 is the share of samples in which the i-th failure failed the system.
+    low, high : numpy.ndarray
+        They enclose all the true entries at once, with probability `confidence`.
+    expected_failures, expected_failures_interval
+        The mean number of failed components when the system fails, and an interval for it.
+    samples, seed : int
+        These repeat the run.
+    curve : Curve
+        R(p), from the same samples.
+    system : System
+        What was asked.
     """
 
     signature: np.ndarray
@@ -41,8 +54,24 @@ class SignatureEstimate(Result):
 def signature(
     system: SystemLike, *, max_seconds: float = SECONDS, max_gigabytes: float = GIGABYTES
 ) -> list[Fraction]:
-    """The exact signature, for components with one continuous lifetime distribution.
+    """Work out exactly how likely each failure in turn is to be the one that fails the system.
 
+    The components' lifetimes are independent, with one continuous distribution (Samaniego, 1985).
+
+    Parameters
+    ----------
+    system : System or str
+        The lattice and its pattern. Text is read as the literature's notation.
+    max_seconds, max_gigabytes : float, default 120 and 4
+        Work that is foreseen to take more time or memory is refused with `TooLargeError`.
+
+    Returns
+    -------
+    list of Fraction
+        Entry i - 1 is the chance that the i-th failure of a component fails the system.
+
+    Examples
+    --------
     >>> [str(share) for share in signature(System("2x2", "1x2-or-2x1"))]
     ['0', '2/3', '1/3', '0']
     """
@@ -72,7 +101,31 @@ def estimate_signature(
     seed: int | None = None,
     confidence: float = 0.95,
 ) -> SignatureEstimate:
-    """The signature of a system of any size, from the `permutation` sampler."""
+    """Estimate the `signature` of a system that is too large for the exact one.
+
+    Each sample fails the components in a random order, until the system fails.
+
+    Parameters
+    ----------
+    system : System or str
+        The lattice and its pattern. Text is read as the literature's notation.
+    samples : int, optional
+        How many orders to draw. By default, about a second's worth.
+    seed : int, optional
+        Makes the run repeatable. By default one is drawn, and reported in the result.
+    confidence : float, default 0.95
+        The chance that the intervals of all the entries cover at once.
+
+    Returns
+    -------
+    SignatureEstimate
+        `lifetime` and `expected_failures` take it in place of an exact signature.
+
+    Examples
+    --------
+    >>> estimate_signature(System("2x2", "1x2-or-2x1"), samples=9000, seed=1).signature.round(1)
+    array([0. , 0.7, 0.3, 0. ])
+    """
     system = as_system(system)
     _check_mortal(system)
     run = simulate(

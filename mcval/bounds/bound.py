@@ -21,7 +21,15 @@ _GIGABYTES = 2.0
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Bound(Value):
-    """`side` is `lower` or `upper`, always of R; `failure` is then the opposite bound on F."""
+    """One method's bound on R from one side. It is a `Value`, rounded outward.
+
+    Attributes
+    ----------
+    side : {"lower", "upper"}
+        The side of R on which it lies. `failure` is then the opposite bound on F.
+    parameters : dict
+        What the method was given or chose, such as its `depth`.
+    """
 
     reliability: float
     failure: float
@@ -31,7 +39,21 @@ class Bound(Value):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class BoundSet(Result):
-    """Bounds, and the best intervals over all of them. `skipped` says why a method gave none."""
+    """All the bounds on one reliability, from `bound`.
+
+    Attributes
+    ----------
+    reliability_interval, failure_interval, log_reliability_interval : (float, float)
+        The best certain (low, high) for R, for F = 1 - R, and for log R.
+    items : tuple of Bound
+        Each method's bound on each side.
+    skipped : dict
+        For each method that gave no bound, the reason.
+    system, p, q
+        What was asked. `p` and `q` are None for a map.
+    dependence : str or None
+        The law of the components, or None if they are independent.
+    """
 
     reliability_interval: Interval
     failure_interval: Interval

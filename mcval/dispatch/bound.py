@@ -34,7 +34,49 @@ def bound(
     depth: int | None = None,
     dependence: Dependence = None,
 ) -> BoundSet:
-    """DOC"""
+    """Bound the reliability R from both sides, with certainty, on a lattice of any size.
+
+    Parameters
+    ----------
+    system : System or str
+        The lattice and its pattern. Text is read as the literature's notation.
+    p, q : float or array
+        The chance that a component works, or that it fails. Give exactly one. An array is a
+        map, with a value for each cell, and must broadcast to the system's shape.
+    methods : str or iterable of str, optional
+        Any of ``boxes``, ``bracket`` and ``leaders``, which are the tightest, and the literature's
+        ``esary-proschan``, ``esary-proschan-strips``, ``fu-koutras``, ``fu-koutras-grouped``,
+        ``janson``, ``chen-stein``, ``yamamoto-miyakawa``, ``yamamoto-miyakawa-blocks`` and
+        ``difference``. All of them by default.
+    max_seconds : float, default 5
+        The foreseen time that the methods share. More time can give a narrower interval.
+    k : int, optional
+        The rows in a strip, for ``esary-proschan-strips`` and the Yamamoto-Miyakawa bounds.
+    b, l1, l2 : int, optional
+        For ``difference``, the row after which the lattice is cut, and the first and last rows
+        of the strip round the cut. ``esary-proschan-strips`` takes `b` too.
+    depth : int, optional
+        The bands in the longest strip that ``bracket`` solves. By default it deepens by itself.
+    dependence : str, optional
+        ``"gaussian:RHO"`` or ``"clayton:THETA"``. By default the components are independent.
+
+    Returns
+    -------
+    BoundSet
+        Every bound, the best interval, and the reason for each method that gave none.
+
+    Notes
+    -----
+    Rounding is allowed for. The methods are proved for independent components; under dependence
+    they are applied given the number that the components share, and the one result is called
+    ``conditioning``. docs/bounds.md has their sources, and docs/proofs.md their proofs.
+
+    Examples
+    --------
+    >>> low, high = bound(System("100x100", "2x2"), q=0.1).reliability_interval
+    >>> f"{low:.10f} {high:.10f}"
+    '0.3829636911 0.3829636911'
+    """
     system, law = as_system(system), as_law(dependence)
     components, seconds = Components.of(system, p, q), positive(max_seconds, "max_seconds")
     chosen, options = _chosen(methods), {"k": k, "b": b, "l1": l1, "l2": l2, "depth": depth}

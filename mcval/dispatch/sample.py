@@ -23,7 +23,32 @@ def sample(
     seed: int | None = None,
     dependence: Dependence = None,
 ) -> np.ndarray:
-    """DOC"""
+    """Draw states of the lattice at random.
+
+    Parameters
+    ----------
+    system : System or str
+        The lattice and its pattern. Text is read as the literature's notation.
+    p, q : float or array
+        The chance that a component works, or that it fails. Give exactly one. An array is a
+        map, with a value for each cell, and must broadcast to the system's shape.
+    samples : int, default 1
+        How many states to draw. All of them together may take up to 2 GiB, at a byte a cell.
+    seed : int, optional
+        Makes the states repeatable. By default they differ from call to call.
+    dependence : str, optional
+        ``"gaussian:RHO"`` or ``"clayton:THETA"``. By default the components are independent.
+
+    Returns
+    -------
+    numpy.ndarray
+        Booleans of shape ``(samples, *system.shape)``. True marks a failed component.
+
+    Examples
+    --------
+    >>> sample(System("4x6", "2x2"), q=0.3, samples=5, seed=1).shape
+    (5, 4, 6)
+    """
     from mcval.sampling.estimators.convolution import Sampler
 
     system, law, seed = as_system(system), as_law(dependence), checked_seed(seed)

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from mcval.exact import outcomes
+from mcval.exact import costs, outcomes
 from mcval.exact.budget import Budget
 from mcval.exact.outcomes import guarded_against_underflow
 from mcval.model import progress
@@ -67,8 +67,7 @@ def solve(
     axis = int(bits[1] < bits[0])
     masks = [(mask.T if axis else mask, k) for mask, k in masks]
     chain = _Chain(shape[1 - axis], spans[axis] - 1, wraps[1 - axis], masks)
-    stacks = 2.0 ** min(chain.n * max(chain.depth, 1), 900)
-    budget.spend(stacks * 3e-8 * chain.n * spans[axis] * len(masks), stacks * 32)
+    costs.listing_stacks(budget, chain.n, chain.depth, spans[axis] * len(masks))
     states = np.arange(2 ** (chain.n * chain.depth))
     states = states[~chain.fails(states, chain.depth)]
     answers = []
@@ -88,7 +87,7 @@ def _run(
     budget: Budget,
 ) -> float | Fraction:
     n, depth = chain.n, chain.depth
-    budget.spend(len(states) * n * n * depth * 4e-9 * alike, len(states) * n * depth * 8)
+    costs.classing_stacks(budget, len(states), n, depth, alike)
     leaders, class_of = np.unique(chain.classes(states) if alike else states, return_inverse=True)
     # A closed chain must remember how its state lies relative to its first rows.
     sources, index_of = (states, np.arange(len(states))) if closed else (leaders, class_of)

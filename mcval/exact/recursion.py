@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from mcval.exact import outcomes
+from mcval.exact import costs, outcomes
 from mcval.exact.budget import Budget
 from mcval.exact.outcomes import guarded_against_underflow
 from mcval.model import progress
@@ -39,9 +39,8 @@ def solve(
     turn = -1 if shape[1] * (1 + wraps[0]) > shape[0] * (1 + wraps[1]) else 1
     (m, n), (torus, ring) = shape[::turn], wraps[::turn]
     r, s = (2, 1) if neighbours else (*window.extent, 1)[:2][::turn]
-    each = 2e-8 * len(batch) * outcomes.slowdown(batch)
-    rows = 2.0 ** min(n, 900)
-    budget.spend(rows * (n * 1e-7 + m * each) + m * len(batch) * 5e-5, rows * n * 16)
+    each = costs.recursion_term(len(batch), outcomes.slowdown(batch))
+    costs.listing_rows(budget, m, n, len(batch), each)
     kinds, kind_of_row = _row_kinds(n, s, ring, neighbours)
 
     states = np.zeros((1, 2, kinds.shape[1]), np.min_scalar_type(2 * r))
@@ -49,7 +48,7 @@ def solve(
     for i in range(m):
         pairs = len(states) * len(kinds)
         budget.allow(pairs * each * (m - i), at_least=True)
-        budget.spend(pairs * (1e-6 + each), pairs * (8 * kinds.shape[1] + 64))
+        costs.pairing_rows(budget, pairs, kinds.shape[1], each)
         before = states
         table, states = _transitions(states, kinds, r, i if torus else -1)
         tables.append((table, len(states)))

@@ -52,8 +52,23 @@ def solve_batch(
 def polynomial(
     system: SystemLike, *, max_seconds: float = SECONDS, max_gigabytes: float = GIGABYTES
 ) -> list[int]:
-    """The number of working states with 0, 1, 2, ... failed components.
+    """Count the states in which the system works, by their number of failed components.
 
+    Parameters
+    ----------
+    system : System or str
+        The lattice and its pattern. Text is read as the literature's notation.
+    max_seconds, max_gigabytes : float, default 120 and 4
+        Work that is foreseen to take more time or memory is refused with `TooLargeError`.
+
+    Returns
+    -------
+    list of int
+        Entry i counts the working states with i failed components. For N identical and
+        independent components, R is the sum over i of that count times q^i p^(N - i).
+
+    Examples
+    --------
     >>> polynomial(System("2x2", "1x2-or-2x1"))
     [1, 4, 2, 0, 0]
     """

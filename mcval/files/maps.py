@@ -38,7 +38,40 @@ def read_map(
     absent: float | None = None,
     sheet: str | None = None,
 ) -> np.ndarray:
-    """The probabilities in a file."""
+    """Read a map of probabilities, one for each cell, from a file.
+
+    If anything was dropped or scaled, such as a title, labels or a percent sign, a
+    `ReadingWarning` says how the file was read. A file that could mean two things is refused.
+
+    Parameters
+    ----------
+    path : path
+        CSV, TSV, spaced text, .xlsx or .npy. It holds a grid, or a list of cells with their
+        coordinates. docs/file-formats.md has the layouts.
+    shape : tuple of int, optional
+        The lattice's shape, which settles a file that could be read in more than one way.
+    rational : bool, default False
+        Whether to give exact fractions in place of floats.
+    absent : {0, 1}, optional
+        The value for an empty or unlisted cell, which holds no component: 0 in a map of q, and 1
+        in a map of p. By default such a cell is refused.
+    sheet : str, optional
+        Which sheet of a workbook to read.
+
+    Returns
+    -------
+    numpy.ndarray
+        To pass as `p` or as `q`.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "map.csv")
+    ...     _ = path.write_text("0.9,0.8,0.7")
+    ...     read_map(path)
+    array([[0.9, 0.8, 0.7]])
+    """
     if absent is not None and (isinstance(absent, bool) or absent not in (0, 1)):
         raise InputError(f"absent is 0 for a map of q, or 1 for a map of p, not {shown(absent)}")
     path = as_path(path)

@@ -68,4 +68,4 @@ def tidied(cell: str) -> str:
 def numeral(cell: str) -> str | None:
     """A number as `parse_number` reads it, with a decimal comma allowed; None for other text."""
     text = re.sub(r"(?<=[0-9.])[dD](?=[+-][0-9])", "e", tidied(cell).replace(",", "."))
-    return text if ":" not in text and is_numeric(text) and not re.search("/0+$", text) else None
+    return text if is_numeric(text) and not re.search(":|pp|/0+$", text) else None

@@ -7,7 +7,8 @@ from mcval.model import limits
 from mcval.model.errors import InputError, shown
 
 _DECIMAL = r"[+-]?(?:[0-9]{1,400}\.?[0-9]{0,400}|\.[0-9]{1,400})(?:[eE][+-]?[0-9]{1,3})?"
-_NUMBER = re.compile(rf"({_DECIMAL})(?:/([0-9]{{1,400}}))?\s*(%?)")
+_NUMBER = re.compile(rf"({_DECIMAL})(?:/([0-9]{{1,400}}))?\s*(%|ppm|ppb|)")
+_DIVISORS = {"": 1, "%": 100, "ppm": 10**6, "ppb": 10**9}
 
 
 def is_numeric(text: str) -> bool:
@@ -16,11 +17,11 @@ def is_numeric(text: str) -> bool:
 
 
 def parse_number(text: str) -> Fraction:
-    """The exact value of `0.95`, `1e-30`, `1/2` or `95%`."""
+    """The exact value of `0.95`, `1e-30`, `1/2`, `95%` or `240ppm`."""
     match = _NUMBER.fullmatch(text.strip())
     if not match or not int(match[2] or 1):
         raise InputError(f"cannot read {shown(text)} as a number, such as 0.95, 1e-6 or 1/2")
-    return Fraction(match[1]) / int(match[2] or 1) / (100 if match[3] else 1)
+    return Fraction(match[1]) / int(match[2] or 1) / _DIVISORS[match[3]]
 
 
 def parse_probabilities(text: str) -> list[Fraction]:

@@ -83,7 +83,21 @@ def _html(value: Any) -> str:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Value(Result):
-    """R, F and log R, each accurate in its own right. `p` and `q` are None for a map."""
+    """A value of a system's reliability. `solve` returns one, and other results extend it.
+
+    Attributes
+    ----------
+    method : str
+        What gave the value.
+    reliability, failure : float or Fraction
+        R, the chance that the system works, and F = 1 - R. Read `failure` when F is tiny.
+    log_reliability : float
+        log R, which stays accurate when R is too small for a float.
+    system, p, q
+        What was asked. `p` and `q` are None for a map.
+    dependence : str or None
+        The law of the components, or None if they are independent.
+    """
 
     method: str
     reliability: float | Fraction

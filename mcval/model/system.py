@@ -24,11 +24,26 @@ class NoPlacementWarning(UserWarning):
 
 @dataclass(frozen=True, init=False)
 class System:
-    """A lattice of independent components that fails where `pattern` occurs.
+    """A lattice of components that fails wherever a pattern of failed components occurs.
 
-    `topology` is `linear`, `circular` (the last axis wraps) or `toroidal` (all axes wrap).
-    `windows` holds the pattern's alternatives that fit: one longer than an axis has no placement.
+    Parameters
+    ----------
+    shape : int, str or sequence of int
+        The length of each axis, such as ``1000``, ``"30x40"`` (rows by columns) or ``(4, 4, 4)``.
+    pattern : int, str or sequence of int
+        A block (``"2x3"``), a drawn mask (``"XX/X."``), a threshold window (``"3-within-2x2"``), a
+        cluster (``"3-connected"``, ``"3-connected-diagonally"``), a cap (``"16-within-all"``), or
+        several of these joined by ``-or-``.
+    topology : {"linear", "circular", "toroidal"}, default "linear"
+        No axis wraps round, the last one does, or all of them do.
 
+    Attributes
+    ----------
+    windows : tuple
+        The alternatives of the pattern that fit. One that is longer than an axis is left out.
+
+    Examples
+    --------
     >>> System("10x10", "2x2", topology="circular") == System.parse("Cir/(2,2)/(10,10):F")
     True
     """

@@ -24,9 +24,29 @@ _SAME_PLACE = 0.012  # As a share of the height of the axes.
 
 
 def errors(results: Results, *, x: str = "p", ax: "Axes | None" = None) -> Axes:
-    """Each estimate's distance from the exact value, as a share of the smaller of R and F.
+    """Draw each estimate's distance from the exact value, as a share of the smaller of R and F.
 
     Where there is no exact value, the distance is from the middle of the best bounds, drawn grey.
+    An interval far wider than the rest runs off the panel, so that it does not flatten them.
+
+    Parameters
+    ----------
+    results : result or iterable of results
+        Anything that `solve`, `simulate`, `bound`, `approximate`, `validate` or `load` returns.
+    x : {"p", "q", "side", "seconds"}, default "p"
+        What runs along the horizontal axis.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made, which is ``ax.figure`` of the result.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> system = System(9, 2)
+    >>> ax = plots.errors([solve(system, p=0.7), simulate(system, p=0.7, samples=1000, seed=1)])
     """
     points, ax = as_points(results), axes(ax)
     known = best_known(points)
@@ -80,10 +100,30 @@ def _keep_in_view(ax: Axes, bars: np.ndarray) -> None:
 
 
 def tightness(results: Results, *, x: str = "side", ax: "Axes | None" = None) -> Axes:
-    """How closely each bound and approximation pins log R down, as a share of it.
+    """Draw how closely each bound and approximation pins log R down, as a share of it.
 
     That is the relative error in F when F is small. A method with two sides is charged their
-    distance; any other, its distance from the far end of the best interval among the results.
+    distance; any other, its distance from the far end of the best interval among the results. A
+    note under the axes names the curves that lie on top of one another.
+
+    Parameters
+    ----------
+    results : result or iterable of results
+        Anything that `solve`, `simulate`, `bound`, `approximate`, `validate` or `load` returns.
+    x : {"p", "q", "side", "seconds"}, default "side"
+        What runs along the horizontal axis.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made, which is ``ax.figure`` of the result.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> plots.tightness([bound(System((n, n), "2x2"), q=0.05) for n in (4, 8)]).get_ylabel()
+    'relative width in log R'
     """
     points, ax = as_points(results), axes(ax)
     known = best_known(points)

@@ -8,7 +8,26 @@ from mcval.plots.style import COLOURS, Axes, axes, finish
 
 
 def occurrences(law: Occurrences, *, ax: "Axes | None" = None) -> Axes:
-    """DOC"""
+    """Draw the law of the number of occurrences as bars, and the Poisson limit as dots.
+
+    Parameters
+    ----------
+    law : Occurrences
+        From `mcval.occurrences` or `mcval.estimate_occurrences`. Any intervals are drawn too.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made, which is ``ax.figure`` of the result.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mcval
+    >>> plots.occurrences(mcval.occurrences(System("6x6", "2x2"), q=0.4)).get_xlabel()
+    'number of placements that occur'
+    """
     if not isinstance(law, Occurrences):
         raise InputError(
             f"expected what occurrences or estimate_occurrences gives, not {shown(law)}"

@@ -14,7 +14,26 @@ from mcval.sampling.windows import occurring, window_sums
 def heat_map(
     values: ArrayLike, *, label: str = "Birnbaum importance", ax: "Axes | None" = None
 ) -> Axes:
-    """A value for each cell. More than two axes are drawn as slices, one above another."""
+    """Draw a value for each cell as a colour.
+
+    Parameters
+    ----------
+    values : array
+        In the lattice's shape. More than two axes are drawn as slices, one above another.
+    label : str, default "Birnbaum importance"
+        The title of the colour bar.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made, which is ``ax.figure`` of the result.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = plots.heat_map(importance(System("5x5", "2x2"), q=0.2))
+    """
     ax, array = axes(ax), np.asarray(values, float)
     low, high = array.min(), array.max()
     even = {"vmin": 0.9 * low, "vmax": 1.1 * high} if 0 < high - low < 1e-9 * high else {}
@@ -24,7 +43,26 @@ def heat_map(
 
 
 def lattice(system: SystemLike, state: ArrayLike, *, ax: "Axes | None" = None) -> Axes:
-    """One state, such as `sample` gives, with the cells of every pattern that occurs marked."""
+    """Draw one state of a lattice, and mark the cells of every placement that occurs.
+
+    Parameters
+    ----------
+    system : System or str
+        The lattice and its pattern. Text is read as the literature's notation.
+    state : array
+        In the system's shape. 1 or True marks a failed component.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made, which is ``ax.figure`` of the result.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = plots.lattice(System("2x3", "2x2"), [[0, 1, 1], [1, 1, 1]])
+    """
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 

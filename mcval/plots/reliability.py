@@ -33,7 +33,34 @@ def curves(
     methods: str | Iterable[str] | None = None,
     ax: "Axes | None" = None,
 ) -> Axes:
-    """DOC"""
+    """Draw R as a curve, or F on a logarithmic scale where it is small.
+
+    Exact values are lines, estimates are dots with their intervals, and bounds and approximations
+    are thin broken lines. For validations, the best certain interval is a band.
+
+    Parameters
+    ----------
+    results : result or iterable of results
+        Anything that `solve`, `simulate`, `bound`, `approximate`, `validate` or `load` returns.
+    x : {"p", "q", "side", "seconds"}, default "p"
+        What runs along the horizontal axis.
+    methods : str or iterable of str, optional
+        Which bounds and approximations of a validation to draw. By default Esary-Proschan,
+        Fu-Koutras, the difference bound and the Poisson limit.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made, which is ``ax.figure`` of the result.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> values = [solve("Lin/(2,2)/(6,6):F", p=p) for p in (0.5, 0.6, 0.7)]
+    >>> plots.curves(values).get_xlabel()
+    'component reliability p'
+    """
     points, ax = _chosen(results, methods), axes(ax)
     label, scale = _scale(points)
     for (name, kind, method), (at, group, style) in series_of(points, x).items():

@@ -8,7 +8,26 @@ from mcval.plots.style import Axes, axes, finish, look
 
 
 def signature(shares: Signature, *, label: str | None = None, ax: "Axes | None" = None) -> Axes:
-    """A signature, exact or estimated. Further calls on the same axes take further colours."""
+    """Draw a signature as steps. Further calls on the same axes take further colours.
+
+    Parameters
+    ----------
+    shares : sequence of numbers, or SignatureEstimate
+        From `mcval.signature` or `mcval.estimate_signature`. Any intervals are drawn as a band.
+    label : str, optional
+        Its name in a legend.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made, which is ``ax.figure`` of the result.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = plots.signature([0, 2 / 3, 1 / 3, 0], label="two adjacent on 2x2")
+    """
     ax, sampled = axes(ax), shares if isinstance(shares, SignatureEstimate) else None
     values = np.asarray(sampled.signature if sampled else shares, float)
     seen = np.flatnonzero(values > 1e-4 * values.max())
@@ -25,7 +44,28 @@ def signature(shares: Signature, *, label: str | None = None, ax: "Axes | None" 
 
 
 def survival(life: Lifetime, *, label: str = "survival", ax: "Axes | None" = None) -> Axes:
-    """The survival curve and the mean time to failure. Further calls take further colours."""
+    """Draw a survival curve and its mean. Further calls on the same axes take further colours.
+
+    Parameters
+    ----------
+    life : Lifetime
+        From `mcval.lifetime`. Any interval is drawn as a band.
+    label : str, default "survival"
+        Its name in a legend.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made, which is ``ax.figure`` of the result.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from scipy.stats import expon
+    >>> plots.survival(lifetime([0, 0.5, 0.5], expon())).get_xlabel()
+    'time'
+    """
     ax = axes(ax)
     colour = look(len(ax.lines) // 2)["color"]
     if life.survival_interval:

@@ -21,7 +21,26 @@ def given_rank(cells: int, ranks: np.ndarray, p: float, q: float) -> np.ndarray:
 
 @dataclass(frozen=True, repr=False)
 class Curve(Result):
-    """The whole of R(p), from `permutation`: `counts[i]` samples failed at failure `ranks[i]`."""
+    """The whole of R(p) for identical components, from the ``permutation`` estimator.
+
+    Each sample fails the components in a random order, until the system fails.
+
+    Attributes
+    ----------
+    cells : int
+        The number of components.
+    ranks, counts : tuple of int
+        ``counts[i]`` samples failed the system at failure number ``ranks[i]``.
+    confidence : float
+        The chance that the band of `at` covers the whole curve.
+
+    Examples
+    --------
+    >>> run = simulate("Lin/(2,2)/(10,10):F", p=0.7, method="permutation", samples=9000, seed=1)
+    >>> estimate, low, high = run.curve.at([0.6, 0.8])
+    >>> estimate.round(1)
+    array([0.2, 0.9])
+    """
 
     cells: int
     ranks: tuple[int, ...]

@@ -40,11 +40,28 @@ class Summary(NamedTuple):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Estimate(Value):
-    """A sampled value. Its intervals cover with probability `confidence`, or, where `approximate`
-    is true, are meant to.
+    """A `Value` that was sampled, from `simulate`.
 
-    `stopped` is `samples`, `rel_error`, `max_seconds` or `interrupted`. `chosen_because` is set
-    when `auto` chose the method.
+    Attributes
+    ----------
+    reliability_interval, failure_interval, log_reliability_interval : (float, float)
+        (low, high) for R, for F = 1 - R, and for log R.
+    standard_error : float
+        That of R. The intervals are not made from it.
+    confidence : float
+        The chance that the intervals cover is at least this.
+    approximate : bool
+        True if that chance is only aimed at, as it is by ``sequential``.
+    samples, seed : int
+        With the method, these repeat the run.
+    stopped : {"samples", "rel_error", "max_seconds", "floor", "interrupted"}
+        Why the run ended. ``floor`` means that more samples could not reach `rel_error`.
+    chosen_because : str or None
+        Why ``auto`` chose the method.
+    warning : str or None
+        Any reason to distrust the estimate, or to expect less of it than was asked.
+    curve : Curve or None
+        From ``permutation``, the whole of R(p).
     """
 
     reliability: float

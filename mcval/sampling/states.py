@@ -17,8 +17,22 @@ def checked_seed(seed: int | None) -> int:
 
 
 def fails(system: SystemLike, states: ArrayLike) -> np.ndarray | bool:
-    """Whether the pattern occurs in one state, or in each of an array of them. 1 means failed.
+    """Say whether the pattern occurs in a state, or in each of an array of states.
 
+    Parameters
+    ----------
+    system : System or str
+        The lattice and its pattern. Text is read as the literature's notation.
+    states : array
+        Its last axes have the system's shape. 1 or True marks a failed component.
+
+    Returns
+    -------
+    bool or numpy.ndarray
+        True for a state that fails the system. It is found by convolution with each mask.
+
+    Examples
+    --------
     >>> fails(System("2x3", "2x2"), [[0, 1, 1], [1, 1, 1]])
     True
     """

@@ -47,13 +47,59 @@ def simulate(
     client: Client | None = None,
     dependence: Dependence = None,
 ) -> Estimate:
-    """A Monte Carlo estimate, with an interval that stays valid however the run stops.
+    """Estimate the reliability R by Monte Carlo, with a confidence interval.
 
-    The run stops at `samples`, when the interval lies within `rel_error` of the smaller of R and
-    F, or after `max_seconds`, whichever comes first; with none of them it takes about a second.
-    One seed gives one answer, on any number of threads, devices or workers of a Dask `client`.
-    With a results file as `store`, a run resumes or extends what is there.
+    The run stops at `samples`, `rel_error` or `max_seconds`, whichever comes first, and the
+    interval is valid however it stops. With none of the three it takes a second or two.
 
+    Parameters
+    ----------
+    system : System or str
+        The lattice and its pattern. Text is read as the literature's notation.
+    p, q : float or array
+        The chance that a component works, or that it fails. Give exactly one. An array is a
+        map, with a value for each cell, and must broadcast to the system's shape.
+    samples : int, optional
+        The most samples to draw.
+    seed : int, optional
+        Makes the run repeatable. By default one is drawn, and reported in the result.
+    method : str, default "auto"
+        ``auto`` takes the estimator that is foreseen to narrow the interval soonest.
+
+        - ``crude`` draws every cell of whole lattices.
+        - ``sparse`` draws only their failed cells, and suits a small q.
+        - ``local`` draws the surroundings of single placements, and suits any size.
+        - ``union`` forces a placement to occur, and suits a small F.
+        - ``sequential`` suits a small R. Its interval is approximate.
+        - ``permutation`` gives the whole curve R(p), for identical components.
+        - ``convolution`` checks ``crude``: it draws the same states, and convolves them.
+
+        Under dependence, only the first four apply.
+    confidence : float, default 0.95
+        The chance that the intervals cover.
+    rel_error : float, optional
+        Stop once the whole interval lies within this share of the smaller of R and F.
+    max_seconds : float, optional
+        Stop after this time, by the clock.
+    store : path, optional
+        A results file. The run resumes or extends what is there, and adds to it as it goes.
+    client : distributed.Client, optional
+        A Dask cluster to sample on. By default all local cores and devices are used.
+    dependence : str, optional
+        ``"gaussian:RHO"`` or ``"clayton:THETA"``. By default the components are independent.
+
+    Returns
+    -------
+    Estimate
+        One seed gives one answer, on any number of threads, devices or workers.
+
+    Notes
+    -----
+    ``union`` is the estimator of Karp & Luby (1983). docs/methods.md compares the estimators, and
+    says how each interval is made.
+
+    Examples
+    --------
     >>> estimate = simulate(System("10x10", "2x2"), q=1e-3, samples=10_000, seed=1)
     >>> estimate.method, f"{estimate.failure:.3g}"
     ('union', '8.1e-11')

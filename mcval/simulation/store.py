@@ -106,9 +106,30 @@ def disjoint(rows: Iterable[Row]) -> list[Row]:
 
 
 def merge(sources: Iterable[PathLike], into: PathLike) -> int:
-    """Add the rows of results files to another, new or not; return how many it lacked.
+    """Add the rows of some results files to another.
 
-    Rows that overlap are all kept, and readers count each sample once.
+    Rows that overlap are all kept, and whatever reads them counts each sample once.
+
+    Parameters
+    ----------
+    sources : iterable of paths
+        The files to read. They are not changed.
+    into : path
+        The file to add to. It is made if it is not there.
+
+    Returns
+    -------
+    int
+        How many rows it lacked.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     one, both = pathlib.Path(folder, "one.csv"), pathlib.Path(folder, "both.csv")
+    ...     _ = simulate(System(9, 2), p=0.7, samples=1000, seed=1, store=one)
+    ...     merge([one], both) > 0, merge([one], both)
+    (True, 0)
     """
     sources = [sources] if isinstance(sources, str | os.PathLike) else sources
     rows = {row.line(): row for source in sources for row in read(as_path(source))}

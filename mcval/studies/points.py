@@ -25,10 +25,28 @@ KINDS = ("exact", "estimate", "bound", "approximation")
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Point(Result):
-    """One method's answer for one system. `low` and `high` enclose log R.
+    """One method's stored answer for one system, from `load` or `run_study`.
 
-    `kind` is `exact`, `estimate`, `bound` or `approximation`. What a kind lacks is NaN. `case`
-    numbers the maps, which have no p or q to tell them apart.
+    Attributes
+    ----------
+    system, p, q
+        What was asked. `p` and `q` are None for a map.
+    method : str
+        What gave the answer.
+    kind : {"exact", "estimate", "bound", "approximation"}
+        A number that this kind lacks is NaN.
+    log_reliability : float
+        The value of log R.
+    low, high : float
+        An interval for log R.
+    standard_error, samples
+        Those of an estimate of R.
+    seconds : float
+        How long a study took over it.
+    case : int
+        Numbers the maps, which have no p or q to tell them apart.
+    dependence : str or None
+        The law of the components, or None if they are independent.
     """
 
     system: System
@@ -91,7 +109,30 @@ def points_of(result: Value | BoundSet) -> Iterator[Point]:
 
 
 def load(store: PathLike, *, confidence: float = 0.95) -> list[Point]:
-    """Everything in a results file. A task's samples are pooled over seeds, each once."""
+    """Read everything in a results file.
+
+    Parameters
+    ----------
+    store : path
+        A file that `simulate`, `validate`, `run_study` or `merge` has written.
+    confidence : float, default 0.95
+        The chance that the intervals cover.
+
+    Returns
+    -------
+    list of Point
+        The samples of one task are pooled over its seeds, and each counts once.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "run.csv")
+    ...     for seed in (1, 2):
+    ...         _ = simulate(System(9, 2), p=0.7, samples=1000, seed=seed, store=path)
+    ...     [point.samples for point in load(path)]
+    [2000]
+    """
     path, alpha = as_path(store), 1 - positive(confidence, "confidence", 1)
     runs: dict[str, dict[int, list[Row]]] = defaultdict(lambda: defaultdict(list))
     points = {}

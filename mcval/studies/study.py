@@ -35,9 +35,35 @@ class _Job(NamedTuple):
 
 
 def run_study(path: PathLike, *, client: Client | None = None) -> dict[str, list[Point]]:
-    """Work out what a study file asks for and its store lacks; return the points of each run.
+    """Work out whatever a study file asks for and its results file lacks.
 
-    A method that does not apply to a system, or is too large for it, gives no point there.
+    Parameters
+    ----------
+    path : path
+        A study in TOML. docs/studies.md lists its keys.
+    client : distributed.Client, optional
+        A Dask cluster to sample on.
+
+    Returns
+    -------
+    dict
+        For the name of each run, a list of `Point`. A method that does not apply to a system, or
+        is too large for it, gives no point there.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> text = '''[[runs]]
+    ... name = "small"
+    ... systems = "Lin/(2,2)/(3,3):F"
+    ... p = [0.5, 0.9]
+    ... methods = "sweep"
+    ... '''
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "study.toml")
+    ...     _ = path.write_text(text)
+    ...     [point.p for point in run_study(path)["small"]]
+    [0.5, 0.9]
     """
     study = read_study(path)
     store = Store(study.store)

@@ -29,7 +29,22 @@ Case = tuple[System, Components, str]
 
 @dataclass(frozen=True, repr=False)
 class Table(Result):
-    """DOC"""
+    """Results as flat rows, which print as CSV, LaTeX or Markdown. `audit` reads them back.
+
+    Attributes
+    ----------
+    rows : list of dict
+        Plain values, ready for ``pandas.DataFrame(rows)``. From `table`, there is one for each
+        system, probability, method and side, with the keys that docs/file-formats.md lists. From
+        `invert`, there is one for each target.
+    skipped : dict
+        For each method and system with no row, the reason.
+
+    Examples
+    --------
+    >>> table("Lin/(2,2)/(3,3):F", p=0.5, methods="exact").to_csv()[:26]
+    'shape,pattern,topology,p,q'
+    """
 
     rows: list[Row]
     skipped: dict[str, str] = field(default_factory=dict, repr=False)
@@ -74,7 +89,36 @@ def table(
     confidence: float = 0.95,
     max_seconds: float | None = None,
 ) -> Table:
-    """DOC"""
+    """Tabulate every system, at every probability, by every method.
+
+    Parameters
+    ----------
+    systems : System, str, or an iterable of them
+        Text is read as the literature's notation.
+    p, q : float or iterable
+        The chance that a component works, or that it fails. Give exactly one. Here a list means
+        several values; to give a map, put it in a list.
+    methods : str or iterable of str, default ("exact", "bounds")
+        Any method of `solve`, `simulate`, `bound` or `approximate`. ``exact`` is the best engine,
+        ``auto`` the best estimator, and ``bounds`` the best bound on each side.
+    dependence : str or iterable of str, optional
+        One law or several, such as ``["none", "gaussian:0.2"]``.
+    samples, seed, confidence : optional
+        For the estimators, as in `simulate`.
+    max_seconds : float, optional
+        The most time for each value. By default each method has its usual budget.
+
+    Returns
+    -------
+    Table
+        A method that gives no value for a system has no row there, and a reason in `skipped`.
+
+    Examples
+    --------
+    >>> found = table("Lin/(2,2)/(3,3):F", p=[0.5, 0.9], methods="exact")
+    >>> [round(row["reliability"], 4) for row in found.rows]
+    [0.8145, 0.9996]
+    """
     if (p is None) == (q is None):
         raise InputError("give exactly one of p (component reliability) and q (1 - p)")
     lattices = [as_system(each) for each in _several(systems, "systems")]

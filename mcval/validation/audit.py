@@ -33,10 +33,28 @@ _TOO_WIDE = "no exact value within max_seconds, and the bounds and the estimate 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class AuditRow(Result):
-    """`verdict` is `agrees`, `differs` or `undecided`; `row` counts as in the file.
+    """The verdict on one claim of a table.
 
-    `interval` encloses the right value, and `value` is it, where that is known to within the
-    tolerance. `columns` holds the row as it was written.
+    Attributes
+    ----------
+    row : int
+        The number of its row in the file.
+    verdict : {"agrees", "differs", "undecided"}
+        `explanation` gives a likely mistake for the second, and the reason for the third.
+    system : System
+        The system that the row names.
+    claimed, written : float, str
+        The claim as it was read, and as it was written.
+    value : float or None
+        The right value, where that is known to within the tolerance.
+    interval : (float, float)
+        An interval that holds the right value.
+    tolerance : float
+        The absolute error that was allowed.
+    source : str
+        Where the right value came from.
+    columns : dict
+        All the cells of the row, as text.
     """
 
     row: int
@@ -54,14 +72,34 @@ class AuditRow(Result):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Audit(Result):
-    """The rows, and how many have each verdict."""
+    """What `audit` found.
+
+    Attributes
+    ----------
+    counts : dict
+        How many claims have each verdict: ``agrees``, ``differs`` and ``undecided``.
+    rows : tuple of AuditRow
+        One for each claim, in the order of the table.
+    """
 
     counts: dict[str, int]
     rows: tuple[AuditRow, ...]
 
 
 def example_table() -> Path:
-    """The table of values from the papers, as transcribed, that comes with mcval."""
+    """Find the table of 608 values from the papers that comes with mcval.
+
+    Returns
+    -------
+    pathlib.Path
+        A CSV file to give to `audit`. Its values were transcribed by machine;
+        docs/published-tables.md names their sources.
+
+    Examples
+    --------
+    >>> example_table().name
+    'published.csv'
+    """
     return Path(__file__).with_name("published.csv")
 
 
@@ -75,11 +113,43 @@ def audit(
     false_alarm_rate: float = FALSE_ALARM_RATE,
     seed: int = 0,
 ) -> Audit:
-    """Judge each row of a table by the exact value, or by bounds where that is out of reach.
+    """Judge each row of a table of claimed reliabilities.
 
-    The columns are `shape`, `pattern`, `topology`, `p` or `q`, and `reliability`. A row's tolerance
-    is its own `tolerance` cell, else this argument, else one unit in the last printed digit.
-    `max_seconds` caps the foreseen work for each row.
+    A row is judged by the exact value; failing that by bounds, and then by sampling.
+
+    Parameters
+    ----------
+    path : path or pandas.DataFrame
+        A table in CSV, TSV, spaced text, .xlsx, Markdown or LaTeX. It has columns for `shape`,
+        `pattern`, `p` or `q`, and `reliability` or `failure`. docs/checking.md lists the other
+        columns, and the other names for these.
+    tolerance : float, optional
+        The absolute error allowed, in the rows with no `tolerance` cell. By default it is one
+        unit in the last digit that is printed.
+    max_seconds : float, default 30
+        The most foreseen work for one row.
+    topology : str, optional
+        For the rows that name none. By default they are linear, and a warning says so.
+    sheet : str, optional
+        Which sheet of a workbook to read.
+    false_alarm_rate : float, default 0.001
+        Shared by all the rows that are judged by sampling.
+    seed : int, default 0
+        For those rows.
+
+    Returns
+    -------
+    Audit
+        A verdict for each claim.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "claims.csv")
+    ...     _ = path.write_text(table("Lin/(2,2)/(3,3):F", p=0.5, methods="exact").to_csv())
+    ...     audit(path).counts
+    {'agrees': 1, 'differs': 0, 'undecided': 0}
     """
     seconds = positive(max_seconds, "max_seconds")
     claims = read_claims(

@@ -29,9 +29,22 @@ _WITNESSES = 6  # On one tiny lattice, a wrong explanation can fit by chance.
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Counterexample(Result):
-    """`problem` is `wrong value`, `raised`, `not a number` or `hung`; `expected` encloses R.
+    """A case on which a candidate disagreed.
 
-    `reproduce` is a line of Python, or the line to send to a program.
+    Attributes
+    ----------
+    system, p
+        The case.
+    problem : {"wrong value", "raised", "not a number", "hung"}
+        What went wrong. `detail` says more.
+    got : float or None
+        The candidate's answer.
+    expected : (float, float)
+        An interval that holds R.
+    explanations : tuple of str
+        The usual mistakes that would give that answer, such as rows and columns swapped.
+    reproduce : str
+        A line of Python, a command, or the line to send to a program, that asks it again.
     """
 
     system: System
@@ -46,10 +59,31 @@ class Counterexample(Result):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Check(Result):
-    """`covered` lists what was tried, and `judged_by` counts the cases by their reference.
+    """What `check` found.
 
-    `detectable_rel_error` gives, for each kind of reference, the relative error in R that would
-    have been seen in its least sensitive case.
+    Attributes
+    ----------
+    verdict : {"consistent", "inconsistent"}
+        Whether every case agreed.
+    cases, answered, disagreements : int
+        How many cases were tried, were answered with a number, and disagreed.
+    counterexample : Counterexample or None
+        The smallest case that disagreed.
+    covered : dict
+        The patterns, topologies and sizes that were tried.
+    judged_by : dict
+        The number of cases for each kind of reference.
+    detectable_rel_error : dict
+        For each kind of reference, the relative error in R that would have been seen in its least
+        sensitive case.
+    false_alarm_rate, seed
+        As they were given.
+    assumed : tuple of str
+        What was inferred from the names of the candidate's parameters.
+    printed_digits : int or None
+        The significant digits that a program printed, where it was judged by them.
+    hints : tuple of str
+        Options that would account for all the disagreements.
     """
 
     verdict: str
@@ -85,13 +119,50 @@ def check(
     false_alarm_rate: float = FALSE_ALARM_RATE,
     seed: int = 0,
 ) -> Check:
-    """Try `candidate(system, p) -> R`, or the program `command`, on a seeded set of cases.
+    """Check somebody else's algorithm on a seeded set of cases, against exact values.
 
-    p is a float, or with `maps` an array of the system's shape. `patterns` are patterns or the
-    families `blocks`, `adjacent`, `unions`, `masks` and `thresholds`; sides run from `min_size` to
-    `max_size`; `oversize` includes windows that do not fit. `larger` shapes are judged by bounds
-    and then by sampling. With `side`, the candidate claims to be a `lower` or `upper` bound.
+    Parameters
+    ----------
+    candidate : callable, optional
+        It returns R. One that can take two arguments is called as ``candidate(system, p)``. Any
+        other is called by its parameters' names, from m, n, r, s, k, p, q, shape, pattern and
+        topology. What it can handle is then inferred from those, and listed in `Check.assumed`.
+    command : str or sequence of str, optional
+        A program instead, run without a shell. If it has those names in braces, as in
+        ``"Rscript mine.R {m} {n} {r} {s} {p}"``, it is run once for each case. Otherwise it is
+        sent a line for each, as docs/checking.md describes.
+    patterns : str or iterable of str, optional
+        Patterns, or the families ``blocks``, ``adjacent``, ``unions``, ``masks``, ``thresholds``
+        and, on a line, ``runs`` and ``scans``. By default the first five, unless it is inferred.
+    topologies : str or iterable of str, optional
+        By default all three, unless it is inferred.
+    min_size, max_size : int, default 1 and 8
+        The shortest and the longest side of a lattice.
+    maps, oversize : bool, optional
+        Whether it takes an array of p with the system's shape, and a window longer than an axis.
+        By default true for ``candidate(system, p)``, and false for one that is called by names.
+    larger : shape or iterable of shapes, optional
+        Further shapes, judged by bounds and then by sampling if there is no exact value.
+    side : {"lower", "upper"}, optional
+        The candidate claims to be a bound on R from this side.
+    tolerance : float, default 1e-9
+        The relative error allowed in R. A program that is run once for each case is judged no
+        more finely than it prints.
+    timeout : float, default 10
+        Seconds for one answer.
+    false_alarm_rate : float, default 0.001
+        Shared by all the cases that are judged by sampling.
+    seed : int, default 0
+        Chooses the cases.
 
+    Returns
+    -------
+    Check
+        The verdict, what was covered, and the smallest counterexample. A candidate that raises,
+        hangs or returns NaN on some case is a finding; one that cannot be called is `InputError`.
+
+    Examples
+    --------
     >>> report = check(lambda system, p: solve(system, q=p).reliability, patterns="2x2")
     >>> report.verdict, report.counterexample.explanations
     ('inconsistent', ('p for q',))

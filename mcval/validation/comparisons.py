@@ -18,7 +18,19 @@ _UNDERFLOW = 1e-300  # Below this, an F has begun to lose its digits.
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Comparison(Result):
-    """Two intervals for log R, which must meet. Only a `statistical` one can fail by chance."""
+    """One test of `validate`: two intervals for log R, which must meet.
+
+    Attributes
+    ----------
+    subject, reference : str
+        What was tested, and what it was tested against.
+    consistent : bool
+        Whether the intervals meet.
+    statistical : bool
+        Whether one of them was sampled. Only such a test can fail by chance.
+    subject_interval, reference_interval : (float, float)
+        The two intervals.
+    """
 
     subject: str
     reference: str

@@ -42,11 +42,42 @@ _SECOND_ENGINE_SECONDS = 0.3
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Validation(Result):
-    """`verdict` is `consistent` or `inconsistent`. The `limit` is shown, never judged.
+    """What `validate` found.
 
-    `exact` is None when out of reach, with `exact_reason`; `engines` are the other exact values.
-    An error in R above `detectable_error` would have been found, but for a chance of
-    `false_alarm_rate`; `detectable_rel_error` is the same as a share of the smaller of R and F.
+    Attributes
+    ----------
+    verdict : {"consistent", "inconsistent"}
+        Whether every comparison passed.
+    best : Value
+        The exact value, or else the answer that is known most closely.
+    conclusive : bool
+        Whether at least one digit was cross-checked. If not, ``consistent`` says little.
+    digits : float
+        The digits of log R that were cross-checked: -log10 of the summed widths of the best two
+        independent intervals, over the size of log R.
+    advice : str or None
+        If it is inconclusive, the cause and what would help.
+    estimate, second_estimate : Estimate
+        The second is None unless it was needed.
+    exact, exact_reason : Value or None, str or None
+        The exact value, or why there is none.
+    engines : tuple of Value
+        The exact value again, from each other engine that was cheap.
+    bounds : BoundSet
+        All the bounds.
+    limit, approximation : Approximation or None
+        The Poisson limit and, with no exact value, the box product. Neither is judged.
+    comparisons : tuple of Comparison
+        Every test that was made.
+    false_alarm_rate : float
+        The most that the chance was of a false ``inconsistent``.
+    detectable_error, detectable_rel_error : float
+        A larger error in R would have been found, but for that same chance. The second is a share
+        of the smaller of R and F.
+    system, p, q
+        What was asked. `p` and `q` are None for a map.
+    dependence : str or None
+        The law of the components, or None if they are independent.
     """
 
     verdict: str
@@ -88,14 +119,44 @@ def validate(
     client: Client | None = None,
     dependence: Dependence = None,
 ) -> Validation:
-    """Work R out in every way within reach, and test the answers against each other.
+    """Work out the reliability R in every way within reach, and test the answers on each other.
 
-    The estimate is tested against the exact value, or against the bounds if that would take more
-    than `exact_seconds`. Each bound and each other cheap engine is tested against the exact value.
-    The remaining options are those of `simulate`.
+    The estimate is tested against the exact value, and so is each bound and each other cheap
+    engine. With no exact value it is tested against the bounds and, where those are wide, against
+    a second estimator that shares no draws with it.
 
-    >>> validate(System.parse("Cir/(2,2)/(10,10):F"), p=0.7, seed=1).verdict
-    'consistent'
+    Parameters
+    ----------
+    system : System or str
+        The lattice and its pattern. Text is read as the literature's notation.
+    p, q : float or array
+        The chance that a component works, or that it fails. Give exactly one. An array is a
+        map, with a value for each cell, and must broadcast to the system's shape.
+    samples, rel_error, max_seconds : optional
+        When to stop sampling, as in `simulate`. More samples cross-check more digits.
+    seed : int, optional
+        Makes the run repeatable. By default one is drawn, and reported in the result.
+    method : str, default "auto"
+        The first estimator: any that `simulate` takes.
+    exact_seconds : float, default 15
+        Go on without an exact value if it is foreseen to take longer.
+    false_alarm_rate : float, default 0.001
+        The most that the chance can be of calling right answers inconsistent.
+    store, client : optional
+        A results file and a Dask client, as in `simulate`.
+    dependence : str, optional
+        ``"gaussian:RHO"`` or ``"clayton:THETA"``. By default the components are independent.
+
+    Returns
+    -------
+    Validation
+        The verdict, how much it tested, the best value, and every answer.
+
+    Examples
+    --------
+    >>> report = validate("Cir/(2,2)/(10,10):F", p=0.7, seed=1)
+    >>> report.verdict, report.conclusive, round(report.best.reliability, 6)
+    ('consistent', True, 0.538023)
     """
     stopping = {"samples": samples, "rel_error": rel_error, "max_seconds": max_seconds}
     sampling = {"seed": seed, "method": method, "store": store, "client": client, **stopping}

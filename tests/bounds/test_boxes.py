@@ -163,3 +163,13 @@ def test_refusals_give_the_true_reason():
     with pytest.raises(TooLargeError, match="beyond any") as refusal:
         solve(sensor, q=3.3e-4)
     assert "raise" not in str(refusal.value).lower() and "e+" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("shape", "pattern"),
+    [("2160x3840", "3-connected-or-2101-within-all"), ("500x500", "40-within-20x20")],
+)
+def test_no_larger_budget_is_advised_for_a_lattice_far_too_wide(shape, pattern):
+    with pytest.raises(TooLargeError, match="beyond any") as refusal:
+        solve(System(shape, pattern), q=2e-4, max_seconds=15)
+    assert "raise" not in str(refusal.value)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import mcval
 from mcval import InputError, NoPlacementWarning, System, bound, simulate, solve
+from mcval.dependence.law import as_law
 from mcval.model.components import from_decimal, tiled
 from mcval.model.notation import parse_probabilities
 from tests import oracle
@@ -19,6 +20,7 @@ PIECES = [
     *"0123456789xX×./:,()- %e",
     "-or-",
     "-within-",
+    *("-connected", "-diagonally", "-within-all", "3-connected", "ppm", "gaussian:", "clayton:"),
     "Cir",
     "Tor",
     "Lin",
@@ -127,11 +129,20 @@ def test_only_input_errors_come_out_of_the_parsers(text):
         lambda t: System(t, "2x2"),
         lambda t: System("4x4", t),
         lambda t: System(9, t),
+        lambda t: System("3x3x3", t, "toroidal"),
     ):
         with suppress(InputError):
             assert parse(text).cells >= 1
     with suppress(InputError):
         assert all(0 <= value <= 1 for value in parse_probabilities(text))
+    with suppress(InputError):
+        law = as_law(text)
+        assert law is None or as_law(str(law)) == law
+
+
+def test_a_rate_may_be_typed_in_parts_per_million():
+    assert parse_probabilities("240ppm") == [Fraction(24, 10**5)]
+    assert parse_probabilities("1 ppb:2 ppb:1 ppb") == [Fraction(1, 10**9), Fraction(2, 10**9)]
 
 
 def test_a_bare_list_of_values_still_makes_a_map_but_says_so():

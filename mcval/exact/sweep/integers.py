@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from mcval.exact import costs
 from mcval.exact.budget import Budget
 from mcval.exact.sweep.automaton import Automaton
 from mcval.exact.sweep.layout import Layout
@@ -15,6 +16,8 @@ from mcval.model import progress
 
 Weigh = Callable[[int, int, np.ndarray], tuple[np.ndarray, np.ndarray]]
 """Given a row, a cell and the mass, the masses with the cell working and with it failed."""
+
+_FLOAT_STEP_SECONDS = 7e-9
 
 
 def rational_reliability(layout: Layout, q: np.ndarray, budget: Budget) -> Fraction:
@@ -48,13 +51,12 @@ def working_counts(layout: Layout, budget: Budget) -> list[int]:
 
 def prepare_integers(layout: Layout, budget: Budget, bits: int, factor_bits: int) -> Automaton:
     """Charge for a sweep whose integers grow to `bits`, by factors of up to `factor_bits`."""
-    each = 1.5e-7 + bits / 30 * 1e-9 * (1 + factor_bits / 30)
-    cells = math.prod(layout.shape)
-    budget.allow(cells * (each + 1e-5), bits / 2, at_least=True)
-    automaton = prepare(layout, budget, Job(batch=math.ceil(each / 7e-9)))
-    states = sum(len(stage.rows) * stage.states for stage in automaton.stages) * automaton.heads
-    memory = 3 * automaton.peak * automaton.heads * (40 + bits / 7)
-    budget.spend(states * each + cells * 1e-5 + (bits / 30) ** 2 * 1e-9 * (factor_bits > 1), memory)
+    cells, step = math.prod(layout.shape), costs.integer_step(bits, factor_bits)
+    costs.least_in_integers(budget, cells, bits, step)
+    automaton = prepare(layout, budget, Job(batch=math.ceil(step / _FLOAT_STEP_SECONDS)))
+    steps = sum(len(stage.rows) * stage.states for stage in automaton.stages) * automaton.heads
+    held = automaton.peak * automaton.heads
+    costs.sweeping_in_integers(budget, cells, steps, held, bits, factor_bits)
     return automaton
 
 

@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 
-from mcval.model.patterns import Window
+from mcval.model.patterns import Window, reach_of
 from mcval.model.system import System
+
+_FAR_TOO_MANY_STATES = 10**12
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,23 @@ class Layout:
         longest_first = sorted(range(len(self.shape)), key=lambda axis: -self.shape[axis])
         first = min(longest_first, key=self._log_work)
         return (first, *(axis for axis in longest_first if axis != first))
+
+    def far_too_wide(self) -> bool:
+        """Whether the sweep would have more states than any machine could list.
+
+        A row has room for several windows side by side. Each may be empty, or hold a placement
+        that began any number of rows ago, and the sweep must remember which.
+        """
+        windows = [family.window for family in self.families]
+        local = [window for window in windows if not window.fills(self.shape)]
+        easiest = min(local, key=lambda window: window.threshold, default=None)
+        if easiest is None or easiest.threshold < 2 or easiest.extent[0] < 2:
+            return False
+        places = math.prod(n // r for n, r in zip(self.shape[1:], reach_of(local)[1:]))
+        caps = [window.threshold for window in windows if window not in local]
+        begun = min([places, 50, *((cap - 1) // (easiest.threshold - 1) for cap in caps)])
+        ages = easiest.extent[0] - 1
+        return sum(math.comb(places, n) * ages**n for n in range(begun + 1)) > _FAR_TOO_MANY_STATES
 
     def state_bits(self) -> float:
         """Roughly log2 of the number of states, in the best order."""

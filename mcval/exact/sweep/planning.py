@@ -71,6 +71,8 @@ def prepare(layout: Layout, budget: Budget, job: Job) -> Automaton:
             automaton = builder_for(layout, guard).build()
         except OverBudgetError:
             budget.seconds = max(budget.seconds - spent, 0)
+            if layout.far_too_wide():
+                raise OverBudgetError("over 1,000 GB", hopeless=True) from None
             raise
     budget.spend(automaton.build_seconds, automaton.bytes)
     return automaton
