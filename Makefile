@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test test-slow lint bench figures
 
 demo: .venv/installed
-	$(BIN)/mcval validate "Cir/(2,2)/(10,10):F" --p 0.6:0.95:0.05 --seed 1 --plot check.png
+	$(BIN)/mcval validate "Cir/(2,2)/(10,10):F" --p 0.6:0.9:0.1 --seed 1 --plot check.png
 
 test: lint
 	$(BIN)/pytest -q -n 2
@@ -24,6 +24,9 @@ bench: .venv/installed
 figures: .venv/installed
 	set -e; for study in studies/*.toml; do $(BIN)/mcval study $$study; done
 	set -e; for study in studies/*.py; do $(BIN)/python $$study; done
+	$(BIN)/mcval validate "Cir/(2,2)/(10,10):F" --p 0.6:0.9:0.1 --seed 1 --plot figures/validate.png
+	$(BIN)/mcval occurrences 2160x3840 --pattern 2-connected-diagonally --q 200ppm --estimate \
+		--of clusters --most 5 --seed 1 --plot figures/clusters.png
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -8,8 +8,10 @@ import csv
 import math
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.measure import table, timed
-from mcval import System, approximate, bound, simulate
+from mcval import System, approximate, bound, invert, simulate, solve
 
 
 def cell(seconds, width, target="", note=""):
@@ -44,9 +46,27 @@ def row(problem):
     )
 
 
+def honesty():
+    """On random systems with exact values: how the box product's error compares with `error`."""
+    random = np.random.default_rng(0)
+    patterns = ("2x2", "2x3", "1x2-or-2x1", "XX/X.", "3-connected", "3-within-3x3", "4-within-3x4")
+    for pattern in patterns:
+        ratios = []
+        for _ in range(40):
+            topology = str(random.choice(["linear", "circular"]))
+            shape = (int(random.integers(12, 60)), 9 if topology == "linear" else 7)
+            system = System(shape, pattern, topology)
+            q = invert(system, reliability=float(random.uniform(0.001, 0.999))).q
+            value = approximate(system, q=q, method="box-product", k=int(random.integers(4, 7)))
+            ratios.append(abs(value.reliability - solve(system, q=q).reliability) / value.error)
+        yield f"`{pattern}`", len(ratios), sum(r > 1 for r in ratios), float(np.median(ratios))
+
+
 def main():
     with Path(__file__).with_name("atlas.csv").open() as file:
         columns = ("System", "q", "log R", "`bound`", "`simulate`", "`box-product`")
         table(
             "The atlas: relative width in log R, and time", columns, map(row, csv.DictReader(file))
         )
+    columns = ("Pattern", "Cases", "True error above `error`", "Median of their ratio")
+    table("The box product's `error`, with boxes too small to have settled", columns, honesty())

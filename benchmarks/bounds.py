@@ -1,4 +1,4 @@
-"""The width and time of every bound, and what the bracket gains on the best of the others."""
+"""The width and time of every bound, and what mcval's own gain on the literature's."""
 
 import numpy as np
 
@@ -16,6 +16,7 @@ CASES = {
     "50x50 toroidal `2x2`, q = 0.1": (System("50x50", "2x2", "toroidal"), 0.9),
     "10^6 x 10^6 `2x2`, q = 0.001": (System("1e6x1e6", "2x2"), 0.999),
 }
+CLASSICAL = [name for name in FAMILIES if name not in ("boxes", "bracket", "leaders")]
 PRODUCTS = ["esary-proschan", "fu-koutras", "fu-koutras-grouped"]
 
 
@@ -40,9 +41,12 @@ def main():
     rows.append(
         ["All, by default", *(f"{span:.1e}, {seconds:.2f} s" for seconds, _, span in defaults)]
     )
-    others = [width(*case, [m for m in FAMILIES if m != "bracket"])[2] for case in CASES.values()]
+    others = [width(*case, CLASSICAL)[2] for case in CASES.values()]
     rows.append(
-        ["Times tighter for the bracket", *(f"{o / d[2]:.0e}" for o, d in zip(others, defaults))]
+        [
+            "Times tighter than the literature's",
+            *(f"{o / d[2]:.0e}" for o, d in zip(others, defaults)),
+        ]
     )
     table(
         "Bounds: the width of R's interval (one side: its distance from R)",

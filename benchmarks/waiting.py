@@ -12,6 +12,13 @@ from benchmarks.measure import best, in_a_new_process, random_map, table, timed
 from mcval import audit, read_map
 
 SMALL = "10x10 --pattern 2x2 --p 0.7"
+REAL_SIZES = (
+    "validate 3000x4000 --pattern 3-within-5x5 --q 3.3e-4 --seed 1",
+    "validate 1e6x1e6 --pattern 2x2 --q 0.001 --seed 1",
+    "validate 3000x4000 --pattern 5-connected --q 0.015 --seed 1",
+    "validate 3000x4000 --pattern 2-within-2x2 --q 2e-5 --dependence clayton:0.5 --seed 1",
+    "invert 3000x4000 --pattern 3-within-5x5 --reliability 0.99",
+)
 CRUDE = "mcval.simulate(System({!r}, '2x2'), q={}, samples={}, method='crude', seed=1).samples"
 
 
@@ -19,12 +26,17 @@ def waiting():
     # An installed package has its bytecode cached.
     cached = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
 
-    def run(*words):
-        return best(lambda: subprocess.check_output([sys.executable, *words], env=cached))[0]
+    def run(*words, repeats=3):
+        return best(lambda: subprocess.check_output([sys.executable, *words], env=cached), repeats)[
+            0
+        ]
 
     floor = run("-c", "import numpy")
     for line in ("--help", f"solve {SMALL}", f"bound {SMALL}", f"validate {SMALL}"):
         seconds = run("-m", "mcval", *line.split())
+        yield f"`mcval {line}`", seconds, seconds / floor
+    for line in REAL_SIZES:
+        seconds = run("-m", "mcval", *line.split(), repeats=1)
         yield f"`mcval {line}`", seconds, seconds / floor
 
 

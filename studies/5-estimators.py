@@ -16,6 +16,8 @@ POWERS = {
     "union": (0.3, 1, 2, 3, 4, 6, 10, 20, 30),
     "sequential": (0.3, 1, 2, 3),
     "permutation": (0.3, 1, 2),
+    "sparse": (0.3, 1, 2, 3),
+    "local": (2, 3, 4, 6, 10, 20, 30),
 }
 
 
@@ -53,7 +55,7 @@ for index, (method, powers) in enumerate(POWERS.items()):
     )
     shown = POWERS["union"][::2]
     cover.plot(
-        np.multiply(shown, 1.07 ** (index - 1.5)),
+        np.multiply(shown, 1.07 ** (index - 2.5)),
         [coverage(method, q_for(power)) for power in shown],
         ls="",
         ms=5,

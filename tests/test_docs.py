@@ -64,6 +64,19 @@ def test_command_examples(block, checkout):
             pytest.skip(f"needs {program}")
 
 
+@pytest.mark.parametrize("block", blocks("console"))
+def test_commands_print_what_the_pages_show(block, checkout):
+    command, *shown = block.splitlines()
+    result = CliRunner().invoke(app, shlex.split(command, comments=True)[2:], env={"COLUMNS": "80"})
+    pattern = "".join("(?s:.*)" if line == "..." else re.escape(line + "\n") for line in shown)
+    assert result.exit_code == int(command.partition("# exit status")[2] or 0)
+    assert re.fullmatch(pattern, result.stdout), result.output
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {mcval.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
 def test_docstring_examples():
     sources = [path for path in (ROOT / "mcval").rglob("*.py") if ">>>" in path.read_text("utf-8")]
     for path in sources:

@@ -1,7 +1,9 @@
 """As a new user would: from a wheel, and from a git URL, outside the checkout."""
 
+import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -29,3 +31,18 @@ def test_the_main_job_and_the_example_audit_from_a_clean_environment(source, tmp
     assert "agrees 520, differs 88, undecided 0" in run(mcval, "audit", "--example").stdout
     spread = run(mcval, "simulate", "4x4", "--pattern", "2x2", "--p", "0.5", "--workers", "1")
     assert spread.returncode == 2 and "mcval[dask]" in spread.stderr
+
+
+@pytest.mark.slow
+def test_the_whole_suite_on_the_lowest_versions_allowed(tmp_path):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    floors = [*project["dependencies"], *project["optional-dependencies"]["dask"]]
+    pins = [each.replace(">=", "==") for each in floors]
+    assert all(re.fullmatch(r"[\w-]+==[0-9.]+", pin) for pin in pins)
+    subprocess.run([sys.executable, "-m", "venv", tmp_path / "env"], check=True)
+    python = tmp_path / "env/bin/python"
+    subprocess.run([python, "-m", "pip", "install", "-q", "-e", f"{ROOT}[dev]", *pins], check=True)
+    run = subprocess.run(
+        [python, "-m", "pytest", "-q", "-n", "2"], cwd=ROOT, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stdout[-5000:]

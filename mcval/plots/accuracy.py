@@ -130,9 +130,10 @@ def tightness(results: Results, *, x: str = "side", ax: "Axes | None" = None) ->
 
     def gap(point: Point) -> float:
         low, high = known[case_of(point)]
-        ends = [point.low, point.high, point.log_reliability]
-        span = [low, high, *(end for end in ends if -math.inf < end < 0)]
-        return (max(span) - min(span)) / -((low + high) / 2) if -math.inf < low < 0 else math.nan
+        ends = [e for e in (point.low, point.high, point.log_reliability) if -math.inf < e < 0]
+        if not (ends and -math.inf < low < 0):  # A bound that allows any R has no width to draw.
+            return math.nan
+        return (max(high, *ends) - min(low, *ends)) / -((low + high) / 2)
 
     judged = [p for p in points if p.kind in ("bound", "approximation") and case_of(p) in known]
     heights = {}

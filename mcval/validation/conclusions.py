@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from mcval.bounds.approximate import Approximation
 from mcval.bounds.bound import BoundSet
 from mcval.model.results import Value, from_log, relative_change
+from mcval.model.system import cap_of, without_cap
 from mcval.sampling.estimate import Estimate
 from mcval.validation.comparisons import Comparison, relative_width, width
 
@@ -47,6 +48,8 @@ def advice(estimates: Sequence[Estimate], engines: Sequence[Value], bounds: Boun
     worst = own if engines or known < _WIDE / 2 else min(widest, 2)
     more = estimates[0].samples * max(2, (worst / _AIM) ** 2)
     other = ", or --method auto" if by_hand else ""
+    if not engines and cap_of(bounds.system) and (local := without_cap(bounds.system)):
+        other += f"; or validate {local.pattern} alone, which has quicker estimators"
     return f"the sampled intervals are too wide; try --samples {more:.0e}{other}"
 
 

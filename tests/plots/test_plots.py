@@ -42,6 +42,12 @@ def test_tightness_is_the_relative_gap_in_log_reliability():
     ].get_ydata() == pytest.approx([gap])
 
 
+def test_a_bound_that_says_nothing_is_not_drawn_as_tight():
+    found = bound(System("3000x3000", "3-within-5x5"), q=3e-4, methods="chen-stein,leaders")
+    lines = labelled(plots.tightness([found]))
+    assert np.isnan(lines["chen-stein"].get_ydata()).all() and lines["leaders"].get_ydata()[0] < 0.1
+
+
 def test_a_pattern_across_the_seam_is_marked():
     ax = plots.lattice(System("2x4", "2x2", "circular"), [[1, 0, 1, 1], [1, 0, 0, 1]])
     assert np.array_equal(ax.images[0].get_array(), [[2, 0, 1, 2], [2, 0, 0, 2]])
