@@ -103,11 +103,14 @@ def from_decimal(name: str, value: Fraction) -> Components:
 
 def probabilities(value: object, name: str) -> np.ndarray:
     """An array of numbers from 0 to 1: `Fraction`s if all are rational and one is a `Fraction`."""
-    problem = InputError(f"{name} must be a number or an array of numbers, not {shown(value)}")
+
+    def not_numbers() -> InputError:
+        return InputError(f"{name} must be a number or an array of numbers, not {shown(value)}")
+
     try:
         array = np.asarray(value)
     except ValueError:
-        raise problem from None
+        raise not_numbers() from None
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; give every component a probability")
     shape = array.shape
@@ -116,9 +119,9 @@ def probabilities(value: object, name: str) -> np.ndarray:
     limits.within(array.size, limits.MAP_CELLS, f"values in the map of {name}")
     if array.dtype == "O":
         if not all(isinstance(item, numbers.Real | Decimal) for item in array.flat):
-            raise problem
+            raise not_numbers()
     elif array.dtype.kind not in "fiu":
-        raise problem
+        raise not_numbers()
     if array.dtype == "O" and all(isinstance(item, numbers.Rational) for item in array.flat):
         array = np.array([Fraction(item) for item in array.flat], object).reshape(array.shape)
     else:
