@@ -16,21 +16,30 @@ _HOPELESS_SECONDS, _HOPELESS_BYTES = 1e6, 1e12
 
 
 class OverBudgetError(TooLargeError):
-    """Work past its budget, with an `estimate` of it in words. No machine will do if `hopeless`."""
+    """Work past its budget, with an `estimate` of it in words.
 
-    def __init__(self, estimate: str, hopeless: bool = False) -> None:
-        super().__init__(estimate, hopeless)
-        self.estimate, self.hopeless = estimate, hopeless
+    No machine will do if it is `hopeless`, and more time alone will not if it is `short_of_memory`.
+    """
+
+    def __init__(
+        self, estimate: str, hopeless: bool = False, short_of_memory: bool = False
+    ) -> None:
+        super().__init__(estimate, hopeless, short_of_memory)
+        self.estimate, self.hopeless, self.short_of_memory = estimate, hopeless, short_of_memory
 
     def explained(self, subject: str, instead: str, *options: str) -> str:
         """The refusal in words. It advises raising the `options` only where that could help."""
         options = options or ("max_seconds", "max_gigabytes")
         flags = ", ".join("--" + option.replace("_", "-") for option in options)
-        named, ways = f"{' or '.join(options)} ({flags})", []
-        if not self.hopeless:
-            ways.append(f"raise {named}")
-        cause = f"{subject} would take {self.estimate}" + f", beyond any {named}" * self.hopeless
-        return "; ".join([cause, *filter(None, [", or ".join(filter(None, [*ways, instead]))])])
+        named = f"{' or '.join(options)} ({flags})"
+        cause, ways = f"{subject} would take {self.estimate}", [instead] if instead else []
+        if self.hopeless:
+            cause += f", beyond any {named}"
+        elif self.short_of_memory and "max_gigabytes" not in options:
+            cause += ", and more time would not make up for the memory"
+        else:
+            ways.insert(0, f"raise {named}")
+        return f"{cause}; {', or '.join(ways)}" if ways else cause
 
     def __str__(self) -> str:
         return self.explained("the exact value", "use `bound` or `simulate` instead")
@@ -57,7 +66,8 @@ class Budget:
 
         A cost that is only a lower bound depends on how far the work got, so it is not quoted.
         """
-        if seconds <= self.seconds and memory <= self.gigabytes * 1e9:
+        short_of_memory = not memory <= self.gigabytes * 1e9
+        if seconds <= self.seconds and not short_of_memory:
             return
         hopeless = seconds > _HOPELESS_SECONDS or memory > _HOPELESS_BYTES
         if hopeless and not at_least:
@@ -66,10 +76,10 @@ class Budget:
             raise OverBudgetError(f"{time} and {space} GB", True)
         allowed = f"{self.granted:.3g} s and {self.gigabytes:.3g} GB"
         if at_least:
-            raise OverBudgetError(f"more than the budget of {allowed}", hopeless)
+            raise OverBudgetError(f"more than the budget of {allowed}", hopeless, short_of_memory)
         spent = self.granted - self.seconds if self.granted < math.inf else 0
         cost = f"{seconds + spent:.3g} s and {memory / 1e9:.3g} GB"
-        raise OverBudgetError(f"about {cost}, past the budget of {allowed}")
+        raise OverBudgetError(f"about {cost}, past the budget of {allowed}", False, short_of_memory)
 
     def spend(self, seconds: float, memory: float = 0) -> None:
         self.allow(seconds, memory)

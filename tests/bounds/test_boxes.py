@@ -12,7 +12,9 @@ from mcval.bounds import shells
 from mcval.bounds.families import bracket
 from mcval.bounds.families.boxes import Proof
 from mcval.bounds.problem import Problem
-from mcval.exact.budget import Budget
+from mcval.exact.budget import Budget, OverBudgetError
+from mcval.exact.sweep.layout import Layout
+from mcval.exact.sweep.planning import Job, prepare
 from mcval.model.components import Components
 from tests import oracle
 
@@ -173,3 +175,25 @@ def test_no_larger_budget_is_advised_for_a_lattice_far_too_wide(shape, pattern):
     with pytest.raises(TooLargeError, match="beyond any") as refusal:
         solve(System(shape, pattern), q=2e-4, max_seconds=15)
     assert "raise" not in str(refusal.value)
+
+
+def test_the_cost_of_a_window_on_a_line_is_foreseen():
+    line = System(10_000, "10-within-50")
+    with pytest.raises(TooLargeError, match=r"about 1.75e\+05 s and 501 GB.*raise max_seconds"):
+        solve(line, q=0.01)
+    small = Layout.of(System(100, "4-within-20"))
+    assert prepare(small, Budget(), Job()).peak == math.comb(20, 3) + 1
+
+
+def test_more_time_is_not_advised_where_memory_is_short():
+    with pytest.raises(OverBudgetError) as refusal:
+        Budget(10, 4).allow(20, 5e9)
+    assert "raise" not in refusal.value.explained("it", "", "max_seconds")
+    assert "raise max_seconds or max_gigabytes" in str(refusal.value)
+
+
+@pytest.mark.parametrize(("rows", "length"), [(1, 1000), (2, 100)])
+def test_rows_that_share_no_placement_are_solved_like_lines(rows, length):
+    line = solve(System(length, "6-within-26"), q=0.05).log_reliability
+    lattice = solve(System((rows, length), "6-within-1x26"), q=0.05).log_reliability
+    assert lattice == pytest.approx(rows * line, rel=1e-12)

@@ -67,7 +67,7 @@ def bounds(problem: Problem) -> list[Side]:
         )
     if too_deep:
         estimate = f"{too_deep.estimate} to go past depth {bands.depth}, which says too little"
-        raise OverBudgetError(estimate, too_deep.hopeless)
+        raise OverBudgetError(estimate, too_deep.hopeless, too_deep.short_of_memory)
     raise NotApplicableError(f"it has not narrowed by depth {bands.depth}, and more would not help")
 
 

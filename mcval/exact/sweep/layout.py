@@ -79,7 +79,8 @@ class Layout:
     def best_order(self) -> tuple[int, ...]:
         """The order of axes under which the sweep is likely to be quickest."""
         longest_first = sorted(range(len(self.shape)), key=lambda axis: -self.shape[axis])
-        first = min(longest_first, key=self._log_work)
+        choices = [axis for axis in longest_first if self.shape[axis] > 1] or [0]
+        first = min(choices, key=self._log_work)
         return (first, *(axis for axis in longest_first if axis != first))
 
     def far_too_wide(self) -> bool:

@@ -154,9 +154,13 @@ def _forecast(layout: Layout, job: Job) -> tuple[Cost | None, float]:
     Also gives the seconds that the narrow ones took.
     """
     spent = 0.0
-    if len(layout.shape) == 1 or not layout.families:
+    if not layout.families:
         return None, spent
+    if layout.width == 1:
+        return _forecast_on_a_line(layout, job), spent
     axis = max(range(1, len(layout.shape)), key=lambda axis: layout.shape[axis])
+    if layout.height == 1 and axis == 1:  # Nothing is carried between rows, so states level off.
+        return None, spent
     full = layout.shape[axis]
     least = max(
         family.window.extent[axis] + family.starts[axis].start for family in layout.families
@@ -179,3 +183,19 @@ def _forecast(layout: Layout, job: Job) -> tuple[Cost | None, float]:
     building = wide.build_seconds + wide.bytes / 8 * _BUILD_SECONDS * growth
     memory += wide.bytes * growth * (widening - 1)
     return Cost((seconds + building) * widening, memory), spent
+
+
+def _forecast_on_a_line(layout: Layout, job: Job) -> Cost | None:
+    """For k failures within r cells, a long line has C(r, k - 1) states; a ring, as many heads."""
+    family, *others = layout.families
+    window, length = family.window, layout.shape[0]
+    if others or window.holes or length < 2 * window.size:
+        return None
+    r, k = window.size, window.threshold
+    log_states = math.lgamma(r + 1) - math.lgamma(k) - math.lgamma(r - k + 2)
+    states = math.exp(min(log_states, 150))
+    if states <= _TRIAL_STATES:  # A matrix power may cross so few sooner than stepping would.
+        return None
+    heads = states if layout.overhang(family) else 1
+    seconds = length * states * heads * job.batch * _STATE_SECONDS
+    return Cost(seconds, states * max(4 * r, 40 * heads))
