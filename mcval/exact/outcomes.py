@@ -67,10 +67,10 @@ def cell_weights(system: System, components: Components) -> np.ndarray:
     if components.rational is not None:
         p, q = 1 - components.rational, components.rational
     else:
-        wide = (
-            np.frompyfunc(Decimal, 1, 1) if isinstance(components, _InDecimals) else np.longdouble
-        )
-        p, q = np.asarray(wide(components.p)), np.asarray(wide(components.q))
+        if isinstance(components, _InDecimals):
+            p, q = (np.frompyfunc(Decimal, 1, 1)(each) for each in (components.p, components.q))
+        else:
+            p, q = components.p.astype(np.longdouble), components.q.astype(np.longdouble)
         p, q = np.where(p > q, 1 - q, p), np.where(q > p, 1 - p, q)
     return np.broadcast_to(np.stack([p, q], axis=-1), (*system.shape, 2))
 

@@ -84,17 +84,27 @@ def _clusters(geometry: Geometry, placements: list[Found], lattices: int) -> np.
         if window.fills(geometry.shape):  # A cap shares its cells with every other placement.
             capped[lattice] = True
             continue
-        if sum(map(len, cells)) + window.size * len(lattice) > _MOST_COVERED:
+        listed = sum(map(len, cells))
+        if listed + window.size * len(lattice) > _MOST_COVERED:
             raise TooLargeError("too many placements occur to join into clusters; count placements")
         places = start[:, :, None] + np.argwhere(window.mask).T[:, None]
         covered = np.ravel_multi_index(tuple(places), geometry.shape, "wrap")
         covered += lattice[:, None] * geometry.cells
+        firsts.append(np.repeat(listed + window.size * np.arange(len(lattice)), window.size))
         cells.append(covered.ravel())
-        firsts.append(np.repeat(covered[:, 0], window.size))
-    nodes, ends = np.unique(np.concatenate(cells), return_inverse=True)
-    edges = (np.ones(len(ends), bool), (np.searchsorted(nodes, np.concatenate(firsts)), ends))
+    nodes, ends = _numbered(np.concatenate(cells), lattices * geometry.cells)
+    edges = (np.ones(len(ends), bool), (ends[np.concatenate(firsts)], ends))
     graph = scipy.sparse.coo_array(edges, (len(nodes),) * 2)
     count, labels = scipy.sparse.csgraph.connected_components(graph, directed=False)
     owners = np.zeros(count, int)
     owners[labels] = nodes // geometry.cells
     return np.where(capped, 1, np.bincount(owners, minlength=lattices))
+
+
+def _numbered(cells: np.ndarray, among: int) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct cells, and each entry's place among them. Dense cells need no sorting."""
+    if among > 16 * len(cells):
+        return np.unique(cells, return_inverse=True)
+    present = np.zeros(among, bool)
+    present[cells] = True
+    return np.flatnonzero(present), present.cumsum(dtype=np.int32)[cells] - 1
