@@ -25,8 +25,11 @@ from mcval.model.patterns import reach_of
 _PATIENCE = 3  # P(j, K) falls in uneven steps, so one depth without gain proves nothing.
 _SETTLED, _UNCONVERGED, _DIVERGING_BAND = 1e-6, 0.5, 0.2
 _FIRST_SHARE = 0.25
-WIDEST_STRIP = 20
-"""On three or more axes, a strip whose states take more bits than this is bracketed in turn."""
+WIDEST_STRIP = 16
+"""On three or more axes, a strip whose states take more bits than this is bracketed in turn.
+
+Sweeping a wider one would gain little, and use up the time that the next depths need.
+"""
 
 _SHORT_RING = "a ring of fewer than three bands has no expansion"
 
