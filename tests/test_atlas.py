@@ -7,6 +7,8 @@ import pytest
 
 from mcval import System, bound, simulate
 
+pytestmark = pytest.mark.slow
+
 with (Path(__file__).parents[1] / "benchmarks/atlas.csv").open() as file:
     ATLAS = list(csv.DictReader(file))
 
@@ -30,7 +32,6 @@ def test_default_bounds_meet_their_targets(system, q, widest):
     assert 0 <= high - low <= widest
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("system", "q", "widest"), rows("estimate_target"))
 def test_default_estimates_meet_their_targets(system, q, widest):
     low, high = simulate(system, q=q, seed=1).log_reliability_interval

@@ -197,3 +197,9 @@ def test_rows_that_share_no_placement_are_solved_like_lines(rows, length):
     line = solve(System(length, "6-within-26"), q=0.05).log_reliability
     lattice = solve(System((rows, length), "6-within-1x26"), q=0.05).log_reliability
     assert lattice == pytest.approx(rows * line, rel=1e-12)
+
+
+def test_a_cube_whose_bands_could_just_be_swept_is_still_bracketed():
+    found = bound(System("20x20x20", "2x2x2"), q=0.25)
+    low, high = found.log_reliability_interval
+    assert "bracket" not in found.skipped and high - low < 1e-4 * -high

@@ -67,6 +67,7 @@ BUGS = {
 }
 
 
+@pytest.mark.slow
 def test_a_correct_candidate_passes_the_default_cases():
     report = check(right)
     assert (report.verdict, report.counterexample) == ("consistent", None)
