@@ -9,7 +9,7 @@ from mcval.exact.budget import Budget
 from mcval.exact.shortcuts import runs
 from mcval.exact.shortcuts.naus import scan
 from mcval.exact.shortcuts.tails import Solution, tail
-from mcval.exact.sweep.layout import Layout
+from mcval.exact.sweep.layout import Layout, log_states_on_a_line
 
 Shortcut = Callable[[np.ndarray, np.ndarray, Budget], Solution]
 """Solves the layout for one map, given as flat arrays of p and q."""
@@ -39,7 +39,7 @@ def shortcut(layout: Layout, p: np.ndarray, q: np.ndarray) -> Shortcut | None:
         sweeping += alike * 1e-9 * k**3
         if runs.seconds(cells, k, ring) < sweeping:
             return lambda p, q, budget: runs.runs(cells, k, ring, p, q, budget)
-    log_states = math.lgamma(w + 1) - math.lgamma(k) - math.lgamma(w - k + 2)
+    log_states = log_states_on_a_line(windows[0])
     if alike and not ring and log_states > math.log(_FEW_STATES) and p.all() and q.all():
         blocks = -(-cells // w)
         if blocks <= _LONGEST_SCAN and blocks * math.log(2 * k) < log_states + math.log(20 * cells):

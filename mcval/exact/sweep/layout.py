@@ -117,3 +117,9 @@ class Layout:
             lane_bits = math.log2(open_rows + 1) if nested else open_rows
             bits += lanes * lane_bits * (2 if self.overhang(family, axis) else 1)
         return bits
+
+
+def log_states_on_a_line(window: Window) -> float:
+    """The log of C(r, k - 1): the sweep's states for k failures within r cells of a long line."""
+    r, k = window.size, window.threshold
+    return math.lgamma(r + 1) - math.lgamma(k) - math.lgamma(r - k + 2)

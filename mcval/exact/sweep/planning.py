@@ -9,7 +9,7 @@ from typing import NamedTuple
 from mcval.exact.budget import Budget, OverBudgetError
 from mcval.exact.sweep.automaton import Automaton, Stage
 from mcval.exact.sweep.cuts import builder_for
-from mcval.exact.sweep.layout import Layout
+from mcval.exact.sweep.layout import Layout, log_states_on_a_line
 
 _CALL_SECONDS = 8e-6
 _WIDE_CALL_SECONDS = 2.5e-5
@@ -186,16 +186,14 @@ def _forecast(layout: Layout, job: Job) -> tuple[Cost | None, float]:
 
 
 def _forecast_on_a_line(layout: Layout, job: Job) -> Cost | None:
-    """For k failures within r cells, a long line has C(r, k - 1) states; a ring, as many heads."""
+    """The states of one window on a line are known. A ring has about as many heads again."""
     family, *others = layout.families
     window, length = family.window, layout.shape[0]
     if others or window.holes or length < 2 * window.size:
         return None
-    r, k = window.size, window.threshold
-    log_states = math.lgamma(r + 1) - math.lgamma(k) - math.lgamma(r - k + 2)
-    states = math.exp(min(log_states, 150))
+    states = math.exp(min(log_states_on_a_line(window), 150))
     if states <= _TRIAL_STATES:  # A matrix power may cross so few sooner than stepping would.
         return None
     heads = states if layout.overhang(family) else 1
     seconds = length * states * heads * job.batch * _STATE_SECONDS
-    return Cost(seconds, states * max(4 * r, 40 * heads))
+    return Cost(seconds, states * max(4 * window.size, 40 * heads))
