@@ -17,7 +17,7 @@ from mcval.exact.sweep.layout import Layout
 from mcval.model import progress
 from mcval.model.components import Components, probabilities
 from mcval.model.errors import InputError
-from mcval.model.options import independent_only, positive
+from mcval.model.options import independent_only, own_arithmetic, positive
 from mcval.model.results import Interval, Result, from_log, intervals
 from mcval.model.system import System, SystemLike, as_system
 from mcval.sampling.windows import placed, window_sums
@@ -59,6 +59,7 @@ class Arrangement(Result):
 
 
 @independent_only
+@own_arithmetic
 def arrange(
     system: SystemLike, components: ArrayLike, *, max_seconds: float = SECONDS
 ) -> Arrangement:

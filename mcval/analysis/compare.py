@@ -10,7 +10,7 @@ import numpy as np
 from mcval.analysis.signature import working_states
 from mcval.exact import costs
 from mcval.exact.budget import GIGABYTES, SECONDS, Budget
-from mcval.model.options import independent_only
+from mcval.model.options import independent_only, own_arithmetic
 from mcval.model.results import Result
 from mcval.model.system import System, SystemLike, as_system
 
@@ -37,6 +37,7 @@ class Ordering(Result):
 
 
 @independent_only
+@own_arithmetic
 def compare(
     a: SystemLike, b: SystemLike, *, max_seconds: float = SECONDS, max_gigabytes: float = GIGABYTES
 ) -> Ordering:

@@ -21,7 +21,7 @@ from mcval.exact.sweep.propagation import advance, split
 from mcval.model import progress
 from mcval.model.components import Components, Probability
 from mcval.model.errors import TooLargeError
-from mcval.model.options import independent_only
+from mcval.model.options import independent_only, own_arithmetic
 from mcval.model.system import System, SystemLike, as_system
 
 _KEPT_BYTES = 2e8
@@ -30,6 +30,7 @@ _EXACT_SECONDS = 2.0
 
 
 @independent_only
+@own_arithmetic
 def importance(
     system: SystemLike,
     *,

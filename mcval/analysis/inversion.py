@@ -5,6 +5,7 @@ import itertools
 import math
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -46,11 +47,14 @@ class Inversion(Result):
     factor, factor_interval
         For a map, the same for the factor on its q's; otherwise None.
     certain : bool
-        Whether the interval is proved. If not, it was sampled, and covers with `confidence`.
+        Whether the interval is proved. If it was sampled instead, it covers with `confidence`.
+    approximate : bool
+        True if the interval is only aimed at: it rests on ``sequential``, or on a numerical
+        integral under a law.
     method : str
         What gave the best value. From ``box-product`` it is an approximation within the interval.
     confidence, seed
-        Those of the sampling, or None if the interval is certain.
+        Those of the sampling, or None if there was none.
     certain_interval : (float, float)
         The proved interval, however wide it is.
     reliability, failure : float
@@ -65,6 +69,7 @@ class Inversion(Result):
     factor: float | None
     factor_interval: Interval | None
     certain: bool
+    approximate: bool
     method: str
     confidence: float | None
     certain_interval: Interval = field(repr=False)
@@ -91,6 +96,7 @@ class Inversion(Result):
             f"{name}_high": high,
             "certain": self.certain,
             "method": self.method,
+            "approximate": self.approximate,
         }
 
 
@@ -116,13 +122,21 @@ class Question:
         self.shares = (
             np.ones((1,) * len(system.shape)) if weights is None else weights / weights.max()
         )
-        self.solvable = True
+        self.solvable, self.approximate = True, False
 
     def answer(self, reliability: float, failure: float) -> Inversion:
         if min(reliability, failure) < 1e-290:
             raise InputError("a target must lie between 0 and 1, and at least 1e-290 from each")
         search = self._certain_search(log_of(reliability, failure))
         x, span, method = search.x, search.enclosure, "sweep" if self.solvable else "bounds"
+        proved, self.approximate = span, bool(self.law and self.solvable)
+        if (
+            self.approximate
+        ):  # The integral's error is estimated, and only the bounds prove anything.
+            bounded = partial(self._bounded, seconds=self.seconds / 5)
+            proof = Crossing(bounded, search.log_target, x, search.slope)
+            proof.close_in(6)
+            proved = proof.enclosure
         if span[1] - span[0] > _APPROXIMATED_PAST and not self.law:
             with suppress(TooLargeError, NotApplicableError):
                 guess = Crossing(self._approximated, search.log_target, x, search.slope)
@@ -131,18 +145,19 @@ class Question:
         if span[1] - span[0] > _SAMPLED_PAST:
             with suppress(TooLargeError):
                 x, span, method = self._sampled_search(search, x, method)
-        certain, mapped = span == search.enclosure, self.largest is not None
+        sampled, mapped = span != search.enclosure, self.largest is not None
         return Inversion(
             q=None if mapped else self._rate(x),
             p=None if mapped else float(scipy.special.expit(-x)),
             q_interval=None if mapped else self._rates(span),
             factor=self._rate(x) if mapped else None,
             factor_interval=self._rates(span) if mapped else None,
-            certain=certain,
+            certain=not (sampled or self.approximate),
+            approximate=self.approximate,
             method=method,
-            confidence=None if certain else 1 - self.alpha,
-            certain_interval=self._rates(search.enclosure),
-            seed=None if certain else self.seed,
+            confidence=1 - self.alpha if sampled else None,
+            certain_interval=self._rates(proved),
+            seed=self.seed if sampled else None,
             reliability=reliability,
             failure=failure,
             system=self.system,
@@ -165,6 +180,8 @@ class Question:
         search = Crossing(self._known, log_target, start.x, max(start.slope, 0.1))
         search.approach(6)
         search.approach(40 * self.solvable)
+        if self.law and not self.solvable:  # Any integrals so far prove nothing.
+            search.tried.clear()
         search.close_in(6)
         if search.enclosure[1] == math.inf and self._known(MOST_X)[0] > log_target:
             raise InputError("R stays above the target, even when the largest q is next to 1")
@@ -183,7 +200,7 @@ class Question:
             }
             seed = (self.seed + next(runs)) % 2**128
             found = simulate(self.system, p=_scaled(self.shares, x), seed=seed, **options)
-            used.append(found.method)
+            used.append(found)
             return found.log_reliability_interval
 
         search = Crossing(sampled, known.log_target, x, known.slope)
@@ -195,7 +212,8 @@ class Question:
         )
         if low > high or high - low > 0.8 * (known.enclosure[1] - known.enclosure[0]):
             return x, known.enclosure, method
-        return max(min(search.x, high), low), (low, high), used[-1]
+        self.approximate |= any(run.approximate for run in used)
+        return max(min(search.x, high), low), (low, high), used[-1].method
 
     def _known(self, x: float) -> Interval:
         """A certain interval for log R: from the exact value while that is quick, or bounds."""

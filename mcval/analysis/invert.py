@@ -1,18 +1,49 @@
 """`invert`: the defect rate at which a system just meets a target."""
 
 from collections.abc import Iterable
+from typing import overload
 
 from mcval.analysis.inversion import Inversion, Question
 from mcval.dependence.law import Dependence, as_law
 from mcval.model import limits
 from mcval.model.components import Components, Probability, probabilities
 from mcval.model.errors import InputError
+from mcval.model.options import own_arithmetic
 from mcval.model.system import SystemLike, as_system
 from mcval.studies.tables import Table
 
 SECONDS = 15.0
 
 
+@overload
+def invert(
+    system: SystemLike,
+    *,
+    reliability: float | None = ...,
+    failure: float | None = ...,
+    q: Probability = ...,
+    dependence: Dependence = ...,
+    max_seconds: float = ...,
+    confidence: float = ...,
+    seed: int | None = ...,
+) -> Inversion: ...
+
+
+@overload
+def invert(
+    system: SystemLike,
+    *,
+    reliability: Iterable[float] | None = ...,
+    failure: Iterable[float] | None = ...,
+    q: Probability = ...,
+    dependence: Dependence = ...,
+    max_seconds: float = ...,
+    confidence: float = ...,
+    seed: int | None = ...,
+) -> Table: ...
+
+
+@own_arithmetic
 def invert(
     system: SystemLike,
     *,

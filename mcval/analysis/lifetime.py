@@ -14,12 +14,13 @@ from numpy.typing import ArrayLike
 from mcval.analysis.signature import SignatureEstimate
 from mcval.model.components import probabilities
 from mcval.model.errors import InputError, shown
-from mcval.model.options import independent_only
+from mcval.model.options import independent_only, own_arithmetic
 from mcval.model.results import Interval, Result
 from mcval.sampling.curve import given_rank, signatures
 from mcval.sampling.intervals import beta_quantile
 
 Signature = Sequence[Fraction | float] | SignatureEstimate
+_NEGLIGIBLE = 1e-9  # A normal law will do, if a negative life is this unlikely in a whole system.
 _LEVELS = (1e-12, 1e-6, 1e-3, 0.1, 0.5, 0.9, 1 - 1e-3, 1 - 1e-6, 1 - 1e-12)
 
 
@@ -69,6 +70,7 @@ def expected_failures(signature: Signature) -> Fraction | float:
 
 
 @independent_only
+@own_arithmetic
 def lifetime(
     signature: Signature, distribution: Any, *, times: ArrayLike | None = None
 ) -> Lifetime:
@@ -105,8 +107,9 @@ def lifetime(
         first, last = map(float, distribution.ppf([0, 1]))
     except TypeError as error:
         raise InputError(f"the distribution lacks parameters: {error}") from None
-    if not first >= 0:
+    if not (first >= 0 or cells * distribution.cdf(0) < _NEGLIGIBLE):
         raise InputError("the lifetime distribution needs valid parameters, and no negative times")
+    first = max(first, 0)
 
     def survival(time: float) -> np.ndarray:
         return weights @ given_rank(cells, ranks, distribution.sf(time), distribution.cdf(time))[0]
@@ -114,7 +117,7 @@ def lifetime(
     # A large system survives nearly as a step, so the integral is cut at its quantiles.
     typical = ranks[np.searchsorted(weights[0].cumsum(), _LEVELS).clip(max=len(ranks) - 1)]
     marks = distribution.ppf(beta_quantile(typical, cells - typical + 1, _LEVELS))
-    mean = first + _integral(survival, sorted({first, *marks, last}), marks[4])
+    mean = first + _integral(survival, sorted({first, *np.maximum(marks, first), last}), marks[4])
     grid = np.linspace(0, marks[6], 201) if times is None else _times(times)
     curve = np.array([survival(time) for time in grid]).reshape(len(grid), -1).T.clip(max=1)
     sampled = len(weights) > 1
@@ -129,13 +132,16 @@ def lifetime(
 
 def _integral(function: Any, cuts: list[float], median: float) -> np.ndarray:
     total, error = 0.0, 0.0
+    if cuts[-1] == math.inf:  # A heavy tail is followed, in the logarithm, as far as floats go.
+        with np.errstate(all="ignore"):
+            far = [min(time, 1e300) for time in cuts[-2] * 2.0 ** (2 ** np.arange(12))]
+            cuts, error = sorted({*cuts[:-1], *far}), 1e3 * far[-1] * np.max(function(far[-1]))
     for start, stop in itertools.pairwise(cuts):
-        scale = start if stop == math.inf else 1.0
+        wide = 0 < 2 * start <= stop
         with np.errstate(all="ignore"):
             part, doubt = scipy.integrate.quad_vec(
-                lambda x, scale=scale: function(x * scale) * scale,
-                start / scale,
-                stop / scale,
+                (lambda x: function(math.exp(x)) * math.exp(x)) if wide else function,
+                *(np.log([start, stop]) if wide else (start, stop)),
                 epsabs=1e-11 * median,
                 epsrel=1e-10,
                 limit=60,

@@ -17,7 +17,7 @@ from mcval.exact.sweep.layout import Layout
 from mcval.model import limits
 from mcval.model.components import Components, Probability
 from mcval.model.errors import TooLargeError
-from mcval.model.options import independent_only, one_of, whole
+from mcval.model.options import independent_only, one_of, own_arithmetic, whole
 from mcval.model.repeats import distinct_starts
 from mcval.model.results import Interval, Result
 from mcval.model.system import System, SystemLike, as_system, cap_of, without_cap
@@ -96,6 +96,7 @@ class OccurrencesEstimate(Occurrences):
 
 
 @independent_only
+@own_arithmetic
 def occurrences(
     system: SystemLike,
     *,
@@ -159,6 +160,7 @@ def occurrences(
 
 
 @independent_only
+@own_arithmetic
 def estimate_occurrences(
     system: SystemLike,
     *,

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcval.model import limits, progress
 from mcval.model.components import Components, Probability
-from mcval.model.options import independent_only, positive, whole
+from mcval.model.options import independent_only, own_arithmetic, positive, whole
 from mcval.model.results import Result
 from mcval.model.system import System, SystemLike, as_system
 from mcval.sampling.devices import on_device
@@ -46,6 +46,7 @@ class ImportanceEstimate(Result):
 
 
 @independent_only
+@own_arithmetic
 def estimate_importance(
     system: SystemLike,
     *,

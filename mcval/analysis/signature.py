@@ -10,7 +10,7 @@ import numpy as np
 from mcval.exact.budget import GIGABYTES, SECONDS, OverBudgetError
 from mcval.exact.solve import polynomial
 from mcval.model.errors import InputError, TooLargeError
-from mcval.model.options import independent_only
+from mcval.model.options import independent_only, own_arithmetic
 from mcval.model.results import Interval, Result
 from mcval.model.system import System, SystemLike, as_system
 from mcval.sampling.curve import Curve, signatures
@@ -51,6 +51,7 @@ class SignatureEstimate(Result):
 
 
 @independent_only
+@own_arithmetic
 def signature(
     system: SystemLike, *, max_seconds: float = SECONDS, max_gigabytes: float = GIGABYTES
 ) -> list[Fraction]:
@@ -94,6 +95,7 @@ def working_states(system: System, max_seconds: float, max_gigabytes: float) -> 
 
 
 @independent_only
+@own_arithmetic
 def estimate_signature(
     system: SystemLike,
     *,

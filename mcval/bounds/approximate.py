@@ -1,17 +1,21 @@
 """`approximate`: a value for R that is no bound, with an indication of its error."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 
 from mcval.bounds.approximations.table import APPROXIMATIONS
+from mcval.bounds.bound import independent_bounds
 from mcval.bounds.problem import Problem
 from mcval.exact.budget import Budget, OverBudgetError
 from mcval.model.components import Components, Probability
-from mcval.model.errors import TooLargeError
-from mcval.model.options import independent_only, one_of, whole
-from mcval.model.results import Value, from_log
-from mcval.model.system import SystemLike, as_system
+from mcval.model.digits import spans
+from mcval.model.errors import TooLargeError, outside_mcval
+from mcval.model.options import independent_only, one_of, own_arithmetic, positive, whole
+from mcval.model.results import Interval, Value, from_log
+from mcval.model.system import System, SystemLike, as_system
 
 SECONDS = 3.0
+_ROUNDING, _BOUNDING_SHARE = 1e-9, 0.2
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -26,6 +30,8 @@ class Approximation(Value):
         grew, and is only an indication.
     parameters : dict
         The `k` that was used, if any.
+    warning : str or None
+        Set if the value lies outside certain bounds, or if its `error` leaves it no digit.
     approximate : bool
         Always true, so that the value is labelled wherever it goes.
     """
@@ -34,10 +40,31 @@ class Approximation(Value):
     failure: float
     error: float | None
     parameters: dict[str, int]
+    warning: str | None = None
     approximate: bool = True
 
 
+def judged(value: Approximation, certain: Interval) -> Approximation:
+    """The value with its warning, given a certain interval for log R."""
+    log, causes = value.log_reliability, []
+    if not certain[0] * (1 + _ROUNDING) <= log <= certain[1] * (1 - _ROUNDING):
+        works, fails = spans(certain, 6)
+        span = f"F from {fails}" if certain[0] > -1e-3 else f"R from {works}"
+        causes.append(f"lies outside the certain bounds, which put {span}")
+    if _says_nothing(value):
+        size = "is unknown" if value.error is None else f"may be {value.error:.2g}"
+        causes.append(f"is of no proved use here, as its error in R {size}")
+    return replace(value, warning=f"{value.method} {', and '.join(causes)}" if causes else None)
+
+
+def _says_nothing(value: Approximation) -> bool:
+    return value.error is None or (
+        value.error > 0 and value.error >= min(value.reliability, value.failure)
+    )
+
+
 @independent_only
+@own_arithmetic
 def approximate(
     system: SystemLike,
     *,
@@ -83,10 +110,26 @@ def approximate(
     >>> round(approximate(system, q=0.1, method="box-product").reliability, 10)
     0.3829636911
     """
-    system = as_system(system)
-    components, method = Components.of(system, p, q), one_of(method, "method", APPROXIMATIONS)
-    given = {} if k is None else {"k": whole(k, "k")}
-    problem = Problem(system, components, Budget.of(max_seconds), given)
+    system, method = as_system(system), one_of(method, "method", APPROXIMATIONS)
+    components, seconds = Components.of(system, p, q), positive(max_seconds, "max_seconds")
+    value = approximated(
+        system, components, method, {} if k is None else {"k": whole(k, "k")}, seconds
+    )
+    quick = ["esary-proschan", "fu-koutras", "janson", "leaders", "boxes"]
+    bounds = independent_bounds(system, components, quick, _BOUNDING_SHARE * seconds, {})[0]
+    value = judged(value, bounds.log_reliability_interval)
+    if _says_nothing(value):
+        message = (
+            f"{value.warning}; `simulate` gives an interval that covers, and `bound` a certain one"
+        )
+        warnings.warn(message, stacklevel=outside_mcval())
+    return value
+
+
+def approximated(
+    system: System, components: Components, method: str, given: dict[str, int], seconds: float
+) -> Approximation:
+    problem = Problem(system, components, Budget(seconds), given)
     try:
         log, error, used = APPROXIMATIONS[method](problem) if system.windows else (0.0, 0.0, {})
     except OverBudgetError as over:
@@ -101,3 +144,7 @@ def approximate(
         **from_log(log),
         **components.scalars(),
     )
+
+
+def is_doubted(value: object) -> bool:
+    return isinstance(value, Approximation) and value.warning is not None

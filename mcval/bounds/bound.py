@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from mcval.bounds.caps import FEWEST_CELLS, Cap
 from mcval.bounds.families.table import FAMILIES
 from mcval.bounds.problem import Problem, Side
@@ -97,20 +95,6 @@ def independent_bounds(
 def quick_interval(system: System, components: Components, *names: str) -> Interval:
     """An interval for log R from a few families that cost next to nothing."""
     return independent_bounds(system, components, list(names), 1, {})[0].log_reliability_interval
-
-
-def foregone(system: System, components: Components) -> float | None:
-    """log R if R is exactly 0 or 1, as components that are sure to work or fail can make it."""
-    if not system.windows:
-        return 0.0
-    if components.p.all() and components.q.all():
-        return None
-
-    def fails(state: np.ndarray) -> bool:
-        fixed = Components.of(system, None, state.astype(float))
-        return quick_interval(system, fixed, "esary-proschan")[0] < -1
-
-    return -math.inf if fails(components.p == 0) else None if fails(components.q > 0) else 0.0
 
 
 def bound_set(

@@ -1,15 +1,15 @@
 """The commands of the analysis: polynomial, signature, importance, compare and arrange."""
 
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
-import scipy
 from typer import Argument, Option
 
 from mcval import plots
 from mcval.analysis import arrange as arranging
 from mcval.analysis.compare import compare
+from mcval.analysis.distributions import described, parse_distribution
 from mcval.analysis.importance import importance
 from mcval.analysis.lifetime import Signature, expected_failures, lifetime
 from mcval.analysis.pivotal import estimate_importance
@@ -17,9 +17,9 @@ from mcval.analysis.signature import estimate_signature, signature
 from mcval.cli import options as o
 from mcval.cli.output import Output, Plotted, print_json
 from mcval.exact.solve import polynomial
-from mcval.files.maps import read_map
+from mcval.files.maps import values_in
 from mcval.model.digits import outward
-from mcval.model.errors import InputError, shown
+from mcval.model.errors import InputError
 from mcval.model.notation import is_numeric, parse_probabilities
 from mcval.model.results import plain
 from mcval.plots.figures import comparison_figure, signature_figure, single_figure
@@ -54,22 +54,6 @@ def _polynomial(lattice: o.Lattice, budget: o.ExactBudget, out: Output, _: o.Ind
         out.table(str(system), ("failed", "working states"), rows)
 
 
-def _distribution(text: str) -> Any:
-    name, *parts = text.replace(":", ",").split(",")
-    family = getattr(scipy.stats, name.strip(), None)
-    try:
-        if isinstance(family, scipy.stats.rv_continuous):
-            pairs = [part.rpartition("=") for part in parts]
-            named = {key.strip(): float(value) for key, _, value in pairs if key}
-            return family(*(float(value) for key, _, value in pairs if not key), **named)
-    except (TypeError, ValueError):
-        pass
-    raise InputError(
-        f"cannot read the lifetime {shown(text)}; name a continuous distribution of scipy.stats "
-        "with its parameters, as in expon or weibull_min:1.5,scale=1000"
-    )
-
-
 def _signature(
     lattice: o.Lattice,
     estimating: o.Estimating,
@@ -81,7 +65,7 @@ def _signature(
     ] = None,
 ) -> None:
     """Give the signature, and the lifetime that follows from it."""
-    system, distribution = lattice.system(), ageing and _distribution(ageing)
+    system, distribution = lattice.system(), ageing and parse_distribution(ageing)
     shares: Signature
     if estimating.wanted:
         shares = found = estimate_signature(system, **estimating.arguments)
@@ -98,6 +82,7 @@ def _signature(
         if not out.format and max(len(row[2]) for row in rows) > _LONGEST_FRACTION:
             title, rows = f"{title}; --json gives the exact fractions", [(*r[:2], "") for r in rows]
     life = record["lifetime"] = lifetime(shares, distribution) if ageing else None
+    record["distribution"] = described(distribution) if ageing else None
     if out.as_json:
         print_json(record)
     else:
@@ -106,6 +91,7 @@ def _signature(
         if life:
             span = life.mean_time_to_failure_interval
             interval = f" ({outward(span, 6)})" if span else ""
+            out.say(f"A component's life: {described(distribution)}")
             out.say(f"Mean time to failure: {life.mean_time_to_failure:.8g}{interval}")
     out.draw(lambda: signature_figure(shares, life, str(system)))
 
@@ -184,6 +170,7 @@ def _arrange(
     out: Plotted,
     _: o.Independent,
     sheet: o.Sheet = None,
+    unit: o.MapUnit = None,
     max_seconds: Annotated[
         float, Option(help="Return the best found after this.")
     ] = arranging.SECONDS,
@@ -195,7 +182,7 @@ def _arrange(
         if all(map(is_numeric, parts)):
             given += [float(value) for part in parts for value in parse_probabilities(part)]
         else:
-            given += read_map(text, sheet=sheet).ravel().tolist()
+            given += values_in(text, "p", sheet=sheet, unit=unit).ravel().tolist()
     best = arranging.arrange(system, given, max_seconds=max_seconds)
     title = (
         f"{system}: {'a proved optimum' if best.optimal else 'the best found, not proved optimal'}"

@@ -7,6 +7,7 @@ from typer import Argument, Exit, Option
 
 from mcval.cli import options as o
 from mcval.cli.output import Json, Output, print_json, say
+from mcval.cli.reports import at
 from mcval.model.digits import number, outward
 from mcval.model.errors import InputError
 from mcval.validation.audit import SECONDS, AuditRow, audit, example_table
@@ -104,6 +105,7 @@ def _audit(
     topology: Annotated[
         str | None, Option(help="For the rows that name none; linear by default.")
     ] = None,
+    pattern: Annotated[str | None, Option(help="For a table that names none.")] = None,
     sheet: o.Sheet = None,
     max_seconds: Annotated[float, Option(help="The most foreseen work for one row.")] = SECONDS,
     false_alarm_rate: o.FalseAlarm = FALSE_ALARM_RATE,
@@ -117,6 +119,7 @@ def _audit(
         path or example_table(),
         tolerance=tolerance,
         topology=topology,
+        pattern=pattern,
         sheet=sheet,
         max_seconds=max_seconds,
         false_alarm_rate=false_alarm_rate,
@@ -134,20 +137,23 @@ def _audit(
 
 
 def _audited(out: Output, title: str, rows: list[AuditRow]) -> None:
-    columns = ["row", "system", "claimed", "right value", "tolerance", "verdict"]
+    others = list(dict.fromkeys(name for row in rows for name in row.other_columns))
+    columns = ["row", "system", "p", "claimed", "right value", "tolerance", "verdict"]
     cells = [
         [
-            *(row.row, row.system, row.written),
+            *(row.row, row.system, at(row, "p"), row.written),
             outward(row.interval, 10) if row.value is None else number(row.value, 10),
             *(number(row.tolerance, 2), row.verdict),
+            *(row.other_columns.get(name) for name in others),
         ]
         for row in rows
     ]
     if out.format:
-        explained = ([*line, row.explanation] for line, row in zip(cells, rows))
-        out.table(title, [*columns, "explanation"], explained)
+        cut = len(columns)
+        explained = ([*line[:cut], row.explanation, *line[cut:]] for line, row in zip(cells, rows))
+        out.table(title, [*columns, "explanation", *others], explained)
     elif rows:
-        out.table(title, columns, cells)
+        out.table(title, [*columns, *others], cells)
         for reason in dict.fromkeys(row.explanation for row in rows if row.explanation):
             numbers = dict.fromkeys(str(row.row) for row in rows if row.explanation == reason)
             out.say(f"Row{'s' * (len(numbers) > 1)} {', '.join(numbers)}: {reason}")

@@ -35,6 +35,10 @@ Confidence = Annotated[float, Option(help="How often the intervals cover.")]
 Seconds = Annotated[float, Option(help="The most time that the work may be foreseen to take.")]
 FalseAlarm = Annotated[float, Option(help="The chance of a false alarm in the whole call.")]
 Dependence = Annotated[str | None, Option(metavar="LAW", help=LAWS)]
+MapUnit = Annotated[
+    str | None,
+    Option("--unit", help="The unit of a map: %, per mille, ppm, ppb, 1e-4 and so on, or 1."),
+]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="Which sheet of a workbook to read.")]
 
 
@@ -65,10 +69,11 @@ class MapReading:
         bool, Option("--absent", help="An empty or NaN cell of a map holds no component.")
     ] = False
     sheet: Sheet = None
+    unit: MapUnit = None
 
     def read(self, file: str, system: System, name: str, rational: bool = False) -> Components:
         how: dict[str, Any] = {"tile": self.tile, "absent": self.absent, "sheet": self.sheet}
-        return components_in(file, system, name, rational=rational, **how)
+        return components_in(file, system, name, unit=self.unit, rational=rational, **how)
 
 
 @dataclass

@@ -67,6 +67,8 @@ def _inversions(out: Output, results: list[Inversion], target: str) -> None:
         value, (low, high) = getattr(each, name), getattr(each, f"{name}_interval")
         digits = int(np.clip(2 - np.log10(max(high - low, 1e-320) / high), 4, 10))
         kind = "certain" if each.confidence is None else f"{100 * each.confidence:.10g}% confidence"
+        if each.approximate:
+            kind = f"approximate, aiming at {kind}" if each.confidence else "approximate"
         aim = number(each.reliability if target == "R" else each.failure, 15)
         rows.append((aim, number(value, digits), outward((low, high), digits), kind, each.method))
     out.table(subject(results[0]), (target, name, "interval", "which is", "from"), rows)
@@ -74,9 +76,11 @@ def _inversions(out: Output, results: list[Inversion], target: str) -> None:
         out.say(f"Where {name} is from box-product it is an approximation, within the interval.")
     for each, row in zip(results, rows):
         if not each.certain:
+            source = f"sampling, with seed {each.seed}" if each.confidence else "an integral"
             out.say(
-                f"At {target} = {row[0]} the bounds give only {outward(each.certain_interval, 3)}, "
-                f"so the interval is from sampling, with seed {each.seed}."
+                f"At {target} = {row[0]} the bounds prove only "
+                f"{outward(each.certain_interval, 5)}, "
+                f"and the narrower interval is from {source}."
             )
 
 

@@ -59,6 +59,8 @@ def approximations(out: Output, results: Sequence[Approximation], name: str) -> 
     ]
     title = f"{results[0].system}: {results[0].method}, an approximation and not a bound"
     out.table(title, (name, "R", "F", "error indication", ""), rows)
+    for each in (each for each in results if each.warning):
+        out.say(f"At {name} = {at(each, name)}, {each.warning}.")
 
 
 def estimates(out: Output, results: Sequence[Estimate], name: str) -> None:

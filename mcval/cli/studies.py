@@ -11,6 +11,7 @@ from mcval.cli import options as o
 from mcval.cli.output import Json, Output, print_json, say
 from mcval.dependence.law import as_law
 from mcval.files.paths import as_path, figure_path
+from mcval.model.digits import DOUBTED
 from mcval.model.errors import InputError
 from mcval.model.options import one_of
 from mcval.plots.figures import results_figure, study_figure
@@ -70,6 +71,8 @@ def _table(
         out.results(found, digits)
     else:
         _for_the_terminal(out, found, digits)
+    for warning in dict.fromkeys(row["warning"] for row in found.rows if row["warning"]):
+        out.say(f"{DOUBTED.strip()} {warning}.")
     for subject, reason in found.skipped.items():
         out.say(f"No value from {subject}: {reason}")
 

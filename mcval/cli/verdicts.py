@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
+from mcval.bounds.approximate import is_doubted
 from mcval.cli.output import Output
 from mcval.cli.reports import at, pair, seeds, subject
-from mcval.model.digits import spans
+from mcval.model.digits import DOUBTED, spans
 from mcval.model.results import Value
 from mcval.sampling.estimate import Estimate
 from mcval.validation.validate import Validation
@@ -50,7 +51,7 @@ def _answer(result: Validation, side: int) -> tuple[object, ...]:
     return (
         shown,
         source,
-        "all" if result.exact else certain,
+        "all" if result.exact and not result.dependence else certain,
         f"{result.digits:.1f}",
         verdict_of(result),
     )
@@ -78,7 +79,7 @@ _EVIDENCE = (
 
 def _evidence(result: Validation, side: int) -> tuple[object, ...]:
     def shown(value: Value | None) -> str | None:
-        return pair(value, 6)[side] if value else None
+        return pair(value, 6)[side] + DOUBTED * is_doubted(value) if value else None
 
     def method(estimate: Estimate | None) -> str | None:
         return estimate.method + "~" * estimate.approximate if estimate else None
@@ -103,6 +104,11 @@ def conclusion(out: Output, results: Sequence[Validation], name: str) -> None:
     estimates = [e for each in results for e in (each.estimate, each.second_estimate) if e]
     if any(each.approximate for each in estimates):
         out.say("~ marks an estimate whose interval, and so its false-alarm rate, is approximate.")
+    if any(is_doubted(value) for each in results for value in (each.limit, each.approximation)):
+        out.say(
+            f"{DOUBTED.strip()} marks an approximation that lies outside the certain bounds, or "
+            "whose own error leaves it no digit."
+        )
     for each, side in zip(results, _sides(results)):
         for test in (test for test in each.comparisons if not test.consistent):
             ours, theirs = (

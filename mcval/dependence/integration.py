@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from mcval.bounds.bound import foregone, quick_interval
+from mcval.bounds.bound import quick_interval
 from mcval.dependence.law import Law
 from mcval.exact.budget import Budget
 from mcval.exact.solve import solve_batch
@@ -20,6 +20,7 @@ from mcval.model.components import Components
 from mcval.model.errors import TooLargeError
 from mcval.model.results import log_of_failure
 from mcval.model.system import System
+from mcval.sampling.certainty import certain_outcome
 
 LogReliabilities = Callable[[np.ndarray], np.ndarray]
 """Gives log R at each of some values of t."""
@@ -39,7 +40,13 @@ def _weights(points: np.ndarray) -> np.ndarray:
     return np.linalg.solve(np.polynomial.chebyshev.chebvander(points, len(points) - 1).T, integrals)
 
 
-_FINE, _COARSE = _weights(_POINTS), _weights(_POINTS[::2])
+_WEIGHTS = _weights(_POINTS)
+_LAST_TERMS = np.linalg.inv(np.polynomial.chebyshev.chebvander(_POINTS, 16))[-4:]
+"""Turns values at the points into the last four terms of the Chebyshev series through them.
+
+Their sizes measure the error. The difference between two rules would not do: it is one signed sum
+of such terms, and passes through 0 as q varies. Four terms do not vanish together.
+"""
 
 
 class Panel(NamedTuple):
@@ -56,7 +63,7 @@ class Panel(NamedTuple):
 def log_reliability(
     system: System, components: Components, law: Law, method: str, budget: Budget
 ) -> float:
-    if (log := foregone(system, components)) is not None:
+    if (log := certain_outcome(system, components)) is not None:
         return log
     return integrated(law, exact_values(system, components, law, method, budget))
 
@@ -142,8 +149,7 @@ def _panels(law: Law, logs: LogReliabilities, spans: list[tuple[float, float]]) 
     works = logs(points.ravel()).reshape(points.shape)
     values = np.array([works, log_of_failure(works)])
     terms = values + law.log_density(points) + np.log(half)
-    fine = scipy.special.logsumexp(terms, axis=-1, b=_FINE)
-    coarse = scipy.special.logsumexp(terms[..., ::2], axis=-1, b=_COARSE)
+    fine = scipy.special.logsumexp(terms, axis=-1, b=_WEIGHTS)
     # R and F are monotone, which bounds the integral. A peak between two points shows as a bound
     # far above the rule's value.
     ceilings = np.maximum(values[..., 1:], values[..., :-1]) + np.log(np.diff(points))
@@ -152,7 +158,8 @@ def _panels(law: Law, logs: LogReliabilities, spans: list[tuple[float, float]]) 
     )
     with np.errstate(divide="ignore", invalid="ignore"):
         # A logarithm of -1e7 or less cannot hold nine digits of its number.
-        change = np.abs(np.expm1(np.minimum(coarse - fine, 1))) + 1e-14 * fine
+        change = 2 * np.abs(np.exp(terms - fine[..., None]) @ _LAST_TERMS.T).sum(axis=-1)
+        change += 1e-14 * fine
         error = np.where(ceiling > fine + 2, ceiling, fine + np.log(np.fmax(change, 0)))
     return [
         Panel(*span, values[:, i, 0], values[:, i, -1], fine[:, i], error[:, i])

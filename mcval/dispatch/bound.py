@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from mcval.bounds.bound import SECONDS, BoundSet, as_bound, bound_set, foregone, independent_bounds
+from mcval.bounds.bound import SECONDS, BoundSet, as_bound, bound_set, independent_bounds
 from mcval.bounds.families.table import FAMILIES
 from mcval.bounds.logs import LogInterval
 from mcval.bounds.problem import both_sides
@@ -11,8 +11,9 @@ from mcval.dependence import conditioning
 from mcval.dependence.law import Dependence, Law, as_law
 from mcval.model.components import Components, Probability
 from mcval.model.errors import InputError
-from mcval.model.options import one_of, positive, whole
+from mcval.model.options import one_of, own_arithmetic, positive, whole
 from mcval.model.system import System, SystemLike, as_system
+from mcval.sampling.certainty import certain_outcome
 
 _UNPROVED = (
     "not applicable: it is proved for independent components, so it is used only given the "
@@ -20,6 +21,7 @@ _UNPROVED = (
 )
 
 
+@own_arithmetic
 def bound(
     system: SystemLike,
     *,
@@ -107,7 +109,7 @@ def _chosen(methods: str | Iterable[str] | None) -> list[str] | None:
 def _under(
     law: Law, system: System, components: Components, names: list[str] | None, seconds: float
 ) -> BoundSet:
-    if (log := foregone(system, components)) is None:
+    if (log := certain_outcome(system, components)) is None:
         sides = conditioning.bounds(system, components, law, names, seconds)
     else:
         sides = both_sides(LogInterval(log, log))

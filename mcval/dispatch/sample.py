@@ -6,7 +6,7 @@ from mcval.dependence.estimators.table import estimator
 from mcval.dependence.law import Dependence, as_law
 from mcval.model.components import Components, Probability
 from mcval.model.errors import TooLargeError
-from mcval.model.options import whole
+from mcval.model.options import own_arithmetic, whole
 from mcval.model.system import SystemLike, as_system
 from mcval.sampling.devices import on_device
 from mcval.sampling.states import checked_seed
@@ -14,6 +14,7 @@ from mcval.sampling.states import checked_seed
 _MOST_BYTES = 2**31
 
 
+@own_arithmetic
 def sample(
     system: SystemLike,
     *,

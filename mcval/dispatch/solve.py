@@ -8,10 +8,12 @@ from mcval.exact.budget import GIGABYTES, SECONDS, Budget
 from mcval.exact.solve import engine_named, solve_batch
 from mcval.model.components import Components, Probability
 from mcval.model.errors import InputError
+from mcval.model.options import own_arithmetic
 from mcval.model.results import Value, from_log
 from mcval.model.system import System, SystemLike, as_system
 
 
+@own_arithmetic
 def solve(
     system: SystemLike,
     *,

@@ -3,7 +3,7 @@
 import itertools
 import re
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcval.files.grids import Line, place
+from mcval.files.headings import RateError, quantity_in, unit_in
 from mcval.files.text import tidied
-from mcval.files.units import Unit, split_unit, unit_in, value_of
+from mcval.files.units import Unit, split_unit, value_of
 from mcval.model.errors import InputError, shown
 
 _BLANK = re.compile(r"|[-+]?nan|#?n/?a", re.I)
@@ -21,6 +22,10 @@ _MISTYPED = re.compile(
     r"|\W{0,2}([oil]|[a-z](?=0))?[0-9o]*[.,]+[0-9oil]*[0-9]\S*( .*)?|[0-9][.,]\S*|[0-9oil]+e-\S*",
     re.I,
 )
+
+
+Texts = list[tuple[int, str]]
+"""Pieces of text, each with the number of its row."""
 
 
 class Candidate(NamedTuple):
@@ -56,29 +61,66 @@ def counts(cells: list[str], fewest: int = 2, either_way: bool = False) -> bool:
 
 @dataclass(frozen=True)
 class Converter:
-    """Turns cells into probabilities. `absent` is the value of a blank, if blanks are allowed."""
+    """Turns cells into probabilities. `absent` is the value of a blank, if blanks are allowed.
+
+    `name` is `p` or `q` if the map was given as one of them. `stated` is a unit that the user gave,
+    and `unit` the one in force. `marks` are the decimal marks that the file clearly uses.
+    """
 
     path: Path
     rational: bool
     absent: float | None
+    name: str | None = None
+    stated: Unit | None = None
     unit: Unit | None = None
+    marks: str = ""
     blanks: list[int] = field(default_factory=list, init=False)
 
-    def under(self, texts: list[tuple[int, str]]) -> "Converter":
-        """A converter with the unit that any of these titles or labels gives, each with its row."""
+    def under(self, titles: Texts, labels: Texts) -> "Converter":
+        """A converter with the unit that any of these titles or labels gives."""
         units = {}
-        for number, text in texts:
-            try:
-                units[unit_in(text)] = number
-            except InputError as error:
-                raise InputError(f"{self.path}, row {number}: {error}") from None
-        named = [unit for unit in units if unit]
+        for texts, are_titles in ((titles, True), (labels, False)):
+            for number, text in texts:
+                units[self.unit_in(number, text, are_titles)] = number
+        named = [unit for unit in dict.fromkeys([self.stated, *units]) if unit]
         if len(named) > 1:
             raise InputError(
                 f"{self.path}, row {units[named[1]]}: both {named[0].name} and {named[1].name} are "
                 "named; give all the values in one unit"
             )
-        return Converter(self.path, self.rational, self.absent, named[0] if named else None)
+        return replace(self, unit=named[0] if named else None)
+
+    def unit_in(self, number: int, text: str, title: bool = False) -> Unit | None:
+        """The unit of a heading in that row. A stated unit settles one that is not understood."""
+        try:
+            return unit_in(text, title)
+        except RateError as error:
+            raise InputError(f"{self.path}, row {number}: {error}") from None
+        except InputError as error:
+            if self.stated:
+                return None
+            way_out = "or settle it with --unit (1 for plain probabilities)"
+            raise InputError(f"{self.path}, row {number}: {error}, {way_out}") from None
+
+    def check_name(self, number: int, column: str) -> None:
+        """A column's name must agree with the option that the file was given to."""
+        if self.name and (said := quantity_in(column)) not in (None, self.name):
+            meaning = "fails" if said == "q" else "works"
+            raise InputError(
+                f"{self.path}, row {number}: the column {shown(column)} says {said}, the chance "
+                f"that a component {meaning}, but the file was given as {self.name}; give it as "
+                f"--{said}, or rename the column"
+            )
+
+    def _check_for_thousands(self, cell: str, value: Fraction) -> None:
+        """In ppm, 1,200 may be a thousand times what a decimal comma makes of it."""
+        found = re.match(r"[1-9][0-9]{0,2}([.,])[0-9]{3}(?![0-9eEdD])", tidied(cell))
+        if found and 1000 * value <= 1 and found[1] != (self.marks or "."):
+            mark = "comma" if found[1] == "," else "point"
+            raise InputError(
+                f"the {mark} in {shown(cell)} may set thousands apart, or begin the decimals; "
+                "write it with no separator for thousands, or with a fourth decimal"
+            )
 
     def notes(self) -> list[str]:
         notes = [f"taking the values as {self.unit.name}"] if self.unit else []
@@ -116,10 +158,23 @@ class Converter:
                 f"{shown(cell)} looks like a bin code, and codes are not probabilities"
             )
         value = value_of(cell, self.unit)
+        self._check_for_thousands(cell, value)
         if not 0 <= value <= 1:
-            hint = "; if it is a percentage, add a % sign" * (1 < value <= 100 and not self.unit)
+            hint = "; if it is a percentage, add a % sign, or give --unit"
+            hint *= 1 < value <= 100 and not self.unit
             raise InputError(f"{shown(cell)} does not lie between 0 and 1{hint}")
         return value
 
     def array(self, values: Any) -> np.ndarray:
         return np.array(values, object if self.rational else float)
+
+
+def decimal_marks(lines: list[Line], separator: str) -> str:
+    """The marks in numbers that cannot be grouped in thousands, such as 0,5 or 12.25.
+
+    With no such number, semicolons leave it open, and anything else suggests a point.
+    """
+    text = " ".join(" ".join(line.cells) for line in lines[:10_000])
+    sure = r"(?<![0-9.,])(?:0{0}[0-9]+|[0-9]{{4,}}{0}[0-9]|[0-9]+{0}(?:[0-9]{{1,2}}\b|[0-9]{{4}}))"
+    marks = "".join(mark for mark in ".," if re.search(sure.format(re.escape(mark)), text))
+    return marks or (".," if separator == "semicolons" else ".")

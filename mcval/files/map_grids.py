@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from mcval.files.cells import Candidate, Converter, counts, is_blank, is_word, whole_numbers
 from mcval.files.grids import Line, place
+from mcval.files.headings import quantity_in
 from mcval.files.text import numeral
-from mcval.files.units import unit_in
+from mcval.files.units import split_unit
 from mcval.model import limits
 from mcval.model.errors import InputError, shown
 
@@ -46,6 +48,12 @@ def _is_heading(line: Line) -> bool:
     cells = [cell for cell in line.cells[:200] if cell]
     if re.fullmatch(r"1\.0+e[+-][0-9]+ ?\*", " ".join(cells)):  # MATLAB's common factor.
         return True
+    if re.fullmatch(r"[A-Za-z][\w.]* ?=", " ".join(cells)):  # MATLAB's name for what follows.
+        return True
+    if re.search("[0-9][.,eE]", cells[0]) and split_unit(
+        cells[0]
+    ):  # A value, with a note after it.
+        return False
     words = sum(map(is_word, cells))
     # A title may end in a year or a serial number.
     numbered = len(cells) == 2 and cells[-1].isdigit() and cells[-1] not in ("0", "1")
@@ -86,16 +94,20 @@ def layouts(page: Page) -> Iterator[Layout]:
 def grids(page: Page, layout: Layout, plain: Converter) -> list[Candidate]:
     """The map; and where blanks hold no component, also the map with its empty margins."""
     rows, margin, labelled, header = layout
+    rows, noted = _without_notes(rows, header, margin + labelled)
     first, width = margin + labelled, len(rows[0].cells)
     if plain.absent is not None:
         width = max(len(line.cells) for line in rows)
     limits.within(len(rows) * (width - first), limits.MAP_CELLS, f"values in {plain.path}")
+    if header and (width == 1 or len(header.cells) >= width):
+        _check_names(header._replace(cells=header.cells[first:width]), plain)
     header = header if header and len(header.cells) >= max(width, 2) else None
+    labels = header and header._replace(cells=header.cells[:width] if noted else header.cells)
     _check_headings(page, width, plain)
-    _check_for_totals(layout, header, plain)
-    converter = plain.under(page.texts(header) + _label_texts(layout, header, plain))
+    _check_for_totals(layout, labels, plain)
+    converter = plain.under(page.texts(header), _label_texts(layout, labels, plain))
     inside = [line for line in page.blanks if rows[0].number < line.number < rows[-1].number]
-    notes = _dropped(page, layout, header)
+    notes = _dropped(page, layout, header) + ["leaving off the notes at the right"] * noted
     if plain.absent is None:
         for line in (line for line in rows if len(line.cells) != width):
             raise InputError(
@@ -108,16 +120,40 @@ def grids(page: Page, layout: Layout, plain: Converter) -> list[Candidate]:
         return [Candidate(array, notes + converter.notes())]
     start = max((line.number for line in (*page.headings, header) if line), default=0)
     outer = [line for line in page.blanks if line.number > start and not labelled]
-    widest = max(len(header.cells) if header else 0, *(line.width for line in rows))
+    widest = max(len(labels.cells) if labels else 0, *(line.width for line in rows))
     found = []
     for blanks, columns in (
         (outer or inside, (first * labelled, widest)),
         (inside, (first, width)),
     ):
-        fresh = Converter(plain.path, plain.rational, plain.absent, converter.unit)
+        fresh = replace(converter)
         array = fresh.array([fresh.row(line, *columns) for line in sorted(rows + blanks)])
         found.append(Candidate(array, notes + fresh.notes()))
     return found
+
+
+def _without_notes(rows: list[Line], header: Line | None, first: int) -> tuple[list[Line], bool]:
+    """The rows without any words to the right of their last column of numbers."""
+    if not any(is_word(line.cells[-1]) for line in rows):
+        return rows, False
+    ends = [
+        next((i for i, cell in enumerate(line.cells) if i > first and is_word(cell)), None)
+        for line in rows
+    ]
+    width = min((end for end in ends if end), default=0)
+    beyond = [cell for line in rows for cell in line.cells[width:] if cell]
+    # A short word with a digit may be a mistyped number, and so may the last of a lone row.
+    doubtful = any(not is_word(cell) or re.fullmatch(r"\W*\w?[0-9]\S*", cell) for cell in beyond)
+    if not width or doubtful or (len(rows) == 1 and not header):
+        return rows, False
+    return [line._replace(cells=line.cells[:width], width=width) for line in rows], True
+
+
+def _check_names(header: Line, plain: Converter) -> None:
+    """Labels that all name one quantity say what the values are. A title may say anything."""
+    named = {quantity_in(cell) for cell in header.cells}
+    if len(named) == 1 and len(re.sub(r"[(\[].*", "", header.cells[0]).split()) <= 2:
+        plain.check_name(header.number, header.cells[0])
 
 
 def _check_headings(page: Page, width: int, plain: Converter) -> None:
@@ -151,8 +187,8 @@ def _label_texts(layout: Layout, header: Line | None, plain: Converter) -> list[
     first = layout.margin + layout.labelled
     rows = [(line.number, line.cells[layout.margin]) for line in layout.rows] * layout.labelled
     for labels in (columns[first:], rows):
-        plain.under(labels)
-        named = [bool(unit_in(text)) for _, text in labels]
+        plain.under([], labels)
+        named = [bool(plain.unit_in(*label)) for label in labels]
         if any(named) and not all(named):
             number, text = labels[named.index(False)]
             raise InputError(

@@ -22,16 +22,14 @@ _AXES = {
 }
 _AXIS_NAME = "(die|pixel|px|cell|grid)?_?({})_?(no|nr|number|index|idx|id|coord|coordinate|pos)?"
 _PROBABILITY = re.compile(
-    r"[pq]|afr|pf|(.*_)?(prob|probability|reliability|unreliability|failure|fail|yield|rate)(_.*)?"
+    r"[pq]|afr|pf|(.*_)?(prob|probability|reliability|unreliability|failure|fail|yield|rate|defect(s|ive)?)(_.*)?"
 )
 
 
-def cell_list(
-    page: Page, plain: Converter, shape: tuple[int, ...] | None, name: str | None
-) -> Candidate | None:
+def cell_list(page: Page, plain: Converter, shape: tuple[int, ...] | None) -> Candidate | None:
     """The map, if the header and the first columns are those of a list; otherwise None.
 
-    `name` is `p` or `q`, and settles which column is meant if the list has both.
+    The converter's `name` settles which column is meant if the list has both.
     """
     end = page.body[0].number if page.body else math.inf
     above = [line for line in page.headings + page.comments if line.number < end]
@@ -55,7 +53,7 @@ def cell_list(
     ):
         return None
     others = [index for index in range(len(names)) if index not in axes.values() and names[index]]
-    chosen = _probability_columns(names, columns, others, name)
+    chosen = _probability_columns(names, columns, others, plain.name)
     if len(axes) == 1:
         # Beside one column of labels, several columns of numbers are a grid.
         numeric = [index for index in others if any(map(split_unit, columns[index]))]
@@ -75,7 +73,8 @@ def cell_list(
     titles = Page(
         [line for line in page.headings if line.number < header.number], [], page.comments, []
     )
-    converter = plain.under([*titles.texts(header), (header.number, cells[chosen[0]])])
+    converter = plain.under(titles.texts(header), [(header.number, cells[chosen[0]])])
+    plain.check_name(header.number, cells[chosen[0]])
     values = [
         converter.value(cell, line.number, chosen[0] + 1)
         for line, cell in zip(rows, columns[chosen[0]])
@@ -95,7 +94,15 @@ def cell_list(
 
 
 def _plain(name: str) -> str:
-    return re.sub(r"[\W_]+", "_", without_unit(tidied(name)).lower()).strip("_")
+    """A name without its unit. A unit alone, such as DPPM, names the probability."""
+    bare = re.sub(r"(?<=\S) *[(\[].*[)\]]$", "", without_unit(tidied(name)))
+    words = re.sub(r"[\W_]+", "_", bare.lower()).strip("_")
+    return "probability" if not words and without_unit(name) != name else words
+
+
+def is_coordinate(name: str) -> bool:
+    """Whether a column's name is that of an axis, or of a slot."""
+    return bool(re.fullmatch(_AXIS_NAME.format("|".join(_AXES.values())), _plain(name)))
 
 
 def _coordinates(names: list[str]) -> dict[str, int]:
@@ -156,9 +163,12 @@ def _filled(
     array = np.zeros(math.prod(spans), values.dtype)
     if missing := len(array) - len(index):
         if converter.absent is None:
+            lacking = np.flatnonzero(np.bincount(index, minlength=len(array)) == 0)[0]
+            first = least + np.unravel_index(lacking, spans)
             raise InputError(
-                f"{path} spans {shape_text(spans)} cells and lacks {missing:,} of them; number the "
-                "cells one by one, and if the rest hold no component, say so with --absent"
+                f"{path} spans {shape_text(spans)} cells and lacks {missing:,} of them, such as "
+                f"number {', '.join(map(str, first))}; number the cells one by one, and if the "
+                "rest hold no component, say so with --absent"
             )
         array[:] = converter.value("", 0, 0)
         converter.blanks.extend([1] * (missing - 1))

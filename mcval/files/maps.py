@@ -1,35 +1,39 @@
 """A map of probabilities, from CSV, TSV, spaces, .xlsx or .npy.
 
-Every separator is tried, and the first row and column are tried as labels where they could be. A
-file that makes sense in more than one way is settled by the lattice's shape, or refused. Whatever
-is dropped, scaled or repeated is said in one `ReadingWarning`.
+The separator is decided from the whole file where its header shows it; otherwise each is tried.
+The first row and column are tried as labels where they could be. A file that makes sense in more
+than one way is settled by the lattice's shape, or refused. Whatever is dropped, scaled or repeated
+is said in one `ReadingWarning`, with the range of the values that came of it.
 """
 
 import io
 import itertools
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
 
 import numpy as np
 
-from mcval.files.cells import Candidate, Converter, whole_numbers
+from mcval.files.cells import Candidate, Converter, decimal_marks, whole_numbers
 from mcval.files.grids import Reading, readings
 from mcval.files.map_grids import Page, grids, layouts, looks_like_a_list
-from mcval.files.map_lists import cell_list
+from mcval.files.map_lists import cell_list, is_coordinate
 from mcval.files.paths import PathLike, as_path, read_bytes
-from mcval.files.units import split_unit
+from mcval.files.units import Unit, named_unit, split_unit
 from mcval.model import limits
 from mcval.model.components import Components, probabilities, tiled
 from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
+from mcval.model.options import own_arithmetic
 from mcval.model.system import System, shape_text
 
 Shape = tuple[int, ...] | None
 
 
+@own_arithmetic
 def read_map(
     path: PathLike,
     shape: Shape = None,
@@ -37,6 +41,7 @@ def read_map(
     rational: bool = False,
     absent: float | None = None,
     sheet: str | None = None,
+    unit: str | None = None,
 ) -> np.ndarray:
     """Read a map of probabilities, one for each cell, from a file.
 
@@ -57,6 +62,9 @@ def read_map(
         in a map of p. By default such a cell is refused.
     sheet : str, optional
         Which sheet of a workbook to read.
+    unit : str, optional
+        The unit of the values: ``%``, ``per mille``, ``ppm``, ``ppb``, a power of ten such as
+        ``1e-4``, or ``1``. It settles a heading that is not understood.
 
     Returns
     -------
@@ -74,10 +82,28 @@ def read_map(
     """
     if absent is not None and (isinstance(absent, bool) or absent not in (0, 1)):
         raise InputError(f"absent is 0 for a map of q, or 1 for a map of p, not {shown(absent)}")
-    path = as_path(path)
-    array, notes = _read(Converter(path, rational, absent), shape, sheet, None)
-    _say(path, array, notes)
+    return values_in(path, None, shape, rational=rational, absent=absent, sheet=sheet, unit=unit)
+
+
+def values_in(
+    source: PathLike,
+    name: str | None,
+    shape: Shape = None,
+    *,
+    rational: bool = False,
+    absent: float | None = None,
+    sheet: str | None = None,
+    unit: str | None = None,
+) -> np.ndarray:
+    """The values in a file that was given as `name`: p, q, or None for either."""
+    converter = Converter(as_path(source), rational, absent, name, _stated(unit))
+    array, notes = _read(converter, shape, sheet)
+    _say(converter, array, notes)
     return array
+
+
+def _stated(unit: str | None) -> Unit | None:
+    return None if unit is None else named_unit(unit)
 
 
 def components_in(
@@ -88,30 +114,32 @@ def components_in(
     tile: bool = False,
     absent: bool = False,
     sheet: str | None = None,
+    unit: str | None = None,
     rational: bool = False,
 ) -> Components:
     """A map of `p` or of `q` from a file, spread over a lattice."""
     path, shape = as_path(source), system.shape
-    converter = Converter(path, rational, float(name == "p") if absent else None)
-    array, notes = _read(converter, None if tile and len(shape) > 1 else shape, sheet, name, tile)
+    converter = Converter(
+        path, rational, float(name == "p") if absent else None, name, _stated(unit)
+    )
+    array, notes = _read(converter, None if tile and len(shape) > 1 else shape, sheet, tile)
     spread = tiled(array, shape) if tile else array
     spread = spread.reshape((1,) * (len(shape) - spread.ndim) + spread.shape)
     components = Components.of(system, *((spread, None) if name == "p" else (None, spread)))
     if array.size < system.cells:
         notes = [*notes, f"and repeated it over the {shape_text(shape)} lattice"]
-    _say(path, array, notes)
+    _say(converter, array, notes)
     return components
 
 
-def _say(path: Path, array: np.ndarray, notes: list[str]) -> None:
+def _say(converter: Converter, array: np.ndarray, notes: list[str]) -> None:
     if notes:
-        message = f"read {path} as a {shape_text(array.shape)} map, {', '.join(notes)}"
-        warnings.warn(message, ReadingWarning, stacklevel=outside_mcval())
+        span = f"{converter.name or 'values'} from {float(array.min()):g} to {float(array.max()):g}"
+        message = f"read {converter.path} as a {shape_text(array.shape)} map, {', '.join(notes)}"
+        warnings.warn(f"{message}: {span}", ReadingWarning, stacklevel=outside_mcval())
 
 
-def _read(
-    plain: Converter, shape: Shape, sheet: str | None, name: str | None, tile: bool = False
-) -> Candidate:
+def _read(plain: Converter, shape: Shape, sheet: str | None, tile: bool = False) -> Candidate:
     path = plain.path
     data = read_bytes(path)
     if data.startswith(b"\x93NUMPY"):
@@ -125,7 +153,8 @@ def _read(
             way.count_cells(), limits.MAP_CELLS + 10**5, f"cells in {path}", "save it as .npy"
         )
         page, before = Page.of(list(way.lines(blank=True))), len(errors)
-        candidates = list(_candidates(page, plain, None if tile else shape, name, errors))
+        marked = replace(plain, marks=decimal_marks(page.body, way.name))
+        candidates = list(_candidates(page, marked, None if tile else shape, errors))
         if len(sheets) > 1 and not candidates and len(errors) > before and _holds_a_map(page):
             raise InputError(f"{errors[before]} (on {way.name}; --sheet chooses another)")
         for array, notes in candidates:
@@ -147,11 +176,11 @@ def _read(
 
 
 def _candidates(
-    page: Page, plain: Converter, shape: Shape, name: str | None, errors: list[InputError]
+    page: Page, plain: Converter, shape: Shape, errors: list[InputError]
 ) -> Iterator[Candidate]:
     """Each way in which a page makes sense. Why the others do not is added to `errors`."""
     try:
-        if listed := cell_list(page, plain, shape, name):
+        if listed := cell_list(page, plain, shape):
             yield listed
             return
         if not page.body:
@@ -204,9 +233,13 @@ def _from_npy(data: bytes, plain: Converter) -> Candidate:
                 f"{path} holds NaN; if such cells hold no component, say so with --absent"
             )
         array = np.where(blank, plain.absent, array)
+    if plain.stated and array.dtype.kind in "fiu":
+        array = np.where(blank, array, array / float(1 / plain.stated.factor))
     array = probabilities(array, f"each value in {path}")
     array = np.asarray(np.frompyfunc(Fraction, 1, 1)(array)) if plain.rational else array
-    return Candidate(array, [f"with no component in {blank.sum():,} cells"] * bool(blank.any()))
+    notes = replace(plain, unit=plain.stated).notes()
+    notes += [f"with no component in {blank.sum():,} cells"] * bool(blank.any())
+    return Candidate(array, notes)
 
 
 def _plausible(candidates: list[Reading]) -> list[Reading]:
@@ -219,7 +252,26 @@ def _plausible(candidates: list[Reading]) -> list[Reading]:
             return sum(sum(map(str.isdigit, cell)) for cell in cells if split_unit(cell))
         return -1
 
+    if shown_by_header := [each for each in candidates if _fits_its_header(each)]:
+        return shown_by_header[:1]
     scores = [score(reading) for reading in candidates]
     ranked = sorted(zip(scores, candidates), key=lambda pair: -pair[0])
     # A title can tip the count by a digit or two.
     return [each for points, each in ranked if each.sheet or points >= 0.9 * max(scores) - 4]
+
+
+def _fits_its_header(reading: Reading) -> bool:
+    """Whether a separator splits the header of a list, and every row under it, into as many cells.
+
+    If it is the comma, then no comma outside quotes is a decimal mark.
+    """
+    if reading.sheet or reading.name == "spaces":
+        return False
+    with suppress(InputError):
+        page = Page.of(list(itertools.islice(reading.lines(), 100_000)))
+        if page.headings and page.body and (header := page.headings[-1]).width > 1:
+            cells = (cell for line in page.body for cell in line.cells[:2])
+            whole = not any(re.search(r"[0-9][;\t ]+[0-9]", cell) for cell in cells)
+            named = any(is_coordinate(cell) for cell in header.cells)
+            return whole and named and all(line.width == header.width for line in page.body)
+    return False

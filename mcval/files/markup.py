@@ -1,5 +1,6 @@
 """The cells of a LaTeX or Markdown table, without their markup."""
 
+import itertools
 import re
 from collections.abc import Iterator
 
@@ -12,6 +13,7 @@ _LAYOUT = re.compile(
     r"|\\setlength\{[^{}]*\}\{[^{}]*\}"
 )
 _SYMBOLS = {"times": "×", "cdot": "×", "pm": "±", "textbackslash": "\\", "textbar": "|"}
+_SYMBOLS |= {"textgreater": ">", "ge": "≥", "geq": "≥", "textless": "<", "le": "≤", "leq": "≤"}
 
 
 def is_latex(text: str) -> bool:
@@ -19,18 +21,32 @@ def is_latex(text: str) -> bool:
 
 
 def latex_rows(text: str) -> Rows:
+    """The rows, with the value of a `multirow` cell repeated in every row that it spans."""
+    raw = list(_raw_latex_rows(text))
+    rows = [(number, _latex_cells(row)) for number, row in raw]
+    for index, (_, row) in enumerate(raw):
+        for found in re.finditer(r"\\multirow(?:\[\w\])?\{(-?[0-9]{1,4})\}", row):
+            column, span = len(_latex_cells(row[: found.start()])) - 1, int(found[1])
+            others = (cells for _, cells in rows[index :: 1 if span > 0 else -1] if len(cells) > 1)
+            for cells in itertools.islice(others, abs(span)):
+                if column < len(cells) and not cells[column]:
+                    cells[column] = rows[index][1][column]
+    return iter(rows)
+
+
+def _raw_latex_rows(text: str) -> Iterator[tuple[int, str]]:
     """Each row, with the number of the line on which it ends. A caption is a row of its own."""
     pending = ""
     for number, line in enumerate(text.split("\n"), 1):
         line = _LAYOUT.sub("", re.sub(r"(?<!\\)%.*", "", line))
         if "&" not in pending + line:
-            yield number, [_without_latex(line.replace("\\\\", ""))]
+            yield number, line.replace("\\\\", "")
             continue
         *whole, pending = re.split(r"\\\\(?![^{}]*\})(?:\[[^\]]*\])?", f"{pending} {line}")
         for row in whole:
-            yield number, _latex_cells(row)
+            yield number, row
     if "&" in pending:
-        yield number, _latex_cells(pending)
+        yield number, pending
 
 
 def _latex_cells(row: str) -> list[str]:
@@ -46,7 +62,9 @@ def _without_latex(cell: str) -> str:
     cell = cell.replace(r"\shortstack[l]", "")
     cell = re.sub(r"\s*\\(?:times|cdot)\s*10\s*\^\s*(?:\{([+-]?[0-9]+)\}|([0-9]))", r"e\1\2", cell)
     cell = re.sub(r"(?<![0-9.])10\s*\^\s*\{([+-]?[0-9]+)\}", r"1e\1", cell)
-    cell = re.sub(r"\\multirow\{[^{}]*\}\{[^{}]*\}|\\[,!]", "", cell).replace("\\\\", " ")
+    cell = re.sub(r"\\multirow(?:\[\w\])?\{[^{}]*\}(?:\{[^{}]*\}|\*)|\\[,!]", "", cell).replace(
+        "\\\\", " "
+    )
 
     def plain(found: re.Match[str]) -> str:
         escaped, command = found.groups()

@@ -9,14 +9,17 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from mcval.files.grids import Line, Reading, place, readings
+from mcval.files.headings import unit_in
 from mcval.files.paths import as_path, read_bytes
 from mcval.files.text import tidied
-from mcval.files.units import Unit, unit_in, without_unit
+from mcval.files.units import SPELLINGS, Unit, without_unit
 from mcval.model import limits
 from mcval.model.errors import InputError, shown
 
 _TITLE_ROWS = 100
 _MISSING = re.compile(r"|<?n/?a>?|nan|null|none|-{1,3}|[–—]", re.I)
+FIXED = re.compile(r"\(?(?<![a-z])([pq]) ?= ?([0-9.][-0-9.,/eE]* ?(?:%|pp[mb])?)\)?", re.I)
+"""In a column's name, the probability that its values are for."""
 T = TypeVar("T")
 
 Naming = Callable[[list[str]], tuple[dict[int, str], list[str]]]
@@ -39,7 +42,8 @@ class Record:
         return tidied(self.cells[self.names[name]])
 
     def unit(self, name: str) -> Unit | None:
-        return unit_in(self.names[name]) if name in self.names else None
+        """The unit in a column's name, apart from any value that it fixes, as `p=90%` does."""
+        return unit_in(FIXED.sub("", self.names[name])) if name in self.names else None
 
     def get(self, name: str, read: Callable[[str], T]) -> T:
         """Read a cell; an error names its row and column."""
@@ -90,8 +94,9 @@ def _contents(source: Any) -> tuple[Path, bytes]:
 
 def _plain(name: str) -> str:
     """A column's name without its unit or its punctuation. A single letter keeps its case."""
+    name = FIXED.sub(lambda found: f" at {found[1]}", tidied(name)).strip(" ,")
     name = re.sub(r"\((p|q|[mnrspk, ;]+)\)$", "", without_unit(tidied(name)).lstrip("# "))
-    name = re.sub(r"[\s_-]+", "_", name.strip())
+    name = re.sub(r"[\s_,-]+", "_", name.strip())
     return name if len(name) == 1 else name.lower()
 
 
@@ -100,13 +105,12 @@ def _check_titles(path: Path, reading: Reading, header: Line, first: Record) -> 
     for line in itertools.takewhile(lambda line: line.number < header.number, reading.lines()):
         title = " ".join(filter(None, line.cells))
         try:
-            unit = unit_in(title)
+            unit = unit_in(title, title=True)
         except InputError as error:
             raise InputError(f"{path}, row {line.number}: {error}") from None
         texts = (text for name in first.names for text in (first.names[name], first.text(name)))
-        if unit and not any(
-            unit_in(re.sub(r"^[\d.,eE+-]+ ?", "value ", text)) == unit for text in texts
-        ):
+        spelling = SPELLINGS.get(unit) if unit else None
+        if unit and not (spelling and any(spelling.search(text.lower()) for text in texts)):
             raise InputError(
                 f"{path}, row {line.number}: {shown(title)} names a unit, but not its columns; "
                 "put it in their names, as in reliability (%)"

@@ -1,4 +1,4 @@
-"""Units of probability, such as % and ppm, in cells, column names and titles."""
+"""Units of probability, such as % and ppm, and the value of a cell that may have one."""
 
 import re
 from fractions import Fraction
@@ -21,42 +21,45 @@ class Unit(NamedTuple):
 
 
 PERCENT = Unit("percent", -2)
-_SPELLINGS = {
+_WORDS = {
     Unit("parts per million", -6): "d?ppm|dpmo?|(?:parts? )?per million",
     Unit("parts per billion", -9): "d?ppb|(?:parts? )?per billion",
     Unit("per mille", -3): "‰|per ?mille?|promille|per thousand",
     PERCENT: "%|per ?cent(?:age)?s?|pct|perc|prozent|pour ?cent(?:age)?|por ?ciento|per hundred",
 }
-_UNITS = {
+SPELLINGS = {
     unit: re.compile(rf"(?:(?<![a-z])|(?=[%‰]))(?:{words})(?:(?![a-z])|(?<=[%‰]))")
-    for unit, words in _SPELLINGS.items()
+    for unit, words in _WORDS.items()
 }
-_UNCLEAR = re.compile(
-    r"(?<![a-z])(ppt|bps?|basis points?|units? of)(?![a-z])|[(\[] *(fits? *[)\]]|1e|10 ?\^)"
-    r"|(?<![a-z0-9])(per 1[0,. ]*0(?![0,. ]*h)|[x×*] ?(10 ?\^|10[-⁻]|1e))"
-)
-_MATLAB_SCALE = re.compile(r"1\.0+e([+-][0-9]{2,3}) *\*")
 
 
-def unit_in(text: str) -> Unit | None:
-    """The unit that a title or a column's name gives to the values under it."""
-    plain = re.sub(r"^[%#\s]+(?=[^\s%#])", "", tidied(text)).lower()
-    if scale := _MATLAB_SCALE.fullmatch(plain):
-        return Unit(f"multiples of 1e{int(scale[1])}", int(scale[1]))
-    # In "at 95% load", the sign belongs to its own number.
-    plain = re.sub(r"(?<![\w.])[0-9]{1,2}([.,][0-9]+)? ?%", " ", plain)
-    found = [unit for unit, spelling in _UNITS.items() if spelling.search(plain)]
-    if len(found) > 1 or _UNCLEAR.search(plain) or re.search(r"(?<![\w.])[0-9.]+ ?d?pp[mb]", plain):
-        raise InputError(
-            f"cannot tell what unit {shown(text)} gives the values; write plain probabilities, or "
-            "name one of %, per mille, ppm and ppb"
-        )
-    return found[0] if found else None
+PLAIN = Unit("plain probabilities", 0)
+
+
+def power_of_ten(power: int) -> Unit:
+    return Unit(f"multiples of 1e{power}", power)
+
+
+def named_unit(name: object) -> Unit:
+    """A unit as the user names it: `%`, `ppm`, `1e-3`, or `1` for plain probabilities."""
+    text = str(name).strip().lower()
+    if text in ("1", "1.0", "none", "plain", "probability"):
+        return PLAIN
+    for unit, spelling in SPELLINGS.items():
+        if spelling.fullmatch(text):
+            return unit
+    for power in range(-1, -19, -1):
+        if numeral(text) and parse_number(text) == power_of_ten(power).factor:
+            return power_of_ten(power)
+    raise InputError(
+        f"unknown unit {shown(name)}; choose from %, per mille, ppm, ppb, a power of ten such as "
+        "1e-4, and 1 for plain probabilities"
+    )
 
 
 def without_unit(name: str) -> str:
     """A column's name without its unit: `q` for `q (ppm)` or `q_pct`."""
-    for spelling in _UNITS.values():
+    for spelling in SPELLINGS.values():
         name = re.sub(rf"[\s_,/]*[(\[]?(?:in )?{spelling.pattern}[)\]]?", "", name, flags=re.I)
     return name
 
@@ -66,7 +69,7 @@ def split_unit(cell: str) -> tuple[str, Unit | None] | None:
     parts = re.fullmatch(r"(.*?) *(%|‰|ppm|ppb)?", tidied(cell), re.I | re.S)
     if not parts or not (text := numeral(parts[1])) or text.endswith("%"):
         return None
-    return text, unit_in(parts[2]) if parts[2] else None
+    return text, named_unit(parts[2]) if parts[2] else None
 
 
 def value_of(cell: str, unit: Unit | None) -> Fraction:

@@ -3,16 +3,23 @@
 import functools
 import io
 import itertools
+import operator
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from decimal import Decimal
+from decimal import Context, Decimal, localcontext
 from pathlib import Path
 from typing import Any
 
 from mcval.model import limits
 from mcval.model.errors import InputError, shown
+
+_LITERAL = r'"[^"]*"|\\.|\[[^\]]*\]|[_*].'
+_RELATIONS = {
+    **{"<": operator.lt, "<=": operator.le, "=": operator.eq},
+    **{">": operator.gt, ">=": operator.ge, "<>": operator.ne},
+}
 
 
 def sheets(data: bytes, path: Path, wanted: str | None) -> dict[str, list[list[str]]]:
@@ -73,20 +80,37 @@ def _text(cell: Any, formula: Any = None) -> str:
         return str(getattr(formula.value, "text", formula.value) or "=")
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value)
-    places, scientific, shift, unit = _style(cell.number_format or "")
+    places, scientific, shift, unit = _style(_section(cell.number_format or "", value))
     if not places and not unit:
         return repr(value)
-    number = Decimal(repr(value)).scaleb(shift)
-    printed = f"{number:.{places}{'e' if scientific and number else 'f'}}"
-    return (printed if Decimal(printed) == number else str(number)) + unit
+    with localcontext(Context(prec=400)):
+        number = Decimal(repr(value)).scaleb(shift)
+        printed = f"{number:.{places}{'e' if scientific and number else 'f'}}"
+        return (printed if Decimal(printed) == number else str(number)) + unit
+
+
+def _section(number_format: str, value: float) -> str:
+    """The part of a format that applies to a value: by its conditions, or else by the sign."""
+    if ";" not in number_format and "[" not in number_format:
+        return number_format
+    sections = re.findall(rf"(?:^|;)((?:{_LITERAL}|[^;])*)", number_format, re.S)[:3]
+    conditions = [re.search(r"\[(<>|[<>]=?|=) *([-+.0-9eE]+)\]", each) for each in sections]
+    if not any(conditions):
+        index = 0 if value > 0 else 1 if value < 0 else 2
+        return sections[index if index < len(sections) else 0]
+    for section, condition in zip(sections, conditions):
+        if not condition or _RELATIONS[condition[1]](value, float(condition[2])):
+            return section
+    return ""
 
 
 @functools.lru_cache(maxsize=256)
-def _style(number_format: str) -> tuple[int, bool, int, str]:
+def _style(section: str) -> tuple[int, bool, int, str]:
     """Its decimal places, whether it has an exponent, the power of ten it shows, and its unit."""
-    literal = r'"[^"]*"|\\.|\[[^\]]*\]|[_*].'
-    first = re.match(rf"(?:{literal}|[^;])*", number_format, re.S)[0]  # type: ignore[index]
-    code = re.sub(literal, "", first)
-    places, unit = re.search(r"\.([0#?]*)", code), re.search("%|‰|ppm|ppb", first.replace("\\", ""))
+    code = re.sub(_LITERAL, "", section)
+    # A colour, a condition or a character that only gives its width is not printed.
+    printed = re.sub(_LITERAL, lambda found: found[0] * (found[0][0] in '"\\'), section)
+    places = re.search(r"\.([0#?]*)", code)
+    unit = re.search("%|‰|ppm|ppb", printed.replace("\\", ""), re.I)
     scientific = bool(re.search("[eE][+-]", code))
     return len(places[1]) if places else 0, scientific, 2 * ("%" in code), unit[0] if unit else ""

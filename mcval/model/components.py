@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from mcval.model import limits
 from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
+from mcval.model.notation import is_numeric, parse_number, parse_probabilities
 from mcval.model.system import System, as_system, shape_text
 
 Probability: TypeAlias = "ArrayLike | Fraction | Components | None"
@@ -40,6 +41,8 @@ class Components:
         if (p is None) == (q is None):
             raise InputError("give exactly one of p (component reliability) and q (1 - p)")
         name, value = ("p", p) if q is None else ("q", q)
+        if isinstance(value, str) and is_numeric(value) and ":" not in value:
+            return cls.of(system, from_decimal(name, parse_probabilities(value)[0]), None)
         array = probabilities(value, name)
         given = _fitted(array, shape, name)
         if array.ndim == 1 and array.size > 1 and array.size < math.prod(shape) and len(shape) > 1:
@@ -107,6 +110,8 @@ def probabilities(value: object, name: str) -> np.ndarray:
     def not_numbers() -> InputError:
         return InputError(f"{name} must be a number or an array of numbers, not {shown(value)}")
 
+    if isinstance(value, str) and is_numeric(value) and ":" not in value:
+        value = float(parse_number(value))
     try:
         array = np.asarray(value)
     except ValueError:

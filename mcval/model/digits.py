@@ -43,3 +43,7 @@ def spans(interval: Interval, digits: int) -> tuple[str, str]:
 
 def outward(interval: Interval, digits: int) -> str:
     return f"{number(interval[0], digits, DOWN)} to {number(interval[1], digits, UP)}"
+
+
+DOUBTED = " (!)"
+"""Follows an approximation that is known to be off, or of which nothing is known."""

@@ -4,12 +4,23 @@ import functools
 import math
 import numbers
 from collections.abc import Callable, Collection
-from typing import ParamSpec, TypeVar
+from decimal import (
+    ROUND_HALF_EVEN,
+    Context,
+    DivisionByZero,
+    InvalidOperation,
+    Overflow,
+    localcontext,
+)
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
 
 from mcval.model.errors import InputError, shown
 
 P = ParamSpec("P")
 T = TypeVar("T")
+_USUAL_TRAPS: list[Any] = [DivisionByZero, InvalidOperation, Overflow]
 
 
 def whole(value: object, name: str, least: int = 1, most: int | None = None) -> int:
@@ -62,3 +73,18 @@ def independent_only(function: Callable[P, T]) -> Callable[P, T]:
         return function(*arguments, **options)
 
     return checked
+
+
+def own_arithmetic(function: Callable[P, T]) -> Callable[P, T]:
+    """Runs a public function under the usual settings of NumPy and `decimal`, not the caller's.
+
+    Underflow is routine here, and is allowed for.
+    """
+
+    @functools.wraps(function)
+    def shielded(*arguments: P.args, **options: P.kwargs) -> T:
+        usual = Context(28, ROUND_HALF_EVEN, -999_999, 999_999, traps=_USUAL_TRAPS)
+        with np.errstate(all="warn", under="ignore"), localcontext(usual):
+            return function(*arguments, **options)
+
+    return shielded

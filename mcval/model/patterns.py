@@ -105,7 +105,9 @@ def parse_pattern(
     pattern: object, shape: tuple[int, ...], wraps: tuple[bool, ...]
 ) -> dict[str, tuple[Window, ...]]:
     """The pattern's distinct alternatives, each in its standard spelling and with its windows."""
-    if not isinstance(pattern, str):
+    if _is_mask(pattern):
+        pattern = _drawing(np.array(pattern, object))
+    elif not isinstance(pattern, str):
         pattern = "x".join(map(str, parse_sizes(pattern, "pattern")))
     text = re.sub("[–−_]", "-", pattern.strip().lower())
     terms = [term.strip("- ") for term in text.split("or")]
@@ -142,7 +144,7 @@ def _window(term: str, pattern: str, axes: int) -> Window:
     if re.fullmatch(r"[x×./]+", term):
         window = _drawn(term, pattern, axes)
     elif re.fullmatch("[01]+(/[01]+)+", term):
-        drawn = term.replace("1", "X").replace("0", ".")
+        drawn = drawn_from_digits(term)
         raise InputError(
             f"cannot read the pattern {shown(pattern)}; draw a mask with X for a failed cell and . "
             f"for any other, as in {shown(drawn)}"
@@ -174,3 +176,20 @@ def _drawn(term: str, pattern: str, axes: int) -> Window:
     if not mask.any():
         raise InputError(f"the mask in {shown(pattern)} has no X")
     return Window.of(mask[0] if axes == 1 and len(rows) == 1 else mask)
+
+
+def drawn_from_digits(digits: str) -> str:
+    return digits.replace("1", "X").replace("0", ".")
+
+
+def _is_mask(pattern: object) -> bool:
+    """A flat list of whole numbers gives the sides of a block, and is no mask."""
+    if isinstance(pattern, list | tuple) and pattern:
+        return all(isinstance(row, list | tuple | np.ndarray | bool) for row in pattern)
+    return isinstance(pattern, np.ndarray) and (pattern.ndim > 1 or pattern.dtype == bool)
+
+
+def _drawing(mask: np.ndarray) -> str:
+    if mask.ndim not in (1, 2) or not np.isin(mask, (0, 1)).all():
+        raise InputError("an array as a pattern is a mask of 0s and 1s, on one or two axes")
+    return "/".join("".join(".X"[int(cell)] for cell in row) for row in np.atleast_2d(mask))

@@ -20,6 +20,16 @@ _HTML_ROWS = 200
 class Result:
     """A frozen dataclass that prints briefly and converts to strict JSON."""
 
+    def __init_subclass__(cls) -> None:
+        # `dataclass` keeps an `__eq__` that the class has, and its own would raise on arrays.
+        cls.__eq__ = Result._equals  # type: ignore[assignment, method-assign]
+
+    def _equals(self, other: object) -> bool:
+        if type(other) is not type(self):
+            return NotImplemented
+        names = (field.name for field in dataclasses.fields(self))  # type: ignore[arg-type]
+        return all(_same(getattr(self, name), getattr(other, name)) for name in names)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON: a `Fraction` becomes "3/8", and an infinity None."""
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
@@ -51,6 +61,14 @@ class Result:
             if value is not None
         )
         return f"<table><caption>{type(self).__name__}</caption>{cells}</table>"
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return np.array_equal(first, second)
+    if isinstance(first, tuple) and isinstance(second, tuple):
+        return len(first) == len(second) and all(map(_same, first, second))
+    return bool(first == second or (first != first and second != second))  # NaN is like NaN.
 
 
 def html_table(rows: Sequence[dict[str, Any]]) -> str:

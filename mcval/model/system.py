@@ -5,13 +5,15 @@ import itertools
 import math
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from mcval.model import limits
-from mcval.model.errors import InputError, shown
+from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
 from mcval.model.options import one_of
-from mcval.model.patterns import Window, parse_pattern, parse_sizes
+from mcval.model.patterns import Window, drawn_from_digits, parse_pattern, parse_sizes
 
 TOPOLOGIES = ("linear", "circular", "toroidal")
 _SHORT = {name[:3]: name for name in TOPOLOGIES}
@@ -30,10 +32,11 @@ class System:
     ----------
     shape : int, str or sequence of int
         The length of each axis, such as ``1000``, ``"30x40"`` (rows by columns) or ``(4, 4, 4)``.
-    pattern : int, str or sequence of int
+        With no pattern, it is the whole system in the literature's notation.
+    pattern : int, str, sequence of int, or array
         A block (``"2x3"``), a drawn mask (``"XX/X."``), a threshold window (``"3-within-2x2"``), a
         cluster (``"3-connected"``, ``"3-connected-diagonally"``), a cap (``"16-within-all"``), or
-        several of these joined by ``-or-``.
+        several of these joined by ``-or-``. A boolean array is a mask.
     topology : {"linear", "circular", "toroidal"}, default "linear"
         No axis wraps round, the last one does, or all of them do.
 
@@ -56,13 +59,22 @@ class System:
     def __init__(
         self,
         shape: int | str | Sequence[int],
-        pattern: int | str | Sequence[int],
+        pattern: int | str | Sequence[int] | np.ndarray | None = None,
         topology: str = "linear",
     ) -> None:
+        if pattern is None:
+            if not (isinstance(shape, str) and "/" in shape) or topology != "linear":
+                raise InputError(
+                    "a system needs a shape and a pattern, as in System('10x10', '2x2'), or else "
+                    "the literature's notation alone, as in System('Cir/(2,2)/(10,10):F')"
+                )
+            shape, pattern, topology = _from_notation(shape)
         self._fill(shape, pattern, topology)
+        for doubt in _other_meanings(shape, pattern, self):
+            warnings.warn(doubt, ReadingWarning, stacklevel=outside_mcval())
         if not self.windows:
             message = f"{self} has no placement: the pattern is too large to fit, so R = 1"
-            warnings.warn(message, NoPlacementWarning, stacklevel=2)
+            warnings.warn(message, NoPlacementWarning, stacklevel=outside_mcval())
 
     def _fill(self, shape: object, pattern: object, topology: object) -> None:
         sizes = parse_sizes(shape, "shape")
@@ -82,13 +94,7 @@ class System:
         For example `Cir/(2,2)/(10,10):F`, `Lin/(1,2)-or-(2,1)/(5,8):F`, `Lin/Con/3/100:F`, and
         `Tor/3/(2,2)/(6,6):F` for three failed within a 2x2 window.
         """
-        parts = re.sub(r"\s", "", str(text)).lower().removesuffix(":f").split("/")
-        parts = [part for part in parts if part != "con"]
-        if len(parts) not in (3, 4):
-            raise InputError(
-                f"cannot read the system {shown(text)}; write it like Cir/(2,2)/(10,10):F"
-            )
-        return cls(parts[-1], "-within-".join(parts[1:-1]), parts[0])
+        return cls(*_from_notation(text))
 
     @property
     def cells(self) -> int:
@@ -105,6 +111,28 @@ class System:
 
     def __str__(self) -> str:
         return f"{shape_text(self.shape)} {self.topology} {self.pattern}"
+
+
+def _from_notation(text: str) -> tuple[str, str, str]:
+    parts = re.sub(r"\s", "", str(text)).lower().removesuffix(":f").split("/")
+    parts = [part for part in parts if part != "con"]
+    if len(parts) not in (3, 4):
+        raise InputError(f"cannot read the system {shown(text)}; write it like Cir/(2,2)/(10,10):F")
+    return parts[-1], "-within-".join(parts[1:-1]), parts[0]
+
+
+def _other_meanings(shape: object, pattern: object, system: System) -> Iterator[str]:
+    """Says how text was read, where it may well have been meant in another way."""
+    if isinstance(shape, str) and re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{3})+", shape.strip()):
+        yield (
+            f"{shown(shape)} was read as a {shape_text(system.shape)} lattice; for a line, write "
+            f"{shape.replace(',', '')}, and for this lattice, {shape_text(system.shape)}"
+        )
+    if isinstance(pattern, str) and re.fullmatch("1[01]+1", digits := pattern.strip()):
+        yield (
+            f"the pattern {digits} was read as a run of {int(digits):,} cells; a mask is written "
+            f"with X for a failed cell and . for any other, as in {drawn_from_digits(digits)}"
+        )
 
 
 def parse_topology(name: object) -> str:

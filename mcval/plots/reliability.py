@@ -93,6 +93,7 @@ def curves(
             for ends, line, what, vacuous in lines:
                 telling = np.where(ends == scale(np.array(vacuous)), np.nan, ends)
                 text = f"{method}, {what}" + " bound on R" * (kind == "bound")
+                text += " (off, or unproved)" * any(point.doubted for point in group)
                 if np.isfinite(telling).any():
                     ax.plot(at, telling, linestyle=line, label=labelled(name, text), **thin)
     if label.endswith("F"):

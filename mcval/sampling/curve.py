@@ -7,6 +7,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from mcval.model.components import probabilities
+from mcval.model.options import own_arithmetic
 from mcval.model.results import Result
 from mcval.sampling.intervals import cumulative_band
 
@@ -47,6 +48,7 @@ class Curve(Result):
     counts: tuple[int, ...]
     confidence: float
 
+    @own_arithmetic
     def at(self, p: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """R at each p, and the low and high edge of a band that holds at all p at once."""
         works, (ranks, weights) = probabilities(p, "p").astype(float), signatures(self)

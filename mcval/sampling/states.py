@@ -24,7 +24,8 @@ def fails(system: SystemLike, states: ArrayLike) -> np.ndarray | bool:
     system : System or str
         The lattice and its pattern. Text is read as the literature's notation.
     states : array
-        Its last axes have the system's shape. 1 or True marks a failed component.
+        Its last axes have the system's shape. 1 or True marks a failed component. A masked cell
+        is absent, and never fails.
 
     Returns
     -------
@@ -41,7 +42,7 @@ def fails(system: SystemLike, states: ArrayLike) -> np.ndarray | bool:
     system = as_system(system)
     shape = system.shape
     try:
-        array = np.asarray(states)
+        array: np.ndarray = np.asarray(np.ma.filled(np.ma.asarray(states), 0))
     except ValueError:
         raise InputError("the rows of the states differ in length") from None
     if array.shape[-len(shape) :] != shape:

@@ -13,6 +13,11 @@ from mcval.sampling.devices import on_device
 from mcval.sampling.estimate import Tally
 from mcval.sampling.estimators.table import Estimator, Sampler, estimator
 
+_RELEASED_STREAM = [
+    [0.39003298130484987, 0.4284426042456684],
+    [0.21247321466984204, 0.23743428853967974],
+]
+
 
 def digest(system: System, components: Components | None, *details: object) -> str:
     """A name for a piece of work, the same on every machine."""
@@ -22,6 +27,17 @@ def digest(system: System, components: Components | None, *details: object) -> s
         for array in (components.p, components.q):
             hashed.update(array.astype("<f8").tobytes())
     return hashed.hexdigest()[:32]
+
+
+def stream_mark() -> tuple[str, ...]:
+    """What joins the name of a task that draws from NumPy's `Generator`, if its stream has changed.
+
+    NumPy does not promise to keep that stream. Under another, the same seed would give other
+    samples, so they get a task of their own, and are not pooled with what is stored.
+    """
+    key = np.random.SeedSequence(0, spawn_key=(1, 2))
+    drawn = np.random.Generator(np.random.PCG64DXSM(key)).random((2, 2)).tolist()
+    return () if drawn == _RELEASED_STREAM else (repr(drawn),)
 
 
 def map_mark(system: System, components: Components) -> dict[str, float]:
@@ -39,7 +55,8 @@ class Task:
     def name(self) -> str:
         """Tasks of one name have the same outcomes; those of `permutation` serve every q."""
         components = None if self.method == "permutation" else self.components
-        return digest(self.system, components, self.method)
+        stream = stream_mark() if self.method in ("union", "local") else ()
+        return digest(self.system, components, self.method, *stream)
 
     @property
     def dependence(self) -> str | None:

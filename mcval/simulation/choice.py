@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from mcval.bounds.bound import foregone
 from mcval.dependence.estimators.table import DependentTask, foreseen_widths
 from mcval.dependence.law import Law
 from mcval.model.components import Components
 from mcval.model.errors import TooLargeError
 from mcval.model.system import System
+from mcval.sampling.certainty import certain_outcome
 from mcval.sampling.estimators.table import estimator
 from mcval.sampling.tasks import Task
 from mcval.simulation.forecast import Forecast, Outlook, normal_quantile, outlook
@@ -37,7 +37,7 @@ def choose(
     system: System, components: Components, stopping: Stopping, store: Store, seed: int | None
 ) -> Choice:
     """The best estimator, unless the store holds a run that another has begun."""
-    if foregone(system, components) is not None:
+    if certain_outcome(system, components) is not None:
         method = "crude" if _takes("crude", system, components) else "local"
         best, able = Choice(method, "the outcome is certain"), [method]
     else:

@@ -4,15 +4,15 @@ import dataclasses
 import math
 import warnings
 
-from mcval.bounds.bound import foregone
 from mcval.dependence.estimators.table import task_for
 from mcval.dependence.law import Dependence, as_law
 from mcval.files.paths import PathLike
 from mcval.model.components import Components, Probability
 from mcval.model.errors import TooLargeError
-from mcval.model.options import one_of
+from mcval.model.options import one_of, own_arithmetic
 from mcval.model.results import from_log, intervals, relative_change
 from mcval.model.system import SystemLike, as_system
+from mcval.sampling.certainty import certain_outcome
 from mcval.sampling.estimate import CollapseWarning, Estimate, Summary
 from mcval.sampling.estimators.table import ESTIMATORS
 from mcval.sampling.states import checked_seed
@@ -32,6 +32,7 @@ class Interrupted(KeyboardInterrupt):
         self.estimate = estimate
 
 
+@own_arithmetic
 def simulate(
     system: SystemLike,
     *,
@@ -148,7 +149,7 @@ def gather(
 ) -> tuple[Summary, int, str]:
     """Sample until a rule says stop; return the summary, the samples taken, and that rule."""
     method, constants, goal = task.estimator, task.sampler.constants, stopping.rel_error
-    if goal and foregone(task.system, task.components) is not None:
+    if goal and certain_outcome(task.system, task.components) is not None:
         stopping = dataclasses.replace(stopping, rel_error=None)
     count = stopping.most_samples(task.method, task.seconds)
     count += -count % method.UNIT

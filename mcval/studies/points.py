@@ -6,12 +6,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from mcval.bounds.approximate import Approximation
+from mcval.bounds.approximate import Approximation, is_doubted
 from mcval.bounds.bound import BoundSet
 from mcval.dependence.estimators import table as dependent
 from mcval.files.paths import PathLike, as_path
 from mcval.model.errors import InputError
-from mcval.model.options import positive
+from mcval.model.options import own_arithmetic, positive
 from mcval.model.results import Result, Value
 from mcval.model.system import System
 from mcval.sampling.estimate import Estimate, Tally
@@ -47,6 +47,8 @@ class Point(Result):
         Numbers the maps, which have no p or q to tell them apart.
     dependence : str or None
         The law of the components, or None if they are independent.
+    doubted : bool
+        Whether it is an approximation that came with a warning.
     """
 
     system: System
@@ -62,9 +64,11 @@ class Point(Result):
     seconds: float = math.nan
     case: int = 0
     dependence: str | None = None
+    doubted: bool = False
 
     def row(self, task: str, seed: int, mark: dict[str, float]) -> Row:
         numbers = {name: getattr(self, name) for name in _NUMBERS} | mark
+        numbers |= {"doubted": 1.0} if self.doubted else {}
         named = (self.system, self.p, self.q, self.method)
         return Row(
             task, self.kind, *named, seed, 0, self.samples, numbers, Tally(), self.dependence
@@ -77,7 +81,7 @@ class Point(Result):
             for name in ("system", "p", "q", "method", "kind", "dependence")
         }
         named |= {name: row.numbers[name] for name in _NUMBERS if name in row.numbers}
-        return cls(samples=row.stop, **named)
+        return cls(samples=row.stop, doubted="doubted" in row.numbers, **named)
 
 
 def points_of(result: Value | BoundSet) -> Iterator[Point]:
@@ -103,11 +107,12 @@ def points_of(result: Value | BoundSet) -> Iterator[Point]:
             base, kind="estimate", low=low, high=high, standard_error=error, samples=result.samples
         )
     elif isinstance(result, Approximation):
-        yield dataclasses.replace(base, kind="approximation")
+        yield dataclasses.replace(base, kind="approximation", doubted=is_doubted(result))
     else:
         yield dataclasses.replace(base, kind="exact", low=log, high=log)
 
 
+@own_arithmetic
 def load(store: PathLike, *, confidence: float = 0.95) -> list[Point]:
     """Read everything in a results file.
 

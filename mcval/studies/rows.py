@@ -40,7 +40,11 @@ def _stored(point: Point, case: str) -> Iterator[Row]:
     else:
         span = (point.low, point.high) if point.kind == "estimate" else None
         row = _row(point, point.kind, point.log_reliability, case, span=span)
-        yield row | {"samples": point.samples or None}
+        warning = "it lay outside certain bounds, or its error left it no digit"
+        yield row | {
+            "samples": point.samples or None,
+            "warning": warning if point.doubted else None,
+        }
 
 
 def _row(
@@ -84,5 +88,6 @@ def _row(
         "samples": None,
         "confidence": None,
         "seed": None,
+        "warning": getattr(result, "warning", None),
     }
     return plain(row)

@@ -12,6 +12,7 @@ from mcval.files.paths import PathLike
 from mcval.model import progress
 from mcval.model.components import Components
 from mcval.model.errors import InputError, NotApplicableError, TooLargeError
+from mcval.model.options import own_arithmetic
 from mcval.model.system import System
 from mcval.sampling.tasks import digest, map_mark
 from mcval.simulation.pools import Client
@@ -34,6 +35,7 @@ class _Job(NamedTuple):
     options: dict[str, Any]
 
 
+@own_arithmetic
 def run_study(path: PathLike, *, client: Client | None = None) -> dict[str, list[Point]]:
     """Work out whatever a study file asks for and its results file lacks.
 

@@ -38,7 +38,7 @@ _OPTIONS: dict[str, Callable[[Any], Any]] = {
     "max_seconds": lambda value: positive(value, "it"),
 }
 _SYSTEM_KEYS = ("systems", "shapes", "sizes", "patterns", "topologies")
-_VALUE_KEYS = ("p", "q", "reliability", "tile", "absent", "sheet", "dependence")
+_VALUE_KEYS = ("p", "q", "reliability", "tile", "absent", "sheet", "unit", "dependence")
 _RUN_KEYS = ("name", *_SYSTEM_KEYS, *_VALUE_KEYS, "methods", "depths", *_OPTIONS)
 T = TypeVar("T")
 
@@ -205,6 +205,7 @@ def _run(table: _Table, number: int) -> Run:
             "tile": table.one("tile", _flag, False),
             "absent": table.one("absent", _flag, False),
             "sheet": table.one("sheet", _text, "") or None,
+            "unit": table.one("unit", _text, "") or None,
         },
         laws=list(dict.fromkeys(table.many("dependence", as_law, "none"))),
         methods=list(dict.fromkeys(methods)),

@@ -1,7 +1,9 @@
 """`table`: several systems, probabilities and methods in one table."""
 
 import itertools
+import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,8 +13,15 @@ from mcval.dependence.law import Dependence, Law, as_law
 from mcval.files.writing import Grid, as_csv, as_latex, as_markdown
 from mcval.model import limits, progress
 from mcval.model.components import Components
-from mcval.model.errors import InputError, NotApplicableError, TooLargeError, shown
-from mcval.model.options import one_of, positive, whole
+from mcval.model.errors import (
+    InputError,
+    NotApplicableError,
+    ReadingWarning,
+    TooLargeError,
+    outside_mcval,
+    shown,
+)
+from mcval.model.options import one_of, own_arithmetic, positive, whole
 from mcval.model.results import Result, html_table
 from mcval.model.system import System, SystemLike, as_system
 from mcval.sampling.states import checked_seed
@@ -53,6 +62,7 @@ class Table(Result):
         """The header, and then each row's values."""
         return [list(self.rows[0]) if self.rows else [], *(list(row.values()) for row in self.rows)]
 
+    @own_arithmetic
     def wide(self, digits: int = DIGITS) -> Grid:
         """The header, and then a row for each system and p, with a column for each method."""
         digits = whole(digits, "digits", 1, 15)
@@ -77,6 +87,7 @@ class Table(Result):
         return html_table([dict(zip(map(str, header), row)) for row in body])
 
 
+@own_arithmetic
 def table(
     systems: SystemLike | Iterable[SystemLike],
     *,
@@ -97,7 +108,7 @@ def table(
         Text is read as the literature's notation.
     p, q : float or iterable
         The chance that a component works, or that it fails. Give exactly one. Here a list means
-        several values; to give a map, put it in a list.
+        several values. An array of exactly the systems' shape is one map; put any other in a list.
     methods : str or iterable of str, default ("exact", "bounds")
         Any method of `solve`, `simulate`, `bound` or `approximate`. ``exact`` is the best engine,
         ``auto`` the best estimator, and ``bounds`` the best bound on each side.
@@ -122,7 +133,7 @@ def table(
     if (p is None) == (q is None):
         raise InputError("give exactly one of p (component reliability) and q (1 - p)")
     lattices = [as_system(each) for each in _several(systems, "systems")]
-    values = _several(q if p is None else p, "p or q")
+    values = _probabilities(q if p is None else p, lattices)
     limits.within(len(lattices) * len(values), limits.TABLE_ROWS, "rows in one table", "split it")
     cases = [
         (
@@ -176,3 +187,19 @@ def _several(values: Any, name: str) -> list[Any]:
     if not (listed := list(itertools.islice(values, limits.TABLE_ROWS + 1))):
         raise InputError(f"{name} must hold one value or more, not {shown(values)}")
     return listed
+
+
+def _probabilities(given: Any, systems: list[System]) -> list[Any]:
+    """The values or maps that were meant."""
+    with suppress(ValueError):  # Maps of different shapes make no array.
+        shape = np.shape(given) if isinstance(given, np.ndarray | list | tuple) else None
+        if all(shape == system.shape for system in systems):
+            if shape and len(shape) > 1:
+                return [given]
+            if len(given) > 1:
+                message = (
+                    f"the {len(given)} probabilities were taken as that many cases, and not as a "
+                    "map of the line; for one map, put it in a list"
+                )
+                warnings.warn(message, ReadingWarning, stacklevel=outside_mcval())
+    return _several(given, "p or q")

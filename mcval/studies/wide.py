@@ -6,6 +6,7 @@ from decimal import Context, Decimal
 
 from mcval.files.writing import Grid
 from mcval.model import digits as text
+from mcval.model.digits import DOUBTED
 from mcval.studies.rows import Row
 
 _SUBJECT = ("shape", "pattern", "topology", "dependence", "map")
@@ -49,7 +50,7 @@ def _cell(row: Row, digits: int) -> str:
     in_r, in_f = {"lower": (text.DOWN, text.UP), "upper": (text.UP, text.DOWN)}.get(
         side, (text.NEAREST, text.NEAREST)
     )
-    margin = ""
+    margin = DOUBTED * bool(row["kind"] == "approximation" and row["warning"])
     if row["kind"] == "estimate":
         low, high = (text.exponential(_log(row[f"log_reliability_{e}"])) for e in ("low", "high"))
         reach = max(high - text.exponential(log), text.exponential(log) - low)

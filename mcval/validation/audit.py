@@ -14,7 +14,7 @@ from mcval.files.paths import PathLike
 from mcval.model import progress
 from mcval.model.components import Components
 from mcval.model.errors import InputError, TooLargeError
-from mcval.model.options import positive
+from mcval.model.options import own_arithmetic, positive
 from mcval.model.results import Interval, Result
 from mcval.model.system import System
 from mcval.sampling.states import checked_seed
@@ -41,8 +41,8 @@ class AuditRow(Result):
         The number of its row in the file.
     verdict : {"agrees", "differs", "undecided"}
         `explanation` gives a likely mistake for the second, and the reason for the third.
-    system : System
-        The system that the row names.
+    system, p, q
+        What the row names. `p` and `q` are None for a checkerboard or a map.
     claimed, written : float, str
         The claim as it was read, and as it was written.
     value : float or None
@@ -55,11 +55,15 @@ class AuditRow(Result):
         Where the right value came from.
     columns : dict
         All the cells of the row, as text.
+    other_columns : dict
+        Those of them that mcval has no use for, and only passes through.
     """
 
     row: int
     verdict: str
     system: System
+    p: float | None
+    q: float | None = field(repr=False)
     claimed: float
     written: str = field(repr=False)
     value: float | None
@@ -68,6 +72,7 @@ class AuditRow(Result):
     source: str = field(repr=False)
     explanation: str | None
     columns: dict[str, str] = field(repr=False)
+    other_columns: dict[str, str] = field(repr=False)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -103,12 +108,14 @@ def example_table() -> Path:
     return Path(__file__).with_name("published.csv")
 
 
+@own_arithmetic
 def audit(
     path: PathLike | Any,
     *,
     tolerance: float | None = None,
     max_seconds: float = SECONDS,
     topology: str | None = None,
+    pattern: str | None = None,
     sheet: str | None = None,
     false_alarm_rate: float = FALSE_ALARM_RATE,
     seed: int = 0,
@@ -130,6 +137,8 @@ def audit(
         The most foreseen work for one row.
     topology : str, optional
         For the rows that name none. By default they are linear, and a warning says so.
+    pattern : str, optional
+        For a table that names none.
     sheet : str, optional
         Which sheet of a workbook to read.
     false_alarm_rate : float, default 0.001
@@ -153,7 +162,11 @@ def audit(
     """
     seconds = positive(max_seconds, "max_seconds")
     claims = read_claims(
-        path, None if tolerance is None else positive(tolerance, "tolerance"), topology, sheet
+        path,
+        None if tolerance is None else positive(tolerance, "tolerance"),
+        topology,
+        sheet,
+        pattern,
     )
     alpha = positive(false_alarm_rate, "false_alarm_rate", 1) / len(claims)
     rows, seed = [], checked_seed(seed)
@@ -201,6 +214,12 @@ def _audited(claim: Claim, seconds: float, alpha: float, seed: int) -> AuditRow:
         source=claim.method or reference.source,
         explanation="; or ".join(reasons) or None,
         columns=claim.record.cells,
+        other_columns={
+            heading: cell
+            for heading, cell in claim.record.cells.items()
+            if heading not in claim.record.names.values()
+        },
+        **({"p": None, "q": None} if claim.record.has("map") else components.scalars()),
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from mcval.model import progress
 from mcval.model.errors import InputError, shown
-from mcval.model.options import independent_only, one_of, positive
+from mcval.model.options import independent_only, one_of, own_arithmetic, positive
 from mcval.model.results import Interval, Result
 from mcval.model.system import System, shape_text
 from mcval.sampling.states import checked_seed
@@ -102,6 +102,7 @@ class Check(Result):
 
 
 @independent_only
+@own_arithmetic
 def check(
     candidate: Callable[..., Any] | None = None,
     *,

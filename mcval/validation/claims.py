@@ -6,6 +6,7 @@ import warnings
 from collections import defaultdict
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from mcval.sampling.estimators.table import ESTIMATORS
 from mcval.studies.answers import ALL_BOUNDS
 from mcval.validation.columns import BY_METHOD, SIDES, VALUES, naming
 from mcval.validation.printed import Printed, padded_places, usual_unit
+from mcval.validation.unfolding import unfolded
 
 _MARGINS = 2.5
 """An estimate agrees within this many margins: five standard errors, for a 95% interval."""
@@ -66,9 +68,15 @@ class Claim:
 
 
 def read_claims(
-    source: Any, tolerance: float | None, topology: str | None, sheet: str | None
+    source: Any,
+    tolerance: float | None,
+    topology: str | None,
+    sheet: str | None,
+    pattern: str | None,
 ) -> list[Claim]:
-    default, records = parse_topology(topology or "linear"), read_table(source, naming, sheet)
+    default = parse_topology(topology or "linear")
+    records = read_table(source, partial(naming, pattern_given=pattern is not None), sheet)
+    records = unfolded(records, pattern)
     if not (topology or all(each.has("topology") or each.has("system") for each in records)):
         message = "rows that name no topology were taken as linear; --topology names another"
         warnings.warn(message, ReadingWarning, stacklevel=outside_mcval())
@@ -139,7 +147,12 @@ def _claim(
     method, side = _method(record, column)
     if not side and not 0 <= number.value <= 1 and not math.isnan(number.value):
         _share(record, column)
-    if number.log is not None:  # The tolerance is then one for log R.
+    if number.at_least is not None:  # An inequality claims a bound, with no rounding to allow for.
+        of_failure = (column == "failure") != number.complement
+        above = number.at_least != number.complement
+        method, side = None, "lower" if above != of_failure else "upper"
+        unit, padded = 0.0, None
+    elif number.log is not None:  # The tolerance is then one for log R.
         unit = max(10.0 ** (1 - number.digits), 1e-12 * -number.log)
     margin = number.margin
     if (

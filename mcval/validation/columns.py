@@ -12,6 +12,8 @@ SIDES = ("lower", "upper")
 BY_METHOD = "by "
 """Begins the standard name of a column that holds one method's values, as in the papers."""
 
+ACROSS = "across "
+"""Begins that of a column for one p, in a table that has p across its columns."""
 _STANDARD = {
     *VALUES,
     *("shape", "pattern", "topology", "p", "q", "p_odd", "q_odd", "tolerance"),
@@ -31,7 +33,7 @@ _OTHER_VALUES = {
 _METHODS = {*ENGINES, *ESTIMATORS, *FAMILIES, *APPROXIMATIONS, "exact", "auto"}
 
 
-def naming(header: list[str]) -> tuple[dict[int, str], list[str]]:
+def naming(header: list[str], pattern_given: bool = False) -> tuple[dict[int, str], list[str]]:
     """The standard name of each known column, and what a table with this header lacks.
 
     Another name counts only where the standard one is missing, so that a table may pass through
@@ -60,7 +62,12 @@ def naming(header: list[str]) -> tuple[dict[int, str], list[str]]:
         patterned = patterned or (
             "k" in names.values() and "m" not in names.values() and "n" in names.values()
         )
-    if not any(name in names.values() for name in VALUES):
+    if not {"p", "q"} & {*names.values()}:
+        for index, name in enumerate(header):
+            if fixed := re.fullmatch(r"(r|reliability|(f|failure))?_?at_[pq]", name):
+                names[index] = f"{ACROSS}{'failure' if fixed[2] else 'reliability'} {index}"
+    across = any(name.startswith(ACROSS) for name in names.values())
+    if not (across or any(name in names.values() for name in VALUES)):
         for name, others in _OTHER_VALUES.items():
             adopt(name, *others)
         for index, name in enumerate(header):
@@ -69,9 +76,10 @@ def naming(header: list[str]) -> tuple[dict[int, str], list[str]]:
     found = set(names.values())
     needed = {
         "shape": shaped,
-        "pattern": patterned,
-        "p or q": bool(found & {"p", "q"}),
-        " or ".join(VALUES): any(name in VALUES or name.startswith(BY_METHOD) for name in found),
+        "pattern (or give --pattern)": patterned or pattern_given,
+        "p or q": across or bool(found & {"p", "q"}),
+        " or ".join(VALUES): across
+        or any(name in VALUES or name.startswith(BY_METHOD) for name in found),
     }
     return dict(sorted(names.items())), [name for name, present in needed.items() if not present]
 

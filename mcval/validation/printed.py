@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from mcval.files.units import Unit, split_unit, value_of
+from mcval.model.digits import DOUBTED
 from mcval.model.errors import InputError, shown
 
 _FINEST = 1e-9
@@ -28,6 +29,8 @@ class Printed(NamedTuple):
     """What followed a ± sign."""
     log: float | None = None
     """The logarithm of a value below the least float."""
+    at_least: bool | None = None
+    """True after a > sign, and False after a < sign."""
 
     @property
     def unit(self) -> float:
@@ -35,6 +38,9 @@ class Printed(NamedTuple):
 
     @classmethod
     def of(cls, cell: str, unit: Unit | None) -> "Printed":
+        cell = cell.removesuffix(DOUBTED)
+        if relation := re.match(r"([>≥]|[<≤])=? ?(?=[0-9.])", cell):
+            return cls.of(cell[relation.end() :], unit)._replace(at_least=relation[1] in ">≥")
         cell, sign, margin = re.sub(r"\+/?-", "±", cell).partition("±")
         complement = re.match(r"1 ?- ?(?=[0-9.])", cell)
         cell = re.sub(

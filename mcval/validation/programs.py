@@ -41,6 +41,11 @@ def words_of(command: str | Sequence[str], windows: bool = os.name == "nt") -> l
         raise InputError(f"cannot read the command {shown(command)}: {error}") from None
 
 
+def command_line(words: Sequence[str], windows: bool = os.name == "nt") -> str:
+    """The reverse of `words_of`: quoted as this system's shell needs it."""
+    return subprocess.list2cmdline(words) if windows else shlex.join(words)
+
+
 def program(command: str | Sequence[str], timeout: float) -> "Program | OncePerCase":
     words = words_of(command)
     return (OncePerCase if any(map(PLACEHOLDER.search, words)) else Program)(words, timeout)
@@ -94,7 +99,7 @@ class OncePerCase:
             return answer_in(_end_of(output))
 
     def reproduce(self, case: Case) -> str:
-        return shlex.join(self._filled(case))
+        return command_line(self._filled(case))
 
     def close(self) -> None:
         """Each run has ended already."""
@@ -208,13 +213,18 @@ def _started(words: list[str], source: Any, output: Any, errors: Any) -> "subpro
             words or [""], stdin=source, stdout=output, stderr=errors, start_new_session=True
         )
     except (OSError, ValueError) as error:
-        raise InputError(f"cannot start the command {shown(shlex.join(words))}: {error}") from None
+        raise InputError(
+            f"cannot start the command {shown(command_line(words))}: {error}"
+        ) from None
 
 
-def _kill(process: "subprocess.Popen[bytes]") -> None:
+def _kill(process: "subprocess.Popen[bytes]", windows: bool = os.name == "nt") -> None:
     """End a program, and whatever it has started."""
-    with suppress(OSError, AttributeError):
-        os.killpg(process.pid, signal.SIGKILL)
+    with suppress(OSError):
+        if not windows:
+            os.killpg(process.pid, signal.SIGKILL)
+        elif process.poll() is None:  # Once it has ended, its number may be another's.
+            subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
     process.kill()
     process.wait()
 

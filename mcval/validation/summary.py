@@ -1,5 +1,6 @@
 """A `Check` in words, for the command line and for a failed assertion."""
 
+import os
 import shlex
 
 from mcval.validation.check import Check
@@ -33,7 +34,7 @@ def summary(report: Check, command: str | None = None) -> str:
             f"  R is {expected}",
             *(f"  It would be right with {name}" for name in example.explanations),
             "  Reproduce with:",
-            f"    echo {shlex.quote(example.reproduce)} | {command}"
+            f"    echo {_echoed(example.reproduce)} | {command}"
             if command
             else f"    {example.reproduce}",
         ]
@@ -45,3 +46,8 @@ def _patterns(patterns: list[str]) -> str:
         return ", ".join(patterns)
     some = sorted(patterns, key=len)[: len(patterns) // 2 : len(patterns) // 6]
     return f"{len(patterns)} patterns, such as {', '.join(some)}"
+
+
+def _echoed(line: str) -> str:
+    """On Windows, `echo` would pass the quotes on."""
+    return line if os.name == "nt" else shlex.quote(line)

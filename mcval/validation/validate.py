@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from mcval.bounds.approximate import Approximation, approximate
-from mcval.bounds.bound import BoundSet, foregone
+from mcval.bounds.approximate import Approximation, approximated, judged
+from mcval.bounds.bound import BoundSet
 from mcval.dependence.law import Dependence, Law, as_law, text_of
 from mcval.dispatch.bound import bound
 from mcval.dispatch.solve import exact_batch
@@ -16,9 +16,10 @@ from mcval.exact.solve import ENGINES, solve_batch
 from mcval.files.paths import PathLike
 from mcval.model.components import Components, Probability
 from mcval.model.errors import NotApplicableError, TooLargeError
-from mcval.model.options import one_of, positive
+from mcval.model.options import one_of, own_arithmetic, positive
 from mcval.model.results import Result, Value
 from mcval.model.system import System, SystemLike, as_system
+from mcval.sampling.certainty import certain_outcome
 from mcval.sampling.estimate import Estimate
 from mcval.sampling.estimators.table import ESTIMATORS
 from mcval.sampling.states import checked_seed
@@ -103,6 +104,7 @@ class Validation(Result):
     dependence: str | None = None
 
 
+@own_arithmetic
 def validate(
     system: SystemLike,
     *,
@@ -189,7 +191,7 @@ def validate_batch(
     for index, components in enumerate(batch):
         engines = [each[index] for each in values]
         bounds = bound(system, p=components, max_seconds=2 if engines else 5, dependence=law)
-        settled = foregone(system, components) is not None
+        settled = certain_outcome(system, components) is not None
         more: dict[str, Any] = {}
         if left_open and len(engines) < 2 and not settled:
             more = {"samples": samples_to_conclude(components, bounds, confidence)}
@@ -199,7 +201,7 @@ def validate_batch(
             estimates.append(simulate(system, p=components, **sampling | again))
         tests = tuple(comparisons(estimates, engines, bounds))
         checked = MOST_DIGITS if settled else digits(estimates, engines, bounds)
-        product = None if engines or law else _approximated(system, components, "box-product")
+        product = None if engines or law else _approximated(bounds, components, "box-product")
         yield Validation(
             verdict="consistent" if all(test.consistent for test in tests) else "inconsistent",
             best=engines[0] if engines else best_value(estimates, bounds, product),
@@ -212,7 +214,7 @@ def validate_batch(
             exact_reason=reason,
             engines=tuple(engines[1:]),
             bounds=bounds,
-            limit=None if law else _approximated(system, components, "poisson"),
+            limit=None if law else _approximated(bounds, components, "poisson"),
             approximation=product,
             comparisons=tests,
             false_alarm_rate=rate,
@@ -223,9 +225,10 @@ def validate_batch(
         )
 
 
-def _approximated(system: System, components: Components, method: str) -> Approximation | None:
+def _approximated(bounds: BoundSet, components: Components, method: str) -> Approximation | None:
     with suppress(TooLargeError, NotApplicableError):
-        return approximate(system, p=components, method=method, max_seconds=1)
+        value = approximated(bounds.system, components, method, {}, 1)
+        return judged(value, bounds.log_reliability_interval)
     return None
 
 

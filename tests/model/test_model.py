@@ -87,7 +87,7 @@ def test_a_bad_system_is_refused_with_its_cause(arguments, cause):
         {"p": 0.5, "q": 0.5},
         {"p": 1.5},
         {"q": math.nan},
-        {"p": "0.5"},
+        {"p": "half"},
         {"p": [[0.5], [0.5, 0.5]]},
         {"p": np.full((4, 3), 0.5)},
         {"q": 1j},

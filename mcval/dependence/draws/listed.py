@@ -14,7 +14,8 @@ from mcval.dependence.draws.mixture import Mixture
 from mcval.model.errors import TooLargeError
 from mcval.sampling.detectors.listed import Detector
 
-_MOST_CELLS, _MOST_POINTS, _GROUP_POINTS = 10**12, 10**8, 2**19
+_MOST_CELLS, _MOST_POINTS, _GROUP_POINTS = 10**12, 25 * 10**6, 2**19
+_UNLUCKY = 4  # A group that is drawn may hold this many times what was foreseen.
 
 
 class Listed:
@@ -23,7 +24,7 @@ class Listed:
     def __init__(self, mixture: Mixture, rates: np.ndarray) -> None:
         self.mixture, cells = mixture, mixture.geometry.cells
         points = cells * _intensity(rates)
-        if cells > _MOST_CELLS or points.max() > _MOST_POINTS / 4:
+        if cells > _MOST_CELLS or points.max() > _MOST_POINTS:
             raise TooLargeError(_too_many(cells, points.max()))
         Detector(mixture.geometry, 0.0).check_size()
         self.group = int(np.clip(_GROUP_POINTS / (points.mean() + 8), 1, 2**52 // cells))
@@ -62,7 +63,7 @@ class Listed:
         worst = mixture.worst(t)
         ends = (size * _intensity(worst)).cumsum()
         total = float(ends.max(initial=0))
-        if total > _MOST_POINTS:
+        if total > _UNLUCKY * _MOST_POINTS:
             raise TooLargeError(_too_many(size, total))
         points = np.zeros(1)
         while points[-1] < total:
@@ -95,7 +96,7 @@ def _intensity(q: np.ndarray) -> np.ndarray:
 
 def _too_many(cells: int, failures: float) -> str:
     return (
-        f"under dependence, up to {_MOST_POINTS:.0e} failed cells among {_MOST_CELLS:.0e} can be "
+        f"under dependence, about {_MOST_POINTS:.2g} failed cells among {_MOST_CELLS:.0e} can be "
         f"listed, and this would be {failures:.2g} among {cells:.2g}; use the method local, or "
         "`bound`"
     )

@@ -11,7 +11,7 @@ from mcval.dependence.law import Law
 from mcval.model.components import Components
 from mcval.model.errors import NotApplicableError, TooLargeError
 from mcval.model.system import System
-from mcval.sampling.tasks import Task, digest
+from mcval.sampling.tasks import Task, digest, stream_mark
 
 ESTIMATORS = ("crude", "sparse", "union", "local")
 """Each is a module here with `UNIT`, `summarise` and `Sampler(system, components, law)`."""
@@ -34,7 +34,7 @@ class DependentTask(Task):
 
     @functools.cached_property
     def name(self) -> str:
-        return digest(self.system, self.components, self.method, str(self.law))
+        return digest(self.system, self.components, self.method, str(self.law), *stream_mark())
 
     @property
     def dependence(self) -> str:

@@ -24,11 +24,11 @@ from mcval.model.components import Components
 from mcval.model.errors import TooLargeError
 from mcval.model.results import from_log
 from mcval.model.system import System
+from mcval.sampling.certainty import certain_outcome
 from mcval.sampling.draws.threefry import address, words
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.estimators import crude
 from mcval.sampling.intervals import student_quantile
-from mcval.sampling.windows import occurring
 
 UNIT = 1000
 MOST_DEFAULT = 10**6
@@ -113,12 +113,6 @@ def check_size(system: System, components: Components) -> None:
         )
 
 
-def _doomed(system: System, components: Components) -> bool:
-    """Whether the cells that are sure to fail already hold a pattern."""
-    dead = np.broadcast_to(components.p == 0, system.shape)
-    return not components.p.all() and any(each.any() for each in occurring(system, dead))
-
-
 class Sampler:
     def __init__(self, system: System, components: Components) -> None:
         check_size(system, components)
@@ -136,7 +130,7 @@ class Sampler:
         starved = np.count_nonzero((p > 0) & (p < _LEAST_P)) * (system.cells // p.size) > 1
         self.constants: Constants = {
             "starved": bool(starved),
-            "doomed": _doomed(system, components),
+            "doomed": certain_outcome(system, components) == -math.inf,
         }
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:

@@ -1,0 +1,36 @@
+"""Whether components that are sure to work or to fail already decide the system."""
+
+import math
+
+import numpy as np
+
+from mcval.model.components import Components
+from mcval.model.system import System
+from mcval.sampling.detectors import summing
+from mcval.sampling.windows import Geometry
+
+
+def certain_outcome(system: System, components: Components) -> float | None:
+    """log R if R is exactly 0 or 1, and otherwise None. A detector decides, never a bound."""
+    if not system.windows:
+        return 0.0
+    if components.p.all() and components.q.all():
+        return None
+    if _fails(system, components.p == 0):
+        return -math.inf
+    return None if _fails(system, components.q > 0) else 0.0
+
+
+def _fails(system: System, state: np.ndarray) -> bool:
+    """The state has length 1 along any axis on which it is constant."""
+    failed = np.count_nonzero(state) * (system.cells // state.size)
+    for window in (window for window in system.windows if window.threshold <= failed):
+        if window.fills(system.shape) or state.all():
+            return True
+        # Along a constant axis, one placement stands for all.
+        shape = tuple(n if n > 1 else e for n, e in zip(state.shape, window.extent))
+        wraps = tuple(wrap and n > 1 for wrap, n in zip(system.wraps, state.shape))
+        lattice = np.broadcast_to(state, shape)[..., None]
+        if next(summing.occurring(Geometry(shape, wraps, (window,)), lattice)).any():
+            return True
+    return False
