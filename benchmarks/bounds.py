@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.measure import checkerboard, random_map, table, timed
 from mcval import System, bound
-from mcval.bounds.families.table import FAMILIES
+from mcval.bounds.bound_table import BOUNDS
 
 CASES = {
     "40x40 `1x2-or-2x1`, p = 0.99 / 0.95": (
@@ -16,7 +16,7 @@ CASES = {
     "50x50 toroidal `2x2`, q = 0.1": (System("50x50", "2x2", "toroidal"), 0.9),
     "10^6 x 10^6 `2x2`, q = 0.001": (System("1e6x1e6", "2x2"), 0.999),
 }
-CLASSICAL = [name for name in FAMILIES if name not in ("boxes", "bracket", "leaders")]
+CLASSICAL = [name for name in BOUNDS if name not in ("boxes", "bracket", "leaders")]
 PRODUCTS = ["esary-proschan", "fu-koutras", "fu-koutras-grouped"]
 
 
@@ -36,7 +36,7 @@ def main():
     defaults = [width(*case, None) for case in CASES.values()]
     rows = [
         [f"`{method}`", *(cell(*case, method, d[1]) for case, d in zip(CASES.values(), defaults))]
-        for method in FAMILIES
+        for method in BOUNDS
     ]
     rows.append(
         ["All, by default", *(f"{span:.1e}, {seconds:.2f} s" for seconds, _, span in defaults)]

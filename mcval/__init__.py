@@ -7,8 +7,6 @@ from mcval import plots, testing
 from mcval.analysis.arrange import Arrangement, arrange
 from mcval.analysis.compare import Ordering, compare
 from mcval.analysis.importance import importance
-from mcval.analysis.inversion import Inversion
-from mcval.analysis.invert import invert
 from mcval.analysis.lifetime import Lifetime, expected_failures, lifetime
 from mcval.analysis.occurrences import (
     Occurrences,
@@ -17,29 +15,34 @@ from mcval.analysis.occurrences import (
     occurrences,
 )
 from mcval.analysis.pivotal import ImportanceEstimate, estimate_importance
+from mcval.analysis.polynomial import polynomial
 from mcval.analysis.signature import SignatureEstimate, estimate_signature, signature
-from mcval.bounds.approximate import Approximation, approximate
-from mcval.bounds.bound import Bound, BoundSet
-from mcval.dispatch.bound import bound
-from mcval.dispatch.sample import sample
-from mcval.dispatch.solve import solve
-from mcval.exact.solve import polynomial
+from mcval.auditing.audit import Audit, AuditRow, audit, example_table
+from mcval.bounds.results import Approximation, Bound, BoundSet
+from mcval.checking.check import Check, Counterexample, check
+from mcval.checking.own import Own
 from mcval.files.maps import read_map
 from mcval.model.errors import InputError, ReadingWarning, TooLargeError
 from mcval.model.results import Value
+from mcval.model.rules import Rule
 from mcval.model.system import NoPlacementWarning, System
+from mcval.questions.approximate import approximate
+from mcval.questions.bound import bound
+from mcval.questions.inversion import Inversion
+from mcval.questions.invert import invert
+from mcval.questions.sample import sample
+from mcval.questions.simulate import simulate
+from mcval.questions.solve import solve
+from mcval.questions.table import table
+from mcval.questions.validate import Validation, validate
+from mcval.running.store import merge
 from mcval.sampling.curve import Curve
 from mcval.sampling.estimate import CollapseWarning, Estimate
 from mcval.sampling.states import fails
-from mcval.simulation.simulate import simulate
-from mcval.simulation.store import merge
-from mcval.studies.points import Point, load
 from mcval.studies.study import run_study
-from mcval.studies.tables import Table, table
-from mcval.validation.audit import Audit, AuditRow, audit, example_table
-from mcval.validation.check import Check, Counterexample, check
+from mcval.tables.points import Point, load
+from mcval.tables.results import Table
 from mcval.validation.comparisons import Comparison
-from mcval.validation.validate import Validation, validate
 
 __version__ = "0.2.0"
 
@@ -64,8 +67,10 @@ __all__ = [
     "Occurrences",
     "OccurrencesEstimate",
     "Ordering",
+    "Own",
     "Point",
     "ReadingWarning",
+    "Rule",
     "SignatureEstimate",
     "System",
     "Table",

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from mcval.validation.check import check
-from mcval.validation.summary import summary
+from mcval.checking.check import check
+from mcval.checking.summary import summary
 
 __all__ = ["assert_consistent"]
 

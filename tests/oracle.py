@@ -57,7 +57,7 @@ def checkerboard(shape, even, odd):
 
 def published():
     """The papers' figures, each with its system and its p."""
-    with files("mcval.validation").joinpath("published.csv").open(encoding="utf-8") as table:
+    with files("mcval.auditing").joinpath("published.csv").open(encoding="utf-8") as table:
         rows = list(csv.DictReader(table))
     for row in rows:
         row["system"] = System(row["shape"], row["pattern"], row["topology"])

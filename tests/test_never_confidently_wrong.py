@@ -10,8 +10,8 @@ import scipy
 
 import mcval
 from mcval import ReadingWarning, System, approximate, bound, invert, simulate, solve, validate
+from mcval.checking import programs
 from mcval.sampling import tasks
-from mcval.validation import programs
 from tests.cli.running import records, run, words
 
 

@@ -9,11 +9,11 @@ import pytest
 import scipy
 
 from mcval import System, fails, simulate, solve, validate
+from mcval.checking.programs import words_of
 from mcval.sampling import devices, intervals, tasks
 from mcval.sampling.compiling import held_in_memory
 from mcval.sampling.detectors import convolution
 from mcval.sampling.draws import tiles
-from mcval.validation.programs import words_of
 from tests import oracle
 
 

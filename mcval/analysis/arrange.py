@@ -10,16 +10,17 @@ from numpy.typing import ArrayLike
 
 from mcval.analysis.branching import MOST_CELLS, Evaluate, Search
 from mcval.analysis.importance import importances
-from mcval.dispatch.bound import bound
-from mcval.exact.budget import Budget, OverBudgetError
 from mcval.exact.sweep.engine import sweep
 from mcval.exact.sweep.layout import Layout
+from mcval.laws.law_table import catalogue_system
 from mcval.model import progress
+from mcval.model.budget import Budget, OverBudgetError
 from mcval.model.components import Components, probabilities
 from mcval.model.errors import InputError
-from mcval.model.options import independent_only, own_arithmetic, positive
+from mcval.model.options import own_arithmetic, positive, refuse_dependence
 from mcval.model.results import Interval, Result, from_log, intervals
-from mcval.model.system import System, SystemLike, as_system
+from mcval.model.system import System, SystemLike
+from mcval.questions.bound import bound
 from mcval.sampling.windows import placed, window_sums
 
 SECONDS = 60.0
@@ -58,10 +59,13 @@ class Arrangement(Result):
     system: System = field(repr=False)
 
 
-@independent_only
 @own_arithmetic
 def arrange(
-    system: SystemLike, components: ArrayLike, *, max_seconds: float = SECONDS
+    system: SystemLike,
+    components: ArrayLike,
+    *,
+    max_seconds: float = SECONDS,
+    dependence: None = None,
 ) -> Arrangement:
     """Find where to put independent components of given reliabilities, for the highest R.
 
@@ -76,6 +80,8 @@ def arrange(
         One reliability for each cell, in any order.
     max_seconds : float, default 60
         When to stop, by the clock, and return the best so far.
+    dependence : None
+        It takes no law, and says which functions do.
 
     Returns
     -------
@@ -92,7 +98,8 @@ def arrange(
     >>> float(best.arrangement[1]), best.optimal
     (0.9, True)
     """
-    system = as_system(system)
+    refuse_dependence("arrange", dependence)
+    system = catalogue_system("arrange", system)
     given = probabilities(components, "components").astype(float).ravel()
     if len(given) != system.cells:
         raise InputError(f"{system} takes {system.cells:,} components, not {len(given):,}")
@@ -102,7 +109,9 @@ def arrange(
 
     def exactly(ranks: np.ndarray, budget: Budget | None = None) -> np.ndarray:
         p = values[ranks.T].reshape(*system.shape, -1)
-        return sweep(layout, p, 1 - p, budget or Budget(np.inf)).log_reliability
+        return sweep(
+            layout, np.stack([p, 1 - p], axis=-2), budget or Budget(np.inf)
+        ).log_reliability
 
     def from_below(ranks: np.ndarray) -> np.ndarray:
         maps = values[ranks].reshape(-1, *system.shape)

@@ -8,9 +8,9 @@ from fractions import Fraction
 import numpy as np
 
 from mcval.analysis.signature import working_states
-from mcval.exact import costs
-from mcval.exact.budget import GIGABYTES, SECONDS, Budget
-from mcval.model.options import independent_only, own_arithmetic
+from mcval.exact import charges
+from mcval.model.budget import GIGABYTES, SECONDS, Budget
+from mcval.model.options import own_arithmetic, refuse_dependence
 from mcval.model.results import Result
 from mcval.model.system import System, SystemLike, as_system
 
@@ -36,10 +36,14 @@ class Ordering(Result):
     b: System = field(repr=False)
 
 
-@independent_only
 @own_arithmetic
 def compare(
-    a: SystemLike, b: SystemLike, *, max_seconds: float = SECONDS, max_gigabytes: float = GIGABYTES
+    a: SystemLike,
+    b: SystemLike,
+    *,
+    max_seconds: float = SECONDS,
+    max_gigabytes: float = GIGABYTES,
+    dependence: None = None,
 ) -> Ordering:
     """Say which of two systems lives longer, whatever their components' lifetime distribution.
 
@@ -51,6 +55,8 @@ def compare(
         They may differ in size. Text is read as the literature's notation.
     max_seconds, max_gigabytes : float, default 120 and 4
         Work that is foreseen to take more time or memory is refused with `TooLargeError`.
+    dependence : None
+        It takes no law, and says which functions do.
 
     Returns
     -------
@@ -67,10 +73,11 @@ def compare(
     >>> compare(System("4x5", "2x3"), System("6x6", "3x3"))
     Ordering(order='undecided', precedence=0.607401733483)
     """
+    refuse_dependence("compare", dependence)
     a, b = as_system(a), as_system(b)
     first, second = (working_states(each, max_seconds, max_gigabytes) for each in (a, b))
     n, m = a.cells, b.cells
-    costs.multiplying_polynomials(Budget.of(max_seconds, max_gigabytes), max(n, m))
+    charges.multiplying_polynomials(Budget.of(max_seconds, max_gigabytes), max(n, m))
     # Irrelevant components multiply the polynomial by (1 + x) each, and leave the lifetime alone.
     padded = [_product(c, _binomials(max(n, m) - size)) for c, size in ((first, n), (second, m))]
     below, above = bool((padded[0] <= padded[1]).all()), bool((padded[0] >= padded[1]).all())

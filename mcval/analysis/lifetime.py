@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from mcval.analysis.signature import SignatureEstimate
 from mcval.model.components import probabilities
 from mcval.model.errors import InputError, shown
-from mcval.model.options import independent_only, own_arithmetic
+from mcval.model.options import own_arithmetic, refuse_dependence
 from mcval.model.results import Interval, Result
 from mcval.sampling.curve import given_rank, signatures
 from mcval.sampling.intervals import beta_quantile
@@ -69,10 +69,13 @@ def expected_failures(signature: Signature) -> Fraction | float:
     return sum(rank * share for rank, share in enumerate(signature, 1))
 
 
-@independent_only
 @own_arithmetic
 def lifetime(
-    signature: Signature, distribution: Any, *, times: ArrayLike | None = None
+    signature: Signature,
+    distribution: Any,
+    *,
+    times: ArrayLike | None = None,
+    dependence: None = None,
 ) -> Lifetime:
     """Give a system's survival curve and its mean time to failure.
 
@@ -86,6 +89,8 @@ def lifetime(
         A component's lifetime. It must be continuous, with no negative times.
     times : array, optional
         When to give R. By default, 201 times from 0 until the system has very likely failed.
+    dependence : None
+        It takes no law, and says which functions do.
 
     Returns
     -------
@@ -98,6 +103,7 @@ def lifetime(
     >>> round(lifetime(signature(System("2x2", "2x2")), expon()).mean_time_to_failure, 6)
     2.083333
     """
+    refuse_dependence("lifetime", dependence)
     cells, ranks, weights = _weights(signature)
     if not all(hasattr(distribution, name) for name in ("pdf", "sf", "cdf", "ppf", "isf")):
         raise InputError(

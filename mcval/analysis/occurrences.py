@@ -8,27 +8,29 @@ from typing import Any
 import numpy as np
 import scipy
 
+from mcval.bounds.method import Attempt
 from mcval.bounds.placements import Placements
-from mcval.bounds.problem import Problem
-from mcval.exact.budget import GIGABYTES, SECONDS, Budget, OverBudgetError
-from mcval.exact.solve import solve_batch
 from mcval.exact.sweep.counting import count_law
 from mcval.exact.sweep.layout import Layout
+from mcval.laws.law_table import catalogue_system
 from mcval.model import limits
+from mcval.model.budget import GIGABYTES, SECONDS, Budget, OverBudgetError
 from mcval.model.components import Components, Probability
 from mcval.model.errors import TooLargeError
-from mcval.model.options import independent_only, one_of, own_arithmetic, whole
+from mcval.model.options import one_of, own_arithmetic, refuse_dependence, whole
+from mcval.model.problem import Problem
 from mcval.model.repeats import distinct_starts
 from mcval.model.results import Interval, Result
-from mcval.model.system import System, SystemLike, as_system, cap_of, without_cap
+from mcval.model.system import System, SystemLike, cap_of, without_cap
+from mcval.questions.solve import exact_values
+from mcval.running.collecting import Collector
+from mcval.running.forecast import samples_in
+from mcval.running.pools import pool
+from mcval.running.stopping import Stopping
+from mcval.running.store import Store
 from mcval.sampling.estimate import Tally
 from mcval.sampling.intervals import binomial
 from mcval.sampling.states import checked_seed
-from mcval.simulation.collecting import Collector
-from mcval.simulation.forecast import samples_in
-from mcval.simulation.pools import pool
-from mcval.simulation.stopping import Stopping
-from mcval.simulation.store import Store
 
 MOST = 10
 COUNTED = ("placements", "clusters")
@@ -95,7 +97,6 @@ class OccurrencesEstimate(Occurrences):
     seed: int
 
 
-@independent_only
 @own_arithmetic
 def occurrences(
     system: SystemLike,
@@ -105,6 +106,7 @@ def occurrences(
     most: int = MOST,
     max_seconds: float = SECONDS,
     max_gigabytes: float = GIGABYTES,
+    dependence: None = None,
 ) -> Occurrences:
     """Work out exactly how likely it is that 0, 1, 2, ... placements of the pattern occur.
 
@@ -123,6 +125,8 @@ def occurrences(
         The highest count to list.
     max_seconds, max_gigabytes : float, default 120 and 4
         Work that is foreseen to take more time or memory is refused with `TooLargeError`.
+    dependence : None
+        It takes no law, and says which functions do.
 
     Returns
     -------
@@ -135,7 +139,8 @@ def occurrences(
     >>> (law.probabilities * 2**16).round()
     array([1234., 2876.])
     """
-    system, most = as_system(system), whole(most, "most", 0, limits.COUNTS)
+    refuse_dependence("occurrences", dependence)
+    system, most = catalogue_system("occurrences", system), whole(most, "most", 0, limits.COUNTS)
     components, budget = (
         Components.of(system, p, q).rounded(),
         Budget.of(max_seconds, max_gigabytes),
@@ -144,7 +149,7 @@ def occurrences(
     placements = sum(math.prod(map(len, family.starts)) for family in layout.families)
     try:
         if placements <= 1 or not most:
-            (value,) = solve_batch(system, [components], "sweep", budget)
+            (value,) = exact_values([Problem.independent(system, components)], "auto", budget)
             law[:2] = value.reliability, value.failure
         else:
             law = count_law(layout, components, distinct_starts(system), most, budget)
@@ -159,7 +164,6 @@ def occurrences(
     )
 
 
-@independent_only
 @own_arithmetic
 def estimate_occurrences(
     system: SystemLike,
@@ -171,6 +175,7 @@ def estimate_occurrences(
     samples: int | float | None = None,
     seed: int | None = None,
     confidence: float = 0.95,
+    dependence: None = None,
 ) -> OccurrencesEstimate:
     """Estimate how likely it is that 0, 1, 2, ... placements, or clusters of them, occur.
 
@@ -194,6 +199,8 @@ def estimate_occurrences(
         Makes the run repeatable. By default one is drawn, and reported in the result.
     confidence : float, default 0.95
         The chance that all the intervals cover at once.
+    dependence : None
+        It takes no law, and says which functions do.
 
     Returns
     -------
@@ -207,7 +214,8 @@ def estimate_occurrences(
     >>> law.probabilities[:2].round(1)
     array([0.6, 0.3])
     """
-    system, most = as_system(system), whole(most, "most", 0, limits.COUNTS)
+    refuse_dependence("estimate_occurrences", dependence)
+    system, most = catalogue_system("occurrences", system), whole(most, "most", 0, limits.COUNTS)
     components, of = Components.of(system, p, q).rounded(), one_of(of, "thing to count", COUNTED)
     stopping, seed = Stopping.of(confidence, samples, None, None), checked_seed(seed)
     tally = Tally({0: stopping.samples or 1})
@@ -241,8 +249,8 @@ def _sampled(
     tasks = []
     for method in ("sparse", "convolution"):
         with suppress(TooLargeError):
-            task = CountingTask(system, components, method, clusters)
-            task.estimator.check_size(system, components)
+            task = CountingTask(Problem.independent(system, components), method, clusters)
+            task.estimator.check_size(task.problem)
             tasks.append(task)
     if not tasks:
         raise TooLargeError(
@@ -260,11 +268,15 @@ def _sampled(
 def _beside(system: System, components: Components, most: int) -> dict[str, Any]:
     """The Poisson law with the true mean number of placements, and what the result is for."""
     mean, local = 0.0, without_cap(system) if cap_of(system) else system
-    if local and local.windows:
-        mean += Placements(Problem(local, components, Budget(math.inf, math.inf))).expected()
+    if local.windows:
+        mean += Placements(
+            Attempt(Problem.independent(local, components), Budget(math.inf, math.inf))
+        ).expected()
     for cap in (window for window in system.windows if window.fills(system.shape)):
         alone = System(system.shape, f"{cap.threshold}-within-all")
-        mean += float(solve_batch(alone, [components], "sweep", Budget())[0].failure)
+        mean += float(
+            exact_values([Problem.independent(alone, components)], "auto", Budget())[0].failure
+        )
     counts = np.arange(most + 1)
     logs = scipy.special.xlogy(counts, mean) - mean - scipy.special.gammaln(counts + 1)
     return {

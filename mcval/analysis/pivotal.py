@@ -1,21 +1,31 @@
 """Sampled Birnbaum importance: how often a component's state alone decides the system's."""
 
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from mcval.analysis.first_order import is_sparse, stencil_importances
+from mcval.laws.law_table import problem_of
 from mcval.model import limits, progress
-from mcval.model.components import Components, Probability
-from mcval.model.options import independent_only, own_arithmetic, positive, whole
+from mcval.model.budget import OverBudgetError
+from mcval.model.components import Probability
+from mcval.model.errors import outside_mcval
+from mcval.model.options import own_arithmetic, positive, refuse_dependence, whole
+from mcval.model.problem import Problem
 from mcval.model.results import Result
-from mcval.model.system import System, SystemLike, as_system
+from mcval.model.rules import asking_seconds
+from mcval.model.system import System, SystemLike
+from mcval.sampling.detectors import summing
 from mcval.sampling.devices import on_device
+from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.intervals import all_binomial
 from mcval.sampling.states import checked_seed
 from mcval.sampling.windows import placed, window_sums
 
 _BATCH_CELLS = 2**19
-_DEFAULT_WORK = 1e9
+_DEFAULT_WORK, _FEWEST_HITS, _MOST_FLIPPED = 1e9, 10, 2500
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -30,6 +40,11 @@ class ImportanceEstimate(Result):
         They enclose all the true importances at once, with probability `confidence`.
     samples, seed : int
         These repeat the run.
+    method : {"sampling", "stencil"}
+        From the stencil, `importance` is an approximation, `samples` is 0, and `low` and `high` are
+        certain but wide.
+    warning : str or None
+        Set if the values are approximate, or are mostly noise.
     system, p, q
         What was asked. `p` and `q` are None for a map.
     """
@@ -40,12 +55,13 @@ class ImportanceEstimate(Result):
     confidence: float
     samples: int
     seed: int
+    method: str
+    warning: str | None
     system: System = field(repr=False)
     p: float | None = field(repr=False)
     q: float | None = field(repr=False)
 
 
-@independent_only
 @own_arithmetic
 def estimate_importance(
     system: SystemLike,
@@ -55,11 +71,14 @@ def estimate_importance(
     samples: int | float | None = None,
     seed: int | None = None,
     confidence: float = 0.95,
+    dependence: None = None,
 ) -> ImportanceEstimate:
     """Estimate every component's Birnbaum importance, where `importance` is out of reach.
 
     It counts how often each component alone decides whether a sampled state works, so it cannot
-    resolve importances much below 1 / `samples`. The components are independent.
+    resolve importances much below 1 / `samples`. Where that would leave noise, because failures are
+    sparse, a stencil gives a close approximation instead, unless `samples` is set. The components
+    are independent.
 
     Parameters
     ----------
@@ -74,6 +93,8 @@ def estimate_importance(
         Makes the run repeatable. By default one is drawn, and reported in the result.
     confidence : float, default 0.95
         The chance that the intervals of all the components cover at once.
+    dependence : None
+        It takes no law, and says which functions do.
 
     Returns
     -------
@@ -85,33 +106,93 @@ def estimate_importance(
     >>> estimate_importance(System(3, 2), p=0.8, samples=9000, seed=1).importance.round(1)
     array([0.2, 0.4, 0.2])
     """
-    from mcval.sampling.estimators.convolution import Sampler
-
-    system = as_system(system)
-    components, seed = Components.of(system, p, q), checked_seed(seed)
-    alpha = 1 - positive(confidence, "confidence", 1)
+    refuse_dependence("estimate_importance", dependence)
+    asked = problem_of(system, p, q).rounded()
+    problem, seed = asked.reduced, checked_seed(seed)
+    system, alpha = problem.system, 1 - positive(confidence, "confidence", 1)
     work = system.cells * (1 + sum(window.size for window in system.windows))
+    if not system.rule.catalogue:
+        limits.within(
+            system.cells, _MOST_FLIPPED, "cells, for sampled importances under such a rule,"
+        )
+        work = work * system.cells + int(1e9 * system.cells * asking_seconds(system.rule))
     usual = int(np.clip(float(f"{_DEFAULT_WORK / work:.1g}"), 100, 10**5))
     count = whole(usual if samples is None else samples, "samples", 1, limits.SAMPLES)
-    sampler, size = Sampler(system, components), max(_BATCH_CELLS // system.cells, 1)
-    hits = np.zeros(system.shape, int)
+    common = {
+        "confidence": float(confidence),
+        "seed": seed,
+        "system": asked.system,
+        **asked.components.scalars(),
+    }
+    if samples is None and system.cells > _MOST_FLIPPED and is_sparse(problem):
+        with suppress(OverBudgetError):
+            values, high = stencil_importances(problem)
+            if values.mean() * count < _FEWEST_HITS:
+                note = "sampling would leave only noise, so these are approximations from a stencil"
+                return ImportanceEstimate(
+                    importance=values,
+                    low=0 * values,
+                    high=high,
+                    samples=0,
+                    method="stencil",
+                    warning=note,
+                    **common,
+                )
+    rising, falling = _decisive(problem, count, seed)
+    low, high = all_binomial(rising, count, alpha / (1 + (not system.rule.monotone)))
+    if not system.rule.monotone:
+        least, most = all_binomial(falling, count, alpha / 2)
+        low, high = low - most, high - least
+    warning = None
+    if (rising + falling).mean() < _FEWEST_HITS and system.rule.terms:
+        warning = (
+            f"a component decided only {(rising + falling).mean():.2g} of the {count:,} samples on "
+            "average, so these importances are mostly noise; draw more samples"
+        )
+        warnings.warn(warning, stacklevel=outside_mcval())
+    return ImportanceEstimate(
+        importance=(rising - falling) / count,
+        low=low,
+        high=high,
+        samples=count,
+        method="sampling",
+        warning=warning,
+        **common,
+    )
+
+
+def _decisive(problem: Problem, count: int, seed: int) -> np.ndarray:
+    """In how many samples each cell's failure fails the system, and in how many it mends it."""
+    from mcval.sampling.estimators.convolution import Convolved
+
+    ESTIMATORS.require("convolution", problem)
+    system, sampler = problem.system, Convolved(problem)
+    size, hits = max(_BATCH_CELLS // system.cells, 1), np.zeros((2, *system.shape), int)
     for group, first in enumerate(range(0, count, sampler.group)):
         progress.report("Sampling", first / count)
         with on_device():
-            states = sampler.lattices(seed, group, slice(0, min(sampler.group, count - first)))
-        for start in range(0, len(states), size):
-            hits += _pivotal(system, np.ascontiguousarray(states[start : start + size])).sum(axis=0)
-    low, high = all_binomial(hits, count, alpha)
-    return ImportanceEstimate(
-        importance=hits / count,
-        low=low,
-        high=high,
-        confidence=float(confidence),
-        samples=count,
-        seed=seed,
-        system=system,
-        **components.scalars(),
-    )
+            drawn = sampler.states(seed, group, slice(0, min(sampler.group, count - first)))
+        for start in range(0, len(drawn), size):
+            states = np.ascontiguousarray(drawn[start : start + size])
+            if system.rule.catalogue:
+                hits[0] += _pivotal(system, states).sum(axis=0)
+            else:
+                hits += _by_flipping(system, np.moveaxis(states, 0, -1).copy())
+    return hits
+
+
+def _by_flipping(system: System, states: np.ndarray) -> np.ndarray:
+    """For any rule, from states [*axes, sample]."""
+    before, hits = summing.failing(system, states), np.zeros((2, *system.shape), int)
+    for cell in np.ndindex(system.shape):
+        states[cell] ^= True
+        changed = summing.failing(system, states) != before
+        states[cell] ^= True
+        hits[(slice(None), *cell)] = [
+            (changed & (before == states[cell])).sum(),
+            (changed & (before != states[cell])).sum(),
+        ]
+    return hits
 
 
 def _pivotal(system: System, states: np.ndarray) -> np.ndarray:

@@ -7,15 +7,17 @@ from fractions import Fraction
 
 import numpy as np
 
-from mcval.exact.budget import GIGABYTES, SECONDS, OverBudgetError
-from mcval.exact.solve import polynomial
+from mcval.analysis.polynomial import polynomial
+from mcval.laws.law_table import problem_of
+from mcval.model.budget import GIGABYTES, SECONDS, OverBudgetError
 from mcval.model.errors import InputError, TooLargeError
-from mcval.model.options import independent_only, own_arithmetic
+from mcval.model.options import own_arithmetic, refuse_dependence
 from mcval.model.results import Interval, Result
 from mcval.model.system import System, SystemLike, as_system
+from mcval.questions.simulate import simulate
+from mcval.sampling.certainty import certain_outcome
 from mcval.sampling.curve import Curve, signatures
 from mcval.sampling.intervals import all_binomial
-from mcval.simulation.simulate import simulate
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -50,10 +52,13 @@ class SignatureEstimate(Result):
     system: System = field(repr=False)
 
 
-@independent_only
 @own_arithmetic
 def signature(
-    system: SystemLike, *, max_seconds: float = SECONDS, max_gigabytes: float = GIGABYTES
+    system: SystemLike,
+    *,
+    max_seconds: float = SECONDS,
+    max_gigabytes: float = GIGABYTES,
+    dependence: None = None,
 ) -> list[Fraction]:
     """Work out exactly how likely each failure in turn is to be the one that fails the system.
 
@@ -65,6 +70,8 @@ def signature(
         The lattice and its pattern. Text is read as the literature's notation.
     max_seconds, max_gigabytes : float, default 120 and 4
         Work that is foreseen to take more time or memory is refused with `TooLargeError`.
+    dependence : None
+        It takes no law, and says which functions do.
 
     Returns
     -------
@@ -76,6 +83,7 @@ def signature(
     >>> [str(share) for share in signature(System("2x2", "1x2-or-2x1"))]
     ['0', '2/3', '1/3', '0']
     """
+    refuse_dependence("signature", dependence)
     system = as_system(system)
     counts = working_states(system, max_seconds, max_gigabytes)
     working = [Fraction(count, math.comb(system.cells, i)) for i, count in enumerate(counts)]
@@ -83,7 +91,7 @@ def signature(
 
 
 def working_states(system: System, max_seconds: float, max_gigabytes: float) -> list[int]:
-    _check_mortal(system)
+    check_coherent(system)
     try:
         return polynomial(system, max_seconds=max_seconds, max_gigabytes=max_gigabytes)
     except OverBudgetError as error:
@@ -94,7 +102,6 @@ def working_states(system: System, max_seconds: float, max_gigabytes: float) -> 
         ) from None
 
 
-@independent_only
 @own_arithmetic
 def estimate_signature(
     system: SystemLike,
@@ -102,6 +109,7 @@ def estimate_signature(
     samples: int | float | None = None,
     seed: int | None = None,
     confidence: float = 0.95,
+    dependence: None = None,
 ) -> SignatureEstimate:
     """Estimate the `signature` of a system that is too large for the exact one.
 
@@ -117,6 +125,8 @@ def estimate_signature(
         Makes the run repeatable. By default one is drawn, and reported in the result.
     confidence : float, default 0.95
         The chance that the intervals of all the entries cover at once.
+    dependence : None
+        It takes no law, and says which functions do.
 
     Returns
     -------
@@ -128,8 +138,9 @@ def estimate_signature(
     >>> estimate_signature(System("2x2", "1x2-or-2x1"), samples=9000, seed=1).signature.round(1)
     array([0. , 0.7, 0.3, 0. ])
     """
+    refuse_dependence("estimate_signature", dependence)
     system = as_system(system)
-    _check_mortal(system)
+    check_coherent(system)
     run = simulate(
         system, q=0.5, method="permutation", samples=samples, seed=seed, confidence=confidence
     )
@@ -154,6 +165,17 @@ def estimate_signature(
     )
 
 
-def _check_mortal(system: System) -> None:
-    if not system.windows:
-        raise InputError(f"{system} cannot fail, so it has no signature; use a smaller pattern")
+def check_coherent(system: System) -> None:
+    """A system has a life if it works when new, fails in the end, and no failure mends it."""
+    if not system.rule.monotone:
+        raise InputError(
+            f"a signature or a life needs a monotone rule, and that of {system} is not known to "
+            "be; for a Rule of the whole lattice that is one, say so with monotone=True "
+            "(--monotone)"
+        )
+    ends = (problem_of(system, None, q).reduced for q in (0, 1))
+    expected = [-math.inf, 0.0] if system.kind == "G" else [0.0, -math.inf]
+    if any(certain_outcome(end) not in (log, None) for end, log in zip(ends, expected)):
+        raise InputError(
+            f"{system} cannot fail, or cannot work, so it has no signature; use a smaller pattern"
+        )

@@ -11,7 +11,7 @@ residual of that identity; plain interval arithmetic would double it at every de
 
 import numpy as np
 
-from mcval.bounds import costs
+from mcval.bounds import charges
 from mcval.bounds.logs import ROUNDOFF
 from mcval.bounds.strips import Strips
 
@@ -29,7 +29,7 @@ class Bands:
         self.first = strips.rows - (self.count - 1) * self.thickness
         compressed = strips.constant and self.count > 2 * _EXPLICIT
         self.entries = _EXPLICIT if compressed else self.count
-        costs.keeping_bands(strips.budget, self.entries)
+        charges.keeping_bands(strips.budget, self.entries)
         nothing = np.zeros(self.entries)
         self.chance, self.error = [nothing + 1], [nothing]
         """P(j, k) as [k][j], and a bound on its error."""

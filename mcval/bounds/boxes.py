@@ -9,15 +9,16 @@ finite-lattice method of de Neef & Enting (1977).
 import functools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from mcval.bounds import costs
+from mcval.bounds import charges
 from mcval.bounds.logs import CERTAIN, ROUNDOFF, LogInterval
-from mcval.bounds.pieces import distinct_runs, enclosed, row_kinds
-from mcval.bounds.problem import Problem
+from mcval.bounds.method import Attempt
+from mcval.bounds.pieces import distinct_runs, row_kinds, solved_within, weights_of
 from mcval.exact.sweep.layout import Layout
-from mcval.model.patterns import reach_of
+from mcval.model.windows import reach_of
 
 Box = tuple[int, ...]
 Cut = tuple[int, range]
@@ -28,15 +29,11 @@ Remainder = Callable[[int, LogInterval], LogInterval]
 
 
 class Boxes:
-    def __init__(self, problem: Problem) -> None:
-        self.system, self.components, self.budget = (
-            problem.system,
-            problem.components,
-            problem.budget,
-        )
+    def __init__(self, attempt: Attempt) -> None:
+        self.system, self.weights, self.budget = attempt.system, weights_of(attempt), attempt.budget
         self.reach = reach_of(self.system.windows)
         self._known: dict[object, tuple[np.ndarray, np.ndarray]] = {}
-        self._kinds = functools.cache(lambda axis: row_kinds(self.components, axis, self.budget))
+        self._kinds = functools.cache(lambda axis: row_kinds(self.weights, axis, self.budget))
 
     def box(self, side: int) -> Box:
         """The box whose longest side is `side`. Its other sides keep step, window for window.
@@ -74,10 +71,11 @@ class Boxes:
         shape = tuple(length for length, _ in cuts)
         wraps = tuple(w and a == n for w, a, n in zip(self.system.wraps, shape, self.system.shape))
         layout = Layout.placing(self.system.windows, shape, wraps)
+        layout = replace(layout, levels=self.weights.shape[-1])
         if not layout.families:
             return CERTAIN
         rows, times = zip(*(self._distinct(axis, cut) for axis, cut in enumerate(cuts)))
-        costs.cutting_out(
+        charges.cutting_out(
             self.budget, math.prod(map(len, rows)) * float(math.prod(r.shape[1] for r in rows))
         )
         axes = len(shape)
@@ -86,21 +84,22 @@ class Boxes:
             np.expand_dims(each.T, [other for other in range(2 * axes) if other % axes != axis])
             for axis, each in enumerate(rows)
         )
-        p, q = (side[index] for side in (self.components.p, self.components.q))
-        p, q = (side.reshape(*side.shape[:axes], -1) for side in (p, q))
+        pieces = self.weights[index]
+        pieces = pieces.reshape(*pieces.shape[:axes], -1, layout.levels).swapaxes(-1, -2)
         weights = functools.reduce(np.multiply.outer, times).ravel()
         # With identical components and a symmetric pattern, a box turned round is the same box.
         turned = layout.transposed(layout.best_order())
-        key = (turned.shape, frozenset(turned.families), extended) if self.components.iid else None
+        alike = self.weights.size == layout.levels
+        key = (turned.shape, frozenset(turned.families), extended) if alike else None
         if key is None or key not in self._known:
-            self._known[key] = enclosed(layout, p, q, self.budget, extended)
+            self._known[key] = solved_within(layout, pieces, self.budget, extended)
         low, high = (math.fsum(end * weights) for end in self._known[key])
         return LogInterval(low, high).widened((2 * axes + 2) * ROUNDOFF)
 
     def _distinct(self, axis: int, cut: Cut) -> tuple[np.ndarray, np.ndarray]:
         """The map's rows in each distinct piece along an axis, and how many pieces are like it."""
         length, tops = cut
-        if self.components.q.shape[axis] == 1:
+        if self.weights.shape[axis] == 1:
             return np.zeros((1, 1), int), np.array([float(len(tops))])
         rows, which = distinct_runs(self._kinds(axis), tops, length, self.budget)
         return rows, np.bincount(which).astype(float)

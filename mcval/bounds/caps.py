@@ -11,35 +11,56 @@ docs/proofs.md has the proof.
 
 import math
 from contextlib import suppress
+from functools import partial
+
+import numpy as np
+import scipy
 
 from mcval.bounds.logs import ROUNDOFF, LogInterval
-from mcval.bounds.placements import Placements, with_extreme_components
-from mcval.bounds.problem import Problem, Side
-from mcval.exact.budget import OverBudgetError
+from mcval.bounds.method import Attempt, Side
+from mcval.bounds.placements import Placements
 from mcval.exact.shortcuts.tails import tail
-from mcval.model.system import System
+from mcval.model.budget import Budget, OverBudgetError
+from mcval.model.components import Components
+from mcval.model.problem import Problem
+from mcval.model.results import log_of
+from mcval.model.system import cap_of, without_cap
+from mcval.model.truth_tables import Tabulated
 
-FEWEST_CELLS = 64
-"""On a smaller lattice, a cap is bounded like any other window."""
+_FEWEST_CELLS = 64  # On a smaller lattice, a cap is bounded like any other window.
+_GROUPS, _MOST_COUNTED = 512, 2000
+
+
+def has_separable_cap(problem: Problem) -> bool:
+    system = problem.system
+    provable = problem.law.independent and system.rule.monotone
+    return provable and cap_of(system) is not None and system.cells > _FEWEST_CELLS
 
 
 class Cap:
-    def __init__(self, problem: Problem, k: int, local: System | None) -> None:
-        self.kept, self.coupling = _kept(problem, k), math.inf
+    """With `by_groups`, the cap's chance comes from SciPy's binomial law, and so checks the
+    usual.
+    """
+
+    def __init__(self, problem: Problem, budget: Budget, by_groups: bool = False) -> None:
+        kept = partial(_by_groups if by_groups else _kept, problem.system.cells, problem.components)
+        system, k = problem.system, cap_of(problem.system) or 0
+        self.local = Problem(without_cap(system), problem.law)
+        self.kept, self.coupling = kept(k, budget), math.inf
         with suppress(OverBudgetError):
-            if local:
-                placements = Placements(Problem(local, problem.components, problem.budget))
-                well_kept = _kept(problem, k - max(window.threshold for window in local.windows))
-                near = (
-                    math.exp(self.kept.high) * -math.expm1(min(well_kept.low - self.kept.high, 0))
-                    if self.kept.high > -math.inf
-                    else 0.0
-                )
+            if windows := self.local.system.windows:
+                placements = Placements(Attempt(self.local, budget))
+                most = max(w.size if isinstance(w, Tabulated) else w.threshold for w in windows)
+                well_kept = kept(k - most, budget)
+                near = 0.0
+                if self.kept.high > -math.inf:
+                    near = math.exp(self.kept.high) * -math.expm1(
+                        min(well_kept.low - self.kept.high, 0)
+                    )
                 # Below the least float, a product of 0 would prove too much.
-                self.coupling = (
-                    placements.expected() * near * (1 + 1e-9 + 4 * placements.relative) + 1e-300
-                )
-        self.seconds = problem.budget.granted - problem.budget.seconds
+                slack = 1 + 1e-9 + 4 * placements.relative
+                self.coupling = placements.expected() * near * slack + 1e-300
+        self.seconds = budget.granted - budget.seconds
 
     def joined(self, side: Side) -> Side:
         """A bound on the whole system, from one on its local patterns."""
@@ -53,23 +74,54 @@ class Cap:
         return side._replace(log_reliability=best)
 
 
-def _kept(problem: Problem, k: int) -> LogInterval:
+def _kept(cells: int, components: Components, k: int, budget: Budget) -> LogInterval:
     """The chance that fewer than k cells fail."""
+    p, q = components.p.ravel(), components.q.ravel()
+    with suppress(OverBudgetError):
+        return _with_rounding(k, *tail(cells, k, p, q, budget))
+    return _by_groups(cells, components, k, budget)
 
-    def solved(problem: Problem) -> LogInterval:
-        p, q = problem.components.p.ravel(), problem.components.q.ravel()
-        log, error = tail(problem.system.cells, k, p, q, problem.budget)
-        # Rounding q to a float moves a tail by up to a rounding for each failure that it needs.
-        error += 4 * ROUNDOFF * max(k, 0) * min(-log, 1)
-        return LogInterval(log - error, min(log + error, 0.0))
 
-    try:
-        return solved(problem)
-    except OverBudgetError:
-        if problem.components.iid:
-            return LogInterval(-math.inf, 0.0)
+def _by_groups(cells: int, components: Components, k: int, budget: Budget) -> LogInterval:
+    """In order of q the cells fall into like groups, and each is taken at its worst and its
+    best.
+    """
+    q = components.q.ravel()
+    if components.iid:
+        more = float(scipy.stats.binom.sf(k - 1, cells, q[0]))
+        return _with_slack(float(scipy.stats.binom.cdf(k - 1, cells, q[0])), more)
+    ordered, groups = np.sort(q), min(len(q), _GROUPS)
+    ends = np.linspace(0, len(q), groups + 1).astype(int)
+    sizes = np.diff(ends) * (cells // len(q))
+    if k > _MOST_COUNTED:
         low, high = (
-            _kept(with_extreme_components(problem, side, problem.budget), k)
-            for side in ("lower", "upper")
+            _by_groups(cells, components.extreme(s), k, budget) for s in ("lower", "upper")
         )
         return LogInterval(low.low, high.high)
+    worst, best = (_in_groups(sizes, ordered[at], k) for at in (ends[1:] - 1, ends[:-1]))
+    return LogInterval(worst.low, best.high)
+
+
+def _in_groups(sizes: np.ndarray, q: np.ndarray, k: int) -> LogInterval:
+    """The same for groups of like cells."""
+    if k <= 0:
+        return LogInterval(-math.inf, -math.inf)
+    counts, fewer, failure = np.arange(k), np.eye(1, k)[0], 0.0
+    for size, chance in zip(sizes, q):
+        failure += fewer @ scipy.stats.binom.sf(k - 1 - counts, size, chance)
+        fewer = np.convolve(fewer, scipy.stats.binom.pmf(counts, size, chance))[:k]
+    return _with_slack(float(fewer.sum()), float(failure))
+
+
+def _with_slack(fewer: float, more: float) -> LogInterval:
+    low, high = (
+        log_of(fewer * (1 + e) + e * 1e-290, max(more * (1 - e) - e * 1e-290, 0))
+        for e in (-1e-6, 1e-6)
+    )
+    return LogInterval(low, min(high, 0))
+
+
+def _with_rounding(k: int, log: float, error: float) -> LogInterval:
+    """Rounding q to a float moves a tail by up to a rounding for each failure that it needs."""
+    error += 4 * ROUNDOFF * max(k, 0) * min(-log, 1)
+    return LogInterval(log - error, min(log + error, 0.0))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcval.bounds import costs
+from mcval.bounds import charges
 from mcval.bounds.placements import Placements, cells
 from mcval.exact.sweep.layout import Family
 
@@ -57,7 +57,7 @@ class Anchors:
             self._index.append(np.repeat(np.arange(small), times) if varies else np.arange(small))
             counts.append(np.ones(1) if varies else times.astype(float))
         self.size = math.prod(map(len, self._index))
-        costs.laying_out(self.budget, self.size)
+        charges.laying_out(self.budget, self.size)
         self.times = functools.reduce(np.multiply, np.ix_(*counts))
         self._at = np.ix_(*map(np.arange, self.small))
 
@@ -70,7 +70,7 @@ class Anchors:
         inside = np.concatenate([anchored(self.families[index]) for index in group])
         log = np.zeros(tuple(map(len, self._index)))
         for guard, needed in self._guards(group, inside):
-            costs.applying_guard(self.budget, self.size)
+            charges.applying_guard(self.budget, self.size)
             works = (
                 -np.inf
                 if guard is None
@@ -85,7 +85,7 @@ class Anchors:
         yield from (Guard(None, rival.present) for rival in rivals if not rival.outside)
         rivals = [rival for rival in rivals if rival.outside]
         while rivals:
-            costs.choosing_guard(self.budget, len(rivals), len(inside))
+            charges.choosing_guard(self.budget, len(rivals), len(inside))
             pressing = [rival for rival in rivals if rival.always_earlier] or rivals
             candidates = [cell for rival in pressing for cell in rival.outside]
             cell, times = np.unique(candidates, axis=0, return_counts=True)
@@ -98,9 +98,9 @@ class Anchors:
         own = set(self._keys(inside))
         for index, family in enumerate(self.families):
             offsets = anchored(family)
-            costs.listing_shifts(self.budget, len(inside), len(offsets))
+            charges.listing_shifts(self.budget, len(inside), len(offsets))
             shifts = set(self._keys((inside[:, None] - offsets).reshape(-1, offsets.shape[1])))
-            costs.listing_rivals(self.budget, len(shifts), self.small.prod(), len(offsets))
+            charges.listing_rivals(self.budget, len(shifts), self.small.prod(), len(offsets))
             for shift in sorted(shifts):
                 outside = set(self._keys(offsets + shift)) - own
                 earlier = self._earlier(np.array(shift), index < group[0])

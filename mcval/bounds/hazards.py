@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcval.bounds import costs
+from mcval.bounds import charges
 from mcval.bounds.bands import Bands
 from mcval.bounds.logs import ROUNDOFF, LogInterval, log_complement
 
@@ -73,7 +73,7 @@ def _hazards(bands: Bands, start: int) -> Intervals:
     # The last term is a remainder, and may be as small as 0, unless it reaches the start.
     runs[-1] = Intervals(runs[-1].low * (earlier < bands.depth), runs[-1].high)
     for _ in range(_MOST_PASSES):
-        costs.narrowing_hazards(bands.strips.budget, bands.depth, bands.entries)
+        charges.narrowing_hazards(bands.strips.budget, bands.depth, bands.entries)
         before, hazards = hazards, _narrowed(bands, runs, hazards)
         gain = np.sum(hazards.low - before.low + before.high - hazards.high)
         if gain <= 1e-3 * np.sum(hazards.high - hazards.low):

@@ -3,15 +3,23 @@
 import functools
 import itertools
 import math
+import operator
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from mcval.bounds import costs
+from mcval.bounds import charges
+from mcval.bounds.counts import added
+from mcval.bounds.method import Attempt
 from mcval.bounds.placements import Placements, Starts, cells
-from mcval.bounds.problem import Problem
 from mcval.exact.sweep.layout import Family
+from mcval.model import limits
+from mcval.model.errors import NotApplicableError
+from mcval.model.methods import Need
+from mcval.model.problem import Problem
+from mcval.model.truth_tables import Tabulated, truths_of
+from mcval.model.windows import Total, Window
 
 
 class Overlaps(NamedTuple):
@@ -27,17 +35,29 @@ class Overlaps(NamedTuple):
     absolute: float
 
 
-def overlaps(problem: Problem) -> Overlaps:
-    if "overlaps" not in problem.shared:
-        problem.shared["overlaps"] = _sums(Placements(problem))
-    return problem.shared["overlaps"]
+def _pairable(problem: Problem) -> bool:
+    windows = problem.system.windows
+    if any(isinstance(window, Tabulated) for window in windows):
+        return all(problem.law.levels**window.size <= limits.TABLE_STATES for window in windows)
+    return len({type(window) for window in windows}) < 2
+
+
+PAIRABLE = Need(_pairable, "windows of one kind, or small ones")
+
+
+def overlaps(attempt: Attempt) -> Overlaps:
+    if not PAIRABLE.holds(attempt.problem):
+        raise NotApplicableError(f"it needs {PAIRABLE.what}")
+    if "overlaps" not in attempt.shared:
+        attempt.shared["overlaps"] = _sums(Placements(attempt))
+    return attempt.shared["overlaps"]
 
 
 def _sums(placements: Placements) -> Overlaps:
     pairs = list(itertools.combinations_with_replacement(placements.families, 2))
     shifts = sum(math.prod(np.add(a.window.extent, b.window.extent) - 1.0) for a, b in pairs)
     size = max(family.window.size for family in placements.families)
-    costs.visiting_overlaps(placements.budget, shifts, size)
+    charges.visiting_overlaps(placements.budget, shifts, size)
     expected = both = apart = 0.0
     for family in placements.families:
         occurs, alike = (
@@ -92,15 +112,49 @@ def _pair(
         shared, only_a, only_b = (
             placements.total(placements.log_q, part, starts) for part in parts
         )
-        costs.joint_chances(placements.budget, shared.size)
+        charges.joint_chances(placements.budget, shared.size)
         together = np.exp(shared + only_a + only_b)
         return float(together.sum()), float((together * np.exp(shared)).sum())
-    most = max(first.window.threshold, second.window.threshold)
-    shared = placements.counts(parts[0], starts, most)
+    if {type(first.window), type(second.window)} not in ({Window}, {Total}):
+        order = np.argsort(a_keys[a_shared]), np.argsort(b_keys[b_shared])
+        sides = [
+            _given_shared(placements, family.window, offsets, np.flatnonzero(shared)[by], starts)
+            for family, offsets, shared, by in zip(
+                (first, second), (a, b), (a_shared, b_shared), order
+            )
+        ]
+        together, *each = (
+            _averaged(placements, table, a[a_shared][order[0]], starts)
+            for table in (sides[0] * sides[1], *sides)
+        )
+        return float(together.sum()), float((each[0] * each[1]).sum())
+    most, top = max(first.window.threshold, second.window.threshold), first.window.top
+    top = max(top, second.window.top)
+    shared = placements.counts(parts[0], starts, most, top)
     given = []
     for part, family in zip(parts[1:], (first, second)):
         threshold = family.window.threshold
-        at_least = placements.counts(part, starts, threshold)[::-1].cumsum(axis=0)[::-1]
+        at_least = placements.counts(part, starts, threshold, top)[::-1].cumsum(axis=0)[::-1]
         given.append(at_least[np.maximum(threshold - np.arange(most + 1), 0)])
     product = functools.reduce(np.multiply, ((shared * each).sum(axis=0) for each in given))
     return float((shared * given[0] * given[1]).sum()), float(product.sum())
+
+
+def _given_shared(
+    placements: Placements, window: Window, offsets: np.ndarray, shared: np.ndarray, starts: Starts
+) -> np.ndarray:
+    """[*levels of the shared cells, *starts]: the chance that a window occurs, given those."""
+    levels, own = placements.components.chances.shape[-1], np.setdiff1d(range(window.size), shared)
+    size = levels**window.size * math.prod(placements.shape(starts))
+    charges.array_calls(placements.budget, 10, size / 2 + 3000 * window.size)
+    table = truths_of(window, levels).transpose(*own, *shared)
+    return _averaged(placements, table[(..., *[None] * len(starts))], offsets[own], starts)
+
+
+def _averaged(
+    placements: Placements, table: np.ndarray, offsets: np.ndarray, starts: Starts
+) -> np.ndarray:
+    """Over the cells at those offsets, which are the table's first axes."""
+    for offset in offsets:
+        table = added(map(operator.mul, table, placements.levels_at(offset, starts, len(table))))
+    return table * np.ones(placements.shape(starts))

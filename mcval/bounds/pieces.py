@@ -1,42 +1,48 @@
 """Pieces of a lattice, such as strips and boxes: which are equal, and their R by the sweep."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from mcval.bounds import costs
+from mcval.bounds import charges
 from mcval.bounds.logs import ROUNDOFF
-from mcval.exact.budget import Budget
+from mcval.bounds.method import Attempt
 from mcval.exact.sweep.engine import sweep
 from mcval.exact.sweep.layout import Layout
-from mcval.model.components import Components
+from mcval.model.budget import Budget
+
+_DERIVED_ROUNDINGS = 1000  # For the chances of levels and of transitions, which are worked out.
 
 
-def enclosed(
-    layout: Layout, p: np.ndarray, q: np.ndarray, budget: Budget, extended: bool = False
+def solved_within(
+    layout: Layout, weights: np.ndarray, budget: Budget, extended: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """Low and high log R of a layout, for each of a batch of maps along the last axis."""
-    log, error = sweep(layout, p, q, budget, extended)
+    log, error, _ = sweep(layout, weights, budget, extended)
     # Rounding q to a float moves log R by no more than a rounding for each cell of a window.
     cells = max((family.window.size for family in layout.families), default=0)
+    cells *= 1 if layout.levels == 2 and not layout.memory else _DERIVED_ROUNDINGS
     finite = log > -np.inf
     error = np.where(
-        finite & q.any(), error - 4 * ROUNDOFF * (2 + cells) * np.where(finite, log, 0), 0
+        finite & bool(weights[..., 1:, :].any() or not layout.plain),
+        error - 4 * ROUNDOFF * (2 + cells) * np.where(finite, log, 0),
+        0,
     )
     return log - error, np.minimum(log + error, 0)
 
 
-def row_kinds(components: Components, axis: int, budget: Budget) -> np.ndarray:
+def row_kinds(weights: np.ndarray, axis: int, budget: Budget) -> np.ndarray:
     """For each row of a map along an axis, a number that equal rows share."""
-    rows = components.q.shape[axis]
-    costs.comparing_rows(budget, rows, components.q.size)
-    both = np.stack([side.swapaxes(0, axis) for side in (components.p, components.q)], axis=1)
-    return np.unique(_records(both.reshape(rows, -1)), return_inverse=True)[1]
+    rows = weights.shape[axis]
+    charges.comparing_rows(budget, rows, weights.size // 2)
+    return np.unique(_records(weights.swapaxes(0, axis).reshape(rows, -1)), return_inverse=True)[1]
 
 
 def distinct_runs(
     kinds: np.ndarray, tops: range, length: int, budget: Budget
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows of each distinct run that begins at one of `tops`, and which run each top has."""
-    costs.comparing_runs(budget, len(tops) * length)
+    charges.comparing_runs(budget, len(tops) * length)
     rows = (np.arange(tops.start, tops.stop, tops.step)[:, None] + np.arange(length)) % len(kinds)
     _, chosen, which = np.unique(_records(kinds[rows]), return_index=True, return_inverse=True)
     return rows[chosen], which
@@ -45,3 +51,9 @@ def distinct_runs(
 def _records(rows: np.ndarray) -> np.ndarray:
     """Each row as one opaque value, which sorts far faster than `unique(axis=0)` does."""
     return np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}").ravel()
+
+
+def weights_of(attempt: Attempt) -> np.ndarray:
+    """The law's weights for the sweep. A map too large to be cut into pieces is refused at once."""
+    charges.comparing_rows(replace(attempt.budget), 0, attempt.components.q.size)
+    return attempt.problem.law.weights(tuple(range(len(attempt.system.shape))))

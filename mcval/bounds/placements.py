@@ -7,19 +7,24 @@ So identical components cost nothing for each cell.
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from mcval.bounds import costs
+from mcval.bounds import charges
+from mcval.bounds.counts import lumped, sum_of, through
 from mcval.bounds.logs import ROUNDOFF, LogInterval
-from mcval.bounds.problem import Problem
-from mcval.exact.budget import Budget
+from mcval.bounds.method import Attempt
 from mcval.exact.sweep.layout import Family, Layout
+from mcval.model.budget import Budget
 from mcval.model.components import Components
-from mcval.model.patterns import Window
-from mcval.model.repeats import fresh_starts
+from mcval.model.problem import Problem
+from mcval.model.repeats import unrepeated_starts
 from mcval.model.system import System
+from mcval.model.truth_tables import Tabulated
+from mcval.model.windows import Window
 
 Starts = tuple[range, ...]
 _LEAST = 5e-324
@@ -33,24 +38,51 @@ class Chance(NamedTuple):
 
 
 class Placements:
-    def __init__(self, problem: Problem) -> None:
-        self.system, self.budget = problem.system, problem.budget
-        self.families = Layout.of(self.system).families
-        self.varying = np.array(problem.components.q.shape) > 1
+    def __init__(self, attempt: Attempt) -> None:
+        self.system, self.budget = attempt.system, attempt.budget
+        self.families = Layout.placing(
+            self.system.windows, self.system.shape, self.system.wraps
+        ).families
+        self.varying = np.array(attempt.components.q.shape) > 1
         self.reach = np.max([family.window.extent for family in self.families], axis=0)
         self._margin = 2 * self.reach * self.varying
-        costs.preparing_map(self.budget, problem.components.q.size)
-        margins = [(each, each) for each in self._margin]
-        self.log_p, self.log_q = (
-            np.pad(log, margins, "wrap") if log.size > 1 else log for log in problem.components.logs
-        )
+        self.components = attempt.components
         sizes = [family.window.size for family in self.families]
         # A sum of s logarithms is off by about s roundings of a number that is under 745 unless
         # its exponential underflows. No event here has more cells than all windows and guards.
         self.relative = 745 * ROUNDOFF * (2 * sum(sizes) + 8)
         self.underflow = _LEAST * sum(size**2 for size in sizes) * 4
-        self.can_fail = bool(problem.components.q.any())
-        self._chances: dict[tuple[int, int], Chance] = {}
+        self.can_fail = bool(attempt.components.q.any()) or not self.system.rule.catalogue
+        self._chances: dict[object, Chance] = {}
+        self._sums: dict[tuple[int, int], np.ndarray] = {}
+
+    def _padded(self, values: np.ndarray) -> np.ndarray:
+        margins = [(each, each) for each in self._margin] + [(0, 0)] * (
+            values.ndim - len(self.reach)
+        )
+        return np.pad(values, margins, "wrap") if self.varying.any() else values
+
+    @cached_property
+    def _logs(self) -> list[np.ndarray]:
+        charges.preparing_map(self.budget, self.components.q.size)
+        return [self._padded(log) for log in self.components.logs]
+
+    @property
+    def log_p(self) -> np.ndarray:
+        return self._logs[0]
+
+    @property
+    def log_q(self) -> np.ndarray:
+        return self._logs[1]
+
+    @cached_property
+    def _levels(self) -> np.ndarray:
+        charges.preparing_map(self.budget, self.components.chances.size)
+        return self._padded(self.components.chances)
+
+    def levels_at(self, offset: np.ndarray, starts: Starts, top: int) -> list[np.ndarray]:
+        """For each start, the chance that the cell at an offset has each level up to `top`."""
+        return lumped([*np.moveaxis(self.view(self._levels, offset, starts), -1, 0)], top)
 
     def shape(self, starts: Starts) -> tuple[int, ...]:
         return tuple(len(each) if varies else 1 for each, varies in zip(starts, self.varying))
@@ -76,18 +108,23 @@ class Placements:
     def _grouped(self, offsets: np.ndarray, numbers: int) -> Iterator[tuple[np.ndarray, int]]:
         if not self.varying.any():
             return zip(offsets[:1], [len(offsets)])
-        costs.array_calls(self.budget, len(offsets), numbers)
+        charges.array_calls(self.budget, len(offsets), numbers)
         return zip(*np.unique(offsets * self.varying, axis=0, return_counts=True))
 
-    def counts(self, offsets: np.ndarray, starts: Starts, most: int) -> np.ndarray:
-        """P(0, 1, ... of the cells fail), and last P(`most` or more), as [count, *starts]."""
+    def counts(self, offsets: np.ndarray, starts: Starts, most: int, top: int = 1) -> np.ndarray:
+        """P(0, 1, ... of the cells fail), and last P(`most` or more), as [count, *starts].
+
+        With a `top` above 1, it is the cells' levels that are added up.
+        """
         shape = self.shape(starts)
+        if top > 1:
+            return self._totals(offsets, starts, most)
         if not self.varying.any():
-            costs.binomial_terms(self.budget, len(offsets))
+            charges.binomial_terms(self.budget, len(offsets))
             terms = _binomial(len(offsets), self.log_p.item(), self.log_q.item())
             terms = np.pad(terms, (0, max(most + 1 - len(terms), 0)))
             return np.append(terms[:most], terms[most:].sum()).reshape(-1, *shape)
-        costs.counting_failures(self.budget, len(offsets), most, math.prod(shape))
+        charges.counting_failures(self.budget, len(offsets), most, math.prod(shape))
         counts = np.zeros((most + 1, *shape))
         counts[0] = 1
         for offset in offsets:
@@ -96,19 +133,46 @@ class Placements:
             counts[1:] += moving
         return counts
 
+    def _totals(self, offsets: np.ndarray, starts: Starts, most: int) -> np.ndarray:
+        shape = self.shape(starts)
+        if not self.varying.any():
+            if (key := (len(offsets), most)) not in self._sums:
+                charges.array_calls(self.budget, 8 * len(offsets).bit_length(), most**2 / 8)
+                self._sums[key] = _summed(self.components.chances.ravel(), *key)
+            return self._sums[key].reshape(-1, *shape)
+        charges.array_calls(self.budget, len(offsets) * (most + 1) ** 2, math.prod(shape))
+        law = [np.ones(shape)]
+        for offset in offsets:
+            law = sum_of(law, self.levels_at(offset, starts, most), most)
+        return np.array([*law, *[np.zeros(shape)] * (most + 1 - len(law))])
+
     def chance(self, window: Window, starts: Starts) -> Chance:
         """That the window occurs, at each start. Its shape matters only on a map."""
         if self.varying.any():
             return self._chance(window, starts)
-        if (kind := (window.size, window.threshold)) not in self._chances:
+        kind = (
+            window if isinstance(window, Tabulated) else (window.size, window.threshold, window.top)
+        )
+        if kind not in self._chances:
             self._chances[kind] = self._chance(window, starts)
         return self._chances[kind]
 
     def _chance(self, window: Window, starts: Starts) -> Chance:
         if window.solid:
+            charges.array_calls(
+                replace(self.budget),
+                20 + window.size * bool(self.varying.any()),
+                self.components.q.size,
+            )
             log = self.total(self.log_q, cells(window), starts)
             return Chance(np.exp(log), -np.expm1(log))
-        counts = self.counts(cells(window), starts, window.threshold)
+        if isinstance(window, Tabulated):
+            diagram = window.diagram()
+            numbers = math.prod(self.shape(starts)) * max(layer.size for layer in diagram)
+            charges.array_calls(self.budget, 6 * window.size, numbers)
+            levels = [self.levels_at(offset, starts, window.top) for offset in cells(window)]
+            return Chance(*(through(diagram, levels, wanted) for wanted in (True, False)))
+        counts = self.counts(cells(window), starts, window.threshold, window.top)
         return Chance(counts[-1], counts[:-1].sum(axis=0))
 
     def product(self, chance: Chance, powers: np.ndarray | float) -> LogInterval:
@@ -133,11 +197,13 @@ class Placements:
     def distinct(self) -> Iterator[tuple[Family, np.ndarray | float]]:
         """Each family, with how many placements each entry stands for, repeats apart."""
         constant = tuple(np.flatnonzero(~self.varying))
-        for family, fresh in zip(
-            self.families, fresh_starts(self.system) or itertools.repeat(None)
+        for family, unrepeated in zip(
+            self.families, unrepeated_starts(self.system) or itertools.repeat(None)
         ):
             share = (
-                1.0 if fresh is None or fresh.all() else fresh.mean(axis=constant, keepdims=True)
+                1.0
+                if unrepeated is None or unrepeated.all()
+                else unrepeated.mean(axis=constant, keepdims=True)
             )
             yield family, share * self.alike(family.starts)
 
@@ -163,19 +229,24 @@ def q_bisected(
     """Enclose the q at which U stops being `too_low`, from 10^`low` to 10^`high`."""
     for _ in range(steps if system.windows else 0):
         middle = (low + high) / 2
-        placements = Placements(Problem(system, Components.of(system, None, 10**middle), Budget()))
+        problem = Problem.independent(system, Components.of(system, None, 10**middle)).reduced
+        placements = Placements(Attempt(problem, Budget()))
         low, high = (middle, high) if too_low(placements.expected()) else (low, middle)
     return 10**low, 10**high
 
 
-def with_extreme_components(problem: Problem, side: str, budget: Budget | None = None) -> Problem:
-    """The problem with every component as poor as the worst, or as good as the best.
+def _summed(chances: np.ndarray, count: int, most: int) -> np.ndarray:
+    """The law of the total of so many like cells, by squaring. The last entry is `most` or more."""
 
-    R rises with each p, so this gives a bound on that `side` where the map is too costly.
-    """
-    return Problem(
-        problem.system, problem.components.extreme(side), budget or Budget(math.inf, math.inf)
-    )
+    def cut(law: np.ndarray) -> np.ndarray:
+        law = np.pad(law, (0, max(most + 1 - len(law), 0)))
+        return np.append(law[:most], law[most:].sum())
+
+    total, power = cut(np.ones(1)), cut(chances)
+    for bit in bin(count)[:1:-1]:
+        total = cut(np.convolve(total, power)) if bit == "1" else total
+        power = cut(np.convolve(power, power))
+    return total
 
 
 def _binomial(count: int, log_p: float, log_q: float) -> np.ndarray:

@@ -3,26 +3,29 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from mcval.bounds import costs
+from mcval.bounds import charges
 from mcval.bounds.logs import CERTAIN, ROUNDOFF, LogInterval
-from mcval.bounds.pieces import distinct_runs, enclosed, row_kinds
-from mcval.bounds.problem import Problem
-from mcval.exact.budget import Budget
+from mcval.bounds.method import Attempt
+from mcval.bounds.pieces import distinct_runs, row_kinds, solved_within, weights_of
 from mcval.exact.sweep.layout import Family, Layout
-from mcval.model.components import Components
-from mcval.model.patterns import Window, reach_of
+from mcval.model.budget import Budget
+from mcval.model.windows import Window, reach_of
 
-Solver = Callable[[Layout, np.ndarray, np.ndarray, Budget], tuple[np.ndarray, np.ndarray]]
+Solver = Callable[[Layout, np.ndarray, Budget], tuple[np.ndarray, np.ndarray]]
 """Gives low and high log R of a strip, for each of a batch of maps."""
 
 
 def band_axis(layout: Layout) -> int:
     """The axis across which a band, as thick as the pattern needs, has the fewest cells."""
     reach = np.array(reach_of(family.window for family in layout.families))
-    return int(np.argmin((reach - 1) / layout.shape))
+    thickness = (reach - 1) / layout.shape
+    if layout.memory:  # A chain must not be cut.
+        thickness[layout.memory.axis] = np.inf
+    return int(np.argmin(thickness))
 
 
 class Strips:
@@ -31,25 +34,25 @@ class Strips:
     def __init__(
         self,
         whole: Layout,
-        components: Components,
+        weights: np.ndarray,
         wraps: tuple[bool, ...],
         budget: Budget,
-        solver: Solver = enclosed,
+        solver: Solver = solved_within,
     ) -> None:
-        self.whole, self.components, self.wraps = whole, components, wraps
+        self.whole, self.weights, self.wraps = whole, weights, wraps
         self.budget, self.solver = budget, solver
         self.rows, self.height = whole.shape[0], whole.height
-        self.constant = len(components.q) == 1
+        self.constant = len(weights) == 1
 
     @classmethod
-    def of(cls, problem: Problem) -> "Strips":
-        system = problem.system
-        return cls(Layout.of(system), problem.components, system.wraps, problem.budget)
+    def of(cls, attempt: Attempt) -> "Strips":
+        whole = Layout.of(attempt.system, attempt.problem.law)
+        return cls(whole, weights_of(attempt), attempt.system.wraps, attempt.budget)
 
-    def reordered(self, order: tuple[int, ...], solver: Solver = enclosed) -> "Strips":
+    def reordered(self, order: tuple[int, ...], solver: Solver = solved_within) -> "Strips":
         wraps = tuple(self.wraps[axis] for axis in order)
-        components = self.components.transposed(order)
-        return Strips(self.whole.transposed(order), components, wraps, self.budget, solver)
+        weights = self.weights.transpose(*order, -1)
+        return Strips(self.whole.transposed(order), weights, wraps, self.budget, solver)
 
     def along(self, axis: int) -> "Strips":
         """The strips that lie across another axis."""
@@ -61,7 +64,8 @@ class Strips:
             Family(family.window, (firsts(family.window.extent[0]), *family.starts[1:]))
             for family in self.whole.families
         )
-        return Layout((rows, *self.whole.shape[1:]), tuple(f for f in families if f.starts[0]))
+        placed = tuple(family for family in families if family.starts[0])
+        return replace(self.whole, shape=(rows, *self.whole.shape[1:]), families=placed)
 
     def within(self, rows: int) -> Layout:
         """A strip with all the placements that fit in it."""
@@ -79,12 +83,12 @@ class Strips:
 
     def each(self, layout: Layout, tops: range) -> tuple[np.ndarray, np.ndarray]:
         """Low and high log R of the strips that begin at `tops`; of one only, if all are alike."""
-        p, q, which = self.components.p[..., None], self.components.q[..., None], np.zeros(1, int)
+        weights, which = self.weights[..., None], np.zeros(1, int)
         if not self.constant:
             rows, which = distinct_runs(self._kinds, tops, layout.shape[0], self.budget)
-            costs.cutting_out(self.budget, len(rows) * math.prod(layout.shape))
-            p, q = (np.moveaxis(side[rows, ..., 0], 0, -1) for side in (p, q))
-        low, high = self.solver(layout, p, q, self.budget)
+            charges.cutting_out(self.budget, len(rows) * math.prod(layout.shape))
+            weights = np.moveaxis(self.weights[rows], 0, -1)
+        low, high = self.solver(layout, weights, self.budget)
         return low[which], high[which]
 
     def product(self, layout: Layout, tops: range) -> LogInterval:
@@ -104,4 +108,4 @@ class Strips:
 
     @functools.cached_property
     def _kinds(self) -> np.ndarray:
-        return row_kinds(self.components, 0, self.budget)
+        return row_kinds(self.weights, 0, self.budget)

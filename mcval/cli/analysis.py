@@ -13,10 +13,10 @@ from mcval.analysis.distributions import described, parse_distribution
 from mcval.analysis.importance import importance
 from mcval.analysis.lifetime import Signature, expected_failures, lifetime
 from mcval.analysis.pivotal import estimate_importance
+from mcval.analysis.polynomial import polynomial
 from mcval.analysis.signature import estimate_signature, signature
 from mcval.cli import options as o
 from mcval.cli.output import Output, Plotted, print_json
-from mcval.exact.solve import polynomial
 from mcval.files.maps import values_in
 from mcval.model.digits import outward
 from mcval.model.errors import InputError
@@ -115,7 +115,8 @@ def _importance(
             found = estimate_importance(system, p=each, **estimating.arguments)
             values, record = found.importance, found.to_dict()
             reach = np.maximum(found.high - values, values - found.low).max()
-            title += f"\nestimated to within {reach:.2g}, seed {found.seed}"
+            sampled = f"estimated to within {reach:.2g}, seed {found.seed}"
+            title += f"\n{sampled if found.samples else found.warning}"
         else:
             values = importance(system, p=each, **vars(budget))
         if out.as_json:
@@ -138,9 +139,9 @@ def _compare(
     if max(len(pattern or []), len(topology or [])) > 2:
         raise InputError("give --pattern and --topology at most twice each")
     first, second = (
-        o.Lattice(
+        o.OwnRule().system_of(
             text, pattern[end] if pattern else None, topology[end] if topology else None
-        ).system()
+        )
         for text, end in ((a, 0), (b, -1))
     )
     result = compare(first, second, **vars(budget))

@@ -5,22 +5,23 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
+from mcval.auditing.audit import SECONDS, AuditRow, audit, example_table
+from mcval.checking import check as checking
+from mcval.checking.check import check
+from mcval.checking.conventions import PLACEHOLDER
+from mcval.checking.pattern_sets import PATTERN_SETS
+from mcval.checking.programs import Served
+from mcval.checking.summary import summary
 from mcval.cli import options as o
 from mcval.cli.output import Json, Output, print_json, say
 from mcval.cli.reports import at
 from mcval.model.digits import number, outward
 from mcval.model.errors import InputError
-from mcval.validation.audit import SECONDS, AuditRow, audit, example_table
-from mcval.validation.check import check
-from mcval.validation.conventions import PLACEHOLDER
-from mcval.validation.families import PATTERN_FAMILIES
-from mcval.validation.programs import Served
-from mcval.validation.summary import summary
-from mcval.validation.validate import FALSE_ALARM_RATE
+from mcval.questions.validate import FALSE_ALARM_RATE
 
 
 def _check(
-    _: o.Independent,
+    own_rule: o.OwnRule,
     target: Annotated[
         str | None,
         Argument(
@@ -35,14 +36,16 @@ def _check(
         list[str] | None,
         Option(
             "--pattern",
-            help=f"A pattern that it claims, or {', '.join(PATTERN_FAMILIES)}. May be repeated.",
+            help=f"A pattern that it claims, or {', '.join(PATTERN_SETS)}. May be repeated.",
         ),
     ] = None,
     topologies: Annotated[
         list[str] | None, Option("--topology", help="A topology that it claims.")
     ] = None,
     min_size: Annotated[int, Option(help="The shortest side.")] = 1,
-    max_size: Annotated[int, Option(help="The longest side.")] = 8,
+    max_size: Annotated[
+        int | None, Option(help="The longest side. By default, cases grow while it keeps up.")
+    ] = None,
     maps: Annotated[
         bool | None, Option("--maps/--iid", help="Whether it takes a p for each cell.")
     ] = None,
@@ -55,6 +58,9 @@ def _check(
     timeout: Annotated[float, Option(help="Seconds for one answer.")] = 10.0,
     false_alarm_rate: o.FalseAlarm = FALSE_ALARM_RATE,
     seed: Annotated[int, Option(help="Chooses the cases.")] = 0,
+    max_seconds: Annotated[float, Option(help="No case is begun after this.")] = checking.SECONDS,
+    dependence: o.Dependence = None,
+    cells: Annotated[str | None, Option(metavar="LAW", help=o.CELLS)] = None,
     as_json: Json = False,
 ) -> None:
     """Check somebody else's algorithm on a set of cases."""
@@ -63,7 +69,7 @@ def _check(
     report = check(
         Served(target, timeout) if target else None,
         command=command,
-        patterns=",".join(patterns) if patterns else None,
+        patterns=[*own_rule.rules, *(",".join(patterns).split(",") if patterns else [])] or None,
         topologies=",".join(topologies) if topologies else None,
         min_size=min_size,
         max_size=max_size,
@@ -75,6 +81,10 @@ def _check(
         timeout=timeout,
         false_alarm_rate=false_alarm_rate,
         seed=seed,
+        max_seconds=max_seconds,
+        kind=own_rule.kind or "F",
+        dependence=dependence,
+        cells=cells,
     )
     example = report.counterexample
     if command and not report.answered and example and example.problem == "raised":
@@ -87,7 +97,7 @@ def _check(
     else:
         piped = command is not None and not PLACEHOLDER.search(command)
         say(summary(report, command if piped else None))
-    if report.counterexample:
+    if report.verdict != "consistent":
         raise Exit(1)
 
 

@@ -5,27 +5,34 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from mcval.exact.budget import GIGABYTES, SECONDS
-from mcval.files.maps import components_in
+from mcval.checking.own import Own
+from mcval.files.maps import components_in, values_in
+from mcval.laws.law_table import examples, problem_of
 from mcval.model import limits
+from mcval.model.budget import GIGABYTES, SECONDS
 from mcval.model.components import Components, from_decimal
 from mcval.model.errors import InputError, shown
 from mcval.model.notation import is_numeric, parse_number, parse_probabilities
-from mcval.model.options import not_under_dependence
+from mcval.model.options import refuse_dependence
+from mcval.model.problem import Problem
+from mcval.model.rules import Rule
 from mcval.model.system import System
-from mcval.sampling.estimators.table import ESTIMATORS
+from mcval.model.user_functions import loaded
+from mcval.running.cluster import connected
+from mcval.running.store import Store
+from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.states import checked_seed
-from mcval.simulation.cluster import connected
-from mcval.simulation.store import Store
 
 _VALUES = "A number, start:stop:step, or a file with a map. May be repeated."
 PATTERNS = "Such as 2x2, XX/X., 3-within-2x2, 3-connected, 16-within-all or 1x2-or-2x1."
 TOPOLOGIES = "linear (the default), circular or toroidal."
-LAWS = "A law for dependent components, such as gaussian:0.2 or clayton:0.5."
+LAWS = f"A law for dependent components, such as {examples('dependence')}."
+CELLS = f"A law in place of --p and --q, such as {examples('cells')}; or a .npy of chances."
 
 Samples = Annotated[str | None, Option(metavar="N", help="How many samples, such as 1e6.")]
 Seed = Annotated[
@@ -39,27 +46,90 @@ MapUnit = Annotated[
     str | None,
     Option("--unit", help="The unit of a map: %, per mille, ppm, ppb, 1e-4 and so on, or 1."),
 ]
+OwnMethods = Annotated[
+    list[str] | None,
+    Option(
+        "--own", metavar="FILE.py:NAME[:SIDE]", help="Your own algorithm, or lower or upper bound."
+    ),
+]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="Which sheet of a workbook to read.")]
 
 
 @dataclass
-class Lattice:
+class OwnRule:
+    rule: Annotated[
+        list[str] | None,
+        Option(metavar="FILE.py:NAME", help="A rule of your own. May be repeated."),
+    ] = None
+    window: Annotated[
+        str | None, Option(help="The rule's window, such as 3x3. By default, the whole lattice.")
+    ] = None
+    monotone: Annotated[
+        bool, Option("--monotone", help="No further failure mends the rule's whole lattice.")
+    ] = False
+    kind: Annotated[
+        str | None, Option(help="F, or G: the system works where the pattern works.")
+    ] = None
+
+    @cached_property
+    def rules(self) -> list[Rule]:
+        if (self.window or self.monotone) and not self.rule:
+            raise InputError("--window and --monotone describe a --rule; give one")
+        found = []
+        for target in self.rule or []:
+            given = loaded(target)
+            if isinstance(given, Rule) and self.window:
+                raise InputError(
+                    f"{shown(target)} is a Rule, and has its own window; drop --window"
+                )
+            found.append(
+                given
+                if isinstance(given, Rule)
+                else Rule(given, self.window, monotone=self.monotone)
+            )
+        return found
+
+    def system_of(self, text: str, pattern: str | None, topology: str | None) -> System:
+        if "/" in text:
+            if pattern or topology or self.rule:
+                raise InputError(
+                    f"{shown(text)} names its pattern and topology; drop those options"
+                )
+            return System(text, kind=self.kind or "F")
+        if pattern is None and not self.rules:
+            raise InputError("a shape needs a --pattern, as in: 10x10 --pattern 2x2")
+        parts: list[Rule | str] = [*self.rules, *filter(None, [pattern])]
+        return System(
+            text, parts if self.rules else pattern, topology or "linear", self.kind or "F"
+        )
+
+
+@dataclass
+class _Named:
     text: Annotated[
         str, Argument(metavar="SYSTEM", help="A shape such as 10x10, or Cir/(2,2)/(10,10):F.")
     ]
     pattern: Annotated[str | None, Option(help=PATTERNS)] = None
     topology: Annotated[str | None, Option(help=TOPOLOGIES)] = None
 
+
+@dataclass
+class Lattice(OwnRule, _Named):
     def system(self) -> System:
-        if "/" in self.text:
-            if self.pattern or self.topology:
-                raise InputError(
-                    f"{shown(self.text)} names its pattern and topology; drop those options"
-                )
-            return System.parse(self.text)
-        if self.pattern is None:
-            raise InputError("a shape needs a --pattern, as in: 10x10 --pattern 2x2")
-        return System(self.text, self.pattern, self.topology or "linear")
+        return self.system_of(self.text, self.pattern, self.topology)
+
+
+def own_methods(targets: list[str] | None) -> list[Own]:
+    found = []
+    for text in targets or []:
+        target, _, side = (
+            text.rpartition(":") if text.endswith((":lower", ":upper")) else (text, "", None)
+        )
+        given = loaded(target)
+        found.append(
+            given if isinstance(given, Own) else Own(given, side, target.rpartition(":")[2])
+        )
+    return found
 
 
 @dataclass
@@ -91,15 +161,11 @@ class Probabilities(MapReading, _Values):
         return "p" if self.p else "q"
 
     def batch(self, system: System, rational: bool = False) -> list[Components]:
-        return [components for components, _ in self.labelled(system, rational)]
-
-    def labelled(self, system: System, rational: bool = False) -> list[tuple[Components, str]]:
-        """Each probability or map, with the text that gave it."""
         if bool(self.p) == bool(self.q):
             raise InputError("give exactly one of --p (component reliability) and --q (1 - p)")
-        found: list[tuple[Components, str]] = []
+        found: list[Components] = []
         for text in self.p or self.q or []:
-            found += [(each, text) for each in self._parsed(text, system, rational)]
+            found += self._parsed(text, system, rational)
             limits.within(len(found), limits.RANGE_VALUES, "probabilities in one call")
         return found
 
@@ -118,14 +184,36 @@ class Probabilities(MapReading, _Values):
 
 
 @dataclass
+class Laws(Probabilities):
+    """For the commands that take `--cells` in place of a p."""
+
+    cells: Annotated[list[str] | None, Option(metavar="LAW", help=CELLS)] = None
+
+    @property
+    def name(self) -> str:
+        return "cells" if self.cells else super().name
+
+    def problems(
+        self, system: System, dependence: str | None, rational: bool = False
+    ) -> list[Problem]:
+        if not self.cells:
+            return [
+                problem_of(system, each, None, dependence) for each in self.batch(system, rational)
+            ]
+        if rational:
+            raise InputError("--rational takes a --p or a --q, and not --cells")
+        laws = (values_in(text, None) if text.endswith(".npy") else text for text in self.cells)
+        return [problem_of(system, self.p or None, self.q or None, dependence, law) for law in laws]
+
+
+@dataclass
 class Independent:
     """For the commands that take no law, so that they can say which do."""
 
     dependence: Annotated[str | None, Option(hidden=True)] = None
 
     def __post_init__(self) -> None:
-        if self.dependence is not None:
-            raise not_under_dependence("this command")
+        refuse_dependence("this command", self.dependence)
 
 
 @dataclass

@@ -17,7 +17,7 @@ from mcval.model.errors import InputError
 from mcval.model.options import one_of
 from mcval.model.results import plain
 from mcval.plots.style import Figure, save
-from mcval.studies.tables import DIGITS, Table
+from mcval.tables.results import DIGITS, Table
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object per line.")]
 

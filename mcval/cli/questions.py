@@ -7,21 +7,21 @@ import numpy as np
 from typer import Option
 
 from mcval import plots
-from mcval.analysis import invert as inverting
 from mcval.analysis import occurrences as counting
-from mcval.analysis.inversion import Inversion, Question
 from mcval.cli import options as o
 from mcval.cli.output import Output, Plotted, print_json
 from mcval.cli.reports import at, subject
-from mcval.dependence.law import as_law
+from mcval.laws.law_table import as_law
 from mcval.model import limits
 from mcval.model.digits import number, outward
 from mcval.model.errors import InputError
 from mcval.model.notation import parse_probabilities
 from mcval.model.options import one_of
 from mcval.plots.figures import single_figure
+from mcval.questions import invert as inverting
+from mcval.questions.inversion import Inversion, Question
 from mcval.sampling.states import checked_seed
-from mcval.studies.tables import Table
+from mcval.tables.results import Table
 
 _TARGETS = "A number such as 0.99 or 99%, or start:stop:step. May be repeated."
 

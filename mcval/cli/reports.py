@@ -1,22 +1,25 @@
 """Exact values, estimates, bounds and approximations as tables for people."""
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from mcval.bounds.approximate import Approximation
-from mcval.bounds.bound import Bound, BoundSet
+from mcval.bounds.results import Approximation, Bound, BoundSet, best_sides
 from mcval.cli.output import Output
+from mcval.laws.law_table import as_law
 from mcval.model.digits import DOWN, UP, number, reliability, spans
-from mcval.model.results import Value, plain
+from mcval.model.mixture import Mixture
+from mcval.model.results import Answered, Value, plain
 from mcval.sampling.estimate import Estimate
-from mcval.studies.answers import best_of
 
 
 def at(result: Any, name: str) -> str:
-    """The p or q that a result is for."""
+    """The p, the q or the law of cells that a result is for. A map goes by the name of its file."""
     value = getattr(result, name)
-    return "map" if value is None else f"{value:.15g}"
+    if value is None:
+        return getattr(result, "map", None) or "map"
+    return value if isinstance(value, str) else f"{value:.15g}"
 
 
 def subject(result: Any) -> str:
@@ -40,11 +43,22 @@ def _settings(parameters: dict[str, int]) -> str:
 
 
 def values(out: Output, results: Sequence[Value], name: str) -> None:
-    digits = 10 if results[0].dependence else 15
+    shortcut = next((each.shortcut for each in results if each.shortcut), None)
+    digits = 10 if is_an_integral(results[0]) else 15
+    if shortcut:  # Its rounding may be larger than the automaton's.
+        shares = [
+            (v.log_error or 0) / min(-v.log_reliability, 1) for v in results if v.log_reliability
+        ]
+        digits = min(int(-math.log10(max([*shares, 1e-15]))) + 1, digits)
     rows = [(at(v, name), *pair(v, digits), f"{v.log_reliability:.{digits}g}") for v in results]
-    out.table(
-        f"{subject(results[0])}: exact, by {results[0].method}", (name, "R", "F", "log R"), rows
+    title = f"{subject(results[0])}: exact, by {results[0].method}" + f" ({shortcut})" * bool(
+        shortcut
     )
+    out.table(title, (name, "R", "F", "log R"), rows)
+
+
+def is_an_integral(result: Answered) -> bool:
+    return isinstance(as_law(result.dependence), Mixture)
 
 
 def approximations(out: Output, results: Sequence[Approximation], name: str) -> None:
@@ -75,6 +89,10 @@ def estimates(out: Output, results: Sequence[Estimate], name: str) -> None:
     for stopped in dict.fromkeys(each.stopped for each in results if each.stopped != "samples"):
         where = ", ".join(at(each, name) for each in results if each.stopped == stopped)
         out.say(f"Stopped at {name} = {where}: {stopped}")
+    for warning in dict.fromkeys(
+        each.warning for each in results if each.warning and not each.approximate
+    ):
+        out.say(f"Note: {warning}.")
     if len(results) == 1 and first.chosen_because:
         out.say(f"auto chose {first.method}: {first.chosen_because}")
 
@@ -89,7 +107,7 @@ def bounds(out: Output, results: Sequence[BoundSet], name: str) -> None:
     rows = []
     for each in results:
         rows += [_bound_row(item, name, item.method) for item in each.items]
-        rows += [_bound_row(item, name, "best") for item in best_of(each) if len(each.items) > 2]
+        rows += [_bound_row(item, name, "best") for item in best_sides(each) if len(each.items) > 2]
     out.table(
         f"{subject(results[0])}: bounds, each on that side of R",
         (name, "method", "side", "R", "F"),
@@ -105,5 +123,7 @@ def bounds(out: Output, results: Sequence[BoundSet], name: str) -> None:
 def skipped(out: Output, results: Sequence[BoundSet]) -> None:
     """Each method's first reason, with methods that share one together."""
     reasons = {m: reason for each in reversed(results) for m, reason in each.skipped.items()}
+    for warning in dict.fromkeys(each.warning for each in results if each.warning):
+        out.say(f"Note: {warning}.")
     for reason in dict.fromkeys(reasons.values()):
         out.say(f"{', '.join(m for m, its in reasons.items() if its == reason)}: {reason}")

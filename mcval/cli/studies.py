@@ -3,27 +3,31 @@
 import itertools
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from mcval.checking.own import Own
 from mcval.cli import options as o
 from mcval.cli.output import Json, Output, print_json, say
-from mcval.dependence.law import as_law
 from mcval.files.paths import as_path, figure_path
+from mcval.laws.law_table import problem_of
 from mcval.model.digits import DOUBTED
 from mcval.model.errors import InputError
 from mcval.model.options import one_of
+from mcval.model.rules import Rule
 from mcval.plots.figures import results_figure, study_figure
 from mcval.plots.style import save
-from mcval.simulation.cluster import connected
-from mcval.simulation.store import merge
-from mcval.studies.answers import METHODS
-from mcval.studies.points import Point, load
-from mcval.studies.rows import rows_of
+from mcval.questions.answers import method_names
+from mcval.questions.table import USUAL_METHODS, tabulated
+from mcval.running.cluster import connected
+from mcval.running.store import merge
 from mcval.studies.study import run_study, stored_points
 from mcval.studies.study_file import AXES, Study, read_study
-from mcval.studies.tables import DIGITS, USUAL_METHODS, Table, tabulated
+from mcval.tables.points import Point, load
+from mcval.tables.results import DIGITS, Table
+from mcval.tables.rows import rows_of
 
 
 def _table(
@@ -31,19 +35,23 @@ def _table(
         list[str],
         Argument(metavar="SYSTEM...", help="Shapes or systems; or one results file or study."),
     ],
-    given: o.Probabilities,
+    given: o.Laws,
+    own_rule: o.OwnRule,
     out: Output,
     pattern: Annotated[list[str] | None, Option(help=f"{o.PATTERNS} May be repeated.")] = None,
     topology: Annotated[list[str] | None, Option(help=f"{o.TOPOLOGIES} May be repeated.")] = None,
     methods: Annotated[
         list[str] | None,
         Option(
-            "--methods", "--method", help=f"Any of {', '.join(METHODS)}. By default exact,bounds."
+            "--methods",
+            "--method",
+            help=f"Any of {', '.join(method_names())}. By default exact,bounds.",
         ),
     ] = None,
     dependence: Annotated[
         list[str] | None, Option(metavar="LAW", help=f"{o.LAWS} May be repeated.")
     ] = None,
+    own: o.OwnMethods = None,
     samples: o.Samples = None,
     seed: o.Seed = None,
     confidence: o.Confidence = 0.95,
@@ -52,17 +60,35 @@ def _table(
 ) -> None:
     """Tabulate systems, probabilities and methods; or a results file, or a study."""
     if os.path.isfile(os.path.expanduser(sources[0])) or sources[0].endswith((".csv", ".toml")):
-        if len(sources) > 1 or given.p or given.q or pattern or topology or dependence or samples:
+        if (
+            len(sources) > 1
+            or given.p
+            or given.q
+            or given.cells
+            or pattern
+            or topology
+            or dependence
+            or samples
+        ):
             raise InputError(f"{sources[0]} names its own systems and values; give it alone")
-        found = _stored_table(sources[0], methods, confidence)
+        found = _stored_table(
+            sources[0], methods, confidence, [*own_rule.rules, *o.own_methods(own)]
+        )
     else:
         parts: list[Any] = [sources, pattern or [None], topology or [None]]
         lattices = itertools.product(*parts)
-        systems = dict.fromkeys(o.Lattice(*each).system() for each in lattices)
-        cases = [(system, *each) for system in systems for each in given.labelled(system)]
-        laws = [as_law(each) for each in dependence or ["none"]]
+        systems = dict.fromkeys(own_rule.system_of(*each) for each in lattices)
+        cases = []
+        for system in systems:
+            plain = given.problems(system, dependence[0] if dependence else None)
+            for problem, law in itertools.product(plain, dependence or [""]):
+                under = problem_of(system, problem.components, None, law) if law else problem
+                cases.append((under, "map"))
         sampling = {"samples": o.count_of(samples), "seed": seed, "confidence": confidence}
-        found = tabulated(cases, laws, methods or USUAL_METHODS, max_seconds, sampling)
+        found = tabulated(
+            cases, [*(methods or USUAL_METHODS), *o.own_methods(own)], max_seconds, sampling
+        )
+        found = replace(found, asked_in=given.name)
     if out.as_json:
         for row in found.rows:
             print_json(row)
@@ -77,14 +103,17 @@ def _table(
         out.say(f"No value from {subject}: {reason}")
 
 
-def _stored_table(file: str, methods: list[str] | None, confidence: float) -> Table:
+def _stored_table(
+    file: str, methods: list[str] | None, confidence: float, supplied: list[Rule | Own]
+) -> Table:
     """A study is first run, as far as its results file lacks anything."""
     if file.lower().endswith(".toml"):
-        points = [point for run in run_study(file).values() for point in run]
+        points = [point for run in run_study(file, supplied=supplied).values() for point in run]
     else:
         points = load(file, confidence=confidence)
-    names = ",".join(methods or METHODS).split(",")
-    wanted = {one_of(name, "method", METHODS) for name in names}
+    held = [point.method for point in points]
+    names = ",".join(methods or held or ["auto"]).split(",")
+    wanted = {name if name in held else one_of(name, "method", method_names()) for name in names}
     wanted |= {"sweep"} if "exact" in wanted else set()
     rows = [row for point in points if point.method in wanted for row in rows_of(point)]
     if not rows:
@@ -95,7 +124,7 @@ def _stored_table(file: str, methods: list[str] | None, confidence: float) -> Ta
 def _for_the_terminal(out: Output, found: Table, digits: int) -> None:
     """What all the rows have in common moves to the title."""
     columns = list(zip(*found.wide(digits)))
-    keys = max(index for index, column in enumerate(columns) if column[0] in ("p", "q"))
+    keys = max(index for index, column in enumerate(columns) if column[0] in ("p", "q", "cells"))
     common = [column for column in columns[:keys] if len({*column[1:]}) == 1]
     header, *rows = zip(*(column for column in columns if column not in common))
     title = " ".join(["R", *["of"] * bool(common), *(str(column[1]) for column in common)])
@@ -114,12 +143,15 @@ def _draw(study: Study, points: dict[str, list[Point]], quiet: bool) -> None:
 def _study(
     file: Annotated[str, Argument(help="A study file, in TOML.")],
     cluster: o.Cluster,
+    own_rule: o.OwnRule,
+    own: o.OwnMethods = None,
     as_json: Json = False,
 ) -> None:
     """Run a study file, or resume it, and draw its plots."""
-    study = read_study(file)
+    supplied: list[Rule | Own] = [*own_rule.rules, *o.own_methods(own)]
+    study = read_study(file, supplied)
     with connected(cluster.workers, cluster.scheduler) as client:
-        points = run_study(file, client=client)
+        points = run_study(file, client=client, supplied=supplied)
     for name, each in points.items():
         if as_json:
             for point in each:
@@ -131,6 +163,8 @@ def _study(
 
 def _plot(
     file: Annotated[str, Argument(help="A study file (.toml), or a results file.")],
+    own_rule: o.OwnRule,
+    own: o.OwnMethods = None,
     output: Annotated[
         str | None,
         Option("--output", "--plot", "-o", help="For a results file: the figure to write."),
@@ -142,7 +176,7 @@ def _plot(
     if path.suffix.lower() == ".toml":
         if output:
             raise InputError("a study file names its own figures; drop --output")
-        study = read_study(path)
+        study = read_study(path, [*own_rule.rules, *o.own_methods(own)])
         _draw(study, stored_points(study), False)
         return
     points = load(path)

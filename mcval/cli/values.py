@@ -5,24 +5,26 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from mcval.bounds import approximate as approximating
-from mcval.bounds import bound as bounding
-from mcval.bounds.approximations.table import APPROXIMATIONS
-from mcval.bounds.families.table import FAMILIES
+from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.cli import options as o
 from mcval.cli import reports, verdicts
 from mcval.cli.output import Output, Plotted, print_json
-from mcval.dependence.law import as_law
-from mcval.dispatch.bound import bound
-from mcval.dispatch.solve import exact_batch
-from mcval.exact.budget import Budget
-from mcval.exact.solve import ENGINES
+from mcval.exact.engine_table import ENGINES
+from mcval.model.budget import Budget
+from mcval.model.options import one_of
+from mcval.model.problem import Problem
 from mcval.plots.figures import results_figure
-from mcval.simulation.simulate import Interrupted, simulate
-from mcval.studies.rows import rows_of
-from mcval.studies.tables import Table
-from mcval.validation.parts import chosen_methods, parts_of
-from mcval.validation.validate import EXACT_SECONDS, FALSE_ALARM_RATE, Validation, validate_batch
+from mcval.plots.parts import chosen_methods, parts_of
+from mcval.questions import approximate as approximating
+from mcval.questions import bound as bounding
+from mcval.questions.answers import answer
+from mcval.questions.bound import bound
+from mcval.questions.simulate import Interrupted
+from mcval.questions.solve import exact_values
+from mcval.questions.validate import EXACT_SECONDS, FALSE_ALARM_RATE, Validation, validate_batch
+from mcval.sampling.estimator_table import ESTIMATORS
+from mcval.tables.results import Table
+from mcval.tables.rows import rows_of
 
 Rows = Annotated[int | None, Option("--k", help="The rows in a strip, or a box's side.")]
 Report = Callable[[Output, Sequence[Any], str], None]
@@ -52,7 +54,11 @@ def _show(
     finally:
         if done and not out.as_json:
             _print(done, report, name, out, methods)
-    out.draw(lambda: results_figure(done, name, reports.subject(done[0]), methods))
+    out.draw(
+        lambda: results_figure(
+            done, "p" if name == "cells" else name, reports.subject(done[0]), methods
+        )
+    )
     return done
 
 
@@ -69,20 +75,26 @@ def _print(results: list[Any], report: Report, name: str, out: Output, methods: 
             rows += [row | verdict for part in parts for row in rows_of(part, f"map {number}")]
         else:
             rows += rows_of(result, f"map {number}")
-    out.results(Table(rows))
+    out.results(Table(rows, asked_in=name))
     if report is verdicts.validations:
         verdicts.conclusion(out, results, name)
     elif report is reports.bounds:
         reports.skipped(out, results)
 
 
+def _as_arguments(problem: Problem) -> dict[str, Any]:
+    law = {problem.law.option: problem.law} if problem.law_text else {}
+    return law if "cells" in law else {"p": problem.components, **law}
+
+
 def _validate(
     lattice: o.Lattice,
-    given: o.Probabilities,
+    given: o.Laws,
     sampling: o.Sampling,
     cluster: o.Cluster,
     out: Plotted,
     dependence: o.Dependence = None,
+    own: o.OwnMethods = None,
     exact_seconds: Annotated[
         float, Option(help="Go on without an exact value past this.")
     ] = EXACT_SECONDS,
@@ -93,10 +105,9 @@ def _validate(
     ] = None,
 ) -> None:
     """Set an estimate against the exact value and the bounds."""
-    system, law, shown = lattice.system(), as_law(dependence), chosen_methods(methods or None)
-    batch = given.batch(system)
+    batch, shown = given.problems(lattice.system(), dependence), chosen_methods(methods or None)
     with sampling.arguments(cluster) as run:
-        results = validate_batch(system, batch, law, exact_seconds, false_alarm_rate, **run)
+        results = validate_batch(batch, exact_seconds, false_alarm_rate, o.own_methods(own), **run)
         done = _show(results, verdicts.validations, given.name, out, shown)
     if any(each.verdict != "consistent" for each in done):
         raise Exit(1)
@@ -104,7 +115,7 @@ def _validate(
 
 def _simulate(
     lattice: o.Lattice,
-    given: o.Probabilities,
+    given: o.Laws,
     sampling: o.Sampling,
     cluster: o.Cluster,
     out: Plotted,
@@ -112,17 +123,19 @@ def _simulate(
     confidence: o.Confidence = 0.95,
 ) -> None:
     """Estimate R by Monte Carlo. Ctrl-C prints what has been gathered."""
-    system, law = lattice.system(), as_law(dependence)
-    batch = given.batch(system)
+    batch = given.problems(lattice.system(), dependence)
+    one_of(sampling.method, "method", ["auto", *ESTIMATORS])
     with sampling.arguments(cluster) as run:
-        run |= {"confidence": confidence, "dependence": law}
-        results = (simulate(system, p=each, **run) for each in batch)
+        results = (
+            answer(each, run["method"].strip().lower(), run | {"confidence": confidence})
+            for each in batch
+        )
         _show(results, reports.estimates, given.name, out)
 
 
 def _solve(
     lattice: o.Lattice,
-    given: o.Probabilities,
+    given: o.Laws,
     budget: o.ExactBudget,
     out: Plotted,
     dependence: o.Dependence = None,
@@ -130,20 +143,19 @@ def _solve(
     rational: Annotated[bool, Option("--rational", help="Work in exact fractions.")] = False,
 ) -> None:
     """Work R out exactly."""
-    system, law = lattice.system(), as_law(dependence)
-    batch = given.batch(system, rational)
-    results = exact_batch(system, batch, law, method, Budget.of(**vars(budget)))
+    batch = given.problems(lattice.system(), dependence, rational)
+    results = exact_values(batch, method, Budget.of(**vars(budget)))
     _show(results, reports.values, given.name, out)
 
 
 def _bound(
     lattice: o.Lattice,
-    given: o.Probabilities,
+    given: o.Laws,
     out: Plotted,
     dependence: o.Dependence = None,
     methods: Annotated[
         list[str] | None,
-        Option("--methods", "--method", help=f"Any of {', '.join(FAMILIES)}. All by default."),
+        Option("--methods", "--method", help=f"Any of {', '.join(BOUNDS)}. All by default."),
     ] = None,
     max_seconds: o.Seconds = bounding.SECONDS,
     k: Rows = None,
@@ -157,14 +169,17 @@ def _bound(
     """Bound R from both sides, at any size."""
     system, chosen = lattice.system(), ",".join(methods) if methods else None
     options: dict[str, Any] = {"k": k, "b": b, "l1": l1, "l2": l2, "depth": depth}
-    options |= {"methods": chosen, "max_seconds": max_seconds, "dependence": dependence}
-    results = (bound(system, p=each, **options) for each in given.batch(system))
+    options |= {"methods": chosen, "max_seconds": max_seconds}
+    results = (
+        bound(system, **_as_arguments(each), **options)
+        for each in given.problems(system, dependence)
+    )
     _show(results, reports.bounds, given.name, out, chosen)
 
 
 def _approximate(
     lattice: o.Lattice,
-    given: o.Probabilities,
+    given: o.Laws,
     out: Plotted,
     _: o.Independent,
     method: Annotated[str, Option(help=f"{', '.join(APPROXIMATIONS)}.")] = "poisson",
@@ -174,8 +189,10 @@ def _approximate(
     """Approximate R by the Poisson limit, the strip product or the box product."""
     system = lattice.system()
     results = (
-        approximating.approximate(system, p=each, method=method, k=k, max_seconds=max_seconds)
-        for each in given.batch(system)
+        approximating.approximate(
+            system, **_as_arguments(each), method=method, k=k, max_seconds=max_seconds
+        )
+        for each in given.problems(system, None)
     )
     _show(results, reports.approximations, given.name, out)
 

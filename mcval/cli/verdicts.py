@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 
-from mcval.bounds.approximate import is_doubted
+from mcval.bounds.results import is_doubted
 from mcval.cli.output import Output
-from mcval.cli.reports import at, pair, seeds, subject
+from mcval.cli.reports import at, is_an_integral, pair, seeds, subject
 from mcval.model.digits import DOUBTED, spans
 from mcval.model.results import Value
+from mcval.questions.validate import Validation
 from mcval.sampling.estimate import Estimate
-from mcval.validation.validate import Validation
 
 _EXACT_DIGITS = 10
 
@@ -51,7 +51,7 @@ def _answer(result: Validation, side: int) -> tuple[object, ...]:
     return (
         shown,
         source,
-        "all" if result.exact and not result.dependence else certain,
+        "all" if result.exact and not is_an_integral(result) else certain,
         f"{result.digits:.1f}",
         verdict_of(result),
     )

@@ -1,12 +1,19 @@
-"""Every state of a small lattice, tested against every placement. The plainest route there is."""
+"""Every state of a small lattice, tested against every placement. The plainest route there is.
 
+States come in blocks. The *low* cells run through all their levels within a block, and the others
+are fixed for it.
+"""
+
+import functools
 import itertools
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
-from mcval.exact.budget import Budget
+from mcval.exact.method import Engine, Exact
 from mcval.exact.outcomes import (
     answer,
     cell_weights,
@@ -14,45 +21,142 @@ from mcval.exact.outcomes import (
     outcome_weights,
     slowdown,
 )
-from mcval.model import progress
+from mcval.model import costs, progress
+from mcval.model.budget import Budget
 from mcval.model.components import Components
+from mcval.model.criterion import Event, enough_disjoint
+from mcval.model.law import Law
+from mcval.model.rules import asking_seconds
 from mcval.model.system import System
+from mcval.model.truth_tables import Tabulated
+from mcval.model.windows import Window
 
-_LOW_BITS = 16
+_BLOCK_STATES = 2**16
 
 
-@guarded_against_underflow
-def solve(
+class _Placement(NamedTuple):
+    window: Window
+    cells: np.ndarray
+    weights: np.ndarray
+
+
+class _Blocks:
+    def __init__(self, system: System, levels: int, budget: Budget, each_state: float) -> None:
+        self.system, self.levels = system, levels
+        testing = (
+            0.4
+            * costs.NUMBER
+            * system.cells
+            * len(system.windows)
+            * (1 if system.rule.catalogue else 4)
+        )
+        states = 2.0 ** min(system.cells * math.log2(levels), 900)
+        budget.allow(states * (testing + each_state))
+        budget.spend(states * (testing + each_state + asking_seconds(system.rule)))
+        self.low = min(system.cells, max(int(math.log(_BLOCK_STATES + 0.5, levels)), 1))
+        self.digits = np.indices((levels,) * self.low, np.min_scalar_type(levels)).reshape(
+            self.low, -1
+        )[::-1]
+        self.placements = {
+            event: [(each, self._low_sums(each)) for each in _placements(system, event)]
+            for event in system.rule.events
+        }
+
+    def _low_sums(self, placement: _Placement) -> np.ndarray:
+        window, cells, weights = placement
+        sums = weights[cells < self.low] @ np.minimum(
+            self.digits[cells[cells < self.low]], min(window.top, self.levels - 1)
+        )
+        return sums.astype(np.min_scalar_type(window.largest_sum))
+
+    def __iter__(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The levels of the fixed cells, and which of the block's states fail."""
+        fixed, rule = self.system.cells - self.low, self.system.rule
+        for index, high in enumerate(itertools.product(range(self.levels), repeat=fixed)):
+            progress.report("Enumerating", index / self.levels**fixed)
+            levels = np.array([0] * self.low + [*high[::-1]])
+            happened = {event: self._happened(event, levels) for event in rule.events}
+            yield levels, rule.fails(happened, self.digits.shape[1])
+
+    def states(self, levels: np.ndarray) -> np.ndarray:
+        """[*axes, state]: a block's states in full."""
+        states = levels.astype(self.digits.dtype)[:, None].repeat(self.digits.shape[1], axis=1)
+        states[: self.low] = self.digits
+        return states.reshape(*self.system.shape, -1)
+
+    def _happened(self, event: Event, levels: np.ndarray) -> np.ndarray:
+        if event.judge:
+            return event.judge(np.moveaxis(self.states(levels), -1, 0))
+        occurs = (
+            window.occurs(low + int(weights @ np.minimum(levels[cells], window.top)))
+            for (window, cells, weights), low in self.placements[event]
+        )
+        if event.disjoint:
+            length = event.windows[0].size
+            return enough_disjoint(np.array([*occurs]), length, self.system.cells, event.times)
+        if event.times == 1:
+            return functools.reduce(np.logical_or, occurs)
+        return functools.reduce(np.add, (each.astype(np.int32) for each in occurs)) >= event.times
+
+
+def _placements(system: System, event: Event) -> Iterable[_Placement]:
+    """In order of their starts. Those that test the same thing of the same cells count once."""
+    found: dict[object, _Placement] = {}
+    for window, start in itertools.product(event.windows, np.ndindex(system.shape)):
+        cells = np.argwhere(window.mask) + start
+        if ((cells < system.shape) | system.wraps).all():
+            flat = np.ravel_multi_index(tuple(cells.T), system.shape, mode="wrap")
+            weights = window.kernel[window.mask].astype(int)
+            test = window if isinstance(window, Tabulated) else (window.threshold, window.top)
+            key = (test, frozenset(zip(flat.tolist(), weights.tolist())))
+            found.setdefault(key, _Placement(window, flat, weights))
+    return found.values()
+
+
+def _independent(
     system: System, batch: Sequence[Components], budget: Budget
 ) -> Sequence[float | Fraction]:
-    """Takes every system, up to about 30 cells."""
-    states = 2.0 ** min(system.cells, 900)
-    each = 1e-9 * system.cells * len(system.windows) + 8e-9 * len(batch) * slowdown(batch)
-    budget.spend(states * each)
-    placements = _placements(system)
-    low = min(system.cells, _LOW_BITS)
-    low_states = np.arange(2**low, dtype=np.uint64)
-    weights = [cell_weights(system, components).reshape(-1, 2) for components in batch]
-    tables = [(outcome_weights(w[:low]), outcome_weights(w[low:])) for w in weights]
-    totals = [[0, 0] for _ in batch]
-    for high in range(2 ** (system.cells - low)):
-        progress.report("Enumerating", high * 2**low / states)
-        failed = np.zeros(2**low, bool)
-        for cells, threshold in placements:
-            needed = threshold - (cells >> low & high).bit_count()
-            failed |= np.bitwise_count(low_states & np.uint64(cells % 2**low)) >= needed
-        for total, (low_weights, high_weights) in zip(totals, tables):
-            total[0] += high_weights[high] * low_weights[~failed].sum()
-            total[1] += high_weights[high] * low_weights[failed].sum()
+    levels = 2 if batch[0].by_level is None else batch[0].by_level.shape[-1]
+    blocks = _Blocks(system, levels, budget, 3.2 * costs.NUMBER * len(batch) * slowdown(batch))
+    weights = [cell_weights(system, components).reshape(-1, levels) for components in batch]
+    tables, totals = [outcome_weights(w[: blocks.low]) for w in weights], [[0, 0] for _ in batch]
+    fixed = np.arange(blocks.low, system.cells)
+    for block, failed in blocks:
+        for total, cells, table in zip(totals, weights, tables):
+            share = cells[fixed, block[fixed]].prod()
+            total[0] += share * table[~failed].sum()
+            total[1] += share * table[failed].sum()
     return [answer(*total) for total in totals]
 
 
-def _placements(system: System) -> set[tuple[int, int]]:
-    """Each placement's cells, as the bits of an integer, and its threshold."""
-    found = set()
-    for window, start in itertools.product(system.windows, np.ndindex(system.shape)):
-        cells = np.argwhere(window.mask) + start
-        if ((cells < system.shape) | system.wraps).all():
-            bits = np.ravel_multi_index(tuple(cells.T), system.shape, mode="wrap")
-            found.add((sum(1 << int(bit) for bit in bits), window.threshold))
-    return found
+def _solve(system: System, laws: Sequence[Law], budget: Budget) -> list[Exact]:
+    if laws[0].independent:
+        return guarded_against_underflow(_independent, system, laws, budget)
+    each = 10 * costs.NUMBER * system.cells * len(laws) * slowdown([laws[0].components])
+    blocks, totals = _Blocks(system, laws[0].levels, budget, each), [[0, 0] for _ in laws]
+    for block, failed in blocks:
+        states = blocks.states(block)
+        for total, law in zip(totals, laws):
+            chances = law.chances(states)
+            total[0] += chances[~failed].sum()
+            total[1] += chances[failed].sum()
+    return [Exact(answer(*total)) for total in totals]
+
+
+def working_counts_by_enumeration(system: System, budget: Budget, types: np.ndarray) -> np.ndarray:
+    """The number of working states, by how many cells of each type have failed."""
+    blocks = _Blocks(system, 2, budget, 2 * costs.NUMBER)
+    kinds = np.broadcast_to(types, system.shape).ravel()
+    shape = np.bincount(kinds) + 1
+    strides = np.array([math.prod(shape[kind + 1 :]) for kind in kinds])
+    low, counts = strides[: blocks.low] @ blocks.digits, np.zeros(math.prod(shape), int)
+    for block, failed in blocks:
+        counts += np.bincount(low[~failed] + strides @ block, minlength=len(counts))
+    return counts.astype(object).reshape(shape)
+
+
+ENUMERATION = Engine(
+    name="enumeration",
+    summary="tests every state, up to about 30 cells",
+    solve=_solve,
+)

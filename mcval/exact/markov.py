@@ -9,15 +9,18 @@ by reading those rows again.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mcval.exact import costs, outcomes
-from mcval.exact.budget import Budget
+from mcval.exact import charges, outcomes
+from mcval.exact.method import Engine
 from mcval.exact.outcomes import guarded_against_underflow
-from mcval.model import progress
+from mcval.model import costs, progress
+from mcval.model.budget import Budget
 from mcval.model.components import Components
+from mcval.model.methods import CATALOGUE, INDEPENDENT
 from mcval.model.system import System
 
 Masks = list[tuple[np.ndarray, int]]
@@ -55,19 +58,17 @@ class _Chain:
         return least
 
 
-@guarded_against_underflow
-def solve(
+def _solve(
     system: System, batch: Sequence[Components], budget: Budget
 ) -> Sequence[float | Fraction]:
-    """Takes every pattern on one or two axes, while the rows that it spans hold about 24 cells."""
-    shape, wraps = outcomes.as_plane(system, "markov")
+    shape, wraps = outcomes.as_plane(system)
     masks = [(w.mask.reshape((*w.extent, 1)[:2]), w.threshold) for w in system.windows]
     spans = [max(mask.shape[axis] for mask, _ in masks) for axis in (0, 1)]
     bits = [shape[1 - axis] * (spans[axis] + wraps[axis] * (spans[axis] - 1)) for axis in (0, 1)]
     axis = int(bits[1] < bits[0])
     masks = [(mask.T if axis else mask, k) for mask, k in masks]
     chain = _Chain(shape[1 - axis], spans[axis] - 1, wraps[1 - axis], masks)
-    costs.listing_stacks(budget, chain.n, chain.depth, spans[axis] * len(masks))
+    charges.listing_stacks(budget, chain.n, chain.depth, spans[axis] * len(masks))
     states = np.arange(2 ** (chain.n * chain.depth))
     states = states[~chain.fails(states, chain.depth)]
     answers = []
@@ -87,15 +88,24 @@ def _run(
     budget: Budget,
 ) -> float | Fraction:
     n, depth = chain.n, chain.depth
-    costs.classing_stacks(budget, len(states), n, depth, alike)
+    charges.classing_stacks(budget, len(states), n, depth, alike)
     leaders, class_of = np.unique(chain.classes(states) if alike else states, return_inverse=True)
     # A closed chain must remember how its state lies relative to its first rows.
     sources, index_of = (states, np.arange(len(states))) if closed else (leaders, class_of)
     columns = len(leaders) if closed else 1
     pairs = len(sources) * 2.0**n
     slow = 1 if weights.dtype != "O" else 1000 if isinstance(weights.flat[0], Fraction) else 50
-    each_row = 5e-5 + slow * (pairs * 2e-8 + len(sources) ** 2 * (columns + 4) * 4e-9)
-    testing = (pairs + len(sources) * columns * depth) * 3e-9 * n * (depth + 1) * len(chain.masks)
+    each_row = 6.25 * costs.CALL + slow * (
+        pairs * 8 * costs.NUMBER + len(sources) ** 2 * (columns + 4) * 1.6 * costs.NUMBER
+    )
+    testing = (
+        (pairs + len(sources) * columns * depth)
+        * 1.2
+        * costs.NUMBER
+        * n
+        * (depth + 1)
+        * len(chain.masks)
+    )
     budget.spend(testing + len(weights) * each_row, 64 * pairs + 32 * len(sources) ** 2)
 
     stacks = sources[:, None] | np.arange(2**n) << n * depth
@@ -125,3 +135,11 @@ def _run(
         seam |= chain.fails(stack, depth + 1)
     failure += outcomes.unscaled(mass[seam].sum(), scale)
     return outcomes.answer(mass[~seam].sum(), failure, scale)
+
+
+MARKOV = Engine(
+    name="markov",
+    summary="embeds a Markov chain, while the rows that the pattern spans hold about 24 cells",
+    needs=(CATALOGUE, INDEPENDENT, outcomes.PLANAR),
+    solve=partial(guarded_against_underflow, _solve),
+)

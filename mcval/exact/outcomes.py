@@ -4,7 +4,6 @@ They work in `Fraction`s, or in the platform's widest floats. Where those could 
 the work is done again in `Decimal`s, whose range has no end in practice.
 """
 
-import functools
 import math
 from collections.abc import Callable, Sequence
 from decimal import MIN_EMIN, Context, Decimal, localcontext
@@ -13,17 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from mcval.exact.budget import Budget
+from mcval.exact.method import Exact
+from mcval.model.budget import Budget
 from mcval.model.components import Components
-from mcval.model.errors import NotApplicableError
-from mcval.model.patterns import reach_of
+from mcval.model.law import Law
+from mcval.model.methods import Need
 from mcval.model.system import System
+from mcval.model.windows import reach_of
 
-Engine = Callable[[System, Sequence[Components], Budget], Sequence[float | Fraction]]
-"""Gives log R for each member of a batch, or R itself as a `Fraction` if the batch is rational.
-
-It raises `NotApplicableError` for a system that it does not take.
-"""
+Solver = Callable[[System, Sequence[Components], Budget], Sequence[float | Fraction]]
+"""For independent components: log R for each member of a batch, or R itself as a `Fraction`."""
 
 _WIDE = Context(prec=30, Emin=MIN_EMIN)
 _WIDEST_ROW = 32  # No engine here can take more cells in a row.
@@ -33,23 +31,22 @@ class _InDecimals(Components):
     """The same probabilities, to be worked with as `Decimal`s."""
 
 
-def guarded_against_underflow(engine: Engine) -> Engine:
-    @functools.wraps(engine)
-    def solve(
-        system: System, batch: Sequence[Components], budget: Budget
-    ) -> Sequence[float | Fraction]:
-        answers = list(engine(system, batch, budget))
-        for index, components in enumerate(batch):
-            if components.rational is None and _may_have_underflowed(
-                system, components, answers[index]
-            ):
-                with localcontext(_WIDE):
-                    (answers[index],) = engine(
-                        system, [_InDecimals(components.p, components.q)], budget
-                    )
-        return answers
-
-    return solve
+def guarded_against_underflow(
+    solver: Solver, system: System, laws: Sequence[Law], budget: Budget
+) -> list[Exact]:
+    batch = [law.components for law in laws]
+    answers = list(solver(system, batch, budget))
+    for index, components in enumerate(batch):
+        if components.rational is None and _may_have_underflowed(
+            system, components, answers[index]
+        ):
+            with localcontext(_WIDE):
+                (answers[index],) = solver(
+                    system,
+                    [_InDecimals(components.p, components.q, None, components.by_level)],
+                    budget,
+                )
+    return [Exact(value) for value in answers]
 
 
 def _may_have_underflowed(system: System, components: Components, log: float | Fraction) -> bool:
@@ -57,13 +54,20 @@ def _may_have_underflowed(system: System, components: Components, log: float | F
     state can become the best one, through a few rows that all work, without falling that far.
     """
     floor = float(np.log(np.finfo(np.longdouble).tiny)) + 70
-    rows = 2 * max(reach_of(system.windows))
-    least = math.log(components.p.min(where=components.p > 0, initial=1))
+    rows = 2 * max(reach_of(system.windows), default=system.cells)
+    helpful = (
+        components.p if system.rule.monotone and components.by_level is None else components.chances
+    )
+    least = math.log(helpful.min(where=helpful > 0, initial=1))
     return log < floor and least * min(system.cells, rows * _WIDEST_ROW) < floor
 
 
 def cell_weights(system: System, components: Components) -> np.ndarray:
-    """(p, q) for every cell, as a last axis."""
+    """The chance of each level for every cell, as a last axis."""
+    if (levels := components.by_level) is not None:
+        in_decimals = isinstance(components, _InDecimals)
+        wide = np.frompyfunc(Decimal, 1, 1)(levels) if in_decimals else levels.astype(np.longdouble)
+        return np.broadcast_to(wide, (*system.shape, levels.shape[-1]))
     if components.rational is not None:
         p, q = 1 - components.rational, components.rational
     else:
@@ -76,10 +80,12 @@ def cell_weights(system: System, components: Components) -> np.ndarray:
 
 
 def outcome_weights(cells: np.ndarray) -> np.ndarray:
-    """The probability of each outcome of some cells; bit i of an outcome is set if cell i fails."""
+    """The probability of each outcome of some cells; digit i of an outcome is the level of cell
+    i.
+    """
     weights = np.ones(1, cells.dtype)
-    for p, q in cells:
-        weights = np.concatenate([weights * p, weights * q])
+    for chances in cells:
+        weights = np.concatenate([weights * chance for chance in chances])
     return weights
 
 
@@ -111,8 +117,9 @@ def answer(reliability: Any, failure: Any, scale: Any = 0) -> float | Fraction:
     return float(np.log(reliability) + scale) if reliability else -math.inf
 
 
-def as_plane(system: System, engine: str) -> tuple[tuple[int, ...], tuple[bool, ...]]:
+PLANAR = Need(lambda problem: len(problem.system.shape) <= 2, "a lattice of one or two axes")
+
+
+def as_plane(system: System) -> tuple[tuple[int, ...], tuple[bool, ...]]:
     """The shape and wraps of a system with one or two axes; a line becomes a single column."""
-    if len(system.shape) > 2:
-        raise NotApplicableError(f"`{engine}` takes lattices of one or two axes; use `sweep`")
     return (*system.shape, 1)[:2], (*system.wraps, False)[:2]

@@ -11,36 +11,35 @@ recursion for r = 2 and s = 1, over the rows that have no two failed neighbours.
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mcval.exact import costs, outcomes
-from mcval.exact.budget import Budget
+from mcval.exact import charges, outcomes
+from mcval.exact.method import Engine
 from mcval.exact.outcomes import guarded_against_underflow
 from mcval.model import progress
+from mcval.model.budget import Budget
 from mcval.model.components import Components
-from mcval.model.errors import NotApplicableError
-from mcval.model.patterns import Window
+from mcval.model.methods import CATALOGUE, INDEPENDENT, Need
+from mcval.model.problem import Problem
 from mcval.model.system import System
+from mcval.model.windows import Window
 
 _NEIGHBOURS = {Window((1, 2), 2), Window((2, 1), 2)}
 
 
-@guarded_against_underflow
-def solve(
+def _solve(
     system: System, batch: Sequence[Components], budget: Budget
 ) -> Sequence[float | Fraction]:
-    """Takes one solid block on one or two axes, and `1x2-or-2x1`, up to about 12 cells across."""
-    shape, wraps = outcomes.as_plane(system, "recursion")
+    shape, wraps = outcomes.as_plane(system)
     window, neighbours = system.windows[0], set(system.windows) == _NEIGHBOURS
-    if not neighbours and (len(system.windows) > 1 or window.holes or not window.solid):
-        raise NotApplicableError("`recursion` takes one solid block, or 1x2-or-2x1; use `sweep`")
     turn = -1 if shape[1] * (1 + wraps[0]) > shape[0] * (1 + wraps[1]) else 1
     (m, n), (torus, ring) = shape[::turn], wraps[::turn]
     r, s = (2, 1) if neighbours else (*window.extent, 1)[:2][::turn]
-    each = costs.recursion_term(len(batch), outcomes.slowdown(batch))
-    costs.listing_rows(budget, m, n, len(batch), each)
+    each = charges.recursion_term(len(batch), outcomes.slowdown(batch))
+    charges.listing_rows(budget, m, n, len(batch), each)
     kinds, kind_of_row = _row_kinds(n, s, ring, neighbours)
 
     states = np.zeros((1, 2, kinds.shape[1]), np.min_scalar_type(2 * r))
@@ -48,7 +47,7 @@ def solve(
     for i in range(m):
         pairs = len(states) * len(kinds)
         budget.allow(pairs * each * (m - i), at_least=True)
-        costs.pairing_rows(budget, pairs, kinds.shape[1], each)
+        charges.pairing_rows(budget, pairs, kinds.shape[1], each)
         before = states
         table, states = _transitions(states, kinds, r, i if torus else -1)
         tables.append((table, len(states)))
@@ -114,3 +113,19 @@ def _recur(
         mass, scale = outcomes.rescaled(after[:-1], scale)
     failure += outcomes.unscaled(mass[~joinable].sum(), scale)
     return outcomes.answer(mass[joinable].sum(), failure, scale)
+
+
+def _is_in_the_papers(problem: Problem) -> bool:
+    window, *others = windows = problem.system.windows or [Window((1,), 1)]
+    return set(windows) == _NEIGHBOURS or (window.solid and not (others or window.holes))
+
+
+RECURSION = Engine(
+    name="recursion",
+    summary="adds a row at a time, up to about 12 cells across",
+    needs=(
+        *(CATALOGUE, INDEPENDENT, outcomes.PLANAR),
+        Need(_is_in_the_papers, "one solid block, or 1x2-or-2x1"),
+    ),
+    solve=partial(guarded_against_underflow, _solve),
+)

@@ -17,6 +17,7 @@ from mcval.files.units import Unit, split_unit, value_of
 from mcval.model.errors import InputError, shown
 
 _BLANK = re.compile(r"|[-+]?nan|#?n/?a", re.I)
+_WHOLE = re.compile(r"-?[0-9]{1,9}([.,]0+)?|[0-9]([.,][0-9]+)?[eE]\+?0?[0-8]")
 _MISTYPED = re.compile(
     r"[-+]?(inf|null|none|true|false)|#[a-z].*[!?a]|=.*|[\W_]+|[^\w#]{1,2}[0-9].*"
     r"|\W{0,2}([oil]|[a-z](?=0))?[0-9o]*[.,]+[0-9oil]*[0-9]\S*( .*)?|[0-9][.,]\S*|[0-9oil]+e-\S*",
@@ -48,8 +49,10 @@ def is_word(cell: str) -> bool:
 
 
 def whole_numbers(cells: list[str]) -> list[int] | None:
-    found = [re.fullmatch(r"(-?[0-9]{1,9})([.,]0+)?", tidied(cell)) for cell in cells]
-    return [int(each[1]) for each in found if each] if all(found) else None
+    found = [re.fullmatch(_WHOLE, tidied(cell)) for cell in cells]
+    numbers = [float(each[0].replace(",", ".")) for each in found if each]
+    whole = all(found) and all(number.is_integer() for number in numbers)
+    return [int(number) for number in numbers] if whole else None
 
 
 def counts(cells: list[str], fewest: int = 2, either_way: bool = False) -> bool:

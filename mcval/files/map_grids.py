@@ -1,5 +1,6 @@
 """A map laid out as the lattice is, with or without a title and labels round it."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -28,13 +29,14 @@ class Page(NamedTuple):
     @classmethod
     def of(cls, lines: list[Line]) -> "Page":
         page = cls([], [], [], [])
-        for line in lines:
+        for line, following in itertools.zip_longest(lines, lines[1:]):
             if not line.cells:
                 page.blanks.append(line)
             elif re.match(r"[#%](?![A-Z/0]+[!?A])|[-=*]{4,}$", line.cells[0]):
                 page.comments.append(line)
             else:
-                (page.body if page.body or not _is_heading(line) else page.headings).append(line)
+                heading = not page.body and _is_heading(line, page.headings[-1:], following)
+                (page.headings if heading else page.body).append(line)
         return page
 
     def texts(self, header: Line | None = None) -> list[tuple[int, str]]:
@@ -43,7 +45,7 @@ class Page(NamedTuple):
         return [(line.number, " ".join(filter(None, line.cells))) for line in lines]
 
 
-def _is_heading(line: Line) -> bool:
+def _is_heading(line: Line, above: list[Line], below: Line | None) -> bool:
     """Whether a row is a title or names the columns. One with a mistyped number does neither."""
     cells = [cell for cell in line.cells[:200] if cell]
     if re.fullmatch(r"1\.0+e[+-][0-9]+ ?\*", " ".join(cells)):  # MATLAB's common factor.
@@ -55,12 +57,15 @@ def _is_heading(line: Line) -> bool:
     ):  # A value, with a note after it.
         return False
     words = sum(map(is_word, cells))
-    # A title may end in a year or a serial number.
-    numbered = len(cells) == 2 and cells[-1].isdigit() and cells[-1] not in ("0", "1")
+    # A title may end in a year or a serial number, unless it is one of the rows of a table.
+    under_names = any(len(each.cells) == 2 for each in above)
+    over_a_row = below is not None and [*map(is_word, below.cells[:3])] == [True, False]
+    alone = not (under_names or over_a_row)
+    numbered = alone and len(cells) == 2 and cells[-1].isdigit() and cells[-1] not in ("0", "1")
     return 2 * words > len(cells) or (words == 1 and numbered)
 
 
-class Layout(NamedTuple):
+class Framing(NamedTuple):
     """The rows of numbers, the first column of them, and any row of labels that was left off."""
 
     rows: list[Line]
@@ -69,7 +74,7 @@ class Layout(NamedTuple):
     header: Line | None
 
 
-def layouts(page: Page) -> Iterator[Layout]:
+def framings(page: Page) -> Iterator[Framing]:
     """Each choice of what is a label; the most labels first."""
     lines = page.body
     margin = min(next(i for i, cell in enumerate(line.cells) if cell) for line in lines)
@@ -85,15 +90,15 @@ def layouts(page: Page) -> Iterator[Layout]:
         numbers = counts(first, 1 if cornered or announced else 2, cornered or announced)
         words = all(map(is_word, first)) and len(set(first)) == len(first)
         if (words or numbers) and max(len(line.cells) for line in rows) > margin + 1:
-            yield Layout(rows, margin, True, header)
+            yield Framing(rows, margin, True, header)
             if numbers and announced:
                 return
-        yield Layout(rows, margin, False, header)
+        yield Framing(rows, margin, False, header)
 
 
-def grids(page: Page, layout: Layout, plain: Converter) -> list[Candidate]:
+def grids(page: Page, framing: Framing, plain: Converter) -> list[Candidate]:
     """The map; and where blanks hold no component, also the map with its empty margins."""
-    rows, margin, labelled, header = layout
+    rows, margin, labelled, header = framing
     rows, noted = _without_notes(rows, header, margin + labelled)
     first, width = margin + labelled, len(rows[0].cells)
     if plain.absent is not None:
@@ -104,10 +109,10 @@ def grids(page: Page, layout: Layout, plain: Converter) -> list[Candidate]:
     header = header if header and len(header.cells) >= max(width, 2) else None
     labels = header and header._replace(cells=header.cells[:width] if noted else header.cells)
     _check_headings(page, width, plain)
-    _check_for_totals(layout, labels, plain)
-    converter = plain.under(page.texts(header), _label_texts(layout, labels, plain))
+    _check_for_totals(framing, labels, plain)
+    converter = plain.under(page.texts(header), _label_texts(framing, labels, plain))
     inside = [line for line in page.blanks if rows[0].number < line.number < rows[-1].number]
-    notes = _dropped(page, layout, header) + ["leaving off the notes at the right"] * noted
+    notes = _dropped(page, framing, header) + ["leaving off the notes at the right"] * noted
     if plain.absent is None:
         for line in (line for line in rows if len(line.cells) != width):
             raise InputError(
@@ -170,8 +175,8 @@ def _check_headings(page: Page, width: int, plain: Converter) -> None:
                 )
 
 
-def _check_for_totals(layout: Layout, header: Line | None, plain: Converter) -> None:
-    labels = [(line.number, line.cells[layout.margin]) for line in layout.rows] * layout.labelled
+def _check_for_totals(framing: Framing, header: Line | None, plain: Converter) -> None:
+    labels = [(line.number, line.cells[framing.margin]) for line in framing.rows] * framing.labelled
     labels += [(header.number, header.cells[-1])] if header else []
     for number, label in labels:
         if _TOTALS.fullmatch(label):
@@ -181,11 +186,11 @@ def _check_for_totals(layout: Layout, header: Line | None, plain: Converter) -> 
             )
 
 
-def _label_texts(layout: Layout, header: Line | None, plain: Converter) -> list[tuple[int, str]]:
+def _label_texts(framing: Framing, header: Line | None, plain: Converter) -> list[tuple[int, str]]:
     """The labels, which must name a unit for all the columns or rows or else for none."""
     columns = [(header.number, cell) for cell in header.cells] if header else []
-    first = layout.margin + layout.labelled
-    rows = [(line.number, line.cells[layout.margin]) for line in layout.rows] * layout.labelled
+    first = framing.margin + framing.labelled
+    rows = [(line.number, line.cells[framing.margin]) for line in framing.rows] * framing.labelled
     for labels in (columns[first:], rows):
         plain.under([], labels)
         named = [bool(plain.unit_in(*label)) for label in labels]
@@ -198,10 +203,10 @@ def _label_texts(layout: Layout, header: Line | None, plain: Converter) -> list[
     return columns + rows
 
 
-def _dropped(page: Page, layout: Layout, header: Line | None) -> list[str]:
+def _dropped(page: Page, framing: Framing, header: Line | None) -> list[str]:
     above = {line.number for line in (*page.headings, *page.comments, header) if line}
     parts = [f"{len(above)} {'row' if len(above) == 1 else 'rows'} of text or labels"] * bool(above)
-    parts += ["a column of labels"] * layout.labelled + ["an empty margin"] * bool(layout.margin)
+    parts += ["a column of labels"] * framing.labelled + ["an empty margin"] * bool(framing.margin)
     return [f"leaving off {' and '.join(parts)}"] * bool(parts)
 
 

@@ -1,5 +1,6 @@
 """A map as a list of cells: coordinates or a slot number, and a probability, on each row."""
 
+import itertools
 import math
 import re
 
@@ -12,7 +13,7 @@ from mcval.files.text import tidied
 from mcval.files.units import split_unit, without_unit
 from mcval.model import limits
 from mcval.model.errors import InputError, shown
-from mcval.model.system import shape_text
+from mcval.model.sizes import shape_text
 
 _AXES = {
     "layer": "layer|slice|plane|z",
@@ -51,6 +52,8 @@ def cell_list(page: Page, plain: Converter, shape: tuple[int, ...] | None) -> Ca
     if not all(places.values()) and (
         list(axes) != ["slot"] or any(map(split_unit, columns[axes["slot"]]))
     ):
+        if any(map(_PROBABILITY.fullmatch, names)):
+            _refuse_a_coordinate(rows, columns, axes, plain)
         return None
     others = [index for index in range(len(names)) if index not in axes.values() and names[index]]
     chosen = _probability_columns(names, columns, others, plain.name)
@@ -103,6 +106,15 @@ def _plain(name: str) -> str:
 def is_coordinate(name: str) -> bool:
     """Whether a column's name is that of an axis, or of a slot."""
     return bool(re.fullmatch(_AXIS_NAME.format("|".join(_AXES.values())), _plain(name)))
+
+
+def _refuse_a_coordinate(
+    rows: list[Line], columns: list[list[str]], axes: dict[str, int], plain: Converter
+) -> None:
+    for (axis, index), (at, line) in itertools.product(axes.items(), enumerate(rows)):
+        if not whole_numbers([cell := columns[index][at]]):
+            where = place(plain.path, line.number, index + 1)
+            raise InputError(f"{where}: {shown(cell)} is no whole number, as a {axis} must be")
 
 
 def _coordinates(names: list[str]) -> dict[str, int]:

@@ -20,7 +20,7 @@ import numpy as np
 
 from mcval.files.cells import Candidate, Converter, decimal_marks, whole_numbers
 from mcval.files.grids import Reading, readings
-from mcval.files.map_grids import Page, grids, layouts, looks_like_a_list
+from mcval.files.map_grids import Page, framings, grids, looks_like_a_list
 from mcval.files.map_lists import cell_list, is_coordinate
 from mcval.files.paths import PathLike, as_path, read_bytes
 from mcval.files.units import Unit, named_unit, split_unit
@@ -28,7 +28,8 @@ from mcval.model import limits
 from mcval.model.components import Components, probabilities, tiled
 from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
 from mcval.model.options import own_arithmetic
-from mcval.model.system import System, shape_text
+from mcval.model.sizes import shape_text
+from mcval.model.system import System
 
 Shape = tuple[int, ...] | None
 
@@ -129,7 +130,7 @@ def components_in(
     if array.size < system.cells:
         notes = [*notes, f"and repeated it over the {shape_text(shape)} lattice"]
     _say(converter, array, notes)
-    return components
+    return replace(components, file=path.name)
 
 
 def _say(converter: Converter, array: np.ndarray, notes: list[str]) -> None:
@@ -193,9 +194,9 @@ def _candidates(
     except InputError as error:
         errors.append(error)
         return
-    for layout in layouts(page):
+    for framing in framings(page):
         try:
-            found = grids(page, layout, plain)
+            found = grids(page, framing, plain)
         except InputError as error:
             whole = whole_numbers([cell for line in page.body[:50] for cell in line.cells])
             hint = "; if the file lists the coordinates of defects, it holds no probabilities"

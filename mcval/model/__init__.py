@@ -1,1 +1,1 @@
-"""Systems, patterns, probabilities, results and errors."""
+"""Lattices, rules, laws, problems and results; and what describes a method."""

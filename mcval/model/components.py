@@ -3,7 +3,7 @@
 import math
 import numbers
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 from mcval.model import limits
 from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
 from mcval.model.notation import is_numeric, parse_number, parse_probabilities
-from mcval.model.system import System, as_system, shape_text
+from mcval.model.sizes import shape_text
+from mcval.model.system import System, as_system
 
 Probability: TypeAlias = "ArrayLike | Fraction | Components | None"
 
@@ -24,12 +25,15 @@ Probability: TypeAlias = "ArrayLike | Fraction | Components | None"
 class Components:
     """p and q, each correctly rounded, with length 1 on every axis along which they are constant.
 
-    `rational` is q as `Fraction`s, when the user gave `Fraction`s.
+    `rational` is q as `Fraction`s, when the user gave `Fraction`s. Where cells have more than two
+    levels, `by_level` has the chance of each along a last axis, and q is that of any level above 0.
     """
 
     p: np.ndarray
     q: np.ndarray
     rational: np.ndarray | None = None
+    by_level: np.ndarray | None = None
+    file: str | None = None
 
     @classmethod
     def of(cls, system: System, p: Probability, q: Probability) -> "Components":
@@ -54,7 +58,11 @@ class Components:
                 stacklevel=outside_mcval(),
             )
         works, fails = (given, 1 - given) if q is None else (1 - given, given)
-        return cls(works.astype(float), fails.astype(float), fails if given.dtype == "O" else None)
+        return cls(
+            works.astype(float, copy=False),
+            fails.astype(float, copy=False),
+            fails if given.dtype == "O" else None,
+        )
 
     @property
     def iid(self) -> bool:
@@ -83,7 +91,7 @@ class Components:
         return np.where(self.q <= self.p, exact(self.q), 1 - exact(self.p))
 
     def rounded(self) -> "Components":
-        return Components(self.p, self.q)
+        return replace(self, rational=None)
 
     def extreme(self, side: str) -> "Components":
         """Identical components that give a `lower` or an `upper` bound on R: the worst or best."""
@@ -93,7 +101,22 @@ class Components:
 
     def transposed(self, order: tuple[int, ...]) -> "Components":
         rational = None if self.rational is None else self.rational.transpose(order)
-        return Components(self.p.transpose(order), self.q.transpose(order), rational)
+        levels = None if self.by_level is None else self.by_level.transpose(*order, -1)
+        return Components(self.p.transpose(order), self.q.transpose(order), rational, levels)
+
+    def swapped(self) -> "Components":
+        """Components that fail where these work."""
+        return Components(self.q, self.p, None if self.rational is None else 1 - self.rational)
+
+    @property
+    def chances(self) -> np.ndarray:
+        """The chance of each level, along a last axis."""
+        return np.stack([self.p, self.q], axis=-1) if self.by_level is None else self.by_level
+
+    @classmethod
+    def of_levels(cls, chances: np.ndarray) -> "Components":
+        fails = np.minimum(chances[..., 1:].sum(axis=-1), 1)
+        return cls(chances[..., 0], fails, None, chances if chances.shape[-1] > 2 else None)
 
 
 def from_decimal(name: str, value: Fraction) -> Components:
@@ -149,9 +172,14 @@ def _fitted(array: np.ndarray, shape: tuple[int, ...], name: str) -> np.ndarray:
         )
     array = array[(None,) * (len(shape) - array.ndim) + (...,)]
     array = array[tuple(slice(None) if step else slice(1) for step in array.strides)]
-    for axis in range(array.ndim):
+    return compressed(array, array.ndim)
+
+
+def compressed(array: np.ndarray, axes: int) -> np.ndarray:
+    """With length 1 along those of its first axes on which it is constant."""
+    for axis in range(axes):
         first = array.take([0], axis)
-        if (array == first).all():
+        if (array.take([-1], axis) == first).all() and (array == first).all():
             array = first
     return array
 

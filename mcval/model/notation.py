@@ -41,3 +41,9 @@ def parse_probabilities(text: str) -> list[Fraction]:
     count = (stop - start) // step + 1
     limits.within(count, limits.RANGE_VALUES, "values in one range", "take a larger step")
     return [start + index * step for index in range(count)]
+
+
+def number_text(value: Fraction) -> str:
+    """The shortest text that `parse_number` reads as that very value."""
+    decimal = repr(float(value)).removesuffix(".0")
+    return decimal if Fraction(decimal) == value else str(value)

@@ -53,26 +53,15 @@ def one_of(value: object, name: str, choices: Collection[str]) -> str:
 
 
 class IndependentOnlyError(InputError, TypeError):
-    """`dependence=` was passed to a function that has no such argument."""
+    """`dependence=` was passed to a function that takes no law."""
 
 
-def not_under_dependence(name: str) -> IndependentOnlyError:
-    return IndependentOnlyError(
-        f"{name} takes only independent components; dependence is taken by solve, bound, simulate, "
-        "validate, sample, table and invert"
-    )
-
-
-def independent_only(function: Callable[P, T]) -> Callable[P, T]:
-    """Makes a public function say where to turn, if it is given `dependence=`."""
-
-    @functools.wraps(function)
-    def checked(*arguments: P.args, **options: P.kwargs) -> T:
-        if options.pop("dependence", None) is not None:
-            raise not_under_dependence(function.__name__)
-        return function(*arguments, **options)
-
-    return checked
+def refuse_dependence(asker: str, dependence: object) -> None:
+    if dependence is not None:
+        raise IndependentOnlyError(
+            f"{asker} takes only independent components; dependence is taken by solve, bound, "
+            "simulate, validate, sample, table, check and invert"
+        )
 
 
 def own_arithmetic(function: Callable[P, T]) -> Callable[P, T]:

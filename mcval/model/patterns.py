@@ -1,185 +1,47 @@
-"""Failure patterns, as windows: a mask and how many of its cells must fail."""
+"""Reads a pattern: from its text to the events that make a system fail."""
 
+import itertools
 import math
 import re
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from mcval.model import limits
 from mcval.model.clusters import cluster_masks
-from mcval.model.errors import InputError, TooLargeError, shown
+from mcval.model.criterion import Event
+from mcval.model.errors import InputError, shown
 from mcval.model.options import whole
+from mcval.model.rules import RULE_TEXT, Rule, event_of
+from mcval.model.sizes import parse_sizes, shape_text
+from mcval.model.truth_tables import Tabulated
+from mcval.model.windows import Total, Window, drawing
 
 _FORMS = (
-    "write a block (2x3), a mask (XX/X.), a threshold (3-within-2x2), a cluster (3-connected) or a "
-    "cap (16-within-all), or join them with -or-"
+    "write a block (2x3), a mask (XX/X.), a threshold (3-within-2x2), a cluster (3-connected), a "
+    "cap (16-within-all), a total (9-total-in-3x3) or a count (3-times-2x2), or join them with "
+    "-or- and -and-"
 )
 
 
-@dataclass(frozen=True)
-class Window:
-    """Occurs wherever at least `threshold` of the cells under `mask` have failed.
-
-    `extent` is the mask's bounding box, and `holes` are the flat indices of the box's cells that
-    are not in the mask.
-    """
-
-    extent: tuple[int, ...]
-    threshold: int
-    holes: tuple[int, ...] = ()
-
-    @classmethod
-    def of(cls, mask: np.ndarray, threshold: int | None = None) -> "Window":
-        """The window of a boolean mask, less its empty margins. All cells must fail by default."""
-        mask = mask[tuple(slice(at.min(), at.max() + 1) for at in np.nonzero(mask))]
-        holes = tuple(np.flatnonzero(~mask).tolist())
-        return cls(mask.shape, int(mask.sum()) if threshold is None else threshold, holes)
-
-    @cached_property
-    def mask(self) -> np.ndarray:
-        if math.prod(self.extent) > limits.MAP_CELLS:
-            raise TooLargeError(
-                f"a cap on more than {limits.MAP_CELLS:,} cells is taken only by `solve`, `bound` "
-                "and the estimator sparse"
-            )
-        mask = np.ones(self.extent, bool)
-        mask.flat[list(self.holes)] = False
-        mask.flags.writeable = False
-        return mask
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.extent) - len(self.holes)
-
-    @property
-    def solid(self) -> bool:
-        """Whether every cell of the mask must fail."""
-        return self.threshold == self.size
-
-    def fills(self, shape: tuple[int, ...]) -> bool:
-        """Whether it covers every cell of a lattice, and so caps the number of failed cells."""
-        return self.extent == shape and not self.holes
-
-    def transposed(self, order: Sequence[int]) -> "Window":
-        if not self.holes:
-            return Window(tuple(self.extent[axis] for axis in order), self.threshold)
-        return Window.of(self.mask.transpose(order), self.threshold)
-
-    def __str__(self) -> str:
-        if self.holes:
-            rows = np.atleast_2d(self.mask)
-            body = "/".join("".join("X" if cell else "." for cell in row) for row in rows)
-        else:
-            body = "x".join(map(str, self.extent))
-        return body if self.solid else f"{self.threshold}-within-{body}"
-
-
-def reach_of(windows: Iterable[Window]) -> tuple[int, ...]:
-    """The longest extent of any of the windows, along each axis."""
-    return tuple(map(max, zip(*(window.extent for window in windows))))
-
-
-def parse_sizes(value: object, name: str) -> tuple[int, ...]:
-    """Axis lengths, from `30x40`, `(30, 40)` or `1000`."""
-    parts: list[object]
-    if isinstance(value, str):
-        texts = [part.strip() for part in re.split(r"[xX×*,]", value.strip().strip("()"))]
-        if not all(re.fullmatch(r"[0-9]{1,30}([eE][0-9]{1,2})?", text) for text in texts):
-            raise InputError(f"cannot read the {name} {shown(value)}; write it like 1000 or 30x40")
-        split = [text.lower().partition("e") for text in texts]
-        parts = [int(digits) * 10 ** int(power or 0) for digits, _, power in split]
-    elif isinstance(value, Iterable) and getattr(value, "ndim", None) != 0:
-        parts = list(value)
-    else:
-        parts = [value]
-    if not parts:
-        raise InputError(f"the {name} needs at least one axis")
-    limits.within(len(parts), limits.AXES, f"axes in the {name}")
-    return tuple(whole(part, f"each length in the {name} {shown(value)}") for part in parts)
-
-
-def parse_pattern(
-    pattern: object, shape: tuple[int, ...], wraps: tuple[bool, ...]
-) -> dict[str, tuple[Window, ...]]:
-    """The pattern's distinct alternatives, each in its standard spelling and with its windows."""
+def spelt(pattern: object) -> tuple[str, tuple[Rule, ...]]:
+    """Whatever was given as a pattern as text, and the rules that the text names."""
+    if isinstance(pattern, str):
+        return pattern, ()
+    if isinstance(pattern, Rule):
+        return repr(pattern), (pattern,)
+    if callable(pattern):
+        raise InputError("wrap a function as mcval.Rule(function, window=...) to use it as a rule")
+    listed = isinstance(pattern, list | tuple)
+    if listed and any(isinstance(each, Rule | str) for each in pattern):  # type: ignore[attr-defined]
+        texts, rules = zip(*map(spelt, pattern))  # type: ignore[call-overload]
+        return "-or-".join(texts), sum(rules, ())
     if _is_mask(pattern):
-        pattern = _drawing(np.array(pattern, object))
-    elif not isinstance(pattern, str):
-        pattern = "x".join(map(str, parse_sizes(pattern, "pattern")))
-    text = re.sub("[–−_]", "-", pattern.strip().lower())
-    terms = [term.strip("- ") for term in text.split("or")]
-    limits.within(len(terms), limits.WINDOWS, "alternatives in one pattern")
-    found = dict(_alternative(term, pattern, shape, wraps) for term in terms)
-    limits.within(sum(map(len, found.values())), limits.MASKS, "masks in one pattern")
-    return found
-
-
-def _alternative(
-    term: str, pattern: str, shape: tuple[int, ...], wraps: tuple[bool, ...]
-) -> tuple[str, tuple[Window, ...]]:
-    named = re.fullmatch(r"([0-9]{1,19})[- ]*(within[- ]?all|connected([- ]diagonally)?)", term)
-    if not named:
-        window = _window(term, pattern, len(shape))
-        return str(window), (window,)
-    count = whole(int(named[1]), f"the number of cells in {shown(pattern)}")
-    possible = count <= math.prod(shape)
-    if named[2].startswith("within"):
-        return f"{count}-within-all", (Window(shape, count),) * possible
-    name = f"{count}-connected{'-diagonally' * bool(named[3])}"
-    if not possible or max(shape) == math.prod(shape):  # On a line, a cluster is a run.
-        limits.within(count * possible, limits.WINDOW_CELLS, "cells in one window")
-        return name, (Window(tuple(count if n > 1 else 1 for n in shape), count),) * possible
-    # Axes longer than the cluster are all alike, and can share their masks.
-    masks = cluster_masks(count, bool(named[3]), tuple(min(n, count) for n in shape), wraps)
-    return name, tuple(map(Window.of, masks))
-
-
-def _window(term: str, pattern: str, axes: int) -> Window:
-    threshold = None
-    if match := re.fullmatch(r"([0-9]{1,18})[- ]*within[- ]?(.*)", term):
-        threshold, term = int(match[1]), match[2].strip()
-    if re.fullmatch(r"[x×./]+", term):
-        window = _drawn(term, pattern, axes)
-    elif re.fullmatch("[01]+(/[01]+)+", term):
-        drawn = drawn_from_digits(term)
-        raise InputError(
-            f"cannot read the pattern {shown(pattern)}; draw a mask with X for a failed cell and . "
-            f"for any other, as in {shown(drawn)}"
-        )
-    elif re.match(r"\(?[0-9]", term) and "conn" not in term:
-        extent = parse_sizes(term, "pattern")
-        limits.within(math.prod(extent), limits.WINDOW_CELLS, "cells in one window")
-        window = Window(extent, math.prod(extent))
-    else:
-        raise InputError(f"cannot read the pattern {shown(pattern)}; {_FORMS}")
-    if len(window.extent) != axes:
-        example = "x".join("2" * axes)
-        raise InputError(
-            f"the pattern {shown(pattern)} has {len(window.extent)} axes and the lattice has "
-            f"{axes}; give one length for each axis, as in {example}"
-        )
-    if threshold is None:
-        return window
-    whole(threshold, f"the threshold in {shown(pattern)}", 1, window.size)
-    return Window(window.extent, threshold, window.holes)
-
-
-def _drawn(term: str, pattern: str, axes: int) -> Window:
-    limits.within(len(term) - term.count("/"), limits.DRAWN_CELLS, "cells in a drawn mask")
-    rows = term.split("/")
-    if len({len(row) for row in rows}) > 1:
-        raise InputError(f"the rows of the mask in {shown(pattern)} differ in length; pad with '.'")
-    mask = np.array([[cell != "." for cell in row] for row in rows], bool)
-    if not mask.any():
-        raise InputError(f"the mask in {shown(pattern)} has no X")
-    return Window.of(mask[0] if axes == 1 and len(rows) == 1 else mask)
-
-
-def drawn_from_digits(digits: str) -> str:
-    return digits.replace("1", "X").replace("0", ".")
+        mask = np.array(pattern, object)
+        if mask.ndim > 3 or not all(np.ndim(cell) == 0 and cell in (0, 1) for cell in mask.flat):
+            raise InputError("an array as a pattern is a mask of 0s and 1s, on up to three axes")
+        return drawing(np.where(mask.astype(bool), "X", ".")), ()
+    return shape_text(parse_sizes(pattern, "pattern")), ()
 
 
 def _is_mask(pattern: object) -> bool:
@@ -189,7 +51,126 @@ def _is_mask(pattern: object) -> bool:
     return isinstance(pattern, np.ndarray) and (pattern.ndim > 1 or pattern.dtype == bool)
 
 
-def _drawing(mask: np.ndarray) -> str:
-    if mask.ndim not in (1, 2) or not np.isin(mask, (0, 1)).all():
-        raise InputError("an array as a pattern is a mask of 0s and 1s, on one or two axes")
-    return "/".join("".join(".X"[int(cell)] for cell in row) for row in np.atleast_2d(mask))
+def drawn_from_digits(digits: str) -> str:
+    return digits.replace("1", "X").replace("0", ".")
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Reads one pattern for one lattice. `levels` is how many a user's rule is tabulated for."""
+
+    pattern: str
+    shape: tuple[int, ...]
+    wraps: tuple[bool, ...]
+    rules: tuple[Rule, ...] = ()
+    levels: int = 2
+
+    def terms(self) -> dict[str, tuple[Event, ...]]:
+        """The distinct alternatives, each in its standard spelling and with its events."""
+        # A rule's name may hold any word, so it is set aside while the rest is taken apart.
+        named = re.findall(RULE_TEXT, self.pattern)
+        numbers = itertools.count()
+        text = re.sub(RULE_TEXT, lambda _: f"\0{next(numbers)}", self.pattern.replace("\0", "?"))
+        terms = re.sub("[–−_]", "-", text.strip().lower()).split("or")
+        limits.within(len(terms), limits.WINDOWS, "alternatives in one pattern")
+        found = {}
+        for term in terms:
+            events = dict(self._event(part.strip("- "), named) for part in term.split("and"))
+            found["-and-".join(events)] = tuple(events.values())
+        masks = sum(len(event.windows) for events in found.values() for event in events)
+        limits.within(masks, limits.MASKS, "masks in one pattern")
+        return found
+
+    def _event(self, text: str, named: list[str]) -> tuple[str, Event]:
+        if own := re.fullmatch("\0([0-9]+)", text):
+            name = named[int(own[1])]
+            return name, event_of(name, self.rules, self.shape, self.levels)
+        counted = re.fullmatch(r"([0-9]{1,9})[- ]*(times|disjoint)[- ]*(.*)", text)
+        if not counted:
+            name, windows = self._windows(text)
+            return name, Event(windows)
+        times = whole(int(counted[1]), f"the count in {shown(self.pattern)}")
+        name, event = self._event(counted[3], named)
+        if not event.simple:
+            raise InputError(
+                f"in {shown(self.pattern)}, only placements of a window can be counted"
+            )
+        disjoint = counted[2] == "disjoint"
+        if disjoint and (len(self.shape) > 1 or any(window.holes for window in event.windows)):
+            raise InputError(
+                f"-disjoint- in {shown(self.pattern)} takes a window with no gaps, on a line or a "
+                "ring; for anything else, write a mcval.Rule of the whole lattice (--rule)"
+            )
+        return f"{times}-{counted[2]}-{name}", Event(event.windows, times, disjoint and times > 1)
+
+    def _windows(self, text: str) -> tuple[str, tuple[Window, ...]]:
+        shape, cells = self.shape, math.prod(self.shape)
+        forms = r"([0-9]{1,19})[- ]*(within[- ]?all|total[- ]in[- ]all|connected([- ]diagonally)?)"
+        if not (named := re.fullmatch(forms, text)):
+            window = self._window(text)
+            return str(window), (window,)
+        count = whole(int(named[1]), f"the number of cells in {shown(self.pattern)}")
+        if named[2].startswith("total"):
+            return f"{count}-total-in-all", (Total(shape, count),)
+        possible = count <= cells
+        if named[2].startswith("within"):
+            return f"{count}-within-all", (Window(shape, count),) * possible
+        name = f"{count}-connected{'-diagonally' * bool(named[3])}"
+        if not possible or max(shape) == cells:  # On a line, a cluster is a run.
+            limits.within(count * possible, limits.WINDOW_CELLS, "cells in one window")
+            return name, (Window(tuple(count if n > 1 else 1 for n in shape), count),) * possible
+        # Axes longer than the cluster are all alike, and can share their masks.
+        room = tuple(min(n, count) for n in shape)
+        return name, tuple(map(Window.of, cluster_masks(count, bool(named[3]), room, self.wraps)))
+
+    def _window(self, text: str) -> Window:
+        pattern, axes = shown(self.pattern), len(self.shape)
+        counted = re.fullmatch(r"([0-9]{1,18})[- ]*(within|total[- ]in)[- ]?(.*)", text)
+        window = self._outline(counted[3].strip() if counted else text)
+        if len(window.extent) != axes:
+            raise InputError(
+                f"the pattern {pattern} has {len(window.extent)} axes and the lattice has {axes}; "
+                f"give one length for each axis, as in {'x'.join('2' * axes)}"
+            )
+        if not counted:
+            return window
+        if not window.counts_failures:
+            raise InputError(f"in {pattern}, a mask with O cannot have a threshold; write a Rule")
+        kind, most = (Window, window.size) if counted[2] == "within" else (Total, None)
+        threshold = whole(int(counted[1]), f"the threshold in {pattern}", 1, most)
+        return kind(window.extent, threshold, window.holes)
+
+    def _outline(self, text: str) -> Window:
+        if re.fullmatch(r"[x×o./]+", text):
+            return self._drawn(text)
+        if re.fullmatch("[01]+(/+[01]+)+", text):
+            raise InputError(
+                f"cannot read the pattern {shown(self.pattern)}; draw a mask with X for a failed "
+                f"cell and . for any other, as in {shown(drawn_from_digits(text))}"
+            )
+        if not re.match(r"\(?[0-9]", text) or re.search("[a-df-wyz]", text):
+            raise InputError(f"cannot read the pattern {shown(self.pattern)}; {_FORMS}")
+        extent = parse_sizes(text, "pattern")
+        limits.within(math.prod(extent), limits.WINDOW_CELLS, "cells in one window")
+        return Window(extent, math.prod(extent))
+
+    def _drawn(self, text: str) -> Window:
+        limits.within(len(text) - text.count("/"), limits.DRAWN_CELLS, "cells in a drawn mask")
+        layers = [layer.split("/") for layer in text.upper().replace("×", "X").split("//")]
+        if len({(len(layer), len(row)) for layer in layers for row in layer}) > 1:
+            raise InputError(
+                f"the rows of the mask in {shown(self.pattern)} differ in length; pad with '.'"
+            )
+        marks = np.array([[list(row) for row in layer] for layer in layers], str)
+        while marks.ndim > len(self.shape) and len(marks) == 1:
+            marks = marks[0]
+        if not (marks != ".").any():
+            raise InputError(f"the mask in {shown(self.pattern)} has no X")
+        marks = marks[tuple(slice(at.min(), at.max() + 1) for at in np.nonzero(marks != "."))]
+        if "O" not in marks:
+            return Window.of(marks == "X")
+        wanted = marks[marks != "."] == "X"
+        limits.within(len(wanted), limits.TABLE_STATES.bit_length() - 1, "cells in a mask with O")
+        truths = np.zeros((2,) * len(wanted), bool)
+        truths[tuple(wanted.astype(int))] = True
+        return Tabulated.of_truths(marks != ".", truths, drawing(marks))

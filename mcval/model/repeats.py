@@ -1,24 +1,28 @@
 """Round a short ring, two starts can cover the very same cells. They are then one placement."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from mcval.model.errors import TooLargeError
-from mcval.model.patterns import reach_of
 from mcval.model.system import System
+from mcval.model.truth_tables import Tabulated
+from mcval.model.windows import Window, reach_of
 
 _MOST_WORK = 3e7
 
 
-def fresh_starts(system: System) -> list[np.ndarray] | None:
+def unrepeated_starts(
+    system: System, windows: Sequence[Window] | None = None
+) -> list[np.ndarray] | None:
     """For each window, which starts repeat no earlier placement; None if that costs too much.
 
     Repeats need a ring less than twice as long as a mask. An array has length 1 on other axes.
     """
-    windows, shape = system.windows, np.array(system.shape)
+    windows, shape = windows or system.windows, np.array(system.shape)
     short = np.array(system.wraps) & (shape < 2 * np.array(reach_of(windows) or 0) - 1)
-    if not (short.any() and any(window.holes for window in windows)):
+    if not (short.any() and any(window.turns for window in windows)):
         return [np.ones((1,) * len(shape), bool) for _ in windows]
     if (
         math.prod(shape[short].tolist()) * sum(window.size + 100 for window in windows)
@@ -27,22 +31,25 @@ def fresh_starts(system: System) -> list[np.ndarray] | None:
         return None
     seen, found = set(), []
     for window in windows:
-        turning = short & ((window.extent < shape) | bool(window.holes))
-        fresh, cells = np.zeros(np.where(turning, shape, 1), bool), np.argwhere(window.mask)
-        for turn in np.ndindex(fresh.shape):
+        turning = short & ((window.extent < shape) | window.turns)
+        unrepeated, cells = np.zeros(np.where(turning, shape, 1), bool), np.argwhere(window.mask)
+        for turn in np.ndindex(unrepeated.shape):
             covered = np.ravel_multi_index((cells + turn).T, system.shape, "wrap")
-            key = (np.sort(covered).tobytes(), window.threshold)
-            fresh[turn] = key not in seen
+            if isinstance(window, Tabulated):  # The same cells in another order are another event.
+                key: object = (window, turn)
+            else:
+                key = (np.sort(covered).tobytes(), window.threshold, window.top)
+            unrepeated[turn] = key not in seen
             seen.add(key)
-        found.append(fresh)
+        found.append(unrepeated)
     return found
 
 
-def distinct_starts(system: System) -> list[np.ndarray]:
+def distinct_starts(system: System, windows: Sequence[Window] | None = None) -> list[np.ndarray]:
     """The same, for work that cannot do without it."""
-    if (fresh := fresh_starts(system)) is None:
+    if (unrepeated := unrepeated_starts(system, windows)) is None:
         raise TooLargeError(
             f"on {system}, telling which placements cover the same cells would take too long; "
             "make the rings at least twice as long as the pattern"
         )
-    return fresh
+    return unrepeated

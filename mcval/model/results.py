@@ -47,7 +47,8 @@ class Result:
             parts.setdefault("system", _brief(self.system))
             if hasattr(self, "q") and "q" not in parts:
                 p, q = self.p, self.q  # type: ignore[attr-defined]
-                parts |= {"p": "<map>"} if q is None else {"p": _brief(p), "q": _brief(q)}
+                if not getattr(self, "cells", None):
+                    parts |= {"p": "<map>"} if q is None else {"p": _brief(p), "q": _brief(q)}
         return f"{type(self).__name__}({', '.join(f'{k}={v}' for k, v in parts.items())})"
 
     def _repr_html_(self) -> str:
@@ -100,7 +101,41 @@ def _html(value: Any) -> str:
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Value(Result):
+class Answered(Result):
+    """A result that says which problem it is for.
+
+    Attributes
+    ----------
+    system, p, q
+        What was asked. `p` and `q` are None for a map, and under `cells`.
+    dependence, cells : str or None
+        The law that was given in that argument, if any.
+    map : str or None
+        The name of the file that a map came from, on the command line or in a study.
+    """
+
+    system: System = dataclasses.field(repr=False)
+    p: float | None = dataclasses.field(repr=False)
+    q: float | None = dataclasses.field(repr=False)
+    dependence: str | None = None
+    cells: str | None = None
+    map: str | None = None
+
+
+def subject_of(result: Answered) -> dict[str, Any]:
+    return {field.name: getattr(result, field.name) for field in dataclasses.fields(Answered)}
+
+
+def law_of(result: Answered) -> str | None:
+    return result.dependence or result.cells
+
+
+def is_for_a_map(result: Answered) -> bool:
+    return result.q is None and (not result.cells or result.cells.endswith(":map"))
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Value(Answered):
     """A value of a system's reliability. `solve` returns one, and other results extend it.
 
     Attributes
@@ -111,20 +146,18 @@ class Value(Result):
         R, the chance that the system works, and F = 1 - R. Read `failure` when F is tiny.
     log_reliability : float
         log R, which stays accurate when R is too small for a float.
-    system, p, q
-        What was asked. `p` and `q` are None for a map.
-    dependence : str or None
-        The law of the components, or None if they are independent.
+    log_error : float or None
+        For an exact value from the sweep, a proved bound on the rounding error of log R.
+    shortcut : str or None
+        The formula that the sweep used in place of its automaton, if any.
     """
 
     method: str
     reliability: float | Fraction
     failure: float | Fraction
     log_reliability: float
-    system: System = dataclasses.field(repr=False)
-    p: float | None = dataclasses.field(repr=False)
-    q: float | None = dataclasses.field(repr=False)
-    dependence: str | None = None
+    log_error: float | None = dataclasses.field(default=None, repr=False)
+    shortcut: str | None = None
 
 
 def from_log(log_reliability: float) -> dict[str, Any]:
@@ -176,6 +209,19 @@ def log_of_failure(log_reliability: np.ndarray) -> np.ndarray:
     """log F, from log R."""
     with np.errstate(divide="ignore"):
         return np.log(0.0 - np.expm1(log_reliability))
+
+
+def other_side(log: float) -> float:
+    """log(1 - R), from log R."""
+    if log > -math.log(2):
+        return math.log(-math.expm1(log)) if log < 0 else -math.inf
+    return math.log1p(-math.exp(log)) + 0.0
+
+
+def other_sides(low: float, high: float) -> Interval:
+    """The same for an interval, rounded outward."""
+    least = other_side(high) * (1 + 1e-15) - 1e-320 * (high > -math.inf)
+    return least, other_side(low) * (1 - 1e-15)
 
 
 def relative_change(log: float, other: float) -> float:

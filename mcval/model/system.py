@@ -1,19 +1,24 @@
 """A lattice, its topology, and the pattern that makes it fail."""
 
 import functools
-import itertools
 import math
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from mcval.model import limits
+from mcval.model.criterion import Criterion, Event
 from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
 from mcval.model.options import one_of
-from mcval.model.patterns import Window, drawn_from_digits, parse_pattern, parse_sizes
+from mcval.model.patterns import Reader, drawn_from_digits, spelt
+from mcval.model.rules import Rule
+from mcval.model.sizes import parse_sizes, shape_text
+from mcval.model.truth_tables import Tabulated
+from mcval.model.windows import Total, Window
 
 TOPOLOGIES = ("linear", "circular", "toroidal")
 _SHORT = {name[:3]: name for name in TOPOLOGIES}
@@ -24,7 +29,7 @@ class NoPlacementWarning(UserWarning):
     """The pattern fits nowhere on the lattice, so the system cannot fail."""
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class System:
     """A lattice of components that fails wherever a pattern of failed components occurs.
 
@@ -36,14 +41,21 @@ class System:
     pattern : int, str, sequence of int, or array
         A block (``"2x3"``), a drawn mask (``"XX/X."``), a threshold window (``"3-within-2x2"``), a
         cluster (``"3-connected"``, ``"3-connected-diagonally"``), a cap (``"16-within-all"``), or
-        several of these joined by ``-or-``. A boolean array is a mask.
+        several of these joined by ``-or-``. A boolean array is a mask. docs/systems.md has the
+        counts (``"3-times-2x2"``), totals and conjunctions. It may also be a `Rule`, or a list of
+        rules and patterns, which means any one of them.
     topology : {"linear", "circular", "toroidal"}, default "linear"
         No axis wraps round, the last one does, or all of them do.
+    kind : {"F", "G"}, default "F"
+        A G system *works* exactly when the pattern occurs among its *working* components.
 
     Attributes
     ----------
     windows : tuple
         The alternatives of the pattern that fit. One that is longer than an axis is left out.
+    rule, own_rules, levels
+        For mcval's own use: the pattern as the methods read it, any `Rule` in it, and the number of
+        levels that it has been read for.
 
     Examples
     --------
@@ -54,13 +66,17 @@ class System:
     shape: tuple[int, ...]
     pattern: str
     topology: str
-    windows: tuple[Window, ...] = field(repr=False, compare=False)
+    kind: str = field(repr=False)
+    levels: int | None = field(repr=False)
+    rule: Criterion = field(repr=False, compare=False)
+    own_rules: tuple[Rule, ...] = field(repr=False, compare=False)
 
     def __init__(
         self,
         shape: int | str | Sequence[int],
-        pattern: int | str | Sequence[int] | np.ndarray | None = None,
+        pattern: int | str | Sequence[int] | np.ndarray | Rule | Sequence[Rule | str] | None = None,
         topology: str = "linear",
+        kind: str = "F",
     ) -> None:
         if pattern is None:
             if not (isinstance(shape, str) and "/" in shape) or topology != "linear":
@@ -68,33 +84,47 @@ class System:
                     "a system needs a shape and a pattern, as in System('10x10', '2x2'), or else "
                     "the literature's notation alone, as in System('Cir/(2,2)/(10,10):F')"
                 )
-            shape, pattern, topology = _from_notation(shape)
-        self._fill(shape, pattern, topology)
+            shape, pattern, topology, named = _from_notation(shape)
+            kind = named if named == "g" else kind
+        self._fill(shape, *spelt(pattern), topology, kind)
         for doubt in _other_meanings(shape, pattern, self):
             warnings.warn(doubt, ReadingWarning, stacklevel=outside_mcval())
-        if not self.windows:
-            message = f"{self} has no placement: the pattern is too large to fit, so R = 1"
+        if not self.rule.terms:
+            value = int(self.kind == "F")
+            message = f"{self} has no placement: the pattern is too large to fit, so R = {value}"
             warnings.warn(message, NoPlacementWarning, stacklevel=outside_mcval())
 
-    def _fill(self, shape: object, pattern: object, topology: object) -> None:
+    def _fill(
+        self,
+        shape: object,
+        pattern: str,
+        own_rules: tuple[Rule, ...],
+        topology: object,
+        kind: object,
+        levels: int | None = None,
+    ) -> None:
         sizes = parse_sizes(shape, "shape")
         limits.within(math.prod(sizes), limits.CELLS, "cells in one lattice")
-        object.__setattr__(self, "shape", sizes)
-        object.__setattr__(self, "topology", parse_topology(topology))
-        alternatives = parse_pattern(pattern, sizes, self.wraps)
-        windows = dict.fromkeys(itertools.chain(*alternatives.values()))
-        fitting = tuple(w for w in windows if all(e <= n for e, n in zip(w.extent, sizes)))
-        object.__setattr__(self, "pattern", "-or-".join(alternatives))
-        object.__setattr__(self, "windows", fitting)
+        # A frozen dataclass can be filled only through its dictionary.
+        vars(self).update(shape=sizes, topology=parse_topology(topology), levels=levels)
+        vars(self).update(kind=one_of(kind, "kind", ("f", "g")).upper(), own_rules=own_rules)
+        terms = Reader(pattern, sizes, self.wraps, own_rules, levels or 2).terms()
+        fitted = (tuple(_fitted(event, sizes, levels) for event in term) for term in terms.values())
+        possible = (term for term in fitted if all(each.windows or each.judge for each in term))
+        vars(self).update(pattern="-or-".join(terms), rule=Criterion(tuple(possible)))
 
     @classmethod
     def parse(cls, text: str) -> "System":
         """Read the literature's notation.
 
         For example `Cir/(2,2)/(10,10):F`, `Lin/(1,2)-or-(2,1)/(5,8):F`, `Lin/Con/3/100:F`, and
-        `Tor/3/(2,2)/(6,6):F` for three failed within a 2x2 window.
+        `Tor/3/(2,2)/(6,6):F` for three failed within a 2x2 window. A G system ends in `:G`.
         """
         return cls(*_from_notation(text))
+
+    @property
+    def windows(self) -> tuple[Window, ...]:
+        return self.rule.windows
 
     @property
     def cells(self) -> int:
@@ -107,18 +137,25 @@ class System:
         return (*others, self.topology != "linear")
 
     def to_dict(self) -> dict[str, object]:
-        return {"shape": list(self.shape), "pattern": self.pattern, "topology": self.topology}
+        named = {"shape": list(self.shape), "pattern": self.pattern, "topology": self.topology}
+        return {**named, **({"kind": "G"} if self.kind == "G" else {})}
 
     def __str__(self) -> str:
-        return f"{shape_text(self.shape)} {self.topology} {self.pattern}"
+        return f"{shape_text(self.shape)} {self.topology} {self.pattern}" + " (G)" * (
+            self.kind == "G"
+        )
+
+    def __repr__(self) -> str:
+        return f"System({', '.join(f'{k}={getattr(self, k)!r}' for k in self.to_dict())})"
 
 
-def _from_notation(text: str) -> tuple[str, str, str]:
-    parts = re.sub(r"\s", "", str(text)).lower().removesuffix(":f").split("/")
+def _from_notation(text: str) -> tuple[str, str, str, str]:
+    plain = re.sub(r"\s", "", str(text)).lower()
+    parts = re.sub(":[fg]$", "", plain).split("/")
     parts = [part for part in parts if part != "con"]
     if len(parts) not in (3, 4):
         raise InputError(f"cannot read the system {shown(text)}; write it like Cir/(2,2)/(10,10):F")
-    return parts[-1], "-within-".join(parts[1:-1]), parts[0]
+    return parts[-1], "-within-".join(parts[1:-1]), parts[0], "g" if plain.endswith(":g") else "f"
 
 
 def _other_meanings(shape: object, pattern: object, system: System) -> Iterator[str]:
@@ -141,10 +178,6 @@ def parse_topology(name: object) -> str:
     return one_of(name, "topology", TOPOLOGIES)
 
 
-def shape_text(shape: Sequence[int]) -> str:
-    return "x".join(map(str, shape))
-
-
 SystemLike = System | str
 """A system, or the literature's notation for one."""
 
@@ -161,25 +194,56 @@ def as_system(system: object) -> System:
     )
 
 
-def quiet_system(shape: str | Sequence[int], pattern: str, topology: str) -> System:
+def quiet_system(
+    shape: str | Sequence[int],
+    pattern: str,
+    topology: str,
+    kind: str = "F",
+    own_rules: tuple[Rule, ...] = (),
+    levels: int | None = None,
+) -> System:
     """A system that mcval makes up itself, of which the user needs no warning."""
     system = object.__new__(System)
-    system._fill(shape, pattern, topology)
+    system._fill(shape, pattern, own_rules, topology, kind, levels)
     return system
+
+
+def varied(system: System, **changes: Any) -> System:
+    """The system with another `shape`, `pattern`, `topology`, `kind` or number of `levels`."""
+    names = ("shape", "pattern", "topology", "kind", "own_rules", "levels")
+    return quiet_system(**{name: getattr(system, name) for name in names} | changes)
+
+
+def _fitted(event: Event, shape: tuple[int, ...], levels: int | None) -> Event:
+    """With only the windows that can occur. Of two levels, a total is a plain threshold."""
+    windows = []
+    for window in event.windows:
+        if isinstance(window, Total) and levels:
+            if window.threshold > window.size * (levels - 1):
+                continue
+            if levels == 2:
+                window = Window(window.extent, window.threshold, window.holes)
+        possible = not isinstance(window, Tabulated) or window.truths.any() or not levels
+        if possible and all(e <= n for e, n in zip(window.extent, shape)):
+            windows.append(window)
+    return replace(event, windows=tuple(dict.fromkeys(windows)))
 
 
 def cap_of(system: System) -> int | None:
     """How many failed cells in all fail the system, if a window covers the whole lattice."""
-    return min((w.threshold for w in system.windows if w.fills(system.shape)), default=None)
+    caps = (w.threshold for w in system.windows if w.counts_failures and w.fills(system.shape))
+    return min(caps, default=None) if system.rule.union else None
 
 
 @functools.lru_cache(maxsize=64)
-def without_cap(system: System) -> System | None:
-    """The system with its local alternatives alone, or None if it has none."""
-    alternatives = parse_pattern(system.pattern, system.shape, system.wraps)
+def without_cap(system: System) -> System:
+    """The system with its local alternatives alone. It may then have none."""
     kept = [
         name
-        for name, windows in alternatives.items()
-        if any(window in system.windows and not window.fills(system.shape) for window in windows)
+        for name in system.pattern.split("-or-")
+        if any(
+            not (window.counts_failures and window.fills(system.shape))
+            for window in varied(system, pattern=name).windows
+        )
     ]
-    return quiet_system(system.shape, "-or-".join(kept), system.topology) if kept else None
+    return varied(system, pattern="-or-".join(kept) or f"{system.cells + 1}-within-all")

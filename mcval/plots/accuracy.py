@@ -17,7 +17,7 @@ from mcval.plots.series import (
     series_of,
 )
 from mcval.plots.style import Axes, axes, method_line
-from mcval.studies.points import Point
+from mcval.tables.points import Point
 
 _TALLEST_BAR = 3  # As a multiple of the median bar.
 _SAME_PLACE = 0.012  # As a share of the height of the axes.

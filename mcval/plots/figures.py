@@ -12,8 +12,8 @@ from mcval.plots.reliability import curves
 from mcval.plots.series import numbered
 from mcval.plots.signatures import signature, survival
 from mcval.plots.style import Axes, Figure, new_figure, shared_legend
-from mcval.studies.points import Point
 from mcval.studies.study_file import Plot
+from mcval.tables.points import Point
 
 _DRAW: dict[str, Callable[..., Axes]] = {"curves": curves, "errors": errors, "tightness": tightness}
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from mcval.model.errors import InputError
 from mcval.model.system import SystemLike, as_system
 from mcval.plots.style import COLOURS, Axes, axes
-from mcval.sampling.windows import occurring, window_sums
+from mcval.sampling.detectors.locating import covered_cells, located
 
 
 def heat_map(
@@ -70,8 +70,8 @@ def lattice(system: SystemLike, state: ArrayLike, *, ax: "Axes | None" = None) -
     if failed.shape != system.shape:
         raise InputError(f"the state's shape is {failed.shape}, and {system} needs {system.shape}")
     marked = np.zeros(system.shape, bool)
-    for window, occurs in zip(system.windows, occurring(system, failed)):
-        marked |= window_sums(window, occurs, 1) > 0
+    for window, starts in located(system, failed).items():
+        marked.flat[covered_cells(system, window, starts)] = True
     colours = {"working": "#F0F0F0", "failed": "#8A8A8A", "failed, in a pattern": COLOURS[1]}
     _drawn(ax, failed * (1 + marked), cmap=ListedColormap([*colours.values()]), vmin=0, vmax=2)
     if failed.ndim == 2 and max(failed.shape) <= 100:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mcval.bounds.bound import BoundSet
+from mcval.bounds.results import BEST_BOUNDS, BoundSet
+from mcval.plots.parts import chosen_methods, parts_of
 from mcval.plots.series import (
     Results,
     best_known,
@@ -18,10 +19,8 @@ from mcval.plots.series import (
     series_of,
 )
 from mcval.plots.style import Axes, axes
-from mcval.studies.answers import BEST_BOUNDS
-from mcval.studies.points import Point
-from mcval.validation.parts import chosen_methods, parts_of
-from mcval.validation.validate import Validation
+from mcval.questions.validate import Validation
+from mcval.tables.points import Point
 
 Scale = Callable[[np.ndarray], np.ndarray]
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from mcval.bounds.bound import BoundSet
+from mcval.bounds.results import BoundSet
 from mcval.model.errors import InputError, shown
 from mcval.model.options import one_of
 from mcval.model.results import Value
-from mcval.model.system import shape_text
+from mcval.model.sizes import shape_text
 from mcval.plots.style import COLOURS, Axes, finish, look, method_look
-from mcval.studies.points import Point, points_of
-from mcval.validation.validate import Validation
+from mcval.questions.validate import Validation
+from mcval.tables.points import Point, points_of
 
 Results = Point | Value | BoundSet | Validation | Iterable[Point | Value | BoundSet | Validation]
 _X_LABELS = {

@@ -2,8 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from mcval.bounds.approximations.table import APPROXIMATIONS
-from mcval.bounds.families.table import FAMILIES
+from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.files.paths import PathLike, explained, figure_path
 
 if TYPE_CHECKING:
@@ -42,7 +41,7 @@ def look(index: int) -> dict[str, Any]:
 
 def method_look(method: str) -> dict[str, Any]:
     """A method looks the same in every figure. Those that are often drawn together differ most."""
-    names = list(dict.fromkeys([*_IN_ORDER_OF_COLOUR, *FAMILIES, *APPROXIMATIONS]))
+    names = list(dict.fromkeys([*_IN_ORDER_OF_COLOUR, *BOUNDS, *APPROXIMATIONS]))
     index = names.index(method) if method in names else len(names)
     return look(index) | {"marker": MARKERS[(index + 1) % len(MARKERS)]}
 

@@ -4,17 +4,25 @@ import math
 
 import numpy as np
 
-from mcval.model.components import Components
+from mcval.model.mixture import Mixture
+from mcval.model.problem import Problem
 from mcval.model.system import System
 from mcval.sampling.detectors import summing
 from mcval.sampling.windows import Geometry
 
+_MOST_CELLS = 10**7
 
-def certain_outcome(system: System, components: Components) -> float | None:
+
+def certain_outcome(problem: Problem) -> float | None:
     """log R if R is exactly 0 or 1, and otherwise None. A detector decides, never a bound."""
-    if not system.windows:
+    system, components = problem.system, problem.components
+    if not system.rule.terms:
         return 0.0
-    if components.p.all() and components.q.all():
+    if not (problem.law.independent or isinstance(problem.law, Mixture)) or problem.law.levels > 2:
+        return None
+    if (components.p.all() and components.q.all()) or not system.rule.monotone:
+        return None
+    if not system.rule.catalogue and system.cells > _MOST_CELLS:
         return None
     if _fails(system, components.p == 0):
         return -math.inf
@@ -23,6 +31,10 @@ def certain_outcome(system: System, components: Components) -> float | None:
 
 def _fails(system: System, state: np.ndarray) -> bool:
     """The state has length 1 along any axis on which it is constant."""
+    if not system.rule.catalogue:
+        return bool(
+            summing.failing(system, np.broadcast_to(state, system.shape)[..., None].copy())[0]
+        )
     failed = np.count_nonzero(state) * (system.cells // state.size)
     for window in (window for window in system.windows if window.threshold <= failed):
         if window.fills(system.shape) or state.all():

@@ -13,10 +13,8 @@ from mcval.model.repeats import distinct_starts
 from mcval.sampling.detectors import summing
 from mcval.sampling.detectors.listed import Found
 from mcval.sampling.estimate import Constants
-from mcval.sampling.estimators.sparse import axis_order
-from mcval.sampling.estimators.table import estimator
 from mcval.sampling.tasks import Task
-from mcval.sampling.windows import Geometry
+from mcval.sampling.windows import Geometry, axis_order
 
 _MOST_COVERED, _DENSE_CELLS = 2 * 10**8, 2**23
 
@@ -28,14 +26,18 @@ class CountingTask(Task):
     clusters: bool
 
     @functools.cached_property
+    def name(self) -> str:
+        return "counts"  # They are never stored.
+
+    @functools.cached_property
     def sampler(self) -> Any:
         return Counter(self)
 
     @functools.cached_property
     def seconds(self) -> float:
         if self.method == "sparse":
-            return 2 * estimator("sparse").seconds(self.system, self.components)
-        geometry = Geometry.of(self.system, range(len(self.system.shape)))
+            return 2 * self.estimator.seconds(self.problem)
+        geometry = Geometry.of(self.problem.system, range(len(self.problem.system.shape)))
         return 5e-8 + geometry.cells * (3e-9 + 2 * summing.seconds_per_cell(geometry))
 
 
@@ -43,19 +45,19 @@ class Counter:
     """An outcome is the count in one lattice."""
 
     def __init__(self, task: CountingTask) -> None:
-        system, self.clusters = task.system, task.clusters
-        self.drawing: Any = task.estimator.Sampler(system, task.components)
+        system, self.clusters = task.problem.system, task.clusters
+        self.drawing: Any = task.estimator.sampler(task.problem)
         self.group, self.listed = self.drawing.group, task.method == "sparse"
         self.constants: Constants = {}
         order = axis_order(system) if self.listed else tuple(range(len(system.shape)))
         self.geometry = Geometry.of(system, order)
-        self.fresh = [each.transpose(order) for each in distinct_starts(system)]
+        self.unrepeated = [each.transpose(order) for each in distinct_starts(system)]
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
         if self.listed:
             cells = self.drawing.cells(seed, group, part)
             return self._counts(self.drawing.detector.each_once(cells, part.stop), part.stop)[part]
-        states = self.drawing.lattices(seed, group, part)
+        states = self.drawing.states(seed, group, part)
         batches = np.array_split(states, min(-(-states.size // _DENSE_CELLS), len(states)))
         return np.hstack([self._counts(self._summed(each), len(each)) for each in batches])
 
@@ -70,8 +72,8 @@ class Counter:
             return _clusters(self.geometry, list(placements), lattices)
         counts = np.zeros(lattices, int)
         for window, lattice, start in placements:
-            fresh = self.fresh[window]
-            own = fresh[tuple(at % n for at, n in zip(start, fresh.shape))]
+            unrepeated = self.unrepeated[window]
+            own = unrepeated[tuple(at % n for at, n in zip(start, unrepeated.shape))]
             counts += np.bincount(lattice[own], minlength=lattices)
         return counts
 

@@ -5,9 +5,11 @@ import secrets
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcval.model import limits
 from mcval.model.errors import InputError
 from mcval.model.options import whole
-from mcval.model.system import SystemLike, as_system, shape_text
+from mcval.model.sizes import shape_text
+from mcval.model.system import SystemLike, as_system, varied
 from mcval.sampling.devices import on_device
 
 
@@ -24,8 +26,8 @@ def fails(system: SystemLike, states: ArrayLike) -> np.ndarray | bool:
     system : System or str
         The lattice and its pattern. Text is read as the literature's notation.
     states : array
-        Its last axes have the system's shape. 1 or True marks a failed component. A masked cell
-        is absent, and never fails.
+        Its last axes have the system's shape. 1 or True marks a failed component, and more a higher
+        level, for a rule that reads levels. A masked cell is absent, and never fails.
 
     Returns
     -------
@@ -49,8 +51,13 @@ def fails(system: SystemLike, states: ArrayLike) -> np.ndarray | bool:
         raise InputError(
             f"the states' last axes must be {shape_text(shape)}, but their shape is {array.shape}"
         )
-    if array.dtype.kind not in "biuf" or not ((array == 0) | (array == 1)).all():
-        raise InputError("a state must hold only 0 (working) and 1 (failed)")
+    top = limits.LEVELS - 1 if system.own_rules or system.rule.top > 1 else 1
+    if array.dtype.kind not in "biuf" or not np.isin(array, np.arange(top + 1)).all():
+        levels = ", or a higher level" * (top > 1)
+        raise InputError(f"a state must hold only 0 (working) and 1 (failed){levels}")
+    array = array.astype(bool if top == 1 else np.uint16)
+    seen = array == 0 if system.kind == "G" else array
+    plain = varied(system, kind="F", levels=max(int(seen.max(initial=0)) + 1, 2))
     with on_device():
-        failed = failing(system, array.reshape(-1, *shape))
+        failed = failing(plain, seen.reshape(-1, *shape)) != (system.kind == "G")
     return failed.reshape(array.shape[: -len(shape)]) if array.ndim > len(shape) else failed.item()

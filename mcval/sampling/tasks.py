@@ -2,17 +2,22 @@
 
 import functools
 import hashlib
-from dataclasses import dataclass, fields
+import math
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from mcval.model.components import Components
+from mcval.model.problem import Problem
+from mcval.model.results import from_pair, other_sides
 from mcval.model.system import System
 from mcval.sampling.devices import on_device
-from mcval.sampling.estimate import Tally
-from mcval.sampling.estimators.table import Estimator, Sampler, estimator
+from mcval.sampling.estimate import Constants, Summary, Tally
+from mcval.sampling.estimator_table import ESTIMATORS
+from mcval.sampling.method import Estimator, Sampler
 
+_PROBES, _MOST_PROBED = 32, 10**5
 _RELEASED_STREAM = [
     [0.39003298130484987, 0.4284426042456684],
     [0.21247321466984204, 0.23743428853967974],
@@ -24,8 +29,9 @@ def digest(system: System, components: Components | None, *details: object) -> s
     hashed = hashlib.sha256(repr((str(system), *details)).encode())
     if components is not None:
         hashed.update(repr(components.q.shape).encode())
-        for array in (components.p, components.q):
-            hashed.update(array.astype("<f8").tobytes())
+        for array in (components.p, components.q, components.by_level):
+            if array is not None:
+                hashed.update(np.ascontiguousarray(array, "<f8").data)
     return hashed.hexdigest()[:32]
 
 
@@ -45,46 +51,78 @@ def map_mark(system: System, components: Components) -> dict[str, float]:
     return {} if components.iid else {"map": int(digest(system, components)[:12], 16)}
 
 
+def law_mark(problem: Problem) -> tuple[str, ...]:
+    """What else names a problem, beside its system and its components."""
+    marks, system = [problem.law_text] * bool(problem.law_text), problem.reduced.system
+    if (
+        system.own_rules
+    ):  # What the rules say at these levels; a whole-lattice one, on a few states.
+        hashed = hashlib.sha256(b"".join(getattr(w, "table", b"") for w in system.windows))
+        for event in (event for event in system.rule.events if system.cells <= _MOST_PROBED):
+            if event.judge:
+                uniform = np.random.RandomState(0).random_sample((_PROBES, *system.shape))
+                rates = np.linspace(0, 1, _PROBES).reshape(-1, *(1 for _ in system.shape))
+                hashed.update(event.judge(uniform < rates).tobytes())
+        marks.append(hashed.hexdigest())
+    return tuple(map(str, marks))
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
-    system: System
-    components: Components
+    problem: Problem
     method: str
 
     @functools.cached_property
     def name(self) -> str:
-        """Tasks of one name have the same outcomes; those of `permutation` serve every q."""
-        components = None if self.method == "permutation" else self.components
-        stream = stream_mark() if self.method in ("union", "local") else ()
-        return digest(self.system, components, self.method, *stream)
-
-    @property
-    def dependence(self) -> str | None:
-        return None
+        """Tasks of one name have the same outcomes."""
+        problem, estimator = self.problem, self.estimator
+        components = None if estimator.serves_every_q else problem.components
+        stream = stream_mark() if estimator.uses_generator or problem.law_text else ()
+        return digest(problem.system, components, self.method, *law_mark(problem), *stream)
 
     @property
     def estimator(self) -> Estimator:
-        return estimator(self.method)
+        return ESTIMATORS[self.method]
 
     @functools.cached_property
     def sampler(self) -> Sampler:
-        return self.estimator.Sampler(self.system, self.components)
+        return self.estimator.sampler(self.problem.reduced)
 
     @functools.cached_property
     def seconds(self) -> float:
         """Roughly what a sample costs on one core."""
-        return self.estimator.seconds(self.system, self.components)
+        return self.estimator.seconds(self.problem.reduced)
 
     def __reduce__(self) -> tuple[object, ...]:
         """A worker builds its own sampler."""
         return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
 
+def summary_of(
+    estimator: Estimator, system: System, tally: Tally, constants: Constants, alpha: float
+) -> Summary:
+    """A G system is sampled as its mirror image, whose F is its R."""
+    found = estimator.summarise(tally, constants, alpha)
+    if system.kind == "F":
+        return found
+    low, high = other_sides(found.low, found.high)
+    value, curve = from_pair(found.value["failure"], found.value["reliability"]), found.curve
+    if curve:
+        ranks = tuple(curve.cells + 1 - rank for rank in curve.ranks[::-1])
+        curve = replace(curve, ranks=ranks, counts=curve.counts[::-1])
+    floor = (
+        found.floor / (found.high - found.low) * (high - low)
+        if 0 < found.floor < math.inf
+        else found.floor
+    )
+    return found._replace(value=value, low=low, high=high, curve=curve, floor=floor)
+
+
 def run(
     task: Task, seed: int, start: int, stop: int, turn: int = 0, devices: list[Any] | None = None
 ) -> Tally:
     """The tally of samples `start` to `stop`."""
-    unit, size = task.estimator.UNIT, task.sampler.group
+    unit, size = task.estimator.unit, task.sampler.group
     start, stop = start // unit, stop // unit
     tally = Tally()
     with on_device(turn, devices):

@@ -2,13 +2,13 @@
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from mcval.model.patterns import Window
 from mcval.model.system import System
+from mcval.model.windows import Window, reach_of
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Geometry:
 def starts(system: System | Geometry, window: Window) -> tuple[int, ...]:
     """How many placements a window has along each axis."""
     return tuple(
-        n if wrap and (e < n or window.holes) else n - e + 1
+        n if wrap and (e < n or window.turns) else n - e + 1
         for n, e, wrap in zip(system.shape, window.extent, system.wraps)
     )
 
@@ -67,7 +67,8 @@ def placed(system: System, window: Window) -> np.ndarray:
     return mask
 
 
-def occurring(system: System, state: np.ndarray) -> Iterator[np.ndarray]:
-    """For each window, the starts at which it occurs in a state."""
-    for window in system.windows:
-        yield placed(system, window) & (window_sums(window, state) >= window.threshold)
+def axis_order(system: System) -> tuple[int, ...]:
+    """First the axis along which the rows that a placement spans hold the fewest cells."""
+    windows = [window for window in system.windows if not window.fills(system.shape)]
+    first = int(np.argmin(np.divide(reach_of(windows) or 1, system.shape)))
+    return (first, *(axis for axis in range(len(system.shape)) if axis != first))

@@ -1,1 +1,1 @@
-"""Study files, the points that they give, and tables of results."""
+"""Study files, and running them."""

@@ -2,24 +2,27 @@
 
 import dataclasses
 import itertools
+import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from mcval.dependence.law import Law, text_of
+from mcval.bounds.bound_table import BOUNDS
+from mcval.checking.own import Own
 from mcval.exact.sweep.planning import forget
 from mcval.files.paths import PathLike
 from mcval.model import progress
-from mcval.model.components import Components
 from mcval.model.errors import InputError, NotApplicableError, TooLargeError
+from mcval.model.fingerprints import fingerprint
 from mcval.model.options import own_arithmetic
-from mcval.model.system import System
-from mcval.sampling.tasks import digest, map_mark
-from mcval.simulation.pools import Client
-from mcval.simulation.store import Store, read
-from mcval.studies.answers import SAMPLED, answer
-from mcval.studies.points import Point, points_of
+from mcval.model.problem import Problem
+from mcval.model.rules import Rule
+from mcval.questions.answers import answer, is_sampled
+from mcval.running.pools import Client
+from mcval.running.store import Store, read
+from mcval.sampling.tasks import digest, law_mark, map_mark
 from mcval.studies.study_file import Run, Study, read_study
+from mcval.tables.points import Point, points_of
 
 _UNANSWERED = "unanswered"
 
@@ -27,16 +30,16 @@ _UNANSWERED = "unanswered"
 class _Job(NamedTuple):
     name: str
     seed: int
-    system: System
-    components: Components
+    problem: Problem
     case: int
-    law: Law | None
-    method: str
+    method: str | Own
     options: dict[str, Any]
 
 
 @own_arithmetic
-def run_study(path: PathLike, *, client: Client | None = None) -> dict[str, list[Point]]:
+def run_study(
+    path: PathLike, *, client: Client | None = None, supplied: Sequence[Rule | Own] = ()
+) -> dict[str, list[Point]]:
     """Work out whatever a study file asks for and its results file lacks.
 
     Parameters
@@ -45,6 +48,8 @@ def run_study(path: PathLike, *, client: Client | None = None) -> dict[str, list
         A study in TOML. docs/studies.md lists its keys.
     client : distributed.Client, optional
         A Dask cluster to sample on.
+    supplied : sequence of Rule or Own, optional
+        What the file names as ``rule:NAME`` among its patterns, or ``own:NAME`` among its methods.
 
     Returns
     -------
@@ -67,13 +72,13 @@ def run_study(path: PathLike, *, client: Client | None = None) -> dict[str, list
     ...     [point.p for point in run_study(path)["small"]]
     [0.5, 0.9]
     """
-    study = read_study(path)
+    study = read_study(path, supplied)
     store = Store(study.store)
     jobs = [job for run in study.runs for job in _jobs(study, run)]
     for index, job in enumerate(jobs):
         progress.report("Study", index / len(jobs))
         if not store.rows[job.name]:
-            mark = map_mark(job.system, job.components)
+            mark = map_mark(job.problem.system, job.problem.components)
             store.append([_point(job, store, client).row(job.name, job.seed, mark)])
     return stored_points(study)
 
@@ -95,29 +100,43 @@ def stored_points(study: Study) -> dict[str, list[Point]]:
 
 def _jobs(study: Study, run: Run) -> Iterator[_Job]:
     budget = {key: value for key, value in run.options.items() if key == "max_seconds"}
-    variants = [(method, run.options if method in SAMPLED else budget) for method in run.methods]
-    variants += [("bracket", {**budget, "depth": depth}) for depth in run.depths]
+    variants = [(method, run.options if is_sampled(method) else budget) for method in run.methods]
+    deepening = next(name for name in BOUNDS if "depth" in BOUNDS[name].parameters)
+    variants += [(deepening, {**budget, "depth": depth}) for depth in run.depths]
     for system, (number, value) in itertools.product(run.systems, enumerate(run.values, 1)):
-        components = run.components(system, value)
-        for law, (method, options) in itertools.product(run.laws, variants):
-            under = [str(law)] if law else []
-            settings = (study.seed, sorted(options.items()), *under)
-            name = digest(system, components, "study", method, *settings)
+        for problem, (method, options) in itertools.product(run.problems(system, value), variants):
+            components, under = problem.components, law_mark(problem)
+            named = (
+                (method.name, method.side, fingerprint(method.function))
+                if isinstance(method, Own)
+                else method
+            )
+            name = digest(
+                system, components, "study", named, study.seed, sorted(options.items()), *under
+            )
             # A seed of its own makes each point's error independent of the others'.
             seed = int(digest(system, components, study.seed, *under)[:12], 16)
-            case = 0 if components.iid else number
-            yield _Job(name, seed, system, components, case, law, method, options)
+            yield _Job(name, seed, problem, 0 if components.iid else number, method, options)
 
 
 def _point(job: _Job, store: Store, client: Client | None) -> Point:
-    subject = {**job.components.scalars(), "dependence": text_of(job.law)}
-    nothing = Point(system=job.system, method=job.method, kind=_UNANSWERED, **subject)
-    sampling = {"seed": job.seed, "store": store, "client": client} if job.method in SAMPLED else {}
+    # A results file holds no commas, quotes or formulas.
+    name = re.sub(
+        r"[^\w.()-]+",
+        "_",
+        job.method.name if isinstance(job.method, Own) else job.method,
+        flags=re.A,
+    ).lstrip("-")
+    nothing = Point(method=name, kind=_UNANSWERED, **job.problem.subject())
+    sampling = (
+        {"seed": job.seed, "store": store, "client": client} if is_sampled(job.method) else {}
+    )
     forget()  # Each point's seconds include its own set-up.
     began = time.perf_counter()
     try:
-        result = answer(job.system, job.components, job.law, job.method, job.options | sampling)
+        result = answer(job.problem, job.method, job.options | sampling)
     except (NotApplicableError, TooLargeError):
         return nothing
     seconds = time.perf_counter() - began
-    return dataclasses.replace(next(points_of(result), nothing), seconds=seconds)
+    point = dataclasses.replace(next(points_of(result), nothing), seconds=seconds)
+    return dataclasses.replace(point, method=name) if isinstance(job.method, Own) else point

@@ -13,19 +13,24 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from mcval.bounds.placements import q_bisected
-from mcval.dependence.law import Law, as_law
+from mcval.checking.own import Own
 from mcval.files.maps import components_in
 from mcval.files.paths import PathLike, as_path, figure_path, read_bytes
 from mcval.files.text import decoded
+from mcval.laws.law_table import as_law, catalogue_system, problem_of
 from mcval.model import limits
 from mcval.model.components import Components, from_decimal
 from mcval.model.errors import InputError, shown
+from mcval.model.law import Law
 from mcval.model.notation import is_numeric, parse_probabilities
 from mcval.model.options import one_of, positive, whole
-from mcval.model.patterns import parse_sizes
+from mcval.model.patterns import spelt
+from mcval.model.problem import Problem
+from mcval.model.rules import Rule
+from mcval.model.sizes import parse_sizes
 from mcval.model.system import System, parse_topology, quiet_system
+from mcval.questions.answers import method_names
 from mcval.sampling.states import checked_seed
-from mcval.studies.answers import METHODS
 
 VERSION = 1
 PLOT_KINDS = ("curves", "errors", "tightness")
@@ -37,32 +42,40 @@ _OPTIONS: dict[str, Callable[[Any], Any]] = {
     "confidence": lambda value: positive(value, "it", 1),
     "max_seconds": lambda value: positive(value, "it"),
 }
-_SYSTEM_KEYS = ("systems", "shapes", "sizes", "patterns", "topologies")
-_VALUE_KEYS = ("p", "q", "reliability", "tile", "absent", "sheet", "unit", "dependence")
+_SYSTEM_KEYS = ("systems", "shapes", "sizes", "patterns", "topologies", "kind")
+_VALUE_KEYS = ("p", "q", "reliability", "cells", "tile", "absent", "sheet", "unit", "dependence")
 _RUN_KEYS = ("name", *_SYSTEM_KEYS, *_VALUE_KEYS, "methods", "depths", *_OPTIONS)
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Run:
-    """Every method on every system, at each value of `given`: p, q, or a nominal reliability."""
+    """Each method on each system, at each value of `given`: p, q, cells or a reliability."""
 
     name: str
     systems: list[System]
     given: str
-    values: list[Fraction | Path]
+    values: list[Fraction | Path | Law]
     reading: dict[str, Any]
     """How the values that are maps in files are read."""
     laws: list[Law | None]
-    methods: list[str]
+    methods: list[str | Own]
     depths: list[int]
     options: dict[str, Any]
 
-    def components(self, system: System, value: Fraction | Path) -> Components:
+    def problems(self, system: System, value: Fraction | Path | Law) -> list[Problem]:
+        """One for each law."""
+        if isinstance(value, Law):
+            return [problem_of(system, dependence=law, cells=value) for law in self.laws]
+        components = self._components(system, value)
+        return [problem_of(system, components, None, law) for law in self.laws]
+
+    def _components(self, system: System, value: Fraction | Path) -> Components:
         if isinstance(value, Path):
             return components_in(value, system, self.given, **self.reading)
         if self.given != "reliability":
             return Components.of(system, from_decimal(self.given, value), None)
+        system = catalogue_system("a nominal reliability", system)
         q = q_bisected(system, lambda expected: math.exp(-expected) > value, -300, 0, 40)[0]
         return Components.of(system, None, float(f"{q:.6g}"))
 
@@ -127,7 +140,8 @@ class _Table:
         return present[0]
 
 
-def read_study(source: PathLike) -> Study:
+def read_study(source: PathLike, supplied: Sequence[Rule | Own] = ()) -> Study:
+    """The file may name the `supplied` rules and methods. It can never bring any of its own."""
     path = as_path(source)
     text = decoded(read_bytes(path, _MOST_BYTES), path, legacy=False)
     try:
@@ -141,7 +155,7 @@ def read_study(source: PathLike) -> Study:
     runs: list[Run] = []
     count = 0
     for number, table in enumerate(top.many("runs", lambda table: table), 1):
-        run = _run(_Table(table, path, f"runs[{number}].", _RUN_KEYS), number)
+        run = _run(_Table(table, path, f"runs[{number}].", _RUN_KEYS), number, supplied)
         count += (
             len(run.systems)
             * len(run.values)
@@ -177,8 +191,10 @@ def _flag(value: object) -> bool:
     return value
 
 
-def _values(value: object, study: Path, given: str) -> Sequence[Fraction | Path]:
-    """A number, a range, or the name of a map's file from the study's own folder."""
+def _values(value: object, study: Path, given: str) -> Sequence[Fraction | Path | Law]:
+    """A number, a range, a law, or the name of a map's file from the study's own folder."""
+    if given == "cells":
+        return [law for law in [as_law(_text(value), "cells")] if law]
     if not isinstance(value, str) or is_numeric(value) or given == "reliability":
         return parse_probabilities(value if isinstance(value, str) else shown(value))
     if not os.path.isfile(path := study.parent / as_path(value)):
@@ -186,8 +202,8 @@ def _values(value: object, study: Path, given: str) -> Sequence[Fraction | Path]
     return [path]
 
 
-def _run(table: _Table, number: int) -> Run:
-    given = table.which(("p", "q", "reliability"))
+def _run(table: _Table, number: int, supplied: Sequence[Rule | Own]) -> Run:
+    given = table.which(("p", "q", "reliability", "cells"))
     with table.blaming(given):
         listed = table.items[given]
         ranges = sum(":" in str(each) for each in listed) if isinstance(listed, list) else 1
@@ -195,10 +211,13 @@ def _run(table: _Table, number: int) -> Run:
     values = list(
         dict.fromkeys(itertools.chain(*table.many(given, lambda v: _values(v, table.path, given))))
     )
-    methods = table.many("methods", lambda name: one_of(name, "method", METHODS))
+    methods = table.many(
+        "methods",
+        lambda name: _named(name, "own", supplied) or one_of(name, "method", method_names()),
+    )
     return Run(
         name=table.one("name", _text, f"run {number}"),
-        systems=list(dict.fromkeys(_systems(table))),
+        systems=list(dict.fromkeys(_systems(table, supplied))),
         given=given,
         values=values,
         reading={
@@ -216,10 +235,10 @@ def _run(table: _Table, number: int) -> Run:
     )
 
 
-def _systems(table: _Table) -> list[System]:
+def _systems(table: _Table, supplied: Sequence[Rule | Own]) -> list[System]:
     source = table.which(("systems", "shapes", "sizes"))
     if source == "systems":
-        for key in ("patterns", "topologies"):
+        for key in ("patterns", "topologies", "kind"):
             table.which(("systems", key))
         return table.many("systems", lambda text: System.parse(_text(text)))
     if source == "sizes":
@@ -230,7 +249,7 @@ def _systems(table: _Table) -> list[System]:
         shapes = table.many("shapes", lambda shape: parse_sizes(shape, "shape"))
     parts: tuple[list[Any], ...] = (
         shapes,
-        table.many("patterns", _text),
+        table.many("patterns", lambda text: spelt(_named(text, "rule", supplied) or _text(text))),
         table.many("topologies", parse_topology, "linear"),
     )
     with table.blaming(source):
@@ -238,7 +257,11 @@ def _systems(table: _Table) -> list[System]:
         for shape in shapes:
             limits.within(math.prod(shape), limits.CELLS, "cells in one lattice")
     with table.blaming("patterns"):
-        return [quiet_system(*each) for each in itertools.product(*parts)]
+        kind = table.one("kind", _text, "F")
+        return [
+            quiet_system(shape, text, topology, kind, rules)
+            for shape, (text, rules), topology in itertools.product(*parts)
+        ]
 
 
 def _plot(table: _Table, runs: list[Run]) -> Plot:
@@ -255,4 +278,18 @@ def _plot(table: _Table, runs: list[Run]) -> Plot:
         x=table.one("x", lambda axis: one_of(axis, "axis", AXES), "p"),
         runs=table.many("runs", known, names),
         title=table.one("title", _text, ""),
+    )
+
+
+def _named(text: object, option: str, supplied: Sequence[Rule | Own]) -> Any:
+    """What `rule:NAME` or `own:NAME` stands for; None for any other text."""
+    if not (isinstance(text, str) and text.startswith(f"{option}:")):
+        return None
+    name, kind = text.partition(":")[2], Rule if option == "rule" else Own
+    for each in supplied:
+        if isinstance(each, kind) and name in (each.name, each.name.removeprefix("own-")):
+            return each
+    raise InputError(
+        f"a study file never runs code, so {shown(name)} must be supplied: with --{option} "
+        f"FILE.py:{name} on the command line, or in `supplied` of run_study"
     )

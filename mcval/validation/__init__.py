@@ -1,1 +1,1 @@
-"""Verdicts: on one system, on an algorithm, and on a table of results."""
+"""What `validate` plans, compares and concludes."""

@@ -2,10 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from mcval.bounds.bound import BoundSet
+from mcval.bounds.results import BoundSet
 from mcval.model.results import Interval, Result, Value
 from mcval.sampling.estimate import Estimate
 
@@ -13,6 +13,7 @@ ROUNDING = 1e-9
 """The relative error in log R that a floating-point exact value is allowed."""
 
 MOST_DIGITS = 15.0
+_FLOAT_R = 1e-13
 _UNDERFLOW = 1e-300  # Below this, an F has begun to lose its digits.
 
 
@@ -74,23 +75,36 @@ def _compared(
 
 
 def _allowed(exact: Value) -> Interval:
-    return exact.log_reliability * (1 + ROUNDING), exact.log_reliability * (1 - ROUNDING)
+    log = exact.log_reliability
+    reach = max(-ROUNDING * log, exact.log_error or 0) if log > -math.inf else 0
+    return log - reach, min(log + reach, 0.0)
 
 
-def digits(estimates: Sequence[Estimate], engines: Sequence[Value], bounds: BoundSet) -> float:
+def digits(
+    estimates: Sequence[Estimate], engines: Sequence[Value], bounds: BoundSet
+) -> tuple[float, tuple[str, ...]]:
     """-log10 of the summed widths of the two narrowest independent intervals, over |log R|.
 
     Each estimator and each engine counts as one route. The best bounds are built on the sweep, so
-    they count only in its place.
+    they count only in its place. The names of those two routes come second.
     """
-    routes = [_allowed(engines[0]) if engines else bounds.log_reliability_interval]
-    routes += [(value.log_reliability,) * 2 for value in engines[1:]]
-    routes += [estimate.log_reliability_interval for estimate in estimates]
-    best, second = sorted(routes, key=width)[:2]
+    routes = {value.method: _allowed(value) for value in engines}
+    routes = routes or {"bounds": bounds.log_reliability_interval}
+    routes |= {estimate.method: estimate.log_reliability_interval for estimate in estimates}
+    if len(engines) > 1:  # Two engines agree to as many digits as they do.
+        first, *others = engines
+        other = min(
+            others, key=lambda each: width((first.log_reliability, each.log_reliability)) ** 2
+        )
+        low, high = sorted((first.log_reliability, other.log_reliability))
+        routes |= {first.method: (low, high), other.method: (high, high)}
+    names = tuple(sorted(routes, key=lambda name: width(routes[name]))[:2])
+    best, second = (routes[name] for name in names)
     size, summed = -(best[0] + best[1]) / 2, width(best) + width(second)
     if not _UNDERFLOW < size < math.inf or summed >= size:
-        return 0.0
-    return min(-math.log10(summed / size), MOST_DIGITS) if summed else MOST_DIGITS
+        return 0.0, names
+    checked = min(-math.log10(summed / size), MOST_DIGITS) if summed else MOST_DIGITS
+    return checked, tuple(name for name in routes if name in names)
 
 
 def width(interval: Interval) -> float:
@@ -101,3 +115,33 @@ def relative_width(interval: Interval) -> float:
     """The width of an interval for log R, as a share of the size of its middle."""
     size = -(interval[0] + interval[1]) / 2
     return width(interval) / size if 0 < size < math.inf else math.inf
+
+
+def own_comparisons(
+    answers: Iterable[Value | BoundSet],
+    engines: Sequence[Value],
+    estimate: Estimate,
+    bounds: BoundSet,
+) -> Iterator[Comparison]:
+    """The user's own values and bounds, against the exact value, or else both bounds and
+    estimate.
+    """
+    references = [("bounds", bounds.log_reliability_interval, False)]
+    references.append((estimate.method, estimate.log_reliability_interval, True))
+    if engines:
+        references = [(engines[0].method, _allowed(engines[0]), False)]
+    for answer in answers:
+        value = answer.items[0] if isinstance(answer, BoundSet) else answer
+        side, log = getattr(value, "side", None), value.log_reliability
+        # It came as a float for R, which cannot hold more of a small F than this.
+        slack = ROUNDING * min(-log, 1) + _FLOAT_R if log > -math.inf else 0.0
+        span = (
+            -math.inf if side == "upper" else log - slack,
+            0.0 if side == "lower" else log + slack,
+        )
+        if not value.reliability and side != "lower":
+            span = (-math.inf, math.log(1e-300))
+        for name, reference, statistical in references:
+            yield _compared(
+                f"{value.method} {side or ''}".strip(), span, name, reference, statistical
+            )

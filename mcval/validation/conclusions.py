@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
-from mcval.bounds.approximate import Approximation
-from mcval.bounds.bound import BoundSet
-from mcval.model.results import Value, from_log, relative_change
-from mcval.model.system import cap_of, without_cap
+from mcval.bounds.results import Approximation, BoundSet
+from mcval.model.results import Value, from_log, relative_change, subject_of
 from mcval.sampling.estimate import Estimate
+from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.validation.comparisons import Comparison, relative_width, width
 
 _WIDE, _AIM = 0.1, 0.04
@@ -27,8 +27,7 @@ def best_value(
             (2 * product.error / product.reliability, product.method, product.log_reliability)
         )
     _, method, log = min(known, key=lambda each: (each[0], each[1] == "bounds"))
-    subject = {name: getattr(bounds, name) for name in ("system", "p", "q", "dependence")}
-    return Value(method=method, **from_log(min(max(log, low), high)), **subject)
+    return Value(method=method, **from_log(min(max(log, low), high)), **subject_of(bounds))
 
 
 def advice(estimates: Sequence[Estimate], engines: Sequence[Value], bounds: BoundSet) -> str:
@@ -38,7 +37,11 @@ def advice(estimates: Sequence[Estimate], engines: Sequence[Value], bounds: Boun
     by_hand = estimates[0].chosen_because is None
     if bounds.log_reliability_interval[0] > -1e-300:
         return "F is too small for a float; `solve` with fractions (--rational) can hold it"
-    if best.warning or best.method == "local" or own == math.inf:
+    if (
+        (best.warning and best.approximate)
+        or ESTIMATORS[best.method.partition("+")[0]].has_floor
+        or own == math.inf
+    ):
         cause = (best.warning or f"the interval of {best.method} is wide here").partition(";")[0]
         first = "--method auto, " if by_hand else ""
         return f"{cause}; try {first}a smaller lattice, or a smaller q"
@@ -48,12 +51,10 @@ def advice(estimates: Sequence[Estimate], engines: Sequence[Value], bounds: Boun
     worst = own if engines or known < _WIDE / 2 else min(widest, 2)
     more = estimates[0].samples * max(2, (worst / _AIM) ** 2)
     other = ", or --method auto" if by_hand else ""
-    if not engines and cap_of(bounds.system) and (local := without_cap(bounds.system)):
-        other += f"; or validate {local.pattern} alone, which has quicker estimators"
     return f"the sampled intervals are too wide; try --samples {more:.0e}{other}"
 
 
-def detectable(test: Comparison, log: float) -> dict[str, float]:
+def detectable(test: Comparison, log: float) -> dict[str, Any]:
     """A wrong reference escapes only by meeting the estimate's interval."""
     spans = [test.subject_interval, test.reference_interval]
     in_r = (math.exp(high) * -math.expm1(low - high) for low, high in spans if low != high)

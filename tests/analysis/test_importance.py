@@ -42,7 +42,7 @@ def test_a_tiny_failure_probability_loses_nothing():
 def test_rows_run_again_give_the_same_as_rows_kept(monkeypatch):
     system, q = System("9x5", "2x2", "toroidal"), np.random.default_rng(0).random((9, 5))
     kept = importance(system, q=q)
-    monkeypatch.setattr(sys.modules["mcval.analysis.importance"], "_KEPT_BYTES", 0)
+    monkeypatch.setattr(sys.modules["mcval.exact.sweep.adjoints"], "_KEPT_BYTES", 0)
     assert np.array_equal(importance(system, q=q), kept)
 
 

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcval import InputError, System, invert, solve
-from mcval.analysis import inversion
 from mcval.model.errors import TooLargeError
+from mcval.questions import inversion
 from tests import oracle
 
 
@@ -45,7 +45,7 @@ def test_where_the_bounds_are_wide_sampling_narrows_them_and_says_so(monkeypatch
     def too_large(*_):
         raise TooLargeError
 
-    monkeypatch.setattr(inversion, "enclosed", too_large)
+    monkeypatch.setattr(inversion, "solved_within", too_large)
     monkeypatch.setattr(
         inversion, "bound", lambda s, p, **_: real(s, p=p, methods="esary-proschan,janson")
     )

@@ -4,7 +4,7 @@ import scipy
 from hypothesis import given, settings
 
 from mcval import System, estimate_occurrences, occurrences, plots, solve
-from mcval.model.components import Components
+from mcval.laws.law_table import problem_of
 from mcval.sampling.counting import CountingTask
 from mcval.sampling.tasks import run
 from tests import oracle
@@ -68,7 +68,7 @@ def test_a_long_lattice_has_the_right_first_term_and_mean(topology, pattern):
 )
 def test_both_ways_of_sampling_against_brute_force(system, method, of):
     q, samples = np.random.default_rng(0).uniform(0.1, 0.5, system.shape), 20_000
-    task = CountingTask(system, Components.of(system, None, q), method, of == "clusters")
+    task = CountingTask(problem_of(system, q=q), method, of == "clusters")
     tally = run(task, 1, 0, samples)
     for count, chance in enumerate(law(system, q, 5, of)[:-1]):
         assert scipy.stats.binomtest(tally[count], samples, min(chance, 1)).pvalue > ALPHA

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcval import InputError, System, TooLargeError, approximate, bound, solve
-from mcval.bounds.families.table import FAMILIES
+from mcval.bounds.bound_table import BOUNDS
 from mcval.model.results import log_of
 from tests import oracle
 
@@ -37,7 +37,9 @@ def test_no_bound_on_the_wrong_side_of_brute_force(case):
     bounds = bound(system, q=q)
     assert not wrong_side(bounds, oracle.failure(system, q))
     assert {item.side for item in bounds.items} == {"lower", "upper"}
-    assert {item.method for item in bounds.items} | set(bounds.skipped) == set(FAMILIES)
+    assert {item.method for item in bounds.items} | set(bounds.skipped) >= {
+        name for name in BOUNDS if not BOUNDS[name].special
+    }
 
 
 def test_a_bound_moved_by_a_billionth_is_seen():
@@ -62,8 +64,8 @@ def test_no_bound_on_the_wrong_side_on_tall_lattices_with_a_shallow_bracket(case
 @given(oracle.cases(shapes=[(6, 2), (9,), (4, 3)]), st.data())
 def test_parameters_are_refused_or_give_a_bound(case, data):
     system, q = case
-    name = data.draw(st.sampled_from([name for name in FAMILIES if FAMILIES[name].parameters]))
-    keys = data.draw(st.sets(st.sampled_from(FAMILIES[name].parameters), min_size=1))
+    name = data.draw(st.sampled_from([name for name in BOUNDS if BOUNDS[name].parameters]))
+    keys = data.draw(st.sets(st.sampled_from(BOUNDS[name].parameters), min_size=1))
     chosen = {key: data.draw(st.integers(1, system.shape[0] + 1)) for key in sorted(keys)}
     try:
         bounds = bound(system, q=q, methods=name, **chosen)

@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 
 from mcval import System, TooLargeError, approximate, bound, solve
 from mcval.bounds import shells
-from mcval.bounds.families import bracket
-from mcval.bounds.families.boxes import Proof
-from mcval.bounds.problem import Problem
-from mcval.exact.budget import Budget, OverBudgetError
+from mcval.bounds.method import Attempt
+from mcval.bounds.theorems import bracket
+from mcval.bounds.theorems.boxes import Proof
 from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, prepare
-from mcval.model.components import Components
+from mcval.laws.law_table import problem_of
+from mcval.model.budget import Budget, OverBudgetError
 from tests import oracle
 
 TOPOLOGIES = ["linear", "circular", "toroidal"]
@@ -41,7 +41,7 @@ def exact_log(system, q):
 
 
 def boxed(system, q, count):
-    proof = Proof(Problem(system, Components.of(system, None, q), Budget()))
+    proof = Proof(Attempt(problem_of(system, q=q), Budget()))
     return proof.interval(proof.box(count), count)
 
 

@@ -8,12 +8,12 @@ import pytest
 from distributed import Client, LocalCluster
 
 from mcval import InputError, System, TooLargeError, simulate
+from mcval.laws.law_table import problem_of
 from mcval.model import progress
-from mcval.model.components import Components
+from mcval.running import dask_pool
+from mcval.running.cluster import connected
+from mcval.running.dask_pool import Cluster
 from mcval.sampling.tasks import Task
-from mcval.simulation import dask_pool
-from mcval.simulation.cluster import connected
-from mcval.simulation.dask_pool import Cluster
 
 SYSTEM, OPTIONS = System("64x64", "2x2"), {"q": 0.11, "seed": 1, "samples": 3_000_000}
 
@@ -113,7 +113,7 @@ def test_a_map_is_not_in_the_graph_and_a_lost_scheduler_is_a_connection_error(em
     system, q = System("300x300", "2x2"), np.random.default_rng(0).uniform(0, 0.1, (300, 300))
     options = {"q": q, "seed": 1, "samples": 500, "method": "union", "dependence": "clayton:0.5"}
     assert simulate(system, client=client, **options) == simulate(system, **options)
-    pool = Cluster(Task(system, Components.of(system, None, q), "crude"), client)
+    pool = Cluster(Task(problem_of(system, q=q), "crude"), client)
     assert len(cloudpickle.dumps(pool._piece)) < q.nbytes / 100
     client.close()
     with pytest.raises(ConnectionError):

@@ -1,3 +1,4 @@
+import json
 import math
 import signal
 import subprocess
@@ -13,10 +14,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcval import InputError, System, load, merge, plots, simulate
+from mcval.running import pools
+from mcval.running.store import Store, read
 from mcval.sampling.estimate import Tally
-from mcval.sampling.estimators.table import ESTIMATORS
-from mcval.simulation import pools
-from mcval.simulation.store import Store, read
+from mcval.sampling.estimator_table import ESTIMATORS
+from tests.campaigns import seeded_runs
 
 SYSTEM = System("10x10", "2x2")
 VERSION_1 = Path(__file__).with_name("version-1.csv")
@@ -132,7 +134,7 @@ def test_a_file_that_cannot_be_trusted_is_refused_and_left_untouched(path, chang
     assert path.read_bytes() == data and [*path.parent.iterdir()] == [path]
 
 
-@pytest.mark.parametrize("method", ESTIMATORS[:5])
+@pytest.mark.parametrize("method", [*ESTIMATORS][:5])
 def test_a_file_of_version_1_opens_and_holds_what_is_sampled_today(method, path, monkeypatch):
     path.write_bytes(VERSION_1.read_bytes())
     assert {point.kind for point in load(path)} == {"estimate", "exact", "bound", "approximation"}
@@ -173,3 +175,18 @@ def test_what_a_seed_draws_under_the_newer_estimators_is_fixed(method, path, mon
     forbid_sampling(monkeypatch)
     for each, expected in zip((0.02, [q]), fresh):
         assert simulate(system, q=each, method=method, samples=50_000, store=path) == expected
+
+
+with Path(__file__).with_name("seeded-runs.json").open() as file:
+    RELEASED = json.load(file)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        pytest.param(case, marks=[pytest.mark.slow] * bool(case[2]), id=str(case))
+        for case in seeded_runs.RUNS
+    ],
+)
+def test_seeded_runs_have_the_tallies_of_the_last_release(case):
+    assert seeded_runs.tallies(*case) == RELEASED[" ".join(map(str, case))]

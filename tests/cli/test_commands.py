@@ -11,8 +11,8 @@ import pytest
 
 from mcval import System, simulate, solve
 from mcval.cli.terminal import tabular
-from mcval.exact.solve import ENGINES
-from mcval.simulation.store import read
+from mcval.exact.engine_table import ENGINES
+from mcval.running.store import read
 from mcval.studies import study
 from tests import oracle
 from tests.campaigns.test_study import TEXT

@@ -10,13 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcval import System, bound, load, simulate, solve, validate
-from mcval.dependence import staircase
-from mcval.dependence.draws.listed import Listed
-from mcval.dependence.estimators import union
-from mcval.dependence.estimators.table import ESTIMATORS
-from mcval.simulation.store import read
+from mcval.bounds import staircase
+from mcval.running.store import read
+from mcval.sampling.mixtures.listed import Listed
+from mcval.sampling.mixtures.union import MixedUnion
 from tests import oracle
 
+UNDER_A_LAW = ["crude", "sparse", "union", "local"]
 LAWS = ["gaussian:0.2", "gaussian:0.7", "clayton:0.5", "clayton:3"]
 CASES = oracle.cases(cells=9, values=(0.0, 1.0, 1e-6, 0.5, 0.1, 0.03, 0.77))
 TEN = System("10x10", "2x2")
@@ -84,22 +84,20 @@ def test_a_staircase_on_the_wrong_side_is_noticed(monkeypatch):
     assert not bound(TEN, **options).failure_interval[1] > 0.01077136285
 
 
-@pytest.mark.parametrize("method", [*ESTIMATORS, "union from lists"])
+@pytest.mark.parametrize("method", [*UNDER_A_LAW, "union from lists"])
 @settings(max_examples=12)
 @given(CASES, st.sampled_from(LAWS))
 def test_every_estimator_against_brute_force(method, case, law):
     (system, q), options = case, {"samples": 30_000, "seed": 1, "confidence": 1 - 1e-6}
     with pytest.MonkeyPatch.context() as patch:
         if method == "union from lists":
-            patch.setattr(
-                union.Sampler, "_quicker_lattices", lambda s: Listed(s.mixture, np.ones(1) / 2)
-            )
+            patch.setattr(MixedUnion, "_quicker_lattices", lambda s: Listed(s.view, np.ones(1) / 2))
         found = simulate(system, q=q, dependence=law, method=method.split()[0], **options)
     low, high = found.failure_interval
     assert low - 1e-12 <= failure(system, q, law) <= high * (1 + 1e-12) + 1e-60
 
 
-@pytest.mark.parametrize("method", ESTIMATORS)
+@pytest.mark.parametrize("method", UNDER_A_LAW)
 def test_coverage_and_a_negative_control(method):
     system, law, runs = System("6x6", "3-within-2x3", "circular"), "clayton:0.5", 40
     q = np.random.default_rng(0).uniform(0.008, 0.012, (6, 6))
@@ -126,7 +124,7 @@ def test_validate_sets_two_estimators_against_the_bounds_on_a_sensor():
     assert report.dependence == report.second_estimate.dependence == "clayton:0.5"
 
 
-@pytest.mark.parametrize("method", ESTIMATORS)
+@pytest.mark.parametrize("method", UNDER_A_LAW)
 def test_runs_resume_and_are_never_pooled_with_independent_ones(tmp_path, method):
     store, options = tmp_path / "runs.csv", {"q": 0.05, "seed": 1, "method": method}
     for law, samples in [("clayton:0.5", 3000), (None, 2000), ("clayton:0.5", 9000)]:

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 
 from mcval import InputError, System, TooLargeError, polynomial, solve
-from mcval.exact.solve import ENGINES
+from mcval.exact.engine_table import ENGINES
 from mcval.model.errors import NotApplicableError
 from tests import oracle
 

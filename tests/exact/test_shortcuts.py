@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from mcval import System, bound, solve
-from mcval.exact.budget import Budget
 from mcval.exact.shortcuts.naus import scan
 from mcval.exact.shortcuts.runs import runs
 from mcval.exact.shortcuts.tails import tail
+from mcval.model.budget import Budget
 from tests import oracle
 
 RATES = [0.3, 1e-12, 0.02, 0.97, 1 - 2.0**-40, 0.5]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from mcval import InputError, System, bound, fails, polynomial, sample, simulate, solve
-from mcval.exact.solve import ENGINES
+from mcval.exact.engine_table import ENGINES
 from mcval.model.errors import NotApplicableError
 from tests import oracle
 

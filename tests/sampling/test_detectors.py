@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 
 from mcval import InputError, System, fails, sample, simulate
-from mcval.model.components import Components
+from mcval.laws.law_table import problem_of
 from mcval.sampling.detectors.convolution import detect as convolve
 from mcval.sampling.devices import on_device
 from mcval.sampling.draws import bits, tiles
@@ -13,7 +13,7 @@ from tests import oracle
 
 
 def outcomes(method, system, q, count):
-    sampler = method.Sampler(system, Components.of(system, None, q))
+    sampler = method.ESTIMATOR.sampler(problem_of(system, q=q))
     with on_device():
         return sampler.outcomes(1, 0, slice(0, count))
 
@@ -56,7 +56,7 @@ def test_one_seed_gives_one_answer_under_any_tiling_and_threads(method, monkeypa
     assert jax.local_device_count() == 2
     expected = answer()
     monkeypatch.setattr(tiles, "WORDS", 2**11)
-    monkeypatch.setattr("mcval.simulation.pools.threads", lambda: 5)
+    monkeypatch.setattr("mcval.running.pools.threads", lambda: 5)
     assert answer() == expected
 
 
@@ -83,7 +83,7 @@ def test_the_kernels_lower_for_cuda():
         (union.count, tiling, flat, np.zeros((2, tiling.cells * tiling.words), np.uint32), owned),
         (permutation.ranks, tiling, origin, tiling.offsets((0, 0)), owned),
         (convolve, system, np.zeros((4, 9, 8), bool)),
-        (sequential.replicate, sequential.Plan.of(system), origin, np.zeros((1, 1, 4))),
+        (sequential.replicate, sequential.Slots.of(system), origin, np.zeros((1, 1, 4))),
     ]
     for kernel, *arguments in calls:
         with jax.enable_x64(kernel is sequential.replicate):

@@ -9,7 +9,7 @@ from scipy import stats
 
 from mcval import CollapseWarning, InputError, System, TooLargeError, bound, simulate, solve
 from mcval.sampling import intervals
-from mcval.sampling.estimators.table import ESTIMATORS
+from mcval.sampling.estimator_table import ESTIMATORS
 from tests import oracle
 
 ALPHA = 1e-4

@@ -6,13 +6,13 @@ from hypothesis import given, settings
 from scipy import stats
 
 from mcval import System, simulate, solve
-from mcval.model.components import Components
+from mcval.laws.law_table import problem_of
+from mcval.running.choice import choose
+from mcval.running.stopping import Stopping
+from mcval.running.store import Store
 from mcval.sampling.estimators import local
 from mcval.sampling.tasks import Task, run
 from mcval.sampling.windows import starts
-from mcval.simulation.choice import choose
-from mcval.simulation.stopping import Stopping
-from mcval.simulation.store import Store
 from tests import oracle
 
 ALPHA = 1e-5
@@ -43,7 +43,7 @@ def expected_counts(system, q):
 
 
 def assert_unbiased(system, q):
-    task = Task(system, Components.of(system, None, q), "local")
+    task = Task(problem_of(system, q=q), "local")
     (occurring, leading), tally = expected_counts(system, q), run(task, 1, 0, 60_000)
     constants = task.sampler.constants
     assert math.exp(constants["log_total"]) == pytest.approx(occurring, rel=1e-12)
@@ -117,5 +117,5 @@ def test_a_hot_spot_does_not_widen_the_whole_interval():
 def test_auto_counts_floors_and_clumps(shape, pattern, q, methods):
     system = System(shape, pattern)
     for stopping in (Stopping(0.05), Stopping(0.05, rel_error=0.01)):
-        choice = choose(system, Components.of(system, None, q), stopping, Store(), None)
+        choice = choose(problem_of(system, q=q), stopping, Store(), None)
         assert choice.method in methods

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from mcval import InputError, System, check, solve
-from mcval.validation.programs import answer_in
+from mcval.checking.programs import answer_in
 from tests.cli.running import run, words
 
 

@@ -4,18 +4,19 @@ import numpy as np
 import pytest
 
 from mcval import CollapseWarning, System, bound, validate
-from mcval.bounds.families.table import FAMILIES, Method
-from mcval.bounds.problem import Side
-from mcval.exact.solve import ENGINES
+from mcval.bounds.bound_table import BOUNDS
+from mcval.bounds.method import Side
+from mcval.exact.engine_table import ENGINES
+from mcval.model.methods import Method
+from mcval.questions.validate import validate as module
 from mcval.sampling.estimators import local
-from mcval.validation import validate as module
 
 
 def test_every_cheap_engine_and_every_bound_is_compared():
     report = validate(System("4x4", "2x2"), q=0.3, seed=1)
     subjects = {test.subject.split()[0] for test in report.comparisons}
     assert report.verdict == "consistent"
-    assert subjects == {"crude", *ENGINES, *FAMILIES} - {"sweep"}
+    assert subjects == {"crude", *ENGINES, *BOUNDS} - {"sweep"}
     assert report.limit.method == "poisson"
 
 
@@ -51,9 +52,7 @@ def test_an_exact_value_off_by_the_detectable_error_is_caught(sign, monkeypatch)
 def test_a_bound_on_the_wrong_side_is_caught(monkeypatch):
     system = System("4x4", "2x2")
     log = validate(system, q=1e-5, seed=1, samples=100).exact.log_reliability
-    monkeypatch.setitem(
-        FAMILIES, "mine", Method(lambda _: [Side("upper", log * (1 + 1e-7), {})], 1)
-    )
+    monkeypatch.setitem(BOUNDS, "mine", Method(lambda _: [Side("upper", log * (1 + 1e-7), {})], 1))
     report = validate(system, q=1e-5, seed=1, samples=100)
     assert [test.subject for test in report.comparisons if not test.consistent] == ["mine upper"]
 

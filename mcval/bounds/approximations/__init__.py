@@ -1,1 +1,1 @@
-"""The approximations, one to a file, and their table. None of them is a bound."""
+"""The approximations, one to a file. None of them is a bound."""

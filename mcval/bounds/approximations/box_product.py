@@ -3,21 +3,19 @@
 import itertools
 import math
 from contextlib import suppress
-from dataclasses import replace
 
 from mcval.bounds.boxes import Boxes
-from mcval.bounds.families import leaders
-from mcval.bounds.problem import Approximated, Problem
-from mcval.exact.budget import Budget, OverBudgetError
-from mcval.model.errors import NotApplicableError
+from mcval.bounds.method import Approximated, Approximator, Attempt
+from mcval.model.budget import Budget, OverBudgetError
+from mcval.model.methods import INDEPENDENT, UNION
 from mcval.model.options import whole
 
 _MOST_GROWTH = 24
 _UNSETTLED, _BOUNDING_SECONDS = 1e-3, 0.2
 
 
-def approximate(problem: Problem) -> Approximated:
-    boxes, fixed = Boxes(problem), problem.parameters.get("k")
+def approximate(attempt: Attempt) -> Approximated:
+    boxes, fixed = Boxes(attempt), attempt.parameters.get("k")
     reach = max(boxes.reach)
     step = max((reach - 1) // 4, 1)
     sides = range(reach, reach + _MOST_GROWTH * step, step)
@@ -32,7 +30,7 @@ def approximate(problem: Problem) -> Approximated:
                 return -math.inf, 0.0, {"k": trying}
             side, rounding = trying, (high - low) / 2
             logs.append((low + high) / 2)
-            if box == problem.system.shape:
+            if box == attempt.system.shape:
                 logs += logs[-1:] * 3
             if not fixed and max(_changes(logs)[-2:]) <= 4 * rounding:
                 break
@@ -42,9 +40,8 @@ def approximate(problem: Problem) -> Approximated:
     log = min(logs[-1], 0.0)
     if change > _UNSETTLED * -log:
         # Where the box could hardly grow, certain bounds may say more than its changes do.
-        with suppress(NotApplicableError, OverBudgetError):
-            certain = leaders.bounds(replace(problem, budget=Budget(_BOUNDING_SECONDS)))
-            change = min(change, max(abs(log - each.log_reliability) for each in certain))
+        certain = attempt.enclose(attempt.problem, Budget(_BOUNDING_SECONDS), ["leaders"])
+        change = min(change, max(abs(log - end) for end in certain))
     return log, min(math.exp(min(log + change, 0)) * -math.expm1(-change), 1), {"k": side}
 
 
@@ -65,3 +62,12 @@ def _still_to_come(changes: list[float], grown: float, steps_in_a_window: float)
         change = max(change, changes[-2] * ratio)
     first_window = max(steps_in_a_window - grown, 0)
     return change * 2 * (max(steps_in_a_window, 1) + first_window) / (1 - min(ratio, 0.8))
+
+
+APPROXIMATOR = Approximator(
+    name="box-product",
+    summary="exact boxes, over their overlaps, at any size",
+    needs=(UNION, INDEPENDENT),
+    parameters=("k",),
+    approximate=approximate,
+)

@@ -3,21 +3,31 @@
 import math
 from contextlib import suppress
 
-from mcval.bounds.families.chen_stein import distance
+from mcval.bounds.method import Approximated, Approximator, Attempt
 from mcval.bounds.overlaps import overlaps
 from mcval.bounds.placements import Placements
-from mcval.bounds.problem import Approximated, Problem
-from mcval.exact.budget import OverBudgetError
-from mcval.model.errors import InputError
+from mcval.bounds.theorems.chen_stein import distance
+from mcval.model.budget import OverBudgetError
+from mcval.model.errors import InputError, NotApplicableError
+from mcval.model.methods import INDEPENDENT, UNION
 
 
-def approximate(problem: Problem) -> Approximated:
+def approximate(attempt: Attempt) -> Approximated:
     """exp(-U), which is the exp[-mu lambda^rs] of Yamamoto & Miyakawa's Theorem 4 in the limit."""
-    if problem.parameters:
+    if attempt.parameters:
         raise InputError("k is a parameter of strip-product and box-product, not of poisson")
-    expected, error = Placements(problem).expected(), None
-    with suppress(OverBudgetError):
-        sums = overlaps(problem)
+    expected, error = Placements(attempt).expected(), None
+    with suppress(OverBudgetError, NotApplicableError):
+        sums = overlaps(attempt)
         # The sums count a placement that is repeated round a short ring once for each repeat.
         error = min(distance(sums) + abs(math.exp(-expected) - math.exp(-sums.expected)), 1)
     return -expected, error, {}
+
+
+APPROXIMATOR = Approximator(
+    name="poisson",
+    summary="the limit theorem's exp(-U)",
+    needs=(UNION, INDEPENDENT),
+    parameters=(),
+    approximate=approximate,
+)

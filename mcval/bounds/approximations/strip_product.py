@@ -3,18 +3,19 @@
 import math
 from contextlib import suppress
 
-from mcval.bounds.problem import Approximated, Problem
+from mcval.bounds.method import Approximated, Approximator, Attempt
 from mcval.bounds.strips import Strips, band_axis
-from mcval.exact.budget import OverBudgetError
+from mcval.model.budget import OverBudgetError
+from mcval.model.methods import INDEPENDENT, UNION
 from mcval.model.options import whole
 
 _TALLEST = 64
 
 
-def approximate(problem: Problem) -> Approximated:
+def approximate(attempt: Attempt) -> Approximated:
     """The product of the R of every k-row strip, over the product of the R of their overlaps."""
-    fixed = problem.parameters.get("k")
-    strips = Strips.of(problem)
+    fixed = attempt.parameters.get("k")
+    strips = Strips.of(attempt)
     strips = strips if fixed else strips.along(band_axis(strips.whole))
     m, ring = strips.rows, strips.wraps[0]
 
@@ -43,3 +44,12 @@ def approximate(problem: Problem) -> Approximated:
         return log, None, {"k": k}
     change = 0.0 if log == before else -math.expm1(-abs(log - before))
     return log, min(math.exp(min(max(log, before), 0)) * (change + rounding), 1), {"k": k}
+
+
+APPROXIMATOR = Approximator(
+    name="strip-product",
+    summary="exact strips, over their overlaps",
+    needs=(UNION, INDEPENDENT),
+    parameters=("k",),
+    approximate=approximate,
+)

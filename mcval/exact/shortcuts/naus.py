@@ -12,11 +12,11 @@ import math
 
 import numpy as np
 
-from mcval.exact.budget import Budget
 from mcval.exact.shortcuts.tails import PRECISE, ROUNDOFF, Solution, log_term, logs_of, tail
+from mcval.model import costs
+from mcval.model.budget import Budget
 
 _AT_A_TIME = 2**13
-_PRODUCT_SECONDS, _TERM_SECONDS = 3e-9, 1e-4
 
 
 def scan(cells: int, w: int, k: int, p: float, q: float, budget: Budget) -> Solution:
@@ -24,7 +24,7 @@ def scan(cells: int, w: int, k: int, p: float, q: float, budget: Budget) -> Solu
     cases = math.exp(min(blocks * math.log(k), 200))
     products = blocks * 2.0 ** min(blocks - 1, 200) + 4 * blocks**2
     budget.spend(
-        max(cases, 1e3) * products * _PRODUCT_SECONDS + 3 * _TERM_SECONDS * min(w, blocks * k),
+        max(cases, 1e3) * products * costs.NAUS_PRODUCT + 3 * costs.NAUS_TERM * min(w, blocks * k),
         32.0 * (blocks * k) ** 2,
     )
     short, most = cells - (blocks - 1) * w, blocks * k

@@ -9,18 +9,18 @@ import math
 
 import numpy as np
 
-from mcval.exact.budget import Budget
 from mcval.exact.shortcuts.tails import ROUNDOFF, Solution
+from mcval.model import costs
+from mcval.model.budget import Budget
 
 LEAST_P = 1e-100
 """With a smaller p that is not 0, the mass within a block could underflow."""
 
 _NUMBERS = 2**18
-_BLOCK_SECONDS, _NUMBER_SECONDS = 6e-5, 2e-8
 
 
 def seconds(cells: int, k: int, ring: bool) -> float:
-    return cells * (_BLOCK_SECONDS / k + _NUMBER_SECONDS * (k if ring else 1))
+    return cells * (costs.RUNS_BLOCK / k + costs.RUNS_NUMBER * (k if ring else 1))
 
 
 def runs(cells: int, k: int, ring: bool, p: np.ndarray, q: np.ndarray, budget: Budget) -> Solution:

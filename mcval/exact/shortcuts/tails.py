@@ -9,7 +9,8 @@ from decimal import Context, Decimal, localcontext
 import numpy as np
 import scipy
 
-from mcval.exact.budget import Budget
+from mcval.model import costs
+from mcval.model.budget import Budget
 
 Solution = tuple[float, float]
 """log R, and a bound on its rounding error."""
@@ -17,7 +18,6 @@ Solution = tuple[float, float]
 ROUNDOFF = 2.0**-53
 PRECISE = Context(prec=60, Emin=-(10**17), Emax=10**17)
 _NEGLIGIBLE = 1e-40
-_TERM_SECONDS, _CELL_SECONDS, _PRODUCT_SECONDS = 3e-8, 4e-7, 3e-10
 
 
 def tail(cells: int, k: int, p: np.ndarray, q: np.ndarray, budget: Budget) -> Solution:
@@ -32,7 +32,7 @@ def tail(cells: int, k: int, p: np.ndarray, q: np.ndarray, budget: Budget) -> So
         upper, log, error = _binomial(cells, k, float(p[0]), float(q[0]), budget)
     else:
         spread = 60 * math.sqrt(repeats * float(p @ q))
-        budget.spend(_CELL_SECONDS * cells + _PRODUCT_SECONDS * spread**2, 80 * cells)
+        budget.spend(costs.TAIL_CELL * cells + costs.TAIL_PRODUCT * spread**2, 80 * cells)
         upper, log, error = _poisson_binomial(k, np.tile(p, repeats), np.tile(q, repeats))
     if not upper:
         return log, error
@@ -72,7 +72,7 @@ def _binomial(cells: int, k: int, p: float, q: float, budget: Budget) -> tuple[b
     first = k if upper else k - 1
     left, count = (cells - first, first) if upper else (first, cells - first)
     terms = int(min(left, 14 * math.sqrt(cells * p * q) + 100))
-    budget.spend(_TERM_SECONDS * terms, 40 * terms)
+    budget.spend(costs.TAIL_TERM * terms, 40 * terms)
     steps = np.arange(terms, dtype=float)
     ratios = (left - steps) / (count + 1 + steps) * (q if upper else p) / (p if upper else q)
     sizes = np.cumprod(ratios)

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,18 +11,26 @@ from mcval.exact.sweep.layout import Layout
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One cell. State s goes to `targets[0, s]` if the cell works, and `targets[1, s]` if not.
+    """One cell. State s goes to `targets[level, s]` if the cell is at that level.
 
     There are `size` states after it, and the target `size` is system failure.
     """
 
     targets: np.ndarray
     size: int
+    memory: np.ndarray | None = field(default=None, kw_only=True)
+    """For each state, what the law remembers, if the cell's chances depend on that."""
+
+    def chances(self, weights: np.ndarray) -> np.ndarray:
+        """A cell's weights [(memory, level), batch] as [level, state or 1, batch]."""
+        if self.memory is None:
+            return weights[:, None]
+        return weights.reshape(-1, len(self.targets), weights.shape[-1])[self.memory].swapaxes(0, 1)
 
     @functools.cached_property
-    def fatal(self) -> np.ndarray:
-        """The states in which the cell's failure fails the system."""
-        return np.flatnonzero(self.targets[1] == self.size)
+    def fatal(self) -> list[np.ndarray]:
+        """For each level, the states in which it fails the system."""
+        return [np.flatnonzero(targets == self.size) for targets in self.targets]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +85,7 @@ class Automaton:
 
     @property
     def bytes(self) -> int:
-        return 8 * sum(stage.states for stage in self.stages)
+        return 4 * self.layout.levels * sum(stage.states for stage in self.stages)
 
 
 Guard = Callable[[int, float, float], None]

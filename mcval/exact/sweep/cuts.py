@@ -15,23 +15,21 @@ from typing import Any
 import numpy as np
 
 from mcval.exact.sweep.automaton import Guard, Step
-from mcval.exact.sweep.builder import Builder
+from mcval.exact.sweep.counters import CounterBuilder
 from mcval.exact.sweep.fields import distinct
 from mcval.exact.sweep.layout import Layout
+from mcval.model import costs
 
 _FEWEST_MASKS, _MOST_SPAN = 6, 4096
-_STEP_SECONDS, _REMAINDER_SECONDS, _PAIR_SECONDS = 2e-4, 4e-6, 1e-8
-_STATE_SECONDS, _BIT_SECONDS = 1e-7, 1.2e-9
 
 
-def builder_for(layout: Layout, guard: Guard) -> Builder:
+def suits(layout: Layout) -> bool:
     families = layout.families
     many = len(families) >= _FEWEST_MASKS and layout.height * layout.width <= _MOST_SPAN
-    plain = many and all(each.window.solid and not layout.overhang(each) for each in families)
-    return (CutBuilder if plain else Builder)(layout, guard)
+    return many and all(each.window.solid and not layout.overhang(each) for each in families)
 
 
-class CutBuilder(Builder):
+class CutBuilder(CounterBuilder):
     def __init__(self, layout: Layout, guard: Guard) -> None:
         super().__init__(layout, guard)
         self.alive: dict[int, int] = {}
@@ -49,14 +47,14 @@ class CutBuilder(Builder):
     def _relative(self, row: int) -> list[Any]:
         return list(self.alive)
 
-    def _row(self, row: int, opening: list[range]) -> Iterator[Step]:
+    def _row(self, row: int) -> Iterator[Step]:
         for cell in range(self.layout.width):
-            cuts = [cut for index, cut in self.beginning[cell] if row in opening[index]]
+            cuts = [cut for index, cut in self.beginning[cell] if row in self.opening[index]]
             remainders = len(self.alive) + len(cuts)
-            self.seconds += _STEP_SECONDS + remainders * (
-                _REMAINDER_SECONDS + remainders * _PAIR_SECONDS
+            self.seconds += costs.CUTS_STEP + remainders * (
+                costs.CUTS_REMAINDER + remainders * costs.CUTS_PAIR
             )
-            self.seconds += self.count * (_STATE_SECONDS + _BIT_SECONDS * remainders)
+            self.seconds += self.count * (costs.CUTS_STATE + costs.CUTS_BIT * remainders)
             self.bytes += 8 * self.count
             self.guard(self.count, self.seconds, self.bytes + self.count * (6 * remainders + 100))
             yield self._read(cuts)

@@ -7,13 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcval.exact.budget import Budget
-from mcval.exact.shortcuts.table import shortcut
+from mcval.exact import charges
+from mcval.exact.method import Engine, Exact
+from mcval.exact.shortcuts.recognition import shortcut
+from mcval.exact.sweep.automaton import Automaton
 from mcval.exact.sweep.integers import rational_reliability
 from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, cost, prepare
 from mcval.exact.sweep.propagation import Mass, log_reliability, precise, propagate
-from mcval.model.components import Components
+from mcval.model.budget import Budget
+from mcval.model.law import Law
+from mcval.model.methods import LOCAL, Need
 from mcval.model.results import log_of
 from mcval.model.system import System
 
@@ -28,48 +32,57 @@ class Solved(NamedTuple):
 
     log_reliability: np.ndarray
     error: np.ndarray
+    shortcut: str | None = None
 
 
-def solve(
-    system: System, batch: Sequence[Components], budget: Budget
-) -> Sequence[float | Fraction]:
-    """Takes every system. All the probabilities are carried through in one pass."""
-    layout = Layout.of(system)
-    if batch[0].rational is not None:
-        return [rational_reliability(layout, each.exact_q(), budget) for each in batch]
-    p = np.stack(np.broadcast_arrays(*(each.p for each in batch)), axis=-1)
-    q = np.stack(np.broadcast_arrays(*(each.q for each in batch)), axis=-1)
-    return sweep(layout, p, q, budget).log_reliability.tolist()
+def _solve(system: System, laws: Sequence[Law], budget: Budget) -> list[Exact]:
+    """All the probabilities are carried through in one pass."""
+    layout = Layout.of(system, laws[0])
+    if laws[0].components.rational is not None:
+        return [Exact(rational_reliability(layout, law.rational_weights(), budget)) for law in laws]
+    order = layout.best_order()
+    weights = np.stack(np.broadcast_arrays(*(law.weights(order) for law in laws)), axis=-1)
+    logs, errors, name = sweep(layout, weights, budget)
+    return [Exact(log, error, name) for log, error in zip(logs.tolist(), errors.tolist())]
 
 
-def sweep(
-    layout: Layout, p: np.ndarray, q: np.ndarray, budget: Budget, extended: bool = False
-) -> Solved:
-    """Solve a layout. p and q broadcast to its shape, with the batch as a further, last axis.
+_CARRIED = Need(
+    lambda problem: problem.law.independent or problem.law.memory is not None,
+    "a law with a short memory of the cells so far",
+)
+SWEEP = Engine(
+    name="sweep",
+    summary="reads one cell at a time, and reaches furthest",
+    needs=(LOCAL, _CARRIED),
+    solve=_solve,
+)
+
+
+def sweep(layout: Layout, weights: np.ndarray, budget: Budget, extended: bool = False) -> Solved:
+    """Solve a layout. `weights` is [*axes, (memory, level), batch], and broadcasts to its shape.
 
     `extended` asks for the widest floats that the platform has, for a smaller rounding error.
     """
-    count = q.shape[-1]
+    count = weights.shape[-1]
     if not layout.families:
         return Solved(np.zeros(count), np.zeros(count))
-    if quick := shortcut(layout, p, q):
-        found = Solved(
-            *np.array([quick(p[..., i].ravel(), q[..., i].ravel(), budget) for i in range(count)]).T
-        )
-        # Naus's determinants cancel where R is tiny. The sweep then has the last word.
-        if (found.error <= np.fmin(_SHORTCUT_ERROR * -found.log_reliability + 1e-300, 1)).all():
-            return found
+    axis = layout.separable_axis()
+    if axis is not None and layout.shape[axis] < math.prod(layout.shape):
+        return _slice_by_slice(layout, axis, weights, budget, extended)
+    if layout.plain and (found := _by_a_shortcut(layout, weights, budget)):
+        return found
     order = layout.best_order()
-    layout = layout.transposed(order)
-    pairs = np.stack([p, q], axis=-2).transpose(*order, -2, -1)
-    period = _period(pairs)
+    layout, weights = layout.transposed(order), weights.transpose(*order, -2, -1)
+    period = _period(weights)
     automaton = prepare(layout, budget, Job(count, period))
+    if automaton.stages[-1].steps[-1].size == 0:  # No state at all works.
+        return Solved(np.full(count, -np.inf), np.zeros(count))
     size = min(max(_BATCH_NUMBERS // (automaton.peak * automaton.heads), 1), count)
     size = size if size >= min(count, 8) else 1
     seconds, memory = cost(automaton, Job(size, period))
     budget.spend(seconds * count / size * (_EXTENDED_COST if extended else 1), memory)
-    weights = by_row(pairs[:period], layout)
-    weights = precise(weights) if extended else weights
+    weights = by_row(weights[:period], layout)
+    weights = precise(weights, layout.levels) if extended else weights
 
     def run(part: np.ndarray) -> Solved:
         job = Job(part.shape[-1], period)
@@ -78,31 +91,76 @@ def sweep(
             return _solved(mass, layout, automaton.peak * automaton.heads)
         if part.shape[-1] > 1:
             return _joined([run(part[..., item : item + 1]) for item in range(part.shape[-1])])
-        if not mass.alive.any():
-            possible = part[:, :, :1] > 0
-            best_case = np.concatenate([possible, ~possible], axis=2).astype(float)
-            if not propagate(automaton, best_case, job).alive.any():
-                return Solved(np.array([-np.inf]), np.zeros(1))
+        if not mass.alive.any() and _is_doomed(automaton, part, job):
+            return Solved(np.array([-np.inf]), np.zeros(1))
         if part.dtype != np.longdouble:
             budget.spend(_EXTENDED_COST * seconds / size, 2 * memory)
-            return run(precise(part))
-        rows = part[np.arange(layout.shape[0]) % len(part), :, :, 0].astype(float)
-        exact = Components(rows[..., 0], rows[..., 1]).exact_q().reshape(layout.shape)
-        value = rational_reliability(layout, exact, budget)
-        log = np.array([log_of(value, 1 - value)])
-        return Solved(log, np.abs(log) * 1e-15)
+            return run(precise(part, layout.levels))
+        return _in_fractions(layout, part, budget)
 
     return _joined([run(weights[..., first : first + size]) for first in range(0, count, size)])
 
 
+def _slice_by_slice(
+    layout: Layout, axis: int, weights: np.ndarray, budget: Budget, extended: bool
+) -> Solved:
+    """Slices that never interact are one batch, and equal ones are solved once."""
+    slices, count = weights.shape[axis], weights.shape[-1]
+    batch = np.expand_dims(np.moveaxis(weights, axis, -1), axis)
+    batch = batch.reshape(*batch.shape[:-2], -1)
+    logs, errors, name = sweep(layout.narrowed(axis, 1), batch, budget, extended)
+    log, error = (
+        each.reshape(count, slices).sum(axis=1) * (layout.shape[axis] // slices)
+        for each in (logs, errors)
+    )
+    return Solved(log, error - 1e-14 * np.where(log > -np.inf, log, 0), name)
+
+
+def _by_a_shortcut(layout: Layout, weights: np.ndarray, budget: Budget) -> Solved | None:
+    p, q = weights[..., 0, :], weights[..., 1, :]
+    if not (quick := shortcut(layout, p, q)):
+        return None
+    each = [quick.solve(p[..., i].ravel(), q[..., i].ravel(), budget) for i in range(q.shape[-1])]
+    logs, errors = np.transpose(each)
+    # Naus's determinants cancel where R is tiny. The automaton then has the last word.
+    precise_enough = (errors <= np.fmin(_SHORTCUT_ERROR * -logs + 1e-300, 1)).all()
+    return Solved(logs, errors, quick.name) if precise_enough else None
+
+
+def _is_doomed(automaton: Automaton, weights: np.ndarray, job: Job) -> bool:
+    """Whether R is truly 0, and has not merely underflowed."""
+    layout, possible = automaton.layout, weights > 0
+    if layout.memory or not all(family.window.monotone for family in layout.families):
+        shares = possible.reshape(*weights.shape[:2], -1, layout.levels)
+        even = (shares / shares.sum(axis=-1, keepdims=True)).reshape(weights.shape)
+        # Every state that can be reached then keeps a share that a float can hold.
+        small = math.prod(layout.shape) * math.log2(layout.levels) < 1000
+        return small and not propagate(automaton, even, job).alive.any()
+    best_case = (possible & (possible.cumsum(axis=2) == 1)).astype(float)
+    return not propagate(automaton, best_case, job).alive.any()
+
+
+def _in_fractions(layout: Layout, weights: np.ndarray, budget: Budget) -> Solved:
+    """The last resort, where even the widest floats underflow."""
+    charges.making_fractions(budget, math.prod(layout.shape))
+    rows = weights[np.arange(layout.shape[0]) % len(weights), ..., 0].astype(float)
+    exact = np.frompyfunc(Fraction, 1, 1)(rows).reshape(-1, layout.levels)
+    for chances, likeliest in zip(exact, rows.reshape(exact.shape).argmax(axis=1)):
+        chances[likeliest] += 1 - chances.sum()
+    value = rational_reliability(layout, exact.reshape(*layout.shape, -1), budget)
+    log = np.array([log_of(value, 1 - value)])
+    return Solved(log, np.where(log > -np.inf, -1e-15 * log, 0))
+
+
 def by_row(pairs: np.ndarray, layout: Layout) -> np.ndarray:
-    """[*axes, (p, q), batch] as [row, cell, (p, q), batch]; constant rows stay a single row."""
+    """[*axes, weight, batch] as [row, cell, weight, batch]; constant rows stay a single row."""
     full = np.broadcast_to(pairs, (len(pairs), *layout.shape[1:], *pairs.shape[-2:]))
     return np.ascontiguousarray(full).reshape(len(pairs), layout.width, *pairs.shape[-2:])
 
 
 def _joined(parts: list[Solved]) -> Solved:
-    return Solved(*(np.concatenate(arrays) for arrays in zip(*parts)))
+    logs, errors, _ = zip(*parts)
+    return Solved(np.concatenate(logs), np.concatenate(errors))
 
 
 def _period(pairs: np.ndarray) -> int | None:

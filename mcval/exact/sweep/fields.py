@@ -20,7 +20,18 @@ class Field(NamedTuple):
         return ((1 << self.bits) - 1) << self.shift
 
     def read(self, states: np.ndarray) -> np.ndarray:
-        return (states[self.word] >> np.uint64(self.shift)) & np.uint64((1 << self.bits) - 1)
+        return self.within(states[self.word])
+
+    def within(self, word: np.ndarray) -> np.ndarray:
+        return (word >> np.uint64(self.shift)) & np.uint64((1 << self.bits) - 1)
+
+    def write(self, states: np.ndarray, values: np.ndarray) -> None:
+        states[self.word] &= ~np.uint64(self.mask)
+        states[self.word] |= values.astype(np.uint64) << np.uint64(self.shift)
+
+    @property
+    def one(self) -> np.uint64:
+        return np.uint64(1 << self.shift)
 
 
 class Packing:

@@ -23,7 +23,7 @@ class Gather(NamedTuple):
     fatal: int
 
 
-class Row(NamedTuple):
+class RowPlan(NamedTuple):
     gathers: list[Gather]
     places: np.ndarray
     """Where each state lies at the end of the row."""
@@ -32,7 +32,7 @@ class Row(NamedTuple):
         """The mass [state, head, batch] after the row, and the mass that was killed in it."""
         columns, killed = mass.shape[1:], np.zeros(mass.shape[1:], mass.dtype)
         if mass.size == len(mass):  # NumPy is quickest with the fewest axes.
-            mass, weights = mass.ravel(), weights.reshape(-1, 2, 1)
+            mass, weights = mass.ravel(), weights.reshape(len(weights), -1, 1)
         else:
             weights = weights[:, :, None, None]
         flat = (-1, *mass.shape[1:])
@@ -47,7 +47,7 @@ class Row(NamedTuple):
         return mass.take(self.places, 0).reshape(-1, *columns), killed
 
 
-def planned(stage: Stage, mass: np.ndarray) -> Row | None:
+def planned(stage: Stage, mass: np.ndarray) -> RowPlan | None:
     """The row of a stage, if the plan will pay for itself and the mass stays in the cache."""
     numbers = max(step.size for step in stage.steps) * mass[0].size
     if len(stage.rows) < _FEWEST_ROWS or numbers > _MOST_NUMBERS:
@@ -55,11 +55,11 @@ def planned(stage: Stage, mass: np.ndarray) -> Row | None:
     gathers, places = [], np.arange(len(mass))
     for step in stage.steps:
         counts = np.bincount(step.targets.ravel())[: step.size]
-        if not 0 < counts.max(initial=0) <= _MOST_SOURCES:
+        if step.memory is not None or not 0 < counts.max(initial=0) <= _MOST_SOURCES:
             return None
         gather, places = _gather(step, counts, places)
         gathers.append(gather)
-    return Row(gathers, places)
+    return RowPlan(gathers, places)
 
 
 def _gather(step: Step, counts: np.ndarray, before: np.ndarray) -> tuple[Gather, np.ndarray]:
@@ -68,7 +68,7 @@ def _gather(step: Step, counts: np.ndarray, before: np.ndarray) -> tuple[Gather,
     by_target = np.argsort(
         step.targets.ravel().astype(np.min_scalar_type(step.size)), kind="stable"
     )
-    sources = np.concatenate([before, before + len(before)])[by_target]
+    sources = (before + len(before) * np.arange(len(step.targets))[:, None]).ravel()[by_target]
     firsts = (counts.cumsum() - counts)[ranked]
     lengths = [int(np.count_nonzero(counts > layer)) for layer in range(counts.max())]
     parts = [sources[firsts[:length] + layer] for layer, length in enumerate(lengths)]

@@ -1,76 +1,85 @@
 """The sweep in Python's integers: exact rational values, and the counting polynomial."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 
 import numpy as np
 
-from mcval.exact import costs
-from mcval.exact.budget import Budget
-from mcval.exact.sweep.automaton import Automaton
+from mcval.exact import charges
+from mcval.exact.sweep.automaton import Automaton, Step
 from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, prepare
-from mcval.exact.sweep.propagation import split
-from mcval.model import progress
+from mcval.exact.sweep.walking import Cargo, walk
+from mcval.model import costs
+from mcval.model.budget import Budget
 
-Weigh = Callable[[int, int, np.ndarray], tuple[np.ndarray, np.ndarray]]
-"""Given a row, a cell and the mass, the masses with the cell working and with it failed."""
-
-_FLOAT_STEP_SECONDS = 7e-9
+Weigh = Callable[[Step, int, int, np.ndarray], Iterable[np.ndarray]]
+"""Given a step, its row and its cell, and the mass: the mass with the cell at each level."""
 
 
-def rational_reliability(layout: Layout, q: np.ndarray, budget: Budget) -> Fraction:
-    """R for an array of `Fraction`s that broadcasts to the layout."""
+def rational_reliability(layout: Layout, weights: np.ndarray, budget: Budget) -> Fraction:
+    """R for `Fraction`s [*axes, (memory, level)] that broadcast to the layout."""
     order = layout.best_order()
-    layout, q = layout.transposed(order), q.transpose(order)
-    repeats = math.prod(layout.shape) // q.size
-    cell_bits = [item.denominator.bit_length() for item in q.flat]
+    layout, weights = layout.transposed(order), weights.transpose(*order, -1)
+    flat = weights.reshape(-1, weights.shape[-1])
+    bottoms = [math.lcm(*(each.denominator for each in cell)) for cell in flat]
+    repeats, cell_bits = math.prod(layout.shape) // len(flat), [n.bit_length() for n in bottoms]
     automaton = prepare_integers(layout, budget, sum(cell_bits) * repeats, max(cell_bits))
-    cells = np.broadcast_to(q, layout.shape).reshape(layout.shape[0], -1)
+    tops = np.array([[int(x * n) for x in cell] for cell, n in zip(flat, bottoms)], object)
+    tops = np.broadcast_to(tops.reshape(weights.shape), (*layout.shape, flat.shape[1]))
+    cells = tops.reshape(layout.shape[0], layout.width, -1, 1)
 
-    def weigh(row: int, cell: int, mass: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        fails, total = cells[row, cell].as_integer_ratio()
-        return mass * (total - fails), mass * fails
+    def weigh(step: Step, row: int, cell: int, mass: np.ndarray) -> np.ndarray:
+        return step.chances(cells[row, cell])[:, :, None] * mass
 
-    denominator = math.prod(item.denominator for item in q.flat) ** repeats
-    return Fraction(_total(automaton, weigh), denominator)
+    return Fraction(_total(automaton, weigh), math.prod(bottoms) ** repeats)
 
 
-def working_counts(layout: Layout, budget: Budget) -> list[int]:
-    """The number of working states with 0, 1, 2, ... failed cells."""
-    layout = layout.transposed(layout.best_order())
-    cells = math.prod(layout.shape)
+def working_counts(layout: Layout, budget: Budget, types: np.ndarray | None = None) -> np.ndarray:
+    """The number of working states, by how many cells have failed: an axis for each of the
+    `types`.
+    """
+    order = layout.best_order()
+    layout, cells = layout.transposed(order), math.prod(layout.shape)
+    kinds = np.zeros((1,) * len(order), int) if types is None else types.transpose(order)
+    shape = (cells + 1,) if types is None else tuple((np.bincount(types.ravel()) + 1).tolist())
     # One integer holds a whole polynomial, each coefficient in `size` bytes of its own.
-    size = cells // 8 + 1
-    automaton = prepare_integers(layout, budget, 8 * size * (cells + 1), 1)
-    total = _total(automaton, lambda row, cell, mass: (mass, mass << 8 * size))
-    packed = total.to_bytes(size * (cells + 1), "little")
-    return [int.from_bytes(packed[i * size : (i + 1) * size], "little") for i in range(cells + 1)]
+    size, terms = cells // 8 + 1, math.prod(shape)
+    automaton = prepare_integers(layout, budget, 8 * size * min(terms, 10**30), 1)
+    shifts = [8 * size * math.prod(shape[kind + 1 :]) for kind in range(len(shape))]
+    kinds = np.broadcast_to(kinds, layout.shape).reshape(layout.shape[0], -1)
+    total = _total(automaton, lambda _, row, cell, mass: (mass, mass << shifts[kinds[row, cell]]))
+    packed = total.to_bytes(size * terms, "little")
+    counts = [int.from_bytes(packed[i * size : (i + 1) * size], "little") for i in range(terms)]
+    return np.array(counts, object).reshape(shape)
 
 
 def prepare_integers(layout: Layout, budget: Budget, bits: int, factor_bits: int) -> Automaton:
     """Charge for a sweep whose integers grow to `bits`, by factors of up to `factor_bits`."""
-    cells, step = math.prod(layout.shape), costs.integer_step(bits, factor_bits)
-    costs.least_in_integers(budget, cells, bits, step)
-    automaton = prepare(layout, budget, Job(batch=math.ceil(step / _FLOAT_STEP_SECONDS)))
+    cells, step = math.prod(layout.shape), charges.integer_step(bits, factor_bits)
+    charges.least_in_integers(budget, cells, bits, step)
+    automaton = prepare(layout, budget, Job(batch=math.ceil(step / costs.SWEEP_STATE)))
     steps = sum(len(stage.rows) * stage.states for stage in automaton.stages) * automaton.heads
     held = automaton.peak * automaton.heads
-    costs.sweeping_in_integers(budget, cells, steps, held, bits, factor_bits)
+    charges.sweeping_in_integers(budget, cells, steps, held, bits, factor_bits)
     return automaton
 
 
+class _Integers(Cargo):
+    doing = "Sweeping in integers"
+
+    def __init__(self, weigh: Weigh) -> None:
+        self.mass, self.weigh = np.ones((1, 1, 1), object), weigh
+
+    def cell(self, step: Step, row: int, cell: int) -> None:
+        after = np.zeros((step.size, *self.mass.shape[1:]), object)
+        for targets, moving in zip(step.targets, self.weigh(step, row, cell, self.mass)):
+            alive = targets < step.size
+            np.add.at(after, targets[alive], moving[alive])
+        self.mass = after
+
+
 def _total(automaton: Automaton, weigh: Weigh) -> int:
-    mass, seam = np.ones((1, 1, 1), object), automaton.seam
-    for stage in automaton.stages:
-        for row in stage.rows:
-            for cell, step in enumerate(stage.steps):
-                after = np.zeros((step.size + 1, *mass.shape[1:]), object)
-                for targets, moving in zip(step.targets, weigh(row, cell, mass)):
-                    alive = targets < step.size
-                    np.add.at(after, targets[alive], moving[alive])
-                mass = after[:-1]
-            progress.report("Sweeping in integers", row / automaton.layout.shape[0])
-        if seam and stage.rows.stop == seam.row:
-            mass = split(seam, mass)
-    return int((mass[~seam.occurs()] if seam else mass).sum())
+    walk(automaton, cargo := _Integers(weigh))
+    return int((cargo.mass[~automaton.seam.occurs()] if automaton.seam else cargo.mass).sum())

@@ -2,9 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
-from mcval.model.patterns import Window, reach_of
+import numpy as np
+
+from mcval.model.criterion import Event
+from mcval.model.law import Law, Memory
+from mcval.model.repeats import distinct_starts
 from mcval.model.system import System
+from mcval.model.windows import Total, Window, reach_of
 
 _FAR_TOO_MANY_STATES = 10**12
 
@@ -15,6 +21,26 @@ class Family:
 
     window: Window
     starts: tuple[range, ...]
+    event: int = 0
+    """In a layout with a `Logic`, the event that its placements count toward."""
+    repeats: frozenset[tuple[int, ...]] = frozenset()
+    """The starts, each modulo `period`, that only repeat another placement and are not counted."""
+    period: tuple[int, ...] = ()
+
+    def transposed(self, order: tuple[int, ...]) -> "Family":
+        def turned(values: tuple[Any, ...]) -> tuple[Any, ...]:
+            return values and tuple(values[axis] for axis in order)
+
+        repeats = frozenset(map(turned, self.repeats))
+        window = self.window.transposed(order)
+        return Family(window, turned(self.starts), self.event, repeats, turned(self.period))
+
+
+class Logic(NamedTuple):
+    """For a rule that is no plain union: its events, and those in each term, by number."""
+
+    events: tuple[Event, ...]
+    terms: tuple[tuple[int, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -23,10 +49,42 @@ class Layout:
 
     shape: tuple[int, ...]
     families: tuple[Family, ...]
+    levels: int = 2
+    memory: Memory | None = None
+    logic: Logic | None = None
 
     @classmethod
-    def of(cls, system: System) -> "Layout":
-        return cls.placing(system.windows, system.shape, system.wraps)
+    def of(cls, system: System, law: Law | None = None) -> "Layout":
+        rule, layout = system.rule, cls.placing(system.windows, system.shape, system.wraps)
+        if law:
+            layout = replace(layout, levels=law.levels, memory=law.memory)
+        if rule.union:
+            return layout
+        starts, families = {family.window: family.starts for family in layout.families}, []
+        for index, event in enumerate(rule.events):
+            for window, own in zip(event.windows, distinct_starts(system, event.windows)):
+                repeats = frozenset(map(tuple, np.argwhere(~own).tolist()))
+                families.append(Family(window, starts[window], index, repeats, own.shape))
+        terms = tuple(tuple(map(rule.events.index, term)) for term in rule.terms)
+        return replace(layout, families=tuple(families), logic=Logic(rule.events, terms))
+
+    @property
+    def plain(self) -> bool:
+        """Whether it is a union of the catalogue's windows, on independent cells of two levels."""
+        counting = all(family.window.counts_failures for family in self.families)
+        return counting and self.levels == 2 and not (self.memory or self.logic)
+
+    def separable_axis(self) -> int | None:
+        """An axis along which the slices never interact, so that each is a lattice of its own."""
+        if self.logic or (self.memory and self.memory.axis is None):
+            return None
+        for axis, n in enumerate(self.shape):
+            thin = all(
+                f.window.extent[axis] == 1 and len(f.starts[axis]) == n for f in self.families
+            )
+            if thin and n > 1 and not (self.memory and self.memory.axis == axis):
+                return axis
+        return None
 
     @classmethod
     def placing(
@@ -37,7 +95,7 @@ class Layout:
         for window in windows:
             # A block that fills a ring covers the same cells wherever it starts.
             starts = tuple(
-                range(n if wrap and (e < n or window.holes) else n - e + 1)
+                range(n if wrap and (e < n or window.turns) else n - e + 1)
                 for e, n, wrap in zip(window.extent, shape, wraps)
             )
             if all(starts):
@@ -59,11 +117,12 @@ class Layout:
         return max(family.starts[axis][-1] + family.window.extent[axis] - self.shape[axis], 0)
 
     def transposed(self, order: tuple[int, ...]) -> "Layout":
-        families = tuple(
-            Family(family.window.transposed(order), tuple(family.starts[axis] for axis in order))
-            for family in self.families
-        )
-        return Layout(tuple(self.shape[axis] for axis in order), families)
+        memory = self.memory
+        if memory and memory.axis is not None:
+            memory = memory._replace(axis=order.index(memory.axis))
+        families = tuple(family.transposed(order) for family in self.families)
+        shape = tuple(self.shape[axis] for axis in order)
+        return Layout(shape, families, self.levels, memory, self.logic)
 
     def narrowed(self, axis: int, length: int) -> "Layout":
         """The same layout with one axis shortened."""
@@ -74,7 +133,8 @@ class Layout:
             starts[axis] = range(starts[axis].start, starts[axis].stop - cut)
             if starts[axis]:
                 families.append(replace(family, starts=tuple(starts)))
-        return Layout((*self.shape[:axis], length, *self.shape[axis + 1 :]), tuple(families))
+        shape = (*self.shape[:axis], length, *self.shape[axis + 1 :])
+        return replace(self, shape=shape, families=tuple(families))
 
     def best_order(self) -> tuple[int, ...]:
         """The order of axes under which the sweep is likely to be quickest."""
@@ -92,6 +152,10 @@ class Layout:
         windows = [family.window for family in self.families]
         local = [window for window in windows if not window.fills(self.shape)]
         easiest = min(local, key=lambda window: window.threshold, default=None)
+        if self.logic or not all(
+            isinstance(each, Total) or each.counts_failures for each in windows
+        ):
+            return False
         if easiest is None or easiest.threshold < 2 or easiest.extent[0] < 2:
             return False
         places = math.prod(n // r for n, r in zip(self.shape[1:], reach_of(local)[1:]))
@@ -108,6 +172,8 @@ class Layout:
     def _log_work(self, axis: int) -> float:
         """Roughly log2 of the states times the cells of a row, if this axis is swept along."""
         bits = -math.log2(self.shape[axis])
+        if self.memory and self.memory.axis == axis:  # Every line is then under way at once.
+            bits += math.prod(self.shape) / self.shape[axis]
         for family in self.families:
             window, height = family.window, family.window.extent[axis]
             lanes = math.prod(len(s) for other, s in enumerate(family.starts) if other != axis)
@@ -122,4 +188,6 @@ class Layout:
 def log_states_on_a_line(window: Window) -> float:
     """The log of C(r, k - 1): the sweep's states for k failures within r cells of a long line."""
     r, k = window.size, window.threshold
+    if isinstance(window, Total):  # A cell may then take any share of the total.
+        r += k - 2
     return math.lgamma(r + 1) - math.lgamma(k) - math.lgamma(r - k + 2)

@@ -6,17 +6,16 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
-from mcval.exact.budget import Budget, OverBudgetError
-from mcval.exact.sweep.automaton import Automaton, Stage
-from mcval.exact.sweep.cuts import builder_for
+from mcval.exact.sweep import cuts
+from mcval.exact.sweep.automaton import Automaton, Guard, Stage
+from mcval.exact.sweep.builder import Builder
+from mcval.exact.sweep.counters import CounterBuilder
+from mcval.exact.sweep.diagrams import DiagramBuilder
 from mcval.exact.sweep.layout import Layout, log_states_on_a_line
+from mcval.model import costs
+from mcval.model.budget import Budget, OverBudgetError
+from mcval.model.windows import Total
 
-_CALL_SECONDS = 8e-6
-_WIDE_CALL_SECONDS = 2.5e-5
-_ROW_SECONDS = 3e-5
-_STATE_SECONDS = 7e-9
-_BUILD_SECONDS = 4e-8
-_FLOP_SECONDS = 1.5e-11
 _TRIAL_SECONDS = 0.3
 _TRIAL_STATES = 60_000
 
@@ -35,6 +34,12 @@ class Job(NamedTuple):
 
 class _PastTrialError(Exception):
     pass
+
+
+def builder_for(layout: Layout, guard: Guard) -> Builder:
+    if not layout.plain:
+        return DiagramBuilder(layout, guard)
+    return (cuts.CutBuilder if cuts.suits(layout) else CounterBuilder)(layout, guard)
 
 
 def prepare(layout: Layout, budget: Budget, job: Job) -> Automaton:
@@ -60,9 +65,9 @@ def prepare(layout: Layout, budget: Budget, job: Job) -> Automaton:
             spent, plateau = seconds, 0.0 if forecast else _plateau(layout, seen, states)
             seen.append(states)
             building = max(
-                seconds + 2 * layout.width * plateau * _BUILD_SECONDS, layout.width * 1e-4
+                seconds + 2 * layout.width * plateau * costs.SWEEP_BUILD, layout.width * 1e-4
             )
-            sweeping = steps * (_CALL_SECONDS + _STATE_SECONDS * states * job.batch / 4)
+            sweeping = steps * (costs.SWEEP_CALL + costs.SWEEP_STATE * states * job.batch / 4)
             budget.allow(
                 building + sweeping, memory + plateau * (16 * layout.width + 200), at_least=True
             )
@@ -109,21 +114,24 @@ def by_power(stage: Stage, heads: int, job: Job) -> bool:
 
 
 def _ways(stage: Stage, heads: int, job: Job, growth: Callable[[int], float]) -> list[Cost]:
-    entry = stage.steps[0].targets.shape[1]
+    entry = max(stage.steps[0].targets.shape[1], 1)
     scale = growth(entry) / entry
     states, peak = stage.states * scale, max(step.size for step in stage.steps) * scale
     columns = growth(heads) if heads > 1 else 1
+    breadth = len(stage.steps[0].targets) / 2 * (1 if stage.steps[0].memory is None else 3)
 
     def row(vectors: float) -> float:
-        call = _WIDE_CALL_SECONDS if vectors > 1 else _CALL_SECONDS
+        call = costs.SWEEP_WIDE_CALL if vectors > 1 else costs.SWEEP_CALL
         share = 0.5 if vectors > 8 else 1
-        numbers = (states + 4 * len(stage.steps)) * vectors
-        return _ROW_SECONDS + len(stage.steps) * call + _STATE_SECONDS * share * numbers
+        numbers = (states + 4 * len(stage.steps)) * vectors * breadth
+        return costs.SWEEP_ROW + len(stage.steps) * call + costs.SWEEP_STATE * share * numbers
 
-    ways = [Cost(len(stage.rows) * row(columns * job.batch), 40 * peak * columns * job.batch)]
+    ways = [
+        Cost(len(stage.rows) * row(columns * job.batch), 40 * peak * columns * job.batch * breadth)
+    ]
     if job.period and len(stage.rows) >= 4 * job.period and entry <= 8192:
         size, doublings = entry * scale, math.log2(len(stage.rows) / job.period)
-        products = doublings * (2 * size**2 * (size + columns / 2) * _FLOP_SECONDS + 5e-5)
+        products = doublings * (2 * size**2 * (size + columns / 2) * costs.SWEEP_FLOP + 5e-5)
         each = job.period * (row(size) + row(columns)) + products + doublings * size**2 * 5e-9
         ways.append(Cost(job.batch * each, 40 * peak * size + 24 * size * columns * job.batch))
     return ways
@@ -180,7 +188,7 @@ def _forecast(layout: Layout, job: Job) -> tuple[Cost | None, float]:
     log_growth = max(math.log(wide.peak / narrow.peak) / 2, 0) * (full - length)
     growth, widening = math.exp(min(log_growth, 150)), full / length
     seconds, memory = cost(wide, job, lambda states: states * growth)
-    building = wide.build_seconds + wide.bytes / 8 * _BUILD_SECONDS * growth
+    building = wide.build_seconds + wide.bytes / 8 * costs.SWEEP_BUILD * growth
     memory += wide.bytes * growth * (widening - 1)
     return Cost((seconds + building) * widening, memory), spent
 
@@ -189,11 +197,12 @@ def _forecast_on_a_line(layout: Layout, job: Job) -> Cost | None:
     """The states of one window on a line are known. A ring has about as many heads again."""
     family, *others = layout.families
     window, length = family.window, layout.shape[0]
-    if others or window.holes or length < 2 * window.size:
+    counted = window.counts_failures or (isinstance(window, Total) and layout.levels > window.top)
+    if others or not counted or window.holes or length < 2 * window.size:
         return None
     states = math.exp(min(log_states_on_a_line(window), 150))
     if states <= _TRIAL_STATES:  # A matrix power may cross so few sooner than stepping would.
         return None
     heads = states if layout.overhang(family) else 1
-    seconds = length * states * heads * job.batch * _STATE_SECONDS
+    seconds = length * states * heads * job.batch * costs.SWEEP_STATE
     return Cost(seconds, states * max(4 * window.size, 40 * heads))

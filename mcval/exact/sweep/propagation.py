@@ -7,14 +7,17 @@ and counting the roundings bounds the error. Arrays of mass are indexed [state, 
 import functools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
 
 from mcval.exact.sweep.automaton import Automaton, Seam, Stage, Step
-from mcval.exact.sweep.gathering import Row, planned
+from mcval.exact.sweep.gathering import RowPlan, planned
 from mcval.exact.sweep.planning import Job, by_power
+from mcval.exact.sweep.walking import Cargo, split, walk
 from mcval.model import progress
+from mcval.model.budget import check_the_clock
 
 _SMALL_MATRIX = 48
 _MANY_STATES = 1024
@@ -49,15 +52,15 @@ def scaled(mass: np.ndarray, exponent: np.ndarray | float) -> np.ndarray:
 
 
 def advance(step: Step, mass: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The mass after one cell, with what was killed as its last state. `weights` is (p, q)."""
-    if mass.size == len(mass) > _CHUNK and mass.dtype == np.float64:
+    """The mass after one cell, with what was killed as its last state. `weights` is the cell's."""
+    if mass.size == len(mass) > _CHUNK and mass.dtype == np.float64 and step.memory is None:
         total = np.zeros(step.size + 1)
         for first in range(0, len(mass), _CHUNK):
             part = slice(first, first + _CHUNK)
             for targets, weight in zip(step.targets, weights[:, 0]):
                 np.add.at(total, targets[part], weight * mass[part, 0, 0])
         return total[:, None, None]
-    moving, targets = weights[:, None, None] * mass, step.targets.ravel()
+    moving, targets = step.chances(weights)[:, :, None] * mass, step.targets.ravel()
     shape = (step.size + 1, *moving.shape[2:])
     columns = moving.size // targets.size
     # Small jobs are done before SciPy's sparse matrices could even be imported.
@@ -86,15 +89,31 @@ def _matrix(step: Step) -> "np.ndarray | scipy.sparse.csc_array":
 _kept_matrix = functools.lru_cache(maxsize=256)(_matrix)
 
 
-def split(seam: Seam, mass: np.ndarray) -> np.ndarray:
-    """Give each head a column of its own."""
-    columns = np.zeros((seam.state.max() + 1, seam.counts.shape[1], mass.shape[2]), mass.dtype)
-    columns[seam.state, seam.head] = mass[:, 0]
-    return columns
+class _Floats(Cargo):
+    def __init__(self, mass: Mass, weights: np.ndarray, job: Job) -> None:
+        self.mass, self.weights, self.job = mass, weights, job
+        self.plan: RowPlan | None = None
+
+    def rows(self, stage: Stage) -> range:
+        rows, period = stage.rows, self.job.period
+        if period and by_power(stage, self.mass.alive.shape[1], self.job):
+            _power(stage, self.mass, self.weights, rows[:period], len(rows) // period)
+            self.plan = None
+            return rows[len(rows) // period * period :]
+        self.plan = planned(stage, self.mass.alive)
+        return rows
+
+    def row(self, stage: Stage, row: int) -> None:
+        mass, weights = self.mass, self.weights[row % len(self.weights)]
+        mass.kill(_row(stage, mass, weights, self.plan).sum(axis=0))
+        mass.steepest = max(mass.steepest, -mass.rescale().min())
+
+    def seam(self, seam: Seam) -> None:
+        self.mass.alive = split(seam, self.mass.alive)
 
 
 def propagate(automaton: Automaton, weights: np.ndarray, job: Job) -> Mass:
-    """Run the whole lattice. `weights` is [row, cell, (p, q), batch]; its rows repeat.
+    """Run the whole lattice. `weights` is [row, cell, (memory, level), batch]; its rows repeat.
 
     The result's `alive` has one state and one head.
     """
@@ -103,22 +122,8 @@ def propagate(automaton: Automaton, weights: np.ndarray, job: Job) -> Mass:
         np.zeros(job.batch),
         np.zeros(job.batch, weights.dtype),
     )
-    seam, length = automaton.seam, automaton.layout.shape[0]
-    for stage in automaton.stages:
-        rows = stage.rows
-        if job.period and by_power(stage, mass.alive.shape[1], job):
-            repeats = len(rows) // job.period
-            _power(stage, mass, weights, rows[: job.period], repeats)
-            rows = rows[repeats * job.period :]
-        plan = planned(stage, mass.alive) if len(rows) >= len(stage.rows) else None
-        for row in rows:
-            killed = _row(stage, mass, weights[row % len(weights)], plan)
-            mass.kill(killed.sum(axis=0))
-            mass.steepest = max(mass.steepest, -mass.rescale().min())
-            progress.report("Sweeping", row / length)
-        if seam and stage.rows.stop == seam.row:
-            mass.alive = split(seam, mass.alive)
-    if seam:
+    walk(automaton, _Floats(mass, weights, job))
+    if seam := automaton.seam:
         occurs = seam.occurs()[:, :, None]
         mass.kill((mass.alive * occurs).sum(axis=0).sum(axis=0))
         mass.alive = mass.alive * ~occurs
@@ -142,7 +147,7 @@ def _unit(array: np.ndarray) -> float:
     return float(np.finfo(array.dtype).eps) / 2
 
 
-def _row(stage: Stage, mass: Mass, weights: np.ndarray, plan: Row | None = None) -> np.ndarray:
+def _row(stage: Stage, mass: Mass, weights: np.ndarray, plan: RowPlan | None = None) -> np.ndarray:
     """Cross one row; return the mass killed in it, by head and batch."""
     mass.error += (stage.roundings + 1) * _unit(mass.alive)
     if plan:
@@ -152,18 +157,26 @@ def _row(stage: Stage, mass: Mass, weights: np.ndarray, plan: Row | None = None)
     for step, pair in zip(stage.steps, weights):
         after = advance(step, alive, pair)
         if _summed_in_pairs(alive) and len(alive) > _MANY_STATES:
-            after[-1] = alive.ravel()[step.fatal].sum() * pair[1]
+            after[-1] = _killed_in_pairs(step, alive.ravel(), pair)
         alive = after[:-1]
         killed += after[-1]
     mass.alive = alive
     return killed
 
 
-def precise(weights: np.ndarray) -> np.ndarray:
-    """Weights in extended precision, with the larger of p and q made anew from the smaller."""
-    wide = weights.astype(np.longdouble)
-    other = wide[..., ::-1, :]
-    return np.where(wide > other, 1 - other, wide)
+def _killed_in_pairs(step: Step, alive: np.ndarray, weights: np.ndarray) -> Any:
+    levels = zip(step.fatal, step.chances(weights)[..., 0])
+    if step.memory is None:
+        return sum(alive[fatal].sum() * chance[0] for fatal, chance in levels if len(fatal))
+    return sum((alive[fatal] * chances[fatal]).sum() for fatal, chances in levels)
+
+
+def precise(weights: np.ndarray, levels: int) -> np.ndarray:
+    """Weights in extended precision, with the likeliest level made anew from the others."""
+    wide = weights.astype(np.longdouble).reshape(*weights.shape[:-2], -1, levels, weights.shape[-1])
+    likeliest = np.arange(levels)[:, None] == wide.argmax(axis=-2, keepdims=True)
+    others = np.where(likeliest, 0, wide).sum(axis=-2, keepdims=True)
+    return np.where(likeliest, 1 - others, wide).reshape(weights.shape)
 
 
 def _power(stage: Stage, mass: Mass, weights: np.ndarray, period: range, repeats: int) -> None:
@@ -171,7 +184,7 @@ def _power(stage: Stage, mass: Mass, weights: np.ndarray, period: range, repeats
     size, error = len(mass.alive), 0.0
     weights = weights[[row % len(weights) for row in period]]
     # Each squaring doubles the error, so spend on precision where that costs nothing.
-    weights = precise(weights) if size <= _SMALL_MATRIX else weights
+    weights = precise(weights, len(stage.steps[0].targets)) if size <= _SMALL_MATRIX else weights
     for item in range(mass.alive.shape[2]):
         identity = np.eye(size, dtype=weights.dtype)[:, :, None]
         power = Mass(identity, np.zeros(1), np.zeros(size, weights.dtype))
@@ -185,6 +198,7 @@ def _power(stage: Stage, mass: Mass, weights: np.ndarray, period: range, repeats
             mass.failure[item : item + 1],
         )
         for bit in range(repeats.bit_length()):
+            check_the_clock()
             progress.report("Raising the transfer matrix", bit / repeats.bit_length())
             if bit:
                 _square(power)

@@ -10,6 +10,9 @@ from jax import lax
 
 from mcval.model.errors import TooLargeError
 from mcval.model.system import System
+from mcval.model.truth_tables import Tabulated
+from mcval.sampling.detectors import events
+from mcval.sampling.windows import starts
 
 _BATCH_CELLS = 2**20
 _MOST_AXES = 3
@@ -18,28 +21,47 @@ _MOST_PRODUCTS = 1e11
 
 
 def failing(system: System, states: np.ndarray) -> np.ndarray:
-    """Whether each of the boolean lattices [sample, *axes] fails."""
+    """Whether each of the lattices [sample, *axes] fails."""
     check_size(system)
     size = min(max(_BATCH_CELLS // system.cells, 1), 4096)
     failed = np.zeros(len(states), bool)
     for first in range(0, len(states), size):
         batch = states[first : first + size]
-        padded = np.zeros((size, *system.shape), bool)
+        padded = np.zeros((size, *system.shape), states.dtype)
         padded[: len(batch)] = batch
-        failed[first : first + size] = np.asarray(detect(system, padded))[: len(batch)]
+        if system.rule.union:
+            failed[first : first + size] = np.asarray(detect(system, padded))[: len(batch)]
+        else:
+            found = (
+                np.moveaxis(np.asarray(each)[: len(batch)], 0, -1) for each in _hits(system, padded)
+            )
+            failed[first : first + size] = events.failing(system, found, np.moveaxis(batch, 0, -1))
     return failed
 
 
 @functools.partial(jax.jit, static_argnums=0)
 def detect(system: System, states: jax.Array) -> jax.Array:
     failed = jnp.zeros(len(states), bool)
-    for window in system.windows:
-        margins = [(0, (e - 1) * wrap) for e, wrap in zip(window.extent, system.wraps)]
-        padded = jnp.pad(states.astype(jnp.float32), [(0, 0), *margins], mode="wrap")
-        sums = _convolved(padded, window.mask)
-        # A device may convolve by FFT, and return whole numbers only nearly.
-        failed |= (sums > window.threshold - 0.5).reshape(len(states), -1).any(axis=1)
+    for occurs in _hits(system, states):
+        failed |= occurs.reshape(len(states), -1).any(axis=1)
     return failed
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _hits(system: System, states: jax.Array) -> list[jax.Array]:
+    """For each window, [sample, *starts]: whether it occurs there."""
+    found = []
+    for window in system.windows:
+        spans = zip(starts(system, window), window.extent, system.shape)
+        margins = [(0, count + extent - 1 - n) for count, extent, n in spans]
+        levels = jnp.minimum(states.astype(jnp.float32), window.top)
+        # A device may convolve by FFT, and return whole numbers only nearly.
+        sums = _convolved(jnp.pad(levels, [(0, 0), *margins], mode="wrap"), window.kernel) + 0.5
+        if isinstance(window, Tabulated):
+            found.append(jnp.asarray(window.truths.ravel())[sums.astype(jnp.int32)])
+        else:
+            found.append(sums > window.threshold)
+    return found
 
 
 def _convolved(states: jax.Array, mask: np.ndarray) -> jax.Array:

@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from mcval.model.errors import TooLargeError
-from mcval.model.patterns import reach_of
+from mcval.model.windows import reach_of
 from mcval.sampling.detectors import screening, summing
 from mcval.sampling.devices import Resident
 from mcval.sampling.windows import Geometry, starts
@@ -35,6 +35,7 @@ class Detector:
     def __init__(self, geometry: Geometry, rate: float) -> None:
         self.geometry, self.rate, shape = geometry, rate, geometry.shape
         self.caps = {i: w for i, w in enumerate(geometry.windows) if w.fills(shape)}
+        self.top = max((window.top for window in geometry.windows), default=1)
         self.windows = {i: w for i, w in enumerate(geometry.windows) if i not in self.caps}
         self.reach = reach_of(self.windows.values()) or (1,) * len(shape)
         self.others = min((window.threshold for window in self.windows.values()), default=1) - 1
@@ -63,7 +64,7 @@ class Detector:
             for count, mean in ((self.others, in_reach), (self.lags, in_rows))
         )
         convolving = sum(
-            math.prod(w.extent) * (w.size if w.holes else 20) for w in self.windows.values()
+            math.prod(w.extent) * (w.size if w.turns else 20) for w in self.windows.values()
         )
         each_suspect = 2e-7 + 6e-8 * in_rows + 1e-9 * self.patch_cells + 3e-10 * convolving
         return 6e-9 + 3e-10 * self.lags + min(suspects, 1) * each_suspect * bool(convolving)
@@ -101,7 +102,8 @@ class Detector:
 
     def _capped(self, cells: np.ndarray, lattices: int) -> Iterator[Found]:
         for index, window in self.caps.items():
-            ends = np.searchsorted(cells, np.arange(lattices + 1.0) * self.geometry.cells)
+            counted = np.unique(cells) if window.top < self.top else cells
+            ends = np.searchsorted(counted, np.arange(lattices + 1.0) * self.geometry.cells)
             over = np.flatnonzero(np.diff(ends) >= window.threshold)
             yield Found(index, over, np.zeros((len(self.reach), len(over)), int))
 
@@ -119,7 +121,7 @@ class Detector:
         patches = self._patches(cells, lattice, centre)
         for index, window in self.windows.items():
             spans = tuple(slice(r - e, r - 1 + e) for r, e in zip(self.reach, window.extent))
-            occurs = summing.sums(window, patches[spans]) >= window.threshold
+            occurs = summing.occurs(window, patches[spans])
             if occurs.any():
                 *offset, which = np.unravel_index(np.flatnonzero(occurs), occurs.shape)
                 start = np.array(
@@ -139,6 +141,8 @@ class Detector:
         shape, wraps, height = self.geometry.shape, self.geometry.wraps, self.reach[0]
         turns = np.array([0, -1, 1] if wraps[0] else [0])[:, None] * shape[0]
         rows = [np.clip(centre[0] + turns + end, 0, shape[0]) for end in (1 - height, height)]
+        if wraps[0] and shape[0] < 2 * height - 1:  # Each row is taken once.
+            turns, rows = turns[:1], [0 * rows[0][:1], 0 * rows[0][:1] + shape[0]]
         first, stop = (
             np.searchsorted(
                 cells, (lattice * self.geometry.cells + row * self.row_cells).astype(float)
@@ -160,8 +164,11 @@ class Detector:
             at = at % shape[axis] if wraps[axis] else at
             inside = np.flatnonzero((at >= 0) & (at < sizes[axis]))
             rest, owner, places = beyond[inside], owner[inside], [x[inside] for x in (at, *places)]
-        patches = np.zeros((*sizes, len(lattice)), np.uint8)
-        patches[(*places, owner)] = 1
+        patches = np.zeros((*sizes, len(lattice)), bool if self.top == 1 else np.uint16)
+        if self.top == 1:
+            patches[(*places, owner)] = True
+        else:  # A cell is listed once for each of its levels.
+            np.add.at(patches, (*places, owner), 1)
         for axis, (r, size) in enumerate(zip(self.reach, sizes)):
             if size < 2 * r - 1:
                 patches = patches.take(np.arange(2 * r - 1) % size, axis)

@@ -8,6 +8,7 @@ would run over an edge of the tile are masked out at the end.
 """
 
 import functools
+import itertools
 import math
 import operator
 from collections.abc import Callable, Sequence
@@ -17,36 +18,43 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from mcval.model.patterns import Window
+from mcval.model.truth_tables import Tabulated
+from mcval.model.windows import Window
 from mcval.sampling.compiling import held_in_memory
 from mcval.sampling.draws.tiles import Tiling
 from mcval.sampling.windows import start_kinds
 
 Planes = list[jax.Array]
 Visit = Callable[[jax.Array, int | jax.Array, jax.Array], jax.Array]
-_MOST_BOXES, _HIGHEST_THRESHOLD = 48, 256
+_MOST_BOXES, _HIGHEST_THRESHOLD, _MOST_NODES = 48, 256, 300
 _MOST_UNROLLED, _SMALL_MASK = 8, 16
 
 
 def fold(
     windows: Sequence[Window],
     extent: tuple[int, ...],
-    state: jax.Array,
+    state: jax.Array | Planes,
     visit: Visit,
     total: jax.Array,
 ) -> jax.Array:
     """Pass each window's hits to `visit(total, index of the window, hits)`, and return the total.
 
-    `state` is [cell, word] for a box of that `extent`. `hits` is [position, word], and is set
+    `state` is [cell, word] for a box of that `extent`, or one such for each binary digit of the
+    level. `hits` is [position, word], and is set
     where the window occurs. It may leave out the last positions, at which no window fits.
     """
-    words, flat = state.shape[1], state.ravel()
+    digits = state if isinstance(state, list) else [state]
+    words, digits = digits[0].shape[1], [digit.ravel() for digit in digits]
+    flat = functools.reduce(operator.or_, digits)
     steps = [math.prod(extent[axis + 1 :]) * words for axis in range(len(extent))]
     looped = _looped(windows)
     for index, window in enumerate(windows):
         if index not in looped:
             convolved = _by_running_sums if _unwieldy(window) else _convolved
-            total = visit(total, index, convolved(flat, window, steps).reshape(-1, words))
+            if isinstance(window, Tabulated):
+                convolved = _by_diagram
+            hits = convolved(digits if window.top > 1 else [flat], window, steps)
+            total = visit(total, index, hits.reshape(-1, words))
     if not looped:
         return total
     # One loop over a table of shifts compiles as quickly for a thousand masks as for ten.
@@ -71,7 +79,7 @@ def _looped(windows: Sequence[Window]) -> dict[int, None]:
     return dict.fromkeys(small if len(small) > _MOST_UNROLLED else [])
 
 
-def failing(tiling: Tiling, state: jax.Array, owned: jax.Array) -> jax.Array:
+def failing(tiling: Tiling, state: jax.Array | Planes, owned: jax.Array) -> jax.Array:
     """The lanes in which any placement occurs, as one word for each block of samples."""
     return _over_tile(
         tiling, state, owned, lambda total, hits: total | jnp.bitwise_or.reduce(hits, axis=0), 1
@@ -85,7 +93,7 @@ def counted(tiling: Tiling, state: jax.Array, owned: jax.Array) -> jax.Array:
 
 def _over_tile(
     tiling: Tiling,
-    state: jax.Array,
+    state: jax.Array | Planes,
     owned: jax.Array,
     join: Callable[[jax.Array, jax.Array], jax.Array],
     per_word: int,
@@ -96,7 +104,8 @@ def _over_tile(
     def visit(total: jax.Array, index: int | jax.Array, hits: jax.Array) -> jax.Array:
         return join(total, jnp.where(owned[kind_of[index], : len(hits), None], hits, 0))
 
-    state = state[: tiling.cells * tiling.words].reshape(tiling.cells, -1)
+    digits = state if isinstance(state, list) else [state]
+    state = [digit[: tiling.cells * tiling.words].reshape(tiling.cells, -1) for digit in digits]
     nothing = jnp.zeros(per_word * tiling.words, jnp.uint32)
     return fold(tiling.system.windows, tiling.extent, state, visit, nothing)
 
@@ -119,9 +128,37 @@ def lane_counts(rows: jax.Array) -> jax.Array:
 
 def work(window: Window) -> float:
     """Roughly what detecting a window costs, beside drawing the cells."""
+    if isinstance(window, Tabulated):
+        return _nodes(window) / 100
     if _unwieldy(window):
         return 30 + len(_runs(window)[0])
     return 0.1 if window.solid else math.log2(window.size) / 4
+
+
+def _nodes(window: Window) -> int:
+    return sum(layer.size for layer in window.diagram()) // 2
+
+
+def suits(window: Window) -> bool:
+    """A large diagram would take longer to compile than anyone would wait."""
+    return not isinstance(window, Tabulated) or _nodes(window) <= _MOST_NODES
+
+
+def _by_diagram(digits: Planes, window: Window, steps: list[int]) -> jax.Array:
+    """From the last cell back, each node picks one of its children in every lane."""
+    length = len(digits[0]) - (np.dot(window.extent, steps) - sum(steps))
+    never = jnp.zeros(length, jnp.uint32)
+    values = [never]
+    for layer, first in zip(window.diagram()[::-1], (np.argwhere(window.mask) @ steps)[::-1]):
+        cell, children = [digit[first : first + length] for digit in digits], [*values, ~never]
+        values = [never]
+        for nodes in layer.T[1:].tolist():
+            choices = [children[node] for node in nodes]
+            for digit in cell:
+                pairs = itertools.zip_longest(choices[::2], choices[1::2])
+                choices = [a if b is None or a is b else a ^ (a ^ b) & digit for a, b in pairs]
+            values.append(choices[0])
+    return values[1]
 
 
 def _unwieldy(window: Window) -> bool:
@@ -131,15 +168,19 @@ def _unwieldy(window: Window) -> bool:
     return not window.solid and window.threshold > _HIGHEST_THRESHOLD
 
 
-def _by_running_sums(state: jax.Array, window: Window, steps: list[int]) -> jax.Array:
+def _by_running_sums(digits: Planes, window: Window, steps: list[int]) -> jax.Array:
     """One lane at a time, as differences of a running sum at the ends of the mask's runs."""
-    rows, words = state.reshape(-1, steps[-1]), steps[-1]
+    words = steps[-1]
+    rows = [digit.reshape(-1, words) for digit in digits]
     corners, lengths = _runs(window)
     firsts = (corners @ steps // words).astype(np.int32)
-    shape = (len(rows) - (np.dot(window.extent, steps) - sum(steps)) // words, words)
+    shape = (len(rows[0]) - (np.dot(window.extent, steps) - sum(steps)) // words, words)
 
     def lane(bit: jax.Array, hits: jax.Array) -> jax.Array:
-        sums = jnp.pad((rows >> bit & 1).cumsum(axis=0), ((1, 0), (0, 0)))
+        levels = functools.reduce(
+            operator.add, ((row >> bit & 1) << at for at, row in enumerate(rows))
+        )
+        sums = jnp.pad(levels.cumsum(axis=0), ((1, 0), (0, 0)))
 
         def add(total: jax.Array, ends: jax.Array) -> tuple[jax.Array, None]:
             before, after = (lax.dynamic_slice_in_dim(sums, end, shape[0]) for end in ends)
@@ -151,8 +192,10 @@ def _by_running_sums(state: jax.Array, window: Window, steps: list[int]) -> jax.
     return lax.fori_loop(np.uint32(0), np.uint32(32), lane, jnp.zeros(shape, jnp.uint32))
 
 
-def _convolved(state: jax.Array, window: Window, steps: list[int]) -> jax.Array:
-    digits = (window.threshold - 1).bit_length()
+def _convolved(levels: Planes, window: Window, steps: list[int]) -> jax.Array:
+    state, digits = levels[0], (window.threshold - 1).bit_length()
+    if len(levels) > digits + 1:
+        levels = [*levels[:digits], functools.reduce(operator.or_, levels[digits:])]
 
     def add(a: Planes, b: Planes) -> Planes:
         return [a[0] & b[0]] if window.solid else _add(digits, a, b)
@@ -160,7 +203,7 @@ def _convolved(state: jax.Array, window: Window, steps: list[int]) -> jax.Array:
     @functools.cache
     def box(extent: tuple[int, ...]) -> Planes:
         if math.prod(extent) == 1:
-            return [state]
+            return levels
         axis = next(axis for axis, length in enumerate(extent) if length > 1)
         half, zero = extent[axis] // 2, (0,) * len(extent)
         first, second = (_with(extent, axis, n) for n in (half, extent[axis] - half))

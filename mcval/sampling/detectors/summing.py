@@ -8,7 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcval.model.patterns import Window
+from mcval.model.system import System
+from mcval.model.truth_tables import Tabulated
+from mcval.model.windows import Window
+from mcval.sampling.detectors import events
 from mcval.sampling.windows import Geometry, starts
 
 _LONGEST_ADDED = 8  # Along a longer side, a running sum is quicker.
@@ -21,16 +24,31 @@ def occurring(geometry: Geometry, states: np.ndarray) -> Iterator[np.ndarray]:
         margins = [(0, count + extent - 1 - n) for count, extent, n in spans]
         wrapped = any(after for _, after in margins)
         padded = np.pad(states, [*margins, (0, 0)], "wrap") if wrapped else states
-        yield sums(window, padded.view(np.uint8)) >= window.threshold
+        yield occurs(window, padded)
+
+
+def occurs(window: Window, states: np.ndarray) -> np.ndarray:
+    """At every start from which the window lies within the array."""
+    if states.dtype == bool:
+        return window.occurs(sums(window, states.view(np.uint8)))
+    return window.occurs(sums(window, states.clip(max=min(window.top, np.iinfo(states.dtype).max))))
+
+
+def failing(system: System, states: np.ndarray) -> np.ndarray:
+    """Whether each lattice fails, under any rule."""
+    geometry = Geometry(system.shape, system.wraps, system.windows)
+    return events.failing(system, occurring(geometry, states), states)
 
 
 def sums(window: Window, states: np.ndarray) -> np.ndarray:
-    """The failed cells under a window, at every start from which it lies within the array."""
-    kind = np.min_scalar_type(window.size)
+    """The weighed levels under a window, at every start from which it lies within the array."""
+    kind = np.promote_types(np.min_scalar_type(window.largest_sum), states.dtype)
     counts = [n - e + 1 for n, e in zip(states.shape, window.extent)]
-    if window.holes:
+    if window.turns:
         total = np.zeros((*counts, states.shape[-1]), kind)
         for offset in np.argwhere(window.mask).tolist():
+            if isinstance(window, Tabulated):  # The sum is a number with a digit for each cell.
+                total *= kind.type(window.levels % 2 ** (8 * kind.itemsize))
             total += states[tuple(slice(o, o + count) for o, count in zip(offset, counts))]
         return total
     for axis, (length, count) in enumerate(zip(window.extent, counts)):
@@ -48,7 +66,11 @@ def sums(window: Window, states: np.ndarray) -> np.ndarray:
 
 def seconds_per_cell(geometry: Geometry) -> float:
     additions = (
-        w.size if w.holes else sum(min(e, 4 * _LONGEST_ADDED) for e in w.extent)
+        w.size
+        if w.counts_failures and w.holes
+        else 4 * w.size
+        if w.turns
+        else sum(min(e, 4 * _LONGEST_ADDED) for e in w.extent)
         for w in geometry.windows
     )
     return sum(6e-10 + 1e-10 * count for count in additions)

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from mcval.model.patterns import Window
+from mcval.model.windows import Window
 
 _STARTS_AT_A_TIME = 2**14
 

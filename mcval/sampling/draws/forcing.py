@@ -12,15 +12,15 @@ import numpy as np
 
 from mcval.model.components import Components
 from mcval.model.errors import TooLargeError
-from mcval.model.patterns import Window
 from mcval.model.system import System
+from mcval.model.windows import Window
 from mcval.sampling.draws.picking import Picker, uniforms
 
 _TABLE_NUMBERS = 2**24
 _MOST_STEPS = 3e9
 
 
-class Forced(NamedTuple):
+class ForcedCells(NamedTuple):
     """Cells of the chosen placements: their sample, their coordinates by axis, and their state."""
 
     sample: np.ndarray
@@ -46,7 +46,7 @@ class Forcing:
         self.picker = Picker(system, components.q.shape, self._log_probabilities)
         self.log_total = self.picker.log_total
 
-    def draw(self, seed: int, first: int, count: int) -> Iterator[Forced]:
+    def draw(self, seed: int, first: int, count: int) -> Iterator[ForcedCells]:
         """For samples `first` to `first + count`, which are numbered from 0 in the result."""
         axes = len(self.system.shape)
         uniform = uniforms(seed, 1, first, count, 1 + axes + self.drawn)
@@ -59,7 +59,7 @@ class Forcing:
             failed = np.ones((window.size, len(samples)), bool)
             if not window.solid and len(samples):
                 failed = self._given_occurrence(window, grid, place, uniform[samples, 1 + axes :])
-            yield Forced(np.broadcast_to(samples, failed.shape), cells, failed)
+            yield ForcedCells(np.broadcast_to(samples, failed.shape), cells, failed)
 
     def _cells(self, window: Window, corners: tuple[np.ndarray, ...]) -> Iterator[list[np.ndarray]]:
         """log p and log q of each cell of some placements, the last cell first."""

@@ -24,14 +24,13 @@ MOST_CELLS = 2**52
 
 BLOCK = 2**16
 _RUNS = 128
-_STREAM = 3
 _ROOT_HALF_BITS = np.float64(math.sqrt(0.5)).view(np.int64)
 
 
 class Failures:
-    def __init__(self, shape: tuple[int, ...], components: Components) -> None:
-        self.shape, self.rate = shape, float(components.q.max())
-        self._log_p = float(components.logs[0].min())
+    def __init__(self, shape: tuple[int, ...], components: Components, stream: int = 3) -> None:
+        self.shape, self.stream, self.rate = shape, stream, float(components.q.max())
+        self._log_p = float(components.extreme("lower").logs[0].item())
         self._kept = (
             None if components.iid else Resident(np.ascontiguousarray(components.q / self.rate))
         )
@@ -41,7 +40,9 @@ class Failures:
         end, last, blocks = lattices * math.prod(self.shape), -1.0, [np.zeros(0)]
         with jax.enable_x64(True):
             while last < end - 1 and self.rate:
-                origin = apart(address(seed, (group << 32) + (len(blocks) - 1) * BLOCK), _STREAM)
+                origin = apart(
+                    address(seed, (group << 32) + (len(blocks) - 1) * BLOCK), self.stream
+                )
                 cells = positions(origin, last, max(1 / self._log_p, -1e300))
                 kept = self._kept and thinned(origin, cells, self.shape, self._kept.here())
                 drawn = np.asarray(cells)

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from mcval.model.patterns import reach_of
 from mcval.model.system import System
+from mcval.model.windows import reach_of
 from mcval.sampling.compiling import held_in_memory
 from mcval.sampling.draws.conditioned import failure_chances
 from mcval.sampling.draws.threefry import uniform
@@ -65,7 +65,8 @@ class Patch:
     def counted(self) -> int:
         """The highest threshold, or 0 if every window is solid and so leaves nothing to draw."""
         windows = self.system.windows
-        return 0 if all(w.solid for w in windows) else max(w.threshold for w in windows)
+        drawn = self.system.rule.catalogue and not all(w.solid for w in windows)
+        return max(w.threshold for w in windows) * drawn
 
     @property
     def words(self) -> int:

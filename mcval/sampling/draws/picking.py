@@ -1,15 +1,19 @@
 """Picks placements at random, each in proportion to its probability."""
 
+import functools
+import itertools
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from mcval.model.patterns import Window
+from mcval.model.errors import TooLargeError
 from mcval.model.system import System
+from mcval.model.windows import Window, reach_of
 from mcval.sampling.windows import starts
 
 Grid = tuple[int, ...]
+_BAND_CELLS = 2**15
 
 
 class Picker:
@@ -37,10 +41,11 @@ class Picker:
         self._firsts = np.cumsum([0, *map(len, weights)])
         logs = np.concatenate(weights)
         top = logs.max() if logs.max() > -np.inf else 0.0
-        shares = np.exp(logs - top)
-        self._cumulative = shares.cumsum()
+        del weights  # On a large map each of these arrays is large, so one serves in turn.
+        shares = np.exp(np.subtract(logs, top, out=logs), out=logs)
         self.log_total = float(top + math.log(shares.sum())) if shares.any() else -math.inf
         """log U, where U is the expected number of placements that occur."""
+        self._cumulative = shares.cumsum(out=shares)
 
     def pick(self, uniform: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """From [sample, 1 + axes] uniforms: the windows, places in their grids, and starts."""
@@ -65,3 +70,60 @@ def uniforms(seed: int, stream: int, first: int, count: int, each: int) -> np.nd
     """`each` numbers for every sample. A sample has its own stretch of the stream in any batch."""
     source = np.random.PCG64DXSM(np.random.SeedSequence(seed, spawn_key=(stream,)))
     return np.random.Generator(source.advance(first * each)).random((count, each))
+
+
+def source(seed: int, stream: int, group: int) -> np.random.Generator:
+    """The random numbers for one group of one estimator's samples."""
+    key = np.random.SeedSequence(seed, spawn_key=(stream, group))
+    return np.random.Generator(np.random.PCG64DXSM(key))
+
+
+class StartPicker:
+    """For many solid masks on a large map: a start is picked first, and then one of its masks.
+
+    So only one number is kept for each cell, however many the masks are.
+    """
+
+    def __init__(self, system: System, q: np.ndarray) -> None:
+        self.shape = system.shape
+        self.starts = np.array([starts(system, window) for window in system.windows])
+        self.offsets = [np.argwhere(window.mask) for window in system.windows]
+        reach = reach_of(system.windows)
+        self.q = np.pad(np.broadcast_to(q, self.shape), [(0, r - 1) for r in reach], "wrap")
+        self.crowding = np.zeros(self.shape)
+        """At each start, the sum of its masks' chances."""
+        rows = max(_BAND_CELLS * self.shape[0] // system.cells, 1)
+        for top, (counts, offsets) in itertools.product(
+            range(0, self.shape[0], rows), zip(self.starts, self.offsets)
+        ):
+            first, size = (
+                np.eye(len(counts), dtype=int)[0] * top,
+                [min(rows, max(counts[0] - top, 0)), *counts[1:]],
+            )
+            cells = (self.q[tuple(map(slice, first + at, first + at + size))] for at in offsets)
+            self.crowding[tuple(map(slice, first, first + size))] += functools.reduce(
+                np.multiply, cells
+            )
+        self._cumulative = self.crowding.cumsum()
+        total = float(self.crowding.sum())
+        if total < 1e-280 and q.any():
+            raise TooLargeError(
+                "on so large a map, local cannot weigh such small chances; use `bound`"
+            )
+        self.log_total = math.log(total) if total else -math.inf
+
+    def pick(self, uniform: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        place = np.searchsorted(self._cumulative, uniform[:, 0] * self._cumulative[-1], "right")
+        corner = np.array(np.unravel_index(place, self.shape))
+        chances = [
+            self.q[tuple(corner[:, None] + offsets.T[..., None])].prod(axis=0)
+            * (counts > corner.T).all(axis=1)
+            for counts, offsets in zip(self.starts, self.offsets)
+        ]
+        return picked(np.array(chances), uniform[:, 1]), place, corner
+
+
+def picked(weights: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+    """For each column, a row in proportion to its weight."""
+    cumulative = weights.cumsum(axis=0)
+    return (cumulative[:-1] <= uniform * cumulative[-1]).sum(axis=0)

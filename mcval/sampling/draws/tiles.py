@@ -21,7 +21,7 @@ from mcval.model.components import Components
 from mcval.model.system import System
 from mcval.sampling.devices import accelerated
 from mcval.sampling.draws import bits
-from mcval.sampling.draws.threefry import address
+from mcval.sampling.draws.threefry import address, apart
 from mcval.sampling.windows import start_kinds, starts
 
 WORDS = 2**18
@@ -107,8 +107,8 @@ class Tiling:
 class States:
     """The random states of a lattice, a tile at a time."""
 
-    def __init__(self, tiling: Tiling, components: Components) -> None:
-        self.tiling = tiling
+    def __init__(self, tiling: Tiling, components: Components, stream: int = 0) -> None:
+        self.tiling, self.stream = tiling, stream
         self._rates = bits.rarer_outcome(components)
         self._digits = bits.digits(self._rates)
         self._latest: dict[object, tuple[Corner, bits.Cells, np.ndarray]] = {}
@@ -118,9 +118,8 @@ class States:
     ) -> np.ndarray:
         """What `use` makes of one group's words: flat [cell, word], with padding after them."""
         cells, rates = self._prepared(corner)
-        return bits.draw_exactly(
-            self.tiling.origin(seed, group), cells, rates, self.tiling.words, use
-        )
+        origin = apart(self.tiling.origin(seed, group), self.stream)
+        return bits.draw_exactly(origin, cells, rates, self.tiling.words, use)
 
     def over_tiles(
         self,

@@ -1,1 +1,1 @@
-"""The estimators, one to a file, and their table."""
+"""The estimators, one to a file."""

@@ -1,49 +1,73 @@
-"""Plain sampling, bit-sliced: draw lattices, and count those that fail. Takes every system."""
+"""Plain sampling: draw lattices, and count those that fail. It is bit-sliced where it can be."""
 
 import functools
 import math
 import operator
+from dataclasses import replace
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from mcval.model import limits
-from mcval.model.components import Components
+from mcval.model import costs, limits
 from mcval.model.errors import TooLargeError
+from mcval.model.law import Law
+from mcval.model.problem import Problem
 from mcval.model.results import from_pair, log_of
-from mcval.model.system import System
-from mcval.sampling.compiling import TUNING
-from mcval.sampling.detectors import sliced
+from mcval.model.rules import asking_seconds
+from mcval.sampling.compiling import TUNING, held_in_memory
+from mcval.sampling.detectors import sliced, summing
+from mcval.sampling.devices import Resident
+from mcval.sampling.draws import lattices
 from mcval.sampling.draws.bits import unpacked
+from mcval.sampling.draws.lattices import Coins, by_coins, drawing_seconds, lattices_of
 from mcval.sampling.draws.tiles import Corner, States, Tiling
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.intervals import binomial
-
-UNIT = 1
-MOST_DEFAULT = 10**6
-
-
-def seconds(system: System, components: Components) -> float:
-    detecting = sum(map(sliced.work, system.windows))
-    return 5e-9 + 3e-10 * system.cells * (1 + detecting)
+from mcval.sampling.method import Estimator, plain_spread
+from mcval.sampling.windows import Geometry
 
 
-def check_size(system: System, components: Components) -> None:
+def _is_sliced(problem: Problem) -> bool:
+    return (
+        by_coins(problem) and problem.rule.union and all(map(sliced.suits, problem.system.windows))
+    )
+
+
+def _is_tiled(problem: Problem) -> bool:
+    """Independent bits can be drawn a tile at a time, so that no whole lattice is ever held."""
+    return _is_sliced(problem) and problem.law.independent and problem.law.levels == 2
+
+
+def seconds(problem: Problem) -> float:
+    system = problem.system
+    if _is_sliced(problem):
+        detecting = costs.SLICED_CELL * system.cells * sum(map(sliced.work, system.windows))
+        return 5e-9 + drawing_seconds(problem) + detecting
+    detecting = summing.seconds_per_cell(Geometry(system.shape, system.wraps, system.windows))
+    return (
+        drawing_seconds(problem)
+        + system.cells * (detecting + by_coins(problem) * 1e-9)
+        + asking_seconds(system.rule)
+    )
+
+
+def check_size(problem: Problem) -> None:
     """This limit holds for every estimator that draws each cell of a lattice."""
-    if system.cells > limits.SAMPLED_CELLS:
+    most = limits.SAMPLED_CELLS if _is_tiled(problem) else lattices.MOST_CELLS
+    if problem.system.cells > most:
         raise TooLargeError(
-            f"{system} has more than the {limits.SAMPLED_CELLS:,} cells that can be drawn one by "
-            "one; use the method local or sparse, or `bound`"
+            f"{problem.system} has more than the {most:,} cells that can be drawn one by one; use "
+            "the method local or sparse, or `bound`"
         )
 
 
-class Sampler:
+class Tiled:
     """An outcome is 1 for a lattice that fails."""
 
-    def __init__(self, system: System, components: Components) -> None:
-        check_size(system, components)
-        self.tiling = Tiling.of(system)
-        self.states = States(self.tiling, components)
+    def __init__(self, problem: Problem) -> None:
+        self.tiling = Tiling.of(problem.system)
+        self.states = States(self.tiling, problem.components)
         self.group = 32 * self.tiling.words
         self.constants: Constants = {}
 
@@ -62,6 +86,33 @@ def detect(tiling: Tiling, drawn: jax.Array, owned: jax.Array) -> jax.Array:
     return sliced.failing(tiling, drawn, owned)
 
 
+class Whole:
+    """The same, for a law or a rule that needs the lattice whole."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.system, self.lattices = problem.system, lattices_of(problem)
+        self.group, self.sliced = self.lattices.group, _is_sliced(problem)
+        self.constants: Constants = {}
+        if self.sliced:
+            self.tiling = replace(Tiling.of(self.system, whole=True), words=self.group // 32)
+            self.owned = Resident(self.tiling.owned((0,) * len(self.system.shape)))
+
+    def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
+        if self.sliced and isinstance(self.lattices, Coins):
+            coins = self.lattices.coins(seed, group)
+            return unpacked(
+                _detect_whole(self.tiling, self.lattices.law, coins, self.owned.here())
+            )[part]
+        return summing.failing(self.system, self.lattices.states(seed, group, part))
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1), compiler_options=TUNING)
+def _detect_whole(tiling: Tiling, law: Law, coins: list[jax.Array], owned: jax.Array) -> jax.Array:
+    margins = [(0, e - n) for e, n in zip(tiling.extent, tiling.system.shape)] + [(0, 0)]
+    digits = [jnp.pad(digit, margins, "wrap").ravel() for digit in law.assembled(coins)]
+    return sliced.failing(tiling, held_in_memory(digits), owned)
+
+
 def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
     count = tally.total()
     reliability, failure = tally[0] / count, tally[1] / count
@@ -72,3 +123,15 @@ def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
         log_of(r_high, f_low),
         math.sqrt(reliability * failure / count),
     )
+
+
+ESTIMATOR = Estimator(
+    name="crude",
+    summary="it draws whole lattices",
+    check_size=check_size,
+    shares=frozenset({"lattices"}),
+    sampler=lambda problem: Tiled(problem) if _is_tiled(problem) else Whole(problem),
+    seconds=seconds,
+    summarise=summarise,
+    spread=lambda problem, guess: plain_spread(problem, guess)._replace(usual=guess.kept is None),
+)

@@ -11,44 +11,67 @@ docs/proofs.md has the proof. More samples never shrink that part of the interva
 
 import functools
 import math
+from dataclasses import replace
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy
 
+from mcval.model import costs, limits
 from mcval.model.components import Components
-from mcval.model.errors import TooLargeError
-from mcval.model.patterns import Window, reach_of
+from mcval.model.errors import NotApplicableError, TooLargeError
+from mcval.model.methods import INDEPENDENT_OR_MIXED, MONOTONE, UNION
+from mcval.model.mixture import Mixture
+from mcval.model.problem import Problem
 from mcval.model.results import from_log
 from mcval.model.system import System
-from mcval.sampling.compiling import TUNING, held_in_memory
+from mcval.model.windows import Window, reach_of
+from mcval.sampling.compiling import TUNING
 from mcval.sampling.detectors import sliced
+from mcval.sampling.detectors.leading import leading, leads, rivals
 from mcval.sampling.devices import Resident, on_device
 from mcval.sampling.draws import bits, conditioned
-from mcval.sampling.draws.patches import Patch, packed
-from mcval.sampling.draws.picking import Picker, uniforms
+from mcval.sampling.draws.given import Given
+from mcval.sampling.draws.patches import Patch
+from mcval.sampling.draws.picking import Picker, StartPicker, source, uniforms
 from mcval.sampling.draws.threefry import address, apart
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.intervals import binomial
+from mcval.sampling.method import Estimator, Guess, Sampler, Spread
+from mcval.sampling.mixtures import forcing as mixed_forcing
+from mcval.sampling.mixtures.local import MixedLocal
+from mcval.sampling.mixtures.proposal import summarise_weighted
 from mcval.sampling.windows import start_kinds
 
-UNIT = 1
-MOST_DEFAULT = 4 * 10**6
 _STREAM = 2
 _MOST_CELLS, _MOST_CHANCES, _MOST_WEIGHTS, _MOST_STEPS = 2**17, 2**22, 10**8, 2e10
 _ROUNDING = 1e-8  # Far above what rounding does to U, and to the chance of drawing a leader.
 
 
-def seconds(system: System, components: Components) -> float:
-    patch = Patch(system, not components.iid)
+def seconds(problem: Problem) -> float:
+    if isinstance(problem.law, Mixture):
+        return MixedLocal.seconds(problem)
+    patch = Patch(problem.system, not problem.components.iid)
     cells, box = math.prod(patch.extent), math.prod(patch.reach)
-    detecting = sum(map(sliced.work, system.windows))
-    each = 6e-8 + 4e-10 * cells * (1 + detecting) + 1e-8 * box * bool(patch.counted)
-    return each + patch.mapped * (3e-7 + 1e-8 * cells + 4e-9 * box * patch.counted)
+    work = 150 + cells * (1 + sum(map(sliced.work, problem.system.windows)))
+    if not problem.rule.catalogue:
+        work += 20 * cells + 60 * box
+    elif patch.mapped:
+        work += 750 + 25 * cells + box * (25 * bool(patch.counted) + 10 * patch.counted)
+    else:
+        work += 25 * box * bool(patch.counted)
+    return costs.PATCH_CELL * work
 
 
-def check_size(system: System, components: Components) -> None:
+def check_size(problem: Problem) -> None:
+    system, components = problem.system, problem.components
+    if not problem.law.independent:
+        mixed_forcing.check_size(system)
+        components = components.extreme("lower")
+    if not problem.rule.catalogue and not (problem.law.independent and components.iid):
+        raise NotApplicableError("for totals and tables it needs independent, identical components")
+    if not all(map(sliced.suits, system.windows)):
+        raise NotApplicableError("the rule's table is too intricate for its detector")
     patch, windows = Patch(system, not components.iid), system.windows
     chances = math.prod(patch.reach) * patch.counted * len(windows)
     if math.prod(patch.extent) > _MOST_CELLS or chances > _MOST_CHANCES:
@@ -56,31 +79,44 @@ def check_size(system: System, components: Components) -> None:
             f"local draws the surroundings of a placement, and those of {system.pattern} are too "
             "large; use the method sparse or crude"
         )
-    steps = components.q.size * sum(window.size * window.threshold for window in windows)
-    if components.q.size * len(windows) > _MOST_WEIGHTS or steps > _MOST_STEPS:
+    if _has_many_weights(system, components) and not (
+        all(window.solid for window in windows)
+        and system.cells <= limits.MAP_CELLS
+        and system.cells * sum(window.size for window in windows) <= _MOST_STEPS
+    ):
         raise TooLargeError(
             f"local weighs every placement of {system.pattern} on the map, and they are too many; "
             "use the method sparse or crude"
         )
 
 
-class Sampler:
+def _has_many_weights(system: System, components: Components) -> bool:
+    steps = components.q.size * sum(window.size * window.threshold for window in system.windows)
+    return components.q.size * len(system.windows) > _MOST_WEIGHTS or steps > _MOST_STEPS
+
+
+class Leaders:
     """An outcome is 1 for a leader."""
 
-    def __init__(self, system: System, components: Components) -> None:
-        check_size(system, components)
+    def __init__(self, problem: Problem) -> None:
+        system, components = problem.system, problem.components
         self.patch, self.q = Patch(system, not components.iid), Resident(components.q)
         self.group = 32 * self.patch.words
         # The chance, at each start, that some window occurs there is at most this sum.
-        crowding = np.zeros(components.q.shape)
+        crowding: np.ndarray = np.zeros(components.q.shape)
 
         def log_chances(window: Window, grid: tuple[int, ...]) -> np.ndarray:
             logs = conditioned.log_chances(window, grid, components.q)
             crowding[tuple(map(slice, grid))] += np.exp(logs).reshape(grid)
             return logs
 
-        with on_device():
-            self.picker = Picker(system, components.q.shape, log_chances)
+        self.picker: Picker | StartPicker
+        if _has_many_weights(system, components):
+            self.picker = StartPicker(system, components.q)
+            crowding = self.picker.crowding
+        else:
+            with on_device():
+                self.picker = Picker(system, components.q.shape, log_chances)
         self.constants: Constants = {
             "log_total": self.picker.log_total,
             **allowance(system, crowding),
@@ -120,33 +156,38 @@ def leaders(
     return leading(patch, patch.drawn(origin, q, window, corner, free), window, corner)
 
 
-def leading(patch: Patch, state: jax.Array, window: jax.Array, corner: jax.Array) -> jax.Array:
-    """For each lane of some patches, whether no earlier placement occurs in it."""
-    windows, kind_of = patch.system.windows, jnp.asarray(start_kinds(patch.system)[1])
-    state, earlier, level = held_in_memory([state, *patch.earlier(corner)])
+class AnyLeaders:
+    """The same for totals and tables, whose patches are drawn on the host."""
 
-    def visit(beaten: jax.Array, index: int | jax.Array, hits: jax.Array) -> jax.Array:
-        beaten |= jnp.bitwise_or.reduce(hits & earlier[kind_of[index], : len(hits)], axis=0)
-        if len(windows) == 1:
-            return beaten
-        # Of the placements that start at one cell, the window listed first is the earlier.
-        return beaten | hits[patch.centre] & level[kind_of[index]] & packed(index < window)
+    def __init__(self, problem: Problem) -> None:
+        system, self.patch = problem.system, Patch(problem.system, True)
+        self.free = replace(problem.law, shape=self.patch.distinct)
+        self.given = {w: Given(w, problem.components.chances.ravel()) for w in system.windows}
+        chances = {window: given.chance for window, given in self.given.items()}
+        if 0 < max(chances.values()) < 1e-280:
+            raise TooLargeError("local cannot weigh such small chances for this rule; use `bound`")
+        with np.errstate(divide="ignore"):
+            self.picker = Picker(
+                system, problem.components.q.shape, lambda w, _: np.log([chances[w]])
+            )
+        crowding = np.full(problem.components.q.shape, sum(chances.values()))
+        self.group = 32 * self.patch.words
+        self.constants: Constants = {
+            "log_total": self.picker.log_total,
+            **allowance(system, crowding),
+        }
 
-    beaten = sliced.fold(windows, patch.extent, state, visit, jnp.zeros(patch.words, jnp.uint32))
-    return (beaten >> np.arange(32, dtype=np.uint32)[:, None] & 1).ravel() == 0
-
-
-def rivals(system: System) -> int:
-    """The most earlier starts at which a placement can touch the patch of another."""
-    counts, reach = start_kinds(system)[0].max(axis=0).tolist(), reach_of(system.windows)
-    near = [min(4 * r - 3, count) for r, count in zip(reach, counts)]
-    # An earlier start is level along the first few axes, and then sooner along the next.
-    sooner = [
-        span - 1 if wraps else min(2 * (r - 1), span - 1)
-        for span, r, wraps in zip(near, reach, system.wraps)
-    ]
-    level = len(system.windows) > 1
-    return level + sum(count * math.prod(near[axis + 1 :]) for axis, count in enumerate(sooner))
+    def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
+        if self.picker.log_total == -math.inf:
+            return np.ones(part.stop - part.start, bool)
+        random, forced = source(seed, _STREAM, group), []
+        window, _, corner = self.picker.pick(random.random((self.group, 1 + len(self.patch.reach))))
+        for index, (each, given) in enumerate(self.given.items()):
+            lanes = np.flatnonzero(window == index)
+            forced.append(
+                (lanes, np.argwhere(each.mask).T[..., None], given.draw(random, len(lanes)))
+            )
+        return leads(self.patch, self.free.draw(random, self.group), forced, window, corner)[part]
 
 
 def allowance(system: System, crowding: np.ndarray) -> Constants:
@@ -169,20 +210,27 @@ def allowance(system: System, crowding: np.ndarray) -> Constants:
         touching = np.minimum(
             touching, (mean + 1e-9 * crowding.max()) * math.prod(s for s, _ in near)
         )
-    chance = np.minimum(crowding, 1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        relative = np.expm1(-np.log1p(-np.minimum(touching, 1)) - np.log1p(-chance))
-        excess = np.fmin(relative * crowding, -np.log1p(-chance))
+        del mean
+    most, excess, touching = 0.0, 0.0, np.broadcast_to(touching, crowding.shape)
+    for rows in np.array_split(np.arange(len(crowding)), -(-crowding.size // 2**20)):
+        chance, near_by = crowding[rows], np.minimum(touching[rows], 1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            hazard = -np.log1p(-np.minimum(chance, 1))
+            relative = np.expm1(hazard - np.log1p(-near_by))
+            excess += float(np.fmin(relative * chance, hazard).sum())
+        most = max(most, float(relative.max(where=chance > 0, initial=0)))
     # Along an axis on which q is constant, a window may have fewer starts than the others.
     counts = start_kinds(system)[0][:, np.array(crowding.shape) == 1].astype(float).prod(axis=1)
     return {
-        "relative": float(relative.max(where=crowding > 0, initial=0)),
-        "excess": float(excess.sum() / crowding.sum() * counts.max() / counts.min()),
+        "relative": most,
+        "excess": float(excess / crowding.sum() * counts.max() / counts.min()),
     }
 
 
 def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
     """The estimate is the middle of the floor, or λ itself where the floor has no end."""
+    if "omitted" in constants:
+        return summarise_weighted(tally, constants, alpha)
     count, total = tally.total(), math.exp(constants["log_total"])
     share = tally[1] / count
     least, most = map(float, binomial(tally[1], count, alpha))
@@ -202,3 +250,33 @@ def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
         math.exp(log) * total * math.sqrt(share * (1 - share) / count),
         floor=total * floor,
     )
+
+
+def spread(problem: Problem, guess: Guess) -> Spread:
+    if guess.kept is not None:
+        return Spread(8 / guess.kept, floor=MixedLocal(problem).floor())
+    touching = (rivals(problem.system) + 1) * guess.crowding
+    floor = touching / (1 - touching) if touching < 1 else math.inf
+    return Spread(1 / guess.leading - 1, 1 / guess.leading, floor)
+
+
+def sampler(problem: Problem) -> Sampler:
+    if not problem.law.independent:
+        return MixedLocal(problem)
+    return Leaders(problem) if problem.rule.catalogue else AnyLeaders(problem)
+
+
+ESTIMATOR = Estimator(
+    name="local",
+    summary="its cost does not grow with the lattice",
+    needs=(UNION, MONOTONE, INDEPENDENT_OR_MIXED),
+    check_size=check_size,
+    sampler=sampler,
+    seconds=seconds,
+    summarise=summarise,
+    spread=spread,
+    most_default=4 * 10**6,
+    default_seconds=2.0,
+    has_floor=True,
+    uses_generator=True,
+)

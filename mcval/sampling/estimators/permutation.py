@@ -16,29 +16,25 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from mcval.model.components import Components
 from mcval.model.errors import NotApplicableError, TooLargeError
+from mcval.model.methods import IDENTICAL, INDEPENDENT, MONOTONE, TWO_LEVELS, UNION
+from mcval.model.problem import Problem
 from mcval.model.results import from_pair, log_of
-from mcval.model.system import System
 from mcval.sampling.curve import Curve, given_rank, signatures
 from mcval.sampling.detectors import sliced
 from mcval.sampling.draws.threefry import words
 from mcval.sampling.draws.tiles import Tiling
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.estimators import crude
+from mcval.sampling.method import Estimator
 
-UNIT = 1
-MOST_DEFAULT = 10**6
 _MOST_CELLS = 2**25
 
 
-def seconds(system: System, components: Components) -> float:
-    return 20 * crude.seconds(system, components)
-
-
-def check_size(system: System, components: Components) -> None:
-    if not components.iid:
-        raise NotApplicableError("permutation needs one p for all components; for a map, use auto")
+def check_size(problem: Problem) -> None:
+    system = problem.system
+    if not all(window.threshold and sliced.suits(window) for window in system.windows):
+        raise NotApplicableError("it needs small windows that only failed cells can make occur")
     if system.cells > _MOST_CELLS:
         raise TooLargeError(
             f"ordering failures takes whole lattices, of up to {_MOST_CELLS:,} cells; for "
@@ -46,11 +42,11 @@ def check_size(system: System, components: Components) -> None:
         )
 
 
-class Sampler:
+class Ranked:
     """An outcome is a rank."""
 
-    def __init__(self, system: System, components: Components) -> None:
-        check_size(system, components)
+    def __init__(self, problem: Problem) -> None:
+        system, components = problem.system, problem.components
         whole = Tiling.of(system, whole=True)
         # Many passes over the words are quickest when they fit the nearest caches.
         self.tiling = Tiling(system, whole.core, whole.extent, max(whole.words // 8, 1))
@@ -101,3 +97,16 @@ def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
         math.sqrt(weights[0] @ smaller**2 / tally.total()),
         curve=curve,
     )
+
+
+ESTIMATOR = Estimator(
+    name="permutation",
+    summary="it gives the whole curve R(p)",
+    needs=(UNION, MONOTONE, INDEPENDENT, TWO_LEVELS, IDENTICAL),
+    check_size=check_size,
+    shares=frozenset({"lattices"}),
+    sampler=Ranked,
+    seconds=lambda problem: 20 * crude.seconds(problem),
+    summarise=summarise,
+    serves_every_q=True,
+)

@@ -20,8 +20,10 @@ import numpy as np
 import scipy
 from jax import lax
 
-from mcval.model.components import Components
+from mcval.model import costs
 from mcval.model.errors import TooLargeError
+from mcval.model.methods import CATALOGUE, INDEPENDENT
+from mcval.model.problem import Problem
 from mcval.model.results import from_log
 from mcval.model.system import System
 from mcval.sampling.certainty import certain_outcome
@@ -29,9 +31,9 @@ from mcval.sampling.draws.threefry import address, words
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.estimators import crude
 from mcval.sampling.intervals import student_quantile
+from mcval.sampling.method import Estimator, Guess, Spread
 
 UNIT = 1000
-MOST_DEFAULT = 10**6
 _SCALE = 2**24  # An outcome is 4 * round(_SCALE * log R), plus 1 if the weights collapsed.
 _EXTINCT = 3
 _FEWEST_PARTICLES = 30
@@ -40,10 +42,11 @@ _LARGEST_SPREAD = 1.5
 _MOST_PROPOSED = 0.9  # Working cells must still be drawn when q is nearly 1.
 _MOST_COUNTERS = 500_000
 _MOST_MEMBERS = 10_000
+_RARE_SURVIVAL, _LIKELY_RARE_SURVIVAL, _LONGEST_REPLICATE = 1e-3, 1e-5, 5.0
 
 
 @dataclass(frozen=True)
-class Plan:
+class Slots:
     """The lattice with its longest axis first. Particles are resampled every `segment` cells."""
 
     system: System
@@ -51,7 +54,7 @@ class Plan:
     segment: int
 
     @classmethod
-    def of(cls, system: System) -> "Plan":
+    def of(cls, system: System) -> "Slots":
         order = sorted(range(len(system.shape)), key=lambda axis: -system.shape[axis])
         width = system.cells // system.shape[order[0]]
         return cls(system, tuple(order), max(8, width // 8))
@@ -98,25 +101,31 @@ class Plan:
         return jnp.where(exists, slot, self.counters), jnp.where(exists, fatal, -1)
 
 
-def seconds(system: System, components: Components) -> float:
-    plan, members = Plan.of(system), sum(window.size for window in system.windows)
-    return system.cells * (1e-8 + 1.5e-9 * members + 5e-10 * plan.counters / plan.segment)
+def seconds(problem: Problem) -> float:
+    system = problem.system
+    plan, members = Slots.of(system), sum(window.size for window in system.windows)
+    return (
+        system.cells
+        * costs.PARTICLE_CELL
+        * (1 + 0.15 * members + plan.counters / plan.segment / 20)
+    )
 
 
-def check_size(system: System, components: Components) -> None:
-    crude.check_size(system, components)
+def check_size(problem: Problem) -> None:
+    crude.check_size(problem)
+    system = problem.system
     members = sum(window.size for window in system.windows)
-    if Plan.of(system).counters > _MOST_COUNTERS or members > _MOST_MEMBERS:
+    if Slots.of(system).counters > _MOST_COUNTERS or members > _MOST_MEMBERS:
         raise TooLargeError(
             f"sequential keeps up to {_MOST_COUNTERS:,} counters for a particle, for patterns of "
             f"up to {_MOST_MEMBERS:,} cells, and {system} needs more; use `bound` instead"
         )
 
 
-class Sampler:
-    def __init__(self, system: System, components: Components) -> None:
-        check_size(system, components)
-        self.plan, self.group = Plan.of(system), 1
+class Replicates:
+    def __init__(self, problem: Problem) -> None:
+        system, components = problem.system, problem.components
+        self.plan, self.group = Slots.of(system), 1
         p, q = (side.transpose(self.plan.order) for side in (components.p, components.q))
         # The weights make up exactly for proposing with a 32-bit number in place of q.
         cut = np.where(p == 0, 2**32, np.ceil(np.minimum(q, _MOST_PROPOSED) * 2**32))
@@ -130,7 +139,7 @@ class Sampler:
         starved = np.count_nonzero((p > 0) & (p < _LEAST_P)) * (system.cells // p.size) > 1
         self.constants: Constants = {
             "starved": bool(starved),
-            "doomed": certain_outcome(system, components) == -math.inf,
+            "doomed": certain_outcome(problem) == -math.inf,
         }
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
@@ -150,7 +159,7 @@ class Particles(NamedTuple):
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def replicate(plan: Plan, origin: jax.Array, table: jax.Array) -> tuple[jax.Array, jax.Array]:
+def replicate(plan: Slots, origin: jax.Array, table: jax.Array) -> tuple[jax.Array, jax.Array]:
     """log R by one set of particles, and the fewest effective particles along the way.
 
     Both loops have a fixed length, so a device need not ask the host whether to go on.
@@ -179,7 +188,7 @@ def replicate(plan: Plan, origin: jax.Array, table: jax.Array) -> tuple[jax.Arra
 
 
 def _draw_cell(
-    plan: Plan, origin: jax.Array, table: jax.Array, cell: jax.Array, particles: Particles
+    plan: Slots, origin: jax.Array, table: jax.Array, cell: jax.Array, particles: Particles
 ) -> Particles:
     """Draw one cell of every particle. A cell past the end of the lattice changes no weight."""
     at = tuple(i % n for i, n in zip(jnp.unravel_index(cell, plan.shape), table.shape))
@@ -215,7 +224,7 @@ def _resample(
     )
 
 
-def _slots_kept(plan: Plan, drawn: jax.Array) -> jax.Array:
+def _slots_kept(plan: Slots, drawn: jax.Array) -> jax.Array:
     """All the slots but those of the rows that begin in the next segment, which are cleared."""
     row_of_slot = jnp.arange(plan.counters + 1) // (plan.counters // plan.rows)
     next_row = -(-drawn // plan.width)
@@ -251,3 +260,28 @@ def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
     low = min(log - t * relative, mean + variance / 2 - cox) - unseen
     high = max(log + t * relative, mean + variance / 2 + cox) + unseen
     return Summary(from_log(log), low, high, math.exp(log) * relative, True)
+
+
+def spread(problem: Problem, guess: Guess) -> Spread | None:
+    """Only where survival is rare. The interval widens quickly where placements come in clumps."""
+    if seconds(problem) * UNIT > _LONGEST_REPLICATE:
+        return None
+    # For a wide window the bounds alone can mislead, so see whether any of a few lattices works.
+    likely = guess.low + guess.high < 2 * math.log(_LIKELY_RARE_SURVIVAL)
+    if guess.high < math.log(_RARE_SURVIVAL) or (likely and not guess.any_survivor()):
+        return Spread(0.3 / -guess.log / guess.leading**4, usual=2)
+    return None
+
+
+ESTIMATOR = Estimator(
+    name="sequential",
+    summary="survival is rare",
+    needs=(CATALOGUE, INDEPENDENT),
+    check_size=check_size,
+    sampler=Replicates,
+    seconds=seconds,
+    summarise=summarise,
+    spread=spread,
+    unit=UNIT,
+    approximate=True,
+)

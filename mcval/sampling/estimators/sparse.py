@@ -4,68 +4,161 @@ Its cost goes with the failed cells rather than with all of them. It shares noth
 or `crude` but the hash, so each can check the other.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from mcval.model import costs
 from mcval.model.components import Components
 from mcval.model.errors import TooLargeError
-from mcval.model.patterns import reach_of
-from mcval.model.system import System
+from mcval.model.methods import LOCAL, Need
+from mcval.model.mixture import Mixture
+from mcval.model.problem import Problem
+from mcval.sampling.detectors.events import counted_starts
 from mcval.sampling.detectors.listed import Detector
 from mcval.sampling.draws.gaps import MOST_CELLS, Failures
+from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import Constants
-from mcval.sampling.estimators.crude import UNIT, summarise
-from mcval.sampling.windows import Geometry
+from mcval.sampling.estimators import crude
+from mcval.sampling.method import Estimator, plain_spread
+from mcval.sampling.mixtures.listed import MixedSparse
+from mcval.sampling.windows import Geometry, axis_order
 
-__all__ = ["MOST_DEFAULT", "UNIT", "Sampler", "check_size", "seconds", "summarise"]
-
-MOST_DEFAULT = 10**6
 _GROUP_FAILURES, _GROUP_LATTICES = 2**19 - 2**12, 2**18
 _MOST_FAILURES = 5 * 10**7
+_STREAM, _LIST_STREAMS = 14, 64
 
 
-def axis_order(system: System) -> tuple[int, ...]:
-    """First the axis along which the rows that a placement spans hold the fewest cells."""
-    windows = [window for window in system.windows if not window.fills(system.shape)]
-    first = int(np.argmin(np.divide(reach_of(windows) or 1, system.shape)))
-    return (first, *(axis for axis in range(len(system.shape)) if axis != first))
+def _is_plain(problem: Problem) -> bool:
+    return problem.law.independent and problem.law.levels == 2
 
 
-def _detector(system: System, components: Components) -> Detector:
-    return Detector(Geometry.of(system, axis_order(system)), float(components.q.mean()))
+def _order(problem: Problem) -> tuple[int, ...]:
+    """A law that lists its own cells numbers them as the lattice lies."""
+    system = problem.system
+    return axis_order(system) if _is_plain(problem) else tuple(range(len(system.shape)))
 
 
-def seconds(system: System, components: Components) -> float:
-    each_failure, rate = _detector(system, components).seconds_per_failure(), components.q.mean()
-    drawing = float(components.q.max()) * (1.2e-8 if components.iid else 3e-8)
-    return 2e-8 + system.cells * (drawing + float(rate) * each_failure)
+def _rates(problem: Problem) -> np.ndarray:
+    """How often each cell is listed, on average."""
+    levels = problem.components.by_level
+    return problem.components.q if levels is None else levels @ np.arange(levels.shape[-1])
 
 
-def check_size(system: System, components: Components) -> None:
-    failures = system.cells * float(components.q.max())
+def _detector(problem: Problem) -> Detector:
+    return Detector(Geometry.of(problem.system, _order(problem)), float(_rates(problem).mean()))
+
+
+def seconds(problem: Problem) -> float:
+    if isinstance(problem.law, Mixture):
+        return MixedSparse(problem).seconds
+    rates, drawing = (
+        _rates(problem),
+        (1 if problem.components.iid else 2.5) + 2 * (not _is_plain(problem)),
+    )
+    each_cell = float(rates.max()) * drawing * costs.LISTED_FAILURE
+    each_cell += float(rates.mean()) * _detector(problem).seconds_per_failure()
+    return 2e-8 + problem.system.cells * each_cell
+
+
+def check_size(problem: Problem) -> None:
+    system = problem.system
+    if isinstance(problem.law, Mixture):
+        MixedSparse(problem)  # It refuses what it cannot list.
+        return
+    failures = system.cells * float(_rates(problem).max())
     if system.cells > MOST_CELLS or failures > _MOST_FAILURES:
         raise TooLargeError(
             f"sparse lists up to {_MOST_FAILURES:,} failed cells among up to {MOST_CELLS:.1e}, and "
             f"{system} would have {failures:.2g}; use the method local, or `bound`"
         )
-    _detector(system, components).check_size()
+    _detector(problem).check_size()
 
 
-class Sampler:
+@dataclass
+class _Source:
+    """What a law draws one group's lists from. Each list has a stream of its own."""
+
+    seed: int
+    group: int
+    random: np.random.Generator
+    known: dict[int, Failures]
+    lists: int = 0
+
+    def cells(self, shape: tuple[int, ...], components: Components, lattices: int) -> np.ndarray:
+        self.lists += 1
+        if self.lists not in self.known:
+            self.known[self.lists] = Failures(shape, components, _LIST_STREAMS + self.lists)
+        return self.known[self.lists].draw(self.seed, self.group, lattices).astype(int)
+
+
+class Lists:
     """An outcome is 1 for a lattice that fails."""
 
-    def __init__(self, system: System, components: Components) -> None:
-        check_size(system, components)
-        self.detector = _detector(system, components)
-        turned = components.transposed(axis_order(system))
-        self.failures = Failures(self.detector.geometry.shape, turned)
-        fitting = _GROUP_FAILURES / max(system.cells * self.failures.rate, 1)
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.detector, system = problem, _detector(problem), problem.system
+        self.failures: dict[int, Failures] = {}
+        if _is_plain(problem):
+            turned = problem.components.transposed(_order(problem))
+            self.failures[0] = Failures(self.detector.geometry.shape, turned)
+        fitting = _GROUP_FAILURES / max(system.cells * float(_rates(problem).max()), 1)
+        if not _is_plain(problem):  # Such a law may draw something for every row.
+            fitting = min(fitting, 64 * _GROUP_FAILURES * system.shape[-1] / system.cells)
         self.group = max(min(int(fitting), _GROUP_LATTICES, MOST_CELLS // system.cells), 1)
         self.constants: Constants = {}
 
     def cells(self, seed: int, group: int, part: slice) -> np.ndarray:
         """The failed cells of part of a group, numbered from the group's first cell."""
-        cells = self.failures.draw(seed, group, part.stop)
-        return cells[np.searchsorted(cells, part.start * self.detector.geometry.cells) :]
+        if 0 in self.failures:
+            cells = self.failures[0].draw(seed, group, part.stop)
+        else:
+            drawing = _Source(seed, group, source(seed, _STREAM, group), self.failures)
+            cells = self.problem.law.listed(drawing, self.group).astype(float)
+        ends = np.array([part.start, part.stop], float) * self.problem.system.cells
+        return cells[slice(*np.searchsorted(cells, ends))]
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
-        return self.detector.failing(self.cells(seed, group, part), part.stop)[part]
+        cells, rule = self.cells(seed, group, part), self.problem.rule
+        if rule.union:
+            return self.detector.failing(cells, part.stop)[part]
+        counts, back = (
+            {e: np.zeros(part.stop, int) for e in rule.events},
+            np.argsort(_order(self.problem)),
+        )
+        for index, lattice, start in self.detector.each_once(cells, part.stop):
+            window = rule.windows[index]
+            for event in (event for event in rule.events if window in event.windows):
+                counted = counted_starts(self.problem.system, event)[window]
+                own = counted[tuple(at % n for at, n in zip(start[back], counted.shape))]
+                counts[event] += np.bincount(lattice[own], minlength=part.stop)
+        return rule.fails({e: count >= e.times for e, count in counts.items()}, part.stop)[part]
+
+
+def _can_be_listed(problem: Problem) -> bool:
+    return problem.law.has_lists and (
+        problem.rule.catalogue or not isinstance(problem.law, Mixture)
+    )
+
+
+def _begins_at_a_failure(problem: Problem) -> bool:
+    rule = problem.rule
+    return all(w.threshold for w in rule.windows) and not any(e.disjoint for e in rule.events)
+
+
+ESTIMATOR = Estimator(
+    name="sparse",
+    summary="few components fail",
+    needs=(
+        LOCAL,
+        Need(_can_be_listed, "a law that lists its failed cells for this rule"),
+        Need(_begins_at_a_failure, "placements that hold a failed cell, and no -disjoint-"),
+    ),
+    check_size=check_size,
+    sampler=lambda problem: (
+        MixedSparse(problem) if isinstance(problem.law, Mixture) else Lists(problem)
+    ),
+    seconds=seconds,
+    summarise=crude.summarise,
+    spread=plain_spread,
+    default_seconds=2.0,
+)

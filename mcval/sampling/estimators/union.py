@@ -12,41 +12,58 @@ import operator
 import jax
 import numpy as np
 
-from mcval.model.components import Components
+from mcval.model import costs
+from mcval.model.methods import CATALOGUE, INDEPENDENT_OR_MIXED
+from mcval.model.mixture import Mixture
+from mcval.model.problem import Problem
 from mcval.model.results import from_pair, log_of
-from mcval.model.system import System
 from mcval.sampling.detectors import sliced
 from mcval.sampling.draws import forcing
-from mcval.sampling.draws.forcing import Forced, Forcing
+from mcval.sampling.draws.forcing import ForcedCells, Forcing
 from mcval.sampling.draws.tiles import Corner, States, Tiling
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.estimators import crude
 from mcval.sampling.intervals import bounded_mean
+from mcval.sampling.method import Estimator, Guess, Spread
+from mcval.sampling.mixtures import forcing as mixed_forcing
+from mcval.sampling.mixtures.proposal import summarise_weighted
+from mcval.sampling.mixtures.union import MixedUnion
 
-UNIT = 1
-MOST_DEFAULT = 10**6
-_FORCED_CELLS = 2**21
+_FORCED_CELLS, _RARE_FAILURE = 2**21, 0.05
 _ROUNDING = 1e-11  # Far above the relative error of U, far below any interval's width.
 
 
-def seconds(system: System, components: Components) -> float:
-    return (
-        2 * crude.seconds(system, components)
-        + 3e-7
-        + 8e-8 * max(window.size for window in system.windows)
-    )
+def seconds(problem: Problem) -> float:
+    if isinstance(problem.law, Mixture):
+        return MixedUnion(problem).seconds
+    size = max(window.size for window in problem.system.windows)
+    return 2 * crude.seconds(problem) + costs.PLAIN_CELL * (100 + 27 * size)
 
 
-def check_size(system: System, components: Components) -> None:
-    crude.check_size(system, components)
-    forcing.check_size(system, components)
+def check_size(problem: Problem) -> None:
+    if isinstance(problem.law, Mixture):
+        mixed_forcing.check_size(problem.system)
+        MixedUnion(problem)  # It refuses lattices that can be neither held nor listed.
+    else:
+        crude.check_size(problem)
+        forcing.check_size(problem.system, problem.components)
 
 
-class Sampler:
+def spread(problem: Problem, guess: Guess) -> Spread:
+    """It averages 1 / S, and has a cautious interval."""
+    if guess.kept is not None:
+        return Spread(4 / guess.kept)
+    mean = min(-math.expm1(guess.log) / max(guess.expected, -guess.log), 1)
+    scale = min(math.expm1(min(-guess.log, 600)) / -guess.log, 1e100)
+    rare = -math.expm1(guess.low) <= _RARE_FAILURE
+    return Spread((1 / mean - 1) * scale**2, 2 * scale / mean, usual=3 * rare)
+
+
+class Forced:
     """An outcome is S."""
 
-    def __init__(self, system: System, components: Components) -> None:
-        check_size(system, components)
+    def __init__(self, problem: Problem) -> None:
+        system, components = problem.system, problem.components
         self.placements = Forcing(system, components)
         self.tiling = Tiling.of(system)
         self.states = States(self.tiling, components)
@@ -72,7 +89,7 @@ class Sampler:
 
         return self.states.over_tiles(seed, group, counted, operator.add)[first:stop].astype(int)
 
-    def _masks(self, forced: list[Forced], first: int, corner: Corner) -> np.ndarray:
+    def _masks(self, forced: list[ForcedCells], first: int, corner: Corner) -> np.ndarray:
         """The lanes of a tile that are forced to work, and to fail."""
         tiling, shape = self.tiling, self.tiling.system.shape
         masks = np.zeros((2, *tiling.extent, tiling.words), np.uint32)
@@ -97,6 +114,8 @@ def count(tiling: Tiling, drawn: jax.Array, masks: jax.Array, owned: jax.Array) 
 
 
 def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
+    if "omitted" in constants:
+        return summarise_weighted(tally, constants, alpha)
     samples, total = tally.total(), math.exp(constants["log_total"])
     mean = math.fsum(times / s for s, times in tally.items()) / samples
     squares = math.fsum(times * (1 / s - mean) ** 2 for s, times in tally.items())
@@ -113,3 +132,17 @@ def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
         log_of(1 - least, least),
         total * math.sqrt(variance / samples),
     )
+
+
+ESTIMATOR = Estimator(
+    name="union",
+    summary="failure is rare",
+    needs=(CATALOGUE, INDEPENDENT_OR_MIXED),
+    check_size=check_size,
+    shares=frozenset({"lattices"}),
+    sampler=lambda problem: Forced(problem) if problem.law.independent else MixedUnion(problem),
+    seconds=seconds,
+    summarise=summarise,
+    spread=spread,
+    uses_generator=True,
+)

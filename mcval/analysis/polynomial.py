@@ -1,0 +1,67 @@
+"""`polynomial`: the working states, counted by how many of their components have failed."""
+
+import functools
+import math
+
+import numpy as np
+
+from mcval.exact.enumeration import working_counts_by_enumeration
+from mcval.exact.sweep.integers import working_counts
+from mcval.exact.sweep.layout import Layout
+from mcval.model.budget import GIGABYTES, SECONDS, Budget
+from mcval.model.options import own_arithmetic, refuse_dependence
+from mcval.model.system import System, SystemLike, as_system, varied
+
+
+@own_arithmetic
+def polynomial(
+    system: SystemLike,
+    *,
+    max_seconds: float = SECONDS,
+    max_gigabytes: float = GIGABYTES,
+    dependence: None = None,
+) -> list[int]:
+    """Count the states in which the system works, by their number of failed components.
+
+    Parameters
+    ----------
+    system : System or str
+        The lattice and its pattern. Text is read as the literature's notation.
+    max_seconds, max_gigabytes : float, default 120 and 4
+        Work that is foreseen to take more time or memory is refused with `TooLargeError`.
+    dependence : None
+        It takes no law, and says which functions do.
+
+    Returns
+    -------
+    list of int
+        Entry i counts the working states with i failed components. For N identical and
+        independent components, R is the sum over i of that count times q^i p^(N - i).
+
+    Examples
+    --------
+    >>> polynomial(System("2x2", "1x2-or-2x1"))
+    [1, 4, 2, 0, 0]
+    """
+    refuse_dependence("polynomial", dependence)
+    return counted_states(as_system(system), Budget.of(max_seconds, max_gigabytes)).tolist()
+
+
+def counted_states(system: System, budget: Budget, types: np.ndarray | None = None) -> np.ndarray:
+    """The working states, with an axis for how many components of each type have failed."""
+    plain = varied(system, kind="F", levels=2)
+    if plain.rule.local:
+        counts = working_counts(Layout.of(plain), budget, types)
+    else:
+        counts = working_counts_by_enumeration(
+            plain, budget, np.zeros(1, int) if types is None else types
+        )
+    if system.kind == "F":
+        return counts
+    return all_states(counts.shape) - counts[(slice(None, None, -1),) * counts.ndim]
+
+
+def all_states(shape: tuple[int, ...]) -> np.ndarray:
+    """The same count of all the states."""
+    ways = (np.array([math.comb(n - 1, k) for k in range(n)], object) for n in shape)
+    return functools.reduce(np.multiply.outer, ways)

@@ -1,0 +1,1 @@
+"""`audit`: recomputes a table of claimed values."""

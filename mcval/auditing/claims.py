@@ -1,0 +1,292 @@
+"""Reads a table of claimed values. docs/checking.md lists its columns."""
+
+import math
+import re
+import warnings
+from collections import defaultdict
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mcval.auditing.columns import BY_METHOD, SIDES, VALUES, naming
+from mcval.auditing.unfolding import unfolded
+from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
+from mcval.exact.engine_table import ENGINES
+from mcval.files.printed import Printed, padded_places, usual_unit
+from mcval.files.records import Record, read_table
+from mcval.files.units import value_of
+from mcval.laws.law_table import as_law, problem_of
+from mcval.model import limits
+from mcval.model.components import Components, from_decimal
+from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
+from mcval.model.law import Law
+from mcval.model.options import one_of, whole
+from mcval.model.problem import Problem
+from mcval.model.sizes import parse_sizes, shape_text
+from mcval.model.system import System, parse_topology, quiet_system, varied
+from mcval.questions.answers import ALL_BOUNDS
+from mcval.sampling.estimator_table import ESTIMATORS
+
+_MARGINS = 2.5
+"""An estimate agrees within this many margins: five standard errors, for a 95% interval."""
+
+_ENGINE_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`value` is R, or F if `of_failure`, or NaN if the row claims nothing.
+
+    With a `side`, it is a bound. `method` is set for mcval's own bounds and approximations, which
+    are worked out again. `padded` is the tolerance if zeros were dropped from a short value.
+    """
+
+    record: Record
+    written: str
+    system: System
+    even: Components
+    odd: Components | None
+    value: float
+    log: float | None
+    of_failure: bool
+    tolerance: float
+    padded: float | None
+    method: str | None
+    side: str | None
+    parameters: dict[str, int]
+    law: Law | None
+    cells: Law | None
+
+    def problem(self, exchanged: bool = False) -> Problem:
+        components = None if self.cells else self.components(exchanged)
+        return problem_of(self.system, components, None, self.law, self.cells)
+
+    def components(self, exchanged: bool = False) -> Components:
+        if self.odd is None:
+            return Components.of(self.system, self.even, None)
+        odd = sum(np.indices(self.system.shape, sparse=True)) % 2 != exchanged
+        return Components(
+            np.where(odd, self.odd.p, self.even.p), np.where(odd, self.odd.q, self.even.q)
+        )
+
+
+def read_claims(
+    source: Any,
+    tolerance: float | None,
+    topology: str | None,
+    sheet: str | None,
+    pattern: str | None,
+) -> list[Claim]:
+    default = parse_topology(topology or "linear")
+    records = read_table(source, partial(naming, pattern_given=pattern is not None), sheet)
+    records = unfolded(records, pattern)
+    if not (topology or all(each.has("topology") or each.has("system") for each in records)):
+        message = "rows that name no topology were taken as linear; --topology names another"
+        warnings.warn(message, ReadingWarning, stacklevel=outside_mcval())
+    cells = [(record, column) for record in records for column in _claiming(record)]
+    printed = [_printed(record, column) for record, column in cells]
+    usual, by_column = usual_unit(printed), defaultdict(list)
+    places: dict[int, int] = {}
+    for index, (_, column) in enumerate(cells):
+        by_column[column, printed[index].complement].append(index)
+    for indices in by_column.values():
+        places.update(zip(indices, padded_places([printed[index] for index in indices])))
+    claims = []
+    for index, ((record, column), number) in enumerate(zip(cells, printed)):
+        given = float(_share(record, "tolerance")) if record.has("tolerance") else tolerance
+        unit = number.unit if number.place < 0 else usual
+        padded = (
+            float(f"1e{places[index]}")
+            if given is None and places[index] < number.place < 0
+            else None
+        )
+        claims.append(_claim(record, column, number, given, unit, padded, default))
+    if not claims:
+        raise InputError(f"{records[0].path} claims no value")
+    return claims
+
+
+def _claiming(record: Record) -> list[str]:
+    """The columns in which a row claims a value."""
+    columns = [name for name in record.names if name.startswith(BY_METHOD) and record.has(name)]
+    named = [name for name in VALUES if name in record.names]
+    if "log_reliability" in record.names and record.has("reliability") and record.has("failure"):
+        # mcval's own tables give R, F and log R, and the one with the most digits is judged.
+        reliability = _printed(record, "reliability").value
+        if (
+            reliability < 1e-300
+            and record.has("log_reliability")
+            and "inf" not in record.text("log_reliability")
+        ):
+            return ["log_reliability"]
+        return ["failure" if reliability > 0.5 else "reliability"]
+    filled = [name for name in named if record.has(name)]
+    return (filled or ([] if columns else named))[:1] + columns
+
+
+def _printed(record: Record, column: str) -> Printed:
+    if record.has("map") or (not record.has(column) and record.text(column)):
+        return Printed(math.nan, 0, 0)
+    if column == "log_reliability":
+        return Printed(
+            0.0, -300, 17, log=float(record.get(column, lambda text: value_of(text, None)))
+        )
+    return record.get(column, lambda text: Printed.of(text, record.unit(column)))
+
+
+def _claim(
+    record: Record,
+    column: str,
+    number: Printed,
+    given: float | None,
+    unit: float,
+    padded: float | None,
+    topology: str,
+) -> Claim:
+    system, even, odd = _system(record, topology), _probability(record, ""), None
+    if record.has("system_kind"):
+        system = record.get("system_kind", lambda kind: varied(system, kind=kind))
+    if record.has("p_odd") or record.has("q_odd"):
+        odd = _probability(record, "_odd")
+        limits.within(system.cells, 10**7, f"cells in the checkerboard of row {record.number}")
+    method, side = _method(record, column)
+    if not side and not 0 <= number.value <= 1 and not math.isnan(number.value):
+        _share(record, column)
+    if number.at_least is not None:  # An inequality claims a bound, with no rounding to allow for.
+        of_failure = (column == "failure") != number.complement
+        above = number.at_least != number.complement
+        method, side = None, "lower" if above != of_failure else "upper"
+        unit, padded = 0.0, None
+    elif number.log is not None:  # The tolerance is then one for log R.
+        unit = max(10.0 ** (1 - number.digits), 1e-12 * -number.log)
+    margin = number.margin
+    if (
+        margin is None
+        and method in ESTIMATORS
+        and record.has("reliability_low")
+        and record.has("reliability_high")
+    ):
+        low, high = (float(_share(record, f"reliability_{end}")) for end in ("low", "high"))
+        reliability = float(_share(record, "reliability"))
+        margin = max(high - reliability, reliability - low) + 1e-16 * (column == "failure")
+        margin = math.inf if number.log is not None else margin
+    if margin is not None:
+        unit, padded = unit + _MARGINS * margin, None
+    elif method in ENGINES and "log_reliability" in record.names:
+        unit += _ENGINE_ROUNDING * number.value
+    ours = (
+        method if (method in (*BOUNDS, *ALL_BOUNDS) and side) or method in APPROXIMATIONS else None
+    )
+    return Claim(
+        record=record,
+        written=record.cells[record.names[column]],
+        system=system,
+        even=even,
+        odd=odd,
+        value=number.value,
+        log=number.log,
+        of_failure=(column == "failure") != number.complement,
+        tolerance=unit if given is None else given,
+        padded=padded,
+        method=ours,
+        side=side,
+        parameters=_parameters(record, ours),
+        law=record.get("dependence", as_law) if record.has("dependence") else None,
+        cells=record.get("cells", _cells)
+        if record.has("cells") and not record.has("map")
+        else None,
+    )
+
+
+def _system(record: Record, default: str) -> System:
+    if "system" in record.names:
+        return record.get("system", System.parse)
+
+    def count(name: str) -> int:
+        return record.get(name, _whole)
+
+    if "shape" in record.names:
+        shape = record.get("shape", _shape)
+    else:
+        shape = tuple(count(name) for name in "mn" if name in record.names)
+        record.get("n", lambda _: _shape(shape_text(shape)))
+    topology = record.get("topology", parse_topology) if record.has("topology") else default
+    if "pattern" in record.names:
+        return record.get("pattern", lambda pattern: quiet_system(shape, pattern, topology))
+    if "s" not in record.names:
+        return record.get("k", lambda _: quiet_system(shape, str(count("k")), topology))
+    # Beside a bound's name, k is its parameter. Otherwise it is the threshold of the papers.
+    bounds = (
+        record.has("method")
+        or record.has("quantity")
+        or any(n.startswith(BY_METHOD) and " " in n[3:] for n in record.names)
+    )
+    pattern = f"{count('k')}-within-" if record.has("k") and not bounds else ""
+    pattern += f"{count('r')}x{count('s')}"
+    return record.get("s", lambda _: quiet_system(shape, pattern, topology))
+
+
+def _method(record: Record, column: str) -> tuple[str | None, str | None]:
+    """From the column's name; or from `method` and `side`, or both in `quantity`."""
+    named = [record.get(name, str.lower) for name in ("quantity", "method") if record.has(name)]
+    words = " ".join([column] if column.startswith(BY_METHOD) else named).split()
+    known = {*BOUNDS, *ALL_BOUNDS, *APPROXIMATIONS, *ENGINES, *ESTIMATORS}
+    method = next((word for word in words if word in known), None)
+    side = next((word for word in words if word in SIDES), None)
+    if not column.startswith(BY_METHOD) and (record.has("side") or (method in BOUNDS and not side)):
+        side = record.get("side", lambda text: one_of(text, "side", (*SIDES, "exact")))
+    return method, side if side in SIDES else None
+
+
+def _parameters(record: Record, method: str | None) -> dict[str, int]:
+    described = BOUNDS.get(method or "") or APPROXIMATIONS.get(method or "")
+    names = described.parameters if described else ()
+    found = {name: record.get(name, _whole) for name in names if record.has(name)}
+    if record.has("parameters"):
+        # The depth that the bracket reached is no setting: its bound is the best of all depths.
+        pairs = re.findall(r"(\w+) ?= ?([0-9]{1,18})", record.text("parameters"))
+        found |= {name: int(value) for name, value in pairs if name in names and name != "depth"}
+    return found
+
+
+def _shape(text: str) -> tuple[int, ...]:
+    return quiet_system(text, "x".join("1" * len(parse_sizes(text, "shape"))), "linear").shape
+
+
+def _probability(record: Record, suffix: str) -> Components:
+    p, q = f"p{suffix}", f"q{suffix}"
+    if record.has("map") or record.has("cells"):  # Such a row has no use for p, so any will do.
+        return from_decimal("p", Fraction(1))
+    name = q if record.has(q) or p not in record.names else p
+    value = _share(record, name)
+    if name == q and record.has(p):
+        other = _share(record, p)
+
+        def complement(_: str) -> None:
+            if abs(other + value - 1) > 1e-12:
+                raise InputError("p and q do not add up to 1")
+
+        record.get(p, complement)
+        name, value = (p, other) if other < value else (q, value)
+    return from_decimal(name[0], value)
+
+
+def _whole(cell: str) -> int:
+    value = value_of(cell, None)
+    return whole(int(value) if value.denominator == 1 else cell, "it")
+
+
+def _share(record: Record, name: str) -> Fraction:
+    def read(cell: str) -> Fraction:
+        if not 0 <= (value := value_of(cell, record.unit(name))) <= 1:
+            raise InputError(f"{shown(cell)} does not lie between 0 and 1")
+        return value
+
+    return record.get(name, read)
+
+
+def _cells(text: str) -> Law | None:
+    return as_law(text, "cells")

@@ -1,0 +1,47 @@
+"""The tables of bounds and of approximations."""
+
+from mcval.bounds.approximations import box_product, poisson, strip_product
+from mcval.bounds.method import Approximator, Theorem
+from mcval.bounds.theorems import (
+    boole_strips,
+    boxes,
+    bracket,
+    chen_stein,
+    conditioning,
+    difference,
+    esary_proschan,
+    esary_proschan_strips,
+    fu_koutras,
+    janson,
+    leaders,
+    parts,
+    sandwich,
+    walls,
+    yamamoto_miyakawa,
+)
+from mcval.model.methods import Registry
+
+BOUNDS: Registry[Theorem] = Registry(
+    esary_proschan.THEOREM,
+    fu_koutras.THEOREM,
+    fu_koutras.GROUPED,
+    janson.THEOREM,
+    chen_stein.THEOREM,
+    leaders.THEOREM,
+    walls.THEOREM,
+    boxes.THEOREM,
+    bracket.THEOREM,
+    yamamoto_miyakawa.THEOREM,
+    yamamoto_miyakawa.BLOCKS,
+    difference.THEOREM,
+    esary_proschan_strips.THEOREM,
+    boole_strips.THEOREM,
+    parts.THEOREM,
+    sandwich.THEOREM,
+    conditioning.THEOREM,
+)
+"""In the order in which they draw on the budget."""
+
+APPROXIMATIONS: Registry[Approximator] = Registry(
+    poisson.APPROXIMATOR, strip_product.APPROXIMATOR, box_product.APPROXIMATOR
+)

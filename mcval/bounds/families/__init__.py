@@ -1,1 +1,0 @@
-"""The bounds, one theorem to a file, and their table."""

@@ -1,0 +1,1 @@
+"""The bounds, one theorem to a file."""

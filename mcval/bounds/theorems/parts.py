@@ -1,0 +1,142 @@
+"""Bounds for a rule that counts or joins events, from bounds on the chance of each event.
+
+Events are joined by Harris's inequality where that holds, and otherwise by Boole's and Fréchet's.
+A count is bounded by Chen & Stein's distance from the Poisson law, and by Markov's inequality.
+Chances here are intervals for the logarithm of the chance that an event does *not* happen.
+"""
+
+import itertools
+import math
+import re
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy
+
+from mcval.bounds.logs import CERTAIN, ROUNDOFF, LogInterval, log_complement
+from mcval.bounds.method import Attempt, Side, Theorem, both_sides
+from mcval.bounds.overlaps import overlaps
+from mcval.bounds.theorems.chen_stein import distance
+from mcval.model.budget import OverBudgetError
+from mcval.model.errors import NotApplicableError
+from mcval.model.methods import LOCAL, Need
+from mcval.model.mixture import Mixture
+from mcval.model.problem import Problem
+from mcval.model.repeats import unrepeated_starts
+from mcval.model.results import log_of, other_sides
+from mcval.model.system import varied
+
+
+def bounds(attempt: Attempt) -> list[Side]:
+    terms = [term.split("-and-") for term in attempt.system.pattern.split("-or-")]
+    names = list(dict.fromkeys(itertools.chain(*terms)))
+    pairs = len(terms) == 1 and len(names) == 2
+    seconds = attempt.budget.seconds / (len(names) + pairs)
+    events = {name: _event(attempt, name, seconds) for name in names}
+    harris = attempt.problem.law.associated and attempt.problem.rule.monotone
+    found = _any_of([_all_of([events[name] for name in term], harris) for term in terms], harris)
+    if pairs and all(event.simple for event in attempt.problem.rule.events):
+        either = _enclosed(attempt, "-or-".join(names), seconds)
+        found = found.within(_by_difference([*events.values()], either))
+    return both_sides(found)
+
+
+def _enclosed(attempt: Attempt, pattern: str, seconds: float, **changes: Any) -> LogInterval:
+    system, law = varied(attempt.system, pattern=pattern, **changes), attempt.problem.law
+    with attempt.budget.limited(seconds):
+        part = Problem(system, replace(law, shape=system.shape) if changes else law)
+        return attempt.enclose(part.reduced, attempt.budget, None)
+
+
+def _event(attempt: Attempt, name: str, seconds: float) -> LogInterval:
+    events = varied(attempt.system, pattern=name).rule.events
+    if not events:
+        return CERTAIN
+    (event,), law = events, attempt.problem.law
+    single = re.sub("^[0-9]+-(times|disjoint)-", "", name)
+    once = _enclosed(attempt, single, seconds if event.simple else seconds / 3)
+    if event.simple:
+        return once
+    found = LogInterval(once.low, 0.0)
+    if law.independent:
+        with suppress(OverBudgetError, NotApplicableError), attempt.budget.limited(seconds / 3):
+            part = Problem(varied(attempt.system, pattern=single), law).reduced
+            counted = _count(Attempt(part, attempt.budget), event.times)
+            found = found.within(LogInterval(counted.low, 0.0) if event.disjoint else counted)
+    length = attempt.system.shape[0] // event.times
+    if law.independent and attempt.components.iid and length:
+        # Pieces that share no cell are independent, and one placement in each is enough.
+        shape = (length, *attempt.system.shape[1:])
+        piece = _enclosed(attempt, single, seconds / 3, shape=shape, topology="linear")
+        if (
+            not any(window.fills(attempt.system.shape) for window in event.windows)
+            and "-all" not in name
+        ):
+            all_hit = event.times * other_sides(*piece)[0] * (1 + 2 * ROUNDOFF)
+            found = found.within(LogInterval(-math.inf, other_sides(all_hit, all_hit)[1]))
+    return found
+
+
+def _count(attempt: Attempt, times: int) -> LogInterval:
+    """That fewer than so many placements occur."""
+    if not attempt.system.windows:
+        return CERTAIN
+    if not all(each.all() for each in unrepeated_starts(attempt.system) or [np.zeros(1)]):
+        raise NotApplicableError("placements repeat round a short ring")
+    sums = overlaps(attempt)
+    u, reach = sums.expected, distance(sums) + 4 * sums.relative * min(sums.expected, 1) ** 2
+    fewer, more = scipy.special.gammaincc(times, u), scipy.special.gammainc(times, u)
+    reach += 1e-10 * min(fewer, more) + sums.relative * u * scipy.stats.poisson.pmf(times - 1, u)
+    # Markov's inequality, for the count and for the number of its pairs.
+    pairs = (u * u / 2 + sums.both) / math.comb(times, 2)
+    most = min(more + reach, min(u / times, pairs) * (1 + 3 * sums.relative) + sums.absolute)
+    low = log_of(fewer - reach, most) if most == more + reach else log_complement(most)
+    return LogInterval(low, min(log_of(fewer + reach, max(more - reach, 0)), 0)).widened(
+        8 * ROUNDOFF
+    )
+
+
+def _any_of(events: list[LogInterval], harris: bool) -> LogInterval:
+    if len(events) == 1:
+        return events[0]
+    lows = [each.low for each in events]
+    low = sum(lows) if harris else log_complement(-sum(map(math.expm1, lows)) * (1 + 1e-14))
+    return LogInterval(low, min(each.high for each in events)).widened(1e-14)
+
+
+def _all_of(events: list[LogInterval], harris: bool) -> LogInterval:
+    """That is that none of their opposites happens."""
+    if len(events) == 1:
+        return events[0]
+    opposites = [LogInterval(*other_sides(*each)) for each in events]
+    return LogInterval(*other_sides(*_any_of(opposites, harris)))
+
+
+def _by_difference(events: list[LogInterval], either: LogInterval) -> LogInterval:
+    """F(A and B) = F(A) + F(B) - F(A or B), which is sharp unless it cancels."""
+    slack = 8 * ROUNDOFF * sum(-math.expm1(each.low) for each in events)
+    most = math.expm1(either.high) - sum(math.expm1(each.low) for each in events) + slack
+    least = math.expm1(either.low) - sum(math.expm1(each.high) for each in events) - slack
+    return LogInterval(log_complement(most), math.log1p(-min(max(least, 0), 1 - 1e-15)))
+
+
+_COMPOSITE = Need(lambda problem: not problem.rule.union, "a rule that counts or joins events")
+_UNMIXED = Need(
+    lambda problem: not (isinstance(problem.law, Mixture) and problem.rule.monotone),
+    "a problem that conditioning does not take",
+)
+
+
+THEOREM = Theorem(
+    name="parts",
+    summary="both sides, for -times-, -disjoint- and -and-",
+    needs=(LOCAL, _COMPOSITE, _UNMIXED),
+    bounds=bounds,
+    share=1.0,
+    tight=True,
+    quick=True,
+    special=True,
+    classical=False,
+)

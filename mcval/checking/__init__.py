@@ -1,0 +1,1 @@
+"""`check`: tries somebody else's algorithm on cases whose answers are known."""

@@ -1,0 +1,95 @@
+"""Calls somebody else's algorithm, so that whatever it does is a finding and not a crash."""
+
+import ctypes
+import math
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from mcval.checking.cases import Case
+from mcval.checking.conventions import Names, arguments, called, names_of
+from mcval.files.printed import Printed
+from mcval.model.errors import shown
+from mcval.model.sizes import shape_text
+
+
+class Candidate(Protocol):
+    names: Names
+
+    def __call__(self, case: Case, timeout: float) -> "Answer": ...
+
+    def reproduce(self, case: Case) -> str:
+        """A line that asks the candidate for this case again."""
+
+    def close(self) -> None: ...
+
+
+class Answer(NamedTuple):
+    """A number; or a `problem` (`raised`, `not a number` or `hung`) and its `detail`."""
+
+    value: float | None
+    problem: str | None = None
+    detail: str = ""
+    printed: Printed | None = None
+    """From a program: the number as it printed it."""
+
+
+def answer_of(value: Any) -> Answer:
+    with suppress(TypeError, ValueError, OverflowError):
+        number = math.nan if isinstance(value, str | bytes) else float(np.asarray(value).item())
+        if math.isfinite(number):
+            return Answer(number)
+    return Answer(None, "not a number", f"it returned {shown(value)}")
+
+
+class Function:
+    """A Python callable, run in a thread that is given up after the time-out."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function, self.names = function, names_of(function)
+
+    def __call__(self, case: Case, timeout: float) -> Answer:
+        answers: list[Answer] = []
+
+        def call() -> None:
+            try:
+                p = case.p.copy() if isinstance(case.p, np.ndarray) else case.p
+                answers.append(
+                    answer_of(called(self.function, self.names, case.system, p, case.law))
+                )
+            except BaseException as error:  # Even sys.exit is the candidate's doing.
+                answers.append(Answer(None, "raised", f"{type(error).__name__}: {error}"))
+
+        thread = threading.Thread(target=call, daemon=True)
+        thread.start()
+        thread.join(timeout)
+        if answers:
+            return answers[0]
+        # This ends a loop in Python, which would otherwise slow the caller for good.
+        ident = ctypes.c_ulong(thread.ident or 0)
+        ctypes.pythonapi.PyThreadState_SetAsyncExc(ident, ctypes.py_object(SystemExit))
+        return Answer(None, "hung", f"no answer within {timeout:.3g} s")
+
+    def reproduce(self, case: Case) -> str:
+        return call_of("candidate", self.names, case)
+
+    def close(self) -> None:
+        """A function holds nothing."""
+
+
+def call_of(function: str, names: Names, case: Case) -> str:
+    """The call of a function for a case, as a line of Python."""
+
+    def written(value: Any) -> str:
+        return f"numpy.array({value.tolist()})" if isinstance(value, np.ndarray) else repr(value)
+
+    system = case.system
+    if names is not None:
+        given = arguments(names, system, case.p, case.law)
+        return f"{function}({', '.join(f'{k}={written(v)}' for k, v in given.items())})"
+    made = f"mcval.System({shape_text(system.shape)!r}, {system.pattern!r}, {system.topology!r}"
+    made += ", kind='G')" if system.kind == "G" else ")"
+    return f"{function}({made}, {written(case.p)})"

@@ -1,0 +1,427 @@
+"""`check`: is somebody else's algorithm right?"""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mcval.checking.candidates import Candidate, Function
+from mcval.checking.cases import Case, Scope, large_cases, small_cases
+from mcval.checking.conventions import ADAPTER, check_patterns, claimed
+from mcval.checking.coverage import covered, not_covered
+from mcval.checking.judging import Judge, Trial, hints
+from mcval.checking.mix_ups import explanations
+from mcval.checking.pacing import Pacer
+from mcval.checking.programs import OncePerCase, Served, program
+from mcval.checking.roomy_cases import extreme_cases, long_cases, roomy_cases
+from mcval.checking.shrinking import shrink
+from mcval.laws.law_table import Cells, Dependence, as_law
+from mcval.model import progress
+from mcval.model.errors import InputError, shown
+from mcval.model.law import Law
+from mcval.model.options import one_of, own_arithmetic, positive
+from mcval.model.problem import Problem
+from mcval.model.results import Interval, Result
+from mcval.model.rules import Rule
+from mcval.model.system import System
+from mcval.model.windows import reach_of
+from mcval.questions.ladder import NOTHING, Reference, by_bounds, by_sampling, climb, exactly
+from mcval.questions.validate import FALSE_ALARM_RATE
+from mcval.sampling.states import checked_seed
+
+SECONDS = 60.0
+_SMALL_SECONDS, _LARGE_SECONDS, _FEWEST_TELLING = 0.25, 2.0, 10
+_WITNESSES = 6  # On one tiny lattice, a wrong explanation can fit by chance.
+_TELLING, _UNSOLVED, _ENOUGH_MISSES = 1e-3, "mcval has no quick exact value for them", 30
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Counterexample(Result):
+    """A case on which a candidate disagreed.
+
+    Attributes
+    ----------
+    system, p
+        The case.
+    law : str or None
+        Its law, if the components are not independent with a p.
+    problem : {"wrong value", "raised", "not a number", "hung"}
+        What went wrong. `detail` says more.
+    got : float or None
+        The candidate's answer.
+    expected : (float, float)
+        An interval that holds R.
+    explanations : tuple of str
+        The usual mistakes that would give that answer, such as rows and columns swapped.
+    reproduce : str
+        A line of Python, a command, or the line to send to a program, that asks it again.
+    """
+
+    system: System
+    p: float | np.ndarray
+    problem: str
+    got: float | None
+    expected: Interval
+    detail: str
+    explanations: tuple[str, ...]
+    reproduce: str
+    law: str | None = None
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Check(Result):
+    """What `check` found.
+
+    Attributes
+    ----------
+    verdict : {"consistent", "inconsistent", "inconclusive"}
+        Whether every case agreed. It is inconclusive if too few were answered to mean anything.
+    cases, answered, disagreements : int
+        How many cases were tried, were answered with a number, and disagreed.
+    counterexample : Counterexample or None
+        The smallest case that disagreed.
+    covered : dict
+        The patterns, topologies and sizes that were tried.
+    judged_by : dict
+        The number of cases for each kind of reference.
+    detectable_rel_error : dict
+        For each kind of reference, the relative error in R that would have been seen in its least
+        sensitive case.
+    false_alarm_rate, seed
+        As they were given.
+    assumed : tuple of str
+        What was inferred from the names of the candidate's parameters.
+    printed_digits : int or None
+        The significant digits that a program printed, where it was judged by them.
+    not_covered : tuple of str
+        What was not tried, and why.
+    too_slow : tuple of System
+        The cases that timed out. They count as not tried.
+    hints : tuple of str
+        Options that would account for all the disagreements.
+    """
+
+    verdict: str
+    cases: int
+    disagreements: int
+    counterexample: Counterexample | None
+    covered: dict[str, Any] = field(repr=False)
+    judged_by: dict[str, int] = field(repr=False)
+    detectable_rel_error: dict[str, float]
+    false_alarm_rate: float = field(repr=False)
+    seed: int = field(repr=False)
+    answered: int = field(repr=False)
+    assumed: tuple[str, ...] = field(repr=False)
+    printed_digits: int | None = field(repr=False)
+    hints: tuple[str, ...] = field(repr=False)
+    not_covered: tuple[str, ...] = field(repr=False)
+    too_slow: tuple[System, ...] = field(repr=False)
+
+
+@own_arithmetic
+def check(
+    candidate: Callable[..., Any] | None = None,
+    *,
+    command: str | Sequence[str] | None = None,
+    patterns: str | Rule | Iterable[str | Rule] | None = None,
+    topologies: str | Iterable[str] | None = None,
+    min_size: int = 1,
+    max_size: int | None = None,
+    maps: bool | None = None,
+    oversize: bool | None = None,
+    larger: str | Iterable[str | Sequence[int]] | None = None,
+    side: str | None = None,
+    tolerance: float = 1e-9,
+    timeout: float = 10.0,
+    false_alarm_rate: float = FALSE_ALARM_RATE,
+    seed: int = 0,
+    max_seconds: float = SECONDS,
+    kind: str = "F",
+    dependence: Dependence = None,
+    cells: Cells = None,
+) -> Check:
+    """Check somebody else's algorithm on a seeded set of cases, against exact values.
+
+    Parameters
+    ----------
+    candidate : callable, optional
+        It returns R. One that can take two arguments is called as ``candidate(system, p)``. Any
+        other is called by its parameters' names, from m, n, r, s, k, p, q, shape, pattern and
+        topology. What it can handle is then inferred from those, and listed in `Check.assumed`.
+    command : str or sequence of str, optional
+        A program instead, run without a shell. If it has those names in braces, as in
+        ``"Rscript mine.R {m} {n} {r} {s} {p}"``, it is run once for each case. Otherwise it is
+        sent a line for each, as docs/checking.md describes.
+    patterns : str or iterable of str, optional
+        Patterns or `Rule`s, or the sets ``blocks``, ``adjacent``, ``unions``, ``masks``,
+        ``thresholds`` and, on a line, ``runs`` and ``scans``. By default the first five, unless it
+        is inferred.
+    topologies : str or iterable of str, optional
+        By default all three, unless it is inferred.
+    min_size, max_size : int, optional
+        The shortest and the longest side of a lattice. By default all sides from 1 to 8 are tried,
+        and thin lattices grow past 128 for as long as the candidate keeps up.
+    maps, oversize : bool, optional
+        Whether it takes an array of p with the system's shape, and a window longer than an axis.
+        By default true for ``candidate(system, p)``, and false for one that is called by names.
+    larger : shape or iterable of shapes, optional
+        Further shapes, judged by bounds and then by sampling if there is no exact value.
+    side : {"lower", "upper"}, optional
+        The candidate claims to be a bound on R from this side.
+    tolerance : float, default 1e-9
+        The relative error allowed in R. A program that is run once for each case is judged no
+        more finely than it prints.
+    timeout : float, default 10
+        The most seconds for one answer. A case that times out counts as not tried.
+    false_alarm_rate : float, default 0.001
+        Shared by all the cases that are judged by sampling.
+    seed : int, default 0
+        Chooses the cases.
+    max_seconds : float, default 60
+        No case is begun after this time, by the clock.
+    kind : {"F", "G"}, default "F"
+        Of the systems.
+    dependence, cells : str, optional
+        The law of every case, as in `solve`. Under `cells`, the candidate gets the number of failed
+        cells, or the chances of the levels, in place of p.
+
+    Returns
+    -------
+    Check
+        The verdict, what was covered, and the smallest counterexample. A candidate that raises or
+        returns NaN on some case is a finding; one that cannot be called is `InputError`.
+
+    Examples
+    --------
+    >>> report = check(lambda system, p: solve(system, q=p).reliability, patterns="2x2")
+    >>> report.verdict, report.counterexample.explanations
+    ('inconsistent', ('p for q',))
+    """
+    if (candidate is None) == (command is None) or not (command or callable(candidate)):
+        raise InputError(
+            f"give either a function candidate(system, p) or a command, not {shown(candidate)}"
+        )
+    judge = Judge(
+        positive(tolerance, "tolerance", 1), side and one_of(side, "side", ("lower", "upper"))
+    )
+    rate, seed = positive(false_alarm_rate, "false_alarm_rate", 1), checked_seed(seed)
+    times = positive(timeout, "timeout", 1e6), positive(max_seconds, "max_seconds")
+    random, law = np.random.default_rng(seed), as_law(dependence)
+    if cells is not None and (law or not isinstance(cells, str | Law)):
+        raise InputError(
+            "check takes cells as text, such as levels:0.7,0.2,0.1, and with no dependence"
+        )
+    with closing(_candidate(candidate, command)) as ask:
+        claim = claimed(ask.names, patterns, topologies, maps, oversize)
+        more = {"kind": kind, "law": law or as_law(cells, "cells"), "names": ask.names or ()}
+        scope = Scope.of(claim, min_size, max_size, random, **more)
+        check_patterns(ask.names, scope.patterns)
+        small = small_cases(scope, random)
+        large = [] if larger is None else list(large_cases(scope, larger, random))
+        further = [
+            *roomy_cases(scope, random),
+            *extreme_cases(small, random),
+            *long_cases(scope, random),
+        ]
+        cases, pacer = (
+            sorted(filter(_is_possible, small + further), key=_effort),
+            Pacer(ask, *times),
+        )
+        trials = _tried(pacer, cases, _small_reference, judge)
+        if isinstance(ask, OncePerCase):
+            judge = judge.to_printed_digits(trials)
+        if large and all(judge.accepts(*trial) for trial in trials):
+            reference = partial(_large_reference, judge=judge, alpha=rate / len(large), seed=seed)
+            trials += _tried(pacer, large, reference, judge, asked_for=True)
+        if not (trials or pacer.timed_out):
+            raise InputError(
+                "no case fits these options and has an exact value; widen them, or use larger"
+            )
+        if not trials:  # It answered nothing.
+            case, answer = pacer.timed_out[0]
+            trials = [Trial(case, answer, _small_reference(case))]
+        _refuse_if_never_called(ask, trials)
+        failed = [trial for trial in trials if not judge.accepts(*trial)]
+        counterexample = _counterexample(failed, pacer, scope, judge, random) if failed else None
+    detectable: dict[str, float] = {}
+    for _, _, ((low, high), _, source, *_) in trials:
+        error = judge.tolerance + (1 - low / high + judge.last_digit(high) / high if high else 0)
+        if high > _TELLING or source != "exact":
+            detectable[source] = max(detectable.get(source, 0), min(error, 1))
+    telling = sum(
+        trial.reference.reliability[1] > _TELLING and _has_room(trial.case) for trial in trials
+    )
+    hurried = bool(pacer.left_out.keys() - {_UNSOLVED})
+    verdict = "inconclusive" if hurried and telling < _FEWEST_TELLING else "consistent"
+    return Check(
+        verdict="inconsistent" if failed else verdict,
+        cases=len(trials),
+        disagreements=len(failed),
+        counterexample=counterexample,
+        covered=covered([trial.case for trial in trials]),
+        judged_by=dict(Counter(trial.reference.source for trial in trials)),
+        detectable_rel_error=detectable,
+        false_alarm_rate=rate if "sampling" in detectable else 0.0,
+        seed=seed,
+        answered=sum(not trial.answer.problem for trial in trials),
+        assumed=claim.assumed,
+        printed_digits=judge.digits,
+        hints=hints(trials, failed, judge),
+        not_covered=() if failed else tuple(not_covered(trials, pacer.left_out, scope, judge)),
+        too_slow=tuple(case.system for case, _ in pacer.timed_out),
+    )
+
+
+def _candidate(function: Any, command: str | Sequence[str] | None) -> Candidate:
+    if isinstance(function, Served):
+        return function
+    return Function(function) if function is not None else program(command or "")
+
+
+def _is_possible(case: Case) -> bool:
+    """A correlation may be out of reach for a case's q."""
+    with suppress(InputError):
+        return bool(case.problem)
+    return False
+
+
+def _has_room(case: Case) -> bool:
+    """Whether a mistake in how placements overlap could show."""
+    reach = reach_of(case.system.windows) or (1,) * len(case.system.shape)
+    return case.system.cells > max(math.prod(reach), 3) and bool(case.system.rule.terms)
+
+
+def _effort(case: Case) -> float:
+    """Small lattices come first, and a thin one before a square one of as many cells."""
+    return case.system.cells * min(case.system.shape) ** (len(case.system.shape) > 1)
+
+
+def _tried(
+    pacer: Pacer,
+    cases: list[Case],
+    reference_for: Callable[[Case], Reference],
+    judge: Judge,
+    asked_for: bool = False,
+) -> list[Trial]:
+    """Until it has often crashed or missed. Cases that were `asked_for` are tried until one
+    miss.
+    """
+    trials: list[Trial] = []
+    crashes = misses = 0
+    lenient = replace(judge, tolerance=max(judge.tolerance, 0.02))
+    for index, case in enumerate(cases):
+        progress.report("Checking", index / len(cases))
+        if not (asked_for or pacer.wants(case)):
+            continue
+        if (reference := reference_for(case)) is NOTHING:
+            pacer.left_out[_UNSOLVED].append(case)
+        elif answer := pacer.answer(case, patient=asked_for):
+            trials.append(trial := Trial(case, answer, reference))
+            crashes, misses = crashes + bool(answer.problem), misses + (not lenient.accepts(*trial))
+            if crashes >= _WITNESSES or misses >= _ENOUGH_MISSES:
+                break
+            if asked_for and not judge.accepts(*trial):
+                break
+        elif not trials and len(pacer.timed_out) > 1:
+            break
+    return trials
+
+
+def _refuse_if_never_called(ask: Candidate, trials: list[Trial]) -> None:
+    """A candidate that never got as far as its work is bad input, and no finding."""
+    answers = [trial.answer for trial in trials]
+    if isinstance(ask, OncePerCase) and all(
+        a.problem in ("raised", "not a number") for a in answers
+    ):
+        raise InputError(
+            f"the command gave no answer in any of {len(answers)} cases: {answers[0].detail}\n"
+            f"It should print R and end, when run as: {ask.reproduce(trials[0].case)}"
+        )
+    if all(a.detail.startswith(("TypeError", "AttributeError")) for a in answers):
+        way = "(system, p)" if ask.names is None else ", ".join(ask.names)
+        raise InputError(
+            f"cannot call the function with {way}: {answers[0].detail}. "
+            + ADAPTER.format("your_function")
+        )
+
+
+def _small_reference(case: Case) -> Reference:
+    return climb(case.problem, exactly(_SMALL_SECONDS * (1 if case.system.rule.local else 8)))
+
+
+def _deterministic(case: Case) -> Reference:
+    return climb(case.problem, exactly(_LARGE_SECONDS), by_bounds(_LARGE_SECONDS))
+
+
+def _large_reference(case: Case, judge: Judge, alpha: float, seed: int) -> Reference:
+    def narrow(known: Reference) -> bool:
+        low, high = known.reliability
+        return high - low <= max(1e-3, judge.tolerance) * high
+
+    return climb(case.problem, by_sampling(alpha, seed), enough=narrow, known=_deterministic(case))
+
+
+def _counterexample(
+    failed: list[Trial],
+    pacer: Pacer,
+    scope: Scope,
+    judge: Judge,
+    random: np.random.Generator,
+) -> Counterexample:
+    found, ask = min(failed, key=lambda trial: trial.case.system.cells), pacer.ask
+    hung, pacer.began = found.answer.problem == "hung", time.monotonic()
+
+    def fails(case: Case) -> bool:
+        nonlocal found
+        if hung or not (
+            _is_possible(case) and pacer.wants(case) and (answer := pacer.answer(case))
+        ):
+            return False
+        reference = _deterministic(case)
+        if answer.problem != found[1].problem or judge.accepts(case, answer, reference):
+            return False
+        found = Trial(case, answer, reference)
+        return True
+
+    shrink(found[0], scope, fails, random)
+    case, answer, reference = found
+    system, p = case.system, case.p
+    like = [
+        each
+        for each in failed
+        if each[0].system.topology == system.topology and not each[1].problem
+    ]
+    witnesses = [found, *like[:: len(like) // _WITNESSES + 1]]
+    return Counterexample(
+        system=system,
+        p=p,
+        problem=answer.problem or "wrong value",
+        got=answer.value,
+        expected=reference.reliability,
+        detail=answer.detail,
+        explanations=() if answer.problem or judge.side else _explained(witnesses, judge),
+        reproduce=ask.reproduce(case),
+        law=str(case.law) if case.law else None,
+    )
+
+
+def _exact_or_none(problem: Problem) -> Reference | None:
+    return None if (known := climb(problem, exactly(_LARGE_SECONDS))) is NOTHING else known
+
+
+def _explained(witnesses: list[Trial], judge: Judge) -> tuple[str, ...]:
+    fitting = [
+        explanations(
+            case.problem,
+            _exact_or_none,
+            lambda reference: judge.accepts(case, answer, reference),  # noqa: B023
+        )
+        for case, answer, _ in witnesses
+    ]
+    return tuple(name for name in fitting[0] if all(name in names for names in fitting))

@@ -1,0 +1,71 @@
+"""Lets the candidate's own speed decide how far a check goes. Slow is not wrong."""
+
+import math
+import statistics
+import time
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mcval.checking.candidates import Answer, Candidate
+from mcval.checking.cases import Case
+from mcval.model.windows import reach_of
+
+_PATIENCE, _LEAST_LIMIT, _LEAST_SLOW = 20, 1.0, 0.2
+
+
+@dataclass
+class Pacer:
+    """Cases come smallest first. One that is no smaller than a slow one, in any way, is left
+    out.
+    """
+
+    ask: Candidate
+    timeout: float
+    max_seconds: float
+    times: list[float] = field(default_factory=list)
+    slow: list[tuple[int, ...]] = field(default_factory=list)
+    timed_out: list[tuple[Case, Answer]] = field(default_factory=list)
+    left_out: dict[str, list[Case]] = field(default_factory=lambda: defaultdict(list))
+    """By the reason."""
+    began: float = field(default_factory=time.monotonic)
+
+    def wants(self, case: Case) -> bool:
+        if self.times and time.monotonic() - self.began > self.max_seconds:
+            self.left_out[f"the check's {self.max_seconds:g} s had run out (--max-seconds)"].append(
+                case
+            )
+        elif any(
+            len(slow) == len(_size(case)) and min(np.subtract(_size(case), slow)) >= 0
+            for slow in self.slow
+        ):
+            self.left_out["it had been slow on a case no larger"].append(case)
+        else:
+            return True
+        return False
+
+    def answer(self, case: Case, patient: bool = False) -> Answer | None:
+        """None if it was too slow. Its first answer, which includes its start, sets the scale."""
+        usual = statistics.median(self.times) if self.times else math.inf
+        limit = max(_PATIENCE * usual, _LEAST_LIMIT) + 2 * sum(self.times[:1])
+        began = time.monotonic()
+        answer = self.ask(case, self.timeout if patient else min(limit, self.timeout))
+        taken = time.monotonic() - began
+        if answer.problem == "hung" or answer.detail.startswith("MemoryError"):
+            self.slow.append(_size(case))
+            self.timed_out.append((case, answer))
+            self.left_out["it was too slow for them, or ran out of memory"].append(case)
+            self.times = self.times or [0.0]
+            return None
+        if len(self.times) > 3 and taken > max(_PATIENCE * usual, _LEAST_SLOW) + self.times[0]:
+            self.slow.append(_size(case))
+        self.times.append(taken)
+        return answer
+
+
+def _size(case: Case) -> tuple[int, ...]:
+    """The sides of the lattice, and the room that the pattern has along each."""
+    shape = case.system.shape
+    reach = reach_of(case.system.windows) or shape
+    return (*shape, *(n - r for n, r in zip(shape, reach)))

@@ -1,0 +1,238 @@
+"""Runs somebody else's program on a case, and reads its answer. No shell is involved."""
+
+import os
+import queue
+import re
+import shlex
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import IO, Any
+
+import numpy as np
+
+from mcval.checking.candidates import Answer, answer_of, call_of
+from mcval.checking.cases import Case
+from mcval.checking.conventions import NAMES, PLACEHOLDER, Names, arguments, is_complete
+from mcval.files.paths import as_path, read_bytes
+from mcval.files.printed import Printed
+from mcval.model.errors import InputError, shown
+from mcval.model.sizes import shape_text
+
+_LONGEST_REPLY = 10_000
+_REPLY = re.compile(r'(?:\[1\] *)?"?(?:([A-Za-z][^=:]{0,60}?) *[=:] *)?([-+.0-9][-+.,0-9eEdD]*)"?')
+
+
+def words_of(command: str | Sequence[str], windows: bool = os.name == "nt") -> list[str]:
+    """A command split into words. On Windows a backslash is plain, and only " quotes."""
+    try:
+        if not isinstance(command, str):
+            return [os.fspath(word) for word in command]
+        splitter = shlex.shlex(command, posix=True)
+        splitter.whitespace_split, splitter.commenters = True, ""
+        if windows:
+            splitter.escape, splitter.quotes = "", '"'
+        return list(splitter)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"cannot read the command {shown(command)}: {error}") from None
+
+
+def command_line(words: Sequence[str], windows: bool = os.name == "nt") -> str:
+    """The reverse of `words_of`: quoted as this system's shell needs it."""
+    return subprocess.list2cmdline(words) if windows else shlex.join(words)
+
+
+def program(command: str | Sequence[str]) -> "Program | OncePerCase":
+    words = words_of(command)
+    return (OncePerCase if any(map(PLACEHOLDER.search, words)) else Program)(words)
+
+
+def answer_in(output: str) -> Answer:
+    """The number in `0.58`, `[1] 0.58` or `R = 0.58`. Among several, it must be labelled as R."""
+    found = [match for line in output.splitlines() if (match := _REPLY.fullmatch(line.strip()))]
+    if len(found) > 1:
+        found = [m for m in found if re.fullmatch(r"r|(system )?reliability", (m[1] or "").lower())]
+    if len(found) == 1:
+        with suppress(InputError):
+            printed = Printed.of(found[0][2], None)
+            return answer_of(printed.value)._replace(printed=printed)
+    return Answer(None, "not a number", f"it printed {shown(output.strip())}")
+
+
+class OncePerCase:
+    """A program that takes its case as arguments, in place of names in braces."""
+
+    def __init__(self, words: list[str]) -> None:
+        self.words = words
+        self.names: Names = tuple(
+            dict.fromkeys(n for word in words for n in PLACEHOLDER.findall(word))
+        )
+        if not is_complete(self.names):
+            raise InputError(
+                "the command needs {p} or {q}, and {n} or {shape}; the names that are filled in "
+                f"are {', '.join(NAMES)}"
+            )
+
+    def _filled(self, case: Case) -> list[str]:
+        def text(name: str, value: Any) -> str:
+            return shape_text(value) if name == "shape" else ",".join(map(str, np.ravel(value)))
+
+        given = arguments(self.names or (), case.system, case.p, case.law)
+        return [PLACEHOLDER.sub(lambda m: text(m[1], given[m[1]]), word) for word in self.words]
+
+    def __call__(self, case: Case, timeout: float) -> Answer:
+        with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
+            process = _started(self._filled(case), subprocess.DEVNULL, output, errors)
+            try:
+                status = process.wait(timeout)
+            except subprocess.TimeoutExpired:
+                return Answer(None, "hung", f"no answer within {timeout:.3g} s")
+            finally:
+                _kill(process)
+            if status:
+                said = " ".join((_end_of(errors) or _end_of(output)).splitlines()[-2:])[-300:]
+                return Answer(None, "raised", f"it ended with status {status}. {said}".strip())
+            return answer_in(_end_of(output))
+
+    def reproduce(self, case: Case) -> str:
+        return command_line(self._filled(case))
+
+    def close(self) -> None:
+        """Each run has ended already."""
+
+
+def request(case: Case) -> str:
+    """The line that a program is sent."""
+    system, values = case.system, np.ravel(case.p).tolist()
+    head = f"{system.topology} {system.pattern} {shape_text(system.shape)} {len(values)}"
+    return " ".join([head, *map(repr, values)])
+
+
+class Program:
+    """A program that answers a line with a line. No shell is involved."""
+
+    names: Names = None
+
+    def __init__(self, words: list[str]) -> None:
+        self.words = words
+        self._start()
+
+    def reproduce(self, case: Case) -> str:
+        return request(case)
+
+    def _request(self, case: Case) -> str:
+        return request(case)
+
+    def _start(self) -> None:
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115
+        self._process = _started(self.words, subprocess.PIPE, subprocess.PIPE, self._errors)
+        self._answered = False
+
+    def __call__(self, case: Case, timeout: float) -> Answer:
+        if self._errors.closed:
+            self._start()
+        replies: queue.Queue[bytes] = queue.Queue()
+        streams = (self._process.stdin, self._process.stdout)
+        threading.Thread(
+            target=_exchange, args=(*streams, self._request(case), replies), daemon=True
+        ).start()
+        try:
+            reply = replies.get(timeout=timeout).decode(errors="replace")
+        except queue.Empty:
+            self.close()
+            return Answer(None, "hung", f"no answer within {timeout:.3g} s; is its output flushed?")
+        if not reply:
+            return self._ended(case, timeout)
+        self._answered = True
+        if reply.startswith("error"):
+            return Answer(None, "raised", reply.removeprefix("error").strip(": \r\n"))
+        answer = answer_in(reply)
+        if answer.problem:
+            self.close()  # Whatever else it has printed must not be taken for the next answer.
+        return answer
+
+    def _ended(self, case: Case, timeout: float) -> Answer:
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(1)
+        status, answered = self._process.returncode, self._answered
+        last = _end_of(self._errors).rpartition("\n")[2]
+        self.close()
+        if answered:  # A program may answer one line and exit.
+            return self(case, timeout)
+        return Answer(
+            None, "raised", f"it ended with status {status} and no answer. {last}".strip()
+        )
+
+    def close(self) -> None:
+        if self._errors.closed:
+            return
+        _kill(self._process)
+        self._errors.close()
+
+
+def _exchange(source: IO[bytes], replies: IO[bytes], line: str, out: "queue.Queue[bytes]") -> None:
+    with suppress(OSError):
+        source.write(line.encode() + b"\n")
+        source.flush()
+    while (reply := replies.readline(_LONGEST_REPLY)).isspace():
+        pass
+    out.put(reply)
+
+
+class Served(Program):
+    """A function in a Python file, as FILE.py:FUNCTION, in a process of its own."""
+
+    def __init__(self, target: str, timeout: float) -> None:
+        file, _, name = target.rpartition(":")
+        if not (file and name.isidentifier()):
+            raise InputError(f"name the function as FILE.py:FUNCTION, not {shown(target)}")
+        read_bytes(as_path(file))
+        words = [sys.executable, "-P", "-m", "mcval.checking.serve", str(as_path(file)), name]
+        with tempfile.TemporaryFile() as output:
+            process = _started([*words, "--names"], subprocess.DEVNULL, output, subprocess.DEVNULL)
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(timeout + 5)
+            _kill(process)
+            reply = _end_of(output)
+        if not reply.startswith("names"):
+            raise InputError(reply or f"cannot load {name} from {file}: the file ended or hung")
+        self.names = tuple(reply.split()[1:]) or None
+        self.function = name
+        super().__init__(words)
+
+    def reproduce(self, case: Case) -> str:
+        return call_of(self.function, self.names, case)
+
+    def _request(self, case: Case) -> str:
+        return f"{case.system.kind} {case.law} {request(case)}"
+
+
+def _started(words: list[str], source: Any, output: Any, errors: Any) -> "subprocess.Popen[bytes]":
+    try:
+        return subprocess.Popen(
+            words or [""], stdin=source, stdout=output, stderr=errors, start_new_session=True
+        )
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"cannot start the command {shown(command_line(words))}: {error}"
+        ) from None
+
+
+def _kill(process: "subprocess.Popen[bytes]", windows: bool = os.name == "nt") -> None:
+    """End a program, and whatever it has started."""
+    with suppress(OSError):
+        if not windows:
+            os.killpg(process.pid, signal.SIGKILL)
+        elif process.poll() is None:  # Once it has ended, its number may be another's.
+            subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
+    process.kill()
+    process.wait()
+
+
+def _end_of(file: IO[bytes]) -> str:
+    file.seek(max(file.seek(0, os.SEEK_END) - _LONGEST_REPLY, 0))
+    return file.read().decode(errors="replace").strip()

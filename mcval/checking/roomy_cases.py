@@ -1,0 +1,77 @@
+"""The cases that go past the small lattices: room along one axis, great lengths, and extreme p."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from mcval.checking.cases import Case, Scope
+from mcval.laws.law_table import problem_of
+from mcval.model.budget import Budget
+from mcval.model.errors import TooLargeError
+from mcval.questions.solve import exact_values
+
+_LENGTHS = (11, 16, 21, 27, 33, 49, 65, 97, 129, 140)
+"""A slow algorithm shows itself at a short one, before it is given the next."""
+_ROOMY_CASES, _LONG_KINDS, _EXTREME_SYSTEMS = 260, 8, 10
+_TINY, _TRIED_FOR_A_TINY_R = 1e-6, (0.3, 0.1, 0.03, 1e-2, 1e-3, 1e-5, 1e-7)
+
+
+def roomy_cases(scope: Scope, random: np.random.Generator) -> Iterator[Case]:
+    """Each pattern gets more than three windows along each axis in turn, on a thin lattice."""
+    each = max(_ROOMY_CASES // len(scope.patterns) // scope.axes(scope.patterns[0]), 1)
+    for number, pattern in enumerate(scope.patterns):
+        reach = scope.reach(pattern)
+        for axis, turn in itertools.product(range(len(reach)), range(min(each, 12))):
+            topology = scope.topologies[(number + axis + turn) % len(scope.topologies)]
+            windows = (3, 2, 4)[turn // len(scope.topologies) % 3]
+            length = windows * reach[axis] + 1 + int(random.integers(3))
+            yield from _thin(scope, pattern, topology, axis, length, turn % 3, random)
+
+
+def long_cases(scope: Scope, random: np.random.Generator) -> Iterator[Case]:
+    """Lengths past 32, 64 and 128, where masks of bits overflow."""
+    by_size = sorted(scope.patterns, key=lambda pattern: abs(math.prod(scope.reach(pattern)) - 4))
+    kinds = [*itertools.product(by_size[: 2 * _LONG_KINDS], scope.topologies)]
+    for index in random.permutation(len(kinds))[:_LONG_KINDS].tolist():
+        pattern, topology = kinds[index]
+        for axis, length in itertools.product(range(scope.axes(pattern)), _LENGTHS):
+            yield from _thin(scope, pattern, topology, axis, length, index % 2, random)
+
+
+def _thin(
+    scope: Scope,
+    pattern: str,
+    topology: str,
+    axis: int,
+    length: int,
+    spare: int,
+    random: np.random.Generator,
+) -> Iterator[Case]:
+    reach = scope.reach(pattern)
+    shape = [r + (spare if r < 4 else min(spare, 1)) for r in reach]
+    shape[axis] = length
+    sides = tuple(int(min(max(side, scope.min_size), scope.longest)) for side in shape)
+    if (system := scope.system(sides, pattern, topology)) and system.rule.local:
+        yield scope.probability(system, bool(random.integers(2)), random)
+
+
+def extreme_cases(cases: list[Case], random: np.random.Generator) -> Iterator[Case]:
+    """A tiny F and a tiny R, but not so tiny that a float for R could not show them."""
+    usable = [
+        c for c in cases if 4 <= c.system.cells <= 30 and c.system.rule.local and c.system.windows
+    ]
+    for index in random.permutation(len(usable))[:_EXTREME_SYSTEMS].tolist():
+        case = usable[index]
+        if case.law:
+            continue
+        chances = [*_TRIED_FOR_A_TINY_R, *(1 - p for p in _TRIED_FOR_A_TINY_R)]
+        with suppress(TooLargeError):
+            values = exact_values(
+                [problem_of(case.system, p) for p in chances], "auto", Budget(0.25)
+            )
+            for side in ("reliability", "failure"):
+                misses = [abs(math.log(getattr(v, side) / _TINY + 1e-300)) for v in values]
+                yield Case(case.system, chances[int(np.argmin(misses))])

@@ -1,0 +1,71 @@
+"""Serves a function in a Python file over the line protocol, in a process of its own.
+
+So a crash, an exit or a loop in C code cannot take `mcval check` down with it.
+"""
+
+import importlib.util
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcval.checking.candidates import answer_of
+from mcval.checking.conventions import called, given_for, names_of
+from mcval.laws.law_table import LAWS, as_law, problem_of
+from mcval.model.errors import InputError
+from mcval.model.system import quiet_system
+
+
+def _loaded(path: Path, name: str) -> Callable[..., Any]:
+    sys.path.insert(0, str(path.resolve().parent))
+    spec = importlib.util.spec_from_file_location("candidate", path)
+    if spec is None or spec.loader is None:
+        raise ImportError("it is not a Python file")
+    sys.modules["candidate"] = module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    if not callable(function := getattr(module, name)):
+        raise TypeError("it is not a function")
+    return function
+
+
+def main(file: str, name: str, describe: str = "") -> None:
+    """With a third argument, only say by which names the function is to be called."""
+    # The candidate may print and read as it likes, so the protocol moves to other descriptors.
+    requests, replies = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w", encoding="utf-8")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    sys.argv = [file]
+    try:
+        function = _loaded(Path(file), name)
+        names = names_of(function)
+    except BaseException as error:
+        cause = f"cannot load {name} from {file}: {type(error).__name__}: " * (
+            not isinstance(error, InputError)
+        )
+        print(f"{cause}{error}", file=replies, flush=True)
+        return
+    if describe:
+        print("names", *names or (), file=replies, flush=True)
+        return
+    for line in requests:
+        kind, named, topology, pattern, shape, _, *values = line.split()
+        system = quiet_system(shape, pattern, topology, kind)
+        described = LAWS.get(named.partition(":")[0])
+        law = as_law(named, described.option) if described else None
+        if law and law.option == "cells":
+            p = given_for(problem_of(system, cells=law))
+        else:
+            p = np.array(values, float).reshape(system.shape) if values[1:] else float(values[0])
+        try:
+            answer = answer_of(called(function, names, system, p, law))
+            reply = answer.detail.removeprefix("it returned ") or repr(answer.value)
+        except BaseException as error:
+            reply = f"error {type(error).__name__}: {error}"
+        print(ascii(" ".join(reply.split())[:1000])[1:-1], file=replies, flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

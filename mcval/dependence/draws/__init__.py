@@ -1,1 +1,0 @@
-"""What the estimators for dependent components draw: common numbers, placements and lattices."""

@@ -1,1 +1,0 @@
-"""The laws of dependence, one to a file, and their table."""

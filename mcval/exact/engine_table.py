@@ -1,0 +1,11 @@
+"""The table of exact engines, in order of preference."""
+
+from mcval.exact.enumeration import ENUMERATION
+from mcval.exact.markov import MARKOV
+from mcval.exact.method import Engine
+from mcval.exact.recursion import RECURSION
+from mcval.exact.sweep.engine import SWEEP
+from mcval.exact.transfer import TRANSFER
+from mcval.model.methods import Registry
+
+ENGINES: Registry[Engine] = Registry(SWEEP, ENUMERATION, RECURSION, MARKOV, TRANSFER)

@@ -1,0 +1,86 @@
+"""The Clayton copula with parameter `theta`, which gives the negative binomial yield model.
+
+G has the gamma law of shape 1 / theta, and given G a component works with probability
+exp(-G (p^-theta - 1)). The common number is t = log(G theta) / s. With s = √min(theta, 1), it has
+its mode at 0 and a spread near 1, however weak the dependence.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from mcval.laws.gaussian import Gaussian
+from mcval.model.mixture import Mixture
+
+_NORMAL = Gaussian(parameter=0)
+_LARGEST_SUMMED_SHAPE = 1e5  # Past this, SciPy's series for the gamma law's tails is cut short.
+
+
+def _spread(theta: float) -> float:
+    return math.sqrt(min(theta, 1))
+
+
+def _fall(theta: float, t: np.ndarray) -> np.ndarray:
+    """How far the logarithm of the density lies below its peak."""
+    log = np.minimum(_spread(theta) * t, 600)
+    return (np.expm1(log) - log) / theta
+
+
+@dataclass(frozen=True, kw_only=True)
+class Clayton(Mixture):
+    name, example = "clayton", "clayton:0.5"
+    limits, meaning = (1e-12, 100.0), "theta"
+
+    def _given(self, p: np.ndarray, q: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        theta = self.parameter
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            hazard = np.where(q <= p, -np.log1p(-q), -np.log(p))
+            # log((p^-theta - 1) / theta), in a form that neither overflows nor cancels.
+            log = theta * hazard + np.log(hazard * scipy.special.exprel(-theta * hazard))
+            hazard = np.exp(np.where(p > 0, log, np.inf) + _spread(theta) * t)
+        return np.exp(-hazard), -np.expm1(-hazard)
+
+    def _log_density(self, t: np.ndarray) -> np.ndarray:
+        theta = self.parameter
+        shape = 1 / theta
+        peak = shape * math.log(shape) - shape - math.lgamma(shape)
+        if shape > 1000:  # That difference cancels, and Stirling's series does not.
+            peak = math.log(shape / (2 * math.pi)) / 2 - theta / 12
+        return peak + math.log(_spread(theta)) - _fall(theta, t)
+
+    def _log_tails(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """From SciPy where it is accurate, and elsewhere from Temme's uniform expansion (1979)."""
+        theta = self.parameter
+        shape, log_g = 1 / theta, np.minimum(_spread(theta) * t, 600) - math.log(theta)
+        score = np.sign(t) * np.sqrt(2 * _fall(theta, t))
+        below, above, error = _NORMAL.log_tails(score)
+        error = error + (np.abs(score) + 1) * math.sqrt(theta)
+        if shape > _LARGEST_SUMMED_SHAPE:
+            return below, above, error
+        tails = (
+            scipy.special.gammainc(shape, np.exp(log_g)),
+            scipy.special.gammaincc(shape, np.exp(log_g)),
+        )
+        summed, tiny = np.minimum(*tails) > 1e-290, log_g < -100
+        below, above = np.where(summed, np.log(np.maximum(tails, 1e-290)), (below, above))
+        first_term = shape * np.minimum(log_g, -100) - math.lgamma(shape + 1)
+        below = np.where(tiny, first_term, below)
+        above = np.where(tiny, np.log1p(-np.exp(first_term)), above)
+        return below, above, np.where(summed | tiny, 1e-8 - 1e-14 * below, error)
+
+    def _common_numbers(self, random: np.random.Generator, count: int) -> np.ndarray:
+        """By Marsaglia & Tsang's method (2000). NumPy's own gamma draws may change between
+        versions.
+        """
+        theta = self.parameter
+        d, logs, left = 1 / theta + 2 / 3, np.empty(count), np.arange(count)
+        while len(left):  # This draws from the shape 1 / theta + 1.
+            normal = _NORMAL.common_numbers(random, len(left))
+            log = 3 * np.log1p(np.maximum(normal / math.sqrt(9 * d), 1e-15 - 1))
+            taken = np.log1p(-random.random(len(left))) < normal**2 / 2 - d * (np.expm1(log) - log)
+            taken &= normal > -math.sqrt(9 * d)
+            logs[left[taken]], left = log[taken], left[~taken]
+        lowered = theta * np.log1p(-random.random(count))
+        return (logs + math.log1p(2 * theta / 3) + lowered) / _spread(theta)

@@ -1,0 +1,34 @@
+"""The Gaussian copula with one common factor, and a correlation `rho` between any two components.
+
+The common number t is standard normal. Given t, a component fails with probability
+Φ((Φ⁻¹(q) + t √rho) / √(1 - rho)), where Φ is the normal distribution function.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from mcval.model.mixture import Mixture
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gaussian(Mixture):
+    name, example = "gaussian", "gaussian:0.2"
+    limits, meaning = (1e-300, 0.999999), "the correlation"
+
+    def _given(self, p: np.ndarray, q: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rho = self.parameter
+        score = np.where(q <= p, 1, -1) * scipy.special.ndtri(np.minimum(p, q))
+        score = (score + math.sqrt(rho) * t) / math.sqrt(1 - rho)
+        return scipy.special.ndtr(-score), scipy.special.ndtr(score)
+
+    def _log_density(self, t: np.ndarray) -> np.ndarray:
+        return -(t**2 + math.log(2 * math.pi)) / 2
+
+    def _log_tails(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return scipy.special.log_ndtr(t), scipy.special.log_ndtr(-t), 1e-13 * (1 + t**2)
+
+    def _common_numbers(self, random: np.random.Generator, count: int) -> np.ndarray:
+        return scipy.special.ndtri(random.random(count) + 2.0**-55)

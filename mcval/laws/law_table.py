@@ -1,0 +1,83 @@
+"""The table of laws, and how the arguments of a public function become a `Problem`."""
+
+from typing import TypeAlias
+
+from numpy.typing import ArrayLike
+
+from mcval.laws.clayton import Clayton
+from mcval.laws.exactly import Exactly
+from mcval.laws.gaussian import Gaussian
+from mcval.laws.levels import Binomial, Levels, Poisson
+from mcval.laws.markov import Markov
+from mcval.model.components import Components, Probability
+from mcval.model.errors import InputError, NotApplicableError, shown
+from mcval.model.law import Independent, Law
+from mcval.model.methods import CATALOGUE, Registry
+from mcval.model.notation import parse_number
+from mcval.model.options import one_of
+from mcval.model.problem import Problem
+from mcval.model.system import System, SystemLike, as_system
+
+LAWS: Registry[type[Law]] = Registry(Gaussian, Clayton, Markov, Exactly, Levels, Poisson, Binomial)
+
+Dependence: TypeAlias = str | Law | None
+Cells: TypeAlias = str | ArrayLike | Law | None
+
+
+def examples(option: str) -> str:
+    *others, last = (law.example for law in LAWS.values() if law.option == option)
+    return f"{', '.join(others)} or {last}"
+
+
+def as_law(given: object, option: str = "dependence") -> Law | None:
+    """The argument `dependence` or `cells`. None stands for independent components with a p."""
+    if given is None or isinstance(given, Law):
+        return given
+    if option == "cells" and not isinstance(given, str):
+        return Levels.of_array(given)
+    name, colon, text = str(given).partition(":")
+    if isinstance(given, str) and given.strip().lower() in ("none", "independent"):
+        return None
+    if not (isinstance(given, str) and colon):
+        raise InputError(
+            f"cannot read the {option} {shown(given)}; write a law and its parameter, as in "
+            + examples(option)
+        )
+    law = LAWS.get(name.strip().lower())
+    if law and law.option != option:
+        raise InputError(f"{law.name} is a law for {law.option} (--{law.option}), not for {option}")
+    one_of(name, f"law of {option}", [each for each in LAWS if LAWS[each].option == option])
+    assert law
+    try:
+        return law.parse([parse_number(part) for part in text.split(",")])
+    except (InputError, OverflowError) as error:
+        raise InputError(f"in the {option} {shown(given)}: {error}") from None
+
+
+def problem_of(
+    system: SystemLike,
+    p: Probability = None,
+    q: Probability = None,
+    dependence: Dependence = None,
+    cells: Cells = None,
+) -> Problem:
+    system, law, own = as_system(system), as_law(dependence), as_law(cells, "cells")
+    if own is None:
+        return Problem(system, (law or Independent()).on(system.shape, Components.of(system, p, q)))
+    if p is not None or q is not None or law:
+        raise InputError(
+            f"cells gives the whole law, here {own}, and stands in place of p, q and dependence; "
+            "leave those out"
+        )
+    return Problem(system, own.on(system.shape, None))
+
+
+def catalogue_system(asker: str, system: SystemLike) -> System:
+    """For the functions that work on the placements of the catalogue's windows."""
+    system = as_system(system)
+    if system.kind == "G" or not system.rule.catalogue:
+        raise NotApplicableError(
+            f"{asker} takes only F systems of {CATALOGUE.what}; `solve`, `simulate` and `bound` "
+            "take every rule, and a pattern such as 3-times-2x2 asks for a count"
+        )
+    return system

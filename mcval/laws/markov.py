@@ -1,0 +1,173 @@
+"""Along the last axis, each row is a Markov chain in which neighbours' failures are correlated."""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mcval.model.components import Components
+from mcval.model.errors import InputError
+from mcval.model.law import Law, Memory, Source, index_in
+from mcval.model.notation import number_text
+
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Markov(Law):
+    """Each component keeps its own q. With a `first`, a row begins with that chance of failing."""
+
+    name, example = "markov", "markov:0.4"
+    has_lists = True
+
+    correlation: Fraction
+    first: Fraction | None = None
+
+    @classmethod
+    def parse(cls, parameters: list[Fraction]) -> Law | None:
+        correlation, *first = parameters
+        if len(first) > 1 or not -1 <= correlation <= 1 or not all(0 <= x <= 1 for x in first):
+            raise InputError(
+                "write a correlation from -1 to 1, and after it, if you like, the chance that the "
+                "first cell fails, as in markov:0.4 or markov:0.4,0.9"
+            )
+        law = cls(correlation=correlation, first=first[0] if first else None)
+        return law if correlation or first else None
+
+    def __str__(self) -> str:
+        numbers = [self.correlation, *([] if self.first is None else [self.first])]
+        return f"markov:{','.join(map(number_text, numbers))}"
+
+    def on(self, shape: tuple[int, ...], components: Components | None) -> Law:
+        law = replace(self, shape=shape, components=components or self.components)
+        impossible = law._transitions(law.components.p, law.components.q) < -_ROUNDING
+        if shape[-1] > 1 and impossible.any():
+            *cell, _, _ = np.argwhere(impossible)[0].tolist()
+            q = law.components.q[tuple(cell)]
+            before = law.components.q[(*cell[:-1], max(cell[-1] - 1, 0))]
+            odds = before / (1 - before), q / (1 - q)
+            least = -math.sqrt(min(odds[0] * odds[1], 1 / (odds[0] * odds[1])))
+            raise InputError(
+                f"neighbours with q = {before:g} and q = {q:g} cannot have the correlation "
+                f"{float(self.correlation):g}; theirs must lie from {least:.4g} to "
+                f"{math.sqrt(min(odds) / max(odds)):.4g}"
+            )
+        return law
+
+    def _transitions(self, p: np.ndarray, q: np.ndarray) -> np.ndarray:
+        """[*axes, (first cell, after one that works, after one that has failed), level]."""
+        exact = q.dtype == "O"
+        rho = self.correlation if exact else float(self.correlation)
+        if q.shape[-1] == 1:
+            falls, rises = rho * q, rho * p
+        else:  # A sure cell has no correlation with anything.
+            earlier = np.maximum(np.arange(q.shape[-1]) - 1, 0)
+            p_before, q_before = p[..., earlier], q[..., earlier]
+            covariance = rho * np.sqrt(p * q) * np.sqrt(p_before * q_before)
+            covariance[..., 0] = 0
+            falls, rises = (covariance / np.where(x > 0, x, 1) for x in (p_before, q_before))
+        first: tuple[Any, Any] = (p, q)
+        if self.first is not None:
+            first = tuple(0 * q + (x if exact else float(x)) for x in (1 - self.first, self.first))
+        pairs = (first, (p + falls, q - falls), (p - rises, q + rises))
+        return np.stack([np.stack(pair, axis=-1) for pair in pairs], axis=-2)
+
+    @cached_property
+    def transitions(self) -> np.ndarray:
+        return self._transitions(self.components.p, self.components.q).clip(0, 1)
+
+    def _fails(self, memory: int) -> Components:
+        return Components(*np.moveaxis(self.transitions[..., memory, :], -1, 0))
+
+    @property
+    def associated(self) -> bool:
+        return self.correlation >= 0
+
+    def mirrored(self) -> Law:
+        first = None if self.first is None else 1 - self.first
+        return replace(self, components=self.components.swapped(), first=first)
+
+    @property
+    def memory(self) -> Memory:
+        return Memory(len(self.shape) - 1, ((1, 2),) * 3)
+
+    def weights(self, order: tuple[int, ...]) -> np.ndarray:
+        return self.transitions.reshape(*self.transitions.shape[:-2], -1)
+
+    def rational_weights(self) -> np.ndarray:
+        q = self.components.exact_q()
+        if q.shape[-1] > 1:  # The transitions then hold square roots.
+            return super().rational_weights()
+        return self._transitions(1 - q, q).reshape(*q.shape, -1)
+
+    def chances(self, states: np.ndarray) -> np.ndarray:
+        exact = self.components.rational is not None
+        weights = self.rational_weights() if exact else self.weights(()).astype(np.longdouble)
+        memory = np.roll(states.astype(int), 1, axis=-2) + 1
+        memory[..., 0, :] = 0
+        each = np.take_along_axis(weights, 2 * memory + states, axis=-1)
+        return each.reshape(-1, states.shape[-1]).prod(axis=0)
+
+    def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
+        """A cell whose uniform number settles it is the last word for those that follow it."""
+        uniform = random.random((*self.shape, count))
+        first, if_works, if_failed = (uniform < self._fails(i).q[..., None] for i in range(3))
+        if_works[..., 0, :] = if_failed[..., 0, :] = first[..., 0, :]
+        places = np.arange(self.shape[-1])[:, None]
+        last = np.maximum.accumulate(np.where(if_works == if_failed, places, 0), axis=-2)
+        flips = np.logical_xor.accumulate(if_works & ~if_failed, axis=-2)
+        return np.take_along_axis(if_works ^ flips, last, axis=-2) ^ flips
+
+    @property
+    def coins(self) -> int:
+        return 2
+
+    def coin(self, index: int) -> Components:
+        """Whether a cell fails after one that works, and after one that has failed."""
+        rows = self.transitions.shape[:-3]
+        pairs = np.broadcast_to(
+            self.transitions[..., 1 + index, :], (*rows, self.shape[-1], 2)
+        ).copy()
+        pairs[..., 0, :] = self.transitions[..., 0, 0, :]
+        return Components(pairs[..., 0], pairs[..., 1])
+
+    def assembled(self, coins: list[Any]) -> list[Any]:
+        from jax import lax
+        from jax import numpy as jnp
+
+        def next_cell(before: Any, pair: Any) -> tuple[Any, Any]:
+            failed = pair[0] & ~before | pair[1] & before
+            return failed, failed
+
+        columns = tuple(jnp.moveaxis(coin, -2, 0) for coin in coins)
+        return [jnp.moveaxis(lax.scan(next_cell, jnp.zeros_like(columns[0][0]), columns)[1], 0, -2)]
+
+    def listed(self, source: Source, lattices: int) -> np.ndarray:
+        """Runs are drawn wherever one might begin. One that begins within another is dropped."""
+        n, first = self.shape[-1], self._fails(0)
+        later = source.cells(self.shape, self._fails(1), lattices)
+        rows = Components(first.p[..., :1], first.q[..., :1])
+        firsts = source.cells((*self.shape[:-1], 1), rows, lattices) * n
+        starts = np.sort(np.concatenate([firsts, later[later % n > 0]]), kind="stable")
+        ends = self._run_ends(source.random, starts)
+        # The working cell that ends a run cannot begin the next, unless it begins a row.
+        blocked, kept = ends - (ends % n == 0), np.ones(len(starts), bool)
+        while len(starts):
+            reach = np.maximum.accumulate(np.where(kept, blocked, -1))
+            before, kept = kept, np.append(True, starts[1:] > reach[:-1])
+            if np.array_equal(before, kept):
+                break
+        starts, lengths = starts[kept], (ends - starts)[kept]
+        return np.repeat(starts - lengths.cumsum() + lengths, lengths) + np.arange(lengths.sum())
+
+    def _run_ends(self, random: np.random.Generator, starts: np.ndarray) -> np.ndarray:
+        n, goes_on = self.shape[-1], self._fails(2).q
+        ends, running = starts + 1, np.arange(len(starts))
+        while len(running := running[ends[running] % n > 0]):
+            chance = goes_on[index_in(goes_on.shape, self.shape, ends[running])]
+            running = running[random.random(len(running)) < chance]
+            ends[running] += 1
+        return ends

@@ -1,0 +1,101 @@
+"""A system's rule in the form that the methods read: alternatives, each a conjunction of events."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from mcval.model.windows import Window
+
+
+@dataclass(frozen=True)
+class Event:
+    """At least `times` placements of the windows occur; if `disjoint`, with no cell shared.
+
+    An event with a `judge` has no windows: that function of whole lattices decides it.
+    """
+
+    windows: tuple[Window, ...]
+    times: int = 1
+    disjoint: bool = False
+    judge: "Judge | None" = None
+
+    @property
+    def simple(self) -> bool:
+        return self.times == 1 and not self.judge
+
+
+class Judge(Protocol):
+    @property
+    def monotone(self) -> bool: ...
+
+    def __call__(self, states: np.ndarray) -> np.ndarray:
+        """Whether each of the lattices [sample, *axes] fails."""
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """The system fails if all the events of any one term happen."""
+
+    terms: tuple[tuple[Event, ...], ...]
+
+    @cached_property
+    def events(self) -> tuple[Event, ...]:
+        return tuple(dict.fromkeys(itertools.chain(*self.terms)))
+
+    @cached_property
+    def windows(self) -> tuple[Window, ...]:
+        return tuple(dict.fromkeys(window for event in self.events for window in event.windows))
+
+    @cached_property
+    def union(self) -> bool:
+        """Whether it fails as soon as any one placement occurs."""
+        return all(len(term) == 1 and term[0].simple for term in self.terms)
+
+    @cached_property
+    def catalogue(self) -> bool:
+        """Whether it is a union of windows that only count their failed cells."""
+        return self.union and all(window.counts_failures for window in self.windows)
+
+    @property
+    def local(self) -> bool:
+        """Whether windows decide it, and no function of the whole lattice."""
+        return not any(event.judge for event in self.events)
+
+    @cached_property
+    def monotone(self) -> bool:
+        """Whether a further failure is known never to mend the system."""
+        judges = (event.judge for event in self.events if event.judge)
+        return all(each.monotone for each in self.windows) and all(j.monotone for j in judges)
+
+    @property
+    def top(self) -> float:
+        """The highest level that it tells from the one below."""
+        return max((window.top for window in self.windows), default=1) if self.local else math.inf
+
+    def fails(self, happened: Mapping[Event, np.ndarray], samples: int) -> np.ndarray:
+        failed = np.zeros(samples, bool)
+        for term in self.terms:
+            failed |= np.logical_and.reduce([happened[event] for event in term])
+        return failed
+
+
+def enough_disjoint(occurs: np.ndarray, length: int, cells: int, times: int) -> np.ndarray:
+    """Whether `times` of the placements [start, sample] of a window on a line share no cell.
+
+    Taking the earliest that is free is best. Round a ring, each place to begin is tried.
+    """
+    starts, samples = occurs.shape
+    own = np.where(occurs, np.arange(starts)[:, None], 2 * cells)
+    earliest = np.minimum.accumulate(np.vstack([own, np.full(samples, 2 * cells)])[::-1])[::-1]
+    enough = np.zeros(samples, bool)
+    for first in range(starts + length - cells):
+        free = np.full(samples, first)
+        for _ in range(times):
+            free = earliest[np.minimum(free, starts), np.arange(samples)] + length
+        enough |= free <= first + cells
+    return enough

@@ -1,0 +1,117 @@
+"""What describes a method, and the tables in which methods are listed."""
+
+import importlib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+from mcval.model.errors import NotApplicableError, TooLargeError
+from mcval.model.mixture import Mixture
+from mcval.model.problem import Problem
+
+
+class Need(NamedTuple):
+    """Something that a method, or its proof, needs of a problem."""
+
+    holds: Callable[[Problem], bool]
+    what: str
+
+
+LOCAL = Need(lambda problem: problem.rule.local, "a rule made of windows")
+UNION = Need(lambda problem: problem.rule.union, "a rule that any one placement fails")
+MONOTONE = Need(lambda problem: problem.rule.monotone, "a monotone rule")
+CATALOGUE = Need(
+    lambda problem: problem.rule.catalogue, "blocks, masks or thresholds, joined by -or-"
+)
+INDEPENDENT = Need(lambda problem: problem.law.independent, "independent components")
+IDENTICAL = Need(lambda problem: problem.components.iid, "one p for all components")
+ASSOCIATED = Need(lambda problem: problem.law.associated, "components that are associated")
+TWO_LEVELS = Need(lambda problem: problem.law.levels == 2, "components with two levels")
+INDEPENDENT_OR_MIXED = Need(
+    lambda problem: problem.law.independent or isinstance(problem.law, Mixture),
+    "components that are independent, or share a common number",
+)
+INDEPENDENT_ROWS = Need(
+    lambda problem: (
+        problem.law.independent
+        or bool(problem.law.memory and problem.law.memory.axis == len(problem.system.shape) - 1)
+    ),
+    "independent rows",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    name: str
+    summary: str
+    """What it is good for, in a phrase."""
+    needs: tuple[Need, ...] = ()
+    check_size: Callable[[Problem], None] = lambda problem: None
+    """Raises `TooLargeError` or `NotApplicableError` for any further limit."""
+    parameters: tuple[str, ...] = ()
+    shares: frozenset[str] = frozenset()
+    """The draws or the code that it has in common with others, which then cannot check it."""
+
+    def refusal(self, problem: Problem) -> NotApplicableError | TooLargeError | None:
+        """Why it cannot take a reduced problem, or None if it can."""
+        for need in self.needs:
+            if not need.holds(problem):
+                return NotApplicableError(f"it needs {need.what}")
+        try:
+            if problem.rule.terms:
+                self.check_size(problem)
+        except (NotApplicableError, TooLargeError) as error:
+            return error
+        return None
+
+
+Entry = TypeVar("Entry", bound=Any)
+
+
+class Registry(Mapping[str, Entry]):
+    """Methods or laws by name, in order of preference.
+
+    An entry may be given as `module:NAME`, to be imported on first use. Its name is then the
+    module's.
+    """
+
+    def __init__(self, *entries: Entry | str) -> None:
+        self._entries: dict[str, Entry | str] = {}
+        for entry in entries:
+            self.register(entry)
+
+    def register(self, entry: Entry | str) -> None:
+        name = entry.partition(":")[0].rpartition(".")[2] if isinstance(entry, str) else entry.name
+        self._entries[name] = entry
+
+    def remove(self, name: str) -> None:
+        del self._entries[name]
+
+    def __getitem__(self, name: str) -> Entry:
+        if isinstance(entry := self._entries[name], str):
+            module, _, attribute = entry.partition(":")
+            return getattr(importlib.import_module(module), attribute)
+        return entry
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._entries
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def taking(self, problem: Problem) -> list[Entry]:
+        return [method for method in self.values() if not method.refusal(problem)]
+
+    def require(self, name: str, problem: Problem) -> Entry:
+        """The method; or its refusal is raised, with the others that would do."""
+        refusal = self[name].refusal(problem)
+        if isinstance(refusal, NotApplicableError):
+            others = ", ".join(method.name for method in self.taking(problem))
+            way_out = f"choose from {others}" if others else "no method of this kind takes it"
+            raise NotApplicableError(f"{name} does not apply, as {refusal}; {way_out}")
+        if refusal:
+            raise refusal
+        return self[name]

@@ -1,0 +1,98 @@
+"""Laws under which the components are independent given one *common number* t.
+
+Every component is likelier to fail as t rises. So R is the mean over t of what the methods for
+independent components give.
+"""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcval.model.components import Components
+from mcval.model.errors import InputError
+from mcval.model.law import Independent, Law
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mixture(Law):
+    """A subclass gives the four functions at the end. `mirror` exchanges working and failed."""
+
+    limits: ClassVar[tuple[float, float]]
+    """The least and the greatest parameter, apart from 0, which always means independence."""
+    meaning: ClassVar[str]
+    has_lists = True
+
+    parameter: float
+    mirror: bool = False
+
+    @classmethod
+    def parse(cls, parameters: list[Fraction]) -> Law | None:
+        (least, most), value = cls.limits, parameters[0]
+        if len(parameters) > 1:
+            raise InputError(f"{cls.name} takes one number, as in {cls.example}")
+        if value and not (0 < value < 2 * most and least <= float(value) <= most):
+            span = f"0, or lie from {least:g} to" if least > 1e-100 else "between 0 and"
+            raise InputError(f"{cls.meaning} must be {span} {most:g}")
+        return cls(parameter=float(value)) if value else None
+
+    def __str__(self) -> str:
+        return f"{self.name}:{self.parameter!r}".removesuffix(".0")
+
+    @property
+    def associated(self) -> bool:
+        return True
+
+    def mirrored(self) -> Law:
+        return replace(self, components=self.components.swapped(), mirror=not self.mirror)
+
+    def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
+        return self.draw_given(random, self.common_numbers(random, count))
+
+    def draw_given(self, random: np.random.Generator, t: np.ndarray) -> np.ndarray:
+        rates = self.given(self.components.p[..., None], self.components.q[..., None], t)[1]
+        return random.random((*self.shape, len(t))) < rates
+
+    def at(self, t: float) -> Independent:
+        """The law given the common number."""
+        components = Components(*self.given(self.components.p, self.components.q, t))
+        return Independent(shape=self.shape, components=components)
+
+    def given(self, p: ArrayLike, q: ArrayLike, t: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """p and q given t."""
+        if self.mirror:
+            return self._given(np.asarray(q), np.asarray(p), -np.asarray(t))[::-1]
+        return self._given(np.asarray(p), np.asarray(q), np.asarray(t))
+
+    def log_density(self, t: ArrayLike) -> np.ndarray:
+        return self._log_density(np.asarray(t, float) * (-1 if self.mirror else 1))
+
+    def log_peak(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """The logarithm of the highest density between two values of t."""
+        return self.log_density(np.clip(0, low, high))
+
+    def log_tails(self, t: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The logarithms of the chances below and above t, and a bound on the error of each."""
+        if not self.mirror:
+            return self._log_tails(np.asarray(t, float))
+        above, below, error = self._log_tails(-np.asarray(t, float))
+        return below, above, error
+
+    def common_numbers(self, random: np.random.Generator, count: int) -> np.ndarray:
+        return self._common_numbers(random, count) * (-1 if self.mirror else 1)
+
+    def _given(self, p: np.ndarray, q: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each to a relative 1e-8. q must rise with t."""
+        raise NotImplementedError
+
+    def _log_density(self, t: np.ndarray) -> np.ndarray:
+        """It must be concave, with its peak at 0."""
+        raise NotImplementedError
+
+    def _log_tails(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        raise NotImplementedError
+
+    def _common_numbers(self, random: np.random.Generator, count: int) -> np.ndarray:
+        raise NotImplementedError

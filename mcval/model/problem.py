@@ -1,0 +1,72 @@
+"""A problem: a lattice and a rule, which make a system, and the law of its states."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from mcval.model.components import Components
+from mcval.model.criterion import Criterion
+from mcval.model.law import Independent, Law
+from mcval.model.system import System, varied
+from mcval.model.windows import Total
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    system: System
+    law: Law
+
+    @classmethod
+    def independent(cls, system: System, components: Components) -> "Problem":
+        return cls(system, Independent(shape=system.shape, components=components))
+
+    @property
+    def rule(self) -> Criterion:
+        return self.system.rule
+
+    @property
+    def components(self) -> Components:
+        return self.law.components
+
+    @property
+    def mirrored(self) -> bool:
+        """Whether this problem's R is the F of `reduced`."""
+        return self.system.kind == "G"
+
+    @cached_property
+    def reduced(self) -> "Problem":
+        """The problem as the methods take it: an F system, with only the levels that matter."""
+        system, law = self.system, self.law
+        if not system.own_rules:
+            law = law.up_to(system.rule.top)
+        if self.mirrored:
+            law = law.mirrored()
+        plain = all(type(window) is not Total for window in system.windows)
+        if self.mirrored or system.own_rules or not plain:
+            system = varied(system, kind="F", levels=law.levels)
+        return self if system is self.system and law is self.law else Problem(system, law)
+
+    def with_components(self, components: Components) -> "Problem":
+        return Problem(self.system, self.law.on(self.system.shape, components))
+
+    def rounded(self) -> "Problem":
+        """With floats in place of any fractions."""
+        if self.components.rational is None:
+            return self
+        return self.with_components(self.components.rounded())
+
+    @property
+    def law_text(self) -> str | None:
+        return None if type(self.law) is Independent else str(self.law)
+
+    def subject(self) -> dict[str, Any]:
+        """The fields in which a result says what was asked."""
+        fields: dict[str, Any] = {
+            "system": self.system,
+            "p": None,
+            "q": None,
+            "dependence": None,
+            "cells": None,
+        }
+        fields |= {self.law.option: self.law_text, "map": self.components.file}
+        return fields if self.law.option == "cells" else fields | self.components.scalars()

@@ -1,0 +1,100 @@
+"""A window that is given by its truth table: a user's `Rule`, or a mask with cells that must
+work.
+"""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mcval.model.windows import OCCURS, Diagram, Window
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tabulated(Window):
+    """`table` has a byte for each state of the mask's cells, of which the first varies slowest.
+
+    `threshold` is the fewest failed cells in a state that occurs.
+    """
+
+    table: bytes = field(repr=False)
+    levels: int
+    name: str = field(compare=False)
+
+    counts_failures = False
+
+    @classmethod
+    def of_truths(cls, mask: np.ndarray, truths: np.ndarray, name: str) -> "Tabulated":
+        """`truths` has an axis for each cell of the mask."""
+        failed = functools.reduce(
+            np.add.outer, [np.arange(len(truths), dtype=np.uint16).clip(max=1)] * truths.ndim
+        )
+        fewest = int(np.min(failed, where=truths, initial=truths.ndim))
+        holes = tuple(np.flatnonzero(~mask).tolist())
+        return cls(mask.shape, fewest, holes, table=truths.tobytes(), levels=len(truths), name=name)
+
+    @property
+    def truths(self) -> np.ndarray:
+        return np.frombuffer(self.table, bool).reshape((self.levels,) * self.size)
+
+    @cached_property
+    def monotone(self) -> bool:
+        steps = (np.diff(self.truths.view(np.int8), axis=axis) for axis in range(self.size))
+        return all(step.min() >= 0 for step in steps)
+
+    @property
+    def top(self) -> int:
+        return self.levels - 1
+
+    @property
+    def turns(self) -> bool:
+        return True
+
+    @property
+    def kernel(self) -> np.ndarray:
+        """Powers of the number of levels, so that a placement's sum is its index in the table."""
+        kernel = np.zeros(self.extent, int)
+        kernel[self.mask] = self.levels ** np.arange(self.size)[::-1]
+        return kernel
+
+    @property
+    def largest_sum(self) -> int:
+        return len(self.table) - 1
+
+    def occurs(self, sums: Any) -> Any:
+        return self.truths.ravel().take(sums)
+
+    def fills(self, shape: tuple[int, ...]) -> bool:
+        return False
+
+    def diagram(self, order: tuple[int, ...] | None = None, early: bool = True) -> Diagram:
+        """A node is what is left of the table, and equal remainders are one node."""
+        rests, layers = self.truths.transpose(order).reshape(1, -1), []
+        for left in reversed(range(self.size)):
+            parts = rests.reshape(len(rests) * self.levels, self.levels**left)
+            sure = parts.all(axis=1) & (early or not left)
+            doubtful, nodes = parts.any(axis=1) & ~sure, np.where(sure, OCCURS, 0)
+            records = np.ascontiguousarray(parts[doubtful]).view(f"V{parts.shape[1]}").ravel()
+            _, firsts, index = np.unique(records, return_index=True, return_inverse=True)
+            rests, nodes[doubtful] = parts[doubtful][firsts], index + 1
+            layers.append(np.pad(nodes.reshape(-1, self.levels).T, [(0, 0), (1, 0)]))
+        return layers
+
+    def transposed(self, order: Sequence[int]) -> "Tabulated":
+        numbers = self.mask.cumsum().reshape(self.extent) - 1
+        mask = self.mask.transpose(order)
+        truths = self.truths.transpose(numbers.transpose(order)[mask])
+        return Tabulated.of_truths(mask, truths, self.name)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def truths_of(window: Window, levels: int) -> np.ndarray:
+    """Whether any small window occurs, with an axis for the level of each of its cells."""
+    axes = np.indices((levels,) * window.size, sparse=True)
+    weights = window.kernel[window.mask].tolist()
+    return window.occurs(sum(w * np.minimum(axis, window.top) for w, axis in zip(weights, axes)))

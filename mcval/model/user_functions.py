@@ -1,0 +1,131 @@
+"""Asks a user's rule about states: compiled by JAX where it can be, and else in a plain loop."""
+
+import math
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcval.model import progress
+from mcval.model.errors import InputError, shown
+
+_COMPILED_FROM = 2**14  # For fewer states, a loop is over before JAX has started.
+_ASKED_AGAIN, _BATCH_CELLS = 24, 2**20
+
+
+class Asker:
+    def __init__(self, function: Callable[[Any], Any], name: str) -> None:
+        self.function, self.name = function, name
+        self.why_slow: str | None = None
+        """Why JAX could not trace the function, once that has been tried."""
+        self._compiled: dict[tuple[int, ...], Any] = {}
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A worker compiles the function for itself."""
+        return Asker, (self.function, self.name)
+
+    def table(self, shape: tuple[int, ...], levels: int) -> np.ndarray:
+        """The answer for every state, with an axis for each cell."""
+        axes = (levels,) * math.prod(shape)
+        states = np.indices(axes, np.min_scalar_type(levels)).reshape(len(axes), -1).T
+        states = states.reshape(-1, *shape)
+        return self.answers(states, len(states) >= _COMPILED_FROM).reshape(axes)
+
+    def answers(self, states: np.ndarray, compiled: bool = True) -> np.ndarray:
+        """For [sample, *axes]. Some states are asked again, plainly, and must get the same
+        answer.
+        """
+        if compiled and self.traces(states.shape[1:]):
+            found = self._in_batches(states)
+        else:
+            found = np.zeros(len(states), bool)
+            for index, state in enumerate(states):
+                if not index % 256:
+                    progress.report(f"Asking {self.name}", index / len(states))
+                found[index] = self.answer(state)
+        again = min(_ASKED_AGAIN, len(states)) if not compiled or self.why_slow else 2
+        for index in np.linspace(len(states) - 1, 0, min(again, len(states))).astype(int):
+            if self.answer(states[index]) != found[index]:
+                raise self._fault("gave two answers for one state", states[index])
+        return found
+
+    def answer(self, state: np.ndarray) -> bool:
+        given = state.astype(int)
+        try:
+            value = self.function(given)
+        except Exception as error:
+            if isinstance(error, AttributeError) and "'at'" in str(error):
+                return self._answer_in_jax(state)
+            raise self._fault(f"raised {type(error).__name__}: {error}", state) from error
+        if given.shape != state.shape or not (given == state).all():
+            raise self._fault("changed its argument (work on a copy)", state)
+        return self._truth(value, state)
+
+    def _answer_in_jax(self, state: np.ndarray) -> bool:
+        """For a function that uses `.at`, which only JAX's own arrays have."""
+        import jax.numpy as jnp
+
+        try:
+            value = self.function(jnp.asarray(state, jnp.int32))
+        except Exception as error:
+            raise self._fault(f"raised {type(error).__name__}: {error}", state) from error
+        return self._truth(value, state)
+
+    def _truth(self, value: Any, state: np.ndarray) -> bool:
+        if isinstance(value, bool | np.bool_):
+            return bool(value)
+        is_number = isinstance(value, int) or getattr(value, "shape", None) == ()
+        if is_number and np.asarray(value).dtype.kind in "biu" and int(value) in (0, 1):
+            return bool(value)
+        raise self._fault(f"returned {shown(value)}, and no truth value", state)
+
+    def _fault(self, what: str, state: np.ndarray) -> InputError:
+        text = np.array2string(state.astype(int), threshold=2500)
+        return InputError(f"the rule {self.name} {what}. The state was\n{text}")
+
+    def traces(self, shape: tuple[int, ...]) -> bool:
+        """Whether JAX can compile it for states of that shape."""
+        import jax
+
+        if shape not in self._compiled:
+            self._compiled[shape] = None
+            try:
+                result = jax.eval_shape(self.function, jax.ShapeDtypeStruct(shape, np.int32))
+                if result.shape != () or result.dtype != bool:
+                    raise TypeError("it does not return one boolean")
+                self._compiled[shape] = jax.jit(jax.vmap(self.function))
+            except Exception as error:  # The plain loop reports any fault that is the function's.
+                self.why_slow = f"{type(error).__name__}: {str(error).splitlines()[0][:120]}"
+        return self._compiled[shape] is not None
+
+    def _in_batches(self, states: np.ndarray) -> np.ndarray:
+        """All of one size, so that there is one compilation."""
+        size = min(max(_BATCH_CELLS // math.prod(states.shape[1:]), 1), 2**14)
+        parts = [np.zeros(0, bool)]
+        for first in range(0, len(states), size):
+            batch, some = (
+                np.zeros((size, *states.shape[1:]), np.int32),
+                states[first : first + size],
+            )
+            batch[: len(some)] = some
+            parts.append(np.asarray(self._compiled[states.shape[1:]](batch))[: len(some)])
+        return np.concatenate(parts)
+
+
+def loaded(target: str) -> Any:
+    """What `FILE.py:NAME` names. The file is run, so this is only for what the user has typed."""
+    file, _, name = target.rpartition(":")
+    if not (file and name.isidentifier()):
+        raise InputError(f"name it as FILE.py:NAME, not {shown(target)}")
+    path = Path(file).expanduser()
+    space: dict[str, Any] = {"__name__": "__mcval_file__", "__file__": str(path)}
+    sys.path.insert(0, str(path.resolve().parent))
+    try:
+        exec(compile(path.read_bytes(), path, "exec"), space)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"cannot load {file}: {type(error).__name__}: {error}") from None
+    if name not in space:
+        raise InputError(f"{file} defines nothing called {name}")
+    return space[name]

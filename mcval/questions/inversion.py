@@ -1,0 +1,271 @@
+"""The search behind `invert`, and its result."""
+
+import functools
+import itertools
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy
+
+from mcval.bounds.combining import quickest
+from mcval.laws.law_table import problem_of
+from mcval.model.budget import backstop, check_the_clock, out_of_time
+from mcval.model.components import Components
+from mcval.model.errors import InputError, NotApplicableError, TooLargeError
+from mcval.model.law import Law
+from mcval.model.mixture import Mixture
+from mcval.model.options import positive
+from mcval.model.problem import Problem
+from mcval.model.results import Interval, Result, log_of
+from mcval.model.sizes import shape_text
+from mcval.model.system import System
+from mcval.questions.approximate import approximated
+from mcval.questions.bound import bounds_on
+from mcval.questions.crossing import MOST_X, Crossing
+from mcval.questions.ladder import by_bounds, certain_log, climb, exactly
+from mcval.questions.simulate import estimated
+from mcval.questions.solve import engines_for
+from mcval.running.stopping import Stopping
+from mcval.sampling.states import checked_seed
+
+_EVALUATIONS = 6  # About how many values of R a search needs. They share its time.
+_APPROXIMATED_PAST, _SAMPLED_PAST = 1e-4, 0.02
+_MOST_RUNS = 12
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Inversion(Result):
+    """The failure probability at which a system meets a target, from `invert`.
+
+    Attributes
+    ----------
+    q, p : float or None
+        The best value of q, and 1 - q. They are None for a map.
+    q_interval : (float, float) or None
+        An interval that holds the true q.
+    factor, factor_interval
+        For a map, the same for the factor on its q's; otherwise None.
+    certain : bool
+        Whether the interval is proved. If it was sampled instead, it covers with `confidence`.
+    approximate : bool
+        True if the interval is only aimed at: it rests on ``sequential``, or on a numerical
+        integral under a law.
+    method : str
+        What gave the best value. From ``box-product`` it is an approximation within the interval.
+    confidence, seed
+        Those of the sampling, or None if there was none.
+    certain_interval : (float, float)
+        The proved interval, however wide it is.
+    reliability, failure : float
+        The target.
+    system, dependence
+        What was asked.
+    """
+
+    q: float | None
+    p: float | None = field(repr=False)
+    q_interval: Interval | None
+    factor: float | None
+    factor_interval: Interval | None
+    certain: bool
+    approximate: bool
+    method: str
+    confidence: float | None
+    certain_interval: Interval = field(repr=False)
+    seed: int | None
+    reliability: float
+    failure: float = field(repr=False)
+    system: System = field(repr=False)
+    dependence: str | None
+
+    def row(self) -> dict[str, Any]:
+        """The same as a flat row of a table."""
+        name = "q" if self.factor is None else "factor"
+        low, high = getattr(self, f"{name}_interval")
+        return {
+            "shape": shape_text(self.system.shape),
+            "pattern": self.system.pattern,
+            "topology": self.system.topology,
+            **({"dependence": self.dependence} if self.dependence else {}),
+            "reliability": self.reliability,
+            "failure": self.failure,
+            **({"p": self.p} if name == "q" else {}),
+            name: getattr(self, name),
+            f"{name}_low": low,
+            f"{name}_high": high,
+            "certain": self.certain,
+            "method": self.method,
+            "approximate": self.approximate,
+        }
+
+
+class Question:
+    """A system whose q's rise together. x is the log-odds of the largest of them."""
+
+    def __init__(
+        self,
+        system: System,
+        weights: np.ndarray | None,
+        law: Law | None,
+        max_seconds: float,
+        confidence: float,
+        seed: int | None,
+    ) -> None:
+        self.system, self.law = system, law
+        if not system.rule.monotone:
+            raise InputError(
+                "invert needs a monotone rule, so that R falls as q rises; for a Rule of the whole "
+                "lattice that is one, say so with monotone=True (--monotone)"
+            )
+        if law and not isinstance(law, Mixture) and (not law.associated or weights is not None):
+            raise InputError(
+                f"under {law}, R is known to fall as q rises only for one q, and a correlation "
+                "that is not negative; use `table` to see R at several q"
+            )
+        if not system.rule.terms or (weights is not None and not weights.any()):
+            cause = "every q of the map is 0" if system.rule.terms else "the pattern does not fit"
+            raise InputError(f"R is the same whatever the rate, since {cause}")
+        self.seed, self.mixed = checked_seed(seed), isinstance(law, Mixture)
+        self.seconds = positive(max_seconds, "max_seconds") / _EVALUATIONS
+        self.alpha = 1 - positive(confidence, "confidence", 1)
+        self.largest = None if weights is None else float(weights.max())
+        self.shares = (
+            np.ones((1,) * len(system.shape)) if weights is None else weights / weights.max()
+        )
+        self.solvable, self.approximate = True, False
+
+    def answer(self, reliability: float, failure: float) -> Inversion:
+        if min(reliability, failure) < 1e-290:
+            raise InputError("a target must lie between 0 and 1, and at least 1e-290 from each")
+        with backstop(self.seconds * _EVALUATIONS):
+            return self._answer(reliability, failure)
+
+    def _answer(self, reliability: float, failure: float) -> Inversion:
+        search = self._certain_search(log_of(reliability, failure))
+        x, span, method = (
+            search.x,
+            search.enclosure,
+            engines_for(self._problem(search.x))[0].name if self.solvable else "bounds",
+        )
+        proved, self.approximate = span, self.solvable and self.mixed
+        if (
+            self.approximate
+        ):  # The integral's error is estimated, and only the bounds prove anything.
+            bounded = partial(self._bounded, seconds=self.seconds / 5)
+            proof = Crossing(bounded, search.log_target, x, search.slope)
+            proof.close_in(6)
+            proved = proof.enclosure
+        if span[1] - span[0] > _APPROXIMATED_PAST and not self.solvable:
+            with suppress(TooLargeError, NotApplicableError):
+                guess = Crossing(self._approximated, search.log_target, x, search.slope)
+                guess.approach(4)
+                x, method = max(min(guess.x, span[1]), span[0]), "box-product"
+        if span[1] - span[0] > _SAMPLED_PAST and not out_of_time():
+            with suppress(TooLargeError):
+                x, span, method = self._sampled_search(search, x, method)
+        sampled, mapped = span != search.enclosure, self.largest is not None
+        return Inversion(
+            q=None if mapped else self._rate(x),
+            p=None if mapped else float(scipy.special.expit(-x)),
+            q_interval=None if mapped else self._rates(span),
+            factor=self._rate(x) if mapped else None,
+            factor_interval=self._rates(span) if mapped else None,
+            certain=not (sampled or self.approximate),
+            approximate=self.approximate,
+            method=method,
+            confidence=1 - self.alpha if sampled else None,
+            certain_interval=self._rates(proved),
+            seed=self.seed if sampled else None,
+            reliability=reliability,
+            failure=failure,
+            system=self.system,
+            dependence=str(self.law) if self.law else None,
+        )
+
+    def _certain_search(self, log_target: float) -> Crossing:
+        """It starts from Esary & Proschan's bound, for components that are all like the mean."""
+        mean = np.full((1,) * len(self.system.shape), self.shares.mean())
+
+        def rough(x: float) -> Interval:
+            problem = Problem.independent(self.system, _scaled(mean, x))
+            return (
+                bounds_on(problem, 1, quickest()[:1]).log_reliability_interval[problem.mirrored],
+            ) * 2
+
+        start = Crossing(rough, log_target, -3.0, 2.0)
+        if self.system.rule.union and self.system.rule.local:
+            start.approach(40)
+        if self.mixed:  # That start is far off, and quick bounds bring it near.
+            quick = functools.partial(self._bounded, seconds=self.seconds / 10)
+            start = Crossing(quick, log_target, start.x, max(start.slope / 2, 0.1))
+            start.approach(10)
+        search = Crossing(self._known, log_target, start.x, max(start.slope, 0.1))
+        search.approach(6 if self.system.rule.union else 25)
+        search.approach(40 * self.solvable)
+        if self.mixed and not self.solvable:  # Any integrals so far prove nothing.
+            search.tried.clear()
+        search.close_in(6)
+        if search.enclosure[1] == math.inf and self._known(MOST_X)[0] > log_target:
+            raise InputError(
+                "R stays above the target, even when the largest q is as high as it can be"
+            )
+        return search
+
+    def _sampled_search(
+        self, known: Crossing, x: float, method: str
+    ) -> tuple[float, Interval, str]:
+        """Each run has a seed and a share of `alpha` of its own, so all hold at once."""
+        runs, used, stopping = itertools.count(), [], Stopping(self.alpha / _MOST_RUNS)
+
+        def sampled(x: float) -> Interval:
+            check_the_clock()
+            seed = (self.seed + next(runs)) % 2**128
+            found = estimated(self._problem(x), stopping, seed=seed)
+            used.append(found)
+            return found.log_reliability_interval
+
+        search = Crossing(sampled, known.log_target, x, known.slope)
+        search.approach(3)
+        search.close_in(3)
+        low, high = (
+            max(search.enclosure[0], known.enclosure[0]),
+            min(search.enclosure[1], known.enclosure[1]),
+        )
+        if low > high or high - low > 0.8 * (known.enclosure[1] - known.enclosure[0]):
+            return x, known.enclosure, method
+        self.approximate |= any(run.approximate for run in used)
+        return max(min(search.x, high), low), (low, high), used[-1].method
+
+    def _problem(self, x: float) -> Problem:
+        return problem_of(self.system, _scaled(self.shares, x), None, self.law)
+
+    def _known(self, x: float) -> Interval:
+        """An interval for log R: from the exact value while that is quick, or from bounds."""
+        rungs = [exactly(self.seconds)] * self.solvable + [by_bounds(self.seconds)]
+        known = climb(self._problem(x), *rungs)
+        self.solvable = known.source == "exact"
+        return certain_log(known)
+
+    def _bounded(self, x: float, seconds: float) -> Interval:
+        return climb(self._problem(x), by_bounds(seconds)).log
+
+    def _approximated(self, x: float) -> Interval:
+        log = approximated(self._problem(x), "box-product", {}, self.seconds / 2).log_reliability
+        return log * (1 + 1e-7), log * (1 - 1e-7)
+
+    def _rate(self, x: float) -> float:
+        """q, or the factor on the map."""
+        return float(scipy.special.expit(x)) / (self.largest or 1)
+
+    def _rates(self, span: Interval) -> Interval:
+        high = min(self._rate(span[1]) * (1 + 1e-15), self._rate(math.inf))
+        return self._rate(span[0]) * (1 - 1e-15), high
+
+
+def _scaled(shares: np.ndarray, x: float) -> Components:
+    p, q = scipy.special.expit([-x, x])
+    return Components(1 - shares + shares * p, shares * q)

@@ -1,0 +1,74 @@
+"""`sample`: raw lattice states."""
+
+import numpy as np
+
+from mcval.laws.law_table import Cells, Dependence, problem_of
+from mcval.model.components import Probability
+from mcval.model.errors import TooLargeError
+from mcval.model.options import own_arithmetic, whole
+from mcval.model.system import SystemLike
+from mcval.sampling.devices import on_device
+from mcval.sampling.states import checked_seed
+
+_MOST_BYTES, _MOST_CELLS = 2**31, 2**25
+
+
+@own_arithmetic
+def sample(
+    system: SystemLike,
+    *,
+    p: Probability = None,
+    q: Probability = None,
+    samples: int = 1,
+    seed: int | None = None,
+    dependence: Dependence = None,
+    cells: Cells = None,
+) -> np.ndarray:
+    """Draw states of the lattice at random.
+
+    Parameters
+    ----------
+    system : System or str
+        The lattice and its pattern. Text is read as the literature's notation.
+    p, q : float or array
+        The chance that a component works, or that it fails. Give exactly one. An array is a
+        map, with a value for each cell, and must broadcast to the system's shape.
+    samples : int, default 1
+        How many states to draw. All of them together may take up to 2 GiB, at a byte a cell.
+    seed : int, optional
+        Makes the states repeatable. By default they differ from call to call.
+    dependence : str, optional
+        ``"gaussian:RHO"``, ``"clayton:THETA"`` or ``"markov:RHO"``. By default there is none.
+    cells : str or array, optional
+        In place of p and q: ``"exactly:20"``, ``"levels:0.7,0.2,0.1"``, ``"poisson:0.05"``,
+        ``"binomial:5,0.01"``, or an array whose last axis has the chance of each level.
+
+    Returns
+    -------
+    numpy.ndarray
+        Booleans of shape ``(samples, *system.shape)``. True marks a failed component. Under a law
+        of several levels, they are the levels, as small integers.
+
+    Examples
+    --------
+    >>> sample(System("4x6", "2x2"), q=0.3, samples=5, seed=1).shape
+    (5, 4, 6)
+    """
+    from mcval.sampling.draws.lattices import lattices_of
+
+    problem, seed = problem_of(system, p, q, dependence, cells).rounded(), checked_seed(seed)
+    system, count = problem.system, whole(samples, "samples")
+    if count * system.cells > _MOST_BYTES or system.cells > _MOST_CELLS:
+        raise TooLargeError(
+            f"{count:,} states of {system} would pass {_MOST_BYTES:,} bytes, or {_MOST_CELLS:,} "
+            "cells in one; ask for fewer, or use `simulate`, which keeps none"
+        )
+    lattices, levels = lattices_of(problem), problem.law.levels
+    states = np.empty((count, *system.shape), bool if levels == 2 else np.min_scalar_type(levels))
+    with on_device():
+        for group, first in enumerate(range(0, count, lattices.group)):
+            size = min(lattices.group, count - first)
+            states[first : first + size] = np.moveaxis(
+                lattices.states(seed, group, slice(0, size)), -1, 0
+            )
+    return states

@@ -1,0 +1,151 @@
+"""`solve`: the exact value."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from mcval.bounds.combining import quick_interval
+from mcval.exact import integration
+from mcval.exact.engine_table import ENGINES
+from mcval.exact.method import Engine, Exact
+from mcval.laws.law_table import Cells, Dependence, problem_of
+from mcval.model.budget import GIGABYTES, SECONDS, Budget
+from mcval.model.components import Probability
+from mcval.model.errors import InputError
+from mcval.model.mixture import Mixture
+from mcval.model.options import one_of, own_arithmetic
+from mcval.model.problem import Problem
+from mcval.model.results import Value, from_log, log_of, other_side, other_sides
+from mcval.model.system import SystemLike
+from mcval.sampling.certainty import certain_outcome
+
+
+@own_arithmetic
+def solve(
+    system: SystemLike,
+    *,
+    p: Probability = None,
+    q: Probability = None,
+    method: str = "auto",
+    max_seconds: float = SECONDS,
+    max_gigabytes: float = GIGABYTES,
+    dependence: Dependence = None,
+    cells: Cells = None,
+) -> Value:
+    """Work out the reliability R exactly.
+
+    The cost grows exponentially with the narrow side of the lattice, and at most linearly with the
+    long one. For a lattice that is wide in every direction, use `bound` or `simulate`.
+
+    Parameters
+    ----------
+    system : System or str
+        The lattice and its pattern. Text is read as the literature's notation.
+    p, q : float or array
+        The chance that a component works, or that it fails. Give exactly one. An array is a
+        map, with a value for each cell, and must broadcast to the system's shape.
+        Fractions give an answer in fractions.
+    method : {"auto", "sweep", "enumeration", "recursion", "markov", "transfer"}, default "auto"
+        ``auto`` is the sweep, or enumeration for a rule of the whole lattice. The others share no
+        code with the sweep, so they can check it.
+    max_seconds, max_gigabytes : float, default 120 and 4
+        Work that is foreseen to take more time or memory is refused with `TooLargeError`.
+    dependence : str, optional
+        ``"gaussian:RHO"``, ``"clayton:THETA"`` or ``"markov:RHO"``. By default there is none.
+    cells : str or array, optional
+        In place of p and q: ``"exactly:20"``, ``"levels:0.7,0.2,0.1"``, ``"poisson:0.05"``,
+        ``"binomial:5,0.01"``, or an array whose last axis has the chance of each level.
+
+    Returns
+    -------
+    Value
+        R, F = 1 - R and log R, each with its own relative precision.
+
+    Notes
+    -----
+    ``recursion`` follows Yamamoto & Miyakawa (1996) and Nakamura's thesis, and ``markov`` follows
+    Gharib, El-Sayed & Nashwan. Where the components share a common number, exact values are
+    integrated numerically over it, to a relative 1e-9 in both R and F.
+
+    Examples
+    --------
+    >>> solve(System("3x3", "2x2"), p=Fraction(1, 2)).reliability
+    Fraction(417, 512)
+    >>> round(solve("Lin/(2,2)/(10,10):F", q=0.05, dependence="gaussian:0.2").failure, 8)
+    0.01077136
+    """
+    problem, budget = (
+        problem_of(system, p, q, dependence, cells),
+        Budget.of(max_seconds, max_gigabytes),
+    )
+    return exact_values([problem], method, budget)[0]
+
+
+def engines_for(problem: Problem) -> list[Engine]:
+    """Those that take it, the best first."""
+    return ENGINES.taking(_as_engines_see_it(problem))
+
+
+def exact_values(batch: Sequence[Problem], method: str, budget: Budget) -> list[Value]:
+    """For problems that differ only in their components. They share the engine's set-up."""
+    method, seen = one_of(method, "method", ["auto", *ENGINES]), _as_engines_see_it(batch[0])
+    engine = ENGINES.taking(seen)[0] if method == "auto" else ENGINES.require(method, seen)
+    reduced = [problem.reduced for problem in batch]
+    answers: Sequence[Exact]
+    if isinstance(reduced[0].law, Mixture):
+        answers = [Exact(_integrated(problem, engine, budget)) for problem in reduced]
+    elif seen.rule.terms:
+        answers = engine.solve(seen.system, [problem.law for problem in reduced], budget)
+    else:
+        answers = [
+            Exact(0.0 if each.components.rational is None else Fraction(1), 0) for each in batch
+        ]
+    return [_value(problem, engine.name, answer) for problem, answer in zip(batch, answers)]
+
+
+def _as_engines_see_it(problem: Problem) -> Problem:
+    reduced = problem.reduced
+    return (
+        Problem(reduced.system, reduced.law.at(0)) if isinstance(reduced.law, Mixture) else reduced
+    )
+
+
+def _integrated(problem: Problem, engine: Engine, budget: Budget) -> float:
+    law = problem.law
+    assert isinstance(law, Mixture)
+    if law.components.rational is not None:
+        raise InputError(f"under {law}, R is an integral and no fraction; give p or q as floats")
+    if (log := certain_outcome(problem)) is not None:
+        return log
+    least_p = 0.0
+    if problem.rule.catalogue:
+        # R given t is at most the chance that some cell works. That is set against a bound on R.
+        points, worst = (
+            np.array([0.0, -2.0, -8.0]),
+            replace(law, components=law.components.extreme("lower")),
+        )
+        lows = [quick_interval(Problem(problem.system, worst.at(t))).low for t in points]
+        least_p = 1e-12 * math.exp(max(lows + law.log_tails(points)[0])) / problem.system.cells
+    return integration.log_reliability(problem, engine, budget, least_p)
+
+
+def _value(problem: Problem, method: str, answer: Exact) -> Value:
+    value, error = answer.value, answer.error
+    numbers: dict[str, Any]
+    if isinstance(value, Fraction):
+        value = 1 - value if problem.mirrored else value
+        numbers = from_log(log_of(value, 1 - value)) | {"reliability": value, "failure": 1 - value}
+    elif problem.mirrored:
+        numbers = from_log(other_side(value := min(value, 0.0)))
+        if error and value > -math.inf:
+            low, high = other_sides(value - error, min(value + error, 0))
+            error = high - low
+    else:
+        numbers = from_log(value)
+    return Value(
+        method=method, log_error=error, shortcut=answer.shortcut, **numbers, **problem.subject()
+    )

@@ -1,0 +1,163 @@
+"""`table`: several systems, probabilities and methods in one table."""
+
+import itertools
+import warnings
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mcval.laws.law_table import Cells, Dependence, as_law, problem_of
+from mcval.model import limits, progress
+from mcval.model.errors import (
+    InputError,
+    NotApplicableError,
+    ReadingWarning,
+    TooLargeError,
+    outside_mcval,
+    shown,
+)
+from mcval.model.options import one_of, own_arithmetic, positive
+from mcval.model.problem import Problem
+from mcval.model.system import System, SystemLike, as_system
+from mcval.questions.answers import Outside, answer, is_sampled, method_names
+from mcval.running.stopping import Stopping
+from mcval.sampling.states import checked_seed
+from mcval.tables.results import Table
+from mcval.tables.rows import Row, judged_rows, rows_of
+
+USUAL_METHODS = ("exact", "bounds")
+
+
+@own_arithmetic
+def table(
+    systems: SystemLike | Iterable[SystemLike],
+    *,
+    p: Any = None,
+    q: Any = None,
+    methods: str | Outside | Iterable[str | Outside] = USUAL_METHODS,
+    dependence: Dependence | Iterable[Dependence] = None,
+    cells: Cells | Iterable[Cells] = None,
+    samples: int | float | None = None,
+    seed: int | None = None,
+    confidence: float = 0.95,
+    max_seconds: float | None = None,
+) -> Table:
+    """Tabulate every system, at every probability, by every method.
+
+    Parameters
+    ----------
+    systems : System, str, or an iterable of them
+        Text is read as the literature's notation.
+    p, q : float or iterable
+        The chance that a component works, or that it fails. Give exactly one. Here a list means
+        several values. An array of exactly the systems' shape is one map; put any other in a list.
+    methods : str or iterable of str, default ("exact", "bounds")
+        Any method of `solve`, `simulate`, `bound` or `approximate`. ``exact`` is the best engine,
+        ``auto`` the best estimator, and ``bounds`` the best bound on each side. An `Own` may stand
+        among them.
+    dependence : str or iterable of str, optional
+        One law or several, such as ``["none", "gaussian:0.2"]``.
+    cells : str, array, or a list of them, optional
+        One law or several in place of p and q, as in `solve`.
+    samples, seed, confidence : optional
+        For the estimators, as in `simulate`.
+    max_seconds : float, optional
+        The most time for each value. By default each method has its usual budget.
+
+    Returns
+    -------
+    Table
+        A method that gives no value for a system has no row there, and a reason in `skipped`.
+
+    Examples
+    --------
+    >>> found = table("Lin/(2,2)/(3,3):F", p=[0.5, 0.9], methods="exact")
+    >>> [round(row["reliability"], 4) for row in found.rows]
+    [0.8145, 0.9996]
+    """
+    lattices = [as_system(each) for each in _several(systems, "systems")]
+    laws = [as_law(each) for each in _several(dependence, "dependence")]
+    if cells is not None:
+        several = isinstance(cells, list | tuple) and all(
+            isinstance(c, str | np.ndarray) for c in cells
+        )
+        given = [{"p": p, "q": q, "cells": each} for each in (cells if several else [cells])]  # type: ignore[union-attr]
+    elif (p is None) == (q is None):
+        raise InputError("give exactly one of p (component reliability) and q (1 - p)")
+    else:
+        name = "q" if p is None else "p"
+        given = [{name: value} for value in _probabilities(q if p is None else p, lattices)]
+    limits.within(
+        len(lattices) * len(given) * len(laws), limits.TABLE_ROWS, "rows in one table", "split it"
+    )
+    cases = [
+        (problem_of(system, dependence=law, **each), f"map {number}")
+        for system in lattices
+        for number, each in enumerate(given, 1)
+        for law in laws
+    ]
+    options = {"samples": samples, "seed": seed, "confidence": confidence}
+    found = tabulated(cases, _several(methods, "methods"), max_seconds, options)
+    return replace(found, asked_in="q" if q is not None else "p")
+
+
+def tabulated(
+    cases: Sequence[tuple[Problem, str]],
+    methods: Sequence[object],
+    max_seconds: float | None,
+    sampling: dict[str, Any],
+) -> Table:
+    """Each method runs alone, with its usual budget unless `max_seconds` is given.
+
+    Each case has a problem, and what to call its components if they are a map.
+    """
+    chosen: list[str | Outside] = []
+    for each in methods:
+        names = [] if isinstance(each, Outside) else str(each).split(",")
+        chosen += [one_of(name, "method", method_names()) for name in names] or [each]  # type: ignore[list-item]
+    count = len(cases) * len(chosen := list(dict.fromkeys(chosen)))
+    limits.within(count, limits.TABLE_ROWS, "rows in one table", "split it")
+    Stopping.of(sampling["confidence"], sampling["samples"], None, max_seconds)
+    budget = {} if max_seconds is None else {"max_seconds": positive(max_seconds, "max_seconds")}
+    sampling = sampling | {"seed": checked_seed(sampling["seed"])}
+    rows: list[Row] = []
+    skipped = {}
+    for done, ((problem, label), method) in enumerate(itertools.product(cases, chosen)):
+        progress.report("Tabulating", done / count)
+        options = budget | sampling if is_sampled(method) else budget
+        try:
+            rows += rows_of(answer(problem.rounded(), method, options), label)
+        except (NotApplicableError, TooLargeError) as error:
+            skipped[f"{getattr(method, 'name', method)} on {problem.system}"] = str(error)
+    if not rows:
+        subject, reason = next(iter(skipped.items()))
+        raise TooLargeError(f"no method gave a value; {subject}: {reason}")
+    return Table(judged_rows(rows), skipped)
+
+
+def _several(values: Any, name: str) -> list[Any]:
+    single = isinstance(values, str) or not isinstance(values, Iterable)
+    if single or (isinstance(values, np.ndarray) and not values.ndim):
+        return [values]
+    if not (listed := list(itertools.islice(values, limits.TABLE_ROWS + 1))):
+        raise InputError(f"{name} must hold one value or more, not {shown(values)}")
+    return listed
+
+
+def _probabilities(given: Any, systems: list[System]) -> list[Any]:
+    """The values or maps that were meant."""
+    with suppress(ValueError):  # Maps of different shapes make no array.
+        shape = np.shape(given) if isinstance(given, np.ndarray | list | tuple) else None
+        if all(shape == system.shape for system in systems):
+            if shape and len(shape) > 1:
+                return [given]
+            if len(given) > 1:
+                message = (
+                    f"the {len(given)} probabilities were taken as that many cases, and not as a "
+                    "map of the line; for one map, put it in a list"
+                )
+                warnings.warn(message, ReadingWarning, stacklevel=outside_mcval())
+    return _several(given, "p or q")

@@ -1,0 +1,267 @@
+"""`validate`: the estimate, the exact value, the bounds and the limit, set against each other."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from mcval.bounds.results import Approximation, BoundSet, judged
+from mcval.files.paths import PathLike
+from mcval.laws.law_table import Cells, Dependence, problem_of
+from mcval.model.budget import Budget, OverBudgetError
+from mcval.model.components import Probability
+from mcval.model.errors import InputError, NotApplicableError, TooLargeError
+from mcval.model.mixture import Mixture
+from mcval.model.options import own_arithmetic, positive
+from mcval.model.problem import Problem
+from mcval.model.results import Answered, Value
+from mcval.model.system import SystemLike
+from mcval.questions.answers import Outside
+from mcval.questions.approximate import approximated
+from mcval.questions.bound import bounds_on
+from mcval.questions.solve import engines_for, exact_values
+from mcval.questions.witnesses import Witnesses
+from mcval.running.pools import Client
+from mcval.running.store import Store
+from mcval.sampling.certainty import certain_outcome
+from mcval.sampling.estimate import Estimate
+from mcval.validation.comparisons import (
+    MOST_DIGITS,
+    Comparison,
+    comparisons,
+    digits,
+    own_comparisons,
+)
+from mcval.validation.conclusions import advice, best_value, detectable
+
+FALSE_ALARM_RATE = 1e-3
+EXACT_SECONDS = 15.0
+_SECOND_ENGINE_SECONDS, _LONG_SECOND_ENGINE_SECONDS, _LONG = 0.3, 3.0, 10**6
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Validation(Answered):
+    """What `validate` found.
+
+    Attributes
+    ----------
+    verdict : {"consistent", "inconsistent"}
+        Whether every comparison passed.
+    best : Value
+        The exact value, or else the answer that is known most closely.
+    conclusive : bool
+        Whether at least one digit was cross-checked. If not, ``consistent`` says little.
+    digits : float
+        The digits of log R that were cross-checked: -log10 of the summed widths of the best two
+        independent intervals, over the size of log R.
+    checked_by : tuple of str
+        The two routes that those digits come from.
+    own : tuple
+        What each `Own` method gave: a `Value`, or for a bound a `BoundSet`.
+    advice : str or None
+        If it is inconclusive, the cause and what would help.
+    estimate, second_estimate : Estimate
+        The second is None unless it was needed.
+    exact, exact_reason : Value or None, str or None
+        The exact value, or why there is none.
+    engines : tuple of Value
+        The exact value again, from each other engine that was cheap.
+    bounds : BoundSet
+        All the bounds.
+    limit, approximation : Approximation or None
+        The Poisson limit and, with no exact value, the box product. Neither is judged.
+    comparisons : tuple of Comparison
+        Every test that was made.
+    false_alarm_rate : float
+        The most that the chance was of a false ``inconsistent``.
+    detectable_error, detectable_rel_error : float
+        A larger error in R would have been found, but for that same chance. The second is a share
+        of the smaller of R and F.
+    """
+
+    verdict: str
+    best: Value
+    conclusive: bool
+    digits: float
+    checked_by: tuple[str, ...]
+    own: tuple[Value | BoundSet, ...] = field(repr=False)
+    advice: str | None
+    estimate: Estimate
+    second_estimate: Estimate | None
+    exact: Value | None
+    exact_reason: str | None
+    engines: tuple[Value, ...] = field(repr=False)
+    bounds: BoundSet
+    limit: Approximation | None = field(repr=False)
+    approximation: Approximation | None = field(repr=False)
+    comparisons: tuple[Comparison, ...] = field(repr=False)
+    false_alarm_rate: float
+    detectable_error: float
+    detectable_rel_error: float = field(repr=False)
+
+
+@own_arithmetic
+def validate(
+    system: SystemLike,
+    *,
+    p: Probability = None,
+    q: Probability = None,
+    samples: int | float | None = None,
+    seed: int | None = None,
+    method: str = "auto",
+    rel_error: float | None = None,
+    max_seconds: float | None = None,
+    exact_seconds: float = EXACT_SECONDS,
+    false_alarm_rate: float = FALSE_ALARM_RATE,
+    store: PathLike | Store | None = None,
+    client: Client | None = None,
+    dependence: Dependence = None,
+    cells: Cells = None,
+    own: Outside | Sequence[Outside] = (),
+) -> Validation:
+    """Work out the reliability R in every way within reach, and test the answers on each other.
+
+    The estimate is tested against the exact value, and so is each bound and each other cheap
+    engine. With no exact value it is tested against the bounds and, where those are wide, against
+    a second estimator that shares no draws with it.
+
+    Parameters
+    ----------
+    system : System or str
+        The lattice and its pattern. Text is read as the literature's notation.
+    p, q : float or array
+        The chance that a component works, or that it fails. Give exactly one. An array is a
+        map, with a value for each cell, and must broadcast to the system's shape.
+    samples, rel_error, max_seconds : optional
+        When to stop sampling, as in `simulate`. More samples cross-check more digits.
+    seed : int, optional
+        Makes the run repeatable. By default one is drawn, and reported in the result.
+    method : str, default "auto"
+        The first estimator: any that `simulate` takes.
+    exact_seconds : float, default 15
+        Go on without an exact value if it is foreseen to take longer.
+    false_alarm_rate : float, default 0.001
+        The most that the chance can be of calling right answers inconsistent.
+    store, client : optional
+        A results file and a Dask client, as in `simulate`.
+    dependence : str, optional
+        ``"gaussian:RHO"``, ``"clayton:THETA"`` or ``"markov:RHO"``. By default there is none.
+    cells : str or array, optional
+        In place of p and q: ``"exactly:20"``, ``"levels:0.7,0.2,0.1"``, ``"poisson:0.05"``,
+        ``"binomial:5,0.01"``, or an array whose last axis has the chance of each level.
+    own : Own or sequence of Own, optional
+        Your own algorithms or bounds, to be judged as mcval's are.
+
+    Returns
+    -------
+    Validation
+        The verdict, how much it tested, the best value, and every answer.
+
+    Examples
+    --------
+    >>> report = validate("Cir/(2,2)/(10,10):F", p=0.7, seed=1)
+    >>> report.verdict, report.conclusive, round(report.best.reliability, 6)
+    ('consistent', True, 0.538023)
+    """
+    stopping = {"samples": samples, "rel_error": rel_error, "max_seconds": max_seconds}
+    sampling = {"seed": seed, "method": method, "store": store, "client": client, **stopping}
+    batch, own = (
+        [problem_of(system, p, q, dependence, cells)],
+        [own] if isinstance(own, Outside) else own,
+    )
+    return next(validate_batch(batch, exact_seconds, false_alarm_rate, own, **sampling))
+
+
+def validate_batch(
+    batch: Sequence[Problem],
+    exact_seconds: float,
+    false_alarm_rate: float,
+    own: Sequence[Outside] = (),
+    **sampling: Any,
+) -> Iterator[Validation]:
+    """One report for each member of the batch. They share the false-alarm rate."""
+    rate = positive(false_alarm_rate, "false_alarm_rate", 1)
+    seconds, batch = positive(exact_seconds, "exact_seconds"), [each.rounded() for each in batch]
+    # A mistake in the options is reported before any work is done.
+    run = Witnesses.of(**sampling)
+    if not all(isinstance(each, Outside) for each in own):
+        raise InputError("own takes mcval.Own(function), or a list of those")
+    values, reason = _exact(batch, seconds)
+    # With no exact value there may be two estimates at each probability.
+    run = run.at(max(rate / len(batch) / (1 if values else 2), 2.0**-53))
+    for index, problem in enumerate(batch):
+        yield _validated(problem, [each[index] for each in values], reason, run, rate, own)
+
+
+def _validated(
+    problem: Problem,
+    engines: list[Value],
+    reason: str | None,
+    run: Witnesses,
+    rate: float,
+    own: Sequence[Outside],
+) -> Validation:
+    answers = tuple(each.answer(problem) for each in own)
+    bounds = bounds_on(problem, 2 if engines else 5)
+    logs = {value.log_reliability for value in engines}
+    settled = certain_outcome(problem.reduced) is not None or (
+        len(engines) > 1 and logs == {-math.inf}
+    )
+    estimates = run.estimates(problem, bounds, engines, settled)
+    tests = (
+        *comparisons(estimates, engines, bounds),
+        *own_comparisons(answers, engines, estimates[0], bounds),
+    )
+    checked, routes = digits(estimates, engines, bounds)
+    if settled:
+        checked, routes = MOST_DIGITS, ("a detector", estimates[0].method)
+    product = None if engines else _approximated(problem, bounds, "box-product")
+    return Validation(
+        verdict="consistent" if all(test.consistent for test in tests) else "inconsistent",
+        best=engines[0] if engines else best_value(estimates, bounds, product),
+        conclusive=checked >= 1,
+        digits=checked,
+        checked_by=routes,
+        own=answers,
+        advice=None if checked >= 1 else advice(estimates, engines, bounds),
+        estimate=estimates[0],
+        second_estimate=estimates[1] if len(estimates) > 1 else None,
+        exact=engines[0] if engines else None,
+        exact_reason=reason,
+        engines=tuple(engines[1:]),
+        bounds=bounds,
+        limit=_approximated(problem, bounds, "poisson"),
+        approximation=product,
+        comparisons=tests,
+        false_alarm_rate=rate,
+        **detectable(tests[0], (engines or estimates)[0].log_reliability),
+        **problem.subject(),
+    )
+
+
+def _approximated(problem: Problem, bounds: BoundSet, method: str) -> Approximation | None:
+    with suppress(TooLargeError, NotApplicableError):
+        return judged(approximated(problem, method, {}, 1), bounds.log_reliability_interval)
+    return None
+
+
+def _exact(batch: Sequence[Problem], seconds: float) -> tuple[list[list[Value]], str | None]:
+    """The values by each engine within reach, the best first; or why there are none."""
+    best, *others = engines_for(batch[0])
+    try:
+        values = [exact_values(batch, best.name, Budget(seconds))]
+    except OverBudgetError as error:
+        return [], error.explained("it", "", "exact_seconds")
+    except TooLargeError as error:
+        return [], str(error)
+    # Under a common number the others would share the first one's quadrature, and prove less.
+    for engine in () if isinstance(batch[0].law, Mixture) else others:
+        # Sampling checks little on a very long lattice, so a second engine is worth more there.
+        long = batch[0].system.cells > _LONG and len(values) == 1
+        each = _LONG_SECOND_ENGINE_SECONDS if long else _SECOND_ENGINE_SECONDS
+        with suppress(NotApplicableError, TooLargeError):
+            values.append(
+                exact_values(batch, engine.name, Budget(min(each * len(batch), seconds), 1))
+            )
+    return values, None

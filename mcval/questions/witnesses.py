@@ -1,0 +1,88 @@
+"""The one or two estimates that `validate` draws, as witnesses to the exact value or the bounds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mcval.bounds.caps import Cap, has_separable_cap
+from mcval.bounds.method import Side
+from mcval.bounds.results import BoundSet
+from mcval.model.budget import Budget
+from mcval.model.options import one_of
+from mcval.model.problem import Problem
+from mcval.model.results import Value, from_log, intervals, other_sides
+from mcval.questions.simulate import estimated
+from mcval.running.forecast import Outlook, outlook
+from mcval.running.pools import Client
+from mcval.running.stopping import Stopping
+from mcval.running.store import Store
+from mcval.sampling.estimate import Estimate
+from mcval.sampling.estimator_table import ESTIMATORS
+from mcval.sampling.states import checked_seed
+from mcval.validation.comparisons import relative_width
+from mcval.validation.opinions import samples_to_conclude, second_opinion
+
+_WIDE = 0.08
+
+
+@dataclass(frozen=True)
+class Witnesses:
+    """What the user asked of the sampling."""
+
+    stopping: Stopping
+    method: str
+    seed: int | None
+    store: Store
+    client: Client | None
+
+    @classmethod
+    def of(cls, **given: Any) -> "Witnesses":
+        stopping = Stopping.of(0.5, *map(given.get, ("samples", "rel_error", "max_seconds")))
+        method = one_of(given.get("method", "auto"), "method", ["auto", *ESTIMATORS])
+        checked_seed(given.get("seed"))
+        return cls(
+            stopping, method, given.get("seed"), Store.of(given.get("store")), given.get("client")
+        )
+
+    def at(self, alpha: float) -> "Witnesses":
+        return replace(self, stopping=replace(self.stopping, alpha=alpha))
+
+    def estimates(
+        self, problem: Problem, bounds: BoundSet, engines: Sequence[Value], settled: bool
+    ) -> list[Estimate]:
+        if settled:
+            return [self._run(problem)]
+        known, stopping = bounds.log_reliability_interval, self.stopping
+        if engines:
+            known = (engines[0].log_reliability,) * 2
+        ahead = outlook(problem.reduced, other_sides(*known) if problem.mirrored else known)
+        if self.method == "auto" and stopping == Stopping(stopping.alpha) and len(engines) < 2:
+            stopping = replace(stopping, samples=samples_to_conclude(ahead, known, stopping.alpha))
+        first = replace(self, stopping=stopping)._run(problem, ahead)
+        if engines:
+            return [first]
+        again = replace(self, seed=first.seed)
+        wide = relative_width(first.log_reliability_interval) > _WIDE
+        if wide and not problem.mirrored and has_separable_cap(problem.reduced):
+            return [first, again._apart_from_the_cap(problem)]
+        if not (plan := second_opinion(first, problem, ahead, bounds)):
+            return [first]
+        stopping = replace(self.stopping, samples=plan.samples, rel_error=None)
+        return [first, replace(again, stopping=stopping, method=plan.method)._run(problem)]
+
+    def _run(self, problem: Problem, ahead: Outlook | None = None) -> Estimate:
+        return estimated(
+            problem, self.stopping, self.method, self.seed, self.store, self.client, ahead
+        )
+
+    def _apart_from_the_cap(self, problem: Problem) -> Estimate:
+        """Only whole lattices can sample a cap, and they seldom see a small F. So the local rule is
+        sampled by itself, and joined with the cap's chance from a formula of its own.
+        """
+        cap = Cap(problem.reduced, Budget(10), by_groups=True)
+        local = replace(self, method="auto")._run(cap.local)
+        spans = zip(("lower", "upper"), local.log_reliability_interval)
+        low, high = (cap.joined(Side(side, log, {})).log_reliability for side, log in spans)
+        log = min(max(local.log_reliability + sum(cap.kept) / 2, low), high)
+        numbers = from_log(log) | intervals(low, high) | problem.subject()
+        return replace(local, method=f"{local.method}+cap", **numbers)

@@ -1,0 +1,1 @@
+"""Running an estimator: its choice, stopping rules, results files and Dask."""

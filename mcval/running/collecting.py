@@ -1,0 +1,119 @@
+"""Gathers a task's samples in order, from the store where it has them and the pool where not."""
+
+import itertools
+import time
+import warnings
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+from mcval.model import progress
+from mcval.running.pools import Pool
+from mcval.running.store import Store, StoredRow, disjoint
+from mcval.sampling.estimate import Tally
+from mcval.sampling.tasks import Task, map_mark
+
+_ROW_SECONDS = 1.0  # The most work that a killed job loses, beside the pieces under way.
+
+
+class Collector:
+    """`gathered` is always a number of samples from the first on, and their tally."""
+
+    def __init__(
+        self, task: Task, seed: int, pool: Pool, store: Store, max_seconds: float, adaptive: bool
+    ) -> None:
+        self.task, self.seed, self.pool, self.store = task, seed, pool, store
+        self.max_seconds, self.adaptive = max_seconds, adaptive
+        self.gathered = (0, Tally())
+        self._unsaved = (0, 0, Tally())
+        self._warned = False
+        self._mark = map_mark(task.problem.system, task.problem.components) if store.path else {}
+        self._began = self._saved = time.monotonic()
+
+    def advance(self, stop: int) -> bool:
+        """Gather up to sample `stop`; return False if the time ran out first."""
+        pieces, turns = self._pieces(stop), itertools.count()
+        waiting: deque[tuple[int, int, Any]] = deque()
+        try:
+            while self.gathered[0] < stop:
+                elapsed, workers = time.monotonic() - self._began, self.pool.workers()
+                if elapsed >= self.max_seconds and (self.gathered[0] or not workers):
+                    return False
+                doing = "Sampling" if workers else "Waiting for Dask workers"
+                progress.report(doing, max(self.gathered[0] / stop, elapsed / self.max_seconds))
+                # The first piece goes alone, so that the kernels are compiled once.
+                ahead = 2 * max(workers, 1) if self.gathered[0] else 1
+                for first, last, tally in itertools.islice(pieces, max(ahead - len(waiting), 0)):
+                    work = tally or self.pool.submit(self.seed, first, last, next(turns))
+                    waiting.append((first, last, work))
+                if self._took(*waiting[0]):
+                    waiting.popleft()
+                elif not workers and not self._warned:
+                    self._warned = True
+                    warnings.warn(
+                        "the Dask cluster has no workers; waiting for one to join", stacklevel=2
+                    )
+            return True
+        finally:
+            for *_, work in waiting:
+                if not isinstance(work, dict):
+                    with suppress(Exception):  # A lost cluster has nothing left to cancel.
+                        work.cancel()
+            self._save()
+
+    def _took(self, first: int, last: int, work: Any) -> bool:
+        """Add a piece to what has been gathered, unless it is not ready."""
+        if isinstance(work, dict):
+            self._save()
+            tally = Tally(work)
+        elif (found := self.pool.wait(work)) is None:
+            return False
+        else:
+            tally = found
+            start, stop, unsaved = self._unsaved
+            self._unsaved = (start if stop > start else first, last, unsaved + tally)
+        self.gathered = (last, self.gathered[1] + tally)
+        if time.monotonic() - self._saved > _ROW_SECONDS:
+            self._save()
+        return True
+
+    def _save(self) -> None:
+        (start, stop, tally), task = self._unsaved, self.task
+        if stop > start:
+            numbers = {**task.sampler.constants, "adaptive": float(self.adaptive), **self._mark}
+            subject = task.problem.subject()
+            row = StoredRow(
+                task.name,
+                "samples",
+                task.problem.system,
+                subject["p"],
+                subject["q"],
+                task.method,
+                self.seed,
+                start,
+                stop,
+                numbers,
+                tally,
+                task.problem.law_text,
+            )
+            self.store.append([row])
+        self._unsaved, self._saved = (0, 0, Tally()), time.monotonic()
+
+    def _pieces(self, stop: int) -> Iterator[tuple[int, int, Tally | None]]:
+        at, method = self.gathered[0], self.task.estimator
+        group = self.task.sampler.group * method.unit
+        seconds = min(self.pool.seconds, self.max_seconds / 8)
+        longest, length = seconds / self.task.seconds, stop - at
+        stored = self.store.rows[self.task.name]
+        rows = disjoint(r for r in stored if r.seed == self.seed and at <= r.start < r.stop <= stop)
+        for start, end, tally in [*((r.start, r.stop, r.tally) for r in rows), (stop, stop, None)]:
+            while at < start:
+                # A cluster may grow, so the pieces are sized as they are handed out.
+                wanted = min(longest, length / max(self.pool.workers(), 1))
+                step = max(int(wanted // group), 1) * group if at else group
+                first, at = at, min((at // step + 1) * step, start)
+                yield first, at, None
+            if tally:
+                yield start, end, tally
+                at = end

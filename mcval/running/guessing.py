@@ -1,0 +1,99 @@
+"""A guess at R and at how placements clump, from which the estimators foresee their own worth."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from mcval.bounds.combining import quick_interval
+from mcval.bounds.method import Attempt
+from mcval.bounds.placements import Placements
+from mcval.model.budget import Budget
+from mcval.model.errors import TooLargeError
+from mcval.model.mixture import Mixture
+from mcval.model.problem import Problem
+from mcval.model.results import Interval
+from mcval.model.system import System
+from mcval.model.windows import Window
+from mcval.sampling.estimator_table import ESTIMATORS
+from mcval.sampling.method import Guess
+from mcval.sampling.tasks import Task, run
+from mcval.sampling.windows import starts
+
+_PILOT_SAMPLES, _PILOT_SEED = 128, 2**128  # No user can have this seed.
+_QUANTILES = 64
+
+
+def guess_at(problem: Problem, known: Interval | None = None) -> Guess:
+    """For a reduced problem. `known` is an interval for log R, if one is at hand."""
+    from mcval.sampling.mixtures.view import guessed
+
+    system, law = problem.system, problem.law
+    if system.rule.catalogue and isinstance(law, Mixture):
+        return guessed(problem)
+    large = problem.components.q.size > 10**5
+    low, high = known if known and (large or not law.independent) else quick_interval(problem)
+    if system.rule.catalogue and law.independent:
+        guess = _from_counts(problem, low, high)
+    else:
+        log = -math.sqrt(low * high) if -math.inf < low <= high < 0 else max(low / 2, -0.7)
+        guess = Guess(log, low, high, -log)
+        if system.rule.union and law.independent and problem.components.iid:
+            placements = Placements(Attempt(problem, Budget()))
+            with suppress(TooLargeError):
+                expected = max(placements.expected(), -log, 1e-300)
+                leading = min(max(-max(low, -expected) / expected / 2, 1e-6), 1)
+                guess = Guess(log, low, high, expected, leading, placements.likeliest())
+    least, most = known or (low, high)
+    pilot = Task(problem, next(iter(ESTIMATORS)))
+    return replace(
+        guess,
+        log=min(max(guess.log, least, -1e300), most, -1e-300),
+        any_survivor=lambda: bool(run(pilot, _PILOT_SEED, 0, _PILOT_SAMPLES)[0]),
+    )
+
+
+def _from_counts(problem: Problem, low: float, high: float) -> Guess:
+    """A map is judged by a few of its quantiles, as if each were the q of a region of its own."""
+    system = problem.system
+    some = problem.components.q.ravel()[:: problem.components.q.size // 10**5 + 1]
+    q = np.quantile(some, (np.arange(_QUANTILES) + 0.5) / _QUANTILES) if some.size > 1 else some
+    chances = [_at_least(window.threshold, window.size, q) for window in system.windows]
+    expected = leaders = 0.0
+    for window, chance in zip(system.windows, chances):
+        count = math.prod(starts(system, window))
+        expected += count * float(chance.mean())
+        leaders += count * float(np.mean(chance * _leading_share(system, window, q)))
+    share = max(leaders / expected, 1e-6) if expected else 1.0
+    log = min(max(low * share if low > -math.inf else -leaders, low), high)
+    return Guess(log, low, high, expected, share, float(np.max(sum(chances))))
+
+
+def _at_least(count: int | np.ndarray, cells: int, q: np.ndarray) -> np.ndarray:
+    """The chance that at least `count` of some cells fail."""
+    tail = scipy.special.betainc(np.maximum(count, 1), np.maximum(cells - count + 1, 1), q)
+    return np.where(count <= 0, 1.0, np.where(count > cells, 0.0, tail))
+
+
+def _leading_share(system: System, window: Window, q: np.ndarray) -> np.ndarray:
+    """Of the placements that occur, about what share are the first of their clump.
+
+    It is the product, over the axes, of the chance that the placement one step back does not occur.
+    """
+    share, k = np.ones(len(q)), window.threshold
+    for axis, count in enumerate(starts(system, window)):
+        if count > 1:
+            lines = window.mask.swapaxes(0, axis)
+            shared = int(np.count_nonzero(lines[1:] & lines[:-1]))
+            own = window.size - shared
+            failed = np.arange(max(k - own, 0), min(k, shared + 1))[:, None]
+            weights = _at_least(failed, shared, q) - _at_least(failed + 1, shared, q)
+            rest = _at_least(k - failed, own, q)
+            alone, chance = (weights * rest * (1 - rest)).sum(axis=0), _at_least(k, window.size, q)
+            # Where a chance underflows, the share has reached its limit for small q.
+            limit = np.full(len(q), 1 - (shared / window.size) ** k * (shared >= k))
+            step = np.divide(alone, chance, limit, where=chance > 1e-290).clip(0, 1)
+            share *= step + (1 - step) / count
+    return share

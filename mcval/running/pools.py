@@ -1,0 +1,68 @@
+"""Where ranges of samples are worked out: by this process's threads, or by a Dask cluster."""
+
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+from mcval.model.errors import InputError, shown
+from mcval.sampling.devices import threads, usable_devices
+from mcval.sampling.estimate import Tally
+from mcval.sampling.tasks import Task, run
+
+Client = Any
+"""A `distributed.Client`."""
+
+
+class Pool(Protocol):
+    seconds: float
+    """How long a piece should take, to make the cost of handing it out small."""
+
+    def workers(self) -> int:
+        """How many pieces can run at once, just now."""
+
+    def submit(self, seed: int, start: int, stop: int, turn: int) -> Any:
+        """Begin a piece, and return a future that can be cancelled."""
+
+    def wait(self, future: Any) -> Tally | None:
+        """The piece's tally; or None, after a moment, if it is not ready."""
+
+    def close(self) -> None: ...
+
+
+class Threads:
+    seconds = 0.05
+
+    def __init__(self, task: Task) -> None:
+        # A default device holds for the caller's thread alone, so it is looked up here.
+        self.task, self.devices, self.count = task, usable_devices(), threads()
+        self.executor = ThreadPoolExecutor(self.count)
+
+    def workers(self) -> int:
+        return self.count
+
+    def submit(self, seed: int, start: int, stop: int, turn: int) -> Future[Tally]:
+        return self.executor.submit(run, self.task, seed, start, stop, turn, self.devices)
+
+    def wait(self, future: Future[Tally]) -> Tally:
+        return future.result()
+
+    def close(self) -> None:
+        self.executor.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def pool(task: Task, client: Client | None) -> Iterator[Pool]:
+    if client is not None and not hasattr(client, "nthreads"):
+        raise InputError(f"client must be a distributed.Client, not {shown(client)}")
+    chosen: Pool
+    if client is None:
+        chosen = Threads(task)
+    else:
+        from mcval.running.dask_pool import Cluster
+
+        chosen = Cluster(task, client)
+    try:
+        yield chosen
+    finally:
+        chosen.close()

@@ -1,0 +1,84 @@
+"""Whole lattices under any law. `crude`, `convolution` and `sample` all see the same ones."""
+
+import functools
+import operator
+from dataclasses import replace
+
+import jax
+import numpy as np
+
+from mcval.model import costs
+from mcval.model.law import Law
+from mcval.model.problem import Problem
+from mcval.sampling.draws.bits import unpacked
+from mcval.sampling.draws.picking import source
+from mcval.sampling.draws.tiles import States, Tiling
+
+MOST_CELLS = 2**25
+_STREAM, _COIN_STREAMS, _GROUP_CELLS, _MOST_COINS = 10, 16, 2**21, 24
+_WORDS_FOR_A_FUNCTION = 64
+
+
+def by_coins(problem: Problem) -> bool:
+    return 0 < problem.law.coins <= _MOST_COINS
+
+
+def lattices_of(problem: Problem) -> "Coins | Drawn":
+    return Coins(problem) if by_coins(problem) else Drawn(problem)
+
+
+def drawing_seconds(problem: Problem) -> float:
+    cells = problem.system.cells
+    if by_coins(problem):
+        return cells * costs.SLICED_CELL * problem.law.coins
+    return 2e-7 + costs.PLAIN_CELL * (
+        cells * min(problem.law.levels - 1, 9) + 10 * problem.components.q.size
+    )
+
+
+class Coins:
+    """In JAX, 32 lattices to a word, from fields of exact independent bits."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.law, self.tiling = problem.law, Tiling.bare(problem.system)
+        if not problem.rule.local:  # A user's function may be slow, so its groups are small.
+            self.tiling = replace(self.tiling, words=min(self.tiling.words, _WORDS_FOR_A_FUNCTION))
+        self.group = 32 * self.tiling.words
+        self.fields = [
+            States(self.tiling, self.law.coin(index), index and _COIN_STREAMS + index)
+            for index in range(self.law.coins)
+        ]
+
+    def coins(self, seed: int, group: int) -> list[np.ndarray]:
+        """Each as [*axes, word]."""
+        tiling, corner = self.tiling, (0,) * len(self.tiling.extent)
+        drawn = (field.draw(seed, group, corner) for field in self.fields)
+        return [each[: tiling.cells * tiling.words].reshape(*tiling.extent, -1) for each in drawn]
+
+    def states(self, seed: int, group: int, part: slice) -> np.ndarray:
+        """[*axes, sample]"""
+        first, digits = part.start // 32, self.coins(seed, group)
+        digits = _assembled(self.law, digits) if len(digits) > 1 else digits
+        lanes = [unpacked(np.asarray(digit)[..., first : -(-part.stop // 32)]) for digit in digits]
+        lanes = [each[..., part.start - 32 * first : part.stop - 32 * first] for each in lanes]
+        if len(lanes) == 1:
+            return lanes[0]
+        return functools.reduce(
+            operator.or_, (d.view(np.uint8) << at for at, d in enumerate(lanes))
+        )
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _assembled(law: Law, coins: list[jax.Array]) -> list[jax.Array]:
+    return law.assembled(coins)
+
+
+class Drawn:
+    """By the law's own `draw`."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.law = problem.law
+        self.group = min(max(_GROUP_CELLS // problem.system.cells, 1), 2**16)
+
+    def states(self, seed: int, group: int, part: slice) -> np.ndarray:
+        return self.law.draw(source(seed, _STREAM, group), self.group)[..., part]

@@ -1,0 +1,83 @@
+"""What describes an estimator, and what it is given to foresee its own worth."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from mcval.model.methods import Method
+from mcval.model.problem import Problem
+from mcval.sampling.estimate import Constants, Summary, Tally
+
+
+class Sampler(Protocol):
+    group: int
+    """How many outcomes one call of the kernel gives."""
+    constants: Constants
+
+    def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
+        """Part of a group's outcomes, as integers. Each depends on the seed and its place alone."""
+
+
+@dataclass(frozen=True)
+class Guess:
+    """What is foreseen of a problem. It decides which estimator runs, and enters no interval."""
+
+    log: float
+    """Of R. The certain `low` and `high` enclose it."""
+    low: float = -math.inf
+    high: float = 0.0
+    expected: float = 0.0
+    """The number of placements that occur."""
+    leading: float = 1.0
+    """The share of those that are the first of their clump."""
+    crowding: float = 0.0
+    """The highest chance that a placement occurs at one start."""
+    kept: float | None = None
+    """Under a common number: the share of forced placements that thinning a map leaves."""
+    any_survivor: Callable[[], bool] = lambda: True
+    """Draws a few lattices, and says whether one of them works."""
+
+
+class Spread(NamedTuple):
+    """With n samples, an interval's width is `floor` + 2 z sqrt(`variance` / n) + z^2 `unseen` / n.
+
+    That is as a share of |log R|, and z is the normal quantile of the confidence. The last term is
+    what no sample has yet shown.
+    """
+
+    variance: float
+    unseen: float = 0.0
+    floor: float = 0.0
+    usual: int = 0
+    """Above 0 if it is the whole-lattice estimator for this range of R; the highest counts."""
+
+
+def plain_spread(problem: Problem, guess: Guess) -> Spread:
+    """Of counting the lattices that fail."""
+    odds = math.expm1(min(-guess.log, 600))
+    return Spread(min(odds / -guess.log / -guess.log, 1e300), max(odds, 1) / -guess.log)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimator(Method):
+    sampler: Callable[[Problem], Sampler]
+    seconds: Callable[[Problem], float]
+    """Roughly what a sample costs on one core."""
+    summarise: Callable[[Tally, Constants, float], Summary]
+    spread: Callable[[Problem, Guess], Spread | None] = lambda problem, guess: None
+    """None where `auto` is not to choose it."""
+    unit: int = 1
+    """How many samples make one outcome."""
+    most_default: int = 10**6
+    default_seconds: float = 1.0
+    """These two end a run whose length the user left open."""
+    approximate: bool = False
+    """Whether its interval only aims at its confidence."""
+    has_floor: bool = False
+    """Whether its interval holds a proved allowance, from the inequality behind the best bounds."""
+    serves_every_q: bool = False
+    uses_generator: bool = False
+    """Whether it draws from NumPy's `Generator` for independent components too."""

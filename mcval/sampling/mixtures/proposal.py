@@ -1,0 +1,92 @@
+"""Draws the common number t where failure comes from, however far out in the tail that is.
+
+Given t, an estimator's outcome is at most some *ceiling*, which rises with t. So t is drawn in
+proportion to its density times the ceiling, and each outcome is weighted back. The weighted outcome
+then lies between 0 and 1, and F is its mean times a known total.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import scipy
+
+from mcval.model.mixture import Mixture
+from mcval.model.results import from_pair, log_of
+from mcval.sampling.estimate import Constants, Summary, Tally
+from mcval.sampling.intervals import bounded_mean
+
+Ceiling = Callable[[np.ndarray], np.ndarray]
+
+_SLICES, _NEGLIGIBLE, _ROUNDING = 2048, math.log(1e-12), 1e-7
+_LEVELS = 100  # An outcome is rounded, at random and without bias, to one of this many steps.
+
+
+class Proposal:
+    """t is uniform within each of many thin slices. `omitted` bounds the F from outside them."""
+
+    def __init__(self, law: Mixture, ceiling: Ceiling) -> None:
+        self.law, far = law, 2.0 ** np.arange(-2, 20, 0.125)
+        edges = np.concatenate([-far[::-1], [0], far])
+        for _ in range(3):
+            logs = self._log_shares(edges, ceiling)
+            used = np.flatnonzero(logs >= logs.max() + _NEGLIGIBLE)
+            edges = np.linspace(edges[used[0]], edges[used[-1] + 1], _SLICES + 1)
+        logs = self._log_shares(edges, ceiling)
+        self.edges, self.ceilings = edges, ceiling(edges[1:])
+        self.log_total = float(scipy.special.logsumexp(logs))
+        self.shares = np.exp(logs - self.log_total) if logs.max() > -np.inf else np.ones(_SLICES)
+        below, above, error = law.log_tails(edges[[0, -1]])
+        heights = ceiling(np.array([edges[0], 1e300]))
+        self.omitted = float(np.exp(error + np.array([below[0], above[1]])) @ heights)
+
+    def _log_shares(self, edges: np.ndarray, ceiling: Ceiling) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            heights = np.log(ceiling(edges[1:])) + self.law.log_peak(edges[:-1], edges[1:])
+        return heights + np.log(np.diff(edges))
+
+    @property
+    def constants(self) -> Constants:
+        return {"log_total": self.log_total, "omitted": self.omitted}
+
+    def mean(self, function: Ceiling) -> float:
+        """Roughly the mean of a function over the values of t that are drawn."""
+        return float(np.average(function(self.edges[1:]), weights=self.shares))
+
+    def draw(self, random: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Values of t, and the weight of each."""
+        cumulative = self.shares.cumsum()
+        index = np.searchsorted(cumulative, random.random(count) * cumulative[-1], "right")
+        low, high = self.edges[index], self.edges[index + 1]
+        t = low + (high - low) * random.random(count)
+        weight = np.exp(self.law.log_density(t) - self.law.log_peak(low, high))
+        return t, weight / np.maximum(self.ceilings[index], 1e-305)
+
+
+def encoded(random: np.random.Generator, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Weighted outcomes whose means enclose F, as one integer for each sample."""
+    ends = np.clip([low, high], 0, 1) * _LEVELS + random.random(len(low))
+    least, most = np.minimum(ends.astype(int), _LEVELS)
+    return least + 1000 * (most - least)
+
+
+def summarise_weighted(tally: Tally, constants: Constants, alpha: float) -> Summary:
+    """Each end of the interval comes from its own outcomes, and takes half of `alpha`."""
+    count, total = tally.total(), math.exp(constants["log_total"])
+    codes, times = np.array(sorted(tally.items())).T
+    ends = np.array([codes % 1000, codes % 1000 + codes // 1000]) / _LEVELS
+    means = np.minimum(ends @ times / count, 1)
+    variances = (ends - means[:, None]) ** 2 @ times / max(count - 1, 1)
+    low = bounded_mean(float(means[0]), float(variances[0]), count, alpha)[0]
+    high = bounded_mean(float(means[1]), float(variances[1]), count, alpha)[1]
+    underflow = 1e-280 if constants["omitted"] or total else 0.0
+    least = min(max(total * low * (1 - _ROUNDING) - underflow, 0), 1)
+    most = min(total * high * (1 + _ROUNDING) + constants["omitted"] + underflow, 1)
+    failure = min(total * float(means.mean()), 1)
+    return Summary(
+        from_pair(1 - failure, failure),
+        log_of(1 - most, most),
+        log_of(1 - least, least),
+        total * math.sqrt(variances.mean() / count),
+        floor=total * float(means[1] - means[0]) / max(1 - failure, 1e-300),
+    )

@@ -1,0 +1,62 @@
+"""`union` under a mixture, given a common number that is drawn where failure comes from.
+
+Given t, let U be the expected number of placements that occur. Where U is under 1, a placement is
+forced to occur, and the outcome is U / S if S occur in all. Elsewhere the outcome is 1 for a plain
+lattice that fails. Either way its mean is F given t, and it is at most min(U, 1).
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from mcval.model.errors import TooLargeError
+from mcval.model.problem import Problem
+from mcval.sampling.draws.picking import source
+from mcval.sampling.mixtures import forcing
+from mcval.sampling.mixtures.dense import Dense
+from mcval.sampling.mixtures.listed import Listed
+from mcval.sampling.mixtures.proposal import Proposal, encoded
+from mcval.sampling.mixtures.view import View
+from mcval.sampling.windows import axis_order
+
+_STREAM, _TYPICAL_DRAWS, _GROUP_CELLS = 12, 4096, 2**20
+
+
+class MixedUnion:
+    def __init__(self, problem: Problem) -> None:
+        system = problem.system
+        self.view = View.of(problem, axis_order(system))
+        self.proposal = Proposal(self.view.law, lambda t: np.minimum(self._expected(t), 1))
+        self.lattices, self.constants = self._quicker_lattices(), self.proposal.constants
+        size = max(window.size for window in system.windows)
+        self.group = min(self.lattices.group, _GROUP_CELLS // size)
+        self.seconds = self.lattices.seconds + 6e-7 + 1e-7 * size
+
+    def _expected(self, t: np.ndarray) -> np.ndarray:
+        return self.view.expected(self.view.worst(t)).sum(axis=0)
+
+    def _quicker_lattices(self) -> Dense | Listed:
+        """The choice is part of what a seed draws, so the costs behind it are never fitted
+        again.
+        """
+        t = self.proposal.draw(source(0, _STREAM, 0), _TYPICAL_DRAWS)[0]
+        rates = np.sort(self.view.worst(t) * ~self.view.hopeless(t))
+        ways: list[Dense | Listed] = []
+        with suppress(TooLargeError):
+            ways.append(Dense(self.view))
+        with suppress(*[TooLargeError] * len(ways)):
+            ways.append(Listed(self.view, rates.reshape(32, -1).mean(axis=1)))
+        return min(ways, key=lambda way: way.seconds)
+
+    def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
+        random = source(seed, _STREAM, group)
+        t, weight = self.proposal.draw(random, self.group)
+        expected, outcome = self._expected(t), np.ones(self.group)
+        rare, plain = expected < 1, (expected >= 1) & ~self.view.hopeless(t)
+        outcome[plain] = self.lattices.failing(random, t[plain])
+        placements, occurs = list(forcing.forced(self.view, random, t[rare])), t[rare] * 0
+        for each in placements:
+            occurs[each.sample] = each.occurs
+        counts = self.lattices.counts(random, t[rare], placements)
+        outcome[rare] = occurs * expected[rare] / np.maximum(counts, 1)
+        return encoded(random, weight * outcome, weight * outcome)[part]

@@ -1,1 +1,0 @@
-"""`simulate`: the choice of estimator, stopping rules, results files and Dask."""

@@ -1,0 +1,1 @@
+"""Results of every kind as flat points and rows, and `Table`."""

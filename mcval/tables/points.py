@@ -1,0 +1,183 @@
+"""Results of every kind in one flat form, which is what studies store and plots draw."""
+
+import dataclasses
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from mcval.bounds.results import Approximation, BoundSet, is_doubted
+from mcval.files.paths import PathLike, as_path
+from mcval.laws.law_table import LAWS
+from mcval.model.errors import InputError
+from mcval.model.options import own_arithmetic, positive
+from mcval.model.results import Answered, Value, is_for_a_map, law_of, subject_of
+from mcval.model.system import System
+from mcval.running.stopping import look_alpha
+from mcval.running.store import StoredRow, disjoint, read
+from mcval.sampling.estimate import Estimate, Tally
+from mcval.sampling.estimator_table import ESTIMATORS
+from mcval.sampling.tasks import summary_of
+
+_NUMBERS = ("log_reliability", "low", "high", "standard_error", "seconds")
+KINDS = ("exact", "estimate", "bound", "approximation")
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Point(Answered):
+    """One method's stored answer for one system, from `load` or `run_study`.
+
+    Attributes
+    ----------
+    method : str
+        What gave the answer.
+    kind : {"exact", "estimate", "bound", "approximation"}
+        A number that this kind lacks is NaN.
+    log_reliability : float
+        The value of log R.
+    low, high : float
+        An interval for log R.
+    standard_error, samples
+        Those of an estimate of R.
+    seconds : float
+        How long a study took over it.
+    case : int
+        Numbers the maps, which have no p or q to tell them apart.
+    doubted : bool
+        Whether it is an approximation that came with a warning.
+    """
+
+    system: System
+    method: str
+    kind: str
+    log_reliability: float = math.nan
+    low: float = -math.inf
+    high: float = 0.0
+    standard_error: float = math.nan
+    samples: int = 0
+    seconds: float = math.nan
+    case: int = 0
+    doubted: bool = False
+
+    def row(self, task: str, seed: int, mark: dict[str, float]) -> StoredRow:
+        numbers = {name: getattr(self, name) for name in _NUMBERS} | mark
+        numbers |= {"doubted": 1.0} if self.doubted else {}
+        named = (self.system, self.p, self.q, self.method)
+        return StoredRow(
+            task, self.kind, *named, seed, 0, self.samples, numbers, Tally(), law_of(self)
+        )
+
+    @classmethod
+    def of_row(cls, row: StoredRow) -> "Point":
+        named: dict[str, Any] = _subject(row) | {"method": row.method, "kind": row.kind}
+        named |= {name: row.numbers[name] for name in _NUMBERS if name in row.numbers}
+        return cls(samples=row.stop, doubted="doubted" in row.numbers, **named)
+
+
+def points_of(result: Value | BoundSet) -> Iterator[Point]:
+    base = Point(method="", kind="bound", **subject_of(result))
+    if isinstance(result, BoundSet):
+        for method in dict.fromkeys(item.method for item in result.items):
+            sides = {i.side: i.log_reliability for i in result.items if i.method == method}
+            low, high = sides.get("lower", -math.inf), sides.get("upper", 0.0)
+            yield dataclasses.replace(base, method=method, low=low, high=high)
+        return
+    log = result.log_reliability
+    base = dataclasses.replace(base, method=result.method, log_reliability=log)
+    if isinstance(result, Estimate):
+        (low, high), error = result.log_reliability_interval, result.standard_error
+        yield dataclasses.replace(
+            base, kind="estimate", low=low, high=high, standard_error=error, samples=result.samples
+        )
+    elif isinstance(result, Approximation):
+        yield dataclasses.replace(base, kind="approximation", doubted=is_doubted(result))
+    else:
+        yield dataclasses.replace(base, kind="exact", low=log, high=log)
+
+
+@own_arithmetic
+def load(store: PathLike, *, confidence: float = 0.95) -> list[Point]:
+    """Read everything in a results file.
+
+    Parameters
+    ----------
+    store : path
+        A file that `simulate`, `validate`, `run_study` or `merge` has written.
+    confidence : float, default 0.95
+        The chance that the intervals cover.
+
+    Returns
+    -------
+    list of Point
+        The samples of one task are pooled over its seeds, and each counts once.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "run.csv")
+    ...     for seed in (1, 2):
+    ...         _ = simulate(System(9, 2), p=0.7, samples=1000, seed=seed, store=path)
+    ...     [point.samples for point in load(path)]
+    [2000]
+    """
+    path, alpha = as_path(store), 1 - positive(confidence, "confidence", 1)
+    runs: dict[str, dict[int, list[StoredRow]]] = defaultdict(lambda: defaultdict(list))
+    points = {}
+
+    maps: dict[tuple[System, object], int] = {}
+
+    def keep(point: Point, row: StoredRow) -> None:
+        if is_for_a_map(point):  # A map's rows are known by its mark, or else only by their task.
+            case = maps.setdefault((row.system, row.numbers.get("map", row.task)), len(maps) + 1)
+            point = dataclasses.replace(point, case=case)
+        points[point.system, point.method, law_of(point), point.p, point.q, point.case] = point
+
+    for row in read(path):
+        if row.kind == "samples":
+            runs[row.task][row.seed].append(row)
+        elif row.kind in KINDS:
+            keep(Point.of_row(row), row)
+    for task, seeds in runs.items():
+        rows = [row for each in seeds.values() for row in disjoint(each)]
+        try:
+            keep(_pooled(rows, alpha), rows[0])
+        except (KeyError, ValueError, ArithmeticError):
+            raise InputError(
+                f"the sums of task {task} in {path} are not those of its method"
+            ) from None
+    return list(points.values())
+
+
+def _pooled(rows: list[StoredRow], alpha: float) -> Point:
+    first, tally = rows[0], sum((row.tally for row in rows), Tally())
+    samples = sum(row.stop - row.start for row in rows)
+    if first.method not in ESTIMATORS:
+        raise ValueError
+    method = ESTIMATORS[first.method]
+    if tally.total() * method.unit != samples:
+        raise ValueError
+    adaptive = any(row.numbers["adaptive"] for row in rows)
+    alpha = look_alpha(alpha) if adaptive else alpha
+    summary = summary_of(method, first.system, tally, first.numbers, alpha)
+    return Point(
+        method=first.method,
+        kind="estimate",
+        log_reliability=summary.value["log_reliability"],
+        low=summary.low,
+        high=summary.high,
+        standard_error=summary.standard_error,
+        samples=samples,
+        **_subject(first),
+    )
+
+
+def _subject(row: StoredRow) -> dict[str, Any]:
+    law = LAWS.get((row.law or "").partition(":")[0])
+    return {
+        "system": row.system,
+        "p": row.p,
+        "q": row.q,
+        law.option if law else "dependence": row.law,
+    }

@@ -1,0 +1,65 @@
+"""`Table`: flat rows that print as CSV, LaTeX or Markdown."""
+
+from dataclasses import dataclass, field
+
+from mcval.files.writing import Grid, as_csv, as_latex, as_markdown
+from mcval.model.options import own_arithmetic, whole
+from mcval.model.results import Result, html_table
+from mcval.tables.rows import Row
+from mcval.tables.wide import wide
+
+DIGITS = 6
+
+
+@dataclass(frozen=True, repr=False)
+class Table(Result):
+    """Results as flat rows, which print as CSV, LaTeX or Markdown. `audit` reads them back.
+
+    Attributes
+    ----------
+    rows : list of dict
+        Plain values, ready for ``pandas.DataFrame(rows)``. From `table`, there is one for each
+        system, probability, method and side, with the keys that docs/file-formats.md lists. From
+        `invert`, there is one for each target.
+    skipped : dict
+        For each method and system with no row, the reason.
+    asked_in : {"p", "q"} or None
+        Which of the two the wide forms print. By default, whichever is shorter.
+
+    Examples
+    --------
+    >>> table("Lin/(2,2)/(3,3):F", p=0.5, methods="exact").to_csv()[:26]
+    'shape,pattern,topology,p,q'
+    """
+
+    rows: list[Row]
+    skipped: dict[str, str] = field(default_factory=dict, repr=False)
+    asked_in: str | None = field(default=None, repr=False)
+
+    def flat(self) -> Grid:
+        """The header, and then each row's values."""
+        return [list(self.rows[0]) if self.rows else [], *(list(row.values()) for row in self.rows)]
+
+    @own_arithmetic
+    def wide(self, digits: int = DIGITS) -> Grid:
+        """The header, and then a row for each system and p, with a column for each method."""
+        digits = whole(digits, "digits", 1, 15)
+        if self.rows and "side" in self.rows[0]:
+            return wide(self.rows, digits, self.asked_in)
+        return self.flat()
+
+    def to_csv(self) -> str:
+        """The flat rows, with every number in full."""
+        return as_csv(self.flat())
+
+    def to_latex(self, digits: int = DIGITS) -> str:
+        """A `tabular` with R to that many digits. Bounds are rounded outward."""
+        return as_latex(self.wide(digits))
+
+    def to_markdown(self, digits: int = DIGITS) -> str:
+        """The same table as `to_latex`, in Markdown."""
+        return as_markdown(self.wide(digits))
+
+    def _repr_html_(self) -> str:
+        header, *body = self.wide()
+        return html_table([dict(zip(map(str, header), row)) for row in body])

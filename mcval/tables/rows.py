@@ -1,0 +1,128 @@
+"""Results of every kind as flat rows: one for each system, probability, method and side."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from mcval.bounds.bound_table import BOUNDS
+from mcval.bounds.results import BEST_BOUNDS, Approximation, Bound, BoundSet
+from mcval.exact.engine_table import ENGINES
+from mcval.model.results import Value, from_log, intervals, is_for_a_map, plain
+from mcval.model.sizes import shape_text
+from mcval.sampling.estimate import Estimate
+from mcval.sampling.estimator_table import ESTIMATORS
+from mcval.tables.points import Point
+
+Row = dict[str, Any]
+_CASE = ("shape", "pattern", "topology", "system_kind", "p", "q", "dependence", "cells", "map")
+
+
+def rows_of(result: Value | BoundSet | Point, case: str | None = None) -> Iterator[Row]:
+    """`case` names the map, for a result that has no single p."""
+    if isinstance(result, BoundSet):
+        for item in result.items:
+            yield from rows_of(item, case)
+    elif isinstance(result, Point):
+        yield from _stored(result, case or f"map {result.case}")
+    elif isinstance(result, Bound):
+        yield _row(result, "bound", result.log_reliability, case, side=result.side)
+    elif isinstance(result, Estimate):
+        sampling = {name: getattr(result, name) for name in ("samples", "confidence", "seed")}
+        span = result.log_reliability_interval
+        yield _row(result, "estimate", result.log_reliability, case, span=span) | sampling
+    else:
+        kind = "approximation" if isinstance(result, Approximation) else "exact"
+        yield _row(result, kind, result.log_reliability, case)
+
+
+def _stored(point: Point, case: str) -> Iterator[Row]:
+    if point.kind == "bound":
+        for side, log, vacuous in (("lower", point.low, -math.inf), ("upper", point.high, 0)):
+            if log != vacuous or point.low == point.high:
+                yield _row(point, "bound", log, case, side=side)
+    else:
+        span = (point.low, point.high) if point.kind == "estimate" else None
+        row = _row(point, point.kind, point.log_reliability, case, span=span)
+        warning = "it lay outside certain bounds, or its error left it no digit"
+        yield row | {
+            "samples": point.samples or None,
+            "warning": warning if point.doubted else None,
+        }
+
+
+def _row(
+    result: Value | Point,
+    kind: str,
+    log: float,
+    case: str | None,
+    side: str | None = None,
+    span: tuple[float, float] | None = None,
+) -> Row:
+    numbers = from_log(log)
+    if isinstance(result, Value):
+        numbers |= {"reliability": float(result.reliability), "failure": float(result.failure)}
+    if side:
+        ends = intervals(log, log)
+        numbers["reliability"] = ends["reliability_interval"][side == "upper"]
+        numbers["failure"] = ends["failure_interval"][side == "lower"]
+        span = (log, 0.0) if side == "lower" else (-math.inf, log)
+    low, high = intervals(*span)["reliability_interval"] if span else (None, None)
+    if kind == "exact":
+        low = high = numbers["reliability"]
+    parameters = getattr(result, "parameters", {})
+    row = {
+        "shape": shape_text(result.system.shape),
+        "pattern": result.system.pattern,
+        "topology": result.system.topology,
+        "p": result.p,
+        "q": result.q,
+        "method": result.method,
+        "side": side,
+        **numbers,
+        "reliability_low": low,
+        "reliability_high": high,
+        "kind": kind,
+        "approximate": kind == "approximation"
+        or (kind == "estimate" and _is_approximate(result.method)),
+        "log_reliability_low": span and span[0],
+        "log_reliability_high": span and span[1],
+        "dependence": result.dependence,
+        "map": (result.map or case or "map") if is_for_a_map(result) else None,
+        "parameters": " ".join(f"{name}={value}" for name, value in parameters.items()) or None,
+        "samples": None,
+        "confidence": None,
+        "seed": None,
+        "cells": result.cells,
+        "system_kind": result.system.kind,
+        "warning": getattr(result, "warning", None),
+    }
+    return plain(row)
+
+
+def _is_approximate(method: str) -> bool:
+    return method in ESTIMATORS and ESTIMATORS[method].approximate
+
+
+def judged_rows(rows: list[Row]) -> list[Row]:
+    """With a warning on any value that mcval's own exact values or bounds in the table rule out."""
+
+    def case(row: Row) -> tuple[object, ...]:
+        return tuple(row[name] for name in _CASE)
+
+    def span(row: Row) -> tuple[float, float]:
+        log = -math.inf if row["log_reliability"] is None else row["log_reliability"]
+        return -math.inf if row["side"] == "upper" else log, 0.0 if row["side"] == "lower" else log
+
+    known: dict[tuple[object, ...], tuple[float, float]] = {}
+    for row in rows:
+        if row["kind"] in ("exact", "bound") and row["method"] in (*ENGINES, *BOUNDS, BEST_BOUNDS):
+            (low, high), (least, most) = span(row), known.get(case(row), (-math.inf, 0.0))
+            known[case(row)] = max(low, least), min(high, most)
+    judged = []
+    for row in rows:
+        (low, high), (least, most) = span(row), known.get(case(row), (-math.inf, 0.0))
+        off = high < least * (1 + 1e-9) - 1e-13 or low > most * (1 - 1e-9) + 1e-13
+        warning = f"{row['method']} is ruled out by an exact value or a certain bound in this table"
+        flagged = off and row["kind"] != "estimate" and not row["warning"]
+        judged.append(row | {"warning": warning} if flagged else row)
+    return judged
