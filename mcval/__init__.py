@@ -6,6 +6,7 @@ What is listed here, in `mcval.plots` and in `mcval.testing` is public. The rest
 from mcval import plots, testing
 from mcval.analysis.arrange import Arrangement, arrange
 from mcval.analysis.compare import Ordering, compare
+from mcval.analysis.examine import Examination, examine
 from mcval.analysis.importance import importance
 from mcval.analysis.lifetime import Lifetime, expected_failures, lifetime
 from mcval.analysis.occurrences import (
@@ -17,11 +18,13 @@ from mcval.analysis.occurrences import (
 from mcval.analysis.pivotal import ImportanceEstimate, estimate_importance
 from mcval.analysis.polynomial import polynomial
 from mcval.analysis.signature import SignatureEstimate, estimate_signature, signature
+from mcval.analysis.survival import survival, survival_signature
 from mcval.auditing.audit import Audit, AuditRow, audit, example_table
 from mcval.bounds.results import Approximation, Bound, BoundSet
 from mcval.checking.check import Check, Counterexample, check
 from mcval.checking.own import Own
 from mcval.files.maps import read_map
+from mcval.files.states import read_state
 from mcval.model.errors import InputError, ReadingWarning, TooLargeError
 from mcval.model.results import Value
 from mcval.model.rules import Rule
@@ -59,6 +62,7 @@ __all__ = [
     "Counterexample",
     "Curve",
     "Estimate",
+    "Examination",
     "ImportanceEstimate",
     "InputError",
     "Inversion",
@@ -86,6 +90,7 @@ __all__ = [
     "estimate_importance",
     "estimate_occurrences",
     "estimate_signature",
+    "examine",
     "example_table",
     "expected_failures",
     "fails",
@@ -98,11 +103,14 @@ __all__ = [
     "plots",
     "polynomial",
     "read_map",
+    "read_state",
     "run_study",
     "sample",
     "signature",
     "simulate",
     "solve",
+    "survival",
+    "survival_signature",
     "table",
     "testing",
     "validate",

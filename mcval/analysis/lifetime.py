@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from mcval.analysis.ageing import check_lifetime
 from mcval.analysis.signature import SignatureEstimate
 from mcval.model.components import probabilities
 from mcval.model.errors import InputError, shown
@@ -20,13 +21,12 @@ from mcval.sampling.curve import given_rank, signatures
 from mcval.sampling.intervals import beta_quantile
 
 Signature = Sequence[Fraction | float] | SignatureEstimate
-_NEGLIGIBLE = 1e-9  # A normal law will do, if a negative life is this unlikely in a whole system.
 _LEVELS = (1e-12, 1e-6, 1e-3, 0.1, 0.5, 0.9, 1 - 1e-3, 1 - 1e-6, 1 - 1e-12)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Lifetime(Result):
-    """How long a system lives, from `lifetime`.
+    """How long a system lives, from `survival` or `lifetime`.
 
     Attributes
     ----------
@@ -35,7 +35,12 @@ class Lifetime(Result):
     times, survival : numpy.ndarray
         Some times, and R at each.
     mean_time_to_failure_interval, survival_interval : (low, high) or None
-        For a sampled signature, intervals with its confidence. None for an exact one.
+        From `survival`, certain intervals. For a sampled signature, intervals with its confidence,
+        and None for an exact one.
+    reliability, time_to_reliability, time_to_reliability_interval : or None
+        A value of R that was asked for, the time at which R falls to it, and a certain interval.
+    method : str
+        ``signature``; or from `survival`, whether R came from ``exact`` values or from ``bounds``.
     """
 
     mean_time_to_failure: float
@@ -43,6 +48,10 @@ class Lifetime(Result):
     times: np.ndarray
     survival: np.ndarray
     survival_interval: tuple[np.ndarray, np.ndarray] | None
+    reliability: float | None = None
+    time_to_reliability: float | None = None
+    time_to_reliability_interval: Interval | None = None
+    method: str = "signature"
 
 
 def expected_failures(signature: Signature) -> Fraction | float:
@@ -105,17 +114,10 @@ def lifetime(
     """
     refuse_dependence("lifetime", dependence)
     cells, ranks, weights = _weights(signature)
-    if not all(hasattr(distribution, name) for name in ("pdf", "sf", "cdf", "ppf", "isf")):
-        raise InputError(
-            f"expected a continuous distribution of scipy.stats, not {shown(distribution)}"
-        )
-    try:
-        first, last = map(float, distribution.ppf([0, 1]))
-    except TypeError as error:
-        raise InputError(f"the distribution lacks parameters: {error}") from None
-    if not (first >= 0 or cells * distribution.cdf(0) < _NEGLIGIBLE):
-        raise InputError("the lifetime distribution needs valid parameters, and no negative times")
-    first = max(first, 0)
+    check_lifetime(distribution, cells)
+    if np.ndim(distribution.cdf(0)):
+        raise InputError("a signature needs one distribution for all; `survival` takes maps")
+    first, last = map(float, np.maximum(distribution.ppf([0, 1]), 0))
 
     def survival(time: float) -> np.ndarray:
         return weights @ given_rank(cells, ranks, distribution.sf(time), distribution.cdf(time))[0]
@@ -124,7 +126,7 @@ def lifetime(
     typical = ranks[np.searchsorted(weights[0].cumsum(), _LEVELS).clip(max=len(ranks) - 1)]
     marks = distribution.ppf(beta_quantile(typical, cells - typical + 1, _LEVELS))
     mean = first + _integral(survival, sorted({first, *np.maximum(marks, first), last}), marks[4])
-    grid = np.linspace(0, marks[6], 201) if times is None else _times(times)
+    grid = np.linspace(0, marks[6], 201) if times is None else checked_times(times)
     curve = np.array([survival(time) for time in grid]).reshape(len(grid), -1).T.clip(max=1)
     sampled = len(weights) > 1
     return Lifetime(
@@ -158,7 +160,7 @@ def _integral(function: Any, cuts: list[float], median: float) -> np.ndarray:
     return np.asarray(total)
 
 
-def _times(times: Any) -> np.ndarray:
+def checked_times(times: Any) -> np.ndarray:
     try:
         grid = np.asarray(times, float).ravel()
     except (TypeError, ValueError):

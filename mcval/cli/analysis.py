@@ -15,13 +15,16 @@ from mcval.analysis.lifetime import Signature, expected_failures, lifetime
 from mcval.analysis.pivotal import estimate_importance
 from mcval.analysis.polynomial import polynomial
 from mcval.analysis.signature import estimate_signature, signature
+from mcval.analysis.survival import survival_signature
 from mcval.cli import options as o
 from mcval.cli.output import Output, Plotted, print_json
 from mcval.files.maps import values_in
+from mcval.files.states import read_types
 from mcval.model.digits import outward
 from mcval.model.errors import InputError
 from mcval.model.notation import is_numeric, parse_probabilities
 from mcval.model.results import plain
+from mcval.model.system import System
 from mcval.plots.figures import comparison_figure, signature_figure, single_figure
 
 _LISTED, _LONGEST_FRACTION = 2000, 52
@@ -63,9 +66,18 @@ def _signature(
     ageing: Annotated[
         str | None, Option("--lifetime", help="Of a component, such as weibull_min:1.5,scale=1000.")
     ] = None,
+    types: o.Types = None,
 ) -> None:
     """Give the signature, and the lifetime that follows from it."""
     system, distribution = lattice.system(), ageing and parse_distribution(ageing)
+    if types:
+        if ageing or estimating.wanted or out.plot:
+            raise InputError(
+                "--types gives the exact survival signature alone; `survival --types` gives the "
+                "life, and plots it"
+            )
+        _survival_signature(out, system, read_types(types, system.shape), budget)
+        return
     shares: Signature
     if estimating.wanted:
         shares = found = estimate_signature(system, **estimating.arguments)
@@ -93,7 +105,22 @@ def _signature(
             interval = f" ({outward(span, 6)})" if span else ""
             out.say(f"A component's life: {described(distribution)}")
             out.say(f"Mean time to failure: {life.mean_time_to_failure:.8g}{interval}")
+            if span:
+                out.say("`mcval survival` gives a certain interval, for a lattice of any size.")
     out.draw(lambda: signature_figure(shares, life, str(system)))
+
+
+def _survival_signature(
+    out: Output, system: System, types: np.ndarray, budget: o.ExactBudget
+) -> None:
+    shares = survival_signature(system, types, **vars(budget))
+    if out.as_json:
+        print_json({"survival_signature": shares, "system": system})
+        return
+    columns = [f"working of type {kind}" for kind in range(shares.ndim)]
+    rows = [(*at, f"{float(s):.10g}", plain(s)) for at, s in np.ndenumerate(shares) if s]
+    title = f"{system}: the chance that it works, where that is above 0"
+    out.table(title, (*columns, "probability", "exactly"), rows, keys=shares.ndim)
 
 
 def _importance(

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from mcval import __version__
-from mcval.cli import analysis, checking, questions, studies, values
+from mcval.cli import analysis, checking, parts, questions, studies, values
 from mcval.cli.groups import expanded
 from mcval.cli.output import Pipe
 from mcval.cli.progress import clear_progress, progress_bar
@@ -33,7 +33,8 @@ def _mcval(
 ) -> None:
     """Tell whether a number for the reliability of a lattice system is right.
 
-    Exit status: 0 fine, 1 a disagreement was found, 2 bad input, 3 too large, 4 any other failure.
+    Exit status: 0 fine, 1 a disagreement or a failed part, 2 bad input, 3 too large, 4 any other
+    failure.
     """
 
 
@@ -75,7 +76,7 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _module in (values, questions, checking, analysis, studies):
+for _module in (values, questions, checking, parts, analysis, studies):
     for _name, _command in _module.COMMANDS.items():
         app.command(_name)(_reporting(expanded(_command)))
 

@@ -52,7 +52,12 @@ OwnMethods = Annotated[
         "--own", metavar="FILE.py:NAME[:SIDE]", help="Your own algorithm, or lower or upper bound."
     ),
 ]
-Sheet = Annotated[str | None, Option(metavar="NAME", help="Which sheet of a workbook to read.")]
+Types = Annotated[
+    str | None, Option(metavar="FILE", help="A map of the components' types: 0, 1, 2, ...")
+]
+Sheet = Annotated[
+    str | None, Option(metavar="NAME", help="Which sheet, array or page of a file to read.")
+]
 
 
 @dataclass

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcval.files.grids import Line, place
-from mcval.files.headings import RateError, quantity_in, unit_in
+from mcval.files.headings import RateError, heading_of, quantity_in, unit_in
 from mcval.files.text import tidied
 from mcval.files.units import Unit, split_unit, value_of
 from mcval.model.errors import InputError, shown
@@ -77,6 +77,8 @@ class Converter:
     stated: Unit | None = None
     unit: Unit | None = None
     marks: str = ""
+    rates: str | None = None
+    """`FIT` or `1` if the values are rates in that unit, and no probabilities."""
     blanks: list[int] = field(default_factory=list, init=False)
 
     def under(self, titles: Texts, labels: Texts) -> "Converter":
@@ -98,7 +100,23 @@ class Converter:
         try:
             return unit_in(text, title)
         except RateError as error:
-            raise InputError(f"{self.path}, row {number}: {error}") from None
+            if not self.rates:
+                raise InputError(f"{self.path}, row {number}: {error}") from None
+            if (in_fit := bool(re.search(r"(?i)(?<![a-z])fits?(?![a-z])", text))) != (
+                self.rates == "FIT"
+            ):
+                raise InputError(
+                    f"{self.path}, row {number}: {shown(text)} is {'in' if in_fit else 'not in'} "
+                    f"FIT; give the file as {'--fit' if in_fit else '--rate'}"
+                ) from None
+            if in_fit:
+                return None
+            if re.search(r"(?i)[0-9]|illion|thousand|fpmh", text):
+                raise InputError(
+                    f"{self.path}, row {number}: cannot tell the scale of {shown(text)}; give "
+                    "plain failures in one unit of time, or FIT"
+                ) from None
+            return heading_of(text, title).unit
         except InputError as error:
             if self.stated:
                 return None

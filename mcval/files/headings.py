@@ -125,5 +125,6 @@ class RateError(InputError):
     def __init__(self, text: str) -> None:
         super().__init__(
             f"{shown(text)} names rates per unit of time, which are not probabilities until a time "
-            "is given; over a time t, q = 1 - exp(-rate * t)"
+            "is given; over a time t, q = 1 - exp(-rate * t), and `survival` takes the rates "
+            "themselves, as --rate or --fit"
         )

@@ -37,10 +37,10 @@ def cell_list(page: Page, plain: Converter, shape: tuple[int, ...] | None) -> Ca
     # Rows with more words than numbers were taken for headings, and follow the true header.
     for header in sorted(above)[:100]:
         cells = header.cells[1:] if header.cells[0] in "#%" and header.cells[0] else header.cells
-        names = [_plain(cell) for cell in cells]
+        names = [plain_name(cell) for cell in cells]
         following = [line for line in page.headings + page.body[:1] if line.number > header.number]
         fits = following and len(names) - 1 <= len(following[0].cells) <= len(names)
-        if fits and (axes := _coordinates(names)):
+        if fits and (axes := coordinates_in(names)):
             break
     else:
         return None
@@ -66,7 +66,7 @@ def cell_list(page: Page, plain: Converter, shape: tuple[int, ...] | None) -> Ca
         found = "no probabilities" if not chosen else "more than one column of probabilities"
         raise InputError(
             f"{plain.path} holds coordinates and {found}; a list of cells needs one column named p "
-            "or q. To ask whether a list of defects fails the system, pass its state to `fails`"
+            "or q. To ask whether a list of defects fails the system, use `examine`"
         )
     for line in (line for line in rows if len(line.cells) > len(names)):
         where = place(plain.path, line.number, len(names) + 1)
@@ -96,7 +96,7 @@ def cell_list(page: Page, plain: Converter, shape: tuple[int, ...] | None) -> Ca
     )
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     """A name without its unit. A unit alone, such as DPPM, names the probability."""
     bare = re.sub(r"(?<=\S) *[(\[].*[)\]]$", "", without_unit(tidied(name)))
     words = re.sub(r"[\W_]+", "_", bare.lower()).strip("_")
@@ -105,7 +105,7 @@ def _plain(name: str) -> str:
 
 def is_coordinate(name: str) -> bool:
     """Whether a column's name is that of an axis, or of a slot."""
-    return bool(re.fullmatch(_AXIS_NAME.format("|".join(_AXES.values())), _plain(name)))
+    return bool(re.fullmatch(_AXIS_NAME.format("|".join(_AXES.values())), plain_name(name)))
 
 
 def _refuse_a_coordinate(
@@ -117,7 +117,7 @@ def _refuse_a_coordinate(
             raise InputError(f"{where}: {shown(cell)} is no whole number, as a {axis} must be")
 
 
-def _coordinates(names: list[str]) -> dict[str, int]:
+def coordinates_in(names: list[str]) -> dict[str, int]:
     """The column of each axis that the header names."""
     found = {}
     for axis, words in _AXES.items():

@@ -1,4 +1,4 @@
-"""A map of probabilities, from CSV, TSV, spaces, .xlsx or .npy.
+"""A map of probabilities, from text, a workbook or a binary array.
 
 The separator is decided from the whole file where its header shows it; otherwise each is tried.
 The first row and column are tried as labels where they could be. A file that makes sense in more
@@ -6,9 +6,7 @@ than one way is settled by the lattice's shape, or refused. Whatever is dropped,
 is said in one `ReadingWarning`, with the range of the values that came of it.
 """
 
-import io
 import itertools
-import math
 import re
 import warnings
 from collections.abc import Iterator
@@ -18,6 +16,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from mcval.files.arrays import Stored, stored_array
 from mcval.files.cells import Candidate, Converter, decimal_marks, whole_numbers
 from mcval.files.grids import Reading, readings
 from mcval.files.map_grids import Page, framings, grids, looks_like_a_list
@@ -52,7 +51,8 @@ def read_map(
     Parameters
     ----------
     path : path
-        CSV, TSV, spaced text, .xlsx or .npy. It holds a grid, or a list of cells with their
+        CSV, TSV, spaced text, .xlsx, .npy, .npz, or TIFF or FITS of floats. Text holds a grid,
+        or a list of cells with their
         coordinates. docs/file-formats.md has the layouts.
     shape : tuple of int, optional
         The lattice's shape, which settles a file that could be read in more than one way.
@@ -103,6 +103,15 @@ def values_in(
     return array
 
 
+def rates_in(source: PathLike, shape: Shape, in_fit: bool, sheet: str | None) -> np.ndarray:
+    """A map of failures in a unit of time. Rates in FIT come out as failures in an hour."""
+    unit = named_unit("1e-9") if in_fit else None
+    converter = Converter(as_path(source), False, None, None, unit, rates="FIT" if in_fit else "1")
+    array, notes = _read(converter, shape, sheet)
+    _say(converter, array, notes)
+    return array
+
+
 def _stated(unit: str | None) -> Unit | None:
     return None if unit is None else named_unit(unit)
 
@@ -143,8 +152,8 @@ def _say(converter: Converter, array: np.ndarray, notes: list[str]) -> None:
 def _read(plain: Converter, shape: Shape, sheet: str | None, tile: bool = False) -> Candidate:
     path = plain.path
     data = read_bytes(path)
-    if data.startswith(b"\x93NUMPY"):
-        return _from_npy(data, plain)
+    if stored := stored_array(data, path, sheet):
+        return _from_array(stored, plain)
     found: dict[str, Candidate] = {}
     errors: list[InputError] = []
     ways = _plausible(readings(data, path, sheet))
@@ -199,7 +208,7 @@ def _candidates(
             found = grids(page, framing, plain)
         except InputError as error:
             whole = whole_numbers([cell for line in page.body[:50] for cell in line.cells])
-            hint = "; if the file lists the coordinates of defects, it holds no probabilities"
+            hint = "; if the file shows the defects of one part, give it to `examine`"
             errors.append(
                 InputError(f"{error}{hint}") if whole and "between" in str(error) else error
             )
@@ -212,22 +221,14 @@ def _holds_a_map(page: Page) -> bool:
     return sum("." in cell and bool(split_unit(cell)) for cell in cells) > 1
 
 
-def _from_npy(data: bytes, plain: Converter) -> Candidate:
-    path = plain.path
-    try:
-        # Only what the file really holds is read, whatever size its header claims.
-        stream, npy = io.BytesIO(data), np.lib.format
-        header = (
-            npy.read_array_header_1_0
-            if npy.read_magic(stream) == (1, 0)
-            else npy.read_array_header_2_0
+def _from_array(stored: Stored, plain: Converter) -> Candidate:
+    path, array, blank = plain.path, stored.array.data, np.ma.getmaskarray(stored.array)
+    if stored.picture and array.dtype.kind != "f":
+        raise InputError(
+            f"{path} is a picture of whole numbers, and a map of probabilities needs floats; if it "
+            "shows the defects of one part, give it to `examine`"
         )
-        shape, by_column, kind = header(stream)
-        array = np.frombuffer(data, kind, math.prod(shape), stream.tell())
-        array = array.reshape(shape, order="F" if by_column else "C")
-    except Exception as error:  # NumPy lets its tokenizer's errors through.
-        raise InputError(f"cannot read {path} as an array of numbers: {error}") from None
-    blank = np.isnan(array) if array.dtype.kind == "f" else np.zeros(1, bool)
+    limits.within(array.size, limits.MAP_CELLS, f"values in {path}")
     if blank.any():
         if plain.absent is None:
             raise InputError(
@@ -238,7 +239,7 @@ def _from_npy(data: bytes, plain: Converter) -> Candidate:
         array = np.where(blank, array, array / float(1 / plain.stated.factor))
     array = probabilities(array, f"each value in {path}")
     array = np.asarray(np.frompyfunc(Fraction, 1, 1)(array)) if plain.rational else array
-    notes = replace(plain, unit=plain.stated).notes()
+    notes = stored.notes + replace(plain, unit=plain.stated).notes()
     notes += [f"with no component in {blank.sum():,} cells"] * bool(blank.any())
     return Candidate(array, notes)
 

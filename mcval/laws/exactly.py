@@ -73,14 +73,14 @@ class Exactly(Law):
 
     def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
         states = np.zeros((math.prod(self.shape), count), bool)
-        states[self._chosen(random, count).T, np.arange(count)] = True
+        states[self.chosen(random, count).T, np.arange(count)] = True
         return states.reshape(*self.shape, count)
 
     def listed(self, source: Source, lattices: int) -> np.ndarray:
         firsts = np.arange(lattices)[:, None] * math.prod(self.shape)
-        return (self._chosen(source.random, lattices) + firsts).ravel()
+        return (self.chosen(source.random, lattices) + firsts).ravel()
 
-    def _chosen(self, random: np.random.Generator, count: int) -> np.ndarray:
+    def chosen(self, random: np.random.Generator, count: int) -> np.ndarray:
         """[sample, failure]: cells, in order. One that comes twice is drawn again."""
         if 4 * self.failed > self.cells:
             chosen = np.sort(random.random((count, self.cells)).argsort()[:, : self.failed])

@@ -247,3 +247,11 @@ def without_cap(system: System) -> System:
         )
     ]
     return varied(system, pattern="-or-".join(kept) or f"{system.cells + 1}-within-all")
+
+
+def counting_system(system: System, times: int) -> System:
+    """The system that fails when that many placements occur, of all the windows together."""
+    counting = varied(system)
+    rule = Criterion(((Event(system.windows, times),),))
+    vars(counting).update(pattern=f"{times}-times-({system.pattern})", rule=rule)
+    return counting

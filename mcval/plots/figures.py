@@ -4,10 +4,13 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import scipy
 
+from mcval.analysis.examine import Examination
 from mcval.analysis.lifetime import Lifetime, Signature, lifetime
 from mcval.plots.accuracy import errors, tightness
+from mcval.plots.lattices import lattice
 from mcval.plots.reliability import curves
 from mcval.plots.series import numbered
 from mcval.plots.signatures import signature, survival
@@ -80,4 +83,14 @@ def comparison_figure(signatures: dict[str, Signature]) -> Figure:
         survival(lifetime(shares, scipy.stats.expon()), label=label, ax=right)
     right.set_xlabel("time, in mean lives of an exponential component")
     right.legend(frameon=False)
+    return figure
+
+
+def examination_figure(part: Examination, state: np.ndarray, name: str) -> Figure:
+    figure = new_figure(10.5 if part.clusters and max(state.shape) > 30 else 7, 5.4)
+    ax = lattice(part.system, state, ax=figure.add_subplot())
+    ax.set(xlabel="column, from 1", ylabel=f"{ax.get_ylabel()}, from 1")
+    verdict = "fails" if part.fails else "passes"
+    counts = f"{part.failed_cells:,} failed cells; clustering p = {part.p_value:.2g}"
+    ax.set_title(f"{name} {verdict} {part.system.pattern}\n{counts}", parse_math=False, fontsize=11)
     return figure

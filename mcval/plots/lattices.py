@@ -1,24 +1,34 @@
 """Pictures of a lattice: a value at each cell, or a state with its failure patterns marked."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcval.model.errors import InputError
+from mcval.analysis.examine import checked_state, counted_cells
+from mcval.analysis.pivotal import ImportanceEstimate
 from mcval.model.system import SystemLike, as_system
 from mcval.plots.style import COLOURS, Axes, axes
-from mcval.sampling.detectors.locating import covered_cells, located
+from mcval.sampling.detectors.locating import clusters_of, located
+
+_SHADES = ("#F0F0F0", "#6A6A6A", COLOURS[1], "#FFFFFF")
+_LEGIBLE, _VISIBLE, _MOST_DOTS = 30, 150, 30_000
+_ENLARGED, _RINGED = 9, 200
 
 
 def heat_map(
-    values: ArrayLike, *, label: str = "Birnbaum importance", ax: "Axes | None" = None
+    values: ArrayLike | ImportanceEstimate,
+    *,
+    label: str = "Birnbaum importance",
+    ax: "Axes | None" = None,
 ) -> Axes:
     """Draw a value for each cell as a colour.
 
     Parameters
     ----------
-    values : array
+    values : array or ImportanceEstimate
         In the lattice's shape. More than two axes are drawn as slices, one above another.
     label : str, default "Birnbaum importance"
         The title of the colour bar.
@@ -34,6 +44,7 @@ def heat_map(
     --------
     >>> ax = plots.heat_map(importance(System("5x5", "2x2"), q=0.2))
     """
+    values = values.importance if isinstance(values, ImportanceEstimate) else values
     ax, array = axes(ax), np.asarray(values, float)
     low, high = array.min(), array.max()
     even = {"vmin": 0.9 * low, "vmax": 1.1 * high} if 0 < high - low < 1e-9 * high else {}
@@ -42,7 +53,9 @@ def heat_map(
     return ax
 
 
-def lattice(system: SystemLike, state: ArrayLike, *, ax: "Axes | None" = None) -> Axes:
+def lattice(
+    system: SystemLike, state: ArrayLike, *, enlarge: bool = True, ax: "Axes | None" = None
+) -> Axes:
     """Draw one state of a lattice, and mark the cells of every placement that occurs.
 
     Parameters
@@ -50,7 +63,9 @@ def lattice(system: SystemLike, state: ArrayLike, *, ax: "Axes | None" = None) -
     system : System or str
         The lattice and its pattern. Text is read as the literature's notation.
     state : array
-        In the system's shape. 1 or True marks a failed component.
+        In the system's shape. 1 or True marks a failed component, and a masked cell is absent.
+    enlarge : bool, default True
+        Whether to show the nine largest clusters beside a large lattice, each on axes of its own.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made, which is ``ax.figure`` of the result.
 
@@ -63,32 +78,110 @@ def lattice(system: SystemLike, state: ArrayLike, *, ax: "Axes | None" = None) -
     --------
     >>> ax = plots.lattice(System("2x3", "2x2"), [[0, 1, 1], [1, 1, 1]])
     """
-    from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
-    system, ax, failed = as_system(system), axes(ax), np.asarray(state, bool)
-    if failed.shape != system.shape:
-        raise InputError(f"the state's shape is {failed.shape}, and {system} needs {system.shape}")
-    marked = np.zeros(system.shape, bool)
-    for window, starts in located(system, failed).items():
-        marked.flat[covered_cells(system, window, starts)] = True
-    colours = {"working": "#F0F0F0", "failed": "#8A8A8A", "failed, in a pattern": COLOURS[1]}
-    _drawn(ax, failed * (1 + marked), cmap=ListedColormap([*colours.values()]), vmin=0, vmax=2)
-    if failed.ndim == 2 and max(failed.shape) <= 100:
-        rows, columns = (np.arange(n + 1) + 0.5 for n in failed.shape)
-        ax.hlines(rows, 0.5, columns[-1], color="white", lw=0.6)
-        ax.vlines(columns, 0.5, rows[-1], color="white", lw=0.6)
-    patches = [Patch(color=colour, label=name) for name, colour in colours.items()]
-    ax.legend(handles=patches, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    system, ax = as_system(system), axes(ax)
+    failed, present = checked_state(system, state)
+    plain, counted = counted_cells(system, failed, present)
+    clusters = [cells for cells, _ in clusters_of(plain, located(plain, counted), counted)]
+    shades = np.where(present, failed, 3).astype(np.uint8)
+    for cells in clusters:
+        shades[tuple(cells.T)] = 2
+    rows = shades.reshape(-1, shades.shape[-1])
+    places = [
+        np.array(divmod(np.ravel_multi_index(tuple(c.T), shades.shape), rows.shape[1]))
+        for c in clusters
+    ]
+    names = [
+        "working",
+        "failed",
+        f"{'working' if system.kind == 'G' else 'failed'}, in a pattern",
+        "absent",
+    ]
+    if max(rows.shape) <= _VISIBLE:
+        _cells(ax, shades)
+    else:
+        _dots(ax, shades, places)
+    patches = [Patch(facecolor=c, edgecolor="0.6", lw=0.5, label=n) for n, c in zip(names, _SHADES)]
+    patches = patches[: 3 + (not present.all())]
+    if enlarge and places and max(rows.shape) > _LEGIBLE:
+        _enlarged(ax, rows, places)
+        ax.legend(
+            handles=patches, loc="upper left", bbox_to_anchor=(0, -0.16), ncols=4, frameon=False
+        )
+    else:
+        ax.legend(handles=patches, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return ax
 
 
-def _drawn(ax: Axes, array: np.ndarray, **style: Any) -> Any:
+def _cells(ax: Axes, shades: np.ndarray, first: Sequence[int] = (0, 0)) -> None:
+    from matplotlib.colors import ListedColormap
+
+    style = {"cmap": ListedColormap(_SHADES), "vmin": 0, "vmax": 3, "interpolation": "nearest"}
+    _drawn(ax, shades, first, **style)
+    if shades.ndim == 2 and max(shades.shape) <= 100:
+        rows, columns = (np.arange(n + 1) + start + 0.5 for n, start in zip(shades.shape, first))
+        ax.hlines(rows, columns[0], columns[-1], color="white", lw=0.6)
+        ax.vlines(columns, rows[0], rows[-1], color="white", lw=0.6)
+
+
+def _dots(ax: Axes, shades: np.ndarray, clusters: list[np.ndarray]) -> None:
+    """Where a cell is smaller than a pixel, each failed one is a dot, unless they are too many."""
+    rows = shades.reshape(-1, shades.shape[-1])
+    down, across = np.nonzero(rows == 1)
+    dotted = len(down) <= _MOST_DOTS
+    thinned = rows[:: -(-len(rows) // 800), :: -(-rows.shape[1] // 800)]
+    _cells(ax, np.where(thinned == 1, not dotted, thinned))
+    ax.images[-1].set_extent((0.5, rows.shape[1] + 0.5, len(rows) + 0.5, 0.5))
+    if dotted:
+        ax.scatter(across + 1, down + 1, 1.5, _SHADES[1], linewidths=0, rasterized=True)
+    if clusters:
+        down, across = np.hstack(clusters)
+        ax.scatter(across + 1, down + 1, 3, _SHADES[2], linewidths=0, rasterized=True)
+
+
+def _enlarged(ax: Axes, rows: np.ndarray, clusters: list[np.ndarray]) -> None:
+    centres = np.array([cells[::-1, cells.shape[1] // 2] + 1 for cells in clusters[:_RINGED]])
+    ax.scatter(
+        centres[:, 0],
+        centres[:, 1],
+        130,
+        "none",
+        edgecolors=COLOURS[1],
+        linewidths=1.1,
+        clip_on=False,
+    )
+    shown = clusters[:_ENLARGED]
+    side = max(math.isqrt(len(shown) - 1) + 1, 2)
+    for index, cells in enumerate(shown):
+        ax.annotate(
+            str(index + 1),
+            centres[index],
+            (7, 5),
+            textcoords="offset points",
+            color=COLOURS[1],
+            weight="bold",
+        )
+        reach = max(int(np.ptp(cells, axis=1).max()) // 2 + 3, 4)
+        middle = (cells.min(axis=1) + cells.max(axis=1)) // 2
+        top, left = np.maximum(middle - reach, 0)
+        down, across = divmod(index, side)
+        box = (1.12 + across * 0.84 / side, 1 - (down + 0.76) / side, 0.6 / side, 0.7 / side)
+        inset = ax.inset_axes(box)
+        _cells(inset, rows[top : middle[0] + reach + 1, left : middle[1] + reach + 1], (top, left))
+        inset.set(xlabel="", ylabel="", xticks=[middle[1] + 1], yticks=[middle[0] + 1])
+        inset.tick_params(labelsize=7, length=2, pad=1)
+        inset.ticklabel_format(useOffset=False, style="plain")
+        of = f" of {len(clusters):,}" * (len(clusters) > len(shown))
+        inset.set_title(f"{index + 1}{of}", fontsize=8, pad=2, color=COLOURS[1])
+
+
+def _drawn(ax: Axes, array: np.ndarray, first: Sequence[int] = (0, 0), **style: Any) -> Any:
     rows = np.atleast_1d(array).reshape(-1, np.atleast_1d(array).shape[-1])
-    height, width = rows.shape
+    (height, width), top, left = rows.shape, first[0] + 0.5, first[1] + 0.5
     image = ax.imshow(
         rows,
-        extent=(0.5, width + 0.5, height + 0.5, 0.5),
+        extent=(left, left + width, top + height, top),
         aspect="equal" if 0.1 < height / width < 10 else "auto",
         **style,
     )

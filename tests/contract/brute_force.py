@@ -53,22 +53,72 @@ def every_column(lattice):
 
 
 RULES = {
-    "blocks": ("3x3", "2x2-or-1x3", "toroidal", lambda *x: at_least(4, (2, 2))(*x) + at_least(3, (1, 3))(*x)),
+    "blocks": (
+        "3x3",
+        "2x2-or-1x3",
+        "toroidal",
+        lambda *x: at_least(4, (2, 2))(*x) + at_least(3, (1, 3))(*x),
+    ),
     "threshold": ("3x3", "3-within-2x2", "circular", at_least(3, (2, 2))),
     "line": ("9", "2-within-3", "linear", at_least(2, (3,))),
-    "cap": ("2x4", "2x2-or-5-within-all", "linear", lambda *x: at_least(4, (2, 2))(*x) + at_least(5, (2, 4))(*x)),
-    "three axes": ("2x2x2", "XX//X.", "linear", count((2, 1, 2), lambda v: failed(v)[:, :3].all(axis=1))),
-    "mask with O": ("3x3", "XO/OX", "toroidal", count((2, 2), lambda v: (failed(v) == [1, 0, 0, 1]).all(axis=1))),
-    "total": ("3x3", "3-total-in-2x2", "toroidal", count((2, 2), lambda v: v.sum(axis=(1, 2)) >= 3)),
+    "cap": (
+        "2x4",
+        "2x2-or-5-within-all",
+        "linear",
+        lambda *x: at_least(4, (2, 2))(*x) + at_least(5, (2, 4))(*x),
+    ),
+    "three axes": (
+        "2x2x2",
+        "XX//X.",
+        "linear",
+        count((2, 1, 2), lambda v: failed(v)[:, :3].all(axis=1)),
+    ),
+    "mask with O": (
+        "3x3",
+        "XO/OX",
+        "toroidal",
+        count((2, 2), lambda v: (failed(v) == [1, 0, 0, 1]).all(axis=1)),
+    ),
+    "total": (
+        "3x3",
+        "3-total-in-2x2",
+        "toroidal",
+        count((2, 2), lambda v: v.sum(axis=(1, 2)) >= 3),
+    ),
     "total on a line": ("8", "3-total-in-3", "linear", count((3,), lambda v: v.sum(axis=1) >= 3)),
     "times": ("3x3", "3-times-2x1", "toroidal", lambda *x: at_least(2, (2, 1))(*x) >= 3),
     "disjoint": ("8", "2-disjoint-2", "circular", two_disjoint_pairs),
-    "and": ("3x3", "1x2-and-4-within-all", "linear", lambda *x: at_least(2, (1, 2))(*x) * at_least(4, (3, 3))(*x)),
-    "monotone table": ("3x3", Rule(heavy_corner, "2x2"), "toroidal", count((2, 2), lambda v: (v[:, 0, 0] > 0) & (v.sum(axis=(1, 2)) >= 3))),
-    "any table": ("3x3", Rule(uneven, "2x2"), "circular", count((2, 2), lambda v: uneven(v.transpose(1, 2, 0)))),
-    "whole lattice": ("2x4", Rule(every_column), "linear", lambda states, _: (states.sum(axis=1) > 0).all(axis=1)),
-    "G": ("3x3", "2x2", "circular", lambda states, wraps: at_least(4, (2, 2))(states == 0, wraps) == 0),
-}  # fmt: skip
+    "and": (
+        "3x3",
+        "1x2-and-4-within-all",
+        "linear",
+        lambda *x: at_least(2, (1, 2))(*x) * at_least(4, (3, 3))(*x),
+    ),
+    "monotone table": (
+        "3x3",
+        Rule(heavy_corner, "2x2"),
+        "toroidal",
+        count((2, 2), lambda v: (v[:, 0, 0] > 0) & (v.sum(axis=(1, 2)) >= 3)),
+    ),
+    "any table": (
+        "3x3",
+        Rule(uneven, "2x2"),
+        "circular",
+        count((2, 2), lambda v: uneven(v.transpose(1, 2, 0))),
+    ),
+    "whole lattice": (
+        "2x4",
+        Rule(every_column),
+        "linear",
+        lambda states, _: (states.sum(axis=1) > 0).all(axis=1),
+    ),
+    "G": (
+        "3x3",
+        "2x2",
+        "circular",
+        lambda states, wraps: at_least(4, (2, 2))(states == 0, wraps) == 0,
+    ),
+}
 
 
 def system_of(rule):

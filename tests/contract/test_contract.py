@@ -130,7 +130,7 @@ def test_a_law_a_bound_and_an_estimator_are_each_one_object_and_one_registration
         sampler=ToySampler,
         seconds=lambda problem: 1e-12,
         summarise=crude.summarise,
-        spread=lambda problem, guess: Spread(1e-9),
+        spread=lambda problem, guess: Spread(1e-9, usual=9),
         most_default=20_000,
     )
     for registry, entry in ((LAWS, AllOrNone), (BOUNDS, some_cell_fails), (ESTIMATORS, estimator)):

@@ -1,14 +1,15 @@
+import importlib
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from mcval import CollapseWarning, System, bound, validate
 from mcval.bounds.bound_table import BOUNDS
-from mcval.bounds.method import Side
+from mcval.bounds.method import Side, Theorem
 from mcval.exact.engine_table import ENGINES
-from mcval.model.methods import Method
-from mcval.questions.validate import validate as module
+from mcval.exact.method import Exact
 from mcval.sampling.estimators import local
 
 
@@ -16,7 +17,8 @@ def test_every_cheap_engine_and_every_bound_is_compared():
     report = validate(System("4x4", "2x2"), q=0.3, seed=1)
     subjects = {test.subject.split()[0] for test in report.comparisons}
     assert report.verdict == "consistent"
-    assert subjects == {"crude", *ENGINES, *BOUNDS} - {"sweep"}
+    usual = {name for name, theorem in BOUNDS.items() if not theorem.special}
+    assert subjects >= {"crude", "enumeration", "recursion", "markov", *usual} - {"walls"}
     assert report.limit.method == "poisson"
 
 
@@ -44,7 +46,8 @@ def test_an_exact_value_off_by_the_detectable_error_is_caught(sign, monkeypatch)
     system = System("10x10", "2x2")
     sound = validate(system, q=0.3, seed=1)
     shifted = math.log(sound.exact.reliability + sign * sound.detectable_error)
-    monkeypatch.setitem(ENGINES, "sweep", lambda *_: [shifted])
+    wrong = replace(ENGINES["sweep"], solve=lambda *_: [Exact(shifted)])
+    monkeypatch.setitem(ENGINES._entries, "sweep", wrong)
     report = validate(system, q=0.3, seed=1)
     assert report.verdict == "inconsistent" and not report.comparisons[0].consistent
 
@@ -52,7 +55,8 @@ def test_an_exact_value_off_by_the_detectable_error_is_caught(sign, monkeypatch)
 def test_a_bound_on_the_wrong_side_is_caught(monkeypatch):
     system = System("4x4", "2x2")
     log = validate(system, q=1e-5, seed=1, samples=100).exact.log_reliability
-    monkeypatch.setitem(BOUNDS, "mine", Method(lambda _: [Side("upper", log * (1 + 1e-7), {})], 1))
+    mine = Theorem(name="mine", summary="", bounds=lambda _: [Side("upper", log * (1 + 1e-7), {})])
+    monkeypatch.setitem(BOUNDS._entries, "mine", mine)
     report = validate(system, q=1e-5, seed=1, samples=100)
     assert [test.subject for test in report.comparisons if not test.consistent] == ["mine upper"]
 
@@ -87,14 +91,16 @@ def test_two_estimators_check_each_other_where_the_bounds_are_wide(monkeypatch):
     assert report.verdict == "consistent"
     # An estimate that is 40% low passes a lower bound on R, and only the other estimator can tell.
     monkeypatch.setattr(
-        module, "bound", lambda *_, **__: bound(system, q=0.008, methods="esary-proschan")
+        importlib.import_module("mcval.questions.validate"),
+        "bounds_on",
+        lambda *_, **__: bound(system, q=0.008, methods="esary-proschan"),
     )
     summarise = local.summarise
 
     def biased(tally, constants, alpha):
         return summarise(tally, {**constants, "log_total": constants["log_total"] - 0.5}, alpha)
 
-    monkeypatch.setattr(local, "summarise", biased)
+    monkeypatch.setattr(local, "ESTIMATOR", replace(local.ESTIMATOR, summarise=biased))
     failed = [
         t for t in validate(system, exact_seconds=0.1, **options).comparisons if not t.consistent
     ]

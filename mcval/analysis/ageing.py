@@ -1,0 +1,110 @@
+"""The components of a lattice at each time, from their lifetime distributions."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcval.model import limits
+from mcval.model.components import Components
+from mcval.model.errors import InputError, shown
+from mcval.model.sizes import shape_text
+from mcval.model.system import System
+
+_NEGLIGIBLE = 1e-9  # A normal law will do, if a negative life is this unlikely in a whole system.
+_TYPICAL_CELLS = 1000
+
+
+def check_lifetime(distribution: Any, cells: int) -> None:
+    if not all(hasattr(distribution, name) for name in ("pdf", "sf", "cdf", "ppf", "isf")):
+        raise InputError(
+            f"expected a continuous distribution of scipy.stats, not {shown(distribution)}"
+        )
+    try:
+        early = np.max(distribution.cdf(0))
+    except TypeError as error:
+        raise InputError(f"the distribution lacks parameters: {error}") from None
+    if not cells * early < _NEGLIGIBLE:
+        raise InputError("the lifetime distribution needs valid parameters, and no negative times")
+
+
+def checked_types(system: System, types: ArrayLike) -> np.ndarray:
+    """In the system's shape."""
+    limits.within(system.cells, limits.MAP_CELLS, "cells in a map of types")
+    try:
+        array = np.broadcast_to(np.asarray(types, float), system.shape)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"types must be a {shape_text(system.shape)} map of 0, 1, 2, ..."
+        ) from None
+    if not ((array >= 0) & (array < limits.LEVELS) & (array == np.floor(array))).all():
+        raise InputError(f"a type is a whole number from 0 to {limits.LEVELS - 1:,}")
+    return array.astype(np.int16)
+
+
+class Ageing:
+    def __init__(self, system: System, distribution: Any, types: ArrayLike | None) -> None:
+        several = isinstance(distribution, Sequence) and not isinstance(distribution, str)
+        self.shape, self.laws = system.shape, list(distribution) if several else [distribution]
+        self.types = None if types is None else checked_types(system, types)
+        needed = 1 if self.types is None else int(self.types.max()) + 1
+        if len(self.laws) != needed:
+            raise InputError(
+                f"there are {len(self.laws)} lifetime distributions and {needed} types; give one "
+                "for each type, in order from type 0, and a map of the types if there are several"
+            )
+        for law in self.laws:
+            check_lifetime(law, system.cells)
+            own = np.shape(law.cdf(0))
+            if len(own) > len(self.shape) or any(
+                n not in (1, side) for n, side in zip(own[::-1], self.shape[::-1])
+            ):
+                raise InputError(
+                    f"the distribution's parameters have the shape {own}, which does not fit the "
+                    f"{shape_text(self.shape)} lattice"
+                )
+
+    def at(self, time: float) -> Components:
+        with np.errstate(all="ignore"):
+            q = self._mapped(lambda law: law.cdf(time))
+            return Components(1 - q if q.max() < 0.5 else self._mapped(lambda law: law.sf(time)), q)
+
+    def log_survivals(self, time: float) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return self._mapped(lambda law: law.logsf(time))
+
+    def typical(self) -> Callable[[float], float]:
+        """Roughly the mean q at a time, from a few of the cells."""
+        places = np.random.default_rng(0).integers(
+            self.shape, size=(_TYPICAL_CELLS, len(self.shape))
+        )
+
+        def few(values: Any) -> Any:
+            return (
+                np.broadcast_to(values, self.shape)[tuple(places.T)] if np.ndim(values) else values
+            )
+
+        laws = [
+            law.dist(*map(few, law.args), **{name: few(v) for name, v in law.kwds.items()})
+            if hasattr(law, "kwds")
+            else law
+            for law in self.laws
+        ]
+        types = 0 if self.types is None else few(self.types)
+
+        def mean_q(time: float) -> float:
+            with np.errstate(all="ignore"):
+                return float(
+                    np.mean(sum(law.cdf(time) * (types == i) for i, law in enumerate(laws)))
+                )
+
+        return mean_q
+
+    def _mapped(self, value: Callable[[Any], Any]) -> np.ndarray:
+        values = [np.asarray(value(law), float) for law in self.laws]
+        if self.types is None:
+            return values[0].reshape((1,) * (len(self.shape) - values[0].ndim) + values[0].shape)
+        if not any(each.ndim for each in values):
+            return np.array(values)[self.types]
+        return np.select([self.types == kind for kind in range(len(values))], values)

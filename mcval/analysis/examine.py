@@ -1,0 +1,154 @@
+"""`examine`: whether a real part passes, where it does not, and whether its defects cluster."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcval.analysis.clustering import p_value
+from mcval.model.errors import InputError
+from mcval.model.options import own_arithmetic, positive, whole
+from mcval.model.results import Interval, Result
+from mcval.model.sizes import shape_text
+from mcval.model.system import System, SystemLike, as_system, varied
+from mcval.sampling.detectors.locating import clusters_of, distinct_placements, happens
+from mcval.sampling.states import checked_seed
+
+Cluster = list[tuple[int, ...]]
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Examination(Result):
+    """What `examine` found in one part.
+
+    Attributes
+    ----------
+    fails : bool
+        Whether the part breaks the rule.
+    broken : tuple of str
+        The alternatives of the pattern that occur.
+    failed_cells, present_cells : int
+        How many components have failed, and how many there are.
+    placements : int
+        How many placements occur.
+    clusters : list of lists of tuples
+        The indices of the failed cells in those placements, from 0, the largest cluster first.
+        Placements that share a failed cell are one cluster. A cap on the total makes none.
+    cluster_patterns : list of tuples of str
+        For each cluster, the alternatives that its placements belong to.
+    p_value : float
+        The chance that as many placements occur, or more, when as many cells fail at random.
+    p_value_interval : (low, high)
+        For a sampled p-value, an interval with that `confidence`. For an exact one, itself twice.
+    method : str
+        ``exact`` or ``sampled``. A sampled p-value counts the part among the samples, so that it
+        is under any level at most that often.
+    samples, seed, confidence
+        Of the sampling; None if there was none.
+    system : System
+        What was asked. In a G system it is the working cells that make placements and clusters.
+    """
+
+    fails: bool
+    broken: tuple[str, ...]
+    failed_cells: int
+    present_cells: int
+    placements: int
+    clusters: list[Cluster] = field(repr=False)
+    cluster_patterns: list[tuple[str, ...]] = field(repr=False)
+    p_value: float
+    p_value_interval: Interval
+    method: str
+    samples: int | None
+    seed: int | None
+    confidence: float | None
+    system: System
+
+
+@own_arithmetic
+def examine(
+    system: SystemLike,
+    state: ArrayLike,
+    *,
+    samples: int | None = None,
+    seed: int | None = None,
+    confidence: float = 0.95,
+) -> Examination:
+    """Say whether a part passes, where it breaks the rule, and whether its defects cluster.
+
+    Parameters
+    ----------
+    system : System or str
+        The lattice and its pattern. Text is read as the literature's notation.
+    state : array
+        In the system's shape, as `read_state` gives it. 1 or True marks a failed component. A
+        masked cell is absent: it never fails, in the part or in the random states.
+    samples : int, optional
+        Sample the p-value from that many states. By default it is exact if that takes a second or
+        so, and otherwise comes from up to 99,999 states, in a few seconds.
+    seed : int, optional
+        Makes the sampling repeatable. By default one is drawn, and reported in the result.
+    confidence : float, default 0.95
+        How often the interval of a sampled p-value covers.
+
+    Returns
+    -------
+    Examination
+        The verdict, the clusters and the p-value.
+
+    Examples
+    --------
+    >>> part = examine(System("2x3", "1x2"), [[0, 1, 1], [0, 0, 0]])
+    >>> part.fails, part.clusters, round(part.p_value, 6)
+    (True, [[(0, 1), (0, 2)]], 0.266667)
+    """
+    system = as_system(system)
+    failed, present = checked_state(system, state)
+    count = None if samples is None else whole(samples, "samples")
+    confidence = positive(confidence, "confidence", 1)
+    plain, marked = counted_cells(system, failed, present)
+    found = distinct_placements(plain, marked)
+    parts = {name: varied(plain, pattern=name) for name in plain.pattern.split("-or-")}
+    broken = tuple(name for name, part in parts.items() if happens(part, found, marked))
+    clusters = clusters_of(plain, found, marked)
+    test = p_value(plain, marked, present, found, count, checked_seed(seed), confidence)
+    return Examination(
+        fails=bool(broken) != (system.kind == "G"),
+        broken=broken,
+        failed_cells=int(failed.sum()),
+        present_cells=int(present.sum()),
+        placements=sum(starts.shape[1] for starts in found.values()),
+        clusters=[[*map(tuple, cells.tolist())] for cells, _ in clusters],
+        cluster_patterns=[
+            tuple(name for name, part in parts.items() if not windows.isdisjoint(part.windows))
+            for _, windows in clusters
+        ],
+        system=system,
+        **test._asdict(),
+    )
+
+
+def checked_state(system: System, state: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Which cells have failed, and which are present."""
+    try:
+        given: np.ma.MaskedArray = np.ma.asarray(state)
+    except ValueError:
+        raise InputError("the rows of the state differ in length") from None
+    if given.shape != system.shape:
+        raise InputError(
+            f"the state's shape is {given.shape}, and {system} needs {shape_text(system.shape)}"
+        )
+    array = np.asarray(given.filled(0))
+    if array.dtype.kind not in "biuf" or ((array != 0) & (array != 1)).any():
+        raise InputError(
+            "a state must hold only 0 (working) and 1 (failed); `read_state` reads bin codes, and "
+            "`fails` judges a state of several levels"
+        )
+    return array.astype(bool), ~np.ma.getmaskarray(given)
+
+
+def counted_cells(
+    system: System, failed: np.ndarray, present: np.ndarray
+) -> tuple[System, np.ndarray]:
+    """The F system of the same pattern, and the cells that count toward its placements."""
+    return varied(system, kind="F", levels=2), ~failed & present if system.kind == "G" else failed
