@@ -57,3 +57,10 @@ def table(title, columns, rows):
     for row in rows:
         cells = (f"{float(f'{c:.3g}'):g}" if isinstance(c, float) else str(c) for c in row)
         print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def radial_map(shape, q):
+    """A sensor that is worse toward its corners, with a fifth of noise from cell to cell."""
+    i, j = (np.arange(n) / n - 0.5 for n in shape)
+    noise = np.random.default_rng(0).uniform(0.8, 1.2, shape)
+    return q * (0.5 + 3 * (i[:, None] ** 2 + j**2)) * noise

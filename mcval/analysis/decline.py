@@ -92,7 +92,7 @@ class Decline:
     def mean(self) -> tuple[float, Interval]:
         """An estimate from a curve through the nodes, and a certain interval."""
         (low, high), widths = np.exp(self.staircases()), np.diff(self.times, prepend=0)
-        tail = self._tail(self.times[-1], high[-1])
+        tail = self._tail(float(self.times[-1]), float(high[-1]))
         least, most = widths @ low, widths @ np.append(1, high[:-1]) + tail
         points, weights = np.polynomial.legendre.leggauss(5)
         within = self.times[:, None] - widths[:, None] * (1 - points) / 2
@@ -133,11 +133,7 @@ class Decline:
             if low[0] <= log and self.times[0] > 1 / _LAST_TIME:
                 self.add(self.times[:1] * min(self.times[0] / self.middle, 0.5))
             elif high[-1] > log and self.times[-1] < _LAST_TIME:
-                self.add(
-                    np.array(
-                        [min(self.times[-1] * max(self.times[-1] / self.middle, 2), _LAST_TIME)]
-                    )
-                )
+                self.add(np.array([self._beyond(self.times[-1])]))
         for reach in 10.0 ** -np.arange(1, 9):
             time, (first, last) = self._root(log)
             if last - first > 4 * reach * time:
@@ -161,7 +157,7 @@ class Decline:
         return float(min(max(time, first), last)), (float(first), float(last))
 
     def _beyond(self, time: float) -> float:
-        return min(time * max(time / self.middle, 4), _LAST_TIME)
+        return min(float(time) * max(float(time) / self.middle, 4), _LAST_TIME)
 
     def _tail(self, time: float, reliability: float) -> float:
         """A bound on the integral of R from then on. Past 1e300 nothing is counted.
@@ -190,7 +186,7 @@ class Decline:
         return total
 
     def _bounded(self, problem: Problem, names: list[str], seconds: float) -> Interval:
-        found = combined(problem.reduced, seconds, names)
+        found = combined(problem.reduced, seconds, names, narrow_enough=self.overhead / 10)
         self.budget.seconds -= found.seconds + 3 * _NODE_SECONDS * len(found.sides)
         low, high = other_sides(*found.interval) if problem.mirrored else found.interval
         return low * (1 + _ROUNDED_Q), high * (1 - _ROUNDED_Q)

@@ -41,14 +41,17 @@ def combined(
     names: Sequence[str] | None = None,
     parameters: dict[str, int] | None = None,
     asked: Sequence[str] | None = None,
+    narrow_enough: float = 0,
 ) -> Proved:
-    """By the bounds `names`, or by all of them."""
+    """By the bounds `names`, or by all; but no more once the relative width is narrow enough."""
     local, cap = _apart_from_a_cap(problem, seconds)
     chosen, skipped = _applicable(local, names, asked)
     sides: dict[str, list[Side]] = {}
     best, left, late = UNKNOWN, seconds, False
     shared: dict[str, object] = {}
     for index, theorem in enumerate(chosen):
+        if best.spread < narrow_enough:
+            break
         progress.report("Bounding", index / len(chosen))
         granted = left if theorem is chosen[-1] else min(left, seconds * theorem.share)
         budget = Budget(granted, _GIGABYTES)

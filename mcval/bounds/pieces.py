@@ -35,7 +35,10 @@ def row_kinds(weights: np.ndarray, axis: int, budget: Budget) -> np.ndarray:
     """For each row of a map along an axis, a number that equal rows share."""
     rows = weights.shape[axis]
     charges.comparing_rows(budget, rows, weights.size // 2)
-    return np.unique(_records(weights.swapaxes(0, axis).reshape(rows, -1)), return_inverse=True)[1]
+    lines = np.moveaxis(weights, axis, 0)
+    if len(np.unique(lines[(slice(None), *[0] * (lines.ndim - 2), -1)])) == rows:
+        return np.arange(rows)  # On a measured map, the first cells already tell all rows apart.
+    return np.unique(_records(lines.reshape(rows, -1)), return_inverse=True)[1]
 
 
 def distinct_runs(

@@ -24,7 +24,7 @@ def least_product(attempt: Attempt, window: Window, starts: Starts) -> float:
     tiles, times = _tiles(attempt, window, starts)
     worst = np.array([_nearby(attempt, window, each).max() for each in tiles])
     sizes = np.array([math.prod(map(len, each)) for each in tiles])
-    logs, each_start = np.zeros(len(tiles)), 10 + operations(window, attempt.problem.law.levels)
+    logs, each_start = np.zeros(len(tiles)), 50 + operations(window, attempt.problem.law.levels)
     margin, order = tuple(e - 1 for e in window.extent), np.argsort(-worst).tolist()
     try:
         while order:

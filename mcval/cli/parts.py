@@ -65,7 +65,9 @@ def _examine(
                 print_json({"file": file, **found.to_dict()})
     finally:
         if done and not out.as_json:
-            out.table(str(system), _COLUMNS, [_row(*each) for each in done])
+            short = len({Path(file).name for file in files}) == len(files)
+            rows = [_row(Path(file).name if short else file, part) for file, part in done]
+            out.table(str(system), _COLUMNS, rows)
             if len(files) == 1:
                 _details(out, found)
     out.draw(lambda: examination_figure(found, cells, Path(files[0]).name))

@@ -4,6 +4,7 @@ The clock is only a backstop, for work that was foreseen wrongly or runs on a bu
 """
 
 import math
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ GIGABYTES = 4.0
 _HOPELESS_SECONDS, _HOPELESS_BYTES = 1e6, 1e12
 
 _deadline: ContextVar[float] = ContextVar("mcval_deadline", default=math.inf)
+_stop: ContextVar[threading.Event | None] = ContextVar("mcval_stop", default=None)
 
 
 class OverBudgetError(TooLargeError):
@@ -70,8 +72,19 @@ def backstop(budget_seconds: float) -> Iterator[None]:
         _deadline.reset(token)
 
 
+@contextmanager
+def stopped_by(event: threading.Event) -> Iterator[None]:
+    """Work within it is out of time as soon as the event is set."""
+    token = _stop.set(event)
+    try:
+        yield
+    finally:
+        _stop.reset(token)
+
+
 def out_of_time() -> bool:
-    return time.monotonic() > _deadline.get()
+    stop = _stop.get()
+    return time.monotonic() > _deadline.get() or bool(stop and stop.is_set())
 
 
 def check_the_clock() -> None:

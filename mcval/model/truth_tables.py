@@ -72,7 +72,7 @@ class Tabulated(Window):
 
     def diagram(self, order: tuple[int, ...] | None = None, early: bool = True) -> Diagram:
         """A node is what is left of the table, and equal remainders are one node."""
-        rests, layers = self.truths.transpose(order).reshape(1, -1), []
+        rests, layers = self.truths.transpose(order or range(self.size)).reshape(1, -1), []
         for left in reversed(range(self.size)):
             parts = rests.reshape(len(rests) * self.levels, self.levels**left)
             sure = parts.all(axis=1) & (early or not left)

@@ -101,6 +101,7 @@ def bounds_on(
     seconds: float,
     names: Sequence[str] | None = None,
     parameters: dict[str, int] | None = None,
+    narrow_enough: float = 0,
 ) -> BoundSet:
     """Under a common number, `names` are the bounds to apply given it."""
     reduced, mixed = problem.reduced, isinstance(problem.law, Mixture)
@@ -115,7 +116,8 @@ def bounds_on(
         sides = [(CONDITIONING, side) for side in both_sides(LogInterval(log, log))]
         return bound_set(Proved(sides, LogInterval(log, log), {}, 0, False), problem)
     with one_blas_thread():
-        return bound_set(combined(reduced, seconds, running, parameters, names), problem)
+        proved = combined(reduced, seconds, running, parameters, names, narrow_enough)
+    return bound_set(proved, problem)
 
 
 def _chosen(methods: str | Iterable[str] | None) -> list[str] | None:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from mcval.bounds.combining import quickest
+from mcval.bounds.combining import quick_interval, quickest
 from mcval.laws.law_table import problem_of
 from mcval.model.budget import backstop, check_the_clock, out_of_time
 from mcval.model.components import Components
@@ -34,7 +34,7 @@ from mcval.sampling.states import checked_seed
 
 _EVALUATIONS = 6  # About how many values of R a search needs. They share its time.
 _APPROXIMATED_PAST, _SAMPLED_PAST = 1e-4, 0.02
-_MOST_RUNS = 12
+_MOST_RUNS, _LARGE_MAP, _SHARES = 12, 2 * 10**6, 12
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -131,6 +131,8 @@ class Question:
             raise InputError(f"R is the same whatever the rate, since {cause}")
         self.seed, self.mixed = checked_seed(seed), isinstance(law, Mixture)
         self.seconds = positive(max_seconds, "max_seconds") / _EVALUATIONS
+        # A search on a large map starts so near that it needs fewer values, and each takes longer.
+        self.large = weights is not None and weights.size > _LARGE_MAP
         self.alpha = 1 - positive(confidence, "confidence", 1)
         self.largest = None if weights is None else float(weights.max())
         self.shares = (
@@ -159,7 +161,7 @@ class Question:
             proof = Crossing(bounded, search.log_target, x, search.slope)
             proof.close_in(6)
             proved = proof.enclosure
-        if span[1] - span[0] > _APPROXIMATED_PAST and not self.solvable:
+        if span[1] - span[0] > _APPROXIMATED_PAST and not self.solvable and not self.large:
             with suppress(TooLargeError, NotApplicableError):
                 guess = Crossing(self._approximated, search.log_target, x, search.slope)
                 guess.approach(4)
@@ -199,6 +201,13 @@ class Question:
         start = Crossing(rough, log_target, -3.0, 2.0)
         if self.system.rule.union and self.system.rule.local:
             start.approach(40)
+        if (
+            self.large
+            and self.system.rule.catalogue
+            and not (self.mixed or self.system.kind == "G")
+        ):
+            start = Crossing(self._by_quantiles, log_target, start.x, max(start.slope, 0.1))
+            start.approach(4)
         if self.mixed:  # That start is far off, and quick bounds bring it near.
             quick = functools.partial(self._bounded, seconds=self.seconds / 10)
             start = Crossing(quick, log_target, start.x, max(start.slope / 2, 0.1))
@@ -245,10 +254,23 @@ class Question:
 
     def _known(self, x: float) -> Interval:
         """An interval for log R: from the exact value while that is quick, or from bounds."""
-        rungs = [exactly(self.seconds)] * self.solvable + [by_bounds(self.seconds)]
+        rungs = [exactly(self.seconds)] * self.solvable + [
+            by_bounds(self.seconds * (2.5 if self.large else 1))
+        ]
         known = climb(self._problem(x), *rungs)
         self.solvable = known.source == "exact"
         return certain_log(known)
+
+    def _by_quantiles(self, x: float) -> Interval:
+        """A guess, as if the map were a few regions that each have one q."""
+        some = np.sort(self.shares.ravel()[:: self.shares.size // 10**5 + 1])
+        power, lone = min(w.threshold for w in self.system.windows), (1,) * self.shares.ndim
+        logs = []
+        for region in np.array_split(some, _SHARES):
+            share = np.full(lone, np.mean(region**power) ** (1 / power))
+            problem = Problem.independent(self.system, _scaled(share, x))
+            logs.append(quick_interval(problem, 0.2).low)
+        return float(np.mean(logs)) * 1.001, float(np.mean(logs)) * 0.999
 
     def _bounded(self, x: float, seconds: float) -> Interval:
         return climb(self._problem(x), by_bounds(seconds)).log

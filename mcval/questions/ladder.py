@@ -35,6 +35,7 @@ class Reference(NamedTuple):
 
 
 _UNPROVED, _ROUNDED_Q = 3e-9, 1e-13
+_LARGE_MAP, _NARROW = 2 * 10**6, 0.05
 NOTHING = Reference((0, 1), (0, 1), "nothing")
 Rung = Callable[[Problem, Reference], Reference]
 """Gives what is known after it, from what was known before."""
@@ -72,7 +73,9 @@ def exactly(seconds: float) -> Rung:
 def by_bounds(seconds: float) -> Rung:
     def rung(problem: Problem, known: Reference) -> Reference:
         names = None if isinstance(problem.law, Mixture) else tightest()
-        found = bounds_on(problem, seconds, names)
+        # On a large map each further bound takes seconds, and seldom adds a digit.
+        enough = _NARROW if problem.components.q.size > _LARGE_MAP else 0
+        found = bounds_on(problem, seconds, names, narrow_enough=enough)
         spans = found.reliability_interval, found.failure_interval
         return Reference(*spans, "bounds", found.log_reliability_interval)
 

@@ -9,6 +9,7 @@ from typing import Any
 from mcval.bounds.results import Approximation, BoundSet, judged
 from mcval.files.paths import PathLike
 from mcval.laws.law_table import Cells, Dependence, problem_of
+from mcval.model.background import in_the_background
 from mcval.model.budget import Budget, OverBudgetError
 from mcval.model.components import Probability
 from mcval.model.errors import InputError, NotApplicableError, TooLargeError
@@ -203,12 +204,20 @@ def _validated(
     own: Sequence[Outside],
 ) -> Validation:
     answers = tuple(each.answer(problem) for each in own)
-    bounds = bounds_on(problem, 2 if engines else 5)
     logs = {value.log_reliability for value in engines}
     settled = certain_outcome(problem.reduced) is not None or (
         len(engines) > 1 and logs == {-math.inf}
     )
-    estimates = run.estimates(problem, bounds, engines, settled)
+    with (
+        in_the_background(lambda: bounds_on(problem, 2 if engines else 5)) as bounded,
+        in_the_background(lambda: _approximations(problem, bounded(), bool(engines))) as guessed,
+    ):
+        if settled:
+            estimates = [run.estimate(problem)]
+        else:
+            first = run.head_start(problem, engines)
+            estimates = run.estimates(problem, bounded(), engines, first)
+        bounds, (limit, product) = bounded(), guessed()
     tests = (
         *comparisons(estimates, engines, bounds),
         *own_comparisons(answers, engines, estimates[0], bounds),
@@ -216,7 +225,6 @@ def _validated(
     checked, routes = digits(estimates, engines, bounds)
     if settled:
         checked, routes = MOST_DIGITS, ("a detector", estimates[0].method)
-    product = None if engines else _approximated(problem, bounds, "box-product")
     return Validation(
         verdict="consistent" if all(test.consistent for test in tests) else "inconsistent",
         best=engines[0] if engines else best_value(estimates, bounds, product),
@@ -231,13 +239,18 @@ def _validated(
         exact_reason=reason,
         engines=tuple(engines[1:]),
         bounds=bounds,
-        limit=_approximated(problem, bounds, "poisson"),
+        limit=limit,
         approximation=product,
         comparisons=tests,
         false_alarm_rate=rate,
         **detectable(tests[0], (engines or estimates)[0].log_reliability),
         **problem.subject(),
     )
+
+
+def _approximations(problem: Problem, bounds: BoundSet, solved: bool) -> list[Approximation | None]:
+    product = None if solved else _approximated(problem, bounds, "box-product")
+    return [_approximated(problem, bounds, "poisson"), product]
 
 
 def _approximated(problem: Problem, bounds: BoundSet, method: str) -> Approximation | None:

@@ -1,5 +1,6 @@
 """The one or two estimates that `validate` draws, as witnesses to the exact value or the bounds."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,6 +9,7 @@ from mcval.bounds.caps import Cap, has_separable_cap
 from mcval.bounds.method import Side
 from mcval.bounds.results import BoundSet
 from mcval.model.budget import Budget
+from mcval.model.mixture import Mixture
 from mcval.model.options import one_of
 from mcval.model.problem import Problem
 from mcval.model.results import Value, from_log, intervals, other_sides
@@ -47,18 +49,33 @@ class Witnesses:
     def at(self, alpha: float) -> "Witnesses":
         return replace(self, stopping=replace(self.stopping, alpha=alpha))
 
+    def head_start(self, problem: Problem, engines: Sequence[Value]) -> Estimate | None:
+        """The first estimate, where it can be chosen before the bounds are known."""
+        reduced, law = problem.reduced, problem.law
+        if engines:
+            known = (engines[0].log_reliability,) * 2
+            return self.estimate(
+                problem, outlook(reduced, other_sides(*known) if problem.mirrored else known)
+            )
+        if reduced.rule.catalogue and (law.independent or isinstance(law, Mixture)):
+            return self.estimate(problem, outlook(reduced, (-math.inf, 0.0)))
+        return None
+
     def estimates(
-        self, problem: Problem, bounds: BoundSet, engines: Sequence[Value], settled: bool
+        self, problem: Problem, bounds: BoundSet, engines: Sequence[Value], first: Estimate | None
     ) -> list[Estimate]:
-        if settled:
-            return [self._run(problem)]
+        """Whether the head start is enough goes by the bounds alone, and never by its samples."""
+        if first and len(engines) > 1:
+            return [first]
         known, stopping = bounds.log_reliability_interval, self.stopping
         if engines:
             known = (engines[0].log_reliability,) * 2
         ahead = outlook(problem.reduced, other_sides(*known) if problem.mirrored else known)
         if self.method == "auto" and stopping == Stopping(stopping.alpha) and len(engines) < 2:
             stopping = replace(stopping, samples=samples_to_conclude(ahead, known, stopping.alpha))
-        first = replace(self, stopping=stopping)._run(problem, ahead)
+        if not first or stopping != self.stopping:
+            seed = first.seed if first else self.seed
+            first = replace(self, stopping=stopping, seed=seed).estimate(problem, ahead)
         if engines:
             return [first]
         again = replace(self, seed=first.seed)
@@ -68,9 +85,9 @@ class Witnesses:
         if not (plan := second_opinion(first, problem, ahead, bounds)):
             return [first]
         stopping = replace(self.stopping, samples=plan.samples, rel_error=None)
-        return [first, replace(again, stopping=stopping, method=plan.method)._run(problem)]
+        return [first, replace(again, stopping=stopping, method=plan.method).estimate(problem)]
 
-    def _run(self, problem: Problem, ahead: Outlook | None = None) -> Estimate:
+    def estimate(self, problem: Problem, ahead: Outlook | None = None) -> Estimate:
         return estimated(
             problem, self.stopping, self.method, self.seed, self.store, self.client, ahead
         )
@@ -80,7 +97,7 @@ class Witnesses:
         sampled by itself, and joined with the cap's chance from a formula of its own.
         """
         cap = Cap(problem.reduced, Budget(10), by_groups=True)
-        local = replace(self, method="auto")._run(cap.local)
+        local = replace(self, method="auto").estimate(cap.local)
         spans = zip(("lower", "upper"), local.log_reliability_interval)
         low, high = (cap.joined(Side(side, log, {})).log_reliability for side, log in spans)
         log = min(max(local.log_reliability + sum(cap.kept) / 2, low), high)

@@ -48,12 +48,16 @@ class Cluster:
             return self.client.submit(self._piece, seed, start, stop, turn, pure=False)
 
     def wait(self, future: Any) -> Tally | None:
-        with _connection(), suppress(TimeoutError):
-            found = future.result(timeout=_MOMENT)
-            if isinstance(found, str):
+        # `result` with a timeout can fail within Dask, if the answer comes just as it runs out.
+        with _connection():
+            deadline = time.monotonic() + _MOMENT
+            while not future.done():
+                if time.monotonic() > deadline:
+                    return None
+                time.sleep(_MOMENT / 100)
+            if isinstance(found := future.result(), str):
                 self._check([found])
             return found
-        return None
 
     def close(self) -> None:
         with suppress(ConnectionError), _connection():

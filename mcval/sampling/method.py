@@ -69,6 +69,8 @@ class Estimator(Method):
     summarise: Callable[[Tally, Constants, float], Summary]
     spread: Callable[[Problem, Guess], Spread | None] = lambda problem, guess: None
     """None where `auto` is not to choose it."""
+    setup_seconds: Callable[[Problem], float] = lambda problem: 0.0
+    """Roughly what it takes before the first sample, where that can be long."""
     unit: int = 1
     """How many samples make one outcome."""
     most_default: int = 10**6

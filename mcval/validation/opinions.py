@@ -65,6 +65,7 @@ def second_opinion(
         each
         for each in ahead.forecasts.values()
         if each.method not in related
+        and ESTIMATORS[each.method].setup_seconds(problem.reduced) < seconds
         and samples_in(each.method, each.seconds, seconds) * each.seconds < 2 * seconds
     ]
     best = min(others, key=width, default=None)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from mcval import InputError, System, invert, solve
 from mcval.model.errors import TooLargeError
-from mcval.questions import inversion
+from mcval.questions import ladder
 from tests import oracle
 
 
@@ -39,15 +39,17 @@ def test_a_factor_on_a_map_under_a_law():
 
 
 def test_where_the_bounds_are_wide_sampling_narrows_them_and_says_so(monkeypatch):
-    system, real = System("8x8", "4-within-3x3"), inversion.bound
+    system, real = System("8x8", "4-within-3x3"), ladder.bounds_on
     true = invert(system, reliability=0.5).q
 
     def too_large(*_):
         raise TooLargeError
 
-    monkeypatch.setattr(inversion, "solved_within", too_large)
+    monkeypatch.setattr(ladder, "exact_values", too_large)
     monkeypatch.setattr(
-        inversion, "bound", lambda s, p, **_: real(s, p=p, methods="esary-proschan,janson")
+        ladder,
+        "bounds_on",
+        lambda problem, *_, **__: real(problem, 1, ["esary-proschan", "janson"]),
     )
     found = invert(system, reliability=0.5, seed=1, confidence=0.9999)
     (low, high), (least, most) = found.q_interval, found.certain_interval

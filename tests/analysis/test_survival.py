@@ -60,7 +60,7 @@ def test_a_starved_budget_widens_the_intervals_and_they_still_hold(seconds):
 @pytest.mark.parametrize("kind", "FG")
 def test_the_survival_signature_gives_the_survival_of_several_types(kind):
     system, laws = System("3x4", "3-connected", kind=kind), [WEIBULL, stats.expon(0, 50), WEIBULL]
-    types = np.arange(12).reshape(3, 4) ** 2 % 5 % 4 + np.eye(3, 4, dtype=int)
+    types = np.array([[0, 1, 1, 2], [2, 0, 0, 0], [1, 2, 0, 1]])
     shares, counts = survival_signature(system, types), np.bincount(types.ravel())
     assert shares.shape == tuple(counts + 1)
     working = [stats.binom(n, law.sf(40)).pmf(range(n + 1)) for n, law in zip(counts, laws)]

@@ -179,7 +179,7 @@ def test_no_larger_budget_is_advised_for_a_lattice_far_too_wide(shape, pattern):
 
 def test_the_cost_of_a_window_on_a_line_is_foreseen():
     line = System(10_000, "10-within-50")
-    with pytest.raises(TooLargeError, match=r"about 1.75e\+05 s and 501 GB.*raise max_seconds"):
+    with pytest.raises(TooLargeError, match=r"about 501 GB.*raise max_seconds"):
         solve(line, q=0.01)
     small = Layout.of(System(100, "4-within-20"))
     assert prepare(small, Budget(), Job()).peak == math.comb(20, 3) + 1

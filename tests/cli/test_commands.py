@@ -6,12 +6,14 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
 import pytest
 
 from mcval import System, simulate, solve
 from mcval.cli.terminal import tabular
 from mcval.exact.engine_table import ENGINES
+from mcval.exact.method import Exact
 from mcval.running.store import read
 from mcval.studies import study
 from tests import oracle
@@ -45,7 +47,8 @@ def test_a_rare_failure_keeps_its_digits_beside_a_common_one():
 def test_a_shifted_exact_value_exits_with_status_1(monkeypatch):
     exact = solve(System("4x4", "2x2"), q=0.5).reliability
     shifted = exact + 7 * math.sqrt(exact * (1 - exact) / 1e5)
-    monkeypatch.setitem(ENGINES, "sweep", lambda *_: [math.log(shifted)])
+    wrong = replace(ENGINES["sweep"], solve=lambda *_: [Exact(math.log(shifted))])
+    monkeypatch.setitem(ENGINES._entries, "sweep", wrong)
     output = run(f"validate {SMALL} --q 0.5 --samples 1e5 --seed 1", 1).stdout
     assert "inconsistent" in output and "crude gives" in output
 
@@ -239,7 +242,7 @@ def test_other_failures_have_status_4(monkeypatch, error):
     def failing(*_):
         raise error
 
-    monkeypatch.setitem(ENGINES, "sweep", failing)
+    monkeypatch.setitem(ENGINES._entries, "sweep", replace(ENGINES["sweep"], solve=failing))
     assert error.args[0] in run(f"solve {SMALL} --p 0.5", 4).stderr
 
 

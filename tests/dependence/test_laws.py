@@ -78,5 +78,5 @@ def test_a_function_that_takes_no_law_says_which_do(function):
 
 
 def test_an_estimator_that_takes_no_law_says_which_do():
-    with pytest.raises(InputError, match="only independent.*union"):
+    with pytest.raises(InputError, match="needs independent.*union"):
         mcval.simulate(SMALL, q=0.1, method="permutation", dependence="gaussian:0.2")

@@ -119,7 +119,9 @@ def test_a_tiny_failure_keeps_its_digits(method):
 
 def test_validate_sets_two_estimators_against_the_bounds_on_a_sensor():
     system = System("3000x4000", "2-within-2x2")
-    report = validate(system, q=2e-5, dependence="clayton:0.5", seed=1, samples=10**5)
+    report = validate(
+        system, q=2e-5, dependence="clayton:0.5", seed=1, samples=10**5, method="local"
+    )
     assert (report.verdict, report.conclusive) == ("consistent", True) and not report.limit
     assert report.dependence == report.second_estimate.dependence == "clayton:0.5"
 
@@ -134,4 +136,4 @@ def test_runs_resume_and_are_never_pooled_with_independent_ones(tmp_path, method
     assert (points[None].samples, points["clayton:0.5"].samples) == (2000, 9000)
     assert points["clayton:0.5"].log_reliability == found.log_reliability
     versions = [line[0] for line in store.read_text().splitlines()[1:]]
-    assert versions == ["2" if row.dependence else "1" for row in read(store)]
+    assert versions == ["2" if row.law else "1" for row in read(store)]

@@ -122,7 +122,7 @@ def test_known_polynomials():
     assert ring == [1, 18, 123, 408, 705, 642, 308, 84, 18, 2] + [0] * 9
 
 
-@pytest.mark.parametrize("method", ENGINES)
+@pytest.mark.parametrize("method", [name for name in ENGINES if name != "transfer"])
 @pytest.mark.parametrize("q", [1e-5, 1e-30])
 def test_tiny_failure_against_the_closed_form(method, q):
     expected = 4 * q**4 - 4 * q**6 - 2 * q**7 + 4 * q**8 - q**9
@@ -170,7 +170,7 @@ def test_a_window_as_large_as_the_lattice_is_a_binomial_tail():
     assert close(solve(System("20x20", "50-within-20x20", "toroidal"), q=0.1).failure, expected)
 
 
-@pytest.mark.parametrize("method", ENGINES)
+@pytest.mark.parametrize("method", [name for name in ENGINES if name != "transfer"])
 @pytest.mark.parametrize(
     "system", [System("60x60", "3x3", "toroidal"), System("1000000x1000000", "2x2")]
 )

@@ -6,7 +6,7 @@ probability q / (p r(n) + q). The ratios r are carried in place of T, because th
 """
 
 import functools
-import math
+from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import jax.numpy as jnp
@@ -14,8 +14,10 @@ import numpy as np
 from jax import lax
 
 from mcval.model.windows import Window
+from mcval.sampling.compiling import TUNING
+from mcval.sampling.devices import on_device, threads, usable_devices
 
-_STARTS_AT_A_TIME = 2**14
+_STARTS_AT_A_TIME = 2**13
 
 
 def _with_cell(ratios: jax.Array, q: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -46,16 +48,20 @@ def log_chances(window: Window, grid: tuple[int, ...], q: np.ndarray) -> np.ndar
     count = min(_STARTS_AT_A_TIME, 1 << (padded.size - 1).bit_length())
     span = 1 << int(shifts.max()).bit_length()
     flat = np.pad(padded.ravel(), (0, count + span))
-    with jax.enable_x64(True):
-        parts = [
-            _log_chances(flat[first : first + count + span], shifts, window.threshold, count)
-            for first in range(0, padded.size, count)
-        ]
-        logs = np.concatenate(parts)[: math.prod(padded.shape)].reshape(padded.shape)
-    return logs[tuple(map(slice, grid))].ravel()
+    logs, device = np.empty(padded.size + count), usable_devices()[:1]
+
+    def fill(first: int) -> None:
+        with on_device(0, device), jax.enable_x64(True):
+            part = flat[first : first + count + span]
+            logs[first : first + count] = _log_chances(part, shifts, window.threshold, count)
+
+    fill(0)  # It compiles the kernel, once.
+    with ThreadPoolExecutor(threads()) as pool:
+        list(pool.map(fill, range(count, padded.size, count)))
+    return logs[: padded.size].reshape(padded.shape)[tuple(map(slice, grid))].ravel()
 
 
-@functools.partial(jax.jit, static_argnums=(2, 3))
+@functools.partial(jax.jit, static_argnums=(2, 3), compiler_options=TUNING)
 def _log_chances(flat: jax.Array, shifts: jax.Array, threshold: int, count: int) -> jax.Array:
     def add(ratios: jax.Array, shift: jax.Array) -> tuple[jax.Array, None]:
         return _with_cell(ratios, lax.dynamic_slice_in_dim(flat, shift, count))[0], None

@@ -40,6 +40,12 @@ def seconds(problem: Problem) -> float:
     return 2 * crude.seconds(problem) + costs.PLAIN_CELL * (100 + 27 * size)
 
 
+def setup_seconds(problem: Problem) -> float:
+    """Every placement on a map is weighed."""
+    steps = sum(w.size * (1 if w.solid else w.threshold) for w in problem.system.windows)
+    return 10 * costs.PLAIN_CELL * steps * problem.components.q.size
+
+
 def check_size(problem: Problem) -> None:
     if isinstance(problem.law, Mixture):
         mixed_forcing.check_size(problem.system)
@@ -142,6 +148,7 @@ ESTIMATOR = Estimator(
     shares=frozenset({"lattices"}),
     sampler=lambda problem: Forced(problem) if problem.law.independent else MixedUnion(problem),
     seconds=seconds,
+    setup_seconds=setup_seconds,
     summarise=summarise,
     spread=spread,
     uses_generator=True,
