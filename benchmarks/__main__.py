@@ -1,7 +1,22 @@
 import importlib
 import sys
 
-NAMES = ("atlas", "sampler", "estimators", "exact", "bounds", "rare", "analysis", "waiting")
+NAMES = (
+    "atlas",
+    "sampler",
+    "estimators",
+    "exact",
+    "bounds",
+    "rare",
+    "analysis",
+    "rules",
+    "laws",
+    "mutants",
+    "budgets",
+    "costs",
+    "waiting",
+    "release",
+)
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or NAMES:

@@ -1,7 +1,8 @@
-"""The atlas: 22 problems of real size, each by `bound`, `simulate` and `approximate`.
+"""The atlas: problems of real size, each by `bound`, `simulate` and `approximate`.
 
 A width is that of the interval for log R, as a share of |log R|. For the box product it is twice
-its `error`. The reference value comes from a box product too, and is no bound.
+its `error`. The reference value is only a scale: it comes from a box product, an estimate or
+the bounds.
 """
 
 import csv
@@ -10,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import table, timed
-from mcval import System, approximate, bound, invert, simulate, solve
+from benchmarks.measure import radial_map, table, timed
+from mcval import System, TooLargeError, approximate, bound, invert, simulate, solve
 
 
 def cell(seconds, width, target="", note=""):
@@ -19,11 +20,16 @@ def cell(seconds, width, target="", note=""):
     return f"{width:.1e}{missed}, {seconds:.1f} s{note}"
 
 
-def row(problem):
+def system_and_q(problem):
     system, q = (
         System(problem["shape"], problem["pattern"], problem["topology"]),
         float(problem["q"]),
     )
+    return system, radial_map(system.shape, q) if problem["map"] else q
+
+
+def row(problem):
+    system, q = system_and_q(problem)
     size = -float(problem["log_r"])
 
     def width(result):
@@ -32,13 +38,16 @@ def row(problem):
 
     bounding, bounds = timed(lambda: bound(system, q=q))
     sampling, estimate = timed(lambda: simulate(system, q=q, seed=1))
-    boxing, value = timed(lambda: approximate(system, q=q, method="box-product"))
-    boxed = f"R underflows, {boxing:.1f} s"
-    if value.reliability:
-        boxed = cell(boxing, 2 * math.log1p(value.error / value.reliability) / size)
+    try:
+        boxing, value = timed(lambda: approximate(system, q=q, method="box-product"))
+        boxed = f"R underflows, {boxing:.1f} s"
+        if value.reliability:
+            boxed = cell(boxing, 2 * math.log1p(value.error / value.reliability) / size)
+    except TooLargeError:
+        boxed = "refused"
     return (
         f"{problem['shape']} `{problem['pattern']}`",
-        problem["q"],
+        f"{problem['q']} {problem['map']}".strip(),
         f"{-size:.3g}",
         cell(bounding, width(bounds), problem["bounds_target"]),
         cell(sampling, width(estimate), problem["estimate_target"], f", `{estimate.method}`"),

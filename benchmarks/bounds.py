@@ -16,7 +16,7 @@ CASES = {
     "50x50 toroidal `2x2`, q = 0.1": (System("50x50", "2x2", "toroidal"), 0.9),
     "10^6 x 10^6 `2x2`, q = 0.001": (System("1e6x1e6", "2x2"), 0.999),
 }
-CLASSICAL = [name for name in BOUNDS if name not in ("boxes", "bracket", "leaders")]
+CLASSICAL = [name for name, theorem in BOUNDS.items() if theorem.classical]
 PRODUCTS = ["esary-proschan", "fu-koutras", "fu-koutras-grouped"]
 
 
@@ -37,6 +37,7 @@ def main():
     rows = [
         [f"`{method}`", *(cell(*case, method, d[1]) for case, d in zip(CASES.values(), defaults))]
         for method in BOUNDS
+        if not BOUNDS[method].special
     ]
     rows.append(
         ["All, by default", *(f"{span:.1e}, {seconds:.2f} s" for seconds, _, span in defaults)]

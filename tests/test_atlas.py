@@ -1,11 +1,12 @@
-"""The benchmarks' atlas: widths and agreement. Budgets are foreseen, so no clock is involved."""
+"""The benchmarks' atlas: widths and agreement."""
 
 import csv
 from pathlib import Path
 
 import pytest
 
-from mcval import System, bound, simulate
+from benchmarks.atlas import system_and_q
+from mcval import bound, simulate
 
 pytestmark = pytest.mark.slow
 
@@ -13,43 +14,30 @@ with (Path(__file__).parents[1] / "benchmarks/atlas.csv").open() as file:
     ATLAS = list(csv.DictReader(file))
 
 
-def system_of(row):
-    return System(row["shape"], row["pattern"], row["topology"])
-
-
 def name(row):
     return f"{row['shape']}-{row['pattern']}-{row['q']}"
 
 
-def rows(target):
-    return [
-        pytest.param(
-            system_of(row),
-            float(row["q"]),
-            float(row[target]) * -float(row["log_r"]),
-            id=name(row),
-        )
+@pytest.mark.parametrize(
+    ("row", "target"),
+    [
+        pytest.param(row, target, id=f"{name(row)}-{target}")
+        for target in ("bounds_target", "estimate_target")
         for row in ATLAS
         if row[target]
-    ]
-
-
-@pytest.mark.parametrize(("system", "q", "widest"), rows("bounds_target"))
-def test_default_bounds_meet_their_targets(system, q, widest):
-    low, high = bound(system, q=q).log_reliability_interval
-    assert 0 <= high - low <= widest
-
-
-@pytest.mark.parametrize(("system", "q", "widest"), rows("estimate_target"))
-def test_default_estimates_meet_their_targets(system, q, widest):
-    low, high = simulate(system, q=q, seed=1).log_reliability_interval
-    assert 0 <= high - low <= widest
+    ],
+)
+def test_the_defaults_meet_their_targets(row, target):
+    system, q = system_and_q(row)
+    found = bound(system, q=q) if target == "bounds_target" else simulate(system, q=q, seed=1)
+    low, high = found.log_reliability_interval
+    assert 0 <= high - low <= float(row[target]) * -float(row["log_r"])
 
 
 @pytest.mark.parametrize("row", ATLAS, ids=name)
 def test_estimates_agree_with_the_certain_bounds(row):
-    """At this confidence, chance alone would fail one of the rows about once in 500 seeds."""
-    system, q = system_of(row), float(row["q"])
+    """At this confidence, chance alone would fail one of the rows about once in 300 seeds."""
+    system, q = system_and_q(row)
     low, high = simulate(system, q=q, seed=1, confidence=0.9999).log_reliability_interval
     certain_low, certain_high = bound(system, q=q).log_reliability_interval
     assert low <= certain_high
