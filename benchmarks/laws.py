@@ -2,6 +2,7 @@
 NumPy.
 """
 
+import itertools
 import math
 import tempfile
 from pathlib import Path
@@ -17,7 +18,7 @@ def by_storm(cells, needed, width, q, rho):
     """F, as bounded reachability in a chain whose state is the last few cells."""
     after = q * (1 - rho), q + rho * (1 - q)
     names = [f"b{i}" for i in range(width - 1)]
-    shift = "".join(f"&({new}'={old})" for old, new in zip(names, names[1:]))
+    shift = "".join(f"&({new}'={old})" for old, new in itertools.pairwise(names))
     model = f"""dtmc
     formula count = {"+".join(names)};
     formula chance = begun ? (b0=1 ? {after[1]} : {after[0]}) : {q};
@@ -34,7 +35,7 @@ def by_storm(cells, needed, width, q, rho):
         program = stormpy.parse_prism_program(str(path))
     (query,) = stormpy.parse_properties(f"P=? [F<={cells} failed]", program)
     chain = stormpy.build_model(program, [query])
-    return stormpy.model_checking(chain, query).at(chain.initial_states[0])
+    return stormpy.model_checking(chain, query).get_values()[chain.initial_states[0]]
 
 
 def against_storm():

@@ -9,6 +9,7 @@ import copy
 import inspect
 import itertools
 import math
+import signal
 
 import numpy as np
 
@@ -89,10 +90,21 @@ def inputs(function):
 
 
 def is_wrong(mutant, right):
+    """A mutant that has lost the limit on its states is given up after a while."""
+
+    def give_up(*_):
+        raise TimeoutError
+
+    signal.signal(signal.SIGALRM, give_up)
+    signal.alarm(3)
     try:
         return not all(math.isclose(mutant(*case), value, rel_tol=1e-9) for case, value in right)
+    except TimeoutError:
+        return False
     except Exception:
         return True
+    finally:
+        signal.alarm(0)
 
 
 def caught(mutant, options):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize, stats
 
 import mcval
-from mcval.plots.style import finish, look, new_figure, save, shared_legend
+from mcval.plots.style import finish, method_look, new_figure, save, shared_legend
 
 SYSTEM, SEEDS = mcval.System("10x10", "2x2"), 300
 POWERS = {
@@ -51,7 +51,7 @@ for index, (method, powers) in enumerate(POWERS.items()):
         [min(seconds(method, q) for _ in range(2)) for q in values],
         label=method,
         ms=5,
-        **look(index),
+        **method_look(method),
     )
     shown = POWERS["union"][::2]
     cover.plot(
@@ -59,7 +59,7 @@ for index, (method, powers) in enumerate(POWERS.items()):
         [coverage(method, q_for(power)) for power in shown],
         ls="",
         ms=5,
-        **look(index),
+        **method_look(method),
     )
 cover.axhspan(
     *np.divide(stats.binom.interval(0.99, SEEDS, 0.95), SEEDS),

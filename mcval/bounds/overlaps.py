@@ -5,6 +5,7 @@ import itertools
 import math
 import operator
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,8 @@ def overlaps(attempt: Attempt) -> Overlaps:
 
 
 def _sums(placements: Placements) -> Overlaps:
+    count = len(placements.families)
+    charges.visiting_overlaps(replace(placements.budget), count * (count + 1) / 2, 0)
     pairs = list(itertools.combinations_with_replacement(placements.families, 2))
     shifts = sum(math.prod(np.add(a.window.extent, b.window.extent) - 1.0) for a, b in pairs)
     size = max(family.window.size for family in placements.families)

@@ -36,7 +36,7 @@ def row_kinds(weights: np.ndarray, axis: int, budget: Budget) -> np.ndarray:
     rows = weights.shape[axis]
     charges.comparing_rows(budget, rows, weights.size // 2)
     lines = np.moveaxis(weights, axis, 0)
-    if len(np.unique(lines[(slice(None), *[0] * (lines.ndim - 2), -1)])) == rows:
+    if rows < 10**5 and len(np.unique([line.flat[line.shape[-1] - 1] for line in lines])) == rows:
         return np.arange(rows)  # On a measured map, the first cells already tell all rows apart.
     return np.unique(_records(lines.reshape(rows, -1)), return_inverse=True)[1]
 

@@ -12,11 +12,12 @@ from typer import Option
 from mcval.cli.progress import clear_progress
 from mcval.cli.terminal import prose, tabular
 from mcval.files.paths import figure_path
+from mcval.files.printing import Printing, parse_scale, parse_size
 from mcval.files.writing import FORMATS
 from mcval.model.errors import InputError
 from mcval.model.options import one_of
 from mcval.model.results import plain
-from mcval.plots.style import Figure, save
+from mcval.plots.style import Figure, check_title, save
 from mcval.tables.results import DIGITS, Table
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object per line.")]
@@ -87,7 +88,27 @@ class Output:
 
 
 @dataclass
-class Plotted(Output):
+class Printed:
+    size: Annotated[
+        str | None, Option(metavar="WxH", help="The figure's size: 3.4x4 in inches, or 8.5x10cm.")
+    ] = None
+    xscale: Annotated[str | None, Option(help="The figure's x axis: linear or log.")] = None
+    yscale: Annotated[str | None, Option(help="Its y axis.")] = None
+    title: Annotated[str | None, Option(help="Its title. An empty one leaves it off.")] = None
+    math: Annotated[bool, Option("--math", help="Set the title's $...$ as mathematics.")] = False
+
+    @property
+    def printing(self) -> Printing:
+        scales = (scale and parse_scale(scale) for scale in (self.xscale, self.yscale))
+        size = parse_size(self.size) if self.size else None
+        found = Printing(size, next(scales), next(scales), self.title, self.math)
+        if self.math:
+            check_title(found)
+        return found
+
+
+@dataclass
+class Plotted(Printed, Output):
     plot: Annotated[
         str | None, Option(metavar="FILE", help="Write a figure: .png, .svg or .pdf.")
     ] = None
@@ -97,10 +118,12 @@ class Plotted(Output):
         super().__post_init__()
         if self.plot is not None:
             figure_path(self.plot)
+        if self.printing != Printing() and not self.plot:
+            raise InputError("--size, --xscale, --yscale, --title and --math describe a --plot")
 
     def draw(self, figure: Callable[[], Figure]) -> None:
         if self.plot:
-            save(figure(), self.plot)
+            save(figure(), self.plot, self.printing)
 
     @property
     def unwanted(self) -> bool:

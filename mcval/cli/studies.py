@@ -10,8 +10,9 @@ from typer import Argument, Option
 
 from mcval.checking.own import Own
 from mcval.cli import options as o
-from mcval.cli.output import Json, Output, print_json, say
+from mcval.cli.output import Json, Output, Printed, print_json, say
 from mcval.files.paths import as_path, figure_path
+from mcval.files.printing import Printing
 from mcval.laws.law_table import problem_of
 from mcval.model.digits import DOUBTED
 from mcval.model.errors import InputError
@@ -135,7 +136,7 @@ def _for_the_terminal(out: Output, found: Table, digits: int) -> None:
 
 def _draw(study: Study, points: dict[str, list[Point]], quiet: bool) -> None:
     for plot in study.plots:
-        save(study_figure(plot, points), plot.file)
+        save(study_figure(plot, points), plot.file, plot.printing)
         if not quiet:
             say(f"Wrote {plot.file}")
 
@@ -164,6 +165,7 @@ def _study(
 def _plot(
     file: Annotated[str, Argument(help="A study file (.toml), or a results file.")],
     own_rule: o.OwnRule,
+    printed: Printed,
     own: o.OwnMethods = None,
     output: Annotated[
         str | None,
@@ -174,8 +176,8 @@ def _plot(
     """Draw stored results, working nothing out."""
     path = as_path(file)
     if path.suffix.lower() == ".toml":
-        if output:
-            raise InputError("a study file names its own figures; drop --output")
+        if output or printed.printing != Printing():
+            raise InputError("a study file describes its own figures; drop --output and the like")
         study = read_study(path, [*own_rule.rules, *o.own_methods(own)])
         _draw(study, stored_points(study), False)
         return
@@ -186,7 +188,11 @@ def _plot(
     if target.resolve() == path.resolve():
         raise InputError(f"the figure would overwrite {path}; name another with --output")
     systems = {point.system for point in points}
-    save(results_figure(points, x, str(*systems) if len(systems) == 1 else path.name), target)
+    save(
+        results_figure(points, x, str(*systems) if len(systems) == 1 else path.name),
+        target,
+        printed.printing,
+    )
     say(f"Wrote {target}")
 
 

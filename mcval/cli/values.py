@@ -56,7 +56,7 @@ def _show(
             _print(done, report, name, out, methods)
     out.draw(
         lambda: results_figure(
-            done, "p" if name == "cells" else name, reports.subject(done[0]), methods
+            done, "p" if name == "cells" else name, reports.subject(done[0]), methods, smooth=True
         )
     )
     return done

@@ -1,7 +1,7 @@
 """What `validate` prints: the answer first, then the evidence, and then the verdict."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from mcval.bounds.results import is_doubted
 from mcval.cli.output import Output
@@ -92,15 +92,40 @@ def _evidence(result: Validation, side: int) -> tuple[object, ...]:
     )
 
 
+def _provenance(results: Sequence[Validation], name: str) -> Iterator[str]:
+    """Where the best values and the checked digits came from, and what the sampling adds."""
+    first = results[0]
+    if first.exact:
+        by = first.exact.method + f" ({first.exact.shortcut})" * bool(first.exact.shortcut)
+        again = f", and again by {' and '.join(v.method for v in first.engines)}"
+        yield f"Exact by {by}{again * bool(first.engines)}."
+    for each, side in zip(results, _sides(results)):
+        for found in (each.estimate, each.second_estimate):
+            if found and found.method == each.best.method:
+                yield (
+                    f"At {name} = {at(each, name)} the best value is sampled: {'RF'[side]} is "
+                    f"{spans(found.log_reliability_interval, 5)[side]}, with "
+                    f"{100 * found.confidence:.6g}% confidence."
+                )
+    routes = dict.fromkeys(" and ".join(each.checked_by) for each in results if each.digits)
+    if routes:
+        yield f"The checked digits are those of log R on which {', or '.join(routes)} agree."
+    certain = min(map(_certain_digits, results, _sides(results)))
+    if first.exact and certain > first.digits + 2 and "bounds" not in first.checked_by:
+        yield "The bounds agree more closely, but run on the same engine, so do not count."
+    if (worst := max(each.detectable_rel_error for each in results)) < 1:
+        yield (
+            f"Sampling alone would have shown an error of {100 * worst:.2g}% in the smaller of R "
+            "and F."
+        )
+
+
 def conclusion(out: Output, results: Sequence[Validation], name: str) -> None:
     first, tests = results[0], [test for each in results for test in each.comparisons]
     if first.exact_reason:
         out.say(f"No exact value: {first.exact_reason}.")
-    elif first.engines:
-        out.say(f"Exact by sweep, and checked by {', '.join(v.method for v in first.engines)}.")
-    if max(each.best.reliability for each in results) > 1e-3:
-        worst = max(each.detectable_error for each in results)
-        out.say(f"The sampling would have found an error in R above {worst:.2g}.")
+    for line in _provenance(results, name):
+        out.say(line)
     estimates = [e for each in results for e in (each.estimate, each.second_estimate) if e]
     if any(each.approximate for each in estimates):
         out.say("~ marks an estimate whose interval, and so its false-alarm rate, is approximate.")

@@ -5,13 +5,12 @@ import textwrap
 
 import numpy as np
 
-from mcval.model.results import relative_change
+from mcval.bounds.results import BEST_BOUNDS
 from mcval.plots.series import (
     Results,
     as_points,
     best_known,
     case_of,
-    draw_bars,
     finished_axes,
     labelled,
     series_of,
@@ -19,20 +18,21 @@ from mcval.plots.series import (
 from mcval.plots.style import Axes, axes, method_line
 from mcval.tables.points import Point
 
-_TALLEST_BAR = 3  # As a multiple of the median bar.
+_USUAL_RANGE, _WIDEST_INTERVAL = 1.96, 5  # In standard errors, to either side.
 _SAME_PLACE = 0.012  # As a share of the height of the axes.
 
 
 def errors(results: Results, *, x: str = "p", ax: "Axes | None" = None) -> Axes:
-    """Draw each estimate's distance from the exact value, as a share of the smaller of R and F.
+    """Draw each estimate's distance from the exact value, in its own standard errors.
 
-    Where there is no exact value, the distance is from the middle of the best bounds, drawn grey.
-    An interval far wider than the rest runs off the panel, so that it does not flatten them.
+    Where there is no exact value, the distance is from the best bounds, and is 0 between them. A
+    band marks where 95% of right estimates fall.
 
     Parameters
     ----------
     results : result or iterable of results
-        Anything that `solve`, `simulate`, `bound`, `approximate`, `validate` or `load` returns.
+        Anything that `solve`, `simulate`, `bound`, `approximate`, `validate`, `table` or `load`
+        returns.
     x : {"p", "q", "side", "seconds"}, default "p"
         What runs along the horizontal axis.
     ax : matplotlib.axes.Axes, optional
@@ -51,52 +51,33 @@ def errors(results: Results, *, x: str = "p", ax: "Axes | None" = None) -> Axes:
     points, ax = as_points(results), axes(ax)
     known = best_known(points)
     estimates = [point for point in points if point.kind == "estimate" and case_of(point) in known]
-
-    def distance(point: Point, log: float) -> float:
-        return relative_change(sum(known[case_of(point)]) / 2, log)
-
+    usual = "where 95% of right estimates fall"
+    ax.axhspan(-_USUAL_RANGE, _USUAL_RANGE, color="0.5", alpha=0.15, lw=0, label=usual)
     ax.axhline(0, color="black", lw=0.8)
-    bars: list[tuple[float, float, float]] = []
+    reach = 3.0
     for (name, _, method), (at, group, style) in series_of(estimates, x).items():
-        rows = [(e.log_reliability, e.low, e.high, *known[case_of(e)]) for e in group]
-        table = np.array([[distance(e, log) for log in row] for e, row in zip(group, rows)])
-        value, low, high, least, most = np.where(np.isfinite(table), table, np.nan).T
-        if (most > least).any():
-            ax.vlines(at, least, most, color="0.8", lw=9, label="best bounds")
-        ax.plot(
-            at,
-            value,
-            "o",
-            color=style["color"],
-            ms=4.5,
-            label=labelled(name, f"estimate ({method})"),
-        )
-        draw_bars(ax, at, low, high, np.ones(len(at), bool), style["color"])
-        bars += zip(at, low, high)
-    _keep_in_view(ax, np.reshape(bars, (-1, 3)))
+        scores = np.array([_score(each, *known[case_of(each)]) for each in group])
+        text = labelled(name, f"estimate ({method})")
+        ax.plot(at, scores, "o", color=style["color"], ms=4, label=text)
+        reach = max(reach, 1.15 * np.abs(scores[np.isfinite(scores)]).max(initial=0))
+    ax.set_ylim(-reach, reach)
     exact = all(known[case_of(e)][0] == known[case_of(e)][1] for e in estimates)
-    label = f"estimate − {'exact' if exact else 'mid-bounds'}"
-    return finished_axes(ax, points, x, f"({label})\n/ min(R, F)")
+    label = f"estimate − {'exact' if exact else 'bounds'},\nin standard errors"
+    return finished_axes(ax, points, x, label)
 
 
-def _keep_in_view(ax: Axes, bars: np.ndarray) -> None:
-    """One huge bar must not flatten the rest, so it is cut off and ends in an arrowhead."""
-    at, low, high = bars.T
-    reaches = np.fmax(np.abs(low), np.abs(high))
-    if not len(seen := np.sort(reaches[reaches > 0])):
-        return
-    limit = seen[seen <= _TALLEST_BAR * seen[(len(seen) - 1) // 2]].max()
-    if limit < seen.max():
-        ax.set_ylim(-1.3 * limit, 1.3 * limit)
-        for cut, sign, head in ((high > 1.3 * limit, 1, "^"), (low < -1.3 * limit, -1, "v")):
-            if cut.any():
-                ends = np.full(cut.sum(), sign * 1.3 * limit)
-                text = (
-                    "interval runs off the panel"
-                    if sign > 0 or not (high > 1.3 * limit).any()
-                    else "_"
-                )
-                ax.plot(at[cut], ends, head, color="0.3", ms=5, clip_on=False, label=text, zorder=6)
+def _score(estimate: Point, low: float, high: float) -> float:
+    """Where the interval is far wider than the standard error says, as when nothing was hit or it
+    holds a proved allowance, a share of its width stands in for that.
+    """
+    log, true = estimate.log_reliability, min(max(estimate.log_reliability, low), high)
+    if log == true:
+        return 0.0
+    top = max(log, true)  # Every R is taken as a share of this one, which cannot underflow.
+    with np.errstate(all="ignore"):
+        width = np.expm1(estimate.high - top) - np.expm1(estimate.low - top)
+        error = np.fmax(estimate.standard_error / np.exp(top), width / 2 / _WIDEST_INTERVAL)
+        return float((np.expm1(log - top) - np.expm1(true - top)) / error)
 
 
 def tightness(results: Results, *, x: str = "side", ax: "Axes | None" = None) -> Axes:
@@ -109,7 +90,8 @@ def tightness(results: Results, *, x: str = "side", ax: "Axes | None" = None) ->
     Parameters
     ----------
     results : result or iterable of results
-        Anything that `solve`, `simulate`, `bound`, `approximate`, `validate` or `load` returns.
+        Anything that `solve`, `simulate`, `bound`, `approximate`, `validate`, `table` or `load`
+        returns.
     x : {"p", "q", "side", "seconds"}, default "side"
         What runs along the horizontal axis.
     ax : matplotlib.axes.Axes, optional
@@ -138,7 +120,8 @@ def tightness(results: Results, *, x: str = "side", ax: "Axes | None" = None) ->
     judged = [p for p in points if p.kind in ("bound", "approximation") and case_of(p) in known]
     heights = {}
     for (name, kind, method), (at, group, style) in series_of(judged, x).items():
-        text = labelled(name, method if kind == "bound" else f"{method} (approximation)")
+        text = "all of mcval's together" if method == BEST_BOUNDS else method
+        text = labelled(name, text if kind == "bound" else f"{method} (approximation)")
         gaps = np.maximum([gap(point) for point in group], 1e-16)
         line = method_line(method) if kind == "bound" else ":"
         ax.plot(at, gaps, linestyle=line, lw=1.2, ms=5, mfc="none", label=text, **style)
@@ -155,6 +138,7 @@ def tightness(results: Results, *, x: str = "side", ax: "Axes | None" = None) ->
             "offset points",
             va="top",
             fontsize=7.5,
+            parse_math=False,
             color="0.25",
         )
     return ax

@@ -22,7 +22,11 @@ _DRAW: dict[str, Callable[..., Axes]] = {"curves": curves, "errors": errors, "ti
 
 
 def results_figure(
-    results: Sequence[Any], x: str, title: str, methods: Sequence[str] | None = None
+    results: Sequence[Any],
+    x: str,
+    title: str,
+    methods: Sequence[str] | None = None,
+    smooth: bool = False,
 ) -> Figure:
     """The curves; and under them the estimates' errors, if there is anything to measure them by."""
     points = numbered(results)
@@ -30,11 +34,11 @@ def results_figure(
     if "estimate" in kinds and kinds & {"exact", "bound"}:
         figure = new_figure(8.6, 6)
         top, bottom = figure.subplots(2, sharex=True, height_ratios=(5, 2))
-        errors(points, x=x, ax=bottom)
-        curves(results, x=x, methods=methods, ax=top).set_xlabel("")
+        errors(points, x=x, ax=bottom).set_label("errors")
+        curves(results, x=x, methods=methods, smooth=smooth, ax=top).set_xlabel("")
     else:
         figure = new_figure(8.2, 4.4)
-        top = curves(results, x=x, methods=methods, ax=figure.add_subplot())
+        top = curves(results, x=x, methods=methods, smooth=smooth, ax=figure.add_subplot())
     top.set_title(title, parse_math=False)
     shared_legend(figure)
     return figure
@@ -51,8 +55,8 @@ def study_figure(plot: Plot, points: dict[str, list[Point]]) -> Figure:
     for index, name in enumerate(plot.runs, 1):
         ax = _DRAW[plot.kind](points[name], x=plot.x, ax=figure.add_subplot(rows, columns, index))
         ax.set_title(name, parse_math=False, fontsize=10.5)
-    if plot.title:
-        figure.suptitle(plot.title, parse_math=False)
+    if plot.printing.title:
+        figure.suptitle(plot.printing.title, parse_math=False)
     shared_legend(figure)
     return figure
 
@@ -71,7 +75,7 @@ def signature_figure(shares: Signature, life: Lifetime | None, title: str) -> Fi
     signature(shares, ax=figure.add_subplot(1, 1 + bool(life), 1))
     if life:
         survival(life, ax=figure.add_subplot(1, 2, 2)).legend(frameon=False)
-    figure.suptitle(title)
+    figure.suptitle(title, parse_math=False)
     return figure
 
 
@@ -87,8 +91,11 @@ def comparison_figure(signatures: dict[str, Signature]) -> Figure:
 
 
 def examination_figure(part: Examination, state: np.ndarray, name: str) -> Figure:
-    figure = new_figure(10.5 if part.clusters and max(state.shape) > 30 else 7, 5.4)
+    figure = new_figure(7, 5.4)
     ax = lattice(part.system, state, ax=figure.add_subplot())
+    if ax.child_axes:  # The automatic layout leaves no room for the enlargements.
+        figure.set(layout_engine="none", figwidth=10.5)
+        ax.set_position((0.08, 0.2, 0.47, 0.68))
     ax.set(xlabel="column, from 1", ylabel=f"{ax.get_ylabel()}, from 1")
     verdict = "fails" if part.fails else "passes"
     counts = f"{part.failed_cells:,} failed cells; clustering p = {part.p_value:.2g}"

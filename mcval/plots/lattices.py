@@ -141,6 +141,8 @@ def _dots(ax: Axes, shades: np.ndarray, clusters: list[np.ndarray]) -> None:
 
 
 def _enlarged(ax: Axes, rows: np.ndarray, clusters: list[np.ndarray]) -> None:
+    if not 0.55 < len(rows) / rows.shape[1] < 1.1:
+        ax.set_aspect("auto")  # The enlargements are sized by these axes.
     centres = np.array([cells[::-1, cells.shape[1] // 2] + 1 for cells in clusters[:_RINGED]])
     ax.scatter(
         centres[:, 0],

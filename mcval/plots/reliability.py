@@ -14,15 +14,18 @@ from mcval.plots.series import (
     column,
     draw_bars,
     finished_axes,
+    is_own,
     labelled,
     numbered,
     series_of,
 )
+from mcval.plots.smoothing import smoothed
 from mcval.plots.style import Axes, axes
 from mcval.questions.validate import Validation
 from mcval.tables.points import Point
 
 Scale = Callable[[np.ndarray], np.ndarray]
+_DENSE = 12  # From this many points on, straight lines between them pass for a curve.
 
 
 def curves(
@@ -31,16 +34,18 @@ def curves(
     x: str = "p",
     methods: str | Iterable[str] | None = None,
     ax: "Axes | None" = None,
+    smooth: bool = False,
 ) -> Axes:
     """Draw R as a curve, or F on a logarithmic scale where it is small.
 
     Exact values are lines, estimates are dots with their intervals, and bounds and approximations
-    are thin broken lines. For validations, the best certain interval is a band.
+    are thin broken lines. The best certain interval is grey, and as wide as it is.
 
     Parameters
     ----------
     results : result or iterable of results
-        Anything that `solve`, `simulate`, `bound`, `approximate`, `validate` or `load` returns.
+        Anything that `solve`, `simulate`, `bound`, `approximate`, `validate`, `table` or `load`
+        returns.
     x : {"p", "q", "side", "seconds"}, default "p"
         What runs along the horizontal axis.
     methods : str or iterable of str, optional
@@ -48,6 +53,8 @@ def curves(
         Fu-Koutras, the difference bound and the Poisson limit.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made, which is ``ax.figure`` of the result.
+    smooth : bool, default False
+        Whether to work out exact values and bounds between the given p's, where that is quick.
 
     Returns
     -------
@@ -62,6 +69,7 @@ def curves(
     """
     points, ax = _chosen(results, methods), axes(ax)
     label, scale = _scale(points)
+    points = smoothed(points) if smooth and x in ("p", "q") else points
     for (name, kind, method), (at, group, style) in series_of(points, x).items():
         value, low, high = (scale(column(group, key)) for key in ("log_reliability", "low", "high"))
         colour = style["color"]
@@ -70,34 +78,47 @@ def curves(
                 column(group, "log_reliability") < 0 if label.endswith("F") else np.isfinite(value)
             )
             text = labelled(name, f"estimate ({method})")
-            ax.plot(at[hit], value[hit], "o", color=colour, ms=4.5, label=text, zorder=5)
+            ax.plot(at[hit], value[hit], "o", color=colour, ms=4, label=text, zorder=5)
             draw_bars(ax, at, low, high, hit, colour)
         elif kind == "exact":
-            line = "_" if len(group) == 1 else "-"
-            ax.plot(at, value, line, ms=30, color=colour, label=labelled(name, "exact"), zorder=4)
+            line, text = "_" if len(group) == 1 else "-", method if is_own(group[0]) else "exact"
+            ax.plot(
+                at, value, line, ms=30, lw=1.2, color=colour, label=labelled(name, text), zorder=4
+            )
         elif method == BEST_BOUNDS:
-            # The edge keeps the band in sight where it is thinner than a line.
-            band: dict[str, Any] = {
-                "color": colour if name else "0.45",
-                "alpha": 0.3,
-                "lw": 5,
-                "joinstyle": "round",
-            }
-            ax.fill_between(at, low, high, label=labelled(name, "best certain interval"), **band)
+            _best_interval(ax, at, low, high, colour if name else "0.45", name)
         else:
-            thin = {"lw": 0.9, "ms": 3.5, "markevery": max(len(at) // 10, 1), **style}
+            marked = len(at) < _DENSE or bool(name)
+            thin = {"lw": 0.9, "ms": 3.5 * marked, "markevery": max(len(at) // 10, 1), **style}
             lines = [(value, ":", "approximation", math.nan)]
             if kind == "bound":
-                lines = [(low, "--", "lower", -math.inf), (high, "-.", "upper", 0.0)]
+                below, above = (f"{side} bound on {label[-1]}" for side in ("lower", "upper"))
+                below, above = (above, below) if label.endswith("F") else (below, above)
+                lines = [(low, "--", below, -math.inf), (high, "-.", above, 0.0)]
             for ends, line, what, vacuous in lines:
                 telling = np.where(ends == scale(np.array(vacuous)), np.nan, ends)
-                text = f"{method}, {what}" + " bound on R" * (kind == "bound")
-                text += " (off, or unproved)" * any(point.doubted for point in group)
+                text = f"{method}, {what}" + " (off, or unproved)" * any(p.doubted for p in group)
                 if np.isfinite(telling).any():
                     ax.plot(at, telling, linestyle=line, label=labelled(name, text), **thin)
+    levels = {point.confidence for point in points if point.kind == "estimate"}
+    if len(levels) == 1 and (level := levels.pop()) > 0:
+        ax.plot([], [], "|", color="0.3", ms=9, label=f"{100 * level:.6g}% intervals of estimates")
     if label.endswith("F"):
         ax.set_yscale("log")
     return finished_axes(ax, points, x, label)
+
+
+def _best_interval(
+    ax: Axes, at: np.ndarray, low: np.ndarray, high: np.ndarray, colour: str, name: str
+) -> None:
+    """A band through many points, or else a bar at each. A hairline marks either end."""
+    text, many = labelled(name, "best certain interval"), len(at) >= _DENSE
+    if many:
+        ax.fill_between(at, low, high, color=colour, alpha=0.3, lw=0, label=text)
+    else:
+        ax.vlines(at, low, high, color=colour, alpha=0.3, lw=9, capstyle="butt", label=text)
+    for ends in (low, high):
+        ax.plot(at, ends, "-" if many else "_", color=colour, lw=0.4, ms=9, mew=0.4)
 
 
 def _chosen(results: Any, methods: str | Iterable[str] | None) -> list[Point]:
@@ -107,7 +128,9 @@ def _chosen(results: Any, methods: str | Iterable[str] | None) -> list[Point]:
     points = numbered(parts_of(each, names) if _crowded(each) else each for each in results)
     kept = ("exact", "estimate")
     return [
-        p for p in points if methods is None or p.kind in kept or p.method in (*names, BEST_BOUNDS)
+        p
+        for p in points
+        if methods is None or p.kind in kept or is_own(p) or p.method in (*names, BEST_BOUNDS)
     ]
 
 

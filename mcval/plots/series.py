@@ -13,11 +13,15 @@ from mcval.model.errors import InputError, shown
 from mcval.model.options import one_of
 from mcval.model.results import Value
 from mcval.model.sizes import shape_text
-from mcval.plots.style import COLOURS, Axes, finish, look, method_look
+from mcval.plots.style import Axes, finish, look, method_look
+from mcval.questions.answers import method_names
 from mcval.questions.validate import Validation
 from mcval.tables.points import Point, points_of
+from mcval.tables.results import Table
+from mcval.tables.rows import points_in
 
-Results = Point | Value | BoundSet | Validation | Iterable[Point | Value | BoundSet | Validation]
+_One = Point | Value | BoundSet | Validation | Table
+Results = _One | Iterable[_One]
 _X_LABELS = {
     "p": "component reliability p",
     "q": "component failure probability q",
@@ -31,8 +35,10 @@ def as_points(results: Any) -> list[Point]:
         return [results]
     if isinstance(results, Validation):
         values = (results.exact, results.estimate, results.second_estimate)
-        parts = (*values, results.bounds, results.approximation, results.limit)
+        parts = (*values, *results.own, results.bounds, results.approximation, results.limit)
         return as_points([part for part in parts if part])
+    if isinstance(results, Table) and all("side" in row for row in results.rows):
+        return points_in(results.rows)
     if isinstance(results, Value | BoundSet):
         return list(points_of(results))
     if isinstance(results, Iterable) and not isinstance(results, str):
@@ -50,7 +56,7 @@ def numbered(results: Iterable[Any]) -> list[Point]:
 
 
 def case_of(point: Point) -> Hashable:
-    return point.system, point.p, point.q, point.case, point.dependence
+    return point.system, point.p, point.q, point.case, point.dependence, point.cells
 
 
 def column(points: list[Point], name: str) -> np.ndarray:
@@ -58,12 +64,19 @@ def column(points: list[Point], name: str) -> np.ndarray:
 
 
 def labelled(system: str, method: str) -> str:
-    return f"{system}: {method}" if system else method
+    text = f"{system}: {method}" if system else method
+    return text.replace("$", r"\$").lstrip("_")
+
+
+def is_own(point: Point) -> bool:
+    """Whether it is the user's, and so under test."""
+    return point.kind in ("exact", "bound") and point.method not in method_names()
 
 
 def best_known(points: list[Point]) -> dict[Hashable, tuple[float, float]]:
     """For each case, the exact log R twice, or the best interval for it."""
     known: dict[Hashable, tuple[float, float]] = {}
+    points = [point for point in points if not is_own(point)]
     for point in (point for point in points if point.kind == "bound"):
         low, high = known.get(case_of(point), (-math.inf, 0.0))
         known[case_of(point)] = (max(low, point.low), min(high, point.high))
@@ -85,6 +98,7 @@ def series_of(
         lambda p: p.system.topology,
         lambda p: p.system.pattern,
         lambda p: p.dependence or "independent",
+        lambda p: f"({p.system.kind})",
     ]
     if x != "side":
         parts.insert(0, lambda p: shape_text(p.system.shape))
@@ -92,13 +106,14 @@ def series_of(
         x == "side"
         and len({*map(case_of, points)}) > len({(p.system, p.dependence) for p in points})
     ):
-        parts.append(lambda p: f"q = {p.q:g}" if p.q is not None else f"map {p.case}")
+        parts.append(
+            lambda p: f"q = {p.q:g}" if p.q is not None else p.cells or p.map or f"map {p.case}"
+        )
     parts = [part for part in parts if len({*map(part, points)}) > 1]
     groups = defaultdict(list)
     for point in sorted(points, key=lambda point: _place(point, x)):
         groups[" ".join(part(point) for part in parts), point.kind, point.method].append(point)
     names = list(dict.fromkeys(" ".join(part(point) for part in parts) for point in points))
-    methods = list(dict.fromkeys(point.method for point in points if point.kind == "estimate"))
     series = {}
     for name, kind, method in sorted(
         groups,
@@ -107,10 +122,8 @@ def series_of(
         style, group = method_look(method), groups[name, kind, method]
         if parts:
             style["color"] = look(names.index(name))["color"]
-        elif kind in ("exact", "estimate"):
-            style["color"] = (
-                "black" if kind == "exact" else COLOURS[(1 + methods.index(method)) % len(COLOURS)]
-            )
+        elif kind == "exact" and not is_own(group[0]):
+            style["color"] = "black"
         series[name, kind, method] = (np.array([_place(point, x) for point in group]), group, style)
     return series
 
@@ -119,7 +132,7 @@ def draw_bars(
     ax: Axes, at: np.ndarray, low: np.ndarray, high: np.ndarray, hit: np.ndarray, colour: str
 ) -> None:
     """Intervals as they are. Where nothing was hit, a band runs off the foot of the axes."""
-    ax.vlines(at[hit], low[hit], high[hit], color=colour, lw=1.3, zorder=5)
+    ax.vlines(at[hit], low[hit], high[hit], color=colour, lw=1.3, zorder=5, capstyle="butt")
     for place, top in zip(at[~hit], np.fmax(low, high)[~hit]):
         ax.plot(place, top, "_", color=colour, ms=9)
         foot = ("data", "axes fraction")
@@ -130,9 +143,18 @@ def draw_bars(
 def finished_axes(ax: Axes, points: list[Point], x: str, label: str) -> Axes:
     x = one_of(x, "axis", _X_LABELS)
     places = [_place(point, x) for point in points]
-    if places and 0 < 30 * min(places) < max(places):
+    if places and 0 < (6 if x == "side" else 30) * min(places) < max(places):
         ax.set_xscale("log")
+        if x == "side" and max(places) < 100 * min(places):
+            ticks = [
+                n
+                for n in (m * 10**e for e in range(19) for m in (1, 2, 5))
+                if 0.9 * min(places) <= n <= 1.1 * max(places)
+            ]
+            ax.set_xticks(ticks, [f"{n:,}" for n in ticks])
+            ax.tick_params(axis="x", which="minor", labelbottom=False)
     mapped = x in ("p", "q") and all(point.q is None for point in points)
     if mapped:
-        ax.set_xticks(sorted(set(places)))
-    return finish(ax, "map of probabilities" if mapped else _X_LABELS[x], label)
+        names = {_place(p, x): labelled("", p.cells or p.map or str(p.case)) for p in points}
+        ax.set_xticks([*names], [*names.values()])
+    return finish(ax, "map or law of the components" if mapped else _X_LABELS[x], label)

@@ -1,9 +1,14 @@
-"""What the plots share. No global setting of Matplotlib is touched, and pyplot is never used."""
+"""What the plots share. No global setting of Matplotlib is left changed, and pyplot is never
+used.
+"""
 
+import zlib
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
+from mcval.bounds.bound_table import BOUNDS
 from mcval.files.paths import PathLike, explained, figure_path
+from mcval.files.printing import Printing
+from mcval.model.errors import InputError, shown
 
 if TYPE_CHECKING:
     import matplotlib.axes
@@ -29,10 +34,15 @@ COLOURS = (
 """From the palettes of Okabe & Ito and of Tol, which colour-blind readers can tell apart."""
 
 MARKERS = "osD^vP<>Xh*pd"
-_IN_ORDER_OF_COLOUR = (
-    *("esary-proschan", "leaders", "bracket", "fu-koutras", "poisson", "janson", "difference"),
-    *("yamamoto-miyakawa", "esary-proschan-strips", "chen-stein", "strip-product", "boxes"),
-)
+_METHOD_COLOURS = {
+    **{"esary-proschan": "#0072B2", "fu-koutras": "#CC79A7", "difference": "#332288"},
+    **{"poisson": "#777777", "janson": "#88CCEE", "chen-stein": "#AAAAAA", "bounds": "#000000"},
+    **{"leaders": "#8C510A", "bracket": "#117733", "boxes": "#AA4499", "walls": "#DDAA33"},
+    **{"crude": "#D55E00", "union": "#009E73", "local": "#56B4E9", "sparse": "#999933"},
+    **{"sequential": "#882255", "permutation": "#44AA99", "convolution": "#E69F00"},
+}
+_OTHER_COLOURS = ("#EE3377", "#004488", "#997700", "#CC3311", "#33BBEE", "#663333", "#225555")
+_NARROW, _SMALL_TYPE = 5.0, 7.5  # Inches, and points.
 
 
 def look(index: int) -> dict[str, Any]:
@@ -40,15 +50,17 @@ def look(index: int) -> dict[str, Any]:
 
 
 def method_look(method: str) -> dict[str, Any]:
-    """A method looks the same in every figure. Those that are often drawn together differ most."""
-    names = list(dict.fromkeys([*_IN_ORDER_OF_COLOUR, *BOUNDS, *APPROXIMATIONS]))
-    index = names.index(method) if method in names else len(names)
-    return look(index) | {"marker": MARKERS[(index + 1) % len(MARKERS)]}
+    """A method looks the same in every figure."""
+    if method in _METHOD_COLOURS:
+        marker = MARKERS[[*_METHOD_COLOURS].index(method) % len(MARKERS)]
+        return {"color": _METHOD_COLOURS[method], "marker": marker}
+    index = zlib.crc32(method.encode(errors="replace"))
+    return look(index) | {"color": _OTHER_COLOURS[index % len(_OTHER_COLOURS)]}
 
 
 def method_line(method: str) -> str:
-    """Solid for mcval's own bounds, and dashed for those of the literature."""
-    return "-" if method in ("leaders", "boxes", "bracket", "bounds") else "--"
+    """Dashed for the bounds of the literature, and solid for any other."""
+    return "--" if method in BOUNDS and BOUNDS[method].classical else "-"
 
 
 def new_figure(width: float = 6.4, height: float = 4.2) -> Figure:
@@ -69,20 +81,65 @@ def finish(ax: Axes, x: str, y: str) -> Axes:
     return ax
 
 
-def shared_legend(figure: Figure) -> None:
-    """One legend beside all the panels."""
+def shared_legend(figure: Figure, below: bool = False) -> None:
+    """One legend for all the panels."""
     entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries.update(zip(labels, handles))
     if entries:
-        place: Any = "outside right center"
-        figure.legend(entries.values(), entries, loc=place, frameon=False, fontsize=8.5)
+        place: Any = "outside lower center" if below else "outside right center"
+        size = _SMALL_TYPE - 0.5 if below else 8.5
+        figure.legend(entries.values(), entries, loc=place, frameon=False, fontsize=size)
 
 
-def save(figure: Figure, path: PathLike) -> None:
-    path = figure_path(path)
+def save(figure: Figure, path: PathLike, printing: Printing | None = None) -> None:
+    import matplotlib
+
+    path, printing = figure_path(path), printing or Printing()
+    _arrange(figure, printing)
     undated = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}.get(path.suffix.lower())
-    with explained(path, "write"):
+    # Journals refuse the Type 3 fonts that Matplotlib would embed.
+    with explained(path, "write"), matplotlib.rc_context({"pdf.fonttype": 42}):
         path.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path, dpi=160, metadata=undated or {"Software": None})
+        dpi = max(160, round(1000 / figure.get_figwidth()))
+        figure.savefig(path, dpi=dpi, metadata=undated or {"Software": None})
+
+
+def check_title(printing: Printing) -> None:
+    from matplotlib.mathtext import MathTextParser
+
+    try:
+        if printing.math and printing.title:
+            MathTextParser("path").parse(printing.title)
+    except ValueError as error:
+        cause = str(error).strip().splitlines()[-1]
+        raise InputError(
+            f"cannot set the mathematics in {shown(printing.title)}: {cause}"
+        ) from None
+
+
+def _arrange(figure: Figure, printing: Printing) -> None:
+    from matplotlib.text import Text
+
+    panels = [ax for ax in figure.axes if ax.get_label() != "errors" and ax.lines]
+    for ax in panels:
+        if printing.xscale:
+            ax.set_xscale(printing.xscale)
+        if printing.yscale:
+            ax.set_yscale(printing.yscale)
+    if printing.title is not None:
+        check_title(printing)
+        for ax in figure.axes[:1] if len(panels) < 2 and not figure.get_suptitle() else ():
+            ax.set_title("")
+        figure.suptitle(printing.title, parse_math=printing.math, fontsize=11)
+    if printing.size:
+        figure.set_size_inches(printing.size)
+    if figure.get_figwidth() < _NARROW:
+        if figure.legends:
+            figure.legends.clear()
+            shared_legend(figure, below=True)
+        for text in figure.findobj(Text):
+            text.set_fontsize(min(float(text.get_fontsize()), _SMALL_TYPE))
+        for ax in figure.axes:
+            ax.tick_params(which="both", labelsize=_SMALL_TYPE - 0.5)

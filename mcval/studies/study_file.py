@@ -16,6 +16,7 @@ from mcval.bounds.placements import q_bisected
 from mcval.checking.own import Own
 from mcval.files.maps import components_in
 from mcval.files.paths import PathLike, as_path, figure_path, read_bytes
+from mcval.files.printing import Printing, parse_scale, parse_size
 from mcval.files.text import decoded
 from mcval.laws.law_table import as_law, catalogue_system, problem_of
 from mcval.model import limits
@@ -45,6 +46,7 @@ _OPTIONS: dict[str, Callable[[Any], Any]] = {
 _SYSTEM_KEYS = ("systems", "shapes", "sizes", "patterns", "topologies", "kind")
 _VALUE_KEYS = ("p", "q", "reliability", "cells", "tile", "absent", "sheet", "unit", "dependence")
 _RUN_KEYS = ("name", *_SYSTEM_KEYS, *_VALUE_KEYS, "methods", "depths", *_OPTIONS)
+_PLOT_KEYS = ("file", "kind", "x", "runs", "title", "math", "size", "xscale", "yscale")
 T = TypeVar("T")
 
 
@@ -88,7 +90,7 @@ class Plot:
     kind: str
     x: str
     runs: list[str]
-    title: str
+    printing: Printing
 
 
 @dataclass(frozen=True)
@@ -168,9 +170,7 @@ def read_study(source: PathLike, supplied: Sequence[Rule | Own] = ()) -> Study:
                 raise InputError(f"the name {shown(run.name)} is used twice")
         runs.append(run)
     plots = [
-        _plot(
-            _Table(table, path, f"plots[{number}].", ("file", "kind", "x", "runs", "title")), runs
-        )
+        _plot(_Table(table, path, f"plots[{number}].", _PLOT_KEYS), runs)
         for number, table in enumerate(top.many("plots", lambda table: table, []), 1)
     ]
     store = top.one(
@@ -272,12 +272,16 @@ def _plot(table: _Table, runs: list[Run]) -> Plot:
             raise InputError(f"no run is named {shown(name)}; the runs are {', '.join(names)}")
         return str(name)
 
+    checks: dict[str, Callable[[Any], Any]] = {"title": _text, "math": _flag, "size": parse_size}
+    checks |= {"xscale": parse_scale, "yscale": parse_scale}
     return Plot(
         file=table.one("file", lambda name: figure_path(table.path.parent / as_path(name))),
         kind=table.one("kind", lambda kind: one_of(kind, "kind", PLOT_KINDS), "curves"),
         x=table.one("x", lambda axis: one_of(axis, "axis", AXES), "p"),
         runs=table.many("runs", known, names),
-        title=table.one("title", _text, ""),
+        printing=Printing(
+            **{key: table.one(key, check) for key, check in checks.items() if key in table.items}
+        ),
     )
 
 

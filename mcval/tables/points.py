@@ -38,7 +38,7 @@ class Point(Answered):
         The value of log R.
     low, high : float
         An interval for log R.
-    standard_error, samples
+    standard_error, samples, confidence
         Those of an estimate of R.
     seconds : float
         How long a study took over it.
@@ -56,6 +56,7 @@ class Point(Answered):
     high: float = 0.0
     standard_error: float = math.nan
     samples: int = 0
+    confidence: float = math.nan
     seconds: float = math.nan
     case: int = 0
     doubted: bool = False
@@ -87,6 +88,7 @@ def points_of(result: Value | BoundSet) -> Iterator[Point]:
     base = dataclasses.replace(base, method=result.method, log_reliability=log)
     if isinstance(result, Estimate):
         (low, high), error = result.log_reliability_interval, result.standard_error
+        base = dataclasses.replace(base, confidence=result.confidence)
         yield dataclasses.replace(
             base, kind="estimate", low=low, high=high, standard_error=error, samples=result.samples
         )

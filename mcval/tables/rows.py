@@ -9,6 +9,7 @@ from mcval.bounds.results import BEST_BOUNDS, Approximation, Bound, BoundSet
 from mcval.exact.engine_table import ENGINES
 from mcval.model.results import Value, from_log, intervals, is_for_a_map, plain
 from mcval.model.sizes import shape_text
+from mcval.model.system import quiet_system
 from mcval.sampling.estimate import Estimate
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.tables.points import Point
@@ -126,3 +127,36 @@ def judged_rows(rows: list[Row]) -> list[Row]:
         flagged = off and row["kind"] != "estimate" and not row["warning"]
         judged.append(row | {"warning": warning} if flagged else row)
     return judged
+
+
+def points_in(rows: list[Row]) -> list[Point]:
+    """The rows of a table as points again. The two sides of a bound are one point."""
+    points: dict[tuple[object, ...], Point] = {}
+    cases: dict[object, int] = {}
+    for row in rows:
+        key, log = (*(row[name] for name in _CASE), row["method"]), row["log_reliability"]
+        log = -math.inf if log is None else log
+        low, high = row["log_reliability_low"], row["log_reliability_high"]
+        low, high = (
+            (log, log)
+            if row["kind"] == "exact"
+            else (-math.inf if low is None else low, high or 0.0)
+        )
+        if earlier := points.get(key):
+            low, high = max(low, earlier.low), min(high, earlier.high)
+        law = row["cells"] or row["map"]
+        points[key] = Point(
+            system=quiet_system(row["shape"], row["pattern"], row["topology"], row["system_kind"]),
+            **{
+                name: row[name]
+                for name in ("p", "q", "dependence", "cells", "map", "method", "kind")
+            },
+            log_reliability=math.nan if row["side"] else log,
+            low=low,
+            high=high,
+            samples=row["samples"] or 0,
+            confidence=row["confidence"] or math.nan,
+            case=cases.setdefault(law, len(cases) + 1) if law else 0,
+            doubted=bool(row["warning"]) and row["kind"] == "approximation",
+        )
+    return [*points.values()]

@@ -3,7 +3,12 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+import mcval
 from mcval import InputError, System, bound, plots, simulate, solve, validate
+from mcval.plots.parts import CLASSICAL
+from mcval.plots.style import method_look
+from mcval.sampling.estimator_table import ESTIMATORS
+from tests.cli.running import run
 
 SYSTEM = System("4x4", "2x2")
 
@@ -20,7 +25,8 @@ def test_plots_draw_the_results_on_the_callers_axes_and_change_no_setting():
         [r.exact.reliability for r in reports[::-1]]
     )
     errors = [
-        (r.estimate.reliability - r.exact.reliability) / r.exact.failure for r in reports[::-1]
+        (r.estimate.reliability - r.exact.reliability) / r.estimate.standard_error
+        for r in reports[::-1]
     ]
     assert labelled(bottom)["estimate (crude)"].get_ydata() == pytest.approx(errors)
     assert dict.__eq__(matplotlib.rcParams, before)
@@ -65,19 +71,61 @@ def test_a_validation_shows_a_few_methods_unless_others_are_chosen():
         labels = plots.curves(reports, **options).get_legend_handles_labels()[1]
         return {label.split(",")[0] for label in labels}
 
-    always = {"exact", "estimate (crude)", "best certain interval"}
+    always = {"99.9% intervals of estimates", "exact", "estimate (crude)", "best certain interval"}
     assert legend() == always | {"esary-proschan", "fu-koutras", "difference", "poisson"}
     assert legend(methods="janson") == always | {"janson"}
 
 
-def test_one_huge_error_bar_does_not_flatten_the_rest():
+def test_every_estimate_fits_the_panel_of_errors():
     options = {"seed": 1, "samples": 50, "method": "crude"}
-    results = [
-        f(SYSTEM, q=q, **o)
-        for q in (0.01, 0.4, 0.5, 0.6)
-        for f, o in ((solve, {}), (simulate, options))
-    ]
-    assert max(np.abs(plots.errors(results, x="q").get_ylim())) < 3
+    pairs = ((solve, {}), (simulate, options))
+    ax = plots.errors([f(SYSTEM, q=q, **o) for q in (0.01, 0.4, 0.6) for f, o in pairs], x="q")
+    scores = labelled(ax)["estimate (crude)"].get_ydata()
+    assert len(scores) == 3 and 0 < min(abs(scores)) < max(abs(scores)) < ax.get_ylim()[1] < 5
+
+
+def test_smooth_curves_are_worked_out_and_an_interval_is_as_wide_as_it_is(monkeypatch):
+    results = [f(SYSTEM, q=q) for q in (0.01, 0.05) for f in (solve, bound)]
+    ax = plots.curves(results, x="q", smooth=True)
+    q, failure = labelled(ax)["exact"].get_xydata()[9]
+    assert failure == pytest.approx(solve(SYSTEM, q=q).failure) and 0.01 < q < 0.05
+    assert labelled(ax)["esary-proschan, upper bound on F"].get_ydata()[9] > failure
+    (bar, _) = ax.collections[0].get_segments()
+    assert sorted(bar[:, 1]) == pytest.approx(results[1].failure_interval, rel=1e-14)
+    assert ax.collections[0].get_capstyle() == "butt"
+    monkeypatch.setattr("mcval.plots.smoothing._SECONDS", 1e-9)
+    assert len(labelled(plots.curves(results, x="q", smooth=True))["exact"].get_xdata()) == 2
+
+
+def test_a_table_and_an_estimate_of_importance_can_be_drawn():
+    found = mcval.table(SYSTEM, p=[0.5, 0.6], methods="exact,janson,crude", samples=100, seed=1)
+    lines = labelled(plots.curves(found))
+    assert lines["exact"].get_ydata()[0] == pytest.approx(solve(SYSTEM, p=0.5).reliability)
+    assert {"janson, upper bound on R", "estimate (crude)"} <= lines.keys()
+    estimate = mcval.estimate_importance(SYSTEM, q=0.3, samples=100, seed=1)
+    assert np.array_equal(plots.heat_map(estimate).images[0].get_array(), estimate.importance)
+
+
+def test_no_two_methods_that_are_drawn_together_share_a_colour():
+    names = [*ESTIMATORS, *CLASSICAL, "leaders", "bracket", "boxes", "walls", "janson", "bounds"]
+    assert len({method_look(name)["color"] for name in names}) == len(names)
+
+
+def test_a_figure_for_print_has_its_size_and_outline_fonts(tmp_path):
+    line = f"solve 4x4 --pattern 2x2 --p 0.5:0.9:0.2 --plot {tmp_path}/a.pdf --size 3.5x3 --title"
+    run(f"{line} '$\\nothing$' --yscale log")
+    pdf = (tmp_path / "a.pdf").read_bytes()
+    assert b"/MediaBox [ 0 0 252 216 ]" in pdf and b"/Type3" not in pdf and b"/FontFile2" in pdf
+    assert "mathematics" in run(f"{line} '$\\nothing$' --math", 2).stderr
+    run(f"{line} '$R_{{4}}$' --math")
+
+
+def test_a_large_part_shows_every_defect_and_enlarges_its_clusters():
+    state = np.zeros((1000, 1000), bool)
+    state[::97, ::89] = state[500:502, 700:702] = True
+    ax = plots.lattice(System("1000x1000", "2x2"), state)
+    assert sum(len(dots.get_offsets()) for dots in ax.collections[:2]) == state.sum()
+    assert (ax.child_axes[0].images[0].get_array() == 2).sum() == 4
 
 
 def test_bounds_that_lie_on_top_of_one_another_are_named():

@@ -14,7 +14,7 @@ from mcval.bounds.counts import CountLaw, added, at_least
 from mcval.bounds.leading.groups import earlier_starts
 from mcval.bounds.tiles import Offset, Tile, operations
 from mcval.model import costs
-from mcval.model.budget import Budget, OverBudgetError
+from mcval.model.budget import Budget, OverBudgetError, check_the_clock
 from mcval.model.windows import OCCURS, Window, reach_of
 
 _SMALL_BLOCK, _LARGEST_DIAGRAM, _MOST_NODES = 4, 64, 2000
@@ -111,6 +111,7 @@ class DiagramStencil:
             budget,
         )
         reach = reach_of(windows)
+        budget.spend(costs.CALL * (len(earlier) + 1) * sum(3 * w.size + 4 for w in windows))
         self.radius = tuple(np.abs([(0,) * len(reach), *earlier]).max(axis=0).tolist())
         self.complete = len(earlier) == len(earlier_starts(tuple(r - 1 for r in reach)))
         group = [(w, _cells(w, (0,) * len(reach))) for w in windows]
@@ -123,6 +124,7 @@ class DiagramStencil:
         rank = {cell: index for index, cell in enumerate(self.order)}
         self._moves: list[dict[int, list[list[int]]]] = [{} for _ in self.order]
         for index, (window, cells_of_it) in enumerate(placements):
+            check_the_clock()
             ranks = [rank[cell] for cell in cells_of_it]
             for at, layer in zip(sorted(ranks), window.diagram(tuple(np.argsort(ranks).tolist()))):
                 self._moves[at][index] = layer[np.minimum(range(levels), window.top)].tolist()

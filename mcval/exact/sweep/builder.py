@@ -13,6 +13,7 @@ from mcval.exact.sweep.automaton import Automaton, Guard, Seam, Stage, Step
 from mcval.exact.sweep.fields import Key, Packing, distinct
 from mcval.exact.sweep.layout import Layout
 from mcval.model import costs, progress
+from mcval.model.budget import check_the_clock
 
 
 class Builder:
@@ -73,6 +74,7 @@ class Builder:
     def _row(self, row: int) -> Iterator[Step]:
         width = self.layout.width
         for index, cell in enumerate(itertools.product(*map(range, self.layout.shape[1:]))):
+            check_the_clock()
             if self.seconds > 1:
                 progress.report(f"Building the sweep, row {row + 1}", index / width)
             yield self._step(row, cell, index == width - 1)

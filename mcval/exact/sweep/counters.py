@@ -138,8 +138,11 @@ def _masks(members: Iterable[Member]) -> np.uint64:
 
 def _read_heads(members: list[Member], works: np.ndarray) -> None:
     """The head counts working cells, up to the number that rules a placement out."""
-    for word in {member.field.word for member in members if member.window.solid}:
-        works[word] |= _masks(m for m in members if m.window.solid and m.field.word == word)
+    masks: dict[int, int] = defaultdict(int)
+    for field in (member.field for member in members if member.window.solid):
+        masks[field.word] += field.mask
+    for word, mask in masks.items():
+        works[word] |= np.uint64(mask)
     for member in (member for member in members if not member.window.solid):
         field = member.field
         works[field.word] += field.one * (field.read(works) < member.full_slack)

@@ -1,0 +1,41 @@
+"""`check` gives a pattern room, and tells slow from wrong."""
+
+import time
+
+import pytest
+
+from mcval import System, check, solve
+from tests.validation import recursions
+
+
+def right(n, k, p):
+    return solve(System(n, k), p=p).reliability
+
+
+def test_a_mistake_that_needs_a_long_lattice_is_found():
+    report = check(recursions.wrong)
+    assert report.verdict == "inconsistent"
+    assert report.counterexample.system.shape[1] >= 7
+
+
+@pytest.mark.parametrize("seconds", [3, pytest.param(60, marks=pytest.mark.slow)])
+def test_slow_is_not_wrong_and_the_report_says_what_was_left_out(seconds):
+    report = check(recursions.slow, max_seconds=seconds, timeout=seconds / 6)
+    assert report.verdict == "consistent" and report.cases > 50
+    assert any("slow" in line or "time" in line for line in report.not_covered)
+
+
+@pytest.mark.parametrize("bits", [32, 64, 128])
+def test_an_overflow_past_a_word_is_found(bits):
+    report = check(lambda n, k, p: right(min(n, bits), k, p))
+    assert report.counterexample.system.shape == (bits + 1,)
+
+
+def test_a_candidate_that_answers_too_little_does_not_pass():
+    def stalling(n, k, p):
+        time.sleep(1 * (n > 1))
+        return right(n, k, p)
+
+    report = check(stalling, timeout=0.1, max_seconds=1)
+    assert report.verdict == "inconclusive" and report.too_slow
+    assert check(lambda n, k, p: time.sleep(1), timeout=0.1).verdict != "consistent"
