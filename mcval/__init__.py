@@ -21,8 +21,9 @@ from mcval.analysis.signature import SignatureEstimate, estimate_signature, sign
 from mcval.analysis.survival import survival, survival_signature
 from mcval.auditing.audit import Audit, AuditRow, audit, example_table
 from mcval.bounds.results import Approximation, Bound, BoundSet
-from mcval.checking.check import Check, Counterexample, check
+from mcval.checking.check import check
 from mcval.checking.own import Own
+from mcval.checking.results import Check, Counterexample
 from mcval.files.maps import read_map
 from mcval.files.states import read_state
 from mcval.model.errors import InputError, ReadingWarning, TooLargeError

@@ -17,7 +17,11 @@ import pytest
 from typer.testing import CliRunner
 
 import mcval
+from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.cli.app import app
+from mcval.exact.engine_table import ENGINES
+from mcval.laws.law_table import LAWS
+from mcval.sampling.estimator_table import ESTIMATORS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -73,7 +77,8 @@ def test_command_examples(block, checkout):
 def test_commands_print_what_the_pages_show(block, checkout):
     command, *shown = block.splitlines()
     result = CliRunner().invoke(app, shlex.split(command, comments=True)[2:], env={"COLUMNS": "80"})
-    pattern = "".join("(?s:.*)" if line == "..." else re.escape(line + "\n") for line in shown)
+    lines = ("(?s:.*)" if line == "..." else re.escape(line + "\n") for line in shown)
+    pattern = "".join(lines).replace(re.escape("..."), ".*")
     assert result.exit_code == int(command.partition("# exit status")[2] or 0)
     assert re.fullmatch(pattern, result.stdout), result.output
 
@@ -94,6 +99,27 @@ def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\(([^)]+)\)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), (page.name, target)
+
+
+@pytest.mark.parametrize(("page", "registry"), [("methods", ENGINES), ("bounds", BOUNDS)])
+def test_the_tables_of_methods_are_their_own_descriptions(page, registry):
+    rows = [
+        f"| `{each.name}` | {each.summary[0].upper()}{each.summary[1:]} | "
+        f"{'; '.join(need.what for need in each.needs) or 'nothing'} |\n"
+        for each in registry.values()
+    ]
+    assert "".join(rows) in (ROOT / f"docs/{page}.md").read_text("utf-8"), "".join(rows)
+
+
+def test_the_pages_name_every_estimator_approximation_and_law():
+    for page, names in (("methods", [*ESTIMATORS, *APPROXIMATIONS]), ("dependence", LAWS)):
+        text = (ROOT / f"docs/{page}.md").read_text("utf-8")
+        assert all(re.search(rf"^\| `{name}\b", text, re.M) for name in names)
+
+
+def test_the_files_that_the_architecture_names_exist():
+    named = re.findall(r"`([\w/]+/\w+\.py)`", (ROOT / "docs/architecture.md").read_text("utf-8"))
+    assert named and all((ROOT / "mcval" / name).exists() for name in named)
 
 
 def test_the_api_page_names_everything_public():

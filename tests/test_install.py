@@ -36,7 +36,8 @@ def test_the_main_job_and_the_example_audit_from_a_clean_environment(source, tmp
 @pytest.mark.slow
 def test_the_whole_suite_on_the_lowest_versions_allowed(tmp_path):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    floors = [*project["dependencies"], *project["optional-dependencies"]["dask"]]
+    extras = project["optional-dependencies"]
+    floors = [*project["dependencies"], *extras["dask"], *extras["fits"]]
     pins = [each.replace(">=", "==") for each in floors]
     assert all(re.fullmatch(r"[\w-]+==[0-9.]+", pin) for pin in pins)
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "env"], check=True)

@@ -141,7 +141,8 @@ class Decline:
                     time * np.array([1 - reach, 1 + reach]),
                     self.budget.granted / 100 + self.node_seconds,
                 )
-                if self._root(log)[1] == (first, last) or self.budget.seconds < 0:
+                overdrawn = self.budget.seconds < -self.budget.granted / 3
+                if self._root(log)[1] == (first, last) or overdrawn:
                     break
         return self._root(log)
 

@@ -127,7 +127,7 @@ def survival_signature(
     Returns
     -------
     numpy.ndarray
-        Of `Fraction`s, with an axis for each type. Entry [i, j] is for i working components of
+        Of fractions, with an axis for each type. Entry [i, j] is for i working components of
         type 0, and j of type 1.
 
     Examples

@@ -100,7 +100,7 @@ def example_table() -> Path:
     -------
     pathlib.Path
         A CSV file to give to `audit`. Its values were transcribed by machine;
-        docs/published-tables.md names their sources.
+        docs/bibliography.md names their sources.
 
     Examples
     --------

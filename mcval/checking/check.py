@@ -1,11 +1,10 @@
 """`check`: is somebody else's algorithm right?"""
 
 import math
-import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing, suppress
-from dataclasses import dataclass, field, replace
+from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,114 +13,32 @@ import numpy as np
 from mcval.checking.candidates import Candidate, Function
 from mcval.checking.cases import Case, Scope, large_cases, small_cases
 from mcval.checking.conventions import ADAPTER, check_patterns, claimed
+from mcval.checking.counterexamples import WITNESSES, smallest_counterexample
 from mcval.checking.coverage import covered, not_covered
 from mcval.checking.judging import Judge, Trial, hints
-from mcval.checking.mix_ups import explanations
 from mcval.checking.pacing import Pacer
 from mcval.checking.programs import OncePerCase, Served, program
+from mcval.checking.references import (
+    is_possible,
+    large_reference,
+    small_reference,
+)
+from mcval.checking.results import Check
 from mcval.checking.roomy_cases import extreme_cases, long_cases, roomy_cases
-from mcval.checking.shrinking import shrink
 from mcval.laws.law_table import Cells, Dependence, as_law
 from mcval.model import progress
 from mcval.model.errors import InputError, shown
 from mcval.model.law import Law
 from mcval.model.options import one_of, own_arithmetic, positive
-from mcval.model.problem import Problem
-from mcval.model.results import Interval, Result
 from mcval.model.rules import Rule
-from mcval.model.system import System
 from mcval.model.windows import reach_of
-from mcval.questions.ladder import NOTHING, Reference, by_bounds, by_sampling, climb, exactly
+from mcval.questions.ladder import NOTHING, Reference
 from mcval.questions.validate import FALSE_ALARM_RATE
 from mcval.sampling.states import checked_seed
 
 SECONDS = 60.0
-_SMALL_SECONDS, _LARGE_SECONDS, _FEWEST_TELLING = 0.25, 2.0, 10
-_WITNESSES = 6  # On one tiny lattice, a wrong explanation can fit by chance.
+_FEWEST_TELLING = 10
 _TELLING, _UNSOLVED, _ENOUGH_MISSES = 1e-3, "mcval has no quick exact value for them", 30
-
-
-@dataclass(frozen=True, repr=False, kw_only=True)
-class Counterexample(Result):
-    """A case on which a candidate disagreed.
-
-    Attributes
-    ----------
-    system, p
-        The case.
-    law : str or None
-        Its law, if the components are not independent with a p.
-    problem : {"wrong value", "raised", "not a number", "hung"}
-        What went wrong. `detail` says more.
-    got : float or None
-        The candidate's answer.
-    expected : (float, float)
-        An interval that holds R.
-    explanations : tuple of str
-        The usual mistakes that would give that answer, such as rows and columns swapped.
-    reproduce : str
-        A line of Python, a command, or the line to send to a program, that asks it again.
-    """
-
-    system: System
-    p: float | np.ndarray
-    problem: str
-    got: float | None
-    expected: Interval
-    detail: str
-    explanations: tuple[str, ...]
-    reproduce: str
-    law: str | None = None
-
-
-@dataclass(frozen=True, repr=False, kw_only=True)
-class Check(Result):
-    """What `check` found.
-
-    Attributes
-    ----------
-    verdict : {"consistent", "inconsistent", "inconclusive"}
-        Whether every case agreed. It is inconclusive if too few were answered to mean anything.
-    cases, answered, disagreements : int
-        How many cases were tried, were answered with a number, and disagreed.
-    counterexample : Counterexample or None
-        The smallest case that disagreed.
-    covered : dict
-        The patterns, topologies and sizes that were tried.
-    judged_by : dict
-        The number of cases for each kind of reference.
-    detectable_rel_error : dict
-        For each kind of reference, the relative error in R that would have been seen in its least
-        sensitive case.
-    false_alarm_rate, seed
-        As they were given.
-    assumed : tuple of str
-        What was inferred from the names of the candidate's parameters.
-    printed_digits : int or None
-        The significant digits that a program printed, where it was judged by them.
-    not_covered : tuple of str
-        What was not tried, and why.
-    too_slow : tuple of System
-        The cases that timed out. They count as not tried.
-    hints : tuple of str
-        Options that would account for all the disagreements.
-    """
-
-    verdict: str
-    cases: int
-    disagreements: int
-    counterexample: Counterexample | None
-    covered: dict[str, Any] = field(repr=False)
-    judged_by: dict[str, int] = field(repr=False)
-    detectable_rel_error: dict[str, float]
-    false_alarm_rate: float = field(repr=False)
-    seed: int = field(repr=False)
-    answered: int = field(repr=False)
-    assumed: tuple[str, ...] = field(repr=False)
-    printed_digits: int | None = field(repr=False)
-    hints: tuple[str, ...] = field(repr=False)
-    not_covered: tuple[str, ...] = field(repr=False)
-    too_slow: tuple[System, ...] = field(repr=False)
 
 
 @own_arithmetic
@@ -230,14 +147,14 @@ def check(
             *long_cases(scope, random),
         ]
         cases, pacer = (
-            sorted(filter(_is_possible, small + further), key=_effort),
+            sorted(filter(is_possible, small + further), key=_effort),
             Pacer(ask, *times),
         )
-        trials = _tried(pacer, cases, _small_reference, judge)
+        trials = _tried(pacer, cases, small_reference, judge)
         if isinstance(ask, OncePerCase):
             judge = judge.to_printed_digits(trials)
         if large and all(judge.accepts(*trial) for trial in trials):
-            reference = partial(_large_reference, judge=judge, alpha=rate / len(large), seed=seed)
+            reference = partial(large_reference, judge=judge, alpha=rate / len(large), seed=seed)
             trials += _tried(pacer, large, reference, judge, asked_for=True)
         if not (trials or pacer.timed_out):
             raise InputError(
@@ -245,10 +162,12 @@ def check(
             )
         if not trials:  # It answered nothing.
             case, answer = pacer.timed_out[0]
-            trials = [Trial(case, answer, _small_reference(case))]
+            trials = [Trial(case, answer, small_reference(case))]
         _refuse_if_never_called(ask, trials)
         failed = [trial for trial in trials if not judge.accepts(*trial)]
-        counterexample = _counterexample(failed, pacer, scope, judge, random) if failed else None
+        counterexample = (
+            smallest_counterexample(failed, pacer, scope, judge, random) if failed else None
+        )
     detectable: dict[str, float] = {}
     for _, _, ((low, high), _, source, *_) in trials:
         error = judge.tolerance + (1 - low / high + judge.last_digit(high) / high if high else 0)
@@ -284,13 +203,6 @@ def _candidate(function: Any, command: str | Sequence[str] | None) -> Candidate:
     return Function(function) if function is not None else program(command or "")
 
 
-def _is_possible(case: Case) -> bool:
-    """A correlation may be out of reach for a case's q."""
-    with suppress(InputError):
-        return bool(case.problem)
-    return False
-
-
 def _has_room(case: Case) -> bool:
     """Whether a mistake in how placements overlap could show."""
     reach = reach_of(case.system.windows) or (1,) * len(case.system.shape)
@@ -324,7 +236,7 @@ def _tried(
         elif answer := pacer.answer(case, patient=asked_for):
             trials.append(trial := Trial(case, answer, reference))
             crashes, misses = crashes + bool(answer.problem), misses + (not lenient.accepts(*trial))
-            if crashes >= _WITNESSES or misses >= _ENOUGH_MISSES:
+            if crashes >= WITNESSES or misses >= _ENOUGH_MISSES:
                 break
             if asked_for and not judge.accepts(*trial):
                 break
@@ -349,79 +261,3 @@ def _refuse_if_never_called(ask: Candidate, trials: list[Trial]) -> None:
             f"cannot call the function with {way}: {answers[0].detail}. "
             + ADAPTER.format("your_function")
         )
-
-
-def _small_reference(case: Case) -> Reference:
-    return climb(case.problem, exactly(_SMALL_SECONDS * (1 if case.system.rule.local else 8)))
-
-
-def _deterministic(case: Case) -> Reference:
-    return climb(case.problem, exactly(_LARGE_SECONDS), by_bounds(_LARGE_SECONDS))
-
-
-def _large_reference(case: Case, judge: Judge, alpha: float, seed: int) -> Reference:
-    def narrow(known: Reference) -> bool:
-        low, high = known.reliability
-        return high - low <= max(1e-3, judge.tolerance) * high
-
-    return climb(case.problem, by_sampling(alpha, seed), enough=narrow, known=_deterministic(case))
-
-
-def _counterexample(
-    failed: list[Trial],
-    pacer: Pacer,
-    scope: Scope,
-    judge: Judge,
-    random: np.random.Generator,
-) -> Counterexample:
-    found, ask = min(failed, key=lambda trial: trial.case.system.cells), pacer.ask
-    hung, pacer.began = found.answer.problem == "hung", time.monotonic()
-
-    def fails(case: Case) -> bool:
-        nonlocal found
-        if hung or not (
-            _is_possible(case) and pacer.wants(case) and (answer := pacer.answer(case))
-        ):
-            return False
-        reference = _deterministic(case)
-        if answer.problem != found[1].problem or judge.accepts(case, answer, reference):
-            return False
-        found = Trial(case, answer, reference)
-        return True
-
-    shrink(found[0], scope, fails, random)
-    case, answer, reference = found
-    system, p = case.system, case.p
-    like = [
-        each
-        for each in failed
-        if each[0].system.topology == system.topology and not each[1].problem
-    ]
-    witnesses = [found, *like[:: len(like) // _WITNESSES + 1]]
-    return Counterexample(
-        system=system,
-        p=p,
-        problem=answer.problem or "wrong value",
-        got=answer.value,
-        expected=reference.reliability,
-        detail=answer.detail,
-        explanations=() if answer.problem or judge.side else _explained(witnesses, judge),
-        reproduce=ask.reproduce(case),
-        law=str(case.law) if case.law else None,
-    )
-
-
-def _exact_or_none(problem: Problem) -> Reference | None:
-    return None if (known := climb(problem, exactly(_LARGE_SECONDS))) is NOTHING else known
-
-
-def _explained(witnesses: list[Trial], judge: Judge) -> tuple[str, ...]:
-    fitting = [
-        explanations(
-            case.problem,
-            _exact_or_none,
-            lambda reference: judge.accepts(case, answer, reference),  # noqa: B023
-        )
-        for case, answer, _ in witnesses
-    ]
-    return tuple(name for name in fitting[0] if all(name in names for names in fitting))

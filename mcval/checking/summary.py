@@ -3,7 +3,7 @@
 import os
 import shlex
 
-from mcval.checking.check import Check
+from mcval.checking.results import Check
 
 
 def summary(report: Check, command: str | None = None) -> str:

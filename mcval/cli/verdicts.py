@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from mcval.bounds.results import is_doubted
+from mcval.bounds.results import BoundSet, is_doubted
 from mcval.cli.output import Output
 from mcval.cli.reports import at, is_an_integral, pair, seeds, subject
 from mcval.model.digits import DOUBTED, spans
@@ -30,7 +30,7 @@ def validations(out: Output, results: Sequence[Validation], name: str) -> None:
     out.say("")
     out.table(
         "",
-        (name, "", *_EVIDENCE),
+        (name, "", *_EVIDENCE, *map(_own_title, first.own)),
         [(*key, *_evidence(each, side)) for key, each, side in zip(keys, results, sides)],
         keys=2,
     )
@@ -86,10 +86,20 @@ def _evidence(result: Validation, side: int) -> tuple[object, ...]:
 
     return (
         *(shown(result.estimate), method(result.estimate), f"{result.estimate.samples:,}"),
-        spans(result.bounds.log_reliability_interval, 8)[side],
+        spans(result.bounds.log_reliability_interval, 8)[side] if result.bounds.items else None,
         *(shown(result.second_estimate), method(result.second_estimate)),
         *(shown(result.approximation), shown(result.limit)),
+        *(
+            pair(each, _EXACT_DIGITS)[side]
+            if isinstance(each, Value)
+            else spans(each.log_reliability_interval, 8)[side]
+            for each in result.own
+        ),
     )
+
+
+def _own_title(answer: Value | BoundSet) -> str:
+    return (answer if isinstance(answer, Value) else answer.items[0]).method
 
 
 def _provenance(results: Sequence[Validation], name: str) -> Iterator[str]:

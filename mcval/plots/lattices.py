@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mcval.analysis.examine import checked_state, counted_cells
 from mcval.analysis.pivotal import ImportanceEstimate
+from mcval.model.options import whole
 from mcval.model.system import SystemLike, as_system
 from mcval.plots.style import COLOURS, Axes, axes
 from mcval.sampling.detectors.locating import clusters_of, located
@@ -54,7 +55,12 @@ def heat_map(
 
 
 def lattice(
-    system: SystemLike, state: ArrayLike, *, enlarge: bool = True, ax: "Axes | None" = None
+    system: SystemLike,
+    state: ArrayLike,
+    *,
+    enlarge: bool = True,
+    origin: int = 1,
+    ax: "Axes | None" = None,
 ) -> Axes:
     """Draw one state of a lattice, and mark the cells of every placement that occurs.
 
@@ -66,6 +72,8 @@ def lattice(
         In the system's shape. 1 or True marks a failed component, and a masked cell is absent.
     enlarge : bool, default True
         Whether to show the nine largest clusters beside a large lattice, each on axes of its own.
+    origin : {1, 0}, default 1
+        The number of the first row and column. `examine` counts from 0.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made, which is ``ax.figure`` of the result.
 
@@ -80,7 +88,7 @@ def lattice(
     """
     from matplotlib.patches import Patch
 
-    system, ax = as_system(system), axes(ax)
+    system, origin, ax = as_system(system), whole(origin, "origin", 0, 1), axes(ax)
     failed, present = checked_state(system, state)
     plain, counted = counted_cells(system, failed, present)
     clusters = [cells for cells, _ in clusters_of(plain, located(plain, counted), counted)]
@@ -99,13 +107,13 @@ def lattice(
         "absent",
     ]
     if max(rows.shape) <= _VISIBLE:
-        _cells(ax, shades)
+        _cells(ax, shades, (origin, origin))
     else:
-        _dots(ax, shades, places)
+        _dots(ax, shades, places, origin)
     patches = [Patch(facecolor=c, edgecolor="0.6", lw=0.5, label=n) for n, c in zip(names, _SHADES)]
     patches = patches[: 3 + (not present.all())]
     if enlarge and places and max(rows.shape) > _LEGIBLE:
-        _enlarged(ax, rows, places)
+        _enlarged(ax, rows, places, origin)
         ax.legend(
             handles=patches, loc="upper left", bbox_to_anchor=(0, -0.16), ncols=4, frameon=False
         )
@@ -114,36 +122,37 @@ def lattice(
     return ax
 
 
-def _cells(ax: Axes, shades: np.ndarray, first: Sequence[int] = (0, 0)) -> None:
+def _cells(ax: Axes, shades: np.ndarray, first: Sequence[int] = (1, 1)) -> None:
     from matplotlib.colors import ListedColormap
 
     style = {"cmap": ListedColormap(_SHADES), "vmin": 0, "vmax": 3, "interpolation": "nearest"}
     _drawn(ax, shades, first, **style)
     if shades.ndim == 2 and max(shades.shape) <= 100:
-        rows, columns = (np.arange(n + 1) + start + 0.5 for n, start in zip(shades.shape, first))
+        rows, columns = (np.arange(n + 1) + start - 0.5 for n, start in zip(shades.shape, first))
         ax.hlines(rows, columns[0], columns[-1], color="white", lw=0.6)
         ax.vlines(columns, rows[0], rows[-1], color="white", lw=0.6)
 
 
-def _dots(ax: Axes, shades: np.ndarray, clusters: list[np.ndarray]) -> None:
+def _dots(ax: Axes, shades: np.ndarray, clusters: list[np.ndarray], origin: int) -> None:
     """Where a cell is smaller than a pixel, each failed one is a dot, unless they are too many."""
     rows = shades.reshape(-1, shades.shape[-1])
     down, across = np.nonzero(rows == 1)
     dotted = len(down) <= _MOST_DOTS
     thinned = rows[:: -(-len(rows) // 800), :: -(-rows.shape[1] // 800)]
     _cells(ax, np.where(thinned == 1, not dotted, thinned))
-    ax.images[-1].set_extent((0.5, rows.shape[1] + 0.5, len(rows) + 0.5, 0.5))
+    edge = origin - 0.5
+    ax.images[-1].set_extent((edge, edge + rows.shape[1], edge + len(rows), edge))
     if dotted:
-        ax.scatter(across + 1, down + 1, 1.5, _SHADES[1], linewidths=0, rasterized=True)
+        ax.scatter(across + origin, down + origin, 1.5, _SHADES[1], linewidths=0, rasterized=True)
     if clusters:
         down, across = np.hstack(clusters)
-        ax.scatter(across + 1, down + 1, 3, _SHADES[2], linewidths=0, rasterized=True)
+        ax.scatter(across + origin, down + origin, 3, _SHADES[2], linewidths=0, rasterized=True)
 
 
-def _enlarged(ax: Axes, rows: np.ndarray, clusters: list[np.ndarray]) -> None:
+def _enlarged(ax: Axes, rows: np.ndarray, clusters: list[np.ndarray], origin: int) -> None:
     if not 0.55 < len(rows) / rows.shape[1] < 1.1:
         ax.set_aspect("auto")  # The enlargements are sized by these axes.
-    centres = np.array([cells[::-1, cells.shape[1] // 2] + 1 for cells in clusters[:_RINGED]])
+    centres = np.array([cells[::-1, cells.shape[1] // 2] + origin for cells in clusters[:_RINGED]])
     ax.scatter(
         centres[:, 0],
         centres[:, 1],
@@ -170,17 +179,18 @@ def _enlarged(ax: Axes, rows: np.ndarray, clusters: list[np.ndarray]) -> None:
         down, across = divmod(index, side)
         box = (1.12 + across * 0.84 / side, 1 - (down + 0.76) / side, 0.6 / side, 0.7 / side)
         inset = ax.inset_axes(box)
-        _cells(inset, rows[top : middle[0] + reach + 1, left : middle[1] + reach + 1], (top, left))
-        inset.set(xlabel="", ylabel="", xticks=[middle[1] + 1], yticks=[middle[0] + 1])
+        around = rows[top : middle[0] + reach + 1, left : middle[1] + reach + 1]
+        _cells(inset, around, (top + origin, left + origin))
+        inset.set(xlabel="", ylabel="", xticks=[middle[1] + origin], yticks=[middle[0] + origin])
         inset.tick_params(labelsize=7, length=2, pad=1)
         inset.ticklabel_format(useOffset=False, style="plain")
         of = f" of {len(clusters):,}" * (len(clusters) > len(shown))
         inset.set_title(f"{index + 1}{of}", fontsize=8, pad=2, color=COLOURS[1])
 
 
-def _drawn(ax: Axes, array: np.ndarray, first: Sequence[int] = (0, 0), **style: Any) -> Any:
+def _drawn(ax: Axes, array: np.ndarray, first: Sequence[int] = (1, 1), **style: Any) -> Any:
     rows = np.atleast_1d(array).reshape(-1, np.atleast_1d(array).shape[-1])
-    (height, width), top, left = rows.shape, first[0] + 0.5, first[1] + 0.5
+    (height, width), top, left = rows.shape, first[0] - 0.5, first[1] - 0.5
     image = ax.imshow(
         rows,
         extent=(left, left + width, top + height, top),

@@ -80,11 +80,11 @@ def curves(
             text = labelled(name, f"estimate ({method})")
             ax.plot(at[hit], value[hit], "o", color=colour, ms=4, label=text, zorder=5)
             draw_bars(ax, at, low, high, hit, colour)
+        elif kind == "exact" and is_own(group[0]):
+            ax.plot(at, value, "s", ms=8, mfc="none", color=colour, label=labelled(name, method))
         elif kind == "exact":
-            line, text = "_" if len(group) == 1 else "-", method if is_own(group[0]) else "exact"
-            ax.plot(
-                at, value, line, ms=30, lw=1.2, color=colour, label=labelled(name, text), zorder=4
-            )
+            line, text = "_" if len(group) == 1 else "-", labelled(name, "exact")
+            ax.plot(at, value, line, ms=30, lw=1.2, color=colour, label=text, zorder=4)
         elif method == BEST_BOUNDS:
             _best_interval(ax, at, low, high, colour if name else "0.45", name)
         else:

@@ -43,7 +43,8 @@ def choose(
             + "; ".join(cause.partition(";")[0] for cause in causes)
         )
     method = best_of(ahead, ahead.forecasts.values(), stopping).method
-    near = "" if problem.mirrored else f"with log R near {ahead.log_reliability:.2g} "
+    guessed = reduced.rule.local and not problem.mirrored
+    near = f"with log R near {ahead.log_reliability:.2g} " if guessed else ""
     reason = (
         f"{ESTIMATORS[method].summary}, and {near}it is foreseen to narrow the interval soonest"
     )

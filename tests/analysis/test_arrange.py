@@ -3,12 +3,13 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from mcval import InputError, System, arrange, bound, solve
 from mcval.analysis.branching import Search
 from tests import oracle
+from tests.effort import examples
 
 
 def reliabilities(system, p):
@@ -18,7 +19,7 @@ def reliabilities(system, p):
     return sum(np.where(state, 1 - p, p).prod(axis=1) for state in working)
 
 
-@settings(max_examples=80)
+@examples(80)
 @given(
     oracle.systems(cells=8).filter(lambda system: system.windows),
     st.integers(0, 999),

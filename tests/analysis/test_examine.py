@@ -21,7 +21,7 @@ def test_a_list_of_defects_and_a_wafers_bins(tmp_path):
     assert found["clusters"] == [[[7, 12], [7, 13], [9, 13]]]
     bins = f"examine 6x6 --pattern 3-connected --state {INPUTS}/observed-bins.txt"
     text = run(f"{bins} --absent 0 --failed 2 --plot {tmp_path}/a.png", 1).stdout
-    assert "4 of 24" in text and "(1,3) (2,2) (2,3)" in text and "It is exact" in text
+    assert "4 of 24" in text and "(1,3) (2,2) (2,3)" in text and "is exact" in text
     assert (
         run(f"{bins} {INPUTS}/observed-bins.txt --absent 0 --failed 9").stdout.count("passes") == 2
     )

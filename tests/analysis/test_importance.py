@@ -2,10 +2,11 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 
 from mcval import System, TooLargeError, estimate_importance, importance
 from tests import oracle
+from tests.effort import examples
 
 
 def by_definition(system, q):
@@ -17,7 +18,7 @@ def by_definition(system, q):
     return values
 
 
-@settings(max_examples=200)
+@examples(200)
 @given(oracle.cases(cells=9))
 def test_importance_against_brute_force(case):
     system, q = case
@@ -46,7 +47,7 @@ def test_rows_run_again_give_the_same_as_rows_kept(monkeypatch):
     assert np.array_equal(importance(system, q=q), kept)
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(oracle.cases())
 def test_sampled_importance_against_the_exact(case):
     system, q = case

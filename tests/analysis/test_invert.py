@@ -2,16 +2,17 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from mcval import InputError, System, invert, solve
 from mcval.model.errors import TooLargeError
 from mcval.questions import ladder
 from tests import oracle
+from tests.effort import examples
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(oracle.systems().filter(lambda s: s.windows), st.sampled_from([1e-30, 0.01, 0.5, 1 - 1e-9]))
 def test_the_interval_holds_the_true_rate(system, failure):
     found = invert(system, failure=failure)

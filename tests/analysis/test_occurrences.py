@@ -1,13 +1,14 @@
 import numpy as np
 import pytest
 import scipy
-from hypothesis import given, settings
+from hypothesis import given
 
 from mcval import System, estimate_occurrences, occurrences, plots, solve
 from mcval.laws.law_table import problem_of
 from mcval.sampling.counting import CountingTask
 from mcval.sampling.tasks import run
 from tests import oracle
+from tests.effort import examples
 
 ALPHA = 1e-6
 
@@ -36,7 +37,7 @@ def test_a268740():
     assert found.poisson == pytest.approx(scipy.stats.poisson.pmf([0, 1], 6))
 
 
-@settings(max_examples=250)
+@examples(250)
 @given(oracle.cases(values=(0.0, 1.0, 1e-12, 0.5, 0.1, 0.77)))
 def test_the_exact_law_against_brute_force(case):
     system, q = case

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from scipy import stats
 
 from mcval import (
@@ -19,6 +19,7 @@ from mcval import (
     solve,
 )
 from tests import oracle
+from tests.effort import examples
 
 SMALL = oracle.systems(cells=6).filter(lambda system: system.windows)
 
@@ -138,7 +139,7 @@ def test_table_3_11_of_the_thesis():
     assert found == table
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(*[oracle.systems(cells=4).filter(lambda system: system.windows)] * 2)
 def test_precedence_against_every_joint_order_of_failure(a, b):
     orders = np.array([*itertools.permutations(range(a.cells + b.cells))])

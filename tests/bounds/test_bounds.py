@@ -3,13 +3,14 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from mcval import InputError, System, TooLargeError, approximate, bound, solve
 from mcval.bounds.bound_table import BOUNDS
 from mcval.model.results import log_of
 from tests import oracle
+from tests.effort import examples
 
 PRODUCTS = ["esary-proschan", "fu-koutras", "fu-koutras-grouped", "janson", "chen-stein"]
 TALL = [(13, 2), (12, 3), (3, 14), (30,), (9, 4), (7, 2, 2)]
@@ -30,7 +31,7 @@ def wrong_side(bounds, failure):
     return [item for item in bounds.items if not holds(item)]
 
 
-@settings(max_examples=300)
+@examples(300)
 @given(oracle.cases())
 def test_no_bound_on_the_wrong_side_of_brute_force(case):
     system, q = case
@@ -47,7 +48,7 @@ def test_a_bound_moved_by_a_billionth_is_seen():
     assert wrong_side(bound(system, q=0.1), oracle.failure(system, 0.1 + 1e-10))
 
 
-@settings(max_examples=120)
+@examples(120)
 @given(
     oracle.cases(shapes=TALL, values=(0.0, 1e-12, 0.01, 0.03, 0.1, 0.25, 1.0)), st.integers(1, 4)
 )
@@ -60,7 +61,7 @@ def test_no_bound_on_the_wrong_side_on_tall_lattices_with_a_shallow_bracket(case
     assert not wrong_side(bound(system, q=q, depth=depth, max_seconds=1), failure)
 
 
-@settings(max_examples=150)
+@examples(150)
 @given(oracle.cases(shapes=[(6, 2), (9,), (4, 3)]), st.data())
 def test_parameters_are_refused_or_give_a_bound(case, data):
     system, q = case
@@ -159,7 +160,7 @@ def test_identical_components_against_a_map_that_barely_varies(topology, pattern
         assert a.log_reliability == pytest.approx(b.log_reliability, rel=1e-10), a
 
 
-@settings(max_examples=150)
+@examples(150)
 @given(oracle.cases(values=(0.5, 0.1, 0.3)))
 def test_esary_proschan_and_poisson_against_a_list_of_placements(case):
     system, q = case

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from mcval import System, TooLargeError, approximate, bound, solve
@@ -17,6 +17,7 @@ from mcval.exact.sweep.planning import Job, prepare
 from mcval.laws.law_table import problem_of
 from mcval.model.budget import Budget, OverBudgetError
 from tests import oracle
+from tests.effort import examples
 
 TOPOLOGIES = ["linear", "circular", "toroidal"]
 
@@ -49,7 +50,7 @@ def encloses(interval, log):
     return interval[0] <= log * (1 - 1e-13) and log * (1 + 1e-13) <= interval[1]
 
 
-@settings(max_examples=200)
+@examples(200)
 @given(
     roomy_cases([(12, 6), (7, 9), (40,), (9, 4, 3)], {1: [4], 2: [3, 2], 3: [2, 2, 2]}),
     st.integers(1, 3),
@@ -68,7 +69,7 @@ def test_a_missing_remainder_is_noticed(topology, monkeypatch):
     assert not encloses(boxed(system, 0.15, 1), log)
 
 
-@settings(max_examples=50)
+@examples(50)
 @given(
     roomy_cases([(6, 4, 3), (4, 4, 4), (5, 3, 2, 2)], {3: [2] * 3, 4: [2] * 4}), st.integers(1, 3)
 )
@@ -95,7 +96,7 @@ def test_the_inner_remainder_of_the_nested_bracket_counts(monkeypatch):
     assert not encloses(nested(), log)
 
 
-@settings(max_examples=150)
+@examples(150)
 @given(roomy_cases([(14, 7), (60,), (8, 4, 3)], {1: [4], 2: [4, 3], 3: [3, 2, 2]}))
 def test_leaders_against_the_sweep(case):
     system, q = case[0], case[1].max()

@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from mcval import InputError, System, load, merge, plots, simulate
@@ -19,6 +19,7 @@ from mcval.running.store import Store, read
 from mcval.sampling.estimate import Tally
 from mcval.sampling.estimator_table import ESTIMATORS
 from tests.campaigns import seeded_runs
+from tests.effort import examples
 
 SYSTEM = System("10x10", "2x2")
 VERSION_1 = Path(__file__).with_name("version-1.csv")
@@ -143,7 +144,7 @@ def test_a_file_of_version_1_opens_and_holds_what_is_sampled_today(method, path,
     assert run(4000, method=method, store=path).failure == pytest.approx(fresh.failure, rel=1e-6)
 
 
-@settings(max_examples=400)
+@examples(400)
 @given(st.integers(1, 8), st.integers(0, 12), st.text("0123456789#=-. ex,nai\n", max_size=9))
 def test_only_input_errors_come_out(tmp_path_factory, line, column, junk):
     lines = VERSION_1.read_text().splitlines()

@@ -1,12 +1,13 @@
 from contextlib import suppress
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from mcval import InputError, System, run_study, solve
 from mcval.studies import study
 from mcval.studies.study_file import read_study
+from tests.effort import examples
 
 TEXT = """\
 seed = 3
@@ -104,7 +105,7 @@ VALUES = [
 ]
 
 
-@settings(max_examples=500)
+@examples(500)
 @given(
     st.integers(0, TEXT.count("\n") - 1),
     st.sampled_from(VALUES),

@@ -128,7 +128,7 @@ def test_a_law_a_bound_and_an_estimator_are_each_one_object_and_one_registration
         name="toy-estimator",
         summary="it is a toy",
         sampler=ToySampler,
-        seconds=lambda problem: 1e-12,
+        seconds=lambda problem: 1e-8,
         summarise=crude.summarise,
         spread=lambda problem, guess: Spread(1e-9, usual=9),
         most_default=20_000,
@@ -137,7 +137,7 @@ def test_a_law_a_bound_and_an_estimator_are_each_one_object_and_one_registration
         registry.register(entry)
         request.addfinalizer(functools.partial(registry.remove, entry.name))
     system, given = System("2x3", "2x2"), {"q": 0.1, "dependence": "toy:0.5"}
-    report = validate(system, seed=1, samples=10**8, max_seconds=0.05, **given)
+    report = validate(system, seed=1, samples=10**6, **given)
     assert report.exact.failure == pytest.approx(0.05 + (2e-4 - 1e-6) / 2, rel=1e-12)
     assert {test.subject for test in report.comparisons} == {"toy-estimator", "toy-bound lower"}
     assert report.verdict == "consistent"

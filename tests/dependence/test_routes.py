@@ -6,7 +6,7 @@ from decimal import Decimal, localcontext
 import numpy as np
 import pytest
 import scipy
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from mcval import System, bound, load, simulate, solve, validate
@@ -15,6 +15,7 @@ from mcval.running.store import read
 from mcval.sampling.mixtures.listed import Listed
 from mcval.sampling.mixtures.union import MixedUnion
 from tests import oracle
+from tests.effort import examples
 
 UNDER_A_LAW = ["crude", "sparse", "union", "local"]
 LAWS = ["gaussian:0.2", "gaussian:0.7", "clayton:0.5", "clayton:3"]
@@ -62,7 +63,7 @@ def test_the_negative_binomial_yield_model(theta, rate):
     assert found.failure == pytest.approx(-math.expm1(log), rel=1e-9, abs=0)
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(CASES, st.sampled_from(LAWS), st.sampled_from([None, "esary-proschan,janson"]))
 def test_the_integral_and_the_bounds_against_brute_force(case, law, methods):
     (system, q), options = case, {"q": case[1], "dependence": law}
@@ -85,7 +86,7 @@ def test_a_staircase_on_the_wrong_side_is_noticed(monkeypatch):
 
 
 @pytest.mark.parametrize("method", [*UNDER_A_LAW, "union from lists"])
-@settings(max_examples=12)
+@examples(12)
 @given(CASES, st.sampled_from(LAWS))
 def test_every_estimator_against_brute_force(method, case, law):
     (system, q), options = case, {"samples": 30_000, "seed": 1, "confidence": 1 - 1e-6}

@@ -4,12 +4,13 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 
 from mcval import InputError, System, TooLargeError, polynomial, solve
 from mcval.exact.engine_table import ENGINES
 from mcval.model.errors import NotApplicableError
 from tests import oracle
+from tests.effort import examples
 
 
 def close(value, expected, rel=1e-12):
@@ -24,7 +25,7 @@ def answers(system, q, **options):
             assert method != "sweep"
 
 
-@settings(max_examples=300)
+@examples(300)
 @given(oracle.cases())
 def test_every_engine_against_brute_force(case):
     system, q = case
@@ -37,7 +38,7 @@ def test_every_engine_against_brute_force(case):
         assert isinstance(value.reliability, Fraction)
 
 
-@settings(max_examples=80)
+@examples(80)
 @given(oracle.cases(shapes=[(40, 3), (4, 23), (200,), (7, 5)]))
 def test_engines_against_each_other_on_long_lattices(case):
     sweep, *others = answers(*case, max_seconds=3)
@@ -45,7 +46,7 @@ def test_engines_against_each_other_on_long_lattices(case):
         assert close(value.log_reliability, sweep.log_reliability), value
 
 
-@settings(max_examples=100)
+@examples(100)
 @given(oracle.systems())
 def test_polynomial_against_brute_force(system):
     states = oracle.all_states(system)

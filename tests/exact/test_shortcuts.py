@@ -3,7 +3,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -13,6 +13,7 @@ from mcval.exact.shortcuts.runs import runs
 from mcval.exact.shortcuts.tails import tail
 from mcval.model.budget import Budget
 from tests import oracle
+from tests.effort import examples
 
 RATES = [0.3, 1e-12, 0.02, 0.97, 1 - 2.0**-40, 0.5]
 
@@ -31,14 +32,14 @@ def lines(draw, longest):
     return cells, draw(st.integers(1, cells)), q
 
 
-@settings(max_examples=200)
+@examples(200)
 @given(lines(60))
 def test_tails_against_fractions(case):
     cells, k, q = case
     assert_within_its_error(tail(cells, k, 1 - q, q, Budget()), System(cells, f"{k}-within-all"), q)
 
 
-@settings(max_examples=200)
+@examples(200)
 @given(lines(25), st.booleans())
 def test_runs_against_fractions(case, ring):
     cells, k, q = case
@@ -46,7 +47,7 @@ def test_runs_against_fractions(case, ring):
     assert_within_its_error(runs(cells, k, ring and k < cells, 1 - q, q, Budget()), system, q)
 
 
-@settings(max_examples=150)
+@examples(150)
 @given(st.integers(2, 8), st.data(), st.sampled_from([0.3, 1e-12, 0.02, 0.5]))
 def test_naus_against_fractions_at_any_length(w, data, q):
     k, cells = data.draw(st.integers(1, min(w, 5))), data.draw(st.integers(w, 5 * w))

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from mcval import InputError, audit, read_map
 from mcval.files.headings import unit_in
 from tests.cli.running import records, run, words
+from tests.effort import examples
 from tests.files.saving import text, workbook
 
 
@@ -190,7 +191,7 @@ def read_back(case, told_the_shape):
 MAPS = written_maps().filter(lambda case: case[0] is not None)
 
 
-@settings(max_examples=600)
+@examples(600)
 @given(MAPS, st.booleans())
 def test_a_map_is_read_back_or_refused(case, told_the_shape):
     read_back(case, told_the_shape)

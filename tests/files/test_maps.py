@@ -4,10 +4,11 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from mcval import InputError, read_map
+from tests.effort import examples
 from tests.files.saving import WAYS, workbook
 
 ROWS = [
@@ -76,7 +77,8 @@ def test_the_lattice_settles_what_is_otherwise_ambiguous(read):
         ("A,0.1,0.2\nB,0.1,0.2\nTotal,0.2,0.4\n", "row 3.*summary"),
         ("0,1\n0.5,0.6\n", "ambiguous"),
         ("", "no numbers"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\1", "not a text file"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\1", "broken PNG"),
+        (b"GIF89a\0\0\0\1", "not a text file"),
         (b"PK\3\4 broken", "workbook"),
         (workbook([["0.5", "=1/2"], ["0.5", "0.5"]]), "row 1, column 2.*no stored value"),
     ],
@@ -105,7 +107,7 @@ PIECES = [bytes([byte]) for byte in b'0159.,;\t \n\r"%#e-/x\0\xff'] + [
 ]
 
 
-@settings(max_examples=1000)
+@examples(1000)
 @given(st.lists(st.sampled_from(PIECES), max_size=25).map(b"".join), st.integers(0, 200))
 def test_only_input_errors_come_out(tmp_path_factory, junk, place):
     path, sound = tmp_path_factory.getbasetemp() / "fuzzed-map", npy(np.ones((2, 2)))

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
@@ -13,6 +13,7 @@ from mcval import InputError, System, bound, fails, polynomial, sample, simulate
 from mcval.exact.engine_table import ENGINES
 from mcval.model.errors import NotApplicableError
 from tests import oracle
+from tests.effort import examples
 
 SHAPES = [(3, 4), (2, 6), (4, 3), (11,), (2, 2, 3), (1, 7), (3, 3), (2, 2)]
 
@@ -55,7 +56,7 @@ def failure_of(system, failing, q):
     return np.where(states, q.ravel(), 1 - q.ravel()).prod(axis=1) @ failing(states)
 
 
-@settings(max_examples=70)
+@examples(70)
 @given(rules())
 def test_engines_and_bounds_against_labelled_components(rule):
     system, failing = rule

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import mcval
@@ -15,6 +15,7 @@ from mcval.laws.law_table import as_law
 from mcval.model.components import from_decimal, tiled
 from mcval.model.notation import parse_probabilities
 from tests import oracle
+from tests.effort import examples
 
 PIECES = [
     *"0123456789xX×./:,()- %e",
@@ -121,7 +122,7 @@ def test_results_are_strict_json_even_with_infinities():
     assert (record["reliability"], record["log_reliability"]) == (0, None)
 
 
-@settings(max_examples=1500)
+@examples(1500)
 @given(TEXTS)
 def test_only_input_errors_come_out_of_the_parsers(text):
     for parse in (

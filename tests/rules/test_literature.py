@@ -36,7 +36,7 @@ FAILURES = [
     ("2x3x3", "XX/X.//X./..", Q, 0.031277756259),
     ("4x4", ("2x2", "linear", "G"), Q, 0.205010066556),
     ("4x4", Rule(two_blocks), Q, 0.00090630281646),
-    ("4x4", Rule(spans), {"q": 0.5}, 22193 / 65536),
+    pytest.param("4x4", Rule(spans), {"q": 0.5}, 22193 / 65536, marks=pytest.mark.slow),
     (12, "3-total-in-3", {"cells": "levels:1/3,1/3,1/3"}, 1 - 4057 / 531441),  # OEIS A241619
     ("3x4", "5-total-in-2x2", LEVELS, 0.118832217812),
     ("6x6", "5-total-in-2x2", LEVELS, 1 - 0.615852511035),
@@ -61,6 +61,7 @@ def test_six_alike_in_a_hundred_tosses():
     )
 
 
+@pytest.mark.slow
 def test_scans_of_counts_against_amarioareis_thesis():
     """Its Table 3.5 has bounds, and its Table 3.7 a simulation."""
     low, high = mcval.bound(

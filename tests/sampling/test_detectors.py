@@ -1,7 +1,7 @@
 import jax
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 
 from mcval import InputError, System, fails, sample, simulate
 from mcval.laws.law_table import problem_of
@@ -10,6 +10,7 @@ from mcval.sampling.devices import on_device
 from mcval.sampling.draws import bits, tiles
 from mcval.sampling.estimators import convolution, crude, permutation, sequential, union
 from tests import oracle
+from tests.effort import examples
 
 
 def outcomes(method, system, q, count):
@@ -18,7 +19,7 @@ def outcomes(method, system, q, count):
         return sampler.outcomes(1, 0, slice(0, count))
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(oracle.cases(cells=30).filter(lambda case: case[0].windows))
 def test_both_detectors_against_brute_force_on_the_same_states(case):
     system, q = case

@@ -4,13 +4,14 @@ from concurrent.futures import ThreadPoolExecutor
 import jax
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from scipy import stats
 
 from mcval import CollapseWarning, InputError, System, TooLargeError, bound, simulate, solve
 from mcval.sampling import intervals
 from mcval.sampling.estimator_table import ESTIMATORS
 from tests import oracle
+from tests.effort import examples
 
 ALPHA = 1e-4
 SURE = 1 - 1e-6
@@ -29,7 +30,7 @@ def covers_enough(estimates, log, confidence=0.95):
 
 @pytest.mark.filterwarnings("ignore::mcval.CollapseWarning")
 @pytest.mark.parametrize("method", ESTIMATORS)
-@settings(max_examples=8)
+@examples(8)
 @given(oracle.cases(values=(0.0, 0.5, 0.1, 0.3, 0.03, 0.77, 1e-12, 1.0)))
 def test_every_estimator_against_brute_force(method, case):
     system, q = case

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from scipy import stats
 
 from mcval import System, simulate, solve
@@ -14,6 +14,7 @@ from mcval.sampling.estimators import local
 from mcval.sampling.tasks import Task, run
 from mcval.sampling.windows import starts
 from tests import oracle
+from tests.effort import examples
 
 ALPHA = 1e-5
 
@@ -54,7 +55,7 @@ def assert_unbiased(system, q):
         assert leading * (1 - 1e-12) <= hazard <= most * (1 + 1e-12)
 
 
-@settings(max_examples=16)
+@examples(16)
 @given(oracle.cases(values=(0.1, 0.3, 0.03, 1e-12, 0.0, 0.77)).filter(lambda case: case[0].windows))
 def test_the_share_of_leaders_and_its_allowance_against_brute_force(case):
     assert_unbiased(*case)

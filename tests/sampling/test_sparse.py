@@ -3,7 +3,7 @@ import math
 import jax
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from scipy import stats
 
 from mcval import System, fails, simulate
@@ -12,6 +12,7 @@ from mcval.sampling.detectors.listed import Detector
 from mcval.sampling.draws import gaps
 from mcval.sampling.windows import Geometry
 from tests import oracle
+from tests.effort import examples
 
 ALPHA = 1e-4
 
@@ -21,7 +22,7 @@ def detected(system, states, rate):
     return detector.failing(np.flatnonzero(states).astype(float), len(states))
 
 
-@settings(max_examples=200)
+@examples(200)
 @given(oracle.cases(cells=60).filter(lambda case: case[0].windows))
 def test_the_listed_detector_against_brute_force(case):
     system, q = case

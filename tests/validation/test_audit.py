@@ -1,11 +1,12 @@
 from contextlib import suppress
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from mcval import InputError, audit, example_table
 from tests import oracle
+from tests.effort import examples
 from tests.files.saving import WAYS, text
 
 HEADER = ["shape", "pattern", "topology", "p", "reliability", "source"]
@@ -141,7 +142,7 @@ CELLS = [
 ]
 
 
-@settings(max_examples=400)
+@examples(400)
 @given(st.dictionaries(st.integers(0, 10), st.sampled_from(CELLS), max_size=4))
 def test_only_input_errors_come_out(tmp_path_factory, changes):
     cells = dict(enumerate(["3x3", "2x2", "linear", "0.5", "0.8", *[""] * 6])) | changes

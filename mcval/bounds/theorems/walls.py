@@ -2,7 +2,7 @@
 
 Given the state of a box's wall, the box is independent of all that lies outside. So a group's
 hazard is an average of its hazards under the states of the wall, and lies between the least and the
-most of them. docs/proofs.md has the proof, and the sharper step that Harris's inequality allows.
+most of them. docs/proofs.md has the proof, and the sharper step that a monotone rule allows.
 """
 
 import itertools

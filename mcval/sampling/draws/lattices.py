@@ -10,6 +10,7 @@ import numpy as np
 from mcval.model import costs
 from mcval.model.law import Law
 from mcval.model.problem import Problem
+from mcval.model.rules import asking_seconds
 from mcval.sampling.draws.bits import unpacked
 from mcval.sampling.draws.picking import source
 from mcval.sampling.draws.tiles import States, Tiling
@@ -41,7 +42,7 @@ class Coins:
 
     def __init__(self, problem: Problem) -> None:
         self.law, self.tiling = problem.law, Tiling.bare(problem.system)
-        if not problem.rule.local:  # A user's function may be slow, so its groups are small.
+        if asking_seconds(problem.rule) >= costs.RULE_CALL:  # So that a group is soon over.
             self.tiling = replace(self.tiling, words=min(self.tiling.words, _WORDS_FOR_A_FUNCTION))
         self.group = 32 * self.tiling.words
         self.fields = [
