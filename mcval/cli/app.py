@@ -1,6 +1,8 @@
 """The `mcval` command: its subcommands, and what becomes of errors."""
 
+import atexit
 import functools
+import gc
 import sys
 import warnings
 from collections.abc import Callable
@@ -82,6 +84,9 @@ for _module in (values, questions, checking, parts, analysis, studies):
 
 
 def main() -> None:
+    # Importing JAX makes many lasting objects, which the collector would search over and over.
+    gc.set_threshold(50_000, 20, 100)
+    atexit.register(gc.freeze)
     sys.set_int_max_str_digits(0)  # Exact results can have any number of digits.
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
