@@ -35,7 +35,7 @@ def by_storm(cells, needed, width, q, rho):
         program = stormpy.parse_prism_program(str(path))
     (query,) = stormpy.parse_properties(f"P=? [F<={cells} failed]", program)
     chain = stormpy.build_model(program, [query])
-    return stormpy.model_checking(chain, query).get_values()[chain.initial_states[0]]
+    return stormpy.model_checking(chain, query).get_value(chain.initial_states[0])
 
 
 def against_storm():

@@ -60,6 +60,8 @@ class Scope:
     oversize: bool
     longest: float = math.inf
     """The longest side that it may be given. Every side up to `max_size` is tried."""
+    sets: tuple[str, ...] = ()
+    """The sets of patterns that it claims whole."""
     kind: str = "F"
     own_rules: tuple[Rule, ...] = ()
     law: Law | None = None
@@ -82,8 +84,10 @@ class Scope:
             else whole(max_size, "max_size", least, _LONGEST)
         )
         patterns: list[Any] = []
+        sets: list[str] = []
         for name in listed(claim.patterns, "patterns"):
-            family = PATTERN_SETS.get(str(name).strip().lower())
+            family = PATTERN_SETS.get(key := str(name).strip().lower())
+            sets += [key] if family else []
             patterns += family(longest, random) if family else [name]
         texts, rules = zip(*map(spelt, patterns))
         own, lined = sum(rules, ()), _is_for_a_line(more["names"])
@@ -101,7 +105,9 @@ class Scope:
             claim.oversize,
             math.inf if max_size is None else longest,
         )
-        return cls(tuple(dict.fromkeys(standard)), wrapped, *sizes, own_rules=own, **more)
+        return cls(
+            tuple(dict.fromkeys(standard)), wrapped, *sizes, tuple(sets), own_rules=own, **more
+        )
 
     def axes(self, pattern: str) -> int:
         return _axes(pattern, _is_for_a_line(self.names))

@@ -24,7 +24,7 @@ from mcval.checking.references import (
     small_reference,
 )
 from mcval.checking.results import Check
-from mcval.checking.roomy_cases import extreme_cases, long_cases, roomy_cases
+from mcval.checking.roomy_cases import extreme_cases, long_cases, roomy_cases, wide_cases
 from mcval.laws.law_table import Cells, Dependence, as_law
 from mcval.model import progress
 from mcval.model.errors import InputError, shown
@@ -145,6 +145,7 @@ def check(
             *roomy_cases(scope, random),
             *extreme_cases(small, random),
             *long_cases(scope, random),
+            *wide_cases(scope, random),
         ]
         cases, pacer = (
             sorted(filter(is_possible, small + further), key=_effort),

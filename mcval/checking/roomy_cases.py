@@ -15,6 +15,12 @@ from mcval.questions.solve import exact_values
 
 _LENGTHS = (11, 16, 21, 27, 33, 49, 65, 97, 129, 140)
 """A slow algorithm shows itself at a short one, before it is given the next."""
+_LONG_WINDOWS = {
+    "blocks": ("{}x1", "1x{}"),
+    "thresholds": ("2-within-1x{}",),
+    "runs": ("{}",),
+    "scans": ("2-within-{}",),
+}
 _ROOMY_CASES, _LONG_KINDS, _EXTREME_SYSTEMS = 260, 8, 10
 _TINY, _TRIED_FOR_A_TINY_R = 1e-6, (0.3, 0.1, 0.03, 1e-2, 1e-3, 1e-5, 1e-7)
 
@@ -39,6 +45,17 @@ def long_cases(scope: Scope, random: np.random.Generator) -> Iterator[Case]:
         pattern, topology = kinds[index]
         for axis, length in itertools.product(range(scope.axes(pattern)), _LENGTHS):
             yield from _thin(scope, pattern, topology, axis, length, index % 2, random)
+
+
+def wide_cases(scope: Scope, random: np.random.Generator) -> Iterator[Case]:
+    """The same lengths for the window, where a whole set of patterns is claimed."""
+    forms = [form for name in scope.sets for form in _LONG_WINDOWS.get(name, ())]
+    for number, form in enumerate(forms):
+        topology = scope.topologies[number % len(scope.topologies)]
+        for length in (each for each in _LENGTHS[:-1] if each + 3 <= scope.longest):
+            pattern = form.format(length)
+            axis = int(np.argmax(scope.reach(pattern)))
+            yield from _thin(scope, pattern, topology, axis, length + 3, 0, random)
 
 
 def _thin(

@@ -3,9 +3,10 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -13,10 +14,12 @@ from typer import Argument, Option
 from mcval.checking.own import Own
 from mcval.files.maps import components_in, values_in
 from mcval.laws.law_table import examples, problem_of
+from mcval.laws.levels import Levels
 from mcval.model import limits
 from mcval.model.budget import GIGABYTES, SECONDS
 from mcval.model.components import Components, from_decimal
 from mcval.model.errors import InputError, shown
+from mcval.model.law import Law
 from mcval.model.notation import is_numeric, parse_number, parse_probabilities
 from mcval.model.options import refuse_dependence
 from mcval.model.problem import Problem
@@ -207,8 +210,15 @@ class Laws(Probabilities):
             ]
         if rational:
             raise InputError("--rational takes a --p or a --q, and not --cells")
-        laws = (values_in(text, None) if text.endswith(".npy") else text for text in self.cells)
+        laws = map(_law_or_file, self.cells)
         return [problem_of(system, self.p or None, self.q or None, dependence, law) for law in laws]
+
+
+def _law_or_file(text: str) -> str | Law:
+    if not text.endswith(".npy"):
+        return text
+    law = Levels.of_array(values_in(text, None))
+    return replace(law, components=replace(law.components, file=Path(text).name))
 
 
 @dataclass

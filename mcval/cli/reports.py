@@ -17,8 +17,8 @@ from mcval.sampling.estimate import Estimate
 def at(result: Any, name: str) -> str:
     """The p, the q or the law of cells that a result is for. A map goes by the name of its file."""
     value = getattr(result, name)
-    if value is None:
-        return getattr(result, "map", None) or "map"
+    if (file := getattr(result, "map", None)) or value is None:
+        return file or "map"
     return value if isinstance(value, str) else f"{value:.15g}"
 
 

@@ -39,7 +39,7 @@ _AXIS = r"rows?|col(?:umn)?s?|[ijxymnrs]"
 _HARMLESS = re.compile(
     r"(?<![\w.])[0-9]{1,3}(?:[.,][0-9]+)? ?%"  # In "at 95% load", the sign has its own number.
     r"|(?:per |/ ?)(?:cell|component|pixel|die|unit|slot|site|element|module|drive|disk|demand)\b"
-    r"|\b[0-9]{1,4}/[0-9]{1,2}/[0-9]{1,4}\b|\b(?:n/a|and/or|w/o?)(?!\w)"
+    r"|\b[0-9]{1,4}[/-][0-9]{1,2}[/-][0-9]{1,4}\b|\b(?:n/a|and/or|w/o?)(?!\w)"
     rf"|\b(?:{_AXIS}) ?/ ?(?:{_AXIS})\b|\S*/\S+\.[a-z]{{2,4}}\b|\b(?:lin|cir|tor)/\S+"
     r"|[(\[] *(?:-?|[a-z](?: ?[,;] ?[a-z])+|[pqrf]"
     r"|old|new|raw|all|top|est\.?|approx\.?|afr|[lu]b[0-9]?) *[)\]]"

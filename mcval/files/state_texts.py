@@ -22,7 +22,9 @@ _FLAG = re.compile(r"(is_)?(fail(ed)?|defect(ive)?|bad|dead|state|type)")
 _BIN = re.compile(
     r"(hard|soft|[hs]w?)?_?bin(_?(no|code|number|id))?|code|status|result|pass(ed)?|ok"
 )
-_COMMENT = re.compile(r"[#%].*[A-Za-z]{2}.*|[#%]")
+SHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
+_COMMENT = re.compile(rf"(?!{SHEET_ERROR.pattern})(?:[#%].*[A-Za-z]{{2}}.*|[#%])")
+"""A spreadsheet's error, such as #DIV/0!, stands where data should, and begins no comment."""
 
 
 class Placing(NamedTuple):
@@ -200,6 +202,8 @@ def _listed(names: list[str], rows: list[Line], path: Path, placing: Placing) ->
     limits.within(math.prod(shape), limits.IMAGE_CELLS, "cells in a state")
     flat = np.ravel_multi_index(tuple(cells - starts[:, None]), shape)
     own = [code_of("".join(row.cells[coded[0] :][:1])) if coded else "1" for row in rows]
+    if own and not any(own):
+        raise InputError(f"{path} has no codes under {shown(names[coded[0]])}; fill it or drop it")
     codes, found_numbers = np.unique(["", *own], return_inverse=True)
     numbers = np.zeros(shape, np.int32)
     numbers.flat[flat] = found_numbers[1:]

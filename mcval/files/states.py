@@ -8,7 +8,7 @@ import numpy as np
 
 from mcval.files.arrays import Stored, stored_array
 from mcval.files.paths import PathLike, as_path, read_bytes
-from mcval.files.state_texts import Coded, Placing, code_of, coded_text
+from mcval.files.state_texts import SHEET_ERROR, Coded, Placing, code_of, coded_text
 from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
 from mcval.model.options import own_arithmetic, whole
 from mcval.model.sizes import parse_sizes, shape_text
@@ -73,6 +73,8 @@ def read_state(
         if bad or empty:
             raise InputError(f"{path} lists defects and has no codes; drop --failed and --absent")
         bad = {"1"}
+    if errors := [code for code in coded.codes if SHEET_ERROR.fullmatch(code.upper())]:
+        raise InputError(f"{path} holds the spreadsheet error {errors[0].upper()} for a code")
     bad = bad or _usual_failed(coded, empty, path)
     state = np.array([code in bad for code in coded.codes])[coded.numbers]
     mask = np.array([code in {"", *empty} for code in coded.codes])[coded.numbers]

@@ -54,7 +54,8 @@ class Levels(Independent):
                 f"levels, and the others must broadcast to the {shape_text(shape)} lattice"
             )
         fitted = compressed(chances.reshape(*own, -1), len(shape))
-        return replace(self, shape=shape, components=Components.of_levels(fitted))
+        named = replace(Components.of_levels(fitted), file=self.components.file)
+        return replace(self, shape=shape, components=named)
 
 
 @dataclass(frozen=True, kw_only=True)

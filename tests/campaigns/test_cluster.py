@@ -7,7 +7,7 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 
-from mcval import InputError, System, TooLargeError, simulate
+from mcval import InputError, Rule, System, TooLargeError, simulate
 from mcval.laws.law_table import problem_of
 from mcval.model import progress
 from mcval.running import dask_pool
@@ -44,6 +44,13 @@ def test_a_local_cluster_listens_on_loopback_and_gives_the_same_answer():
     options = {"q": 0.01, "seed": 1, "rel_error": 0.003}
     with connected(1, None) as client:
         assert simulate(SYSTEM, client=client, **options) == simulate(SYSTEM, **options)
+        for rule, law in [
+            (Rule(lambda w: w[1, 1] and w.sum() > 3, window="3x3"), {"q": 0.1}),
+            (Rule(lambda state: state.sum(axis=0).max() > 3), {"cells": "exactly:12"}),
+            ("2-times-1x2", {"q": 0.1, "dependence": "markov:0.3"}),
+        ]:
+            system, law = System("6x6", rule), {**law, "seed": 1, "samples": 10_000}
+            assert simulate(system, client=client, **law) == simulate(system, **law)
         processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
         sockets = [each for process in processes for each in process.net_connections()]
     assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}

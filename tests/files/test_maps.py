@@ -82,7 +82,7 @@ def test_the_lattice_settles_what_is_otherwise_ambiguous(read):
         (b"PK\3\4 broken", "workbook"),
         (workbook([["0.5", "=1/2"], ["0.5", "0.5"]]), "row 1, column 2.*no stored value"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_what_is_wrong_is_refused_with_its_place(read, data, message):
     with pytest.raises(InputError, match=message):

@@ -31,6 +31,11 @@ def test_an_overflow_past_a_word_is_found(bits):
     assert report.counterexample.system.shape == (bits + 1,)
 
 
+def test_an_overflow_in_the_window_is_found():
+    report = check(lambda n, k, p: right(n, min(k, 128), p))
+    assert report.counterexample.system.pattern == "129"
+
+
 def test_a_candidate_that_answers_too_little_does_not_pass():
     def stalling(n, k, p):
         time.sleep(1 * (n > 1))

@@ -21,6 +21,8 @@ class Gather(NamedTuple):
     """For each further layer: the states that have such a source, and where it was gathered."""
     size: int
     fatal: int
+    picks: np.ndarray | None
+    """Under a law with a memory, each source's weight; `sources` are then states alone."""
 
 
 class RowPlan(NamedTuple):
@@ -36,8 +38,12 @@ class RowPlan(NamedTuple):
         else:
             weights = weights[:, :, None, None]
         flat = (-1, *mass.shape[1:])
-        for (sources, layers, size, fatal), pair in zip(self.gathers, weights):
-            gathered = (pair * mass).reshape(flat).take(sources, 0, None, "clip")
+        for (sources, layers, size, fatal, picks), pair in zip(self.gathers, weights):
+            if picks is None:
+                gathered = (pair * mass).reshape(flat).take(sources, 0, None, "clip")
+            else:
+                gathered = mass.take(sources, 0, None, "clip")
+                gathered *= pair[:, 0].take(picks, 0, None, "clip")
             for states, layer in layers:
                 part = gathered[states]
                 part += gathered[layer]
@@ -55,7 +61,7 @@ def planned(stage: Stage, mass: np.ndarray) -> RowPlan | None:
     gathers, places = [], np.arange(len(mass))
     for step in stage.steps:
         counts = np.bincount(step.targets.ravel())[: step.size]
-        if step.memory is not None or not 0 < counts.max(initial=0) <= _MOST_SOURCES:
+        if not 0 < counts.max(initial=0) <= _MOST_SOURCES:
             return None
         gather, places = _gather(step, counts, places)
         gathers.append(gather)
@@ -76,6 +82,8 @@ def _gather(step: Step, counts: np.ndarray, before: np.ndarray) -> tuple[Gather,
     layers = [(slice(n), slice(end - n, end)) for n, end in zip(lengths[1:], ends[1:])]
     places = np.empty(step.size, np.intp)
     places[ranked] = np.arange(step.size)
-    return Gather(
-        np.concatenate([*parts, sources[ends[-1] :]]), layers, step.size, ends[-1]
-    ), places
+    gathered, picks = np.concatenate([*parts, sources[ends[-1] :]]), None
+    if step.memory is not None:
+        level, gathered = np.divmod(gathered, len(before))
+        picks = step.memory[np.argsort(before)[gathered]] * len(step.targets) + level
+    return Gather(gathered, layers, step.size, ends[-1], picks), places

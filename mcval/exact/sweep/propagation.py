@@ -15,12 +15,13 @@ import scipy
 from mcval.exact.sweep.automaton import Automaton, Seam, Stage, Step
 from mcval.exact.sweep.gathering import RowPlan, planned
 from mcval.exact.sweep.planning import Job, by_power
+from mcval.exact.sweep.settling import jump
 from mcval.exact.sweep.walking import Cargo, split, walk
 from mcval.model import progress
 from mcval.model.budget import check_the_clock
 
 _SMALL_MATRIX = 48
-_MANY_STATES = 1024
+_MANY_STATES, _ROWS_BETWEEN_LOOKS = 1024, 32
 _CHUNK = 32_768  # States at a time, so that no large temporary is made.
 
 
@@ -93,6 +94,8 @@ class _Floats(Cargo):
     def __init__(self, mass: Mass, weights: np.ndarray, job: Job) -> None:
         self.mass, self.weights, self.job = mass, weights, job
         self.plan: RowPlan | None = None
+        self.crossed = 0
+        """The row up to which a jump has gone."""
 
     def rows(self, stage: Stage) -> range:
         rows, period = stage.rows, self.job.period
@@ -104,8 +107,25 @@ class _Floats(Cargo):
         return rows
 
     def row(self, stage: Stage, row: int) -> None:
+        if row < self.crossed:
+            return
         mass, weights = self.mass, self.weights[row % len(self.weights)]
-        mass.kill(_row(stage, mass, weights, self.plan).sum(axis=0))
+        before, left = mass.alive, stage.rows.stop - row - 1
+        killed = _row(stage, mass, weights, self.plan).sum(axis=0)
+        mass.kill(killed)
+        worth_a_look = self.job.period == 1 and left and not left % _ROWS_BETWEEN_LOOKS
+        if (
+            worth_a_look
+            and len(before) > _MANY_STATES
+            and (found := jump(before, mass.alive, killed, stage.roundings, left))
+        ):
+            mass.kill(found.killed)
+            whole = np.ceil(found.log2)
+            mass.alive, mass.error = (
+                mass.alive * np.exp2(found.log2 - whole),
+                mass.error + found.error,
+            )
+            mass.exponent, self.crossed = mass.exponent + whole.astype(float), stage.rows.stop
         mass.steepest = max(mass.steepest, -mass.rescale().min())
 
     def seam(self, seam: Seam) -> None:
