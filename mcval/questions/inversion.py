@@ -13,7 +13,7 @@ import scipy
 
 from mcval.bounds.combining import quick_interval, quickest
 from mcval.laws.law_table import problem_of
-from mcval.model.budget import backstop, check_the_clock, out_of_time
+from mcval.model.budget import backstop, check_the_clock
 from mcval.model.components import Components
 from mcval.model.errors import InputError, NotApplicableError, TooLargeError
 from mcval.model.law import Law
@@ -34,6 +34,7 @@ from mcval.sampling.states import checked_seed
 
 _EVALUATIONS = 6  # About how many values of R a search needs. They share its time.
 _APPROXIMATED_PAST, _SAMPLED_PAST = 1e-4, 0.02
+_LEAST_TO_SAMPLE = 3.0  # Seconds of budget. A sampler takes one or two to compile.
 _MOST_RUNS, _LARGE_MAP, _SHARES = 12, 2 * 10**6, 12
 
 
@@ -166,7 +167,7 @@ class Question:
                 guess = Crossing(self._approximated, search.log_target, x, search.slope)
                 guess.approach(4)
                 x, method = max(min(guess.x, span[1]), span[0]), "box-product"
-        if span[1] - span[0] > _SAMPLED_PAST and not out_of_time():
+        if span[1] - span[0] > _SAMPLED_PAST and self.seconds * _EVALUATIONS >= _LEAST_TO_SAMPLE:
             with suppress(TooLargeError):
                 x, span, method = self._sampled_search(search, x, method)
         sampled, mapped = span != search.enclosure, self.largest is not None

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from mcval.model import progress
+from mcval.model.budget import out_of_time
 from mcval.running.pools import Pool
 from mcval.running.store import Store, StoredRow, disjoint
 from mcval.sampling.estimate import Tally
@@ -38,7 +39,8 @@ class Collector:
         try:
             while self.gathered[0] < stop:
                 elapsed, workers = time.monotonic() - self._began, self.pool.workers()
-                if elapsed >= self.max_seconds and (self.gathered[0] or not workers):
+                late = elapsed >= self.max_seconds or out_of_time()
+                if late and (self.gathered[0] or not workers):
                     return False
                 doing = "Sampling" if workers else "Waiting for Dask workers"
                 progress.report(doing, max(self.gathered[0] / stop, elapsed / self.max_seconds))

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mcval import InputError, System, invert, solve
+from mcval import InputError, System, invert, simulate, solve
+from mcval.model.budget import backstop
 from mcval.model.errors import TooLargeError
 from mcval.questions import ladder
 from tests import oracle
@@ -76,3 +77,15 @@ def test_several_targets_make_a_table():
 def test_a_target_that_cannot_be_met_is_refused(options, cause):
     with pytest.raises(InputError, match=cause):
         invert(System("3x3", "2x2"), **options)
+
+
+def test_a_small_budget_is_not_spent_on_sampling():
+    found = invert(System("45x89", "10-within-20x20"), reliability=0.9, max_seconds=0.3)
+    low, high = found.q_interval
+    assert found.certain and found.seed is None and high > 1.05 * low
+
+
+def test_sampling_stops_at_the_backstop():
+    with backstop(1e-3):
+        found = simulate(System("64x64", "2x2"), q=0.11, samples=1e12, method="crude", seed=1)
+    assert found.stopped == "max_seconds"

@@ -42,8 +42,10 @@ def test_engines_and_bounds_with_an_ample_and_a_starved_budget(rule, law):
         with suppress(*[TooLargeError] * (seconds in STARVED)):
             found = solve(system, method=engine.name, max_seconds=seconds, **given)
             assert found.failure == pytest.approx(true, rel=1e-8, abs=1e-14), engine.name
-    for seconds in (0.1 if law in ("gaussian", "clayton") else 2, *STARVED):
-        for item in bound(system, max_seconds=seconds, **given).items:
+    mixed = law in ("gaussian", "clayton")
+    for seconds in (0.1 if mixed else 2, *STARVED):
+        every = None if mixed or seconds in STARVED else [*BOUNDS]
+        for item in bound(system, max_seconds=seconds, methods=every, **given).items:
             error = (item.failure - true) * (1 if item.side == "lower" else -1)
             assert error >= -1e-9 * true - 1e-14, (item, seconds)
 

@@ -24,17 +24,16 @@ from mcval.model.windows import reach_of
 MOST_NUMBERS = 2.0**24
 """In one table."""
 _AT_A_TIME, _LEAST_CHANCE = 2**19, 1e-250
-_SETTLED, _WELL_KNOWN, _SHARE_IF_WELL_KNOWN = 1e-7, 2e-4, 0.05
-_NARROW, _SECONDS_IF_NARROW = 12, 0.05  # So few cells across, the strips' bounds do better.
+_SETTLED, _WELL_KNOWN, _SHARE_IF_WELL_KNOWN = 1e-7, 1e-6, 0.05
 _WHOLE_TO_INNER = 4  # Roughly what all the classes of corners cost, beside the inner one.
 
 
 def bounds(attempt: Attempt) -> list[Side]:
+    well_known = attempt.known.spread < _WELL_KNOWN
+    if well_known and not attempt.asked:
+        raise NotApplicableError("the others already give six digits; name it to run it anyway")
     walls, budget = _Walls(attempt), attempt.budget
-    share = _SHARE_IF_WELL_KNOWN if attempt.known.spread < _WELL_KNOWN else 1
-    if attempt.system.cells <= _NARROW * max(attempt.system.shape) and not attempt.asked:
-        share = min(_SECONDS_IF_NARROW / budget.seconds, 1) if budget.seconds else 1
-    with budget.limited(share * budget.seconds):
+    with budget.limited(budget.seconds * (_SHARE_IF_WELL_KNOWN if well_known else 1)):
         radii = walls.affordable_radii()
         while True:
             try:
