@@ -16,6 +16,7 @@ from mcval.cli.groups import expanded
 from mcval.cli.output import Pipe
 from mcval.cli.progress import clear_progress, progress_bar
 from mcval.cli.terminal import harmless
+from mcval.model import second_process
 from mcval.model.errors import InputError, ReadingWarning, TooLargeError
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -87,6 +88,9 @@ def main() -> None:
     # Importing JAX makes many lasting objects, which the collector would search over and over.
     gc.set_threshold(50_000, 20, 100)
     atexit.register(gc.freeze)
+    # A sampler's thread lets go of the interpreter often, and by default waits 5 ms to get it back.
+    sys.setswitchinterval(2e-4)
+    second_process.allow()
     sys.set_int_max_str_digits(0)  # Exact results can have any number of digits.
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

@@ -1,6 +1,7 @@
 """`validate`: the estimate, the exact value, the bounds and the limit, set against each other."""
 
 import math
+import operator
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ from mcval.model.mixture import Mixture
 from mcval.model.options import own_arithmetic, positive
 from mcval.model.problem import Problem
 from mcval.model.results import Answered, Value
+from mcval.model.second_process import elsewhere
 from mcval.model.system import SystemLike
 from mcval.questions.answers import Outside
 from mcval.questions.approximate import approximated
@@ -38,6 +40,7 @@ from mcval.validation.conclusions import advice, best_value, detectable
 
 FALSE_ALARM_RATE = 1e-3
 EXACT_SECONDS = 15.0
+_SENT_CELLS = 10**5
 _SECOND_ENGINE_SECONDS, _LONG_SECOND_ENGINE_SECONDS, _LONG = 0.3, 3.0, 10**6
 
 
@@ -208,16 +211,16 @@ def _validated(
     settled = certain_outcome(problem.reduced) is not None or (
         len(engines) > 1 and logs == {-math.inf}
     )
-    with (
-        in_the_background(lambda: bounds_on(problem, 2 if engines else 5)) as bounded,
-        in_the_background(lambda: _approximations(problem, bounded(), bool(engines))) as guessed,
-    ):
+    # Only long work on a small problem repays the start of another process.
+    near = engines or problem.components.q.size > _SENT_CELLS or problem.system.own_rules
+    where = operator.call if near else elsewhere
+    with in_the_background(lambda: where(_unsampled, problem, bool(engines))) as unsampled:
         if settled:
             estimates = [run.estimate(problem)]
         else:
             first = run.head_start(problem, engines)
-            estimates = run.estimates(problem, bounded(), engines, first)
-        bounds, (limit, product) = bounded(), guessed()
+            estimates = run.estimates(problem, unsampled()[0], engines, first)
+        bounds, limit, product = unsampled()
     tests = (
         *comparisons(estimates, engines, bounds),
         *own_comparisons(answers, engines, estimates[0], bounds),
@@ -248,9 +251,13 @@ def _validated(
     )
 
 
-def _approximations(problem: Problem, bounds: BoundSet, solved: bool) -> list[Approximation | None]:
+def _unsampled(
+    problem: Problem, solved: bool
+) -> tuple[BoundSet, Approximation | None, Approximation | None]:
+    """The bounds, the Poisson limit and the box product."""
+    bounds = bounds_on(problem, 2 if solved else 5)
     product = None if solved else _approximated(problem, bounds, "box-product")
-    return [_approximated(problem, bounds, "poisson"), product]
+    return bounds, _approximated(problem, bounds, "poisson"), product
 
 
 def _approximated(problem: Problem, bounds: BoundSet, method: str) -> Approximation | None:

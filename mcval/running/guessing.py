@@ -34,7 +34,10 @@ def guess_at(problem: Problem, known: Interval | None = None) -> Guess:
     if system.rule.catalogue and isinstance(law, Mixture):
         return guessed(problem)
     large = problem.components.q.size > 10**5
-    low, high = known if known and (large or not law.independent) else quick_interval(problem)
+    seconds = 1 if large else 0.25
+    low, high = (
+        known if known and (large or not law.independent) else quick_interval(problem, seconds)
+    )
     if system.rule.catalogue and law.independent:
         guess = _from_counts(problem, low, high)
     else:

@@ -1,0 +1,43 @@
+import os
+import sys
+import time
+
+import pytest
+
+from mcval import System, validate
+from mcval.model import second_process
+from mcval.model.budget import OutOfTimeError, backstop
+from mcval.model.second_process import elsewhere
+
+
+@pytest.fixture
+def allowed(monkeypatch):
+    monkeypatch.setattr(second_process, "_allowed", True)
+
+
+def test_no_process_is_started_unless_a_command_allows_it():
+    assert elsewhere(os.getpid) == os.getpid()
+
+
+def test_work_comes_back_here_if_it_cannot_be_sent_or_fails_there(allowed, monkeypatch):
+    assert elsewhere(os.getpid) != os.getpid()
+    assert elsewhere(lambda: os.getpid()) == os.getpid()
+    with pytest.raises(ValueError, match="invalid literal"):
+        elsewhere(int, "x")
+    monkeypatch.setattr(sys, "executable", "no-such-python")
+    assert elsewhere(os.getpid) == os.getpid()
+
+
+def test_the_other_process_is_ended_when_the_work_is_stopped(allowed):
+    with backstop(1e-3), pytest.raises(OutOfTimeError):
+        elsewhere(time.sleep, 10**6)
+
+
+def test_validate_gives_the_same_report_either_way(monkeypatch):
+    system, options = System("200x200", "2x2"), {"q": 0.02, "samples": 100, "seed": 1}
+    here, replies = validate(system, **options), []
+    reply = second_process._reply
+    monkeypatch.setattr(second_process, "_allowed", True)
+    monkeypatch.setattr(second_process, "_reply", lambda r: replies.append(reply(r)) or replies[-1])
+    assert validate(system, **options).to_dict() == here.to_dict()
+    assert replies[0]
