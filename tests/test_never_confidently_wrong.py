@@ -31,7 +31,8 @@ def test_a_dead_cell_does_not_decide_the_system():
 
 def test_only_digits_that_were_checked_are_claimed():
     system, q = System("200x200", "10-within-20x20"), with_a_dead_cell(200, 1e-3)
-    report = validate(system, q=q, samples=64, seed=1, method="crude", exact_seconds=0.1)
+    options = {"samples": 64, "max_seconds": 0.1, "exact_seconds": 0.1}
+    report = validate(system, q=q, seed=1, method="crude", **options)
     assert report.digits < 2
 
 

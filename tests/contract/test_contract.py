@@ -52,11 +52,11 @@ def test_engines_and_bounds_with_an_ample_and_a_starved_budget(rule, law):
 
 def sampled_pairs():
     """Each kernel takes a second to compile, so the quick suite has every rule and every law, but
-    only a third of the pairs.
+    only a fifth of the pairs.
     """
     rules, laws = list(brute_force.RULES), brute_force.LAWS
     for rule, law in PAIRS:
-        quick = (rules.index(rule) + laws.index(law)) % 3 == 0
+        quick = (rules.index(rule) + laws.index(law)) % 5 == 0
         yield pytest.param(rule, law, marks=[pytest.mark.slow] * (not quick))
 
 

@@ -118,6 +118,7 @@ def test_a_tiny_failure_keeps_its_digits(method):
     assert true < 1e-19 and 0.99 * true < low < true < high < 1.01 * true
 
 
+@pytest.mark.slow
 def test_validate_sets_two_estimators_against_the_bounds_on_a_sensor():
     system = System("3000x4000", "2-within-2x2")
     report = validate(

@@ -50,19 +50,31 @@ def test_every_estimator_against_brute_force(method, case):
         ("crude", System("10x10", "2x2"), 0.2, {"rel_error": 0.1}),
         ("crude", System("10x10", "2x2"), 1e-3, {"samples": 500}),
         ("convolution", System("40x8", "2x2"), 0.2, {"samples": 300}),
-        ("convolution", System("8x8", "2x2"), 0.35, {"rel_error": 0.1}),
+        pytest.param(
+            "convolution", System("8x8", "2x2"), 0.35, {"rel_error": 0.1}, marks=pytest.mark.slow
+        ),
         ("union", System("10x10", "2x2"), 0.1, {"samples": 500}),
         ("union", System("10x10", "2x2"), 0.1, {"rel_error": 0.015}),
         ("union", System("10x10", "2x2"), 1e-3, {"samples": 10_000}),
         ("sequential", System("10x10", "2x2"), 0.7, {"samples": 5000}),
-        ("sequential", System("10x10", "2x2"), 0.7, {"rel_error": 0.4}),
+        pytest.param(
+            "sequential", System("10x10", "2x2"), 0.7, {"rel_error": 0.4}, marks=pytest.mark.slow
+        ),
         ("sequential", System("10x10", "2x2"), 1e-3, {"samples": 2000}),
         ("local", System("10x10", "3-within-3x3", "circular"), 0.005, {"samples": 500}),
         ("local", System("10x10", "3-within-3x3", "circular"), 0.005, {"rel_error": 0.1}),
         ("sparse", System("10x10", "2x2", "toroidal"), 0.2, {"samples": 500}),
-        ("sparse", System("10x10", "2x2", "toroidal"), 0.25, {"rel_error": 0.1}),
+        pytest.param(
+            "sparse",
+            System("10x10", "2x2", "toroidal"),
+            0.25,
+            {"rel_error": 0.1},
+            marks=pytest.mark.slow,
+        ),
         ("permutation", System("10x10", "2x2"), 0.3, {"samples": 500}),
-        ("permutation", System("10x10", "2x2"), 0.3, {"rel_error": 0.1}),
+        pytest.param(
+            "permutation", System("10x10", "2x2"), 0.3, {"rel_error": 0.1}, marks=pytest.mark.slow
+        ),
         ("permutation", System("10x10", "2x2"), 1e-3, {"samples": 500}),
     ],
 )

@@ -139,6 +139,7 @@ def test_larger_cases_are_judged_by_bounds_and_then_by_sampling():
     assert 30 < wrong.counterexample.system.cells <= 40
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 def test_the_program_in_c(tmp_path):
     source, program = Path(__file__).parents[2] / "examples/blocks.c", tmp_path / "my program"
