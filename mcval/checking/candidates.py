@@ -15,6 +15,8 @@ from mcval.files.printed import Printed
 from mcval.model.errors import shown
 from mcval.model.sizes import shape_text
 
+_INTERRUPTIONS = 5
+
 
 class Candidate(Protocol):
     names: Names
@@ -70,7 +72,10 @@ class Function:
             return answers[0]
         # This ends a loop in Python, which would otherwise slow the caller for good.
         ident = ctypes.c_ulong(thread.ident or 0)
-        ctypes.pythonapi.PyThreadState_SetAsyncExc(ident, ctypes.py_object(SystemExit))
+        for _ in range(_INTERRUPTIONS):  # One may be swallowed, as by a bare `except`.
+            if thread.is_alive():
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(ident, ctypes.py_object(SystemExit))
+                thread.join(0.03)
         return Answer(None, "hung", f"no answer within {timeout:.3g} s")
 
     def reproduce(self, case: Case) -> str:

@@ -99,6 +99,7 @@ def test_every_estimator_against_brute_force(method, case, law):
 
 
 @pytest.mark.parametrize("method", UNDER_A_LAW)
+@pytest.mark.slow
 def test_coverage_and_a_negative_control(method):
     system, law, runs = System("6x6", "3-within-2x3", "circular"), "clayton:0.5", 40
     q = np.random.default_rng(0).uniform(0.008, 0.012, (6, 6))

@@ -125,6 +125,7 @@ def test_rare_survival_within_five_hundredths():
         (System("60x60x60", "3-within-5x5x5"), 1e-6, "auto"),
     ],
 )
+@pytest.mark.slow
 def test_large_systems_against_the_bounds(system, q, method):
     estimate = simulate(system, q=q, method=method, samples=3000, seed=1, confidence=SURE)
     (low, high), (least, most) = (

@@ -34,6 +34,7 @@ def test_every_block_up_to_the_largest_size_is_tried(wrong):
 
 
 @pytest.mark.parametrize("family", ["unions", "masks", "thresholds"])
+@pytest.mark.slow
 def test_every_family_reaches_the_largest_size(family):
     def candidate(system, p):
         small = all(max(window.extent) < 5 for window in system.windows)

@@ -1,6 +1,8 @@
 """`check` gives a pattern room, and tells slow from wrong."""
 
+import threading
 import time
+from contextlib import suppress
 
 import pytest
 
@@ -44,3 +46,19 @@ def test_a_candidate_that_answers_too_little_does_not_pass():
     report = check(stalling, timeout=0.1, max_seconds=1)
     assert report.verdict == "inconclusive" and report.too_slow
     assert check(lambda n, k, p: time.sleep(1), timeout=0.1).verdict != "consistent"
+
+
+def test_a_loop_that_swallows_its_first_interruption_is_still_ended():
+    threads = []
+
+    def stubborn(n, k, p):
+        threads.append(threading.current_thread())
+        for _ in range(2):
+            with suppress(SystemExit):
+                while True:
+                    time.sleep(1e-3)
+
+    check(stubborn, timeout=0.05)
+    for thread in threads:
+        thread.join(5)
+    assert threads and not any(thread.is_alive() for thread in threads)
