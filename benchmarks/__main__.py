@@ -1,5 +1,6 @@
 import importlib
 import sys
+import warnings
 
 NAMES = (
     "atlas",
@@ -19,6 +20,7 @@ NAMES = (
 )
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", ".*of no proved use")  # The tables show how wide it is.
     for name in sys.argv[1:] or NAMES:
         if name not in NAMES:
             sys.exit(f"unknown benchmark {name!r}; choose from {', '.join(NAMES)}")

@@ -96,7 +96,7 @@ def is_wrong(mutant, right):
         raise TimeoutError
 
     signal.signal(signal.SIGALRM, give_up)
-    signal.alarm(3)
+    signal.setitimer(signal.ITIMER_REAL, 3, 0.05)  # A collector's callback may swallow the first.
     try:
         return not all(math.isclose(mutant(*case), value, rel_tol=1e-9) for case, value in right)
     except TimeoutError:
@@ -104,7 +104,7 @@ def is_wrong(mutant, right):
     except Exception:
         return True
     finally:
-        signal.alarm(0)
+        signal.setitimer(signal.ITIMER_REAL, 0)
 
 
 def caught(mutant, options):

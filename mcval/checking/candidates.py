@@ -15,7 +15,7 @@ from mcval.files.printed import Printed
 from mcval.model.errors import shown
 from mcval.model.sizes import shape_text
 
-_INTERRUPTIONS = 5
+_INTERRUPTIONS = 10
 
 
 class Candidate(Protocol):
