@@ -92,11 +92,12 @@ def inputs(function):
 def is_wrong(mutant, right):
     """A mutant that has lost the limit on its states is given up after a while."""
 
-    def give_up(*_):
-        raise TimeoutError
+    def give_up(_, frame):
+        if frame.f_code.co_filename == "<string>":  # Anywhere else, the error would go astray.
+            raise TimeoutError
 
     signal.signal(signal.SIGALRM, give_up)
-    signal.setitimer(signal.ITIMER_REAL, 3, 0.05)  # A collector's callback may swallow the first.
+    signal.setitimer(signal.ITIMER_REAL, 3, 0.05)
     try:
         return not all(math.isclose(mutant(*case), value, rel_tol=1e-9) for case, value in right)
     except TimeoutError:

@@ -15,7 +15,7 @@ from mcval.plots.style import COLOURS, Axes, axes
 from mcval.sampling.detectors.locating import clusters_of, located
 
 _SHADES = ("#F0F0F0", "#6A6A6A", COLOURS[1], "#FFFFFF")
-_LEGIBLE, _VISIBLE, _MOST_DOTS = 30, 150, 30_000
+_LEGIBLE, _VISIBLE, _MOST_DOTS = 50, 150, 30_000
 _ENLARGED, _RINGED = 9, 200
 
 
