@@ -79,6 +79,9 @@ def test_commands_print_what_the_pages_show(block, checkout):
     result = CliRunner().invoke(app, shlex.split(command, comments=True)[2:], env={"COLUMNS": "80"})
     lines = ("(?s:.*)" if line == "..." else re.escape(line + "\n") for line in shown)
     pattern = "".join(lines).replace(re.escape("..."), ".*")
+    pattern = re.sub(
+        r"\b1[345]\\\.[0-9]\b", r"1[345]\\.[0-9]", pattern
+    )  # The last bits vary by machine.
     assert result.exit_code == int(command.partition("# exit status")[2] or 0)
     assert re.fullmatch(pattern, result.stdout), result.output
 

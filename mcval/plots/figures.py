@@ -91,11 +91,8 @@ def comparison_figure(signatures: dict[str, Signature]) -> Figure:
 
 
 def examination_figure(part: Examination, state: np.ndarray, name: str) -> Figure:
-    figure = new_figure(7, 5.4)
-    ax = lattice(part.system, state, origin=0, ax=figure.add_subplot())
-    if ax.child_axes:  # The automatic layout leaves no room for the enlargements.
-        figure.set(layout_engine="none", figwidth=10.5)
-        ax.set_position((0.08, 0.2, 0.47, 0.68))
+    ax = lattice(part.system, state, origin=0)
+    figure: Any = ax.figure
     ax.set(xlabel="column, from 0", ylabel=f"{ax.get_ylabel()}, from 0")
     verdict = "fails" if part.fails else "passes"
     counts = f"{part.failed_cells:,} failed cells; clustering p = {part.p_value:.2g}"

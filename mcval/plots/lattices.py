@@ -88,6 +88,7 @@ def lattice(
     """
     from matplotlib.patches import Patch
 
+    new = ax is None
     system, origin, ax = as_system(system), whole(origin, "origin", 0, 1), axes(ax)
     failed, present = checked_state(system, state)
     plain, counted = counted_cells(system, failed, present)
@@ -114,6 +115,9 @@ def lattice(
     patches = patches[: 3 + (not present.all())]
     if enlarge and places and max(rows.shape) > _LEGIBLE:
         _enlarged(ax, rows, places, origin)
+        if new:  # The automatic layout leaves no room for the enlargements.
+            ax.figure.set(layout_engine="none", figwidth=10.5, figheight=5.4)
+            ax.set_position((0.08, 0.2, 0.47, 0.68))
         ax.legend(
             handles=patches, loc="upper left", bbox_to_anchor=(0, -0.16), ncols=4, frameon=False
         )

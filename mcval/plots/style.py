@@ -90,7 +90,14 @@ def shared_legend(figure: Figure, below: bool = False) -> None:
     if entries:
         place: Any = "outside lower center" if below else "outside right center"
         size = _SMALL_TYPE - 0.5 if below else 8.5
-        figure.legend(entries.values(), entries, loc=place, frameon=False, fontsize=size)
+        figure.legend(
+            entries.values(),
+            entries,
+            loc=place,
+            frameon=False,
+            fontsize=size,
+            labelspacing=0.15 if below else 0.5,
+        )
 
 
 def save(figure: Figure, path: PathLike, printing: Printing | None = None) -> None:
@@ -136,6 +143,8 @@ def _arrange(figure: Figure, printing: Printing) -> None:
     if printing.size:
         figure.set_size_inches(printing.size)
     if figure.get_figwidth() < _NARROW:
+        for ax in (ax for ax in figure.axes if ax.get_label() == "errors"):
+            ax.set_ylabel("error (s.e.)")
         if figure.legends:
             figure.legends.clear()
             shared_legend(figure, below=True)
