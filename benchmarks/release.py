@@ -8,15 +8,16 @@ import time
 from pathlib import Path
 
 from benchmarks.measure import table
-from benchmarks.waiting import REAL_SIZES, SMALL
+from benchmarks.waiting import REAL_SIZES, SMALL, write_map, write_table
 
 RELEASE = "b658ded"
 ROOT = Path(__file__).parents[1]
 TIMED = """
-import time, numpy as np
+import os, time, numpy as np
 from mcval import *
 from mcval.exact.sweep.planning import forget
 q = lambda *shape: np.random.default_rng(0).uniform(0.05, 0.25, shape)
+os.chdir({files!r})
 times = []
 for _ in range({repeats}):
     forget()
@@ -38,12 +39,14 @@ CALLS = {
     "simulate(System('10x10', '2x2'), q=1e-3, method='union', samples=1e6)": 4,
     "simulate(System('3000x4000', '3-within-5x5'), q=3.3e-4, method='sparse', samples=1e4)": 4,
     "simulate(System('3000x4000', '3-within-5x5'), q=3.3e-4, method='local', samples=2e6)": 4,
+    "read_map('map.csv')": 2,
+    "audit('table.csv')": 2,
 }
 
 
 def in_turns(measure, folders):
-    """The least of two goes for each, taken alternately."""
-    goes = [[measure(folder) for folder in folders] for _ in range(2)]
+    """The least of three goes for each, taken alternately."""
+    goes = [[measure(folder) for folder in folders] for _ in range(3)]
     ours, theirs = map(min, zip(*goes))
     return ours, theirs, ours / theirs
 
@@ -53,9 +56,9 @@ def python(folder, *words):
     return subprocess.check_output([sys.executable, *words], cwd=folder, env=settings)
 
 
-def rows(*folders):
+def rows(files, *folders):
     for call, repeats in CALLS.items():
-        code = TIMED.format(call=call, repeats=repeats)
+        code = TIMED.format(call=call, repeats=repeats, files=files)
         yield f"`{call}`", *in_turns(lambda at, code=code: float(python(at, "-c", code)), folders)
     for line in (f"solve {SMALL}", f"validate {SMALL}", *REAL_SIZES):
 
@@ -71,5 +74,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE, "mcval"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        write_map(Path(folder), 1000)
+        write_table(Path(folder), 1000)
         columns = ("Call", "Now (s)", f"{RELEASE} (s)", "Ratio")
-        table("Beside the last release", columns, rows(ROOT, folder))
+        table("Beside the last release", columns, rows(folder, ROOT, folder))

@@ -40,18 +40,26 @@ def waiting():
         yield f"`mcval {line}`", seconds, seconds / floor
 
 
+def write_map(folder, rows):
+    np.savetxt(folder / "map.csv", random_map((rows, 1000), 0, 1), "%.6f", ",")
+
+
+def write_table(folder, rows):
+    lines = ["shape,pattern,topology,p,reliability", *["3x3,2x2,linear,0.5,0.8145"] * rows]
+    (folder / "table.csv").write_text("\n".join(lines))
+
+
 def growth(folder):
     def sampling(shape, q, samples):
         seconds, peak, _ = in_a_new_process(CRUDE.format(shape, q, samples))
         return f"{seconds:.1f} s, {peak:.0f} MB"
 
     def reading(rows):
-        np.savetxt(folder / "map.csv", random_map((rows, 1000), 0, 1), "%.6f", ",")
+        write_map(folder, rows)
         return f"{timed(lambda: read_map(folder / 'map.csv'))[0]:.2f} s"
 
     def auditing(rows):
-        lines = ["shape,pattern,topology,p,reliability", *["3x3,2x2,linear,0.5,0.8145"] * rows]
-        (folder / "table.csv").write_text("\n".join(lines))
+        write_table(folder, rows)
         return f"{timed(lambda: audit(folder / 'table.csv'))[0]:.2f} s"
 
     yield "Samples of 64x64, from 10^6", *(sampling("64x64", 0.11, n) for n in (10**6, 10**7))

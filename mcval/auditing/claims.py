@@ -6,7 +6,7 @@ import warnings
 from collections import defaultdict
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -201,6 +201,12 @@ def _claim(
     )
 
 
+@lru_cache(maxsize=256)
+def _made_once(shape: str | tuple[int, ...], pattern: str, topology: str) -> System:
+    """A table names the same system in row after row."""
+    return quiet_system(shape, pattern, topology)
+
+
 def _system(record: Record, default: str) -> System:
     if "system" in record.names:
         return record.get("system", System.parse)
@@ -215,9 +221,9 @@ def _system(record: Record, default: str) -> System:
         record.get("n", lambda _: _shape(shape_text(shape)))
     topology = record.get("topology", parse_topology) if record.has("topology") else default
     if "pattern" in record.names:
-        return record.get("pattern", lambda pattern: quiet_system(shape, pattern, topology))
+        return record.get("pattern", lambda pattern: _made_once(shape, pattern, topology))
     if "s" not in record.names:
-        return record.get("k", lambda _: quiet_system(shape, str(count("k")), topology))
+        return record.get("k", lambda _: _made_once(shape, str(count("k")), topology))
     # Beside a bound's name, k is its parameter. Otherwise it is the threshold of the papers.
     bounds = (
         record.has("method")
@@ -226,7 +232,7 @@ def _system(record: Record, default: str) -> System:
     )
     pattern = f"{count('k')}-within-" if record.has("k") and not bounds else ""
     pattern += f"{count('r')}x{count('s')}"
-    return record.get("s", lambda _: quiet_system(shape, pattern, topology))
+    return record.get("s", lambda _: _made_once(shape, pattern, topology))
 
 
 def _method(record: Record, column: str) -> tuple[str | None, str | None]:
@@ -253,7 +259,7 @@ def _parameters(record: Record, method: str | None) -> dict[str, int]:
 
 
 def _shape(text: str) -> tuple[int, ...]:
-    return quiet_system(text, "x".join("1" * len(parse_sizes(text, "shape"))), "linear").shape
+    return _made_once(text, "x".join("1" * len(parse_sizes(text, "shape"))), "linear").shape
 
 
 def _probability(record: Record, suffix: str) -> Components:

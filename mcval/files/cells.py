@@ -197,5 +197,6 @@ def decimal_marks(lines: list[Line], separator: str) -> str:
     """
     text = " ".join(" ".join(line.cells) for line in lines[:10_000])
     sure = r"(?<![0-9.,])(?:0{0}[0-9]+|[0-9]{{4,}}{0}[0-9]|[0-9]+{0}(?:[0-9]{{1,2}}\b|[0-9]{{4}}))"
-    marks = "".join(mark for mark in ".," if re.search(sure.format(re.escape(mark)), text))
+    present = (mark for mark in ".," if mark in text)  # Far quicker than a search that fails.
+    marks = "".join(mark for mark in present if re.search(sure.format(re.escape(mark)), text))
     return marks or (".," if separator == "semicolons" else ".")

@@ -270,10 +270,16 @@ def _fits_its_header(reading: Reading) -> bool:
     if reading.sheet or reading.name == "spaces":
         return False
     with suppress(InputError):
+        opening = Page.of(list(itertools.islice(reading.lines(), 30)))
+        if len(opening.body) > 1 and not _names_a_coordinate(opening):
+            return False  # It is no list, so a large grid need not be split twice.
         page = Page.of(list(itertools.islice(reading.lines(), 100_000)))
-        if page.headings and page.body and (header := page.headings[-1]).width > 1:
+        if _names_a_coordinate(page) and page.body and (header := page.headings[-1]).width > 1:
             cells = (cell for line in page.body for cell in line.cells[:2])
             whole = not any(re.search(r"[0-9][;\t ]+[0-9]", cell) for cell in cells)
-            named = any(is_coordinate(cell) for cell in header.cells)
-            return whole and named and all(line.width == header.width for line in page.body)
+            return whole and all(line.width == header.width for line in page.body)
     return False
+
+
+def _names_a_coordinate(page: Page) -> bool:
+    return any(is_coordinate(cell) for header in page.headings[-1:] for cell in header.cells)

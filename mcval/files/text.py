@@ -26,7 +26,7 @@ def decoded(data: bytes, path: Path, legacy: bool = True) -> str:
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     if re.search("[\0-\x08]", text):
         raise InputError(f"{path} is not a text file; save it as CSV, or as .xlsx")
-    return re.sub("\r+\n|\r", "\n", text)
+    return re.sub("\r+\n|\r", "\n", text) if "\r" in text else text
 
 
 def _unicode(data: bytes) -> str | None:

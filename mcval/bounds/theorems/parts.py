@@ -88,7 +88,9 @@ def _count(attempt: Attempt, times: int) -> LogInterval:
     sums = overlaps(attempt)
     u, reach = sums.expected, distance(sums) + 4 * sums.relative * min(sums.expected, 1) ** 2
     fewer, more = scipy.special.gammaincc(times, u), scipy.special.gammainc(times, u)
-    reach += 1e-10 * min(fewer, more) + sums.relative * u * scipy.stats.poisson.pmf(times - 1, u)
+    # The Poisson chance of one placement too few is the slope of both in u.
+    slope = math.exp(scipy.special.xlogy(times - 1, u) - u - math.lgamma(times))
+    reach += 1e-10 * min(fewer, more) + sums.relative * u * slope
     # Markov's inequality, for the count and for the number of its pairs.
     pairs = (u * u / 2 + sums.both) / math.comb(times, 2)
     most = min(more + reach, min(u / times, pairs) * (1 + 3 * sums.relative) + sums.absolute)
