@@ -48,7 +48,7 @@ from mcval.tables.points import Point, load
 from mcval.tables.results import Table
 from mcval.validation.comparisons import Comparison
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Approximation",
