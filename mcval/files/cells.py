@@ -23,6 +23,11 @@ _MISTYPED = re.compile(
     r"|\W{0,2}([oil]|[a-z](?=0))?[0-9o]*[.,]+[0-9oil]*[0-9]\S*( .*)?|[0-9][.,]\S*|[0-9oil]+e-\S*",
     re.I,
 )
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3}){1,6}(\.[0-9]+)? ?(pp[mb])?", re.I)
+
+
+class ThousandsError(InputError):
+    """A number that would be a probability if its comma or point set thousands apart."""
 
 
 Texts = list[tuple[int, str]]
@@ -46,6 +51,11 @@ def is_word(cell: str) -> bool:
     if plain in ("%", "(%)", "[%]", "‰"):
         return True
     return not (is_blank(plain) or split_unit(plain) or _MISTYPED.fullmatch(plain))
+
+
+def is_grouped(cell: str) -> bool:
+    """Whether a cell is a number with commas between its thousands, such as 1,200.5."""
+    return bool(_GROUPED.fullmatch(tidied(cell)))
 
 
 def whole_numbers(cells: list[str]) -> list[int] | None:
@@ -138,7 +148,7 @@ class Converter:
         found = re.match(r"[1-9][0-9]{0,2}([.,])[0-9]{3}(?![0-9eEdD])", tidied(cell))
         if found and 1000 * value <= 1 and found[1] != (self.marks or "."):
             mark = "comma" if found[1] == "," else "point"
-            raise InputError(
+            raise ThousandsError(
                 f"the {mark} in {shown(cell)} may set thousands apart, or begin the decimals; "
                 "write it with no separator for thousands, or with a fourth decimal"
             )
@@ -163,7 +173,7 @@ class Converter:
         try:
             return self._value(cell)
         except InputError as error:
-            raise InputError(f"{place(self.path, row, column)}: {error}") from None
+            raise type(error)(f"{place(self.path, row, column)}: {error}") from None
 
     def _value(self, cell: str) -> Fraction:
         if is_blank(cell):
@@ -177,6 +187,12 @@ class Converter:
         if re.fullmatch("0[0-9]+", cell):
             raise InputError(
                 f"{shown(cell)} looks like a bin code, and codes are not probabilities"
+            )
+        grouped = is_grouped(cell) and not split_unit(cell)
+        if grouped and value_of(cell.replace(",", ""), self.unit) <= 1:
+            raise ThousandsError(
+                f"the commas in {shown(cell)} may set thousands apart, or cells; write no "
+                "separator for thousands, or put semicolons between the cells"
             )
         value = value_of(cell, self.unit)
         self._check_for_thousands(cell, value)

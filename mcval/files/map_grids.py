@@ -44,6 +44,15 @@ class Page(NamedTuple):
         lines = (line for line in self.headings + self.comments if line is not header)
         return [(line.number, " ".join(filter(None, line.cells))) for line in lines]
 
+    def with_whole_titles(self) -> "Page":
+        """For a page split at spaces: a heading with more words than a row has cells is a title."""
+        widest = max(len(line.cells) for line in self.body)
+        headings = [
+            Line(line.number, [" ".join(line.cells)], 1) if len(line.cells) > widest else line
+            for line in self.headings
+        ]
+        return self._replace(headings=headings)
+
 
 def _is_heading(line: Line, above: list[Line], below: Line | None) -> bool:
     """Whether a row is a title or names the columns. One with a mistyped number does neither."""
@@ -108,6 +117,8 @@ def grids(page: Page, framing: Framing, plain: Converter) -> list[Candidate]:
         _check_names(header._replace(cells=header.cells[first:width]), plain)
     header = header if header and len(header.cells) >= max(width, 2) else None
     labels = header and header._replace(cells=header.cells[:width] if noted else header.cells)
+    if header and noted:
+        _check_dropped_labels(header._replace(cells=header.cells[width:]), plain)
     _check_headings(page, width, plain)
     _check_for_totals(framing, labels, plain)
     converter = plain.under(page.texts(header), _label_texts(framing, labels, plain))
@@ -159,6 +170,15 @@ def _check_names(header: Line, plain: Converter) -> None:
     named = {quantity_in(cell) for cell in header.cells}
     if len(named) == 1 and len(re.sub(r"[(\[].*", "", header.cells[0]).split()) <= 2:
         plain.check_name(header.number, header.cells[0])
+
+
+def _check_dropped_labels(labels: Line, plain: Converter) -> None:
+    """A unit above the notes may be the end of a title, and so must not be dropped with them."""
+    if plain.unit_in(labels.number, text := " ".join(labels.cells), title=True):
+        raise InputError(
+            f"{plain.path}, row {labels.number}: {shown(text)} names a unit, but stands above "
+            "notes; remove the notes, or give the unit in a title of its own"
+        )
 
 
 def _check_headings(page: Page, width: int, plain: Converter) -> None:

@@ -7,6 +7,7 @@ is said in one `ReadingWarning`, with the range of the values that came of it.
 """
 
 import itertools
+import math
 import re
 import warnings
 from collections.abc import Iterator
@@ -17,7 +18,14 @@ from fractions import Fraction
 import numpy as np
 
 from mcval.files.arrays import Stored, stored_array
-from mcval.files.cells import Candidate, Converter, decimal_marks, whole_numbers
+from mcval.files.cells import (
+    Candidate,
+    Converter,
+    ThousandsError,
+    decimal_marks,
+    is_grouped,
+    whole_numbers,
+)
 from mcval.files.grids import Reading, readings
 from mcval.files.map_grids import Page, framings, grids, looks_like_a_list
 from mcval.files.map_lists import cell_list, is_coordinate
@@ -164,7 +172,10 @@ def _read(plain: Converter, shape: Shape, sheet: str | None, tile: bool = False)
         )
         page, before = Page.of(list(way.lines(blank=True))), len(errors)
         marked = replace(plain, marks=decimal_marks(page.body, way.name))
-        candidates = list(_candidates(page, marked, None if tile else shape, errors))
+        candidates = list(_candidates(page, way, marked, None if tile else shape, errors))
+        doubts = [error for error in errors[before:] if isinstance(error, ThousandsError)]
+        if doubts and not way.sheet and not _ruled_out(page, None if tile else shape):
+            raise doubts[0]  # This may be the true reading, so no other wins by default.
         if len(sheets) > 1 and not candidates and len(errors) > before and _holds_a_map(page):
             raise InputError(f"{errors[before]} (on {way.name}; --sheet chooses another)")
         for array, notes in candidates:
@@ -186,7 +197,7 @@ def _read(plain: Converter, shape: Shape, sheet: str | None, tile: bool = False)
 
 
 def _candidates(
-    page: Page, plain: Converter, shape: Shape, errors: list[InputError]
+    page: Page, way: Reading, plain: Converter, shape: Shape, errors: list[InputError]
 ) -> Iterator[Candidate]:
     """Each way in which a page makes sense. Why the others do not is added to `errors`."""
     try:
@@ -203,6 +214,7 @@ def _candidates(
     except InputError as error:
         errors.append(error)
         return
+    page = page.with_whole_titles() if way.name == "spaces" else page
     for framing in framings(page):
         try:
             found = grids(page, framing, plain)
@@ -214,6 +226,12 @@ def _candidates(
             )
         else:
             yield next((each for each in found if each.array.shape == shape), found[0])
+
+
+def _ruled_out(page: Page, shape: Shape) -> bool:
+    """Whether a page is a single column, which the lattice's shape shows that it cannot be."""
+    column = all(len(line.cells) == 1 for line in page.body)
+    return column and shape is not None and math.prod(shape) > len(page.body)
 
 
 def _holds_a_map(page: Page) -> bool:
@@ -251,7 +269,8 @@ def _plausible(candidates: list[Reading]) -> list[Reading]:
         with suppress(InputError):
             lines = itertools.islice(reading.lines(), 30)
             cells = (cell for line in lines for cell in line.cells[:1000])
-            return sum(sum(map(str.isdigit, cell)) for cell in cells if split_unit(cell))
+            numbers = (cell for cell in cells if split_unit(cell) or is_grouped(cell))
+            return sum(sum(map(str.isdigit, cell)) for cell in numbers)
         return -1
 
     if shown_by_header := [each for each in candidates if _fits_its_header(each)]:

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mcval import InputError, audit, read_map
+from mcval import InputError, ReadingWarning, audit, read_map
 from mcval.files.headings import unit_in
 from tests.cli.running import records, run, words
 from tests.effort import examples
@@ -175,8 +175,9 @@ def written_maps(draw):
         rows = [[name], *([*row, *["checked"] * (layout == "notes")] for row in cells)]
     separator = draw(st.sampled_from([",", ";", "\t", "|", " ", "xlsx"]))
     data = workbook(rows) if separator == "xlsx" else text(rows, separator).encode()
-    # A point alone is a decimal point, unless the file shows otherwise.
-    hidden = comma and style is STYLES["grouped"] and separator != ";"
+    # A point alone is a decimal point, unless semicolons show otherwise. One column has none.
+    semicolons = separator == ";" and b";" in data
+    hidden = comma and style is STYLES["grouped"] and not semicolons
     return (None if hidden else np.array(values, float)), data
 
 
@@ -186,6 +187,57 @@ def read_back(case, told_the_shape):
     with suppress(InputError):
         found = read_map("map", expected.shape if told_the_shape else None)
         assert found.shape == expected.shape and found == pytest.approx(expected, rel=1e-14), data
+
+
+def test_a_point_alone_is_a_decimal_point_and_the_reading_shows_it():
+    Path("map").write_text("q (ppm)\n100.000\n")
+    with pytest.warns(ReadingWarning, match="0.0001"):
+        assert read_map("map").tolist() == [[1e-4]]
+    Path("map").write_text("q (ppm)\n100.000;200.000\n")
+    with pytest.raises(InputError, match="may set thousands apart"):
+        read_map("map")
+
+
+@pytest.mark.parametrize("shape", [None, (3,), (3, 1)])
+@pytest.mark.parametrize(
+    "content",
+    [
+        "q (ppm)\n1,100\n2,300\n3,500\n",
+        "q (ppm)\n1,100\n900\n800\n",
+        "q (ppm)\n1,100.5\n2,300.5\n3,500.5\n",
+        "q (ppb)\n1,100,200\n2,300,400\n3,500,600\n",
+        "q (ppm)\n10,000\tchecked\n20,000\tchecked\n30,000\tchecked\n",
+        "q (ppm)\n0.1\t35,893.7\n0.0\t49,691.3\n",
+        "q per mille\nrow;A;B\nr0;0;1,000\nr1;10;0\n",
+    ],
+)
+def test_a_doubt_about_thousands_lets_no_other_reading_win(content, shape):
+    Path("map").write_text(content)
+    with pytest.raises(InputError, match="may set thousands apart"):
+        read_map("map", shape)
+
+
+@pytest.mark.parametrize(
+    ("content", "shape", "ppm"),
+    [
+        ("q (ppm)\n100,200\n200,100\n", (2, 2), [[100, 200], [200, 100]]),
+        ("slot,q (ppm)\n1,100\n2,300\n", (2,), [100, 300]),
+        ("q (ppm)\n300,100,200\n", None, [[300, 100, 200]]),
+        ("q ppm\n500\tchecked\n200\tchecked\n", None, [[500], [200]]),
+        ("q in percent\n0,04\n0,05\n", (2,), [400, 500]),
+        ("q in ppm\n10 20\n30 40\n", (2, 2), [[10, 20], [30, 40]]),
+    ],
+)
+def test_a_file_that_splits_in_two_ways_keeps_its_values_and_its_unit(content, shape, ppm):
+    Path("map").write_text(content)
+    with pytest.warns(ReadingWarning):
+        assert read_map("map", shape) * 1e6 == pytest.approx(np.array(ppm), rel=1e-14)
+
+
+def test_a_scale_above_the_notes_is_not_dropped_with_them():
+    Path("map").write_text("q x1000\n0.5 checked\n0.2 checked\n")
+    with pytest.raises(InputError, match="x1000"):
+        read_map("map")
 
 
 MAPS = written_maps().filter(lambda case: case[0] is not None)
