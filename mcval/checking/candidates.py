@@ -57,13 +57,8 @@ class Function:
         answers: list[Answer] = []
 
         def call() -> None:
-            try:
-                p = case.p.copy() if isinstance(case.p, np.ndarray) else case.p
-                answers.append(
-                    answer_of(called(self.function, self.names, case.system, p, case.law))
-                )
-            except BaseException as error:  # Even sys.exit is the candidate's doing.
-                answers.append(Answer(None, "raised", f"{type(error).__name__}: {error}"))
+            with suppress(SystemExit):  # A second interruption may come while one is handled.
+                answers.append(self._answer(case))
 
         thread = threading.Thread(target=call, daemon=True)
         thread.start()
@@ -77,6 +72,13 @@ class Function:
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(ident, ctypes.py_object(SystemExit))
                 thread.join(0.03)
         return Answer(None, "hung", f"no answer within {timeout:.3g} s")
+
+    def _answer(self, case: Case) -> Answer:
+        try:
+            p = case.p.copy() if isinstance(case.p, np.ndarray) else case.p
+            return answer_of(called(self.function, self.names, case.system, p, case.law))
+        except BaseException as error:  # Even sys.exit is the candidate's doing.
+            return Answer(None, "raised", f"{type(error).__name__}: {error}")
 
     def reproduce(self, case: Case) -> str:
         return call_of("candidate", self.names, case)
