@@ -59,9 +59,12 @@ def test_an_interval_is_certain_only_by_a_proof():
 
 @pytest.mark.slow
 def test_an_interval_from_sequential_says_that_it_is_approximate():
-    line = "invert 40x40 --pattern 4-within-3x3 --reliability 1e-30 --seed 1 --max-seconds 0.3"
+    line = "invert 40x40 --pattern 4-within-3x3 --reliability 1e-30 --seed 1"
     (found,) = records(line)
     assert found["method"] == "sequential" and found["approximate"] and not found["certain"]
+    (hurried,) = records(f"{line} --max-seconds 0.3")  # Too short to sample in.
+    assert hurried["certain"] and not hurried["approximate"]
+    assert hurried["q_interval"][0] < found["q"] < hurried["q_interval"][1]
 
 
 def test_a_useless_approximation_is_flagged_wherever_it_is_shown():

@@ -71,7 +71,8 @@ BUGS = {
 def test_a_correct_candidate_passes_the_default_cases():
     report = check(right)
     assert (report.verdict, report.counterexample) == ("consistent", None)
-    assert report.cases > 200 and report.covered["largest"] == "8x8" and report.covered["maps"] > 50
+    assert report.cases > 200 and report.covered["maps"] > 50
+    assert report.covered["longest_side"] > 128
     assert report.detectable_rel_error == {"exact": 1e-9}
 
 
