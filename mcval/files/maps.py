@@ -164,6 +164,8 @@ def _read(plain: Converter, shape: Shape, sheet: str | None, tile: bool = False)
         return _from_array(stored, plain)
     found: dict[str, Candidate] = {}
     errors: list[InputError] = []
+    doubts: list[tuple[ThousandsError, Page]] = []
+    whole = None if tile else shape
     ways = _plausible(readings(data, path, sheet))
     sheets = [way.name for way in ways if way.sheet]
     for way in ways:
@@ -172,10 +174,9 @@ def _read(plain: Converter, shape: Shape, sheet: str | None, tile: bool = False)
         )
         page, before = Page.of(list(way.lines(blank=True))), len(errors)
         marked = replace(plain, marks=decimal_marks(page.body, way.name))
-        candidates = list(_candidates(page, way, marked, None if tile else shape, errors))
-        doubts = [error for error in errors[before:] if isinstance(error, ThousandsError)]
-        if doubts and not way.sheet and not _ruled_out(page, None if tile else shape):
-            raise doubts[0]  # This may be the true reading, so no other wins by default.
+        candidates = list(_candidates(page, way, marked, whole, errors))
+        if not way.sheet:
+            doubts += [(each, page) for each in errors[before:] if isinstance(each, ThousandsError)]
         if len(sheets) > 1 and not candidates and len(errors) > before and _holds_a_map(page):
             raise InputError(f"{errors[before]} (on {way.name}; --sheet chooses another)")
         for array, notes in candidates:
@@ -184,9 +185,13 @@ def _read(plain: Converter, shape: Shape, sheet: str | None, tile: bool = False)
             if not any(np.array_equal(array, other.array) for other in found.values()):
                 how = ", ".join([way.name, *notes[len(sheets) > 1 :]])
                 found[f"{shape_text(array.shape)} ({how})"] = Candidate(array, notes)
+    exact = [each for each in found.values() if each.array.shape == shape]
+    for doubt, page in doubts:  # Each may be the true reading, so no other wins by default.
+        if not (exact and _is_short_column(page, whole)):
+            raise doubt
     if not found:
         raise errors[0] if errors else InputError(f"{path} holds no numbers")
-    fitting = [each for each in found.values() if each.array.shape == shape] or [*found.values()]
+    fitting = exact or [*found.values()]
     if len(fitting) > 1:
         way_out = "use words as labels, and write probabilities with a decimal point"
         way_out = "choose a sheet with --sheet" if len(sheets) > 1 else way_out
@@ -228,8 +233,8 @@ def _candidates(
             yield next((each for each in found if each.array.shape == shape), found[0])
 
 
-def _ruled_out(page: Page, shape: Shape) -> bool:
-    """Whether a page is a single column, which the lattice's shape shows that it cannot be."""
+def _is_short_column(page: Page, shape: Shape) -> bool:
+    """Whether a page is a single column, with fewer values than the lattice has cells."""
     column = all(len(line.cells) == 1 for line in page.body)
     return column and shape is not None and math.prod(shape) > len(page.body)
 

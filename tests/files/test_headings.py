@@ -198,7 +198,7 @@ def test_a_point_alone_is_a_decimal_point_and_the_reading_shows_it():
         read_map("map")
 
 
-@pytest.mark.parametrize("shape", [None, (3,), (3, 1)])
+@pytest.mark.parametrize("shape", [None, (3,), (3, 1), (3, 5)])
 @pytest.mark.parametrize(
     "content",
     [
@@ -234,9 +234,10 @@ def test_a_file_that_splits_in_two_ways_keeps_its_values_and_its_unit(content, s
         assert read_map("map", shape) * 1e6 == pytest.approx(np.array(ppm), rel=1e-14)
 
 
-def test_a_scale_above_the_notes_is_not_dropped_with_them():
-    Path("map").write_text("q x1000\n0.5 checked\n0.2 checked\n")
-    with pytest.raises(InputError, match="x1000"):
+@pytest.mark.parametrize(("scale", "said"), [("x1000", "x1000"), ("ppm", "stands above notes")])
+def test_a_scale_above_the_notes_is_not_dropped_with_them(scale, said):
+    Path("map").write_text(f"q {scale}\n0.5 checked\n0.2 checked\n")
+    with pytest.raises(InputError, match=said):
         read_map("map")
 
 
