@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from mcval.analysis.clustering import p_value
 from mcval.model.errors import InputError
 from mcval.model.options import own_arithmetic, positive, whole
+from mcval.model.pattern_tree import parts_of
 from mcval.model.results import Interval, Result
 from mcval.model.sizes import shape_text
 from mcval.model.system import System, SystemLike, as_system, varied
@@ -108,7 +109,7 @@ def examine(
     confidence = positive(confidence, "confidence", 1)
     plain, marked = counted_cells(system, failed, present)
     found = distinct_placements(plain, marked)
-    parts = {name: varied(plain, pattern=name) for name in plain.pattern.split("-or-")}
+    parts = {str(part): varied(plain, pattern=str(part)) for part in parts_of(plain.tree)}
     broken = tuple(name for name, part in parts.items() if happens(part, found, marked))
     clusters = clusters_of(plain, found, marked)
     test = p_value(plain, marked, present, found, count, checked_seed(seed), confidence)

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -17,6 +16,7 @@ from mcval.laws.law_table import as_law, problem_of
 from mcval.model.errors import InputError, shown
 from mcval.model.law import Law
 from mcval.model.options import whole
+from mcval.model.pattern_tree import axes_of, terms_of, tree_of
 from mcval.model.patterns import spelt
 from mcval.model.problem import Problem
 from mcval.model.rules import Rule
@@ -91,9 +91,7 @@ class Scope:
             patterns += family(longest, random) if family else [name]
         texts, rules = zip(*map(spelt, patterns))
         own, lined = sum(rules, ()), _is_for_a_line(more["names"])
-        standard = (
-            quiet_system((1,) * _axes(p, lined), p, "linear", "F", own).pattern for p in texts
-        )
+        standard = (str(tree_of(text, own, lined)) for text in texts)
         topologies = listed(
             TOPOLOGIES if claim.topologies is None else claim.topologies, "topologies"
         )
@@ -110,7 +108,7 @@ class Scope:
         )
 
     def axes(self, pattern: str) -> int:
-        return _axes(pattern, _is_for_a_line(self.names))
+        return axes_of(pattern, self.own_rules, _is_for_a_line(self.names))
 
     def reach(self, pattern: str) -> tuple[int, ...]:
         """Of its windows; a cap, or a rule of the whole lattice, counts as one cell."""
@@ -123,7 +121,7 @@ class Scope:
         if len(shape) != self.axes(pattern) or min(shape) < self.min_size:
             return None
         system = quiet_system(shape, pattern, topology, self.kind, self.own_rules)
-        fits = len(system.rule.terms) > pattern.count("-or-")
+        fits = len(system.rule.terms) == len(terms_of(system.tree))
         if isinstance(self.law, Exactly) and self.law.failed > system.cells:
             return None
         return system if self.oversize or fits else None
@@ -243,19 +241,6 @@ def large_cases(scope: Scope, shapes: Any, random: np.random.Generator) -> Itera
 
 def _is_for_a_line(names: tuple[str, ...]) -> bool:
     return bool(names) and not {"m", "shape"} & {*names}
-
-
-def _axes(pattern: str, for_a_line: bool) -> int:
-    plain = re.sub(
-        r"rule\[\w+(?::([0-9x]+))?:\w{12}\]", lambda found: found[1] or "", pattern
-    ).lower()
-    terms = [
-        re.sub(r".*(within|connected|times|disjoint|total-in)", "", t)
-        for t in re.split("or|and", plain)
-    ]
-    blocks = max(len(re.findall("[0-9]+", term)) for term in terms)
-    flat = (for_a_line or "disjoint" in plain) and "/" not in plain
-    return blocks or (3 if "//" in plain else 1 if flat else 2)
 
 
 def _telling_q(system: System) -> float:

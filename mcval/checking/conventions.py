@@ -12,8 +12,10 @@ from mcval.laws.exactly import Exactly
 from mcval.laws.markov import Markov
 from mcval.model.errors import InputError
 from mcval.model.law import Law
+from mcval.model.pattern_tree import Count, Leaf, Node, terms_of, tree_of
 from mcval.model.problem import Problem
 from mcval.model.system import System
+from mcval.model.windows import Window
 
 NAMES = ("m", "n", "r", "s", "k", "p", "q", "shape", "pattern", "topology")
 FURTHER_NAMES = ("times", "kind", "rho", "failures", "levels")
@@ -95,27 +97,25 @@ def arguments(
         "topology": system.topology,
     }
     known |= {"m": system.shape[0], "n": system.shape[-1]}
-    counted = re.match("[0-9]+(?=-times-|-disjoint-)", system.pattern)
-    known |= {"times": int(counted[0]) if counted else 1, "kind": system.kind}
+    first = terms_of(system.tree)[0][0]
+    known |= {"times": first.times if isinstance(first, Count) else 1, "kind": system.kind}
     known["rho"] = float(law.correlation) if isinstance(law, Markov) else 0.0
     known |= dict.fromkeys(("failures", "levels") if law and law.option == "cells" else (), p)
-    if block := _block(system.pattern):
-        threshold, extent = block
-        known |= {"r": extent[0], "s": extent[-1], "k": threshold}
+    if block := _block(system.tree):
+        known |= {"r": block.extent[0], "s": block.extent[-1], "k": block.threshold}
     if lacking := [name for name in names if name not in known]:
         raise InputError(f"the function takes {lacking[0]}, and {system} has none to give it here")
     return {name: known[name] for name in names}
 
 
-def _block(pattern: str) -> tuple[int, list[int]] | None:
-    found = re.fullmatch(
-        r"(?:[0-9]+-(?:times|disjoint)-)?(?:([0-9]+)-(?:within|total-in)-)?([0-9]+(?:x[0-9]+)*)",
-        pattern,
-    )
-    if not found:
-        return None
-    extent = [int(side) for side in found[2].split("x")]
-    return int(found[1] or np.prod(extent)), extent
+def _block(tree: Node) -> Window | None:
+    """The one block that a pattern is or counts, with its threshold, if there is one."""
+    leaf = tree.part if isinstance(tree, Count) else tree
+    if isinstance(leaf, Leaf) and len(leaf.event.windows) == 1:
+        (window,) = leaf.event.windows
+        if leaf.text == str(window) and not window.turns:
+            return window
+    return None
 
 
 def check_patterns(names: Names, patterns: Collection[str]) -> None:
@@ -124,11 +124,8 @@ def check_patterns(names: Names, patterns: Collection[str]) -> None:
         return
     described = {"r", "s", "k"} & {*names}
     for pattern in patterns:
-        block = _block(pattern)
-        if described and (
-            not block
-            or (re.search("within|total", pattern) and not ("k" in names and len(described) > 1))
-        ):
+        block = _block(tree_of(pattern))
+        if described and not (block and (block.solid or ("k" in names and len(described) > 1))):
             raise InputError(
                 f"the parameters {', '.join(names)} cannot describe the pattern {pattern}; add one "
                 "named pattern, or choose others with --pattern"

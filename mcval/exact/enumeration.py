@@ -28,7 +28,6 @@ from mcval.model.criterion import Event, enough_disjoint
 from mcval.model.law import Law
 from mcval.model.rules import asking_seconds
 from mcval.model.system import System
-from mcval.model.truth_tables import Tabulated
 from mcval.model.windows import Window
 
 _BLOCK_STATES = 2**16
@@ -107,8 +106,7 @@ def _placements(system: System, event: Event) -> Iterable[_Placement]:
         if ((cells < system.shape) | system.wraps).all():
             flat = np.ravel_multi_index(tuple(cells.T), system.shape, mode="wrap")
             weights = window.kernel[window.mask].astype(int)
-            test = window if isinstance(window, Tabulated) else (window.threshold, window.top)
-            key = (test, frozenset(zip(flat.tolist(), weights.tolist())))
+            key = (frozenset(flat.tolist()), window.condition(np.argsort(flat).tolist()))
             found.setdefault(key, _Placement(window, flat, weights))
     return found.values()
 

@@ -1,6 +1,5 @@
-"""Reads a pattern: from its text to the events that make a system fail."""
+"""Reads the windows that a pattern names, and spells what was given as a pattern as text."""
 
-import itertools
 import math
 import re
 from dataclasses import dataclass
@@ -12,12 +11,12 @@ from mcval.model.clusters import cluster_masks
 from mcval.model.criterion import Event
 from mcval.model.errors import InputError, shown
 from mcval.model.options import whole
-from mcval.model.rules import RULE_TEXT, Rule, event_of
+from mcval.model.rules import Rule, event_of
 from mcval.model.sizes import parse_sizes, shape_text
 from mcval.model.truth_tables import Tabulated
 from mcval.model.windows import Total, Window, drawing
 
-_FORMS = (
+FORMS = (
     "write a block (2x3), a mask (XX/X.), a threshold (3-within-2x2), a cluster (3-connected), a "
     "cap (16-within-all), a total (9-total-in-3x3) or a count (3-times-2x2), or join them with "
     "-or- and -and-"
@@ -57,7 +56,7 @@ def drawn_from_digits(digits: str) -> str:
 
 @dataclass(frozen=True)
 class Reader:
-    """Reads one pattern for one lattice. `levels` is how many a user's rule is tabulated for."""
+    """Reads the leaves of one pattern. `levels` is how many a user's rule is tabulated for."""
 
     pattern: str
     shape: tuple[int, ...]
@@ -65,45 +64,12 @@ class Reader:
     rules: tuple[Rule, ...] = ()
     levels: int = 2
 
-    def terms(self) -> dict[str, tuple[Event, ...]]:
-        """The distinct alternatives, each in its standard spelling and with its events."""
-        # A rule's name may hold any word, so it is set aside while the rest is taken apart.
-        named = re.findall(RULE_TEXT, self.pattern)
-        numbers = itertools.count()
-        text = re.sub(RULE_TEXT, lambda _: f"\0{next(numbers)}", self.pattern.replace("\0", "?"))
-        terms = re.sub("[–−_]", "-", text.strip().lower()).split("or")
-        limits.within(len(terms), limits.WINDOWS, "alternatives in one pattern")
-        found = {}
-        for term in terms:
-            events = dict(self._event(part.strip("- "), named) for part in term.split("and"))
-            found["-and-".join(events)] = tuple(events.values())
-        masks = sum(len(event.windows) for events in found.values() for event in events)
-        limits.within(masks, limits.MASKS, "masks in one pattern")
-        return found
+    def rule(self, text: str) -> Event:
+        """The event of the user's rule that goes by that text."""
+        return event_of(text, self.rules, self.shape, self.levels)
 
-    def _event(self, text: str, named: list[str]) -> tuple[str, Event]:
-        if own := re.fullmatch("\0([0-9]+)", text):
-            name = named[int(own[1])]
-            return name, event_of(name, self.rules, self.shape, self.levels)
-        counted = re.fullmatch(r"([0-9]{1,9})[- ]*(times|disjoint)[- ]*(.*)", text)
-        if not counted:
-            name, windows = self._windows(text)
-            return name, Event(windows)
-        times = whole(int(counted[1]), f"the count in {shown(self.pattern)}")
-        name, event = self._event(counted[3], named)
-        if not event.simple:
-            raise InputError(
-                f"in {shown(self.pattern)}, only placements of a window can be counted"
-            )
-        disjoint = counted[2] == "disjoint"
-        if disjoint and (len(self.shape) > 1 or any(window.holes for window in event.windows)):
-            raise InputError(
-                f"-disjoint- in {shown(self.pattern)} takes a window with no gaps, on a line or a "
-                "ring; for anything else, write a mcval.Rule of the whole lattice (--rule)"
-            )
-        return f"{times}-{counted[2]}-{name}", Event(event.windows, times, disjoint and times > 1)
-
-    def _windows(self, text: str) -> tuple[str, tuple[Window, ...]]:
+    def windows(self, text: str) -> tuple[str, tuple[Window, ...]]:
+        """The standard spelling of a window or a cluster, and its windows."""
         shape, cells = self.shape, math.prod(self.shape)
         forms = r"([0-9]{1,19})[- ]*(within[- ]?all|total[- ]in[- ]all|connected([- ]diagonally)?)"
         if not (named := re.fullmatch(forms, text)):
@@ -149,7 +115,7 @@ class Reader:
                 f"cell and . for any other, as in {shown(drawn_from_digits(text))}"
             )
         if not re.match(r"\(?[0-9]", text) or re.search("[a-df-wyz]", text):
-            raise InputError(f"cannot read the pattern {shown(self.pattern)}; {_FORMS}")
+            raise InputError(f"cannot read the pattern {shown(self.pattern)}; {FORMS}")
         extent = parse_sizes(text, "pattern")
         limits.within(math.prod(extent), limits.WINDOW_CELLS, "cells in one window")
         return Window(extent, math.prod(extent))

@@ -1,4 +1,4 @@
-"""Round a short ring, two starts can cover the very same cells. They are then one placement."""
+"""Round a short ring, two starts can test the same cells for the same thing. They count once."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,6 @@ import numpy as np
 
 from mcval.model.errors import TooLargeError
 from mcval.model.system import System
-from mcval.model.truth_tables import Tabulated
 from mcval.model.windows import Window, reach_of
 
 _MOST_WORK = 3e7
@@ -35,10 +34,7 @@ def unrepeated_starts(
         unrepeated, cells = np.zeros(np.where(turning, shape, 1), bool), np.argwhere(window.mask)
         for turn in np.ndindex(unrepeated.shape):
             covered = np.ravel_multi_index((cells + turn).T, system.shape, "wrap")
-            if isinstance(window, Tabulated):  # The same cells in another order are another event.
-                key: object = (window, turn)
-            else:
-                key = (np.sort(covered).tobytes(), window.threshold, window.top)
+            key = (np.sort(covered).tobytes(), window.condition(np.argsort(covered).tolist()))
             unrepeated[turn] = key not in seen
             seen.add(key)
         found.append(unrepeated)

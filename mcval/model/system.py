@@ -14,6 +14,7 @@ from mcval.model import limits
 from mcval.model.criterion import Criterion, Event
 from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
 from mcval.model.options import one_of
+from mcval.model.pattern_tree import Count, Node, joined, leaves_of, parsed, parts_of, terms_of
 from mcval.model.patterns import Reader, drawn_from_digits, spelt
 from mcval.model.rules import Rule
 from mcval.model.sizes import parse_sizes, shape_text
@@ -53,9 +54,9 @@ class System:
     ----------
     windows : tuple
         The alternatives of the pattern that fit. One that is longer than an axis is left out.
-    rule, own_rules, levels
-        For mcval's own use: the pattern as the methods read it, any `Rule` in it, and the number of
-        levels that it has been read for.
+    tree, rule, own_rules, levels
+        For mcval's own use: the pattern as it was parsed and as the methods read it, any `Rule` in
+        it, and the number of levels that it has been read for.
 
     Examples
     --------
@@ -68,6 +69,7 @@ class System:
     topology: str
     kind: str = field(repr=False)
     levels: int | None = field(repr=False)
+    tree: Node = field(repr=False, compare=False)
     rule: Criterion = field(repr=False, compare=False)
     own_rules: tuple[Rule, ...] = field(repr=False, compare=False)
 
@@ -108,10 +110,34 @@ class System:
         # A frozen dataclass can be filled only through its dictionary.
         vars(self).update(shape=sizes, topology=parse_topology(topology), levels=levels)
         vars(self).update(kind=one_of(kind, "kind", ("f", "g")).upper(), own_rules=own_rules)
-        terms = Reader(pattern, sizes, self.wraps, own_rules, levels or 2).terms()
-        fitted = (tuple(_fitted(event, sizes, levels) for event in term) for term in terms.values())
+        tree = parsed(pattern, Reader(pattern, sizes, self.wraps, own_rules, levels or 2))
+        fitted = (tuple(self._fitted(part.event) for part in term) for term in terms_of(tree))
         possible = (term for term in fitted if all(each.windows or each.judge for each in term))
-        vars(self).update(pattern="-or-".join(terms), rule=Criterion(tuple(possible)))
+        vars(self).update(pattern=str(tree), tree=tree, rule=Criterion(tuple(possible)))
+
+    def _fitted(self, event: Event) -> Event:
+        """The event with only the windows that can occur, and none if too few placements can.
+
+        Of two levels, a total is a plain threshold.
+        """
+        windows: dict[object, Window] = {}
+        for window in event.windows:
+            if isinstance(window, Total) and self.levels:
+                if window.threshold > window.size * (self.levels - 1):
+                    continue
+                if self.levels == 2:
+                    window = Window(window.extent, window.threshold, window.holes)
+            possible = not isinstance(window, Tabulated) or window.truths.any() or not self.levels
+            if possible and all(e <= n for e, n in zip(window.extent, self.shape)):
+                windows.setdefault((window.extent, window.holes, window.condition()), window)
+        room = sum(self._room(window, event.disjoint) for window in windows.values())
+        return replace(event, windows=tuple(windows.values()) * (room >= event.times))
+
+    def _room(self, window: Window, disjoint: bool) -> int:
+        """At least the number of a window's placements, or of those that can share no cell."""
+        spans = zip(self.shape, window.extent, self.wraps)
+        starts = math.prod(n if wraps else n - e + 1 for n, e, wraps in spans)
+        return self.cells // window.size if disjoint else starts
 
     @classmethod
     def parse(cls, text: str) -> "System":
@@ -214,21 +240,6 @@ def varied(system: System, **changes: Any) -> System:
     return quiet_system(**{name: getattr(system, name) for name in names} | changes)
 
 
-def _fitted(event: Event, shape: tuple[int, ...], levels: int | None) -> Event:
-    """With only the windows that can occur. Of two levels, a total is a plain threshold."""
-    windows = []
-    for window in event.windows:
-        if isinstance(window, Total) and levels:
-            if window.threshold > window.size * (levels - 1):
-                continue
-            if levels == 2:
-                window = Window(window.extent, window.threshold, window.holes)
-        possible = not isinstance(window, Tabulated) or window.truths.any() or not levels
-        if possible and all(e <= n for e, n in zip(window.extent, shape)):
-            windows.append(window)
-    return replace(event, windows=tuple(dict.fromkeys(windows)))
-
-
 def cap_of(system: System) -> int | None:
     """How many failed cells in all fail the system, if a window covers the whole lattice."""
     caps = (w.threshold for w in system.windows if w.counts_failures and w.fills(system.shape))
@@ -239,19 +250,18 @@ def cap_of(system: System) -> int | None:
 def without_cap(system: System) -> System:
     """The system with its local alternatives alone. It may then have none."""
     kept = [
-        name
-        for name in system.pattern.split("-or-")
+        part
+        for part in parts_of(system.tree)
         if any(
             not (window.counts_failures and window.fills(system.shape))
-            for window in varied(system, pattern=name).windows
+            for window in varied(system, pattern=str(part)).windows
         )
     ]
-    return varied(system, pattern="-or-".join(kept) or f"{system.cells + 1}-within-all")
+    pattern = str(joined("or", kept)) if kept else f"{system.cells + 1}-within-all"
+    return varied(system, pattern=pattern)
 
 
 def counting_system(system: System, times: int) -> System:
     """The system that fails when that many placements occur, of all the windows together."""
-    counting = varied(system)
-    rule = Criterion(((Event(system.windows, times),),))
-    vars(counting).update(pattern=f"{times}-times-({system.pattern})", rule=rule)
-    return counting
+    windows = joined("or", (leaf for leaf in leaves_of(system.tree) if not leaf.event.judge))
+    return varied(system, pattern=str(Count(times, "times", windows)))

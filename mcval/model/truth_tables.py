@@ -64,6 +64,9 @@ class Tabulated(Window):
     def largest_sum(self) -> int:
         return len(self.table) - 1
 
+    def condition(self, order: Sequence[int] | None = None) -> object:
+        return self.table if order is None else self.truths.transpose(order).tobytes()
+
     def occurs(self, sums: Any) -> Any:
         return self.truths.ravel().take(sums)
 

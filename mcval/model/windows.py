@@ -92,6 +92,10 @@ class Window:
     def largest_sum(self) -> int:
         return self.size * self.top
 
+    def condition(self, order: Sequence[int] | None = None) -> object:
+        """What it tests of its cells, taken in that order. Equal tests give equal values."""
+        return self.threshold, self.top
+
     def occurs(self, sums: Any) -> Any:
         return sums >= self.threshold
 

@@ -7,7 +7,6 @@ Chances here are intervals for the logarithm of the chance that an event does *n
 
 import itertools
 import math
-import re
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -23,6 +22,7 @@ from mcval.model.budget import OverBudgetError
 from mcval.model.errors import NotApplicableError
 from mcval.model.methods import LOCAL, Need
 from mcval.model.mixture import Mixture
+from mcval.model.pattern_tree import Count, Join, Leaf, Node, joined, parts_of, terms_of
 from mcval.model.problem import Problem
 from mcval.model.repeats import unrepeated_starts
 from mcval.model.results import log_of, other_sides
@@ -30,15 +30,21 @@ from mcval.model.system import varied
 
 
 def bounds(attempt: Attempt) -> list[Side]:
-    terms = [term.split("-and-") for term in attempt.system.pattern.split("-or-")]
-    names = list(dict.fromkeys(itertools.chain(*terms)))
-    pairs = len(terms) == 1 and len(names) == 2
-    seconds = attempt.budget.seconds / (len(names) + pairs)
-    events = {name: _event(attempt, name, seconds) for name in names}
-    harris = attempt.problem.law.associated and attempt.problem.rule.monotone
-    found = _any_of([_all_of([events[name] for name in term], harris) for term in terms], harris)
-    if pairs and all(event.simple for event in attempt.problem.rule.events):
-        either = _enclosed(attempt, "-or-".join(names), seconds)
+    tree, rule = attempt.system.tree, attempt.problem.rule
+    parts = list(dict.fromkeys(itertools.chain(*terms_of(tree))))
+    pair = parts_of(tree, "and") == tuple(parts) and len(parts) == 2
+    seconds = attempt.budget.seconds / (len(parts) + pair)
+    events = {part: _event(attempt, part, seconds) for part in parts}
+    harris = attempt.problem.law.associated and rule.monotone
+
+    def enclosed(node: Node) -> LogInterval:
+        if not isinstance(node, Join):
+            return events[node]
+        return (_any_of if node.how == "or" else _all_of)([*map(enclosed, node.parts)], harris)
+
+    found = enclosed(tree)
+    if pair and all(event.simple for event in rule.events):
+        either = _enclosed(attempt, str(joined("or", parts)), seconds)
         found = found.within(_by_difference([*events.values()], either))
     return both_sides(found)
 
@@ -50,32 +56,29 @@ def _enclosed(attempt: Attempt, pattern: str, seconds: float, **changes: Any) ->
         return attempt.enclose(part.reduced, attempt.budget, None)
 
 
-def _event(attempt: Attempt, name: str, seconds: float) -> LogInterval:
-    events = varied(attempt.system, pattern=name).rule.events
+def _event(attempt: Attempt, part: Leaf | Count, seconds: float) -> LogInterval:
+    events = varied(attempt.system, pattern=str(part)).rule.events
     if not events:
         return CERTAIN
     (event,), law = events, attempt.problem.law
-    single = re.sub("^[0-9]+-(times|disjoint)-", "", name)
+    single = str(part.part if isinstance(part, Count) else part)
     once = _enclosed(attempt, single, seconds if event.simple else seconds / 3)
     if event.simple:
         return once
     found = LogInterval(once.low, 0.0)
     if law.independent:
         with suppress(OverBudgetError, NotApplicableError), attempt.budget.limited(seconds / 3):
-            part = Problem(varied(attempt.system, pattern=single), law).reduced
-            counted = _count(Attempt(part, attempt.budget), event.times)
+            union = Problem(varied(attempt.system, pattern=single), law).reduced
+            counted = _count(Attempt(union, attempt.budget), event.times)
             found = found.within(LogInterval(counted.low, 0.0) if event.disjoint else counted)
     length = attempt.system.shape[0] // event.times
-    if law.independent and attempt.components.iid and length:
+    capped = any(window.extent == attempt.system.shape for window in part.event.windows)
+    if law.independent and attempt.components.iid and length and not capped:
         # Pieces that share no cell are independent, and one placement in each is enough.
         shape = (length, *attempt.system.shape[1:])
         piece = _enclosed(attempt, single, seconds / 3, shape=shape, topology="linear")
-        if (
-            not any(window.fills(attempt.system.shape) for window in event.windows)
-            and "-all" not in name
-        ):
-            all_hit = event.times * other_sides(*piece)[0] * (1 + 2 * ROUNDOFF)
-            found = found.within(LogInterval(-math.inf, other_sides(all_hit, all_hit)[1]))
+        all_hit = event.times * other_sides(*piece)[0] * (1 + 2 * ROUNDOFF)
+        found = found.within(LogInterval(-math.inf, other_sides(all_hit, all_hit)[1]))
     return found
 
 
@@ -101,8 +104,6 @@ def _count(attempt: Attempt, times: int) -> LogInterval:
 
 
 def _any_of(events: list[LogInterval], harris: bool) -> LogInterval:
-    if len(events) == 1:
-        return events[0]
     lows = [each.low for each in events]
     low = sum(lows) if harris else log_complement(-sum(map(math.expm1, lows)) * (1 + 1e-14))
     return LogInterval(low, min(each.high for each in events)).widened(1e-14)
@@ -110,8 +111,6 @@ def _any_of(events: list[LogInterval], harris: bool) -> LogInterval:
 
 def _all_of(events: list[LogInterval], harris: bool) -> LogInterval:
     """That is that none of their opposites happens."""
-    if len(events) == 1:
-        return events[0]
     opposites = [LogInterval(*other_sides(*each)) for each in events]
     return LogInterval(*other_sides(*_any_of(opposites, harris)))
 
