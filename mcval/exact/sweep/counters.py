@@ -178,8 +178,10 @@ def _read_counts(
     top_bits = np.uint64(sum(1 << m.field.shift + m.field.bits - 1 for m in members))
     differs, lower_bits = fails ^ one_short, _masks(members) ^ top_bits
     # Adding all ones to a field's lower bits carries into its top bit, unless they are all zeros.
-    killed |= ((differs & lower_bits) + lower_bits | differs) & top_bits != top_bits
-    fails += np.uint64(sum(1 << member.field.shift for member in members))
+    reached = ((differs & lower_bits) + lower_bits | differs) & top_bits != top_bits
+    killed |= reached
+    # A count at its threshold may not fit its field, and would carry into the next one.
+    fails += np.uint64(sum(1 << member.field.shift for member in members)) * ~reached
     for member in members:
         if 0 < member.left < member.window.threshold - 1:  # A count that is too low is dropped.
             field, least = member.field, member.window.threshold - member.left
