@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from mcval.model import limits
 from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
 from mcval.model.notation import is_numeric, parse_number, parse_probabilities
+from mcval.model.pickling import PicklesFields
 from mcval.model.sizes import shape_text
 from mcval.model.system import System, as_system
 
@@ -22,7 +23,7 @@ Probability: TypeAlias = "ArrayLike | Fraction | Components | None"
 
 
 @dataclass(frozen=True, eq=False)
-class Components:
+class Components(PicklesFields):
     """p and q, each correctly rounded, with length 1 on every axis along which they are constant.
 
     `rational` is q as `Fraction`s, when the user gave `Fraction`s. Where cells have more than two

@@ -9,6 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
+from mcval.model.pickling import PicklesFields
 from mcval.model.windows import Window
 
 
@@ -38,7 +39,7 @@ class Judge(Protocol):
 
 
 @dataclass(frozen=True)
-class Criterion:
+class Criterion(PicklesFields):
     """The system fails if all the events of any one term happen."""
 
     terms: tuple[tuple[Event, ...], ...]

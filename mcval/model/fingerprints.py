@@ -1,77 +1,170 @@
 """A hash of a function that changes whenever its code, or anything that it uses, does."""
 
+import dis
 import functools
 import hashlib
-import pickle
+import importlib
 import secrets
 import sys
-import sysconfig
 from collections.abc import Iterable, Iterator
-from types import CodeType, FunctionType, MethodType, ModuleType
+from pathlib import Path
+from types import (
+    CodeType,
+    FunctionType,
+    MappingProxyType,
+    MemberDescriptorType,
+    MethodType,
+    ModuleType,
+)
 from typing import Any
 
-_INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+import numpy as np
+
+_LIBRARIES = {*sys.stdlib_module_names, "numpy", "scipy", "jax", "jaxlib", "mcval"} - {"__main__"}
+_INSTALLED = {"site-packages", "dist-packages"}
+_READS_ELSEWHERE = {
+    *("open", "load", "loadtxt", "genfromtxt", "fromfile", "memmap", "loadmat", "imread"),
+    *("read_text", "read_bytes", "read_csv", "read_excel", "read_map", "read_state", "connect"),
+    *("environ", "getenv", "argv", "input", "subprocess", "ctypes", "modules"),
+    *("eval", "exec", "globals", "__globals__", "__import__", "import_module"),
+}
+"""Names by which code depends on things that cannot be followed from here."""
+
+
+class _UnknownError(Exception):
+    """Something was met whose contents cannot be established."""
 
 
 def fingerprint(function: object) -> str:
-    """What cannot be looked into counts as changed every time, so no stored run is extended."""
-    return hashlib.sha256(repr([*_parts(function, set(), ())]).encode()).hexdigest()
+    """The hash. If what the function does cannot be established, it is new at every call.
+
+    No stored run is then extended.
+    """
+    walk = _Walk()
+    try:
+        walk.add(function)
+    except Exception:  # A user's objects may raise anything when they are looked into.
+        return secrets.token_hex(32)
+    return walk.digest.hexdigest()
 
 
-def _parts(item: Any, seen: set[int], names: tuple[str, ...]) -> Iterator[object]:
-    """`names` are the attributes that the function in hand may look up on a module."""
-    if isinstance(item, str | bytes | int | float | complex | None):
-        yield item
-        return
-    inner: Iterable[Any] = ()
-    if isinstance(item, FunctionType | ModuleType | type):
-        if id(item) in seen or _is_installed(item):
-            yield item.__name__
-            return
-        seen.add(id(item))
+class _Walk:
+    """Feeds all that can be reached from an object into a hash."""
+
+    def __init__(self) -> None:
+        self.digest = hashlib.sha256()
+        self.seen: dict[int, tuple[int, object]] = {}
+        """The objects are kept, so that none can hand its `id` on to another."""
+
+    def add(self, item: Any) -> None:
+        if type(item) in (str, bytes, int, bool, float, complex) or item is None or item is ...:
+            self.digest.update(ascii(item).encode() + b";")
+        elif id(item) in self.seen:
+            self.add(f"seen as {self.seen[id(item)][0]}")
+        else:
+            if not isinstance(item, tuple | frozenset):  # Equal constants may or may not be shared.
+                self.seen[id(item)] = len(self.seen), item
+            self.digest.update(f"{type(item).__name__}(".encode())
+            for part in _contents(item):
+                self.add(part)
+            self.digest.update(b")")
+
+
+def _contents(item: Any) -> Iterable[object]:
+    if type(item) in (list, tuple):
+        return item
+    if type(item) in (dict, MappingProxyType):
+        return [*item.items()]
+    if type(item) in (set, frozenset):
+        return sorted(map(fingerprint, item))
+    if type(item) is np.ndarray and item.dtype != "O":
+        return str(item.dtype), item.shape, hashlib.sha256(item.tobytes()).hexdigest()
+    if isinstance(item, CodeType):
+        arguments = item.co_argcount, item.co_kwonlyargcount, item.co_varnames
+        return item.co_code, item.co_exceptiontable, item.co_names, item.co_consts, arguments
     if isinstance(item, FunctionType):
-        names = tuple(_names(item.__code__))
-        closed = [cell.cell_contents for cell in item.__closure__ or ()]
-        used = [item.__globals__[name] for name in names if name in item.__globals__]
-        inner = [item.__code__, item.__defaults__, item.__kwdefaults__, closed, used]
-    elif isinstance(item, CodeType):
-        inner = [item.co_code, item.co_names, item.co_consts]
-    elif isinstance(item, ModuleType):
-        inner = [vars(item)[name] for name in names if name in vars(item)]
-    elif isinstance(item, type):
-        plain = FunctionType | int | float | str | tuple | list
-        inner = [item.__bases__, [each for each in vars(item).values() if isinstance(each, plain)]]
-    elif isinstance(item, MethodType):
-        inner = [item.__func__, item.__self__]
-    elif isinstance(item, functools.partial):
-        inner = [item.func, item.args, item.keywords]
-    elif hasattr(item, "__wrapped__"):
-        inner = [item.__wrapped__]
-    elif isinstance(item, list | tuple | dict):
-        inner = item.items() if isinstance(item, dict) else item
-    elif isinstance(item, set | frozenset):
-        inner = sorted(item, key=repr)
-    elif not _is_installed(type(item)) and hasattr(item, "__dict__"):
-        inner = [type(item), vars(item)]
-    else:
-        try:
-            yield hashlib.sha256(pickle.dumps(item)).hexdigest()
-        except Exception:
-            yield secrets.token_hex()
-    for each in inner:
-        yield [*_parts(each, seen, names)]
+        return _of_a_function(item)
+    if isinstance(item, ModuleType | type):
+        module = item.__name__ if isinstance(item, ModuleType) else item.__module__
+        if version := _version(module):
+            return module, item.__name__, version
+        return getattr(item, "__bases__", ()), _attributes(item)
+    if isinstance(item, MethodType):
+        return item.__func__, item.__self__
+    if isinstance(item, property):
+        return [item.fget]
+    if isinstance(item, functools.cached_property):
+        return [item.func]
+    if hasattr(item, "__wrapped__") and _version(type(item).__module__):  # As `jax.jit` gives.
+        return [item.__wrapped__]
+    if isinstance(item, np.ufunc):
+        if "vectorized" in item.__name__:  # It hides a Python function.
+            raise _UnknownError
+        return [item.__name__]
+    recipe = item.__reduce_ex__(4)  # What pickle would make it from.
+    if isinstance(recipe, str):
+        return [recipe]
+    return [[*part] if isinstance(part, Iterator) else part for part in recipe]
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _of_a_function(function: FunctionType) -> list[object]:
+    closed = [cell.cell_contents for cell in function.__closure__ or ()]
+    module = function.__globals__.get("__name__", "")
+    if version := _version(module):
+        made_at_a_call = "<locals>" in function.__code__.co_qualname
+        # A library's own decorator holds nothing of the user's.
+        decorated = hasattr(function, "__wrapped__") and _version(function.__module__)
+        return [module, function.__qualname__, version, closed * (made_at_a_call and not decorated)]
+    codes = list(_codes(function.__code__))
+    names = [name for code in codes for name in code.co_names]
+    if _READS_ELSEWHERE.intersection(names):
+        raise _UnknownError
+    steps = (step for code in codes for step in dis.get_instructions(code))
+    imported = [_imported(step.argval) for step in steps if step.opname == "IMPORT_NAME"]
+    used = [function.__globals__[name] for name in names if name in function.__globals__]
+    defaults = function.__defaults__, function.__kwdefaults__
+    return [function.__code__, defaults, closed, used, imported, vars(function)]
+
+
+def _imported(name: str) -> object:
+    return name if name.partition(".")[0] in _LIBRARIES else importlib.import_module(name)
+
+
+def _codes(code: CodeType) -> Iterator[CodeType]:
+    yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names(constant)
+            yield from _codes(constant)
 
 
-def _is_installed(item: Any) -> bool:
-    module = item if isinstance(item, ModuleType) else sys.modules.get(item.__module__ or "")
-    if module is None or module.__name__ == "__main__":
-        return False
-    file = getattr(module, "__file__", None)
-    return not file or file.startswith(_INSTALLED) or module.__name__.partition(".")[0] == "mcval"
+def _attributes(item: ModuleType | type) -> dict[str, object]:
+    """Those of a user's module or class, less what Python keeps there for itself."""
+    return {
+        name: value
+        for name, value in vars(item).items()
+        if (callable(value) or not name.startswith(("__", "_abc_")))
+        and not isinstance(value, MemberDescriptorType)
+    }
+
+
+def _version(module: str | None) -> str | None:
+    """What stands for the code of a library's module; None for the user's own, which is walked."""
+    package = (module or "").partition(".")[0]
+    file = getattr(sys.modules.get(module or ""), "__file__", None)
+    installed = bool(file and _INSTALLED.intersection(Path(file).parts))
+    if package in sys.stdlib_module_names and file and not installed:
+        return "library" if file.startswith((sys.base_prefix, sys.base_exec_prefix)) else None
+    if package in _LIBRARIES:
+        return "library"
+    return _installed_version(package) if installed and package != "__main__" else None
+
+
+@functools.cache
+def _installed_version(package: str) -> str:
+    """A hash of an installed package's source, which a user may reinstall under one number."""
+    module, digest = sys.modules[package], hashlib.sha256()
+    folders = [Path(folder) for folder in getattr(module, "__path__", [])]
+    files = [file for folder in folders for file in sorted(folder.rglob("*.py"))]
+    for file in files or [Path(str(module.__file__))]:
+        digest.update(file.read_bytes())
+    return digest.hexdigest()

@@ -11,6 +11,7 @@ import numpy as np
 
 from mcval.model.components import Components, compressed
 from mcval.model.errors import InputError, NotApplicableError
+from mcval.model.pickling import PicklesFields
 
 
 class Memory(NamedTuple):
@@ -34,7 +35,7 @@ class Source(Protocol):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Law:
+class Law(PicklesFields):
     """A law is read from its text by `parse`, and then put `on` a lattice.
 
     It must provide `draw` and `chances`, which are all that `convolution` and `enumeration` need.

@@ -7,12 +7,13 @@ from typing import Any
 from mcval.model.components import Components
 from mcval.model.criterion import Criterion
 from mcval.model.law import Independent, Law
+from mcval.model.pickling import PicklesFields
 from mcval.model.system import System, varied
 from mcval.model.windows import Total
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Problem(PicklesFields):
     system: System
     law: Law
 

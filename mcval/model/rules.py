@@ -5,7 +5,7 @@ import math
 import re
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,8 @@ from mcval.model import costs, limits
 from mcval.model.criterion import Criterion, Event
 from mcval.model.errors import InputError, shown
 from mcval.model.fingerprints import fingerprint
-from mcval.model.sizes import parse_sizes
+from mcval.model.pickling import PicklesFields
+from mcval.model.sizes import parse_sizes, shape_text
 from mcval.model.truth_tables import Tabulated
 from mcval.model.user_functions import Asker
 
@@ -58,15 +59,37 @@ class Rule:
         self.window = None if window is None else parse_sizes(window, "window")
         self.name = re.sub(r"\W", "", getattr(function, "__name__", ""), flags=re.A)[:40] or "rule"
         self._tables: dict[int, np.ndarray] = {}
-        self._asker = Asker(function, self.name)
+        self._fingerprint, self._asker = fingerprint(function), Asker(function, self.name)
+        digest = self._fingerprint
         if self.window:
-            digest = hashlib.sha256(self._truths(2).tobytes()).hexdigest()
-            self._text = f"rule[{self.name}:{'x'.join(map(str, self.window))}:{digest[:12]}]"
-        else:
-            self._text = f"rule[{self.name}:{fingerprint(function)[:12]}]"
+            digest = hashlib.sha256(self._truths(2).tobytes() + digest.encode()).hexdigest()
+        self._text = self._named(digest)
 
     def __repr__(self) -> str:
         return self._text
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another thread may be adding a table."""
+        return vars(self) | {"_tables": self._tables.copy()}
+
+    def _named(self, digest: str) -> str:
+        window = f":{shape_text(self.window)}" if self.window else ""
+        return f"rule[{self.name}{window}:{digest[:12]}]"
+
+    def _in_a_task(self) -> str:
+        """Its text in the name of stored work, which holds a window's whole table beside it.
+
+        That leaves out the code of a window's function, so an edit that changes no answer is free.
+        """
+        if self.window:
+            return self._named(hashlib.sha256(self._truths(2).tobytes()).hexdigest())
+        return self._named(fingerprint(self.function))
+
+    def _current_asker(self) -> Asker:
+        """What was compiled is dropped if anything that the function uses has changed since."""
+        if (now := fingerprint(self.function)) != self._fingerprint:
+            self._fingerprint, self._asker = now, Asker(self.function, self.name)
+        return self._asker
 
     def _truths(self, levels: int) -> np.ndarray:
         assert self.window
@@ -83,7 +106,7 @@ class Rule:
 
     def _event(self, shape: tuple[int, ...], levels: int) -> Event:
         if not self.window:
-            return Event((), judge=WholeLattice(self, shape, levels))
+            return Event((), judge=WholeLattice(self, shape, levels, self._current_asker()))
         if len(self.window) != len(shape):
             raise InputError(
                 f"the window of {self.name} has {len(self.window)} axes and the lattice has "
@@ -94,16 +117,13 @@ class Rule:
 
 
 @dataclass(frozen=True)
-class WholeLattice:
+class WholeLattice(PicklesFields):
     """A rule with no window, on one lattice."""
 
     rule: Rule
     shape: tuple[int, ...]
     levels: int
-
-    @property
-    def asker(self) -> Asker:
-        return self.rule._asker
+    asker: Asker = field(compare=False)
 
     @cached_property
     def monotone(self) -> bool:
@@ -113,11 +133,11 @@ class WholeLattice:
         return Tabulated.of_truths(np.ones(self.shape, bool), truths, "").monotone
 
     def __call__(self, states: np.ndarray) -> np.ndarray:
-        return self.asker.answers(states)
+        return self.asker.answers(states, self.levels)
 
     def seconds(self) -> float:
         """Roughly what one lattice costs. A plain loop is foreseen by a few lattices' real time."""
-        if self.asker.traces(self.shape):
+        if self.asker.kernel(self.shape, self.levels):
             return 4 * costs.PLAIN_CELL * math.prod(self.shape)
         return self._timed
 
@@ -157,12 +177,13 @@ def asking_seconds(rule: Criterion) -> float:
 
 
 def why_slow(rule: Criterion) -> str | None:
-    """What to say of a function of the whole lattice that JAX could not trace."""
+    """What to say of a function of the whole lattice that was not compiled."""
     for judge in (event.judge for event in rule.events):
         if isinstance(judge, WholeLattice) and judge.asker.why_slow:
             return (
                 f"the rule {judge.rule.name} was called once for each lattice, which is slow, "
-                f"because JAX cannot trace it ({judge.asker.why_slow}); written with jax.numpy and "
-                "no if or while on the cells, it would take many lattices at a time"
+                f"because it cannot be compiled ({judge.asker.why_slow}); written in whole numbers "
+                "with array methods or jax.numpy, and no if, while or += on the cells, it would "
+                "take many lattices at a time"
             )
     return None

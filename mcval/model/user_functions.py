@@ -1,7 +1,8 @@
-"""Asks a user's rule about states: compiled by JAX where it can be, and else in a plain loop."""
+"""Asks a user's rule about states: compiled by JAX where that is safe, and else in a plain loop."""
 
 import math
 import sys
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,17 +11,20 @@ import numpy as np
 
 from mcval.model import progress
 from mcval.model.errors import InputError, shown
+from mcval.model.tracing import UnsureError, compiled
 
-_COMPILED_FROM = 2**14  # For fewer states, a loop is over before JAX has started.
+_COMPILED_FROM = 2**17  # For fewer cells in all, a loop is over before JAX has started.
 _ASKED_AGAIN, _BATCH_CELLS = 24, 2**20
 
 
 class Asker:
+    """It calls the function from one thread at a time, since it may keep scratch space."""
+
     def __init__(self, function: Callable[[Any], Any], name: str) -> None:
-        self.function, self.name = function, name
+        self.function, self.name, self._lock = function, name, threading.RLock()
         self.why_slow: str | None = None
-        """Why JAX could not trace the function, once that has been tried."""
-        self._compiled: dict[tuple[int, ...], Any] = {}
+        """Why the function was not compiled, once that has been tried."""
+        self._compiled: dict[tuple[tuple[int, ...], int], Any] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
         """A worker compiles the function for itself."""
@@ -31,36 +35,39 @@ class Asker:
         axes = (levels,) * math.prod(shape)
         states = np.indices(axes, np.min_scalar_type(levels)).reshape(len(axes), -1).T
         states = states.reshape(-1, *shape)
-        return self.answers(states, len(states) >= _COMPILED_FROM).reshape(axes)
+        return self.answers(states, levels).reshape(axes)
 
-    def answers(self, states: np.ndarray, compiled: bool = True) -> np.ndarray:
-        """For [sample, *axes]. Some states are asked again, plainly, and must get the same
-        answer.
-        """
-        if compiled and self.traces(states.shape[1:]):
-            found = self._in_batches(states)
+    def answers(self, states: np.ndarray, levels: int) -> np.ndarray:
+        """The answers for [sample, *axes]. Some states are asked again, and must get the same."""
+        shape = states.shape[1:]
+        worth_it = states.size >= _COMPILED_FROM or (shape, levels) in self._compiled
+        if kernel := worth_it and self.kernel(shape, levels):
+            found = _in_batches(kernel, states)
         else:
             found = np.zeros(len(states), bool)
-            for index, state in enumerate(states):
-                if not index % 256:
-                    progress.report(f"Asking {self.name}", index / len(states))
-                found[index] = self.answer(state)
-        again = min(_ASKED_AGAIN, len(states)) if not compiled or self.why_slow else 2
+            with self._lock:
+                for index, state in enumerate(states):
+                    if not index % 256:
+                        progress.report(f"Asking {self.name}", index / len(states))
+                    found[index] = self.answer(state)
+        again = 2 if kernel else min(_ASKED_AGAIN, len(states) // 16 + 8)
         for index in np.linspace(len(states) - 1, 0, min(again, len(states))).astype(int):
             if self.answer(states[index]) != found[index]:
-                raise self._fault("gave two answers for one state", states[index])
+                raise self.fault("gave two answers for one state", states[index])
         return found
 
     def answer(self, state: np.ndarray) -> bool:
+        """What the plain function says of one state."""
         given = state.astype(int)
         try:
-            value = self.function(given)
+            with self._lock:
+                value = self.function(given)
         except Exception as error:
             if isinstance(error, AttributeError) and "'at'" in str(error):
                 return self._answer_in_jax(state)
-            raise self._fault(f"raised {type(error).__name__}: {error}", state) from error
+            raise self.fault(f"raised {type(error).__name__}: {error}", state) from error
         if given.shape != state.shape or not (given == state).all():
-            raise self._fault("changed its argument (work on a copy)", state)
+            raise self.fault("changed its argument (work on a copy)", state)
         return self._truth(value, state)
 
     def _answer_in_jax(self, state: np.ndarray) -> bool:
@@ -70,7 +77,7 @@ class Asker:
         try:
             value = self.function(jnp.asarray(state, jnp.int32))
         except Exception as error:
-            raise self._fault(f"raised {type(error).__name__}: {error}", state) from error
+            raise self.fault(f"raised {type(error).__name__}: {error}", state) from error
         return self._truth(value, state)
 
     def _truth(self, value: Any, state: np.ndarray) -> bool:
@@ -79,39 +86,34 @@ class Asker:
         is_number = isinstance(value, int) or getattr(value, "shape", None) == ()
         if is_number and np.asarray(value).dtype.kind in "biu" and int(value) in (0, 1):
             return bool(value)
-        raise self._fault(f"returned {shown(value)}, and no truth value", state)
+        raise self.fault(f"returned {shown(value)}, and no truth value", state)
 
-    def _fault(self, what: str, state: np.ndarray) -> InputError:
+    def fault(self, what: str, state: np.ndarray) -> InputError:
         text = np.array2string(state.astype(int), threshold=2500)
         return InputError(f"the rule {self.name} {what}. The state was\n{text}")
 
-    def traces(self, shape: tuple[int, ...]) -> bool:
-        """Whether JAX can compile it for states of that shape."""
-        import jax
+    def kernel(self, shape: tuple[int, ...], levels: int) -> Any:
+        """The compiled function for such states, or None."""
+        with self._lock:
+            if (shape, levels) not in self._compiled:
+                try:
+                    found = compiled(self.function, shape, levels - 1)
+                except Exception as error:  # The plain loop reports any fault of the function's.
+                    kind = "" if isinstance(error, UnsureError) else f"{type(error).__name__}: "
+                    found, self.why_slow = None, kind + str(error).partition("\n")[0][:120]
+                self._compiled[shape, levels] = found
+            return self._compiled[shape, levels]
 
-        if shape not in self._compiled:
-            self._compiled[shape] = None
-            try:
-                result = jax.eval_shape(self.function, jax.ShapeDtypeStruct(shape, np.int32))
-                if result.shape != () or result.dtype != bool:
-                    raise TypeError("it does not return one boolean")
-                self._compiled[shape] = jax.jit(jax.vmap(self.function))
-            except Exception as error:  # The plain loop reports any fault that is the function's.
-                self.why_slow = f"{type(error).__name__}: {str(error).splitlines()[0][:120]}"
-        return self._compiled[shape] is not None
 
-    def _in_batches(self, states: np.ndarray) -> np.ndarray:
-        """All of one size, so that there is one compilation."""
-        size = min(max(_BATCH_CELLS // math.prod(states.shape[1:]), 1), 2**14)
-        parts = [np.zeros(0, bool)]
-        for first in range(0, len(states), size):
-            batch, some = (
-                np.zeros((size, *states.shape[1:]), np.int32),
-                states[first : first + size],
-            )
-            batch[: len(some)] = some
-            parts.append(np.asarray(self._compiled[states.shape[1:]](batch))[: len(some)])
-        return np.concatenate(parts)
+def _in_batches(kernel: Any, states: np.ndarray) -> np.ndarray:
+    """The batches are all of one size, so that there is one compilation."""
+    size = min(max(_BATCH_CELLS // math.prod(states.shape[1:]), 1), 2**14)
+    parts = [np.zeros(0, bool)]
+    for first in range(0, len(states), size):
+        batch, some = np.zeros((size, *states.shape[1:]), np.int32), states[first : first + size]
+        batch[: len(some)] = some
+        parts.append(np.asarray(kernel(batch))[: len(some)])
+    return np.concatenate(parts)
 
 
 def loaded(target: str) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 
 from mcval.model import limits
 from mcval.model.errors import TooLargeError
+from mcval.model.pickling import PicklesFields
 
 Diagram = list[np.ndarray]
 """A window as a decision diagram. For each cell in turn, [level, node] gives the next node.
@@ -20,7 +21,7 @@ OCCURS = -1
 
 
 @dataclass(frozen=True)
-class Window:
+class Window(PicklesFields):
     """Occurs wherever at least `threshold` of the cells under `mask` have failed.
 
     `extent` is the mask's bounding box, and `holes` are the flat indices of the box's cells that

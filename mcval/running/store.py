@@ -14,9 +14,10 @@ from mcval.files.paths import PathLike, as_path, explained
 from mcval.model.errors import InputError
 from mcval.model.sizes import shape_text
 from mcval.model.system import System, quiet_system
+from mcval.running.errata import REVISED, may_have_been_wrong
 from mcval.sampling.estimate import Tally
 
-VERSION = 3
+VERSION = 4
 """Each row is written in the earliest version that can hold it."""
 
 _UNDER = " under "
@@ -43,10 +44,21 @@ class StoredRow(NamedTuple):
 
     @property
     def version(self) -> int:
-        """2 added the laws with a common number, and 3 all further laws, patterns and kinds."""
+        """2 added the laws with a common number, and 3 further laws, patterns and kinds.
+
+        4 added brackets, which a reader of version 3 would drop.
+        """
+        if "(" in self.system.pattern:
+            return 4
         if self.system.kind == "G" or _NEWER_PATTERN.search(self.system.pattern):
             return 3
         return 1 if not self.law else 2 if self.law.startswith(("gaussian:", "clayton:")) else 3
+
+    @property
+    def outdated(self) -> bool:
+        """Whether a release that may have got it wrong wrote it. It is then never reused."""
+        sampled = self.kind in ("samples", "estimate")
+        return REVISED not in self.numbers and may_have_been_wrong(self.system, self.law, sampled)
 
     def line(self) -> bytes:
         # No cell can hold a comma or a quote, or begin as a spreadsheet formula does.
@@ -76,7 +88,8 @@ class Store:
         self.rows: dict[str, list[StoredRow]] = defaultdict(list)
         if self.path:
             for row in read(self.path) if os.path.lexists(self.path) else []:
-                self.rows[row.task].append(row)
+                if not row.outdated:
+                    self.rows[row.task].append(row)
             self.append([])  # A file that cannot be written is better found before the work.
 
     @classmethod
@@ -84,11 +97,10 @@ class Store:
         return store if isinstance(store, Store) else cls(store)
 
     def append(self, rows: list[StoredRow]) -> None:
+        """Adds rows that have just been worked out."""
+        rows = [r._replace(numbers=r.numbers | {REVISED: 1.0}) if r.outdated else r for r in rows]
         if self.path:
-            with _locked(self.path), self.path.open("ab") as file:
-                file.write(_mended_end(self.path) + b"".join(row.line() for row in rows))
-                file.flush()
-                os.fsync(file.fileno())
+            _write(self.path, rows)
         for row in rows:
             self.rows[row.task].append(row)
 
@@ -96,6 +108,13 @@ class Store:
         """The seed with which a task has come furthest."""
         rows = self.rows.get(task)
         return max(rows, key=lambda row: row.stop).seed if rows else None
+
+
+def _write(path: Path, rows: list[StoredRow]) -> None:
+    with _locked(path), path.open("ab") as file:
+        file.write(_mended_end(path) + b"".join(row.line() for row in rows))
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def disjoint(rows: Iterable[StoredRow]) -> list[StoredRow]:
@@ -144,10 +163,10 @@ def merge(sources: Iterable[PathLike], into: PathLike) -> int:
     """
     sources = [sources] if isinstance(sources, str | os.PathLike) else sources
     rows = {row.line(): row for source in sources for row in read(as_path(source))}
-    store = Store(into)
-    known = {row.line() for each in store.rows.values() for row in each}
+    target = as_path(into)
+    known = {row.line() for row in read(target)} if os.path.lexists(target) else set()
     fresh = [row for line, row in rows.items() if line not in known]
-    store.append(fresh)
+    _write(target, fresh)
     return len(fresh)
 
 

@@ -26,7 +26,10 @@ _RELEASED_STREAM = [
 
 def digest(system: System, components: Components | None, *details: object) -> str:
     """A name for a piece of work, the same on every machine."""
-    hashed = hashlib.sha256(repr((str(system), *details)).encode())
+    text = str(system)
+    for rule in system.own_rules:
+        text = text.replace(repr(rule), rule._in_a_task())
+    hashed = hashlib.sha256(repr((text, *details)).encode())
     if components is not None:
         hashed.update(repr(components.q.shape).encode())
         for array in (components.p, components.q, components.by_level):

@@ -74,27 +74,34 @@ def run_study(
     """
     study = read_study(path, supplied)
     store = Store(study.store)
-    jobs = [job for run in study.runs for job in _jobs(study, run)]
+    runs = {run.name: list(_jobs(study, run)) for run in study.runs}
+    jobs = list(itertools.chain(*runs.values()))
     for index, job in enumerate(jobs):
         progress.report("Study", index / len(jobs))
         if not store.rows[job.name]:
             mark = map_mark(job.problem.system, job.problem.components)
             store.append([_point(job, store, client).row(job.name, job.seed, mark)])
-    return stored_points(study)
+    return _points(study, runs)
 
 
 def stored_points(study: Study) -> dict[str, list[Point]]:
-    rows = {row.task: row for row in read(study.store)}
-    jobs = {run.name: [(job.name, job.case) for job in _jobs(study, run)] for run in study.runs}
-    if missing := sum(task not in rows for each in jobs.values() for task, _ in each):
-        raise InputError(f"{study.store} lacks {missing:,} of the points; run `mcval study` first")
+    return _points(study, {run.name: list(_jobs(study, run)) for run in study.runs})
+
+
+def _points(study: Study, runs: dict[str, list[_Job]]) -> dict[str, list[Point]]:
+    rows = {row.task: row for row in read(study.store) if not row.outdated}
+    if missing := sum(job.name not in rows for jobs in runs.values() for job in jobs):
+        raise InputError(
+            f"{study.store} lacks {missing:,} of the points, or holds them from a release that may "
+            "have got them wrong; run `mcval study` first"
+        )
     return {
         name: [
-            dataclasses.replace(Point.of_row(rows[task]), case=case)
-            for task, case in each
-            if rows[task].kind != _UNANSWERED
+            dataclasses.replace(Point.of_row(rows[job.name]), case=job.case)
+            for job in jobs
+            if rows[job.name].kind != _UNANSWERED
         ]
-        for name, each in jobs.items()
+        for name, jobs in runs.items()
     }
 
 

@@ -2,15 +2,17 @@
 
 import dataclasses
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from mcval.bounds.results import Approximation, BoundSet, is_doubted
 from mcval.files.paths import PathLike, as_path
 from mcval.laws.law_table import LAWS
-from mcval.model.errors import InputError
+from mcval.model.errors import InputError, ReadingWarning, outside_mcval
 from mcval.model.options import own_arithmetic, positive
 from mcval.model.results import Answered, Value, is_for_a_map, law_of, subject_of
 from mcval.model.system import System
@@ -136,7 +138,7 @@ def load(store: PathLike, *, confidence: float = 0.95) -> list[Point]:
             point = dataclasses.replace(point, case=case)
         points[point.system, point.method, law_of(point), point.p, point.q, point.case] = point
 
-    for row in read(path):
+    for row in _current_rows(path):
         if row.kind == "samples":
             runs[row.task][row.seed].append(row)
         elif row.kind in KINDS:
@@ -150,6 +152,22 @@ def load(store: PathLike, *, confidence: float = 0.95) -> list[Point]:
                 f"the sums of task {task} in {path} are not those of its method"
             ) from None
     return list(points.values())
+
+
+def _current_rows(path: Path) -> list[StoredRow]:
+    """The rows of a file, but for outdated ones whose work has been done again."""
+    rows = read(path)
+    redone = {row.task for row in rows if not row.outdated}
+    doubtful = [row for row in rows if row.outdated and row.task not in redone]
+    if doubtful:
+        warnings.warn(
+            f"{len(doubtful):,} rows of {path}, the first for {doubtful[0].system}, come from a "
+            "release that may have got them wrong; run the study or the command again, and they "
+            "are worked out anew",
+            ReadingWarning,
+            stacklevel=outside_mcval(),
+        )
+    return doubtful + [row for row in rows if not row.outdated]
 
 
 def _pooled(rows: list[StoredRow], alpha: float) -> Point:

@@ -76,7 +76,7 @@ def test_a_whole_lattice_rule_is_traced_or_says_why_it_is_slow():
     traced, plain = Rule(lambda s: jnp.sum(s[0]) > 2), Rule(lambda s: bool(s[0].sum() > 2))
     quick, slow = (simulate(System("5x5", r), q=0.3, samples=500, seed=1) for r in (traced, plain))
     assert quick.failure == slow.failure > 0
-    assert quick.warning is None and "cannot trace" in slow.warning
+    assert quick.warning is None and "cannot be compiled" in slow.warning
 
 
 def test_a_stored_run_is_not_extended_under_a_changed_function(tmp_path):
