@@ -12,7 +12,8 @@ test: lint docs
 	$(BIN)/pytest -q -n 2
 
 test-slow: .venv/installed
-	MCVAL_THOROUGH=1 $(BIN)/pytest -q -n 2 -m "slow or hypothesis"
+	MCVAL_THOROUGH=1 $(BIN)/pytest -q -n 2 -m "slow or hypothesis" --ignore tests/generated
+	MCVAL_THOROUGH=1 $(BIN)/pytest -q -n 2 -m "" tests/generated
 
 lint: .venv/installed
 	$(BIN)/ruff check .

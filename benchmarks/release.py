@@ -7,10 +7,11 @@ import tempfile
 import time
 from pathlib import Path
 
+from benchmarks import agreement
 from benchmarks.measure import table
 from benchmarks.waiting import REAL_SIZES, SMALL, write_map, write_table
 
-RELEASE = "b658ded"
+RELEASE = "1b7164e"
 ROOT = Path(__file__).parents[1]
 TIMED = """
 import os, time, numpy as np
@@ -74,6 +75,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE, "mcval"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        table(f"Generated problems, beside {RELEASE}", agreement.COLUMNS, agreement.rows(folder))
         write_map(Path(folder), 1000)
         write_table(Path(folder), 1000)
         columns = ("Call", "Now (s)", f"{RELEASE} (s)", "Ratio")

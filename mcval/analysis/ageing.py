@@ -6,27 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcval.analysis.component_life import ComponentLife
+from mcval.analysis.distributions import parameters_of
 from mcval.model import limits
 from mcval.model.components import Components
-from mcval.model.errors import InputError, shown
+from mcval.model.errors import InputError
 from mcval.model.sizes import shape_text
 from mcval.model.system import System
 
-_NEGLIGIBLE = 1e-9  # A normal law will do, if a negative life is this unlikely in a whole system.
 _TYPICAL_CELLS = 1000
-
-
-def check_lifetime(distribution: Any, cells: int) -> None:
-    if not all(hasattr(distribution, name) for name in ("pdf", "sf", "cdf", "ppf", "isf")):
-        raise InputError(
-            f"expected a continuous distribution of scipy.stats, not {shown(distribution)}"
-        )
-    try:
-        early = np.max(distribution.cdf(0))
-    except TypeError as error:
-        raise InputError(f"the distribution lacks parameters: {error}") from None
-    if not cells * early < _NEGLIGIBLE:
-        raise InputError("the lifetime distribution needs valid parameters, and no negative times")
 
 
 def checked_types(system: System, types: ArrayLike) -> np.ndarray:
@@ -46,7 +34,11 @@ def checked_types(system: System, types: ArrayLike) -> np.ndarray:
 class Ageing:
     def __init__(self, system: System, distribution: Any, types: ArrayLike | None) -> None:
         several = isinstance(distribution, Sequence) and not isinstance(distribution, str)
-        self.shape, self.laws = system.shape, list(distribution) if several else [distribution]
+        self.shape = system.shape
+        self.laws = [
+            ComponentLife(law, system.cells)
+            for law in (distribution if several else [distribution])
+        ]
         self.types = None if types is None else checked_types(system, types)
         needed = 1 if self.types is None else int(self.types.max()) + 1
         if len(self.laws) != needed:
@@ -55,8 +47,7 @@ class Ageing:
                 "for each type, in order from type 0, and a map of the types if there are several"
             )
         for law in self.laws:
-            check_lifetime(law, system.cells)
-            own = np.shape(law.cdf(0))
+            own = law.shape
             if len(own) > len(self.shape) or any(
                 n not in (1, side) for n, side in zip(own[::-1], self.shape[::-1])
             ):
@@ -85,18 +76,19 @@ class Ageing:
                 np.broadcast_to(values, self.shape)[tuple(places.T)] if np.ndim(values) else values
             )
 
-        laws = [
-            law.dist(*map(few, law.args), **{name: few(v) for name, v in law.kwds.items()})
-            if hasattr(law, "kwds")
-            else law
-            for law in self.laws
-        ]
+        def of_a_few(life: ComponentLife) -> Callable[[float], Any]:
+            if not (life.shape and hasattr(life.given, "kwds")):
+                return lambda time: few(life.cdf(time))
+            own = {name: few(value) for name, value in parameters_of(life.given).items()}
+            return ComponentLife(life.given.dist(**own)).cdf
+
+        chances = [of_a_few(life) for life in self.laws]
         types = 0 if self.types is None else few(self.types)
 
         def mean_q(time: float) -> float:
             with np.errstate(all="ignore"):
                 return float(
-                    np.mean(sum(law.cdf(time) * (types == i) for i, law in enumerate(laws)))
+                    np.mean(sum(cdf(time) * (types == i) for i, cdf in enumerate(chances)))
                 )
 
         return mean_q

@@ -13,6 +13,7 @@ import scipy
 
 from mcval.analysis.ageing import Ageing
 from mcval.bounds.combining import combined, quickest, tightest
+from mcval.bounds.logs import check_decline
 from mcval.model import progress
 from mcval.model.budget import Budget
 from mcval.model.components import Components
@@ -61,6 +62,7 @@ class Decline:
             )
         self.times, first = np.unique([*times, *self.times], return_index=True)
         self.logs = np.vstack([found, self.logs])[first]
+        check_decline(self.logs, "the value at one time")
         return found
 
     def staircases(self) -> tuple[np.ndarray, np.ndarray]:

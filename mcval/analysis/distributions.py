@@ -1,11 +1,13 @@
 """A component's lifetime distribution, from text and back to it."""
 
+import itertools
 import warnings
 from typing import Any
 
 import scipy
 
 from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
+from mcval.model.notation import is_split_number
 
 
 def parse_distribution(text: str) -> Any:
@@ -13,6 +15,13 @@ def parse_distribution(text: str) -> Any:
     name, *parts = text.replace(":", ",").split(",")
     family = getattr(scipy.stats, name.strip(), None)
     pairs = [part.rpartition("=") for part in parts]
+    for (earlier, _, _), (key, _, value) in itertools.pairwise(pairs):
+        if not key and (earlier or is_split_number(value)):
+            raise InputError(
+                f"in the lifetime {shown(text)}, the comma before {value.strip()} begins a further "
+                "parameter; write numbers with no commas, such as 50000 or 1.5, and put any "
+                "unnamed parameters first"
+            )
     try:
         if not isinstance(family, scipy.stats.rv_continuous):
             raise TypeError
@@ -32,12 +41,20 @@ def parse_distribution(text: str) -> Any:
             ReadingWarning,
             stacklevel=outside_mcval(),
         )
+    elif len(unnamed) > family.numargs:
+        message = f"{shown(text)} was read as {described(distribution)}; a comma separates numbers"
+        warnings.warn(message, ReadingWarning, stacklevel=outside_mcval())
     return distribution
+
+
+def parameters_of(distribution: Any) -> dict[str, Any]:
+    """Every parameter of a frozen distribution, by name."""
+    names = [*(distribution.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    values = {"loc": 0, "scale": 1} | dict(zip(names, distribution.args)) | distribution.kwds
+    return {name: values[name] for name in names}
 
 
 def described(distribution: Any) -> str:
     """With every parameter named, as in `expon(loc=0, scale=1000)`."""
-    family = distribution.dist
-    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    values = {"loc": 0, "scale": 1} | dict(zip(names, distribution.args)) | distribution.kwds
-    return f"{family.name}({', '.join(f'{name}={values[name]:g}' for name in names)})"
+    named = (f"{name}={value:g}" for name, value in parameters_of(distribution).items())
+    return f"{distribution.dist.name}({', '.join(named)})"

@@ -98,6 +98,8 @@ def importances(
         return np.zeros(system.shape), np.zeros(system.shape)
     layout, order = _oriented(system)
     automaton = prepare(layout, budget, Job(3))
+    if not automaton.stages[-1].steps[-1].size:  # No state works, so no component matters.
+        return np.zeros(system.shape), np.zeros(system.shape)
     seconds, memory = cost(automaton, Job())
     budget.spend(
         4 * seconds,

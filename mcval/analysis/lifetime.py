@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from mcval.analysis.ageing import check_lifetime
+from mcval.analysis.component_life import ComponentLife
 from mcval.analysis.signature import SignatureEstimate
 from mcval.model.components import probabilities
 from mcval.model.errors import InputError, shown
@@ -114,17 +114,23 @@ def lifetime(
     """
     refuse_dependence("lifetime", dependence)
     cells, ranks, weights = _weights(signature)
-    check_lifetime(distribution, cells)
-    if np.ndim(distribution.cdf(0)):
+    distribution = ComponentLife(distribution, cells)
+    if distribution.shape:
         raise InputError("a signature needs one distribution for all; `survival` takes maps")
     first, last = map(float, np.maximum(distribution.ppf([0, 1]), 0))
 
     def survival(time: float) -> np.ndarray:
-        return weights @ given_rank(cells, ranks, distribution.sf(time), distribution.cdf(time))[0]
+        return (
+            weights
+            @ given_rank(cells, ranks, float(distribution.sf(time)), float(distribution.cdf(time)))[
+                0
+            ]
+        )
 
     # A large system survives nearly as a step, so the integral is cut at its quantiles.
     typical = ranks[np.searchsorted(weights[0].cumsum(), _LEVELS).clip(max=len(ranks) - 1)]
     marks = distribution.ppf(beta_quantile(typical, cells - typical + 1, _LEVELS))
+    marks = np.minimum(np.nan_to_num(marks, nan=np.inf), distribution.tail[0])
     mean = first + _integral(survival, sorted({first, *np.maximum(marks, first), last}), marks[4])
     grid = np.linspace(0, marks[6], 201) if times is None else checked_times(times)
     curve = np.array([survival(time) for time in grid]).reshape(len(grid), -1).T.clip(max=1)

@@ -177,5 +177,6 @@ def check_coherent(system: System) -> None:
     expected = [-math.inf, 0.0] if system.kind == "G" else [0.0, -math.inf]
     if any(certain_outcome(end) not in (log, None) for end, log in zip(ends, expected)):
         raise InputError(
-            f"{system} cannot fail, or cannot work, so it has no signature; use a smaller pattern"
+            f"{system} cannot fail, or cannot work, so it has no signature and no life; use a "
+            "smaller pattern"
         )

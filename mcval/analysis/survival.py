@@ -10,6 +10,7 @@ from mcval.analysis.ageing import Ageing, checked_types
 from mcval.analysis.decline import Decline
 from mcval.analysis.lifetime import Lifetime, checked_times
 from mcval.analysis.polynomial import all_states, counted_states
+from mcval.analysis.signature import check_coherent
 from mcval.model.budget import GIGABYTES, SECONDS, Budget
 from mcval.model.errors import InputError
 from mcval.model.options import own_arithmetic, positive, refuse_dependence
@@ -74,7 +75,9 @@ def survival(
             "gives the chance that it works at one time"
         )
     if not rule.terms:
-        raise InputError(f"{system} has no placement, so its R does not change with time")
+        never = "works" if system.kind == "G" else "fails"
+        raise InputError(f"{system} has no placement, so it never {never}, and has no life")
+    check_coherent(system)
     decline = Decline(system, Ageing(system, distribution, types), seconds)
     decline.refine(0.2 * seconds * bool(target or times is not None))
     mean, interval = decline.mean()

@@ -1,6 +1,6 @@
 """Runs bounds on a reduced problem within a budget, and keeps the best of them."""
 
-import math
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from mcval.bounds.logs import CERTAIN, UNKNOWN, LogInterval
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
 from mcval.model import progress
 from mcval.model.budget import Budget, OverBudgetError, out_of_time
-from mcval.model.errors import NotApplicableError, TooLargeError
+from mcval.model.errors import NotApplicableError, TooLargeError, check_agreement
 from mcval.model.problem import Problem
 
 SECONDS = 5.0
@@ -61,7 +61,7 @@ def combined(
                 attempt = Attempt(local, budget, parameters or {}, shared, enclose, asked, best)
                 found = theorem.bounds(attempt)
             sides[theorem.name] = [cap.joined(side) for side in found] if cap else found
-            best = best.within(_interval(sides[theorem.name]))
+            best = _agreed(sides)
         except NotApplicableError as error:
             skipped[theorem.name] = f"not applicable: {error}"
         except OverBudgetError as error:
@@ -99,9 +99,12 @@ def _applicable(
     return sorted(chosen, key=lambda theorem: not theorem.early), skipped
 
 
-def _interval(sides: list[Side]) -> LogInterval:
-    low = max((each.log_reliability for each in sides if each.side == "lower"), default=-math.inf)
-    return LogInterval(low, min([0.0, *(e.log_reliability for e in sides if e.side == "upper")]))
+def _agreed(sides: dict[str, list[Side]]) -> LogInterval:
+    """The interval that all the bounds leave, unless two of them contradict each other."""
+    spans = [(f"{name} {s.side}", s.interval) for name, each in sides.items() for s in each]
+    check_agreement(("R ≤ 1", UNKNOWN), *spans)
+    best = functools.reduce(LogInterval.within, (span for _, span in spans), UNKNOWN)
+    return LogInterval(*sorted(min(end, 0.0) for end in best))
 
 
 def _apart_from_a_cap(problem: Problem, seconds: float) -> tuple[Problem, Cap | None]:

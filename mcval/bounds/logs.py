@@ -3,6 +3,10 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from mcval.model.errors import check_agreement
+
 ROUNDOFF = 2.0**-53
 """The relative error of one rounding."""
 
@@ -45,3 +49,15 @@ UNKNOWN = LogInterval(-math.inf, 0.0)
 def log_complement(share: float) -> float:
     """log(1 - share), which is minus infinity from 1 up."""
     return math.log1p(-share) if share < 1 else -math.inf
+
+
+def check_decline(ends: np.ndarray, name: str) -> None:
+    """Checks certain intervals [point, (low, high)] along a curve on which log R cannot rise."""
+    with np.errstate(invalid="ignore"):
+        rise = np.nan_to_num(ends[:, 0] * (1 + 1e-8) - np.minimum.accumulate(ends[:, 1]), nan=0)
+    later = int(rise.argmax())
+    earlier = int(ends[: later + 1, 1].argmin())
+    check_agreement(
+        (name, (-math.inf, float(ends[earlier, 1]))),
+        ("one where failures are likelier", (float(ends[later, 0]), 0.0)),
+    )

@@ -1,5 +1,6 @@
 """What describes a bound or an approximation, what it is given, and what it gives back."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -46,6 +47,11 @@ class Side(NamedTuple):
     side: str
     log_reliability: float
     parameters: dict[str, int]
+
+    @property
+    def interval(self) -> LogInterval:
+        log = self.log_reliability
+        return LogInterval(log, 0.0) if self.side == "lower" else LogInterval(-math.inf, log)
 
 
 def both_sides(log: LogInterval, **parameters: int) -> list[Side]:

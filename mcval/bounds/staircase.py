@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from mcval.bounds.logs import UNKNOWN, LogInterval
+from mcval.bounds.logs import UNKNOWN, LogInterval, check_decline
 from mcval.model import progress
 from mcval.model.budget import OverBudgetError
 from mcval.model.mixture import Mixture
@@ -41,6 +41,7 @@ def enclosed_mean(law: Mixture, enclose: Enclosures, most_nodes: int, at_a_time:
             nodes, ends = np.sort(nodes), ends[np.argsort(nodes)]
             low = np.maximum.accumulate(ends[::-1, 0])[::-1]
             high = np.minimum.accumulate(ends[:, 1])
+            check_decline(ends, "the bound at a node")
             below, above, error = law.log_tails(nodes)
             interval = LogInterval(
                 _mean(low, np.append(-np.inf, below - error), np.append(0, above + error), -1),

@@ -11,13 +11,13 @@ from typing import Annotated, Any
 import typer
 
 from mcval import __version__
-from mcval.cli import analysis, checking, parts, questions, studies, values
+from mcval.cli import analysis, checking, interruptions, parts, questions, studies, values
 from mcval.cli.groups import expanded
 from mcval.cli.output import Pipe
 from mcval.cli.progress import clear_progress, progress_bar
 from mcval.cli.terminal import harmless
 from mcval.model import second_process
-from mcval.model.errors import InputError, ReadingWarning, TooLargeError
+from mcval.model.errors import ContradictionError, InputError, ReadingWarning, TooLargeError
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -55,8 +55,8 @@ def _failure(error: BaseException) -> tuple[int, object]:
     if isinstance(error, MemoryError):
         return 3, "out of memory; lower --max-gigabytes, or use `bound` or `simulate`"
     if isinstance(error, KeyboardInterrupt):
-        return 130, "interrupted"
-    if isinstance(error, OSError):
+        return interruptions.exit_status(), "interrupted"
+    if isinstance(error, OSError | ContradictionError):
         return 4, error
     return 4, f"a fault in mcval or a library, and no verdict: {type(error).__name__}: {error}"
 
@@ -91,6 +91,7 @@ def main() -> None:
     # A sampler's thread lets go of the interpreter often, and by default waits 5 ms to get it back.
     sys.setswitchinterval(2e-4)
     second_process.allow()
+    interruptions.install()
     sys.set_int_max_str_digits(0)  # Exact results can have any number of digits.
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

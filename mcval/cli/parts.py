@@ -19,7 +19,7 @@ from mcval.files.maps import rates_in
 from mcval.files.states import read_state, read_types
 from mcval.model.digits import outward
 from mcval.model.errors import InputError, shown
-from mcval.model.notation import is_numeric, parse_number
+from mcval.model.notation import is_numeric, parse_number, parse_numbers
 from mcval.model.system import System
 from mcval.plots.figures import examination_figure, single_figure
 
@@ -136,7 +136,7 @@ def _survival(
             if fit
             else f"exponential, at the rate {rate}"
         ]
-    grid = [float(parse_number(part)) for part in ",".join(times).split(",")] if times else None
+    grid = [float(time) for text in times for time in parse_numbers(text)] if times else None
     kinds = None if types is None else read_types(types, system.shape, sheet)
     life = survival(
         system, laws, times=grid, types=kinds, reliability=reliability, max_seconds=max_seconds

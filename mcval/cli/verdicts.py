@@ -45,6 +45,8 @@ def _sides(results: Sequence[Validation]) -> list[int]:
 
 
 def _answer(result: Validation, side: int) -> tuple[object, ...]:
+    if result.fault:
+        return "none", "a fault", None, None, verdict_of(result)
     certain = _certain_digits(result, side)
     shown = pair(result.best, _EXACT_DIGITS if result.exact else min(certain + 2, 12))[side]
     source = "exact" if result.exact else result.best.method
@@ -153,6 +155,8 @@ def conclusion(out: Output, results: Sequence[Validation], name: str) -> None:
                 f"At {name} = {at(each, name)}, {test.subject} gives {'RF'[side]} = {ours}, "
                 f"and {test.reference} gives {theirs}."
             )
+    if any(each.fault for each in results):
+        out.say("Two certain answers differ. This is a fault in mcval; please report it.")
     for each in (each for each in results if each.advice):
         out.say(f"At {name} = {at(each, name)}, less than one digit was checked: {each.advice}.")
     failed = sum(not test.consistent for test in tests)

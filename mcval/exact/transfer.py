@@ -68,12 +68,22 @@ def _is_a_long_line(problem: Problem) -> bool:
     return min(reach_of(system.windows) or (1,)) * math.log(law.levels) <= math.log(_MOST_STATES)
 
 
+def _is_first_order(problem: Problem) -> bool:
+    """Whether a cell's chances go by the cell before it at most, and alike all along the line."""
+    law = problem.law
+    if law.independent or not law.memory:
+        return law.independent
+    order = tuple(range(len(problem.system.shape)))
+    return len(set(law.memory.following)) == 1 and law.weights(order)[..., 0].size == 1
+
+
 TRANSFER = Engine(
     name="transfer",
     summary="raises a matrix to a power, for a short window on a line of any length",
     needs=(
         *(UNION, INDEPENDENT_ROWS, IDENTICAL),
         Need(_is_a_long_line, f"floats, and a line whose windows have up to {_MOST_STATES} states"),
+        Need(_is_first_order, "independent components, or a Markov chain of the first order"),
     ),
     solve=_solve,
 )

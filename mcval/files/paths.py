@@ -1,6 +1,8 @@
 """Paths that users give, and clear errors when they cannot be used."""
 
 import os
+import secrets
+import shutil
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -45,3 +47,19 @@ def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
         data = file.read() if stat.S_ISREG(status.st_mode) else file.read(most + 1)
     limits.within(len(data), most, f"bytes in {path}")
     return data
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Gives a file to write, which takes the path's place only once it is whole."""
+    target = path.resolve()  # A link keeps pointing at the file.
+    draft = target.with_name(f".{secrets.token_hex(4)}{path.suffix}")
+    with explained(path, "write"):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            if target.is_file():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)

@@ -13,7 +13,7 @@ from mcval.model.components import Components, Probability
 from mcval.model.errors import InputError, NotApplicableError, shown
 from mcval.model.law import Independent, Law
 from mcval.model.methods import CATALOGUE, Registry
-from mcval.model.notation import parse_number
+from mcval.model.notation import parse_numbers
 from mcval.model.options import one_of
 from mcval.model.problem import Problem
 from mcval.model.system import System, SystemLike, as_system
@@ -49,7 +49,7 @@ def as_law(given: object, option: str = "dependence") -> Law | None:
     one_of(name, f"law of {option}", [each for each in LAWS if LAWS[each].option == option])
     assert law
     try:
-        return law.parse([parse_number(part) for part in text.split(",")])
+        return law.parse(parse_numbers(text))
     except (InputError, OverflowError) as error:
         raise InputError(f"in the {option} {shown(given)}: {error}") from None
 

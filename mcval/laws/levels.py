@@ -2,9 +2,10 @@
 counts.
 """
 
-import math
+import itertools
+import operator
 from dataclasses import dataclass, replace
-from decimal import Context, Decimal, localcontext
+from decimal import MIN_EMIN, Context, Decimal, localcontext
 from fractions import Fraction
 
 import numpy as np
@@ -87,7 +88,17 @@ class Binomial(Levels):
                 f"{cls.example}"
             )
         n = int(trials)
-        return np.array([math.comb(n, k) * q**k * (1 - q) ** (n - k) for k in range(n + 1)], float)
+        # These digits hold any tie between two floats, so each chance is correctly rounded.
+        with localcontext(Context(1200, Emin=MIN_EMIN)):
+            fails, works = (Decimal(x.numerator) / x.denominator for x in (q, 1 - q))
+            ups, downs = (
+                list(itertools.accumulate([x] * n, operator.mul, initial=Decimal(1)))
+                for x in (fails, works)
+            )
+            ways = itertools.accumulate(
+                range(n), lambda w, k: w * (n - k) / (k + 1), initial=ups[0]
+            )
+            return np.array([w * up * down for w, up, down in zip(ways, ups, downs[::-1])], float)
 
 
 def _checked(chances: np.ndarray) -> Components:

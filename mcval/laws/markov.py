@@ -13,7 +13,7 @@ from mcval.model.errors import InputError
 from mcval.model.law import Law, Memory, Source, index_in
 from mcval.model.notation import number_text
 
-_ROUNDING = 1e-12
+_ROUNDING, _MOST_AHEAD = 1e-12, 2**18
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +62,8 @@ class Markov(Law):
         exact = q.dtype == "O"
         rho = self.correlation if exact else float(self.correlation)
         if q.shape[-1] == 1:
-            falls, rises = rho * q, rho * p
+            possible = (p > 0) & (q > 0) | (rho > 0)  # A sure cell cannot shun its neighbour.
+            falls, rises = np.where(possible, rho * q, 0 * q), np.where(possible, rho * p, 0 * q)
         else:  # A sure cell has no correlation with anything.
             earlier = np.maximum(np.arange(q.shape[-1]) - 1, 0)
             p_before, q_before = p[..., earlier], q[..., earlier]
@@ -164,10 +165,21 @@ class Markov(Law):
         return np.repeat(starts - lengths.cumsum() + lengths, lengths) + np.arange(lengths.sum())
 
     def _run_ends(self, random: np.random.Generator, starts: np.ndarray) -> np.ndarray:
+        """All the runs under way take a step together, and each takes the stream's next number.
+
+        Steps at which none ends are taken many at a time, by looking ahead in the stream.
+        """
         n, goes_on = self.shape[-1], self._fails(2).q
-        ends, running = starts + 1, np.arange(len(starts))
-        while len(running := running[ends[running] % n > 0]):
-            chance = goes_on[index_in(goes_on.shape, self.shape, ends[running])]
-            running = running[random.random(len(running)) < chance]
-            ends[running] += 1
+        ends, running, ahead, steps = starts + 1, np.arange(len(starts)), np.zeros(0), 1
+        while count := len(running := running[ends[running] % n > 0]):
+            steps = max(min(steps, int(n - (ends[running] % n).max()), _MOST_AHEAD // count), 1)
+            if (lacking := steps * count - len(ahead)) > 0:
+                ahead = np.append(ahead, random.random(lacking))
+            cells = ends[running] + np.arange(steps)[:, None]
+            chance = goes_on[index_in(goes_on.shape, self.shape, cells)]
+            failed = ahead[: steps * count].reshape(steps, count) < chance
+            last = int(np.append(failed[:-1].all(axis=1), False).argmin())
+            ends[running] += last + failed[last]
+            running, ahead, steps = running[failed[last]], ahead[(last + 1) * count :], 2 * last + 1
+            steps += len(running) == count
         return ends

@@ -12,6 +12,8 @@ import numpy as np
 from mcval.model.pickling import PicklesFields
 from mcval.model.windows import Window
 
+_MOST_AT_ONCE = 2**22
+
 
 @dataclass(frozen=True)
 class Event:
@@ -91,12 +93,17 @@ def enough_disjoint(occurs: np.ndarray, length: int, cells: int, times: int) -> 
     Taking the earliest that is free is best. Round a ring, each place to begin is tried.
     """
     starts, samples = occurs.shape
+    if samples > 1 and occurs.size > _MOST_AT_ONCE:
+        halves = np.array_split(occurs, 2, axis=1)
+        return np.hstack([enough_disjoint(half, length, cells, times) for half in halves])
     own = np.where(occurs, np.arange(starts)[:, None], 2 * cells)
     earliest = np.minimum.accumulate(np.vstack([own, np.full(samples, 2 * cells)])[::-1])[::-1]
-    enough = np.zeros(samples, bool)
-    for first in range(starts + length - cells):
-        free = np.full(samples, first)
-        for _ in range(times):
-            free = earliest[np.minimum(free, starts), np.arange(samples)] + length
-        enough |= free <= first + cells
-    return enough
+    firsts = np.arange(starts + length - cells)[:, None]
+    # `leap` gives the first free cell after one more placement, then after two, four, and so on.
+    free, leap = firsts.repeat(samples, axis=1), earliest + length
+    while times:
+        if times % 2:
+            free = np.take_along_axis(leap, np.minimum(free, starts), 0)
+        if times := times // 2:
+            leap = np.take_along_axis(leap, np.minimum(leap, starts), 0)
+    return np.asarray((free <= firsts + cells).any(axis=0))

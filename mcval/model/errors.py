@@ -15,6 +15,35 @@ class NotApplicableError(InputError):
     """A method that does not cover the system it was given."""
 
 
+class ContradictionError(RuntimeError):
+    """Two of mcval's own certain answers exclude each other.
+
+    Each of `answers` is a name and an interval for log R.
+    """
+
+    def __init__(self, *answers: tuple[str, tuple[float, float]]) -> None:
+        super().__init__(*answers)
+        self.answers = answers
+
+    def __str__(self) -> str:
+        said = (
+            f"{name} puts log R from {low:.12g} to {high:.12g}"
+            for name, (low, high) in self.answers
+        )
+        return (
+            f"this is a fault in mcval, so no value is given: {', and '.join(said)}. Please report "
+            "it, with the command"
+        )
+
+
+def check_agreement(*answers: tuple[str, tuple[float, float]]) -> None:
+    """Raises `ContradictionError` unless some log R lies in all these certain intervals."""
+    highest = max(answers, key=lambda answer: answer[1][0])
+    lowest = min(answers, key=lambda answer: answer[1][1])
+    if highest[1][0] * (1 + 1e-8) > lowest[1][1] + 1e-290:
+        raise ContradictionError(highest, lowest)
+
+
 class ReadingWarning(UserWarning):
     """Says how a file or an argument was read, where something was dropped, scaled or repeated."""
 

@@ -16,6 +16,21 @@ def is_numeric(text: str) -> bool:
     return all(_NUMBER.fullmatch(part.strip()) for part in text.split(":"))
 
 
+def is_split_number(text: str) -> bool:
+    """Whether the text after a comma can only be the rest of a number, as in 50,000."""
+    return bool(re.fullmatch(r"0[0-9]{2}(\.[0-9]*)?", text))
+
+
+def parse_numbers(text: str) -> list[Fraction]:
+    """The exact values of some numbers with commas between them."""
+    parts = text.split(",")
+    if any(map(is_split_number, parts[1:])):
+        raise InputError(
+            f"in {shown(text)}, a comma separates two numbers; write each with none, as in 50000"
+        )
+    return [parse_number(part) for part in parts]
+
+
 def parse_number(text: str) -> Fraction:
     """The exact value of `0.95`, `1e-30`, `1/2`, `95%` or `240ppm`."""
     match = _NUMBER.fullmatch(text.strip())

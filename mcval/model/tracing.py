@@ -1,4 +1,4 @@
-"""Compiles a user's rule with JAX, but only where that is sure to give the plain function's answers.
+"""Compiles a user's rule with JAX, where that is sure to give the plain function's answers.
 
 JAX differs from NumPy in silence: it computes in 32 bits, clamps an index that is out of range, and
 makes a new array at `+=`. So a rule is compiled only if it does whole-number arithmetic that cannot

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mcval.model import limits
+from mcval.model.budget import OverBudgetError
 from mcval.model.errors import TooLargeError
 from mcval.model.pickling import PicklesFields
 
@@ -18,6 +19,7 @@ Diagram = list[np.ndarray]
 A placement begins at node 1. Node 0 says that it can no longer occur, and `OCCURS` that it has.
 """
 OCCURS = -1
+_LARGEST_DIAGRAM = 3 * 10**7  # Numbers, of eight bytes each.
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,9 @@ class Window(PicklesFields):
 
         A node is 1 more than the sum so far.
         """
+        distinct_layers = min(self.size, self.threshold // self.top + 1)
+        if (self.top + 1) * self.threshold * distinct_layers > _LARGEST_DIAGRAM:
+            raise OverBudgetError(f"too much memory for the sums of {self}", hopeless=True)
         sums = np.arange(self.threshold + 1) + np.arange(self.top + 1)[:, None]
         layers: Diagram = []
         for left in reversed(range(self.size)):

@@ -6,7 +6,7 @@ import zlib
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from mcval.bounds.bound_table import BOUNDS
-from mcval.files.paths import PathLike, explained, figure_path
+from mcval.files.paths import PathLike, figure_path, replacing
 from mcval.files.printing import Printing
 from mcval.model.errors import InputError, shown
 
@@ -107,10 +107,9 @@ def save(figure: Figure, path: PathLike, printing: Printing | None = None) -> No
     _arrange(figure, printing)
     undated = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}.get(path.suffix.lower())
     # Journals refuse the Type 3 fonts that Matplotlib would embed.
-    with explained(path, "write"), matplotlib.rc_context({"pdf.fonttype": 42}):
-        path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as draft, matplotlib.rc_context({"pdf.fonttype": 42}):
         dpi = max(160, round(1000 / figure.get_figwidth()))
-        figure.savefig(path, dpi=dpi, metadata=undated or {"Software": None})
+        figure.savefig(draft, dpi=dpi, metadata=undated or {"Software": None})
 
 
 def check_title(printing: Printing) -> None:

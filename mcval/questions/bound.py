@@ -129,4 +129,4 @@ def _chosen(methods: str | Iterable[str] | None) -> list[str] | None:
     names = {one_of(name, "bound method", BOUNDS) for name in asked}
     if not names:
         raise InputError("methods is empty; leave it out to get every bound")
-    return None if CONDITIONING in names else [name for name in BOUNDS if name in names]
+    return [name for name in BOUNDS if name in names]

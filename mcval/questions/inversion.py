@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 
 from mcval.bounds.combining import quick_interval, quickest
+from mcval.bounds.logs import check_decline
 from mcval.laws.law_table import problem_of
 from mcval.model.budget import backstop, check_the_clock
 from mcval.model.components import Components
@@ -25,7 +26,7 @@ from mcval.model.sizes import shape_text
 from mcval.model.system import System
 from mcval.questions.approximate import approximated
 from mcval.questions.bound import bounds_on
-from mcval.questions.crossing import MOST_X, Crossing
+from mcval.questions.crossing import LEAST_X, MOST_X, Crossing
 from mcval.questions.ladder import by_bounds, certain_log, climb, exactly
 from mcval.questions.simulate import estimated
 from mcval.questions.solve import engines_for
@@ -128,7 +129,9 @@ class Question:
                 "that is not negative; use `table` to see R at several q"
             )
         if not system.rule.terms or (weights is not None and not weights.any()):
-            cause = "every q of the map is 0" if system.rule.terms else "the pattern does not fit"
+            never = "works" if system.kind == "G" else "fails"
+            unfit = f"the pattern does not fit, and the system never {never}"
+            cause = "every q of the map is 0" if system.rule.terms else unfit
             raise InputError(f"R is the same whatever the rate, since {cause}")
         self.seed, self.mixed = checked_seed(seed), isinstance(law, Mixture)
         self.seconds = positive(max_seconds, "max_seconds") / _EVALUATIONS
@@ -219,10 +222,18 @@ class Question:
         if self.mixed and not self.solvable:  # Any integrals so far prove nothing.
             search.tried.clear()
         search.close_in(6)
+        check_decline(
+            np.array([search.tried[x] for x in sorted(search.tried)]), "the value at one q"
+        )
         if search.enclosure[1] == math.inf and self._known(MOST_X)[0] > log_target:
             raise InputError(
                 "R stays above the target, even when the largest q is as high as it can be"
             )
+        if search.enclosure[0] == -math.inf and (most := self._known(LEAST_X)[1]) < log_target:
+            cause = (
+                f"R is never above {math.exp(most):.6g}" if most > -math.inf else "it never works"
+            )
+            raise InputError(f"no q brings {self.system} up to the target, since {cause}")
         return search
 
     def _sampled_search(

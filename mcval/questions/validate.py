@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mcval.bounds.results import Approximation, BoundSet, judged
@@ -13,11 +13,11 @@ from mcval.laws.law_table import Cells, Dependence, problem_of
 from mcval.model.background import in_the_background
 from mcval.model.budget import Budget, OverBudgetError
 from mcval.model.components import Probability
-from mcval.model.errors import InputError, NotApplicableError, TooLargeError
+from mcval.model.errors import ContradictionError, InputError, NotApplicableError, TooLargeError
 from mcval.model.mixture import Mixture
 from mcval.model.options import own_arithmetic, positive
 from mcval.model.problem import Problem
-from mcval.model.results import Answered, Value
+from mcval.model.results import Answered, Value, from_log, intervals
 from mcval.model.second_process import elsewhere
 from mcval.model.system import SystemLike
 from mcval.questions.answers import Outside
@@ -32,6 +32,7 @@ from mcval.sampling.estimate import Estimate
 from mcval.validation.comparisons import (
     MOST_DIGITS,
     Comparison,
+    compared,
     comparisons,
     digits,
     own_comparisons,
@@ -82,6 +83,8 @@ class Validation(Answered):
     detectable_error, detectable_rel_error : float
         A larger error in R would have been found, but for that same chance. The second is a share
         of the smaller of R and F.
+    fault : bool
+        True if two of mcval's own certain answers contradict each other. `best` is then NaN.
     """
 
     verdict: str
@@ -103,6 +106,7 @@ class Validation(Answered):
     false_alarm_rate: float
     detectable_error: float
     detectable_rel_error: float = field(repr=False)
+    fault: bool = field(default=False, repr=False)
 
 
 @own_arithmetic
@@ -220,22 +224,25 @@ def _validated(
         else:
             first = run.head_start(problem, engines)
             estimates = run.estimates(problem, unsampled()[0], engines, first)
-        bounds, limit, product = unsampled()
-    tests = (
-        *comparisons(estimates, engines, bounds),
-        *own_comparisons(answers, engines, estimates[0], bounds),
-    )
+        bounds, limit, product, clashes = unsampled()
+    ours = (*comparisons(estimates, engines, bounds), *clashes)
+    tests = (*ours, *own_comparisons(answers, engines, estimates[0], bounds))
+    fault = not all(test.consistent or test.statistical for test in ours)
+    best = engines[0] if engines else best_value(estimates, bounds, product)
     checked, routes = digits(estimates, engines, bounds)
-    if settled:
+    if fault:
+        checked, best = 0.0, replace(best, **dict.fromkeys(from_log(0), math.nan))
+    elif settled:
         checked, routes = MOST_DIGITS, ("a detector", estimates[0].method)
     return Validation(
         verdict="consistent" if all(test.consistent for test in tests) else "inconsistent",
-        best=engines[0] if engines else best_value(estimates, bounds, product),
+        best=best,
+        fault=fault,
         conclusive=checked >= 1,
         digits=checked,
         checked_by=routes,
         own=answers,
-        advice=None if checked >= 1 else advice(estimates, engines, bounds),
+        advice=None if checked >= 1 or fault else advice(estimates, engines, bounds),
         estimate=estimates[0],
         second_estimate=estimates[1] if len(estimates) > 1 else None,
         exact=engines[0] if engines else None,
@@ -253,11 +260,15 @@ def _validated(
 
 def _unsampled(
     problem: Problem, solved: bool
-) -> tuple[BoundSet, Approximation | None, Approximation | None]:
-    """The bounds, the Poisson limit and the box product."""
-    bounds = bounds_on(problem, 2 if solved else 5)
+) -> tuple[BoundSet, Approximation | None, Approximation | None, list[Comparison]]:
+    """The bounds, the Poisson limit, the box product, and any contradiction among the bounds."""
+    try:
+        bounds = bounds_on(problem, 2 if solved else 5)
+    except ContradictionError as error:
+        nothing = BoundSet(items=(), skipped={}, **intervals(-math.inf, 0), **problem.subject())
+        return nothing, None, None, [compared(*error.answers[0], *error.answers[1])]
     product = None if solved else _approximated(problem, bounds, "box-product")
-    return bounds, _approximated(problem, bounds, "poisson"), product
+    return bounds, _approximated(problem, bounds, "poisson"), product, []
 
 
 def _approximated(problem: Problem, bounds: BoundSet, method: str) -> Approximation | None:

@@ -25,6 +25,9 @@ def may_have_been_wrong(system: System, law: str | None, sampled: bool) -> bool:
     counted = (w for event in system.rule.events if event.times > 1 for w in event.windows)
     if short and any(isinstance(window, Tabulated) for window in counted):
         return True
+    # Beside a total, `sparse` could count a cap's cells by their levels, or a total's without.
+    if has_levels and sampled and len(leaves_of(system.tree)) > 1:
+        return any(window.fills(system.shape) for window in system.windows)
     # The sweep erred on a union of windows with low and with high thresholds.
     thresholds = [w for w in system.windows if not (w.solid or isinstance(w, Tabulated))]
     return not sampled and len(system.windows) > 1 and bool(thresholds)

@@ -7,6 +7,7 @@ from typing import Any
 from mcval.bounds.bound_table import BOUNDS
 from mcval.bounds.results import BEST_BOUNDS, Approximation, Bound, BoundSet
 from mcval.exact.engine_table import ENGINES
+from mcval.model.errors import check_agreement
 from mcval.model.results import Value, from_log, intervals, is_for_a_map, plain
 from mcval.model.sizes import shape_text
 from mcval.model.system import quiet_system
@@ -118,6 +119,7 @@ def judged_rows(rows: list[Row]) -> list[Row]:
     for row in rows:
         if row["kind"] in ("exact", "bound") and row["method"] in (*ENGINES, *BOUNDS, BEST_BOUNDS):
             (low, high), (least, most) = span(row), known.get(case(row), (-math.inf, 0.0))
+            check_agreement((row["method"], (low, high)), ("another method", (least, most)))
             known[case(row)] = max(low, least), min(high, most)
     judged = []
     for row in rows:

@@ -49,19 +49,19 @@ def comparisons(
     if engines:
         name, reference = engines[0].method, _allowed(engines[0])
     for estimate in estimates:
-        yield _compared(estimate.method, estimate.log_reliability_interval, name, reference, True)
+        yield compared(estimate.method, estimate.log_reliability_interval, name, reference, True)
     for pair in itertools.combinations(estimates, 2):
         first, second = ((each.method, each.log_reliability_interval) for each in pair)
-        yield _compared(*first, *second, True)
+        yield compared(*first, *second, True)
     for value in engines[1:]:
-        yield _compared(value.method, (value.log_reliability,) * 2, name, reference)
+        yield compared(value.method, (value.log_reliability,) * 2, name, reference)
     for item in bounds.items:
         log = item.log_reliability
         span = (log, 0.0) if item.side == "lower" else (-math.inf, log)
-        yield _compared(f"{item.method} {item.side}", span, name, reference)
+        yield compared(f"{item.method} {item.side}", span, name, reference)
 
 
-def _compared(
+def compared(
     subject: str, ours: Interval, reference: str, theirs: Interval, statistical: bool = False
 ) -> Comparison:
     return Comparison(
@@ -142,6 +142,6 @@ def own_comparisons(
         if not value.reliability and side != "lower":
             span = (-math.inf, math.log(1e-300))
         for name, reference, statistical in references:
-            yield _compared(
+            yield compared(
                 f"{value.method} {side or ''}".strip(), span, name, reference, statistical
             )

@@ -53,10 +53,10 @@ def second_opinion(
     spent = first.samples * estimator.seconds(problem.reduced)
     seconds = max(_SECONDS_IF_NEEDED if known > _AIM else _SECONDS_AS_A_CHECK, spent)
     z = normal_quantile(1 - first.confidence)
-    shared = (
-        estimator.shares if problem.law.coins else frozenset()
-    )  # Other laws draw anew for each.
-    related = {first.method, *(name for name in ESTIMATORS if ESTIMATORS[name].shares & shared)}
+    related = {
+        first.method,
+        *(name for name in ESTIMATORS if ESTIMATORS[name].shares & estimator.shares),
+    }
 
     def width(each: Forecast) -> float:
         return each.width(seconds / each.seconds, z)

@@ -88,10 +88,11 @@ def _staircase(attempt: Attempt) -> Staircase:
 
         return at_nodes
 
-    if attempt.asked is None and _can_solve_many(attempt):
+    asked = [name for name in attempt.asked or () if name != THEOREM.name]
+    if not asked and _can_solve_many(attempt):
         best, nodes, _ = staircase(exactly, max(min(_BATCH_VALUES // values, 256), 1))
     for names, share in _EFFORTS if nodes < _ENOUGH_NODES and best.spread > 1e-3 else ():
-        found = staircase(by_bounds(attempt.asked or names, share), 4)
+        found = staircase(by_bounds(asked or names, share), 4)
         best, nodes = best.within(found.interval), max(nodes, found.nodes)
         if not found.wants_better_nodes:
             break

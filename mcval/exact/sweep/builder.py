@@ -29,6 +29,7 @@ class Builder:
         self.opening = [self._opening(index) for index in range(len(layout.families))]
 
     def build(self) -> Automaton:
+        self.guard(1, 0.0, 0)  # A row may be too long even to list its cells.
         stages, row = [], 0
         while row < self.layout.shape[0]:
             before, open_before = self.states, self._relative(row)

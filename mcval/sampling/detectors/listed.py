@@ -102,7 +102,7 @@ class Detector:
 
     def _capped(self, cells: np.ndarray, lattices: int) -> Iterator[Found]:
         for index, window in self.caps.items():
-            counted = np.unique(cells) if window.top < self.top else cells
+            counted = cells[np.diff(cells, prepend=-1) > 0] if window.top == 1 else cells
             ends = np.searchsorted(counted, np.arange(lattices + 1.0) * self.geometry.cells)
             over = np.flatnonzero(np.diff(ends) >= window.threshold)
             yield Found(index, over, np.zeros((len(self.reach), len(over)), int))

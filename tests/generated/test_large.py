@@ -1,0 +1,112 @@
+"""Problems past any brute force, each asked in two ways that must agree."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from hypothesis import strategies as st
+
+import mcval
+from mcval.bounds.bound_table import BOUNDS
+from tests.generated import grammar
+from tests.generated.grammar import NARROW, WIDE, Join, Shape, large_case
+from tests.generated.running import cases, generated
+
+
+def as_rule(window):
+    if not (isinstance(window, Shape) and window.extent):
+        return str(window)
+    marks = window.array
+    if window.k:
+        return mcval.Rule(lambda w: w[marks == "X"].sum() >= window.k, window.extent)
+    return mcval.Rule(lambda w: w[marks == "X"].all() and not w[marks == "O"].any(), window.extent)
+
+
+def other_ways(case):
+    """For each: a system, its arguments, and whether its R is the case's F."""
+    system, given, first = case.system, case.arguments, case.alternatives[0]
+    if case.topology != "circular":
+        turned = tuple(each.transposed() for each in case.alternatives)
+        other = replace(case, shape=case.shape[::-1], alternatives=turned)
+        yield "transposed", other.system, given, False
+    yield "reordered", replace(case, alternatives=case.alternatives[::-1]).system, given, False
+    implied = Join("and", (first, Shape("within-all", k=1)))
+    if isinstance(first, Shape) and first.kind in ("within", "within-all"):
+        implied = replace(first, k=min(first.k + 1, first.marks.count("X") or first.k + 1))
+    yield "implied", replace(case, alternatives=(*case.alternatives, implied)).system, given, False
+    rules = [*map(as_rule, case.alternatives)]
+    yield "as a Rule", mcval.System(case.shape, rules, case.topology), given, False
+    share = 0 if "total" in system.pattern else 0.25
+    yield "as levels", system, {"cells": [1 - case.q, case.q * (1 - share), case.q * share]}, False
+    yield "as a G system", replace(case, kind="G").system, {"p": case.q}, True
+    if math.prod(case.shape) <= 10**4:
+        # One cell is off by a rounding, so that the map is not taken for a number.
+        nearly = np.full(case.shape, case.q)
+        nearly.flat[1] = np.nextafter(case.q, 1)
+        yield "with a constant map", system, {"q": nearly}, False
+
+
+def intervals(ask, case, choice):
+    """For F, from the case itself and from one other way to ask."""
+    ways = list(other_ways(case))
+    name, system, given, mirrored = ways[choice % len(ways)]
+    return name, ask(case.system, case.arguments)[1], ask(system, given)[not mirrored]
+
+
+def solved(system, given):
+    found = mcval.solve(system, max_seconds=0.3, **given)
+    return (found.reliability,) * 2, (found.failure,) * 2
+
+
+def bounded(system, given, methods=None):
+    found = mcval.bound(system, max_seconds=0.25, methods=methods, **given)
+    return found.reliability_interval, found.failure_interval
+
+
+def assert_they_meet(name, first, second):
+    assert max(first[0], second[0]) <= min(first[1], second[1]) * (1 + 1e-9) + 1e-300, name
+
+
+def test_exact_values_asked_in_two_ways():
+    compared = set()
+
+    @generated(60, cases(large_case, NARROW), cases(lambda random: random.randrange(420)))
+    def check(case, choice):
+        with suppress(mcval.TooLargeError):
+            name, *found = intervals(solved, case, choice)
+            assert_they_meet(name, *found)
+            compared.add(name)
+
+    check()
+    assert len(compared) == 7
+
+
+@generated(20, cases(large_case, WIDE), cases(lambda random: random.randrange(420)))
+def test_bounds_asked_in_two_ways(case, choice):
+    assert_they_meet(*intervals(bounded, case, choice))
+
+
+def test_bounds_hold_the_exact_value_of_a_long_lattice():
+    """Only on a long lattice do the bounds cut it into pieces, as they are made to."""
+    compared = []
+
+    @generated(
+        40,
+        cases(large_case, NARROW, ("catalogue", "monotone", "windows", "logic")),
+        st.randoms(use_true_random=True),
+    )
+    def check(case, random):
+        if math.prod(case.shape) <= 200:
+            spread = (case.q, case.q / 2, case.q * 2, 0.0)
+            case = replace(case, q=grammar.chances(random, case.shape, spread))
+        elif random.random() < 0.5:
+            case = replace(case, law="markov", parameters=(random.choice((0.2, 0.02)),))
+        with suppress(mcval.TooLargeError):
+            exact = solved(case.system, case.arguments)
+            for pair in zip(exact, bounded(case.system, case.arguments, [*BOUNDS])):
+                assert_they_meet("bounds", *pair)
+            compared.append(case)
+
+    check()
+    assert len(compared) > 10

@@ -1,0 +1,98 @@
+"""The detectors and the estimators on generated problems, against the brute force."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import mcval
+from mcval.laws.law_table import problem_of
+from mcval.sampling.detectors import summing
+from mcval.sampling.detectors.listed import Detector
+from mcval.sampling.estimator_table import ESTIMATORS
+from mcval.sampling.windows import Geometry
+from tests.generated import brute_force
+from tests.generated.grammar import small_case
+from tests.generated.running import cases, generated
+
+UNIONS = ("catalogue", "thresholds", "monotone", "windows")
+
+
+def reduced_states(case, most=None):
+    """The F system that the detectors are given, its states [state, *axes], and which fail."""
+    case = case if case.kind == "F" else replace(case, kind="F")
+    states, failed = brute_force.states_of(case), brute_force.failing(case)
+    some = np.random.default_rng(0).permutation(len(states))[:most]
+    problem = problem_of(case.system, **case.arguments).reduced
+    states = np.minimum(states[some], problem.law.levels - 1).astype(np.uint8)
+    return problem, states.reshape(-1, *case.shape), failed[some]
+
+
+DETECTED = cases(small_case, laws=("independent", "independent", "binomial"), states=2**12)
+
+
+@generated(200, DETECTED)
+def test_the_summing_detector(case):
+    problem, states, failed = reduced_states(case)
+    assert np.array_equal(summing.failing(problem.system, np.moveaxis(states, 0, -1)), failed)
+
+
+@generated(25, DETECTED)
+def test_the_convolution(case):
+    _, states, failed = reduced_states(case, 512)
+    system = replace(case, kind="F").system
+    states = states if system.own_rules or system.rule.top > 1 else states > 0
+    assert np.array_equal(mcval.fails(system, states), failed)
+
+
+@generated(100, cases(small_case, UNIONS, ("independent", "binomial"), 2**12))
+def test_the_detector_for_lists_of_failed_cells(case):
+    problem, states, failed = reduced_states(case, 512)
+    system = problem.system
+    if all(window.threshold for window in system.windows):
+        cells = np.repeat(np.arange(states.size), states.ravel()).astype(float)
+        detector = Detector(Geometry.of(system, range(len(case.shape))), 0.1)
+        assert np.array_equal(detector.failing(cells, len(states)), failed)
+
+
+@generated(25, cases(small_case, UNIONS, ("independent", "independent", "binomial"), 2**12))
+def test_the_bit_sliced_detector(case):
+    """`crude` judges the very states that `sample` gives."""
+    case = replace(case, kind="F")
+    levels, options = brute_force.states_of(case).max() + 1, {"samples": 2000, "seed": 1}
+    reduced = problem_of(case.system, **case.arguments).reduced
+    law = {"cells": reduced.law} if "cells" in case.arguments else case.arguments
+    states = mcval.sample(case.system, **options, **law).reshape(2000, -1)
+    numbers = states @ int(levels) ** np.arange(states.shape[1])[::-1]
+    found = mcval.simulate(case.system, method="crude", **options, **law)
+    assert found.failure == brute_force.failing(case)[numbers].mean()
+
+
+@pytest.mark.filterwarnings("ignore::mcval.CollapseWarning")
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_every_estimator(name):
+    """An interval misses by chance once in ten million."""
+    ran = []
+
+    def taken(random):
+        while True:
+            case = small_case(random, states=2**12)
+            problem = problem_of(case.system, **case.arguments).reduced
+            if problem.rule.terms and ESTIMATORS[name] in ESTIMATORS.taking(problem):
+                return case
+
+    @generated(3, cases(taken))
+    def check(case):
+        options = {"method": name, "samples": 20_000, "seed": 1, "confidence": 1 - 1e-7}
+        found, true = (
+            mcval.simulate(case.system, **options, **case.arguments),
+            brute_force.value(case),
+        )
+        for (low, high), value in zip((found.reliability_interval, found.failure_interval), true):
+            assert (
+                low * (1 - 1e-6) - 1e-14 <= value <= high * (1 + 1e-6) + 1e-14 or found.approximate
+            )
+        ran.append(case)
+
+    check()
+    assert ran
