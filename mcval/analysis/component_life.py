@@ -102,7 +102,8 @@ class ComponentLife:
             last = int(np.count_nonzero(logs[: last + 1] > _CLEAR)) - 1
         last = max(last, 1)
         power = (logs[last - 1] - logs[last]) / math.log(times[last] / times[last - 1])
-        if self.ppf(1.0) < math.inf:  # A life that surely ends has no tail to go wrong.
+        # A life that surely ends, or all but ends within one step, has no tail to mend.
+        if self.ppf(1.0) < math.inf or last == 1:
             return math.inf, -math.inf, math.inf
         return float(times[last]), float(logs[last]), float(power)
 

@@ -41,7 +41,7 @@ def check_agreement(*answers: tuple[str, tuple[float, float]]) -> None:
     highest = max(answers, key=lambda answer: answer[1][0])
     lowest = min(answers, key=lambda answer: answer[1][1])
     if highest[1][0] * (1 + 1e-8) > lowest[1][1] + 1e-290:
-        raise ContradictionError(highest, lowest)
+        raise ContradictionError(*sorted((highest, lowest), key=answers.index, reverse=True))
 
 
 class ReadingWarning(UserWarning):

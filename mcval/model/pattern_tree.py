@@ -123,6 +123,8 @@ class _Parser:
     def expression(self, depth: int, how: str = "or") -> Node:
         parts: list[Node] = []
         while not parts or self._took(how):
+            if how == "or":
+                limits.within(len(parts) + 1, limits.WINDOWS, "alternatives in one pattern")
             parts.append(self.expression(depth, "and") if how == "or" else self._part(depth))
         return joined(how, parts)
 

@@ -168,6 +168,14 @@ def alternatives(random, shape, styles=STYLES, longest=4):
     style = random.choice(styles)
     if style == "whole lattice":
         return (Shape(random.choice(list(FUNCTIONS)), k=random.randint(1, 6)),)
+    if style == "floats":
+        return (Shape(pick(random, "mean", "weighted"), k=random.randint(1, 9)),)
+    if style == "disjoint":
+        run = window(random, shape, ("block", "within", "total-in"), 3)
+        return (Join("times" if "." in run.marks else style, (run,), pick(random, 2, 3)),)
+    if style == "pairs":
+        pair = tuple(window(random, shape, ("working", "block"), 3) for _ in range(2))
+        return (Join(pick(random, "and", "or"), (Join("times", pair[:1], 2), pair[1])),)
     if style == "rules":
         # Twins are one function with two numbers, which two levels may not tell apart.
         first = window(random, shape, ("total", *FUNCTIONS), min(longest, 3 - (len(shape) > 2)))

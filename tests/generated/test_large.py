@@ -45,6 +45,8 @@ def other_ways(case):
         nearly = np.full(case.shape, case.q)
         nearly.flat[1] = np.nextafter(case.q, 1)
         yield "with a constant map", system, {"q": nearly}, False
+        periodic = np.where(np.indices(case.shape).sum(axis=0) % 3, case.q, nearly.flat[1])
+        yield "with a periodic map", system, {"q": periodic}, False
 
 
 def intervals(ask, case, choice):
@@ -71,7 +73,7 @@ def assert_they_meet(name, first, second):
 def test_exact_values_asked_in_two_ways():
     compared = set()
 
-    @generated(60, cases(large_case, NARROW), cases(lambda random: random.randrange(420)))
+    @generated(60, cases(large_case, NARROW), cases(lambda random: random.randrange(840)))
     def check(case, choice):
         with suppress(mcval.TooLargeError):
             name, *found = intervals(solved, case, choice)
@@ -79,10 +81,17 @@ def test_exact_values_asked_in_two_ways():
             compared.add(name)
 
     check()
-    assert len(compared) == 7
+    assert len(compared) == 8
 
 
-@generated(20, cases(large_case, WIDE), cases(lambda random: random.randrange(420)))
+@generated(10, cases(large_case, [(1000, 3), (4, 2000), (5000,)], ("catalogue",)))
+def test_a_long_periodic_map(case):
+    """Its rows are crossed by a matrix power, a period at a time."""
+    with suppress(mcval.TooLargeError):
+        assert_they_meet(*intervals(solved, case, -1))
+
+
+@generated(14, cases(large_case, WIDE), cases(lambda random: random.randrange(840)))
 def test_bounds_asked_in_two_ways(case, choice):
     assert_they_meet(*intervals(bounded, case, choice))
 

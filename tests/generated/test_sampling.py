@@ -31,7 +31,7 @@ def reduced_states(case, most=None):
 DETECTED = cases(small_case, laws=("independent", "independent", "binomial"), states=2**12)
 
 
-@generated(200, DETECTED)
+@generated(300, DETECTED | cases(small_case, ("counts",), ("independent",), 2**8))
 def test_the_summing_detector(case):
     problem, states, failed = reduced_states(case)
     assert np.array_equal(summing.failing(problem.system, np.moveaxis(states, 0, -1)), failed)

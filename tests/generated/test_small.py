@@ -73,13 +73,30 @@ def test_the_sweep_in_floats_and_in_fractions(case):
         assert_close(case, mcval.solve(system, q=q, method="sweep"), true, "sweep")
 
 
+ON_LINES = cases(small_case, ("disjoint",), ("independent", "binomial"), 2**12, [(7,), (8,), (11,)])
+IN_CHAINS = cases(
+    small_case, ("catalogue", "windows"), ("markov",), 2**12, [(4, 3), (6, 2), (3, 3)]
+)
+
+
+@generated(120, ON_LINES | IN_CHAINS)
+def test_what_the_sweep_remembers(case):
+    found = mcval.solve(case.system, method="sweep", **case.arguments)
+    assert_close(case, found, brute_force.value(case), "sweep")
+
+
 @generated(100, cases(small_case, ("rules",), ("levels", "binomial", "independent"), 3**8))
 def test_rules_of_a_window(case):
     found = mcval.solve(case.system, **case.arguments)
     assert_close(case, found, brute_force.value(case), found.method)
 
 
-@generated(12, cases(small_case, ("whole lattice",), ("independent",), shapes=[(2, 7), (14,)]))
+@generated(
+    10,
+    cases(
+        small_case, ("whole lattice", "floats", "floats"), ("independent",), shapes=[(2, 7), (14,)]
+    ),
+)
 def test_rules_of_the_whole_lattice(case):
     """There are enough states for a function to be compiled."""
     found = mcval.solve(case.system, method="enumeration", **case.arguments)
@@ -94,7 +111,9 @@ def test_every_bound_by_itself():
         small_case, ("catalogue", "monotone"), ("independent", "levels", "exactly"), 2**14
     )
 
-    @generated(130, anywhere | harris)
+    joined = cases(small_case, ("pairs",), ("independent", "markov", "exactly"), 2**9)
+
+    @generated(160, anywhere | harris | joined)
     def check(case):
         system, true = case.system, brute_force.value(case)
         taking = BOUNDS.taking(problem_of(system, **case.arguments).reduced)
