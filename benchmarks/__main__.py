@@ -11,6 +11,7 @@ NAMES = (
     "rare",
     "analysis",
     "rules",
+    "diagrams",
     "laws",
     "mutants",
     "budgets",

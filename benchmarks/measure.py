@@ -7,6 +7,7 @@ import time
 
 import numpy as np
 
+from mcval.exact import diagram
 from mcval.exact.sweep.planning import forget
 
 _CHILD = """
@@ -29,6 +30,7 @@ print(json.dumps([seconds, int(peak.split()[1]) / 1e3, outcome]))
 def timed(function):
     """Seconds and result, with no set-up kept from an earlier call."""
     forget()
+    diagram.forget()
     began = time.perf_counter()
     result = function()
     return time.perf_counter() - began, result

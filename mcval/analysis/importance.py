@@ -4,10 +4,11 @@ import itertools
 import math
 import warnings
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
-from mcval.exact import charges
+from mcval.exact import charges, diagram
 from mcval.exact.sweep.adjoints import differences, stored_bytes
 from mcval.exact.sweep.integers import prepare_integers
 from mcval.exact.sweep.layout import Layout
@@ -20,7 +21,7 @@ from mcval.model.errors import TooLargeError, outside_mcval
 from mcval.model.options import own_arithmetic, refuse_dependence
 from mcval.model.problem import Problem
 from mcval.model.system import System, SystemLike
-from mcval.questions.solve import exact_values
+from mcval.questions.solve import exact_values, with_fallback
 
 _CANCELLED = 1e-6
 _EXACT_SECONDS = 2.0
@@ -69,7 +70,9 @@ def importance(
     system, components = problem.system, problem.components
     try:
         if not system.rule.local:
-            return _by_fixing_each(problem.rounded(), budget)
+            problem = problem.rounded()
+            ways = partial(diagram.differences, problem), partial(_by_fixing_each, problem)
+            return with_fallback(*ways, problem, budget)
         values, doubt = importances(system, components, budget)
     except OverBudgetError as error:
         raise TooLargeError(
@@ -147,5 +150,5 @@ def _by_fixing_each(problem: Problem, budget: Budget) -> np.ndarray:
         )
         p[cell], q[cell] = 1 - fails, fails
         batch.append(problem.with_components(Components(p, q)))
-    failures = np.array([value.failure for value in exact_values(batch, "auto", budget)])
+    failures = np.array([value.failure for value in exact_values(batch, "enumeration", budget)])
     return (failures[::2] - failures[1::2]).reshape(shape)

@@ -15,8 +15,8 @@ from mcval.model.errors import outside_mcval
 from mcval.model.options import own_arithmetic, positive, refuse_dependence, whole
 from mcval.model.problem import Problem
 from mcval.model.results import Result
-from mcval.model.rules import asking_seconds
 from mcval.model.system import System, SystemLike
+from mcval.model.whole_lattice import asking_seconds
 from mcval.sampling.detectors import summing
 from mcval.sampling.devices import on_device
 from mcval.sampling.estimator_table import ESTIMATORS

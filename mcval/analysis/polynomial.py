@@ -5,12 +5,15 @@ import math
 
 import numpy as np
 
+from mcval.exact import diagram
 from mcval.exact.enumeration import working_counts_by_enumeration
 from mcval.exact.sweep.integers import working_counts
 from mcval.exact.sweep.layout import Layout
+from mcval.laws.law_table import problem_of
 from mcval.model.budget import GIGABYTES, SECONDS, Budget
 from mcval.model.options import own_arithmetic, refuse_dependence
 from mcval.model.system import System, SystemLike, as_system, varied
+from mcval.questions.solve import with_fallback
 
 
 @own_arithmetic
@@ -53,8 +56,12 @@ def counted_states(system: System, budget: Budget, types: np.ndarray | None = No
     if plain.rule.local:
         counts = working_counts(Layout.of(plain), budget, types)
     else:
-        counts = working_counts_by_enumeration(
-            plain, budget, np.zeros(1, int) if types is None else types
+        kinds = np.zeros(1, int) if types is None else types
+        counts = with_fallback(
+            lambda budget: diagram.working_counts(plain, budget, kinds),
+            lambda budget: working_counts_by_enumeration(plain, budget, kinds),
+            problem_of(plain, q=0.5),
+            budget,
         )
     if system.kind == "F":
         return counts

@@ -9,15 +9,18 @@ import numpy as np
 
 from mcval.analysis.polynomial import polynomial
 from mcval.laws.law_table import problem_of
-from mcval.model.budget import GIGABYTES, SECONDS, OverBudgetError
+from mcval.model.budget import GIGABYTES, SECONDS, Budget, OverBudgetError
 from mcval.model.errors import InputError, TooLargeError
 from mcval.model.options import own_arithmetic, refuse_dependence
 from mcval.model.results import Interval, Result
 from mcval.model.system import System, SystemLike, as_system
+from mcval.model.whole_lattice import require_monotone
 from mcval.questions.simulate import simulate
 from mcval.sampling.certainty import certain_outcome
 from mcval.sampling.curve import Curve, signatures
 from mcval.sampling.intervals import all_binomial
+
+_MONOTONE_SECONDS = 10.0
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -91,7 +94,7 @@ def signature(
 
 
 def working_states(system: System, max_seconds: float, max_gigabytes: float) -> list[int]:
-    check_coherent(system)
+    check_coherent(system, Budget.of(max_seconds, max_gigabytes))
     try:
         return polynomial(system, max_seconds=max_seconds, max_gigabytes=max_gigabytes)
     except OverBudgetError as error:
@@ -165,14 +168,9 @@ def estimate_signature(
     )
 
 
-def check_coherent(system: System) -> None:
+def check_coherent(system: System, budget: Budget | None = None) -> None:
     """A system has a life if it works when new, fails in the end, and no failure mends it."""
-    if not system.rule.monotone:
-        raise InputError(
-            f"a signature or a life needs a monotone rule, and that of {system} is not known to "
-            "be; for a Rule of the whole lattice that is one, say so with monotone=True "
-            "(--monotone)"
-        )
+    require_monotone(system.rule, "a signature or a life", budget or Budget(_MONOTONE_SECONDS))
     ends = (problem_of(system, None, q).reduced for q in (0, 1))
     expected = [-math.inf, 0.0] if system.kind == "G" else [0.0, -math.inf]
     if any(certain_outcome(end) not in (log, None) for end, log in zip(ends, expected)):

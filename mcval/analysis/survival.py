@@ -15,6 +15,7 @@ from mcval.model.budget import GIGABYTES, SECONDS, Budget
 from mcval.model.errors import InputError
 from mcval.model.options import own_arithmetic, positive, refuse_dependence
 from mcval.model.system import SystemLike, as_system, varied
+from mcval.model.whole_lattice import require_monotone
 
 SURVIVAL_SECONDS = 10.0
 _DRAWN, _OWN_NODES = 200, 30
@@ -69,11 +70,7 @@ def survival(
     grid = None if times is None else checked_times(times)
     target = None if reliability is None else positive(reliability, "reliability", 1)
     rule = varied(system, levels=2).rule
-    if not rule.monotone:
-        raise InputError(
-            f"survival needs a monotone rule, and a further failure may mend {system}; `solve` "
-            "gives the chance that it works at one time"
-        )
+    require_monotone(rule, "survival", Budget(seconds))
     if not rule.terms:
         never = "works" if system.kind == "G" else "fails"
         raise InputError(f"{system} has no placement, so it never {never}, and has no life")

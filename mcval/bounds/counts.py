@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from mcval.model.windows import Diagram
+from mcval.model.decision_diagrams import Diagram
 
 CountLaw = list[Any]
 

@@ -25,7 +25,7 @@ from mcval.model.system import TOPOLOGIES, System, parse_topology, quiet_system,
 from mcval.model.windows import reach_of
 from mcval.sampling.windows import starts
 
-_CASES, _MOST_LARGE, _ENUMERATED = 250, 40, 20
+_CASES, _MOST_LARGE = 250, 40
 _EDGE_VALUES = (0.5, 0.0, 1.0, 0.999, 0.05)
 _USUAL_SIZE, _LONGEST, _ROOMY, _SMALL_PATTERN, _FEWEST_OF_A_KIND = 8, 64, 150, 3, 3
 
@@ -197,11 +197,7 @@ def small_cases(scope: Scope, random: np.random.Generator) -> list[Case]:
     kinds = list(itertools.product(scope.patterns, scope.topologies))
     each, cases = max(_CASES // len(kinds), _FEWEST_OF_A_KIND), []
     for number, (pattern, topology) in enumerate(kinds):
-        systems = [
-            each
-            for each in scope.systems(pattern, topology)
-            if each.rule.local or each.cells <= _ENUMERATED
-        ]
+        systems = scope.systems(pattern, topology)
         fitting = [system for system in systems if system.rule.terms]
         unfit = [system for system in systems if not system.rule.terms]
         oblong = [s for s in fitting if len(set(s.shape)) > 1] or fitting

@@ -1,5 +1,6 @@
 """The table of exact engines, in order of preference."""
 
+from mcval.exact.diagram import DIAGRAM
 from mcval.exact.enumeration import ENUMERATION
 from mcval.exact.markov import MARKOV
 from mcval.exact.method import Engine
@@ -8,4 +9,4 @@ from mcval.exact.sweep.engine import SWEEP
 from mcval.exact.transfer import TRANSFER
 from mcval.model.methods import Registry
 
-ENGINES: Registry[Engine] = Registry(SWEEP, ENUMERATION, RECURSION, MARKOV, TRANSFER)
+ENGINES: Registry[Engine] = Registry(SWEEP, DIAGRAM, ENUMERATION, RECURSION, MARKOV, TRANSFER)

@@ -26,8 +26,8 @@ from mcval.model.budget import Budget
 from mcval.model.components import Components
 from mcval.model.criterion import Event, enough_disjoint
 from mcval.model.law import Law
-from mcval.model.rules import asking_seconds
 from mcval.model.system import System
+from mcval.model.whole_lattice import asking_seconds
 from mcval.model.windows import Window
 
 _BLOCK_STATES = 2**16

@@ -28,3 +28,5 @@ class Engine(Method):
 
     The answers are fractions if the components are.
     """
+    tentative: bool = False
+    """Whether only trying shows what it costs, so that `auto` may go on to the next."""

@@ -38,6 +38,11 @@ CUTS_PAIR = 1e-8
 CUTS_STATE = 1e-7
 CUTS_BIT = 1.2e-9
 
+# A decision diagram: an operation of Python's or OxiDD's, a node to make, and one to weigh.
+DIAGRAM_OPERATION = 1e-6
+DIAGRAM_NODE = 4e-7
+DIAGRAM_NUMBER = 1e-8
+
 # The sweep that counts.
 COUNTING_STEP = 2e-5
 COUNTING_NUMBER = 1.5e-8

@@ -69,7 +69,7 @@ class Criterion(PicklesFields):
         """Whether windows decide it, and no function of the whole lattice."""
         return not any(event.judge for event in self.events)
 
-    @cached_property
+    @property
     def monotone(self) -> bool:
         """Whether a further failure is known never to mend the system."""
         judges = (event.judge for event in self.events if event.judge)

@@ -115,7 +115,7 @@ def _of_a_function(function: FunctionType) -> list[object]:
         # A library's own decorator holds nothing of the user's.
         decorated = hasattr(function, "__wrapped__") and _version(function.__module__)
         return [module, function.__qualname__, version, closed * (made_at_a_call and not decorated)]
-    codes = list(_codes(function.__code__))
+    codes = list(codes_within(function.__code__))
     names = [name for code in codes for name in code.co_names]
     if _READS_ELSEWHERE.intersection(names):
         raise _UnknownError
@@ -130,11 +130,12 @@ def _imported(name: str) -> object:
     return name if name.partition(".")[0] in _LIBRARIES else importlib.import_module(name)
 
 
-def _codes(code: CodeType) -> Iterator[CodeType]:
+def codes_within(code: CodeType) -> Iterator[CodeType]:
+    """The code, and that of the functions and comprehensions inside it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _codes(constant)
+            yield from codes_within(constant)
 
 
 def _attributes(item: ModuleType | type) -> dict[str, object]:

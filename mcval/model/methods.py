@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from mcval.model.errors import NotApplicableError, TooLargeError
 from mcval.model.mixture import Mixture
 from mcval.model.problem import Problem
+from mcval.model.whole_lattice import functions_in
 
 
 class Need(NamedTuple):
@@ -23,6 +24,10 @@ MONOTONE = Need(lambda problem: problem.rule.monotone, "a monotone rule")
 CATALOGUE = Need(
     lambda problem: problem.rule.catalogue, "blocks, masks or thresholds, joined by -or-"
 )
+ONE_FUNCTION = Need(
+    lambda problem: len(problem.rule.events) == len(functions_in(problem.rule)) == 1,
+    "one rule of the whole lattice",
+)
 INDEPENDENT = Need(lambda problem: problem.law.independent, "independent components")
 IDENTICAL = Need(lambda problem: problem.components.iid, "one p for all components")
 ASSOCIATED = Need(lambda problem: problem.law.associated, "components that are associated")
@@ -30,6 +35,10 @@ TWO_LEVELS = Need(lambda problem: problem.law.levels == 2, "components with two 
 INDEPENDENT_OR_MIXED = Need(
     lambda problem: problem.law.independent or isinstance(problem.law, Mixture),
     "components that are independent, or share a common number",
+)
+SHORT_MEMORY = Need(
+    lambda problem: problem.law.independent or problem.law.memory is not None,
+    "a law with a short memory of the cells so far",
 )
 INDEPENDENT_ROWS = Need(
     lambda problem: (

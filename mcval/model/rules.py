@@ -3,22 +3,23 @@
 import hashlib
 import math
 import re
-import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from mcval.model import costs, limits
-from mcval.model.criterion import Criterion, Event
+from mcval.model import limits
+from mcval.model.budget import Budget
+from mcval.model.criterion import Event
+from mcval.model.decision_diagrams import mending
+from mcval.model.diagram_windows import Diagrammed
 from mcval.model.errors import InputError, shown
 from mcval.model.fingerprints import fingerprint
-from mcval.model.pickling import PicklesFields
 from mcval.model.sizes import parse_sizes, shape_text
 from mcval.model.truth_tables import Tabulated
 from mcval.model.user_functions import Asker
+from mcval.model.whole_lattice import WholeLattice, not_monotone
 
 RULE_TEXT = r"rule\[\w+(?::[0-9x]+)?:[0-9a-f]{12}\]"
 """How a rule stands in a system's `pattern`: its name, any window, and a hash."""
@@ -33,11 +34,11 @@ class Rule:
         It is given an integer array, in which 0 works, 1 has failed, and more is a higher level. It
         returns whether that fails. It may be plain Python, NumPy, SciPy or ``jax.numpy``.
     window : str or sequence of int, optional
-        The system fails wherever the function holds in a window of this shape, which may have up to
-        2^20 states: 20 cells of two levels. With no window it is given the whole lattice.
+        The system fails wherever the function holds in a window of this shape. Past 2^20 states,
+        the window needs a small decision diagram. With no window it is given the whole lattice.
     monotone : bool, default False
-        For a rule of the whole lattice, your word that a further failure never mends the system.
-        `invert` and `signature` need that. It is found out for a window, and for up to 16 cells.
+        Your word that a further failure never mends the system, which `invert` and `signature`
+        need. It is found out wherever the rule has a decision diagram, and a wrong word is refused.
 
     Examples
     --------
@@ -58,11 +59,11 @@ class Rule:
         self.function, self.monotone = function, bool(monotone)
         self.window = None if window is None else parse_sizes(window, "window")
         self.name = re.sub(r"\W", "", getattr(function, "__name__", ""), flags=re.A)[:40] or "rule"
-        self._tables: dict[int, np.ndarray] = {}
+        self._windows: dict[int, Tabulated] = {}
         self._fingerprint, self._asker = fingerprint(function), Asker(function, self.name)
         digest = self._fingerprint
         if self.window:
-            digest = hashlib.sha256(self._truths(2).tobytes() + digest.encode()).hexdigest()
+            digest = hashlib.sha256(self._window(2).table + digest.encode()).hexdigest()
         self._text = self._named(digest)
 
     def __repr__(self) -> str:
@@ -70,7 +71,7 @@ class Rule:
 
     def __getstate__(self) -> dict[str, Any]:
         """Another thread may be adding a table."""
-        return vars(self) | {"_tables": self._tables.copy()}
+        return vars(self) | {"_windows": self._windows.copy()}
 
     def _named(self, digest: str) -> str:
         window = f":{shape_text(self.window)}" if self.window else ""
@@ -82,76 +83,45 @@ class Rule:
         That leaves out the code of a window's function, so an edit that changes no answer is free.
         """
         if self.window:
-            return self._named(hashlib.sha256(self._truths(2).tobytes()).hexdigest())
+            return self._named(hashlib.sha256(self._window(2).table).hexdigest())
         return self._named(fingerprint(self.function))
 
     def _current_asker(self) -> Asker:
         """What was compiled is dropped if anything that the function uses has changed since."""
-        if (now := fingerprint(self.function)) != self._fingerprint:
+        now = fingerprint(self.function)
+        if now != self._fingerprint and now == fingerprint(self.function):
             self._fingerprint, self._asker = now, Asker(self.function, self.name)
         return self._asker
 
-    def _truths(self, levels: int) -> np.ndarray:
+    def _window(self, levels: int) -> Tabulated:
+        """From the function's answer to every state, or else from its decision diagram."""
         assert self.window
-        cells = math.prod(self.window)
-        if cells * math.log2(levels) > math.log2(limits.TABLE_STATES) + 1e-9:
-            raise InputError(
-                f"the window of {self.name} has {levels}^{cells} states, past the limit of "
-                f"{limits.TABLE_STATES:,}; take a smaller window or fewer levels, or leave the "
-                "window out, and write the rule for the whole lattice"
+        if levels not in self._windows:
+            limits.within(
+                cells := math.prod(self.window), limits.WINDOW_CELLS, "cells in one window"
             )
-        if levels not in self._tables:
-            self._tables[levels] = self._asker.table(self.window, levels)
-        return self._tables[levels]
+            mask = np.ones(self.window, bool)
+            if cells * math.log2(levels) <= math.log2(limits.TABLE_STATES) + 1e-9:
+                found = Tabulated.of_truths(mask, self._asker.table(self.window, levels), "")
+            else:
+                found = Diagrammed.of_function(self._asker, mask, levels)
+            if self.monotone and not found.monotone:
+                pair = np.asarray(mending(found.diagram(), Budget()))
+                raise not_monotone(self.name, pair.reshape(2, *self.window))
+            self._windows[levels] = found
+        return self._windows[levels]
 
     def _event(self, shape: tuple[int, ...], levels: int) -> Event:
         if not self.window:
-            return Event((), judge=WholeLattice(self, shape, levels, self._current_asker()))
+            return Event(
+                (), judge=WholeLattice(self._current_asker(), shape, levels, self.monotone)
+            )
         if len(self.window) != len(shape):
             raise InputError(
                 f"the window of {self.name} has {len(self.window)} axes and the lattice has "
                 f"{len(shape)}; give one length for each axis"
             )
-        truths = self._truths(levels)
-        return Event((Tabulated.of_truths(np.ones(self.window, bool), truths, self._text),))
-
-
-@dataclass(frozen=True)
-class WholeLattice(PicklesFields):
-    """A rule with no window, on one lattice."""
-
-    rule: Rule
-    shape: tuple[int, ...]
-    levels: int
-    asker: Asker = field(compare=False)
-
-    @cached_property
-    def monotone(self) -> bool:
-        if math.prod(self.shape) * math.log2(self.levels) > 16:
-            return self.rule.monotone
-        truths = self.asker.table(self.shape, self.levels)
-        return Tabulated.of_truths(np.ones(self.shape, bool), truths, "").monotone
-
-    def __call__(self, states: np.ndarray) -> np.ndarray:
-        return self.asker.answers(states, self.levels)
-
-    def seconds(self) -> float:
-        """Roughly what one lattice costs. A plain loop is foreseen by a few lattices' real time."""
-        if self.asker.kernel(self.shape, self.levels):
-            return 4 * costs.PLAIN_CELL * math.prod(self.shape)
-        return self._timed
-
-    @cached_property
-    def _timed(self) -> float:
-        states = np.random.default_rng(0).random((3, *self.shape)) < 0.3
-        self.asker.answer(states[0])
-        began = time.perf_counter()
-        for state in states:
-            self.asker.answer(state)
-        # In coarse steps, so that a run's length seldom depends on the machine's mood.
-        return costs.RULE_CALL * 8 ** max(
-            round(math.log((time.perf_counter() - began) / 3 / costs.RULE_CALL, 8)), 0
-        )
+        return Event((replace(self._window(levels), name=self._text),))
 
 
 @dataclass(frozen=True)
@@ -168,22 +138,3 @@ class Missing:
 def event_of(text: str, rules: Sequence[Rule], shape: tuple[int, ...], levels: int) -> Event:
     rule = next((rule for rule in rules if repr(rule) == text), None)
     return rule._event(shape, levels) if rule else Event((), judge=Missing(text))
-
-
-def asking_seconds(rule: Criterion) -> float:
-    """The seconds that a user's functions of the whole lattice take for one state."""
-    judges = [event.judge for event in rule.events if isinstance(event.judge, WholeLattice)]
-    return sum(judge.seconds() for judge in judges)
-
-
-def why_slow(rule: Criterion) -> str | None:
-    """What to say of a function of the whole lattice that was not compiled."""
-    for judge in (event.judge for event in rule.events):
-        if isinstance(judge, WholeLattice) and judge.asker.why_slow:
-            return (
-                f"the rule {judge.rule.name} was called once for each lattice, which is slow, "
-                f"because it cannot be compiled ({judge.asker.why_slow}); written in whole numbers "
-                "with array methods or jax.numpy, and no if, while or += on the cells, it would "
-                "take many lattices at a time"
-            )
-    return None

@@ -18,7 +18,6 @@ from mcval.model.pattern_tree import Count, Node, joined, leaves_of, parsed, par
 from mcval.model.patterns import Reader, drawn_from_digits, spelt
 from mcval.model.rules import Rule
 from mcval.model.sizes import parse_sizes, shape_text
-from mcval.model.truth_tables import Tabulated
 from mcval.model.windows import Total, Window
 
 TOPOLOGIES = ("linear", "circular", "toroidal")
@@ -127,7 +126,7 @@ class System:
                     continue
                 if self.levels == 2:
                     window = Window(window.extent, window.threshold, window.holes)
-            possible = not isinstance(window, Tabulated) or window.truths.any() or not self.levels
+            possible = window.can_occur or not self.levels
             if possible and all(e <= n for e, n in zip(window.extent, self.shape)):
                 windows.setdefault((window.extent, window.holes, window.condition()), window)
         room = sum(self._room(window, event.disjoint) for window in windows.values())

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from mcval.model.windows import OCCURS, Diagram, Window
+from mcval.model.decision_diagrams import OCCURS, Diagram
+from mcval.model.windows import Window
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +45,10 @@ class Tabulated(Window):
     def monotone(self) -> bool:
         steps = (np.diff(self.truths.view(np.int8), axis=axis) for axis in range(self.size))
         return all(step.min() >= 0 for step in steps)
+
+    @property
+    def can_occur(self) -> bool:
+        return bool(self.truths.any())
 
     @property
     def top(self) -> int:

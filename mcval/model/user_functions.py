@@ -21,9 +21,11 @@ class Asker:
     """It calls the function from one thread at a time, since it may keep scratch space."""
 
     def __init__(self, function: Callable[[Any], Any], name: str) -> None:
-        self.function, self.name, self._lock = function, name, threading.RLock()
+        self.function, self.name, self.lock = function, name, threading.RLock()
         self.why_slow: str | None = None
         """Why the function was not compiled, once that has been tried."""
+        self.findings: dict[object, Any] = {}
+        """What has been found out about the function, such as its decision diagrams."""
         self._compiled: dict[tuple[tuple[int, ...], int], Any] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -45,7 +47,7 @@ class Asker:
             found = _in_batches(kernel, states)
         else:
             found = np.zeros(len(states), bool)
-            with self._lock:
+            with self.lock:
                 for index, state in enumerate(states):
                     if not index % 256:
                         progress.report(f"Asking {self.name}", index / len(states))
@@ -60,7 +62,7 @@ class Asker:
         """What the plain function says of one state."""
         given = state.astype(int)
         try:
-            with self._lock:
+            with self.lock:
                 value = self.function(given)
         except Exception as error:
             if isinstance(error, AttributeError) and "'at'" in str(error):
@@ -94,7 +96,7 @@ class Asker:
 
     def kernel(self, shape: tuple[int, ...], levels: int) -> Any:
         """The compiled function for such states, or None."""
-        with self._lock:
+        with self.lock:
             if (shape, levels) not in self._compiled:
                 try:
                     found = compiled(self.function, shape, levels - 1)

@@ -10,15 +10,10 @@ import numpy as np
 
 from mcval.model import limits
 from mcval.model.budget import OverBudgetError
+from mcval.model.decision_diagrams import OCCURS, Diagram
 from mcval.model.errors import TooLargeError
 from mcval.model.pickling import PicklesFields
 
-Diagram = list[np.ndarray]
-"""A window as a decision diagram. For each cell in turn, [level, node] gives the next node.
-
-A placement begins at node 1. Node 0 says that it can no longer occur, and `OCCURS` that it has.
-"""
-OCCURS = -1
 _LARGEST_DIAGRAM = 3 * 10**7  # Numbers, of eight bytes each.
 
 
@@ -72,6 +67,10 @@ class Window(PicklesFields):
     @property
     def monotone(self) -> bool:
         """Whether a further failure can never undo an occurrence."""
+        return True
+
+    @property
+    def can_occur(self) -> bool:
         return True
 
     @property

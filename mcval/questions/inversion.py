@@ -14,7 +14,7 @@ import scipy
 from mcval.bounds.combining import quick_interval, quickest
 from mcval.bounds.logs import check_decline
 from mcval.laws.law_table import problem_of
-from mcval.model.budget import backstop, check_the_clock
+from mcval.model.budget import Budget, backstop, check_the_clock
 from mcval.model.components import Components
 from mcval.model.errors import InputError, NotApplicableError, TooLargeError
 from mcval.model.law import Law
@@ -24,12 +24,13 @@ from mcval.model.problem import Problem
 from mcval.model.results import Interval, Result, log_of
 from mcval.model.sizes import shape_text
 from mcval.model.system import System
+from mcval.model.whole_lattice import require_monotone
 from mcval.questions.approximate import approximated
 from mcval.questions.bound import bounds_on
 from mcval.questions.crossing import LEAST_X, MOST_X, Crossing
 from mcval.questions.ladder import by_bounds, certain_log, climb, exactly
 from mcval.questions.simulate import estimated
-from mcval.questions.solve import engines_for
+from mcval.questions.solve import engines_for, exact_values
 from mcval.running.stopping import Stopping
 from mcval.sampling.states import checked_seed
 
@@ -118,11 +119,7 @@ class Question:
         seed: int | None,
     ) -> None:
         self.system, self.law = system, law
-        if not system.rule.monotone:
-            raise InputError(
-                "invert needs a monotone rule, so that R falls as q rises; for a Rule of the whole "
-                "lattice that is one, say so with monotone=True (--monotone)"
-            )
+        require_monotone(system.rule, "invert", Budget.of(max_seconds))
         if law and not isinstance(law, Mixture) and (not law.associated or weights is not None):
             raise InputError(
                 f"under {law}, R is known to fall as q rises only for one q, and a correlation "
@@ -155,8 +152,13 @@ class Question:
         x, span, method = (
             search.x,
             search.enclosure,
-            engines_for(self._problem(search.x))[0].name if self.solvable else "bounds",
+            "bounds",
         )
+        if self.solvable:
+            engines = engines_for(self._problem(search.x))
+            method = engines[0].name
+            if engines[0].tentative:
+                method = exact_values([self._problem(x)], "auto", Budget())[0].method
         proved, self.approximate = span, self.solvable and self.mixed
         if (
             self.approximate

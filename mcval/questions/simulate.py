@@ -10,8 +10,8 @@ from mcval.model.errors import outside_mcval
 from mcval.model.options import one_of, own_arithmetic
 from mcval.model.problem import Problem
 from mcval.model.results import from_log, intervals
-from mcval.model.rules import why_slow
 from mcval.model.system import SystemLike
+from mcval.model.whole_lattice import why_slow
 from mcval.running.choice import choose
 from mcval.running.forecast import Outlook
 from mcval.running.pools import Client

@@ -1,10 +1,12 @@
 """`solve`: the exact value."""
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,15 +15,19 @@ from mcval.exact import integration
 from mcval.exact.engine_table import ENGINES
 from mcval.exact.method import Engine, Exact
 from mcval.laws.law_table import Cells, Dependence, problem_of
-from mcval.model.budget import GIGABYTES, SECONDS, Budget
+from mcval.model import costs
+from mcval.model.budget import GIGABYTES, SECONDS, Budget, OverBudgetError
 from mcval.model.components import Probability
-from mcval.model.errors import InputError
+from mcval.model.errors import InputError, TooLargeError
 from mcval.model.mixture import Mixture
 from mcval.model.options import one_of, own_arithmetic
 from mcval.model.problem import Problem
 from mcval.model.results import Value, from_log, log_of, other_side, other_sides
 from mcval.model.system import SystemLike
 from mcval.sampling.certainty import certain_outcome
+
+T = TypeVar("T")
+_ENUMERATED_BITS = 30  # With more states than this, the diagram may have all the time.
 
 
 @own_arithmetic
@@ -49,9 +55,10 @@ def solve(
         The chance that a component works, or that it fails. Give exactly one. An array is a
         map, with a value for each cell, and must broadcast to the system's shape.
         Fractions give an answer in fractions.
-    method : {"auto", "sweep", "enumeration", "recursion", "markov", "transfer"}, default "auto"
-        ``auto`` is the sweep, or enumeration for a rule of the whole lattice. The others share no
-        code with the sweep, so they can check it.
+    method : str, default "auto"
+        ``sweep``, ``diagram``, ``enumeration``, ``recursion``, ``markov`` or ``transfer``. ``auto``
+        is the sweep; or for a rule of the whole lattice, its decision diagram, and failing that
+        enumeration. The others share no code with the sweep, so they can check it.
     max_seconds, max_gigabytes : float, default 120 and 4
         Work that is foreseen to take more time or memory is refused with `TooLargeError`.
     dependence : str, optional
@@ -93,7 +100,42 @@ def engines_for(problem: Problem) -> list[Engine]:
 def exact_values(batch: Sequence[Problem], method: str, budget: Budget) -> list[Value]:
     """For problems that differ only in their components. They share the engine's set-up."""
     method, seen = one_of(method, "method", ["auto", *ENGINES]), _as_engines_see_it(batch[0])
-    engine = ENGINES.taking(seen)[0] if method == "auto" else ENGINES.require(method, seen)
+    if method != "auto":
+        return _by_engine(batch, ENGINES.require(method, seen), budget)
+    best, *others = ENGINES.taking(seen)
+    if best.tentative and others:
+        return with_fallback(
+            partial(_by_engine, batch, best), partial(_by_engine, batch, others[0]), seen, budget
+        )
+    return _by_engine(batch, best, budget)
+
+
+def with_fallback(
+    by_diagram: Callable[[Budget], T],
+    by_enumeration: Callable[[Budget], T],
+    problem: Problem,
+    budget: Budget,
+) -> T:
+    """The diagram's answer, or else enumeration's. If both refuse, the diagram says why."""
+    bits = problem.system.cells * math.log2(problem.law.levels)
+    few_states = bits <= _ENUMERATED_BITS
+    share = min(budget.seconds / 2, 1 + costs.RULE_CALL * 2**bits) if few_states else math.inf
+    try:
+        with budget.limited(share):
+            return by_diagram(budget)
+    except TooLargeError as error:
+        refusal = copy.copy(error)
+    try:
+        return by_enumeration(budget)
+    except OverBudgetError as error:
+        if isinstance(refusal, OverBudgetError):
+            raise refusal from None
+        estimate = f"{error.estimate} by enumeration, since {refusal}"
+        raise OverBudgetError(estimate, error.hopeless, error.short_of_memory) from None
+
+
+def _by_engine(batch: Sequence[Problem], engine: Engine, budget: Budget) -> list[Value]:
+    seen = _as_engines_see_it(batch[0])
     reduced = [problem.reduced for problem in batch]
     answers: Sequence[Exact]
     if isinstance(reduced[0].law, Mixture):

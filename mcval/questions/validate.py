@@ -17,7 +17,7 @@ from mcval.model.errors import ContradictionError, InputError, NotApplicableErro
 from mcval.model.mixture import Mixture
 from mcval.model.options import own_arithmetic, positive
 from mcval.model.problem import Problem
-from mcval.model.results import Answered, Value, from_log, intervals
+from mcval.model.results import Answered, Value, intervals
 from mcval.model.second_process import elsewhere
 from mcval.model.system import SystemLike
 from mcval.questions.answers import Outside
@@ -231,7 +231,10 @@ def _validated(
     best = engines[0] if engines else best_value(estimates, bounds, product)
     checked, routes = digits(estimates, engines, bounds)
     if fault:
-        checked, best = 0.0, replace(best, **dict.fromkeys(from_log(0), math.nan))
+        checked, best = (
+            0.0,
+            replace(best, reliability=math.nan, failure=math.nan, log_reliability=math.nan),
+        )
     elif settled:
         checked, routes = MOST_DIGITS, ("a detector", estimates[0].method)
     return Validation(
@@ -279,18 +282,22 @@ def _approximated(problem: Problem, bounds: BoundSet, method: str) -> Approximat
 
 def _exact(batch: Sequence[Problem], seconds: float) -> tuple[list[list[Value]], str | None]:
     """The values by each engine within reach, the best first; or why there are none."""
-    best, *others = engines_for(batch[0])
     try:
-        values = [exact_values(batch, best.name, Budget(seconds))]
+        values = [exact_values(batch, "auto", Budget(seconds))]
     except OverBudgetError as error:
         return [], error.explained("it", "", "exact_seconds")
     except TooLargeError as error:
         return [], str(error)
+    others = [each for each in engines_for(batch[0]) if each.name != values[0][0].method]
     # Under a common number the others would share the first one's quadrature, and prove less.
-    for engine in () if isinstance(batch[0].law, Mixture) else others:
+    for engine in (
+        () if isinstance(batch[0].law, Mixture) else sorted(others, key=lambda e: e.tentative)
+    ):
+        if engine.tentative and len(values) > 1:
+            continue
         # Sampling checks little on a very long lattice, so a second engine is worth more there.
-        long = batch[0].system.cells > _LONG and len(values) == 1
-        each = _LONG_SECOND_ENGINE_SECONDS if long else _SECOND_ENGINE_SECONDS
+        wanted = len(values) == 1 and (batch[0].system.cells > _LONG or engine.tentative)
+        each = _LONG_SECOND_ENGINE_SECONDS if wanted else _SECOND_ENGINE_SECONDS
         with suppress(NotApplicableError, TooLargeError):
             values.append(
                 exact_values(batch, engine.name, Budget(min(each * len(batch), seconds), 1))

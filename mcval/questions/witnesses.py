@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ from mcval.bounds.caps import Cap, has_separable_cap
 from mcval.bounds.method import Side
 from mcval.bounds.results import BoundSet
 from mcval.model.budget import Budget
+from mcval.model.errors import TooLargeError
 from mcval.model.mixture import Mixture
 from mcval.model.options import one_of
 from mcval.model.problem import Problem
@@ -67,6 +69,8 @@ class Witnesses:
         """Whether the head start is enough goes by the bounds alone, and never by its samples."""
         if first and len(engines) > 1:
             return [first]
+        if first and engines and (second := self._at_the_boundary(problem, engines[0], first)):
+            return [first, second]
         known, stopping = bounds.log_reliability_interval, self.stopping
         if engines:
             known = (engines[0].log_reliability,) * 2
@@ -91,6 +95,17 @@ class Witnesses:
         return estimated(
             problem, self.stopping, self.method, self.seed, self.store, self.client, ahead
         )
+
+    def _at_the_boundary(self, problem: Problem, exact: Value, first: Estimate) -> Estimate | None:
+        """A value from a function's diagram is put to the function itself, at its boundary."""
+        if exact.method != "diagram" or ESTIMATORS["boundary"].refusal(problem.reduced):
+            return None
+        stopping = Stopping(self.stopping.alpha)
+        with suppress(TooLargeError):
+            return replace(self, method="boundary", stopping=stopping, seed=first.seed).estimate(
+                problem
+            )
+        return None
 
     def _apart_from_the_cap(self, problem: Problem) -> Estimate:
         """Only whole lattices can sample a cap, and they seldom see a small F. So the local rule is

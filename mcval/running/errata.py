@@ -11,6 +11,9 @@ from mcval.model.windows import reach_of
 REVISED = "revised"
 """Marks such a row that was worked out after the faults were mended."""
 
+LEAST_SAFE_CHANCE = 1e-50
+"""With a smaller p or q, the mass of a state could underflow after a matrix power."""
+
 
 def may_have_been_wrong(system: System, law: str | None, sampled: bool) -> bool:
     """Whether one of the faults of release 0.3.0 could reach a result of this kind."""

@@ -14,7 +14,7 @@ from mcval.files.paths import PathLike, as_path, explained
 from mcval.model.errors import InputError
 from mcval.model.sizes import shape_text
 from mcval.model.system import System, quiet_system
-from mcval.running.errata import REVISED, may_have_been_wrong
+from mcval.running.errata import LEAST_SAFE_CHANCE, REVISED, may_have_been_wrong
 from mcval.sampling.estimate import Tally
 
 VERSION = 4
@@ -58,7 +58,9 @@ class StoredRow(NamedTuple):
     def outdated(self) -> bool:
         """Whether a release that may have got it wrong wrote it. It is then never reused."""
         sampled = self.kind in ("samples", "estimate")
-        return REVISED not in self.numbers and may_have_been_wrong(self.system, self.law, sampled)
+        extreme = not sampled and min(self.p or 1, self.q or 1) < LEAST_SAFE_CHANCE
+        doubtful = extreme or may_have_been_wrong(self.system, self.law, sampled)
+        return doubtful and REVISED not in self.numbers
 
     def line(self) -> bytes:
         # No cell can hold a comma or a quote, or begin as a spreadsheet formula does.

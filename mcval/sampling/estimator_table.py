@@ -3,7 +3,16 @@
 from mcval.model.methods import Registry
 from mcval.sampling.method import Estimator
 
-_NAMES = ("crude", "convolution", "union", "sequential", "permutation", "local", "sparse")
+_NAMES = (
+    "crude",
+    "convolution",
+    "union",
+    "sequential",
+    "permutation",
+    "local",
+    "sparse",
+    "boundary",
+)
 
 ESTIMATORS: Registry[Estimator] = Registry(
     *(f"mcval.sampling.estimators.{name}:ESTIMATOR" for name in _NAMES)

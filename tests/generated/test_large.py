@@ -1,10 +1,12 @@
 """Problems past any brute force, each asked in two ways that must agree."""
 
+import functools
 import math
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 import mcval
@@ -89,6 +91,16 @@ def test_a_long_periodic_map(case):
     """Its rows are crossed by a matrix power, a period at a time."""
     with suppress(mcval.TooLargeError):
         assert_they_meet(*intervals(solved, case, -1))
+
+
+@generated(
+    20, cases(large_case, [(12, 4), (3, 20), (40,), (30, 2)], ("catalogue",)), st.integers(5, 300)
+)
+def test_two_engines_where_the_masses_underflow(case, power):
+    with suppress(mcval.TooLargeError):
+        ask = functools.partial(mcval.solve, case.system, p=10.0**-power, max_seconds=1)
+        sweep, diagram = (ask(method=name).log_reliability for name in ("sweep", "diagram"))
+        assert sweep == pytest.approx(diagram, rel=1e-11)
 
 
 @generated(14, cases(large_case, WIDE), cases(lambda random: random.randrange(840)))

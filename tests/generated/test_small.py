@@ -50,8 +50,8 @@ def test_every_engine():
         for name in (engine.name for engine in engines):
             try:
                 found = mcval.solve(system, method=name, max_seconds=2, **case.arguments)
-            except mcval.TooLargeError:
-                assert name != engines[0].name or case.law in LATENT
+            except mcval.TooLargeError as error:
+                assert name != engines[0].name or case.law in LATENT or "rounded" in str(error)
                 continue
             except NotApplicableError:
                 assert name == "transfer" and true[0] < 1e-200
@@ -75,7 +75,7 @@ def test_the_sweep_in_floats_and_in_fractions(case):
 
 ON_LINES = cases(small_case, ("disjoint",), ("independent", "binomial"), 2**12, [(7,), (8,), (11,)])
 IN_CHAINS = cases(
-    small_case, ("catalogue", "windows"), ("markov",), 2**12, [(4, 3), (6, 2), (3, 3)]
+    small_case, ("catalogue", "windows"), ("markov",), 2**12, [(4, 3), (6, 2), (2, 2, 3), (3, 2, 2)]
 )
 
 
@@ -106,14 +106,15 @@ def test_rules_of_the_whole_lattice(case):
 def test_every_bound_by_itself():
     """Each is named, so that none can step aside because the others have done well."""
     ran = Counter()
-    anywhere = cases(small_case, grammar.STYLES[:-1], states=2**12)
+    anywhere = cases(small_case, states=2**12)
     harris = cases(
         small_case, ("catalogue", "monotone"), ("independent", "levels", "exactly"), 2**14
     )
 
     joined = cases(small_case, ("pairs",), ("independent", "markov", "exactly"), 2**9)
+    functions = cases(small_case, ("whole lattice",), states=2**8)
 
-    @generated(160, anywhere | harris | joined)
+    @generated(180, anywhere | harris | joined | functions)
     def check(case):
         system, true = case.system, brute_force.value(case)
         taking = BOUNDS.taking(problem_of(system, **case.arguments).reduced)

@@ -67,9 +67,9 @@ def test_a_faulty_function_is_shown_with_the_state(function, cause, window):
         solve(System("2x2", Rule(function, window)), q=0.5)
 
 
-def test_a_window_past_the_limit_is_refused_before_any_call():
-    with pytest.raises(InputError, match="past the limit"):
-        Rule(pytest.fail, "5x5")
+def test_a_window_with_neither_a_table_nor_a_diagram_is_refused():
+    with pytest.raises(InputError, match="past the limit.*argmax"):
+        Rule(lambda w: w.argmax() == 3, "5x5")
 
 
 def test_a_whole_lattice_rule_is_traced_or_says_why_it_is_slow():

@@ -15,7 +15,8 @@ from mcval.bounds.leading.groups import earlier_starts
 from mcval.bounds.tiles import Offset, Tile, operations
 from mcval.model import costs
 from mcval.model.budget import Budget, OverBudgetError, check_the_clock
-from mcval.model.windows import OCCURS, Window, reach_of
+from mcval.model.decision_diagrams import OCCURS
+from mcval.model.windows import Window, reach_of
 
 _SMALL_BLOCK, _LARGEST_DIAGRAM, _MOST_NODES = 4, 64, 2000
 

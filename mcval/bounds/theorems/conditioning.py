@@ -20,13 +20,14 @@ from mcval.model import costs
 from mcval.model.budget import OverBudgetError
 from mcval.model.components import Components
 from mcval.model.law import Independent
-from mcval.model.methods import LOCAL, MONOTONE, Need
+from mcval.model.methods import MONOTONE, Need
 from mcval.model.mixture import Mixture
 from mcval.model.problem import Problem
 from mcval.model.system import System
 from mcval.model.windows import Window
 
 _QUICK = ["esary-proschan", "fu-koutras", "janson", "leaders", "parts"]
+_QUICK += ["exact-diagram", "few-failures"]
 _EFFORTS = ((_QUICK, 1 / 250), ([*_QUICK, "boxes"], 1 / 120), ([*_QUICK, "boxes"], 1 / 30))
 """The bounds at a node, and its share of the time, from the cheapest to the dearest."""
 _MOST_NODES, _ENOUGH_NODES, _LARGE_MAP, _BATCH_VALUES = 8192, 200, 10**4, 10**6
@@ -89,7 +90,7 @@ def _staircase(attempt: Attempt) -> Staircase:
         return at_nodes
 
     asked = [name for name in attempt.asked or () if name != THEOREM.name]
-    if not asked and _can_solve_many(attempt):
+    if not asked and system.rule.local and _can_solve_many(attempt):
         best, nodes, _ = staircase(exactly, max(min(_BATCH_VALUES // values, 256), 1))
     for names, share in _EFFORTS if nodes < _ENOUGH_NODES and best.spread > 1e-3 else ():
         found = staircase(by_bounds(asked or names, share), 4)
@@ -116,7 +117,8 @@ def _widened(
     """
     low, high = map(float, ends)
     needs = [
-        event.times * max(map(_failures_needed, event.windows)) for event in system.rule.events
+        event.times * max(map(_failures_needed, event.windows), default=system.cells)
+        for event in system.rule.events
     ]
     k = max(needs) if system.rule.union else sum(needs)
     expected = system.cells * float(given.q.mean())
@@ -140,7 +142,7 @@ _MIXED = Need(lambda problem: isinstance(problem.law, Mixture), "a law with a co
 THEOREM = Theorem(
     name="conditioning",
     summary="both sides, from the other bounds given the common number",
-    needs=(LOCAL, MONOTONE, _MIXED),
+    needs=(MONOTONE, _MIXED),
     bounds=bounds,
     share=1.0,
     tight=True,

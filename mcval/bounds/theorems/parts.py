@@ -20,7 +20,7 @@ from mcval.bounds.overlaps import overlaps
 from mcval.bounds.theorems.chen_stein import distance
 from mcval.model.budget import OverBudgetError
 from mcval.model.errors import NotApplicableError
-from mcval.model.methods import LOCAL, Need
+from mcval.model.methods import Need
 from mcval.model.mixture import Mixture
 from mcval.model.pattern_tree import Count, Join, Leaf, Node, joined, parts_of, terms_of
 from mcval.model.problem import Problem
@@ -62,8 +62,8 @@ def _event(attempt: Attempt, part: Leaf | Count, seconds: float) -> LogInterval:
         return CERTAIN
     (event,), law = events, attempt.problem.law
     single = str(part.part if isinstance(part, Count) else part)
-    once = _enclosed(attempt, single, seconds if event.simple else seconds / 3)
-    if event.simple:
+    once = _enclosed(attempt, single, seconds if event.times == 1 else seconds / 3)
+    if event.times == 1:
         return once
     found = LogInterval(once.low, 0.0)
     if law.independent:
@@ -123,7 +123,10 @@ def _by_difference(events: list[LogInterval], either: LogInterval) -> LogInterva
     return LogInterval(log_complement(most), math.log1p(-min(max(least, 0), 1 - 1e-15)))
 
 
-_COMPOSITE = Need(lambda problem: not problem.rule.union, "a rule that counts or joins events")
+_COMPOSITE = Need(
+    lambda problem: not (problem.rule.union or isinstance(problem.system.tree, Leaf)),
+    "a rule that counts or joins events",
+)
 _UNMIXED = Need(
     lambda problem: not (isinstance(problem.law, Mixture) and problem.rule.monotone),
     "a problem that conditioning does not take",
@@ -133,7 +136,7 @@ _UNMIXED = Need(
 THEOREM = Theorem(
     name="parts",
     summary="both sides, for -times-, -disjoint- and -and-",
-    needs=(LOCAL, _COMPOSITE, _UNMIXED),
+    needs=(_COMPOSITE, _UNMIXED),
     bounds=bounds,
     share=1.0,
     tight=True,

@@ -17,7 +17,7 @@ from mcval.exact.sweep.planning import Job, cost, prepare
 from mcval.exact.sweep.propagation import Mass, log_reliability, precise, propagate
 from mcval.model.budget import Budget
 from mcval.model.law import Law
-from mcval.model.methods import LOCAL, Need
+from mcval.model.methods import LOCAL, SHORT_MEMORY
 from mcval.model.results import log_of
 from mcval.model.system import System
 
@@ -46,14 +46,10 @@ def _solve(system: System, laws: Sequence[Law], budget: Budget) -> list[Exact]:
     return [Exact(log, error, name) for log, error in zip(logs.tolist(), errors.tolist())]
 
 
-_CARRIED = Need(
-    lambda problem: problem.law.independent or problem.law.memory is not None,
-    "a law with a short memory of the cells so far",
-)
 SWEEP = Engine(
     name="sweep",
     summary="reads one cell at a time, and reaches furthest",
-    needs=(LOCAL, _CARRIED),
+    needs=(LOCAL, SHORT_MEMORY),
     solve=_solve,
 )
 

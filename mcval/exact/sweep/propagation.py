@@ -225,6 +225,9 @@ def _power(stage: Stage, mass: Mass, weights: np.ndarray, period: range, repeats
             if repeats >> bit & 1:
                 vector.kill(power.failure @ vector.alive.sum(axis=1))
                 _multiply(power, vector)
+        # A power's luckiest column may lose nothing in a row, while the mass itself falls steeply.
+        fall = (mass.exponent[item] - vector.exponent[0]) / (repeats * len(period))
+        mass.steepest = max(mass.steepest, fall)
         mass.alive[:, :, item] = vector.alive[:, :, 0]
         mass.exponent[item], mass.failure[item] = vector.exponent[0], vector.failure[0]
         error = max(error, vector.error + 2 * _unit(mass.alive))

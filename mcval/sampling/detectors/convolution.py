@@ -7,10 +7,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from numpy.lib.stride_tricks import sliding_window_view
 
+from mcval.model.diagram_windows import Diagrammed
 from mcval.model.errors import TooLargeError
 from mcval.model.system import System
 from mcval.model.truth_tables import Tabulated
+from mcval.model.windows import Window
 from mcval.sampling.detectors import events
 from mcval.sampling.windows import starts
 
@@ -25,16 +28,20 @@ def failing(system: System, states: np.ndarray) -> np.ndarray:
     check_size(system)
     size = min(max(_BATCH_CELLS // system.cells, 1), 4096)
     failed = np.zeros(len(states), bool)
+    asked = any(isinstance(window, Diagrammed) for window in system.windows)
     for first in range(0, len(states), size):
         batch = states[first : first + size]
         padded = np.zeros((size, *system.shape), states.dtype)
         padded[: len(batch)] = batch
-        if system.rule.union:
+        if system.rule.union and not asked:
             failed[first : first + size] = np.asarray(detect(system, padded))[: len(batch)]
         else:
-            found = (
-                np.moveaxis(np.asarray(each)[: len(batch)], 0, -1) for each in _hits(system, padded)
+            hits = iter(_hits(system, padded))
+            each = (
+                _asked(system, w, batch) if isinstance(w, Diagrammed) else np.asarray(next(hits))
+                for w in system.windows
             )
+            found = (np.moveaxis(occurs[: len(batch)], 0, -1) for occurs in each)
             failed[first : first + size] = events.failing(system, found, np.moveaxis(batch, 0, -1))
     return failed
 
@@ -49,19 +56,32 @@ def detect(system: System, states: jax.Array) -> jax.Array:
 
 @functools.partial(jax.jit, static_argnums=0)
 def _hits(system: System, states: jax.Array) -> list[jax.Array]:
-    """For each window, [sample, *starts]: whether it occurs there."""
+    """For each window that has a kernel, [sample, *starts]: whether it occurs there."""
     found = []
-    for window in system.windows:
-        spans = zip(starts(system, window), window.extent, system.shape)
-        margins = [(0, count + extent - 1 - n) for count, extent, n in spans]
+    for window in (window for window in system.windows if not isinstance(window, Diagrammed)):
         levels = jnp.minimum(states.astype(jnp.float32), window.top)
         # A device may convolve by FFT, and return whole numbers only nearly.
-        sums = _convolved(jnp.pad(levels, [(0, 0), *margins], mode="wrap"), window.kernel) + 0.5
+        sums = (
+            _convolved(jnp.pad(levels, _margins(system, window), mode="wrap"), window.kernel) + 0.5
+        )
         if isinstance(window, Tabulated):
             found.append(jnp.asarray(window.truths.ravel())[sums.astype(jnp.int32)])
         else:
             found.append(sums > window.threshold)
     return found
+
+
+def _margins(system: System, window: Window) -> list[tuple[int, int]]:
+    spans = zip(starts(system, window), window.extent, system.shape)
+    return [(0, 0), *((0, count + extent - 1 - n) for count, extent, n in spans)]
+
+
+def _asked(system: System, window: Diagrammed, states: np.ndarray) -> np.ndarray:
+    """A window with no table has no kernel either, so its function judges each placement."""
+    padded = np.pad(states.astype(np.uint16), _margins(system, window), "wrap")
+    views = sliding_window_view(padded, (1, *window.extent))
+    found = window.asked(views.reshape(-1, *window.extent))
+    return found.reshape(len(states), *starts(system, window))
 
 
 def _convolved(states: jax.Array, mask: np.ndarray) -> jax.Array:

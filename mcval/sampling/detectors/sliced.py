@@ -18,6 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from mcval.model.diagram_windows import Diagrammed
 from mcval.model.truth_tables import Tabulated
 from mcval.model.windows import Window
 from mcval.sampling.compiling import held_in_memory
@@ -141,6 +142,8 @@ def _nodes(window: Window) -> int:
 
 def suits(window: Window) -> bool:
     """A large diagram would take longer to compile than anyone would wait."""
+    if isinstance(window, Diagrammed):
+        return False
     return not isinstance(window, Tabulated) or _nodes(window) <= _MOST_NODES
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mcval.model.diagram_windows import Diagrammed
 from mcval.model.system import System
 from mcval.model.truth_tables import Tabulated
 from mcval.model.windows import Window
@@ -29,6 +30,8 @@ def occurring(geometry: Geometry, states: np.ndarray) -> Iterator[np.ndarray]:
 
 def occurs(window: Window, states: np.ndarray) -> np.ndarray:
     """At every start from which the window lies within the array."""
+    if isinstance(window, Diagrammed):
+        return window.found_in(states)
     if states.dtype == bool:
         return window.occurs(sums(window, states.view(np.uint8)))
     return window.occurs(sums(window, states.clip(max=min(window.top, np.iinfo(states.dtype).max))))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mcval.model.windows import OCCURS, Window
+from mcval.model.decision_diagrams import OCCURS
+from mcval.model.windows import Window
 
 
 class Given:

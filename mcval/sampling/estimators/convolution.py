@@ -10,7 +10,7 @@ import numpy as np
 
 from mcval.model import costs
 from mcval.model.problem import Problem
-from mcval.model.rules import asking_seconds
+from mcval.model.whole_lattice import asking_seconds
 from mcval.sampling.detectors import convolution
 from mcval.sampling.draws.lattices import drawing_seconds, lattices_of
 from mcval.sampling.estimate import Constants

@@ -14,7 +14,7 @@ from mcval.model.errors import TooLargeError
 from mcval.model.law import Law
 from mcval.model.problem import Problem
 from mcval.model.results import from_pair, log_of
-from mcval.model.rules import asking_seconds
+from mcval.model.whole_lattice import asking_seconds
 from mcval.sampling.compiling import TUNING, held_in_memory
 from mcval.sampling.detectors import sliced, summing
 from mcval.sampling.devices import Resident

@@ -1,0 +1,116 @@
+"""Bounds for any rule, from the states in which few cells differ from their likeliest level.
+
+Those states are put to the user's function, one class after another. What is left is the chance
+that more cells differ, which may go either way. So the bounds are tight where q is small.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mcval.bounds.logs import ROUNDOFF, LogInterval
+from mcval.bounds.method import Attempt, Side, Theorem, both_sides
+from mcval.exact.diagram import DIAGRAM
+from mcval.exact.shortcuts.tails import tail
+from mcval.model import costs
+from mcval.model.budget import Budget, out_of_time
+from mcval.model.errors import NotApplicableError, TooLargeError
+from mcval.model.methods import ONE_FUNCTION, Need
+from mcval.model.mixture import Mixture
+from mcval.model.problem import Problem
+from mcval.model.results import log_of
+from mcval.model.whole_lattice import functions_in
+
+_MOST_CELLS, _BATCH_CELLS = 10**7, 2**20
+_ROUNDINGS_FOR_A_CELL, _WELL_KNOWN = 16, 1e-6
+
+
+def bounds(attempt: Attempt) -> list[Side]:
+    system, law, budget = attempt.system, attempt.problem.law, attempt.budget
+    if attempt.known.spread < _WELL_KNOWN and not attempt.asked:
+        raise NotApplicableError("the others already give six digits; name it to run it anyway")
+    (function,) = functions_in(system.rule)
+    chances = np.broadcast_to(attempt.components.chances, (*system.shape, law.levels))
+    chances = chances.reshape(-1, law.levels)
+    usual = chances.argmax(axis=1)
+    rare = np.where(np.arange(law.levels) == usual[:, None], 0, chances).sum(axis=1)
+    free = np.flatnonzero(rare) if law.independent else np.arange(system.cells)
+    each = function.seconds() + 8 * costs.NUMBER * system.cells
+    sums, classes = np.zeros(2), 0
+    for count in range(len(free) + 1):
+        seconds = each * min(math.comb(len(free), count) * (law.levels - 1) ** count, 10**30)
+        if classes and (seconds > budget.seconds or out_of_time()):
+            break
+        budget.spend(seconds)
+        for states in _states(usual, free, count, law.levels):
+            lattices = states.reshape(-1, *system.shape)
+            weights = law.chances(np.moveaxis(lattices, 0, -1)).astype(float)
+            sums += np.bincount(function(lattices), weights, 2)
+        classes += 1
+    rounding = ROUNDOFF * (_ROUNDINGS_FOR_A_CELL * system.cells + _BATCH_CELLS)
+    rest = 0.0 if classes > len(free) else max(1 - sums.sum(), 0) + rounding
+    if law.independent and rest:
+        log, error = tail(system.cells, classes, 1 - rare, rare, Budget())
+        rest = -math.expm1(log - error) * (1 + rounding)
+    (works, fails), (most_works, most_fails) = (
+        sums * (1 - rounding),
+        sums * (1 + rounding) + rest + 1e-300,
+    )
+    return both_sides(
+        LogInterval(log_of(works, most_fails), log_of(most_works, fails)), failures=classes - 1
+    )
+
+
+def _states(usual: np.ndarray, free: np.ndarray, count: int, levels: int) -> Iterator[np.ndarray]:
+    """[state, cell], in batches: all those in which that many of the free cells differ."""
+    choices = (
+        (*cells, *steps)
+        for cells in itertools.combinations(free.tolist(), count)
+        for steps in itertools.product(range(1, levels), repeat=count)
+    )
+    while batch := [*itertools.islice(choices, max(_BATCH_CELLS // len(usual), 1))]:
+        cells, steps = np.hsplit(np.array(batch, int), 2)
+        states = np.tile(usual.astype(np.min_scalar_type(levels)), (len(batch), 1))
+        np.put_along_axis(states, cells, (usual[cells] + steps) % levels, 1)
+        yield states
+
+
+def _check_size(problem: Problem) -> None:
+    if problem.system.cells * problem.law.levels > 2 * _MOST_CELLS:
+        raise TooLargeError(f"it asks about whole lattices, of up to {_MOST_CELLS:,} cells")
+
+
+def _by_its_diagram(attempt: Attempt) -> list[Side]:
+    (found,) = DIAGRAM.solve(attempt.system, [attempt.problem.law], attempt.budget)
+    log, rounding = float(found.value), _ROUNDINGS_FOR_A_CELL * ROUNDOFF * attempt.system.cells
+    rounding *= 1000 if attempt.problem.law.levels > 2 or attempt.problem.law.memory else 1
+    return both_sides(LogInterval(log - 1e-300, min(log + 1e-300, 0)).widened(4 * rounding))
+
+
+_UNMIXED = Need(lambda problem: not isinstance(problem.law, Mixture), "a law with no common number")
+
+THEOREM = Theorem(
+    name="few-failures",
+    summary="both sides, from the states with few failures, where q is small",
+    needs=(ONE_FUNCTION, _UNMIXED),
+    check_size=_check_size,
+    bounds=bounds,
+    share=0.3,
+    tight=True,
+    special=True,
+    classical=False,
+)
+
+BY_DIAGRAM = Theorem(
+    name="exact-diagram",
+    summary="both sides, from the exact value and its rounding, if the rule has a small diagram",
+    needs=(ONE_FUNCTION, *DIAGRAM.needs),
+    check_size=DIAGRAM.check_size,
+    bounds=_by_its_diagram,
+    share=0.7,
+    tight=True,
+    special=True,
+    classical=False,
+)

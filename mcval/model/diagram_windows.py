@@ -1,0 +1,122 @@
+"""A window with too many states for a table, which is given by its decision diagram."""
+
+import functools
+import hashlib
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mcval.model import limits
+from mcval.model.budget import Budget, OverBudgetError
+from mcval.model.decision_diagrams import Diagram, closed, mending, occurs_in
+from mcval.model.errors import InputError, TooLargeError
+from mcval.model.symbolic.execution import diagram_of
+from mcval.model.symbolic.spaces import reordered
+from mcval.model.truth_tables import Tabulated
+from mcval.model.user_functions import Asker
+
+_SECONDS, _MOST_NODES = 10.0, 10**5
+_ASKED = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Diagrammed(Tabulated):
+    """`table` is a hash of the diagram, which is the same for all functions that agree."""
+
+    layers: Diagram = field(compare=False, repr=False)
+    asker: Asker = field(compare=False, repr=False)
+    axes: tuple[int, ...] = field(compare=False, repr=False)
+    """The function's axis for each of the window's, which differ once it has been transposed."""
+
+    @classmethod
+    def of_function(cls, asker: Asker, mask: np.ndarray, levels: int) -> "Diagrammed":
+        try:
+            places = np.arange(mask.size).reshape(mask.shape)
+            layers = diagram_of(asker, places, levels, Budget(_SECONDS, 1))
+            if sum(layer.size for layer in layers) > _MOST_NODES * levels:
+                raise TooLargeError(f"its decision diagram has over {_MOST_NODES:,} nodes")
+        except TooLargeError as error:
+            over = isinstance(error, OverBudgetError)
+            cause = f"its decision diagram would take {error.estimate}" if over else error  # type: ignore[attr-defined]
+            raise InputError(
+                f"the window of {asker.name} has {levels}^{mask.size} states, past the limit of "
+                f"{limits.TABLE_STATES:,} for a table, and {cause}. Or take a smaller window or "
+                "fewer levels, or leave the window out, and write the rule for the whole lattice"
+            ) from None
+        return cls._of(layers, mask.shape, asker, tuple(range(mask.ndim)), "")
+
+    @classmethod
+    def _of(
+        cls,
+        layers: Diagram,
+        extent: tuple[int, ...],
+        asker: Asker,
+        axes: tuple[int, ...],
+        name: str,
+    ) -> "Diagrammed":
+        fewest = np.array([len(layers) + 1, 0])  # The fewest failures still needed, from each node.
+        for layer in (closed(each, len(each)) for each in layers[::-1]):
+            fewest = (fewest[layer] + np.arange(len(layer)).clip(max=1)[:, None]).min(axis=0)
+        digest = hashlib.sha256(repr([layer.tolist() for layer in layers]).encode()).digest()
+        known = {"layers": layers, "asker": asker, "axes": axes, "name": name}
+        return cls(extent, int(fewest[1]), table=digest, levels=len(layers[0]), **known)  # type: ignore[arg-type]
+
+    @property
+    def can_occur(self) -> bool:
+        return self.threshold <= self.size
+
+    @property
+    def truths(self) -> np.ndarray:
+        raise TooLargeError(f"the window of {self.asker.name} has too many states for a table")
+
+    kernel = truths
+
+    @cached_property
+    def monotone(self) -> bool:
+        with suppress(TooLargeError):
+            return mending(self.layers, Budget(_SECONDS, 1)) is None
+        return False
+
+    def condition(self, order: Sequence[int] | None = None) -> object:
+        return self.table, order and tuple(order)
+
+    def diagram(self, order: tuple[int, ...] | None = None, early: bool = True) -> Diagram:
+        if order is None or order == tuple(range(self.size)):
+            return self.layers
+        return _reordered(self, order)
+
+    def transposed(self, order: Sequence[int]) -> "Diagrammed":
+        numbers = np.arange(self.size).reshape(self.extent).transpose(order)
+        layers, axes = self.diagram(tuple(numbers.ravel().tolist())), [self.axes[a] for a in order]
+        return self._of(layers, numbers.shape, self.asker, tuple(axes), self.name)
+
+    def asked(self, windows: np.ndarray) -> np.ndarray:
+        """What the user's own function says of some windows [sample, *extent]."""
+        flat = np.ascontiguousarray(windows.reshape(len(windows), -1).clip(max=self.top))
+        records = flat.view(f"V{flat.shape[1] * flat.itemsize}").ravel()
+        _, firsts, which = np.unique(records, return_index=True, return_inverse=True)
+        distinct = flat[firsts].reshape(-1, *self.extent).transpose(0, *np.argsort(self.axes) + 1)
+        return self.asker.answers(distinct, self.levels)[which]
+
+    def found_in(self, states: np.ndarray) -> np.ndarray:
+        """Where it occurs in [*axes, sample], by the diagram. The function is asked about a few."""
+        windows: Any = sliding_window_view(states, self.extent, tuple(range(len(self.extent))))
+        found = occurs_in(self.layers, (windows[(..., *at)] for at in np.ndindex(self.extent)))
+        for side in (
+            np.flatnonzero(found),
+            np.flatnonzero(~found & (windows[(..., *[0] * len(self.extent))] > 0)),
+        ):
+            some = np.unravel_index(side[:: len(side) // _ASKED + 1], found.shape)
+            if len(side) and (self.asked(windows[some].astype(int)) != found[some]).any():
+                raise RuntimeError(f"the rule {self.asker.name} and its decision diagram differ")
+        return found
+
+
+@functools.lru_cache(maxsize=256)
+def _reordered(window: Diagrammed, order: tuple[int, ...]) -> Diagram:
+    return reordered(window.layers, order, Budget(_SECONDS, 1))

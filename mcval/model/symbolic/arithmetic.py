@@ -1,0 +1,184 @@
+"""NumPy's arithmetic on symbolic numbers. The real ufunc is applied to each choice of values."""
+
+import functools
+import itertools
+import math
+import operator
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcval.model.symbolic.spaces import Space
+from mcval.model.symbolic.values import (
+    ROUNDING,
+    Deferred,
+    Symbol,
+    Table,
+    UnsupportedError,
+    combined,
+    doubt_of,
+    folded,
+    highest,
+    is_plain,
+    is_whole,
+    nonzero,
+    symbol_of,
+    table_of,
+)
+
+_COMPARISONS = {np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal}
+_SMOOTH = {
+    np.add,
+    np.subtract,
+    np.multiply,
+    np.divide,
+    np.negative,
+    np.absolute,
+    np.maximum,
+    np.minimum,
+}
+_JOINS: dict[Any, Any] = {
+    np.add: operator.add,
+    np.multiply: operator.mul,
+    np.maximum: max,
+    np.minimum: min,
+}
+_LOGICAL: dict[Any, Any] = {np.logical_or: max, np.logical_and: min}
+_ON_TRUTHS: dict[Any, Any] = {
+    np.add: max,
+    np.multiply: min,
+    np.bitwise_or: max,
+    np.bitwise_and: min,
+}
+_SINGLE_PRECISION = 2.0**-21
+
+
+class Arithmetic(NamedTuple):
+    """Operations whose results have one dtype. With `in_jax`, they may be done in 32 bits."""
+
+    space: Space
+    dtype: np.dtype
+    in_jax: bool = False
+
+    @property
+    def largest_whole(self) -> int:
+        """The dtype holds every whole number up to this one."""
+        if self.dtype.kind == "f":
+            return int(2 ** (23 if self.in_jax else np.finfo(self.dtype).nmant))
+        most = 1 if self.dtype.kind == "b" else int(np.iinfo(self.dtype).max)
+        return min(most, 2**31 - 1) if self.in_jax else most
+
+    def _deferred(self, function: Any, terms: Sequence[Symbol]) -> Symbol | None:
+        join = (_JOINS | _LOGICAL | (_ON_TRUTHS if self.dtype == bool else {})).get(function)
+        if function in _LOGICAL:
+            terms = [self.cast(term, None) for term in terms]
+        if function in (np.bitwise_or, np.bitwise_and) and all(highest(t) <= 1 for t in terms):
+            join = _ON_TRUTHS[function]
+        if not (join and all(map(is_whole, terms))) or all(map(is_plain, terms)):
+            return None
+        self.space.charge(2 + len(terms))
+        result = Deferred(join, terms) if len(terms) > 1 else terms[0]
+        return result if result.high <= self.largest_whole else None
+
+    def applied(self, function: Any, terms: Sequence[Symbol], kinds: Sequence[Any]) -> Symbol:
+        """A function of some numbers. `kinds` are their dtypes, or None for Python's own."""
+        if (result := self._deferred(function, terms)) is not None:
+            return result
+        caps = [math.inf] * len(terms)
+        if function in _COMPARISONS:
+            caps = [np.floor(highest(other) + doubt_of(other)) + 1 for other in terms[::-1]]
+        tables = [table_of(self.space, term, cap) for term, cap in zip(terms, caps)]
+        self.space.budget.allow(0, 100 * math.prod(map(len, tables)), at_least=True)
+        axes = np.ix_(*(range(len(table)) for table in tables))
+        values = [
+            term if kind is None else np.array([*table], kind)[axis]
+            for term, kind, table, axis in zip(terms, kinds, tables, axes)
+        ]
+        self.space.charge(12)
+        with np.errstate(all="ignore"):
+            results = np.asarray(function(*values))
+            doubt = self._doubt(function, values, [*map(doubt_of, terms)], results)
+        return symbol_of(combined(self.space, tables, results.ravel().tolist()), doubt)
+
+    def _doubt(self, function: Any, values: list[Any], doubts: list[float], results: Any) -> float:
+        """How far the results may be from the plain function's, if its operands may be."""
+        doubt, size = 0.0, float(np.abs(results[np.isfinite(results)].astype(float)).max(initial=0))
+        if self.in_jax and self.dtype.kind in "iu" and size > self.largest_whole:
+            raise UnsupportedError("its numbers pass JAX's 32 bits; write it in NumPy")
+        if self.in_jax:  # JAX rounds the operands too.
+            doubts = [d + _rounding_in_jax(value) for d, value in zip(doubts, values)]
+            divides = function is np.divide and self.dtype.kind == "f"
+            doubt = _SINGLE_PRECISION * size if divides else _rounding_in_jax(results)
+        if not any(doubts):
+            return doubt
+        if function in _COMPARISONS and (np.abs(values[0] - values[1]) > sum(doubts)).all():
+            return 0.0
+        if function not in _SMOOTH or (
+            function is np.divide and np.any(abs(values[1]) <= doubts[1])
+        ):
+            raise UnsupportedError(ROUNDING)
+        for signs in itertools.product((-1, 1), repeat=len(values)):
+            moved = function(*(v + sign * d for v, sign, d in zip(values, signs, doubts)))
+            doubt = max(doubt, float(np.abs(moved - results).max()))
+        return 2 * (doubt + size * float(np.finfo(self.dtype).eps))
+
+    def cast(self, symbol: Symbol, kind: Any) -> Symbol:
+        """A number of that dtype as one of this."""
+        if is_plain(symbol):
+            return np.array(symbol, kind).astype(self.dtype).item()
+        if (symbol.whole and symbol.high <= self.largest_whole) or kind == self.dtype:
+            return symbol
+        if self.dtype != bool:
+            return self.applied(lambda values: values.astype(self.dtype), [symbol], [kind])
+        if symbol.whole:
+            return Deferred(min, [symbol, 1])
+        states = nonzero(self.space, symbol)
+        return symbol_of({v: s for v, s in ((0, ~states), (1, states)) if s.satisfiable()})
+
+    def reduced(self, function: Any, terms: Sequence[Symbol]) -> Symbol:
+        """The fold of a ufunc over some numbers of this dtype."""
+        if all(map(is_plain, terms)):
+            return function.reduce(np.array(terms, self.dtype), dtype=self.dtype).item()
+        if (result := self._deferred(function, terms)) is not None:
+            return result
+        if self.dtype.kind == "f" and function is np.add:
+            return self._float_sum(terms)
+        if self.dtype.kind == "f" and function not in (np.maximum, np.minimum):
+            raise UnsupportedError(ROUNDING)
+        return functools.reduce(
+            lambda a, b: self.applied(function, [a, b], [self.dtype] * 2), terms
+        )
+
+    def _float_sum(self, terms: Sequence[Symbol]) -> Symbol:
+        """NumPy adds floats in an order of its own, so a sum that is not exact is left in doubt."""
+        tables = [table_of(self.space, term) for term in terms]
+        size, doubt = sum(max(map(abs, table)) for table in tables), sum(map(doubt_of, terms))
+        if not size < math.inf:
+            raise UnsupportedError("it adds infinite numbers; use large whole numbers")
+        # Multiples of this add up exactly, in any order.
+        grain = 2.0 ** math.frexp(size)[1] / self.largest_whole
+        if any(value % grain for table in tables for value in table):
+            grain = max(grain, 2.0 ** (math.frexp(size)[1] - 40))  # Sums that nearly agree merge.
+            doubt += 2 * len(terms) * grain
+        total = folded(self.space, tables, lambda a, b: round((a + b) / grain) * grain)
+        return symbol_of(total, doubt)
+
+    def chosen(self, condition: Symbol, first: Symbol, second: Symbol) -> Symbol:
+        """What `np.where` gives."""
+        states, table = nonzero(self.space, condition), Table()
+        for side, symbol in ((states, first), (~states, second)):
+            own = table_of(self.space, symbol)
+            self.space.charge(4 + 2 * len(own))
+            for value, where in own.items():
+                if (both := side & where).satisfiable():
+                    table[value] = table.get(value, self.space.nothing) | both
+        return symbol_of(table, max(doubt_of(first), doubt_of(second)))
+
+
+def _rounding_in_jax(values: Any) -> float:
+    """How far floats may move when JAX holds them in 32 bits."""
+    array = np.asarray(values)
+    if array.dtype.kind != "f" or (array.astype(np.float32) == array).all():
+        return 0.0
+    return _SINGLE_PRECISION * float(np.abs(array).max())

@@ -1,0 +1,227 @@
+"""The stand-in for a NumPy array that a user's function is run on.
+
+Its numbers lie in an array of objects, so NumPy itself does all indexing, with real views.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from mcval.model.symbolic.arithmetic import Arithmetic
+from mcval.model.symbolic.paths import Paths
+from mcval.model.symbolic.values import ROUNDING, Number, Symbol, doubt_of, is_plain, table_of
+
+FUNCTIONS: dict[Any, Callable[..., Any]] = {}
+"""What stands for each function of NumPy's. `functions.py` fills it."""
+ADVICE = "write it with slices, arithmetic, comparisons, np.where, and sum, any or max along axes"
+_METHODS = {
+    *("all", "any", "clip", "cumprod", "cumsum", "diagonal", "dot", "max", "mean", "min", "prod"),
+    *("ravel", "repeat", "squeeze", "sum", "swapaxes", "take", "trace"),
+}
+
+
+class SymbolicArray(NDArrayOperatorsMixin):
+    """With `in_jax` it stands for an array of JAX's, which no operation changes in place."""
+
+    def __init__(self, paths: Paths, symbols: Any, dtype: Any, in_jax: bool = False) -> None:
+        self.paths, self.symbols = paths, np.asarray(symbols, object)
+        self.dtype, self.in_jax = np.dtype(dtype), in_jax
+        if self.dtype.kind not in "biuf":
+            raise paths.refuse(f"it makes an array of {self.dtype}; use numbers")
+
+    def like(self, symbols: Any, dtype: Any = None) -> "SymbolicArray":
+        return SymbolicArray(self.paths, symbols, dtype or self.dtype, self.in_jax)
+
+    def lifted(self, value: Any) -> Any:
+        """Any array, or nested list, as a symbolic one."""
+        if isinstance(value, SymbolicArray):
+            return value
+        if any(arrays_in(value)):
+            return FUNCTIONS[np.stack](self, value)
+        array = np.asarray(value)
+        return self.like(array.astype(object), array.dtype)
+
+    def arithmetic(self, dtype: Any) -> Arithmetic:
+        return Arithmetic(self.paths.space, np.dtype(dtype), self.in_jax)
+
+    def mapped(self, function: Callable[..., Symbol], arrays: Sequence[Any], dtype: Any) -> Any:
+        """A function of the numbers at each place of some arrays of objects."""
+        places = np.broadcast_arrays(*arrays)
+        self.paths.space.charge(8 + places[0].size)
+        symbols = [*map(function, *(each.flat for each in places))]
+        return self.like(np.array(symbols, object).reshape(places[0].shape), dtype)
+
+    def astype(self, dtype: Any, copy: bool = True) -> "SymbolicArray":
+        if not copy and self.dtype == dtype:
+            return self
+        cast = partial(self.arithmetic(dtype).cast, kind=self.dtype)
+        return self.mapped(cast, [self.symbols], dtype)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *given: Any, **options: Any) -> Any:
+        if ufunc is np.matmul:
+            return self.__array_function__(ufunc, (), given, options)
+        if method != "__call__":
+            return self.__array_function__(getattr(np.ufunc, method), (), (ufunc, *given), options)
+        (out,), leader = options.pop("out", (None,)), leader_of(given)
+        if options or ufunc.nout > 1 or ufunc.signature or isinstance(out, np.ndarray):
+            raise self.paths.refuse(
+                f"{ufunc.__name__} is called in a way that is not covered; {ADVICE}"
+            )
+        # Python's own numbers take the other operand's dtype.
+        arrays, weak = [*map(leader.lifted, given)], [type(x) in (bool, int, float) for x in given]
+        dtype = ufunc(
+            *(x if w else np.zeros(0, a.dtype) for x, w, a in zip(given, weak, arrays))
+        ).dtype
+        kinds = [None if w else array.dtype for w, array in zip(weak, arrays)]
+        apply = partial(leader.arithmetic(dtype).applied, ufunc, kinds=kinds)
+        result = leader.mapped(lambda *terms: apply(terms), [a.symbols for a in arrays], dtype)
+        if out is None or out.in_jax or not out.ndim:
+            return result
+        np.zeros(0, dtype).astype(out.dtype, casting="same_kind")  # It raises as NumPy would.
+        out[...] = result
+        return out
+
+    def __array_function__(self, function: Any, _: Any, given: Any, options: Any) -> Any:
+        if stand_in := FUNCTIONS.get(function):
+            return stand_in(leader_of([*given, *options.values(), self]), *given, **options)
+        return function(*plain(given, function.__name__), **plain(options, function.__name__))
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        return np.asarray(plain(self, "a function that needs a plain array"), dtype)
+
+    def __getitem__(self, index: Any) -> "SymbolicArray":
+        self.paths.space.charge(2)
+        return self.like(self.symbols[self._index(index)])
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        given = self.lifted(value).astype(self.dtype)
+        if isinstance(index, SymbolicArray) and index.dtype == bool and not given.ndim:
+            mask = index.symbols.reshape(index.shape + (1,) * (self.ndim - index.ndim))
+            index, given = ..., np.where(index.like(mask), given, self)
+        self.symbols[self._index(index)] = given.symbols[()]
+
+    def _index(self, index: Any) -> Any:
+        if isinstance(index, tuple):
+            return tuple(map(self._index, index))
+        lone = isinstance(index, SymbolicArray) and not index.ndim
+        return index.item() if lone else plain(index, "indexing by cells")
+
+    def item(self, *index: int) -> Number:
+        symbol = self.symbols.item(*index)
+        if doubt_of(symbol):
+            raise self.paths.refuse(ROUNDING)
+        if not is_plain(symbol):
+            symbol = self.paths.value(partial(table_of, self.paths.space, symbol))
+        return np.array(symbol, self.dtype).item()
+
+    def __bool__(self) -> bool:
+        return bool(self.astype(bool, copy=False).item())
+
+    def __index__(self) -> int:
+        if self.ndim or self.dtype.kind not in "iu":
+            raise TypeError("only integer scalar arrays can be converted to a scalar index")
+        return int(self.item())
+
+    def __int__(self) -> int:
+        return int(self.item())
+
+    def __float__(self) -> float:
+        return float(self.item())
+
+    def __hash__(self) -> int:
+        return hash(self.item())
+
+    def __len__(self) -> int:
+        return len(self.symbols)
+
+    def __iter__(self) -> Iterator["SymbolicArray"]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __contains__(self, value: Any) -> bool:
+        return bool((self == value).any())
+
+    def __repr__(self) -> str:
+        raise self.paths.refuse(f"it turns cells into text; {ADVICE}")
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("shape", "ndim", "size"):
+            return getattr(self.symbols, name)
+        if name in _METHODS:
+            return partial(getattr(np, name), self)
+        if name in ("copy", "flatten", "reshape", "transpose"):
+            return lambda *given, **more: self.like(getattr(self.symbols, name)(*given, **more))
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(name)
+        return getattr(plain(self, f".{name}"), name)
+
+    def tolist(self) -> Any:
+        return [each.tolist() for each in self] if self.ndim else self.item()
+
+    @property
+    def T(self) -> "SymbolicArray":
+        return self.like(self.symbols.T)
+
+    @property
+    def flat(self) -> "SymbolicArray":
+        """It can be read, and not written."""
+        return self.like(np.broadcast_to(self.symbols.ravel(), self.size))
+
+    @property
+    def at(self) -> "_Update":
+        return _Update(self, ...)
+
+
+@dataclass(frozen=True)
+class _Update:
+    """JAX's `array.at[index]`."""
+
+    array: SymbolicArray
+    index: Any
+
+    def __getitem__(self, index: Any) -> "_Update":
+        return replace(self, index=index)
+
+    def set(self, value: Any) -> SymbolicArray:
+        array = self.array
+        result = SymbolicArray(array.paths, array.symbols.copy(), array.dtype, True)
+        result[self.index] = value
+        return result
+
+    def add(self, value: Any) -> SymbolicArray:
+        places = np.arange(self.array.size).reshape(self.array.shape)[self.index]
+        if np.unique(places).size < places.size:
+            raise self.array.paths.refuse("it adds twice at one place; add them one at a time")
+        return self.set(self.array[self.index] + value)
+
+
+def arrays_in(value: Any) -> Iterator[list[SymbolicArray]]:
+    """Each symbolic array in some nested lists, as a list of one, which is always true."""
+    if isinstance(value, SymbolicArray):
+        yield [value]
+    elif isinstance(value, list | tuple):
+        for each in value:
+            yield from arrays_in(each)
+
+
+def leader_of(values: Any) -> SymbolicArray:
+    """The array among some whose kind a result takes: one of JAX's, if there is any."""
+    return max((array for (array,) in arrays_in(values)), key=lambda array: array.in_jax)
+
+
+def plain(value: Any, needed_by: str) -> Any:
+    """The value with real arrays for symbolic ones, which must not depend on the state."""
+    if type(value) in (list, tuple):
+        return type(value)(plain(each, needed_by) for each in value)
+    if type(value) is dict:
+        return {name: plain(each, needed_by) for name, each in value.items()}
+    if not isinstance(value, SymbolicArray):
+        return value
+    if not all(map(is_plain, value.symbols.flat)):
+        raise value.paths.refuse(f"{needed_by} cannot take symbolic cells; {ADVICE}")
+    array = value.symbols.astype(value.dtype)
+    array.flags.writeable = False  # A change to this copy would be lost.
+    return array

@@ -1,0 +1,210 @@
+"""A user's rule of the whole lattice: its cost, its decision diagram and its monotonicity."""
+
+import copy
+import math
+import time
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mcval.model import costs
+from mcval.model.budget import Budget, OverBudgetError
+from mcval.model.criterion import Criterion
+from mcval.model.decision_diagrams import Diagram, mending
+from mcval.model.errors import InputError, TooLargeError
+from mcval.model.pickling import PicklesFields
+from mcval.model.symbolic.execution import NoDiagramError, diagram_of
+from mcval.model.symbolic.spaces import MOST_VARIABLES, check_size
+from mcval.model.truth_tables import Tabulated
+from mcval.model.user_functions import Asker
+
+if TYPE_CHECKING:
+    from mcval.model.law import Memory
+
+Axes = tuple[int, ...]
+"""An order of the axes, the outermost first, in which a diagram reads the cells."""
+
+_TABULATED_BITS = 16
+_TRIAL_SECONDS, _TRIAL_SHARE = 0.5, 0.1
+_MOST_MEMORIES = 729
+
+
+def reading_orders(shape: tuple[int, ...], memory: "Memory | None" = None) -> list[Axes]:
+    """The orders worth trying, first that with the long axis outermost.
+
+    A law's memory along lines must be kept for every line at once, unless they are read in turn.
+    """
+    longest = sorted(range(len(shape)), key=lambda axis: -shape[axis])
+    orders = [(first, *(a for a in longest if a != first)) for first in longest if shape[first] > 1]
+    if memory and memory.axis is not None:
+        lines = min(math.prod(shape) // shape[memory.axis], 99)
+        if len(memory.following) ** lines > _MOST_MEMORIES:
+            orders = [(*(a for a in each if a != memory.axis), memory.axis) for each in orders]
+    return list(dict.fromkeys(orders)) or [tuple(longest)]
+
+
+def places_in(shape: tuple[int, ...], axes: Axes) -> np.ndarray:
+    """For each cell, when it is read."""
+    turned = np.arange(math.prod(shape)).reshape([shape[axis] for axis in axes])
+    return turned.transpose(np.argsort(axes))
+
+
+@dataclass(frozen=True)
+class WholeLattice(PicklesFields):
+    """`said_monotone` is the user's word."""
+
+    asker: Asker
+    shape: tuple[int, ...]
+    levels: int
+    said_monotone: bool
+
+    def __call__(self, states: np.ndarray) -> np.ndarray:
+        return self.asker.answers(states, self.levels)
+
+    def _key(self, what: object) -> object:
+        return self.shape, self.levels, what
+
+    @property
+    def _small(self) -> bool:
+        return math.prod(self.shape) * math.log2(self.levels) <= _TABULATED_BITS
+
+    @property
+    def monotone(self) -> bool:
+        """What has been found out, and otherwise the user's word."""
+        if self._small and self._key("monotone") not in self.asker.findings:
+            truths = self.asker.table(self.shape, self.levels)
+            window = Tabulated.of_truths(np.ones(self.shape, bool), truths, "")
+            self._judge(tuple(range(len(self.shape))), window.diagram(), Budget())
+        found = self.asker.findings.get(self._key("monotone"))
+        self._check_the_word()
+        return self.said_monotone if found is None else found is True
+
+    def _check_the_word(self) -> None:
+        found = self.asker.findings.get(self._key("monotone"))
+        if self.said_monotone and isinstance(found, np.ndarray):
+            raise not_monotone(self.asker.name, found)
+
+    def find_out_if_monotone(self, budget: Budget) -> None:
+        """It raises `TooLargeError` if there is no diagram to tell by."""
+        if not self._small and self._key("monotone") not in self.asker.findings:
+            self._judge(*self.diagram(reading_orders(self.shape), budget), budget)
+
+    def _judge(self, axes: Axes, diagram: Diagram, budget: Budget) -> None:
+        if self._key("monotone") not in self.asker.findings:
+            pair = mending(diagram, budget)
+            found = True if pair is None else pair[:, places_in(self.shape, axes)]
+            self.asker.findings[self._key("monotone")] = found
+
+    def diagram(self, orders: list[Axes], budget: Budget) -> tuple[Axes, Diagram]:
+        """Its diagram in one of those orders. Each has a trial, and then the first has the rest."""
+        check_size(math.prod(self.shape), self.levels)
+        built = [a for a in orders if isinstance(self.asker.findings.get(self._key(a)), list)]
+        trial = min(_TRIAL_SECONDS, _TRIAL_SHARE * budget.seconds)
+        for axes in orders if len(orders) > 1 and not built else ():
+            with suppress(OverBudgetError), budget.limited(trial):
+                self._built(axes, budget)
+                built = [axes]
+                break
+        axes = (built or orders)[0]
+        diagram = self._built(axes, budget)
+        if self.said_monotone:
+            with suppress(OverBudgetError):
+                self._judge(axes, diagram, replace(budget))
+            self._check_the_word()
+        return axes, diagram
+
+    def _built(self, axes: Axes, budget: Budget) -> Diagram:
+        """A failure is remembered too, with the budget that did not suffice."""
+        known = self.asker.findings.get(self._key(axes))
+        if isinstance(known, list):
+            return known
+        if known:
+            error, tried = known
+            larger = budget.seconds > 1.1 * tried.seconds or budget.gigabytes > tried.gigabytes
+            if isinstance(error, NoDiagramError) or not larger:
+                raise copy.copy(error)
+        tried = replace(budget)
+        try:
+            found = diagram_of(self.asker, places_in(self.shape, axes), self.levels, budget)
+        except TooLargeError as error:
+            # A copy has no traceback, which would keep all the nodes alive.
+            self.asker.findings[self._key(axes)] = copy.copy(error), tried
+            raise
+        self.asker.findings[self._key(axes)] = found
+        return found
+
+    def seconds(self) -> float:
+        """Roughly what one lattice costs. A plain loop is foreseen by a few lattices' real time."""
+        if self.asker.kernel(self.shape, self.levels):
+            return 4 * costs.PLAIN_CELL * math.prod(self.shape)
+        return self.plain_seconds()
+
+    def plain_seconds(self) -> float:
+        """Roughly what one call of the plain function takes."""
+        if self._key("seconds") not in self.asker.findings:
+            states = np.random.default_rng(0).random((3, *self.shape)) < 0.3
+            self.asker.answer(states[0])
+            began = time.perf_counter()
+            for state in states:
+                self.asker.answer(state)
+            # In coarse steps, so that a run's length seldom depends on the machine's mood.
+            steps = round(math.log((time.perf_counter() - began) / 3 / costs.RULE_CALL, 8))
+            self.asker.findings[self._key("seconds")] = costs.RULE_CALL * 8 ** max(steps, 0)
+        return float(self.asker.findings[self._key("seconds")])
+
+
+def not_monotone(name: str, pair: np.ndarray) -> InputError:
+    """The refusal of a wrong `monotone=True`, from a failing state and a worse, working one."""
+    failing, working = (np.array2string(state, threshold=MOST_VARIABLES) for state in pair)
+    return InputError(
+        f"the rule {name} is not monotone, so leave out monotone=True (--monotone). This state "
+        f"fails:\n{failing}\nand this one, in which one cell is worse, works:\n{working}"
+    )
+
+
+def functions_in(rule: Criterion) -> list[WholeLattice]:
+    """The user's functions of the whole lattice, among a rule's events."""
+    return [event.judge for event in rule.events if isinstance(event.judge, WholeLattice)]
+
+
+def require_monotone(rule: Criterion, needed_by: str, budget: Budget) -> None:
+    """Finds out whether a rule is monotone, and refuses it unless it is."""
+    for function in functions_in(rule):
+        try:
+            function.find_out_if_monotone(budget)
+        except TooLargeError as error:
+            if not function.said_monotone:
+                cause = (
+                    error.explained("it", "", "max_seconds")
+                    if isinstance(error, OverBudgetError)
+                    else error
+                )
+                raise InputError(
+                    f"{needed_by} needs a monotone rule; if {function.asker.name} is one, say "
+                    f"so with monotone=True (--monotone). It could not be found out: {cause}"
+                ) from None
+    if not rule.monotone:
+        raise InputError(
+            f"{needed_by} needs a monotone rule, and here a further failure may mend the system; "
+            "`solve` and `table` give the chance that it works at any q"
+        )
+
+
+def asking_seconds(rule: Criterion) -> float:
+    """The seconds that a user's functions of the whole lattice take for one state."""
+    return sum(function.seconds() for function in functions_in(rule))
+
+
+def why_slow(rule: Criterion) -> str | None:
+    """What to say of a function of the whole lattice that was not compiled."""
+    for judge in functions_in(rule):
+        if judge.asker.why_slow:
+            return (
+                f"the rule {judge.asker.name} was called once for each lattice, which is slow, "
+                f"because it cannot be compiled ({judge.asker.why_slow}); written in whole numbers "
+                "with array methods or jax.numpy, and no if, while or += on the cells, it would "
+                "take many lattices at a time"
+            )
+    return None

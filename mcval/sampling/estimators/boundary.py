@@ -1,0 +1,104 @@
+"""Tests a rule's decision diagram against the plain function, however small F or R is.
+
+Half of the states are drawn from the law given the rarer outcome, by the diagram. The other half
+are such states with one cell changed, which lie on either side of the boundary. The plain function
+must judge each as the diagram does. The estimate is the rarer outcome's chance by this file's own
+sums, and its interval allows for the share of disagreements that so many states could have missed.
+
+A part of the rule that the diagram lacks altogether, far from its boundary, would not be seen here.
+So the interval is approximate, and `validate` sets plain sampling beside it.
+"""
+
+import itertools
+
+import numpy as np
+
+from mcval.model import costs
+from mcval.model.budget import Budget
+from mcval.model.decision_diagrams import Conditioned, nudged, occurs_in, opposite
+from mcval.model.methods import ONE_FUNCTION, SHORT_MEMORY
+from mcval.model.problem import Problem
+from mcval.model.results import from_pair, log_of
+from mcval.model.symbolic.spaces import check_size
+from mcval.model.whole_lattice import asking_seconds, functions_in, places_in, reading_orders
+from mcval.sampling.draws.picking import source
+from mcval.sampling.estimate import Constants, Summary, Tally
+from mcval.sampling.intervals import binomial
+from mcval.sampling.method import Estimator
+
+_STREAM, _GROUP_CELLS, _SECONDS = 15, 2**16, 60.0
+
+
+class Boundary:
+    """An outcome is 1 for a state on which the function and the diagram agree."""
+
+    def __init__(self, problem: Problem) -> None:
+        (self.function,), law, shape = functions_in(problem.rule), problem.law, problem.system.shape
+        along = law.memory.axis if law.memory else None
+        orders = [axes for axes in reading_orders(shape) if along in (None, axes[-1])]
+        axes, self.diagram = self.function.diagram(
+            orders or [tuple(range(len(shape)))], Budget(_SECONDS)
+        )
+        weights = np.broadcast_to(own := law.weights(axes), (*shape, own.shape[-1])).transpose(
+            *axes, -1
+        )
+        weights = weights.reshape(
+            -1, 1 if along is None else shape[along], own.shape[-1] // law.levels, law.levels, 1
+        ).copy()
+        if along is not None:  # Each line begins afresh, whatever came before it.
+            weights[:, 0] = weights[:, 0, :1]
+        following = np.array(law.memory.following) if law.memory else None
+        sides = [
+            Conditioned(side, [*itertools.chain(*weights)], following)
+            for side in (self.diagram, opposite(self.diagram))
+        ]
+        self.given, self.levels = min(sides, key=lambda side: side.chance.item()), law.levels
+        self.places, self.group = (
+            places_in(shape, axes),
+            max(_GROUP_CELLS // problem.system.cells, 2),
+        )
+        self.constants: Constants = {
+            "chance": self.given.chance.item(),
+            "fails": self.given is sides[0],
+        }
+
+    def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
+        random = source(seed, _STREAM, group)
+        states = (
+            self.given.draw(random, np.zeros(self.group, int))
+            if self.given.chance.all()
+            else np.zeros((self.places.size, self.group), int)
+        )
+        states[:, 1::2] = nudged(random, states[:, 1::2], self.levels)
+        asked = self.function(states.T[part][:, self.places])
+        if (asked != occurs_in(self.diagram, states[:, part])).any():
+            raise RuntimeError(
+                f"the rule {self.function.asker.name} and its decision diagram differ"
+            )
+        return np.ones(len(asked), bool)
+
+
+def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
+    chance, share = constants["chance"], float(binomial(tally[1], tally.total(), alpha)[0]) ** 2
+    least, most = chance * share, min(chance / max(share, 1e-300) + 1e-300, 1)
+    side = 1 if constants["fails"] else -1
+    low, high = sorted(log_of(*(1 - end, end)[::side]) for end in (least, most))
+    return Summary(from_pair(*(1 - chance, chance)[::side]), low, high, 0.0, approximate=True)
+
+
+def seconds(problem: Problem) -> float:
+    return asking_seconds(problem.rule) + 100 * costs.PLAIN_CELL * problem.system.cells
+
+
+ESTIMATOR = Estimator(
+    name="boundary",
+    summary="it tests a rule's decision diagram against the rule itself",
+    needs=(ONE_FUNCTION, SHORT_MEMORY),
+    check_size=lambda problem: check_size(problem.system.cells, problem.law.levels),
+    sampler=Boundary,
+    seconds=seconds,
+    summarise=summarise,
+    most_default=50_000,
+    approximate=True,
+    uses_generator=True,
+)
