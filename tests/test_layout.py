@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import mcval
+from mcval.laws.law_table import LAWS
 
 ROOT = Path(mcval.__file__).parent
 LAYERS = [
@@ -60,3 +61,14 @@ def test_the_quick_commands_import_nothing_heavy(command):
     imports = subprocess.run(line, capture_output=True, text=True, check=True).stderr.split()
     assert "numpy" in imports
     assert not {"jax", "matplotlib", "distributed", "openpyxl", "scipy.stats"} & set(imports)
+
+
+@pytest.mark.parametrize("layer", ["questions", "validation", "running"])
+def test_no_law_is_known_by_its_class(layer):
+    classes = {"Mixture", "Independent", *(law.__name__ for law in LAWS.values())}
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / layer).rglob("*.py")]
+    imports = (
+        node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)
+    )
+    names = {alias.name for node in imports for alias in node.names}
+    assert names and not names & classes

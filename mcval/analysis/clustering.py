@@ -10,7 +10,6 @@ import numpy as np
 
 from mcval.exact.engine_table import ENGINES
 from mcval.laws.exactly import Exactly
-from mcval.model import progress
 from mcval.model.budget import Budget
 from mcval.model.errors import TooLargeError
 from mcval.model.problem import Problem
@@ -18,9 +17,11 @@ from mcval.model.repeats import distinct_starts
 from mcval.model.results import Interval
 from mcval.model.system import System, counting_system
 from mcval.sampling.detectors import summing
+from mcval.sampling.detectors.events import count_placements
 from mcval.sampling.detectors.locating import Placements
 from mcval.sampling.devices import on_device
 from mcval.sampling.intervals import binomial
+from mcval.sampling.tasks import groups
 from mcval.sampling.windows import Geometry
 
 _EXACT_SECONDS, _SAMPLING_SECONDS = 1.0, 3.0
@@ -66,9 +67,8 @@ def p_value(
             return PValue(exact, (exact, exact))
         samples = samples or min(max(int(_SAMPLING_SECONDS / counting.seconds), _FEWEST), _MOST)
         random, hits = np.random.default_rng(seed), 0
-        for first in range(0, samples, counting.batch):
-            progress.report("Sampling", first / samples)
-            chosen = law.chosen(random, min(counting.batch, samples - first))
+        for _, part in groups(counting.batch, 0, samples):
+            chosen = law.chosen(random, part.stop)
             hits += int((counting.placements(chosen) >= seen).sum())
     low, high = map(float, binomial(hits, samples, 1 - confidence))
     chance = (hits + 1) / (samples + 1)
@@ -109,11 +109,9 @@ def _counting(system: System, law: Exactly) -> Counting:
 
     def in_lists(chosen: np.ndarray) -> np.ndarray:
         cells = (chosen + np.arange(len(chosen))[:, None] * float(system.cells)).ravel()
-        counts = np.zeros(len(chosen), int)
-        for window, lattice, start in detector.each_once(cells, len(chosen)):
-            own = unrepeated[window][tuple(start % np.array(unrepeated[window].shape)[:, None])]
-            counts += np.bincount(lattice[own], minlength=len(chosen))
-        return counts
+        return count_placements(
+            detector.each_once(cells, len(chosen)), dict(enumerate(unrepeated)), len(chosen)
+        )
 
     def in_lattices(chosen: np.ndarray) -> np.ndarray:
         states = np.zeros((system.cells, len(chosen)), bool)

@@ -5,7 +5,6 @@ those enclose its integral, the mean life. Nodes are added where the two enclose
 """
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -15,16 +14,18 @@ from mcval.analysis.ageing import Ageing
 from mcval.bounds.combining import combined, quickest, tightest
 from mcval.bounds.logs import check_decline
 from mcval.model import progress
+from mcval.model.bisection import bisected
 from mcval.model.budget import Budget
 from mcval.model.components import Components
 from mcval.model.errors import InputError, TooLargeError
 from mcval.model.problem import Problem
 from mcval.model.results import Interval, other_sides
 from mcval.model.system import System, varied
+from mcval.questions.ladder import Reference, certain_log
 from mcval.questions.solve import exact_values
 from mcval.sampling.states import fails
 
-_UNPROVED, _ROUNDED_Q = 3e-9, 1e-11
+_ROUNDED_Q = 1e-11
 _MOST_NODES, _BATCH = 4096, 32
 _NODE_SECONDS, _CELL_SECONDS = 1e-3, 6e-8
 _LAST_TIME, _TAIL = 1e300, 1e-10
@@ -52,8 +53,9 @@ class Decline:
             # The first batch has shown what the others cost, and `refine` stops them in time.
             budget = Budget(1e5 if len(self.times) else self.budget.seconds)
             values = exact_values([*problems], "auto", budget)
-            logs = np.array([value.log_reliability for value in values])[:, None]
-            found = logs * (1 + np.array([1, -1]) * _UNPROVED)
+            found = np.array(
+                [certain_log(Reference.of(value)._replace(rounding=None)) for value in values]
+            )
             self.budget.seconds -= budget.granted - budget.seconds
         else:
             names = tightest() if seconds else self.bounds
@@ -232,13 +234,7 @@ class Decline:
             found = combined(Problem.independent(plain, Components(p, q)), 0.1, quickest())
             return sum(np.exp(found.interval)) > 1
 
-        log_odds = _turning(survives, -45, 20, 14) if survives(-45) else 0.0
+        log_odds = sum(bisected(survives, -45, 20, 14)) / 2 if survives(-45) else 0.0
         q = scipy.special.expit(-log_odds if self.system.kind == "G" else log_odds)
         q = min(q, mean_q(_LAST_TIME) / 1.001)
-        return math.exp(_turning(lambda log: mean_q(math.exp(log)) < q, -680, 680, 30))
-
-
-def _turning(holds: Callable[[float], bool], low: float, high: float, steps: int) -> float:
-    for _ in range(steps):
-        low, high = ((low + high) / 2, high) if holds((low + high) / 2) else (low, (low + high) / 2)
-    return (low + high) / 2
+        return math.exp(sum(bisected(lambda log: mean_q(math.exp(log)) < q, -680, 680, 30)) / 2)

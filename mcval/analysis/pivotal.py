@@ -8,7 +8,7 @@ import numpy as np
 
 from mcval.analysis.first_order import is_sparse, stencil_importances
 from mcval.laws.law_table import problem_of
-from mcval.model import limits, progress
+from mcval.model import limits
 from mcval.model.budget import OverBudgetError
 from mcval.model.components import Probability
 from mcval.model.errors import outside_mcval
@@ -22,6 +22,7 @@ from mcval.sampling.devices import on_device
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.intervals import all_binomial
 from mcval.sampling.states import checked_seed
+from mcval.sampling.tasks import groups
 from mcval.sampling.windows import placed, window_sums
 
 _BATCH_CELLS = 2**19
@@ -168,10 +169,9 @@ def _decisive(problem: Problem, count: int, seed: int) -> np.ndarray:
     ESTIMATORS.require("convolution", problem)
     system, sampler = problem.system, Convolved(problem)
     size, hits = max(_BATCH_CELLS // system.cells, 1), np.zeros((2, *system.shape), int)
-    for group, first in enumerate(range(0, count, sampler.group)):
-        progress.report("Sampling", first / count)
+    for group, part in groups(sampler.group, 0, count):
         with on_device():
-            drawn = sampler.states(seed, group, slice(0, min(sampler.group, count - first)))
+            drawn = sampler.states(seed, group, part)
         for start in range(0, len(drawn), size):
             states = np.ascontiguousarray(drawn[start : start + size])
             if system.rule.catalogue:

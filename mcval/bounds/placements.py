@@ -18,6 +18,7 @@ from mcval.bounds.counts import lumped, sum_of, through
 from mcval.bounds.logs import ROUNDOFF, LogInterval
 from mcval.bounds.method import Attempt
 from mcval.exact.sweep.layout import Family, Layout
+from mcval.model.bisection import bisected
 from mcval.model.budget import Budget
 from mcval.model.components import Components
 from mcval.model.problem import Problem
@@ -227,11 +228,12 @@ def q_bisected(
     system: System, too_low: Callable[[float], bool], low: float, high: float, steps: int
 ) -> tuple[float, float]:
     """Enclose the q at which U stops being `too_low`, from 10^`low` to 10^`high`."""
-    for _ in range(steps if system.windows else 0):
-        middle = (low + high) / 2
-        problem = Problem.independent(system, Components.of(system, None, 10**middle)).reduced
-        placements = Placements(Attempt(problem, Budget()))
-        low, high = (middle, high) if too_low(placements.expected()) else (low, middle)
+
+    def holds(power: float) -> bool:
+        problem = Problem.independent(system, Components.of(system, None, 10**power)).reduced
+        return too_low(Placements(Attempt(problem, Budget())).expected())
+
+    low, high = bisected(holds, low, high, steps if system.windows else 0)
     return 10**low, 10**high
 
 

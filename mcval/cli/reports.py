@@ -9,7 +9,6 @@ from mcval.bounds.results import Approximation, Bound, BoundSet, best_sides
 from mcval.cli.output import Output
 from mcval.laws.law_table import as_law
 from mcval.model.digits import DOWN, UP, number, reliability, spans
-from mcval.model.mixture import Mixture
 from mcval.model.results import Answered, Value, plain
 from mcval.sampling.estimate import Estimate
 
@@ -58,7 +57,7 @@ def values(out: Output, results: Sequence[Value], name: str) -> None:
 
 
 def is_an_integral(result: Answered) -> bool:
-    return isinstance(as_law(result.dependence), Mixture)
+    return bool((law := as_law(result.dependence)) and law.has_latent_factor)
 
 
 def approximations(out: Output, results: Sequence[Approximation], name: str) -> None:

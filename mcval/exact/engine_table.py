@@ -2,6 +2,7 @@
 
 from mcval.exact.diagram import DIAGRAM
 from mcval.exact.enumeration import ENUMERATION
+from mcval.exact.integration import integrating
 from mcval.exact.markov import MARKOV
 from mcval.exact.method import Engine
 from mcval.exact.recursion import RECURSION
@@ -9,4 +10,6 @@ from mcval.exact.sweep.engine import SWEEP
 from mcval.exact.transfer import TRANSFER
 from mcval.model.methods import Registry
 
-ENGINES: Registry[Engine] = Registry(SWEEP, DIAGRAM, ENUMERATION, RECURSION, MARKOV, TRANSFER)
+_PLAIN = (SWEEP, DIAGRAM, ENUMERATION, RECURSION, MARKOV, TRANSFER)
+
+ENGINES: Registry[Engine] = Registry(*_PLAIN, *map(integrating, _PLAIN))

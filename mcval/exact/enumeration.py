@@ -26,6 +26,7 @@ from mcval.model.budget import Budget
 from mcval.model.components import Components
 from mcval.model.criterion import Event, enough_disjoint
 from mcval.model.law import Law
+from mcval.model.methods import NO_LATENT_FACTOR
 from mcval.model.system import System
 from mcval.model.whole_lattice import asking_seconds
 from mcval.model.windows import Window
@@ -156,5 +157,6 @@ def working_counts_by_enumeration(system: System, budget: Budget, types: np.ndar
 ENUMERATION = Engine(
     name="enumeration",
     summary="tests every state, up to about 30 cells",
+    needs=(NO_LATENT_FACTOR,),
     solve=_solve,
 )

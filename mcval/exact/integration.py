@@ -1,4 +1,4 @@
-"""For `solve`: the mean of the exact values over the common number t, by adaptive quadrature.
+"""The engines under a latent factor: the mean of their values over it, by adaptive quadrature.
 
 R and F are integrated apart and in logarithms, so each keeps its relative precision. A tiny F comes
 from far out in the tail, so panels are added outward until what lies beyond them cannot matter.
@@ -6,19 +6,23 @@ from far out in the tail, so panels are added outward until what lies beyond the
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from mcval.exact.method import Engine
+from mcval.exact.method import Engine, Exact
 from mcval.model import costs
 from mcval.model.budget import Budget
-from mcval.model.errors import TooLargeError
+from mcval.model.errors import InputError, TooLargeError
+from mcval.model.law import Law
+from mcval.model.methods import LATENT_FACTOR, Need
 from mcval.model.mixture import Mixture
 from mcval.model.problem import Problem
 from mcval.model.results import log_of_failure
+from mcval.model.system import System
 
 LogReliabilities = Callable[[np.ndarray], np.ndarray]
 """Gives log R at each of some values of t."""
@@ -58,12 +62,46 @@ class Panel(NamedTuple):
     error: np.ndarray
 
 
-def log_reliability(
-    problem: Problem, engine: Engine, budget: Budget, least_p: float = 0.0
-) -> float:
-    """Where every p is under `least_p` the engines are slow, and R given t is taken to be 0."""
-    system, law, values = problem.system, problem.law, problem.components.q.size
+def integrating(engine: Engine) -> Engine:
+    """The variant of an engine for a latent factor. It needs the same, given the factor."""
+
+    def given(problem: Problem) -> Problem:
+        law = problem.law
+        return Problem(problem.system, law.at(0)) if isinstance(law, Mixture) else problem
+
+    def lifted(need: Need) -> Need:
+        return Need(lambda problem: need.holds(given(problem)), need.what)
+
+    def solve(system: System, laws: Sequence[Law], budget: Budget) -> list[Exact]:
+        return [Exact(_log_reliability(system, law, engine, budget)) for law in laws]
+
+    needs = (LATENT_FACTOR, *map(lifted, engine.needs))
+    return replace(engine, needs=needs, solve=solve, integrates=True)
+
+
+def _least_p(system: System, law: Mixture) -> float:
+    """Where every p is under this, the engines are slow, and R given t can be taken to be 0.
+
+    R given t is at most the chance that some cell works. That is set against Esary & Proschan's
+    bound on R, for cells that are all as poor as the worst.
+    """
+    if not system.rule.catalogue:
+        return 0.0
+    points, worst = np.array([0.0, -2.0, -8.0]), law.components.extreme("lower")
+    p = law.given(worst.p.item(), worst.q.item(), points)[0]
+    avoided = (
+        scipy.special.betainc(w.size - w.threshold + 1, w.threshold, p) for w in system.windows
+    )
+    with np.errstate(divide="ignore"):
+        lows = system.cells * sum(map(np.log, avoided))
+    return 1e-12 * math.exp(max(lows + law.log_tails(points)[0])) / system.cells
+
+
+def _log_reliability(system: System, law: Law, engine: Engine, budget: Budget) -> float:
     assert isinstance(law, Mixture)
+    if law.components.rational is not None:
+        raise InputError(f"under {law}, R is an integral and no fraction; give p or q as floats")
+    values, least_p = law.components.q.size, _least_p(system, law)
 
     def solved(points: np.ndarray) -> np.ndarray:
         laws = [law.at(t) for t in points]

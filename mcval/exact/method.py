@@ -30,3 +30,6 @@ class Engine(Method):
     """
     tentative: bool = False
     """Whether only trying shows what it costs, so that `auto` may go on to the next."""
+
+    integrates: bool = False
+    """Whether it integrates another engine's values numerically, over a latent factor."""

@@ -47,6 +47,8 @@ class Law(PicklesFields):
     """The argument that names it: `dependence` beside p or q, or `cells` in their place."""
     example: ClassVar[str]
     independent: ClassVar[bool] = False
+    has_latent_factor: ClassVar[bool] = False
+    """Whether the cells are independent given one random variable that they all share."""
 
     shape: tuple[int, ...] = field(default=(), compare=False)
     components: Components = field(default=Components(np.ones(()), np.zeros(())), compare=False)

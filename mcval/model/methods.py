@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from mcval.model.errors import NotApplicableError, TooLargeError
-from mcval.model.mixture import Mixture
 from mcval.model.problem import Problem
 from mcval.model.whole_lattice import functions_in
 
@@ -32,9 +31,10 @@ INDEPENDENT = Need(lambda problem: problem.law.independent, "independent compone
 IDENTICAL = Need(lambda problem: problem.components.iid, "one p for all components")
 ASSOCIATED = Need(lambda problem: problem.law.associated, "components that are associated")
 TWO_LEVELS = Need(lambda problem: problem.law.levels == 2, "components with two levels")
-INDEPENDENT_OR_MIXED = Need(
-    lambda problem: problem.law.independent or isinstance(problem.law, Mixture),
-    "components that are independent, or share a common number",
+HAS_LISTS = Need(lambda problem: problem.law.has_lists, "a law that lists its failed cells")
+LATENT_FACTOR = Need(lambda problem: problem.law.has_latent_factor, "a law with a latent factor")
+NO_LATENT_FACTOR = Need(
+    lambda problem: not problem.law.has_latent_factor, "a law with no latent factor"
 )
 SHORT_MEMORY = Need(
     lambda problem: problem.law.independent or problem.law.memory is not None,
@@ -80,27 +80,33 @@ Entry = TypeVar("Entry", bound=Any)
 class Registry(Mapping[str, Entry]):
     """Methods or laws by name, in order of preference.
 
-    An entry may be given as `module:NAME`, to be imported on first use. Its name is then the
-    module's.
+    A method that differs under a law or a rule has several *variants* of one name, each with its
+    own needs. The name alone gives the first. An entry may be given as `module:NAME`, to be
+    imported on first use; its name is then the module's.
     """
 
     def __init__(self, *entries: Entry | str) -> None:
-        self._entries: dict[str, Entry | str] = {}
+        self._entries: dict[str, list[Entry | str]] = {}
         for entry in entries:
             self.register(entry)
 
     def register(self, entry: Entry | str) -> None:
         name = entry.partition(":")[0].rpartition(".")[2] if isinstance(entry, str) else entry.name
-        self._entries[name] = entry
+        self._entries.setdefault(name.replace("_", "-"), []).append(entry)
 
     def remove(self, name: str) -> None:
         del self._entries[name]
 
+    def variants(self, name: str) -> Iterator[Entry]:
+        for entry in self._entries[name]:
+            if isinstance(entry, str):
+                module, _, attribute = entry.partition(":")
+                yield getattr(importlib.import_module(module), attribute)
+            else:
+                yield entry
+
     def __getitem__(self, name: str) -> Entry:
-        if isinstance(entry := self._entries[name], str):
-            module, _, attribute = entry.partition(":")
-            return getattr(importlib.import_module(module), attribute)
-        return entry
+        return next(self.variants(name))
 
     def __contains__(self, name: object) -> bool:
         return name in self._entries
@@ -111,16 +117,29 @@ class Registry(Mapping[str, Entry]):
     def __len__(self) -> int:
         return len(self._entries)
 
+    def variant(self, name: str, problem: Problem) -> tuple[Entry, Exception | None]:
+        """The first variant that takes a problem; or the nearest, with its refusal."""
+        refused = []
+        for method in self.variants(name):
+            if not (refusal := method.refusal(problem)):
+                return method, None
+            refused.append((method, refusal))
+        # The variants for the more general problems come last.
+        return max(
+            refused[::-1], key=lambda pair: -sum(not n.holds(problem) for n in pair[0].needs)
+        )
+
     def taking(self, problem: Problem) -> list[Entry]:
-        return [method for method in self.values() if not method.refusal(problem)]
+        found = (self.variant(name, problem) for name in self)
+        return [method for method, refusal in found if not refusal]
 
     def require(self, name: str, problem: Problem) -> Entry:
         """The method; or its refusal is raised, with the others that would do."""
-        refusal = self[name].refusal(problem)
+        method, refusal = self.variant(name, problem)
         if isinstance(refusal, NotApplicableError):
-            others = ", ".join(method.name for method in self.taking(problem))
+            others = ", ".join(each.name for each in self.taking(problem))
             way_out = f"choose from {others}" if others else "no method of this kind takes it"
             raise NotApplicableError(f"{name} does not apply, as {refusal}; {way_out}")
         if refusal:
             raise refusal
-        return self[name]
+        return method

@@ -23,7 +23,7 @@ class Mixture(Law):
     limits: ClassVar[tuple[float, float]]
     """The least and the greatest parameter, apart from 0, which always means independence."""
     meaning: ClassVar[str]
-    has_lists = True
+    has_lists = has_latent_factor = True
 
     parameter: float
     mirror: bool = False

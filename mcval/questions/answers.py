@@ -9,7 +9,6 @@ from mcval.exact.engine_table import ENGINES
 from mcval.model import budget
 from mcval.model.budget import Budget
 from mcval.model.errors import NotApplicableError
-from mcval.model.mixture import Mixture
 from mcval.model.problem import Problem
 from mcval.model.results import Value
 from mcval.questions import approximate as approximating
@@ -53,7 +52,7 @@ def answer(problem: Problem, method: "str | Outside", options: dict[str, Any]) -
     if method in ALL_BOUNDS:
         found = bounds_on(problem, seconds or bounding.SECONDS)
         return replace(found, items=best_sides(found), skipped={})
-    if refusal := isinstance(problem.law, Mixture) and BOUNDS[method].refusal(problem.reduced):
+    if refusal := problem.law.has_latent_factor and BOUNDS[method].refusal(problem.reduced):
         raise NotApplicableError(f"{refusal}; under {problem.law}, use {BEST_BOUNDS}")
     found = bounds_on(problem, seconds or bounding.SECONDS, [method], given)
     if not found.items:

@@ -12,7 +12,6 @@ from mcval.laws.law_table import Cells, Dependence, problem_of
 from mcval.model.budget import backstop
 from mcval.model.components import Probability
 from mcval.model.errors import InputError
-from mcval.model.mixture import Mixture
 from mcval.model.options import one_of, own_arithmetic, positive, whole
 from mcval.model.problem import Problem
 from mcval.model.system import SystemLike
@@ -104,7 +103,7 @@ def bounds_on(
     narrow_enough: float = 0,
 ) -> BoundSet:
     """Under a common number, `names` are the bounds to apply given it."""
-    reduced, mixed = problem.reduced, isinstance(problem.law, Mixture)
+    reduced, mixed = problem.reduced, problem.law.has_latent_factor
     for key in parameters or {}:
         if mixed:
             raise InputError(f"{key} cannot be set under {problem.law}; leave it out")

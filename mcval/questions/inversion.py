@@ -18,7 +18,6 @@ from mcval.model.budget import Budget, backstop, check_the_clock
 from mcval.model.components import Components
 from mcval.model.errors import InputError, NotApplicableError, TooLargeError
 from mcval.model.law import Law
-from mcval.model.mixture import Mixture
 from mcval.model.options import positive
 from mcval.model.problem import Problem
 from mcval.model.results import Interval, Result, log_of
@@ -120,7 +119,7 @@ class Question:
     ) -> None:
         self.system, self.law = system, law
         require_monotone(system.rule, "invert", Budget.of(max_seconds))
-        if law and not isinstance(law, Mixture) and (not law.associated or weights is not None):
+        if law and not law.has_latent_factor and (not law.associated or weights is not None):
             raise InputError(
                 f"under {law}, R is known to fall as q rises only for one q, and a correlation "
                 "that is not negative; use `table` to see R at several q"
@@ -130,7 +129,7 @@ class Question:
             unfit = f"the pattern does not fit, and the system never {never}"
             cause = "every q of the map is 0" if system.rule.terms else unfit
             raise InputError(f"R is the same whatever the rate, since {cause}")
-        self.seed, self.mixed = checked_seed(seed), isinstance(law, Mixture)
+        self.seed, self.mixed = checked_seed(seed), bool(law and law.has_latent_factor)
         self.seconds = positive(max_seconds, "max_seconds") / _EVALUATIONS
         # A search on a large map starts so near that it needs fewer values, and each takes longer.
         self.large = weights is not None and weights.size > _LARGE_MAP

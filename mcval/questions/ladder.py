@@ -8,9 +8,8 @@ from typing import NamedTuple
 from mcval.bounds.combining import tightest
 from mcval.model.budget import Budget
 from mcval.model.errors import TooLargeError
-from mcval.model.mixture import Mixture
 from mcval.model.problem import Problem
-from mcval.model.results import Interval
+from mcval.model.results import Interval, Value
 from mcval.questions.bound import bounds_on
 from mcval.questions.simulate import estimated
 from mcval.questions.solve import exact_values
@@ -29,6 +28,11 @@ class Reference(NamedTuple):
     log: Interval = (-math.inf, 0.0)
     rounding: float | None = None
     """For an exact value, a proved bound on the rounding error of log R, if there is one."""
+
+    @classmethod
+    def of(cls, exact: Value) -> "Reference":
+        works, fails, log = float(exact.reliability), float(exact.failure), exact.log_reliability
+        return cls((works, works), (fails, fails), "exact", (log, log), exact.log_error)
 
     def swapped(self) -> "Reference":
         return Reference(self.failure, self.reliability, self.source)
@@ -58,13 +62,7 @@ def climb(
 def exactly(seconds: float) -> Rung:
     def rung(problem: Problem, known: Reference) -> Reference:
         with suppress(TooLargeError):
-            (value,) = exact_values([problem], "auto", Budget(seconds))
-            works, fails, log = (
-                float(value.reliability),
-                float(value.failure),
-                value.log_reliability,
-            )
-            return Reference((works, works), (fails, fails), "exact", (log, log), value.log_error)
+            return Reference.of(exact_values([problem], "auto", Budget(seconds))[0])
         return known
 
     return rung
@@ -72,7 +70,7 @@ def exactly(seconds: float) -> Rung:
 
 def by_bounds(seconds: float) -> Rung:
     def rung(problem: Problem, known: Reference) -> Reference:
-        names = None if isinstance(problem.law, Mixture) else tightest()
+        names = None if problem.law.has_latent_factor else tightest()
         # On a large map each further bound takes seconds, and seldom adds a digit.
         enough = _NARROW if problem.components.q.size > _LARGE_MAP else 0
         found = bounds_on(problem, seconds, names, narrow_enough=enough)

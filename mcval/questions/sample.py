@@ -9,6 +9,7 @@ from mcval.model.options import own_arithmetic, whole
 from mcval.model.system import SystemLike
 from mcval.sampling.devices import on_device
 from mcval.sampling.states import checked_seed
+from mcval.sampling.tasks import groups
 
 _MOST_BYTES, _MOST_CELLS = 2**31, 2**25
 
@@ -66,9 +67,7 @@ def sample(
     lattices, levels = lattices_of(problem), problem.law.levels
     states = np.empty((count, *system.shape), bool if levels == 2 else np.min_scalar_type(levels))
     with on_device():
-        for group, first in enumerate(range(0, count, lattices.group)):
-            size = min(lattices.group, count - first)
-            states[first : first + size] = np.moveaxis(
-                lattices.states(seed, group, slice(0, size)), -1, 0
-            )
+        for group, part in groups(lattices.group, 0, count):
+            drawn = np.moveaxis(lattices.states(seed, group, part), -1, 0)
+            states[group * lattices.group :][: len(drawn)] = drawn
     return states

@@ -3,23 +3,17 @@
 import copy
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from typing import Any, TypeVar
 
-import numpy as np
-
-from mcval.bounds.combining import quick_interval
-from mcval.exact import integration
 from mcval.exact.engine_table import ENGINES
 from mcval.exact.method import Engine, Exact
 from mcval.laws.law_table import Cells, Dependence, problem_of
 from mcval.model import costs
 from mcval.model.budget import GIGABYTES, SECONDS, Budget, OverBudgetError
 from mcval.model.components import Probability
-from mcval.model.errors import InputError, TooLargeError
-from mcval.model.mixture import Mixture
+from mcval.model.errors import TooLargeError
 from mcval.model.options import one_of, own_arithmetic
 from mcval.model.problem import Problem
 from mcval.model.results import Value, from_log, log_of, other_side, other_sides
@@ -94,12 +88,12 @@ def solve(
 
 def engines_for(problem: Problem) -> list[Engine]:
     """Those that take it, the best first."""
-    return ENGINES.taking(_as_engines_see_it(problem))
+    return ENGINES.taking(problem.reduced)
 
 
 def exact_values(batch: Sequence[Problem], method: str, budget: Budget) -> list[Value]:
     """For problems that differ only in their components. They share the engine's set-up."""
-    method, seen = one_of(method, "method", ["auto", *ENGINES]), _as_engines_see_it(batch[0])
+    method, seen = one_of(method, "method", ["auto", *ENGINES]), batch[0].reduced
     if method != "auto":
         return _by_engine(batch, ENGINES.require(method, seen), budget)
     best, *others = ENGINES.taking(seen)
@@ -135,44 +129,18 @@ def with_fallback(
 
 
 def _by_engine(batch: Sequence[Problem], engine: Engine, budget: Budget) -> list[Value]:
-    seen = _as_engines_see_it(batch[0])
     reduced = [problem.reduced for problem in batch]
-    answers: Sequence[Exact]
-    if isinstance(reduced[0].law, Mixture):
-        answers = [Exact(_integrated(problem, engine, budget)) for problem in reduced]
-    elif seen.rule.terms:
-        answers = engine.solve(seen.system, [problem.law for problem in reduced], budget)
-    else:
-        answers = [
-            Exact(0.0 if each.components.rational is None else Fraction(1), 0) for each in batch
-        ]
-    return [_value(problem, engine.name, answer) for problem, answer in zip(batch, answers)]
-
-
-def _as_engines_see_it(problem: Problem) -> Problem:
-    reduced = problem.reduced
-    return (
-        Problem(reduced.system, reduced.law.at(0)) if isinstance(reduced.law, Mixture) else reduced
-    )
-
-
-def _integrated(problem: Problem, engine: Engine, budget: Budget) -> float:
-    law = problem.law
-    assert isinstance(law, Mixture)
-    if law.components.rational is not None:
-        raise InputError(f"under {law}, R is an integral and no fraction; give p or q as floats")
-    if (log := certain_outcome(problem)) is not None:
-        return log
-    least_p = 0.0
-    if problem.rule.catalogue:
-        # R given t is at most the chance that some cell works. That is set against a bound on R.
-        points, worst = (
-            np.array([0.0, -2.0, -8.0]),
-            replace(law, components=law.components.extreme("lower")),
-        )
-        lows = [quick_interval(Problem(problem.system, worst.at(t))).low for t in points]
-        least_p = 1e-12 * math.exp(max(lows + law.log_tails(points)[0])) / problem.system.cells
-    return integration.log_reliability(problem, engine, budget, least_p)
+    answers: dict[Problem, Exact] = {}
+    for each in reduced:
+        in_fractions = each.components.rational is not None
+        if engine.integrates:  # Quadrature has no relative precision to give where R is 0 or 1.
+            if not in_fractions and (log := certain_outcome(each)) is not None:
+                answers[each] = Exact(log)
+        elif not each.rule.terms:
+            answers[each] = Exact(Fraction(1) if in_fractions else 0.0, 0)
+    if left := [each for each in reduced if each not in answers]:
+        answers |= zip(left, engine.solve(left[0].system, [each.law for each in left], budget))
+    return [_value(asked, engine.name, answers[each]) for asked, each in zip(batch, reduced)]
 
 
 def _value(problem: Problem, method: str, answer: Exact) -> Value:

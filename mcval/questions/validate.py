@@ -14,7 +14,6 @@ from mcval.model.background import in_the_background
 from mcval.model.budget import Budget, OverBudgetError
 from mcval.model.components import Probability
 from mcval.model.errors import ContradictionError, InputError, NotApplicableError, TooLargeError
-from mcval.model.mixture import Mixture
 from mcval.model.options import own_arithmetic, positive
 from mcval.model.problem import Problem
 from mcval.model.results import Answered, Value, intervals
@@ -290,10 +289,8 @@ def _exact(batch: Sequence[Problem], seconds: float) -> tuple[list[list[Value]],
         return [], str(error)
     others = [each for each in engines_for(batch[0]) if each.name != values[0][0].method]
     # Under a common number the others would share the first one's quadrature, and prove less.
-    for engine in (
-        () if isinstance(batch[0].law, Mixture) else sorted(others, key=lambda e: e.tentative)
-    ):
-        if engine.tentative and len(values) > 1:
+    for engine in sorted(others, key=lambda each: each.tentative):
+        if engine.integrates or (engine.tentative and len(values) > 1):
             continue
         # Sampling checks little on a very long lattice, so a second engine is worth more there.
         wanted = len(values) == 1 and (batch[0].system.cells > _LONG or engine.tentative)

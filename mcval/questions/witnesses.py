@@ -11,7 +11,6 @@ from mcval.bounds.method import Side
 from mcval.bounds.results import BoundSet
 from mcval.model.budget import Budget
 from mcval.model.errors import TooLargeError
-from mcval.model.mixture import Mixture
 from mcval.model.options import one_of
 from mcval.model.problem import Problem
 from mcval.model.results import Value, from_log, intervals, other_sides
@@ -59,7 +58,7 @@ class Witnesses:
             return self.estimate(
                 problem, outlook(reduced, other_sides(*known) if problem.mirrored else known)
             )
-        if reduced.rule.catalogue and (law.independent or isinstance(law, Mixture)):
+        if reduced.rule.catalogue and (law.independent or law.has_latent_factor):
             return self.estimate(problem, outlook(reduced, (-math.inf, 0.0)))
         return None
 

@@ -37,7 +37,7 @@ def choose(
         return _unless_begun(best, [Task(problem, best.method)], store, seed)
     ahead = ahead or outlook(reduced)
     if not ahead.forecasts:
-        causes = (f"{name}: {ESTIMATORS[name].refusal(reduced)}" for name in ESTIMATORS)
+        causes = (f"{name}: {ESTIMATORS.variant(name, reduced)[1]}" for name in ESTIMATORS)
         raise TooLargeError(
             f"no estimator takes {problem.system}; use `bound` instead. "
             + "; ".join(cause.partition(";")[0] for cause in causes)

@@ -69,8 +69,9 @@ def normal_quantile(alpha: float) -> float:
 
 def outlook(problem: Problem, known: Interval | None = None) -> Outlook:
     """For a reduced problem. `known` is an interval for log R, if one is at hand."""
-    guess, found = guess_at(problem, known), {}
-    for estimator in ESTIMATORS.taking(problem):
+    estimators = ESTIMATORS.taking(problem)
+    guess, found = guess_at(problem, estimators, known), {}
+    for estimator in estimators:
         if spread := estimator.spread(problem, guess):
             found[estimator.name] = Forecast(estimator.name, estimator.seconds(problem), spread)
     usual = max(found.values(), key=lambda each: each.spread.usual, default=None)

@@ -1,6 +1,7 @@
 """A guess at R and at how placements clump, from which the estimators foresee their own worth."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -12,13 +13,12 @@ from mcval.bounds.method import Attempt
 from mcval.bounds.placements import Placements
 from mcval.model.budget import Budget
 from mcval.model.errors import TooLargeError
-from mcval.model.mixture import Mixture
 from mcval.model.problem import Problem
 from mcval.model.results import Interval
 from mcval.model.system import System
 from mcval.model.windows import Window
 from mcval.sampling.estimator_table import ESTIMATORS
-from mcval.sampling.method import Guess
+from mcval.sampling.method import Estimator, Guess
 from mcval.sampling.tasks import Task, run
 from mcval.sampling.windows import starts
 
@@ -26,13 +26,12 @@ _PILOT_SAMPLES, _PILOT_SEED = 128, 2**128  # No user can have this seed.
 _QUANTILES = 64
 
 
-def guess_at(problem: Problem, known: Interval | None = None) -> Guess:
+def guess_at(problem: Problem, estimators: Sequence[Estimator], known: Interval | None) -> Guess:
     """For a reduced problem. `known` is an interval for log R, if one is at hand."""
-    from mcval.sampling.mixtures.view import guessed
-
     system, law = problem.system, problem.law
-    if system.rule.catalogue and isinstance(law, Mixture):
-        return guessed(problem)
+    for estimator in estimators:
+        if own := estimator.guess(problem):
+            return own
     large = problem.components.q.size > 10**5
     seconds = 1 if large else 0.25
     low, high = (

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from mcval.model.mixture import Mixture
 from mcval.model.problem import Problem
 from mcval.model.system import System
 from mcval.sampling.detectors import summing
@@ -18,7 +17,7 @@ def certain_outcome(problem: Problem) -> float | None:
     system, components = problem.system, problem.components
     if not system.rule.terms:
         return 0.0
-    if not (problem.law.independent or isinstance(problem.law, Mixture)) or problem.law.levels > 2:
+    if not (problem.law.independent or problem.law.has_latent_factor) or problem.law.levels > 2:
         return None
     if (components.p.all() and components.q.all()) or not system.rule.monotone:
         return None

@@ -11,6 +11,7 @@ import scipy
 from mcval.model.errors import TooLargeError
 from mcval.model.repeats import distinct_starts
 from mcval.sampling.detectors import summing
+from mcval.sampling.detectors.events import count_placements
 from mcval.sampling.detectors.listed import Found
 from mcval.sampling.estimate import Constants
 from mcval.sampling.tasks import Task
@@ -70,12 +71,7 @@ class Counter:
     def _counts(self, placements: Iterator[Found], lattices: int) -> np.ndarray:
         if self.clusters:
             return _clusters(self.geometry, list(placements), lattices)
-        counts = np.zeros(lattices, int)
-        for window, lattice, start in placements:
-            unrepeated = self.unrepeated[window]
-            own = unrepeated[tuple(at % n for at, n in zip(start, unrepeated.shape))]
-            counts += np.bincount(lattice[own], minlength=lattices)
-        return counts
+        return count_placements(placements, dict(enumerate(self.unrepeated)), lattices)
 
 
 def _clusters(geometry: Geometry, placements: list[Found], lattices: int) -> np.ndarray:

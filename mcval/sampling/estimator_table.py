@@ -15,5 +15,6 @@ _NAMES = (
 )
 
 ESTIMATORS: Registry[Estimator] = Registry(
-    *(f"mcval.sampling.estimators.{name}:ESTIMATOR" for name in _NAMES)
+    *(f"mcval.sampling.estimators.{name}:ESTIMATOR" for name in _NAMES),
+    *(f"mcval.sampling.mixtures.{name}:ESTIMATOR" for name in ("union", "local", "sparse")),
 )

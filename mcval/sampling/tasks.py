@@ -3,11 +3,13 @@
 import functools
 import hashlib
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
+from mcval.model import progress
 from mcval.model.components import Components
 from mcval.model.problem import Problem
 from mcval.model.results import from_pair, other_sides
@@ -83,9 +85,9 @@ class Task:
         stream = stream_mark() if estimator.uses_generator or problem.law_text else ()
         return digest(problem.system, components, self.method, *law_mark(problem), *stream)
 
-    @property
+    @functools.cached_property
     def estimator(self) -> Estimator:
-        return ESTIMATORS[self.method]
+        return ESTIMATORS.variant(self.method, self.problem.reduced)[0]
 
     @functools.cached_property
     def sampler(self) -> Sampler:
@@ -121,6 +123,13 @@ def summary_of(
     return found._replace(value=value, low=low, high=high, curve=curve, floor=floor)
 
 
+def groups(size: int, start: int, stop: int) -> Iterator[tuple[int, slice]]:
+    """The one loop over samples: each group of that size that a range meets, and the part of it."""
+    for group in range(start // size, -(-stop // size)):
+        progress.report("Sampling", (group * size - start) / (stop - start))
+        yield group, slice(max(start - group * size, 0), min(stop - group * size, size))
+
+
 def run(
     task: Task, seed: int, start: int, stop: int, turn: int = 0, devices: list[Any] | None = None
 ) -> Tally:
@@ -129,8 +138,7 @@ def run(
     start, stop = start // unit, stop // unit
     tally = Tally()
     with on_device(turn, devices):
-        for group in range(start // size, -(-stop // size)):
-            part = slice(max(start - group * size, 0), min(stop - group * size, size))
+        for group, part in groups(size, start, stop):
             outcomes = task.sampler.outcomes(seed, group, part)
             if outcomes.dtype == bool:
                 hits = int(np.count_nonzero(outcomes))

@@ -175,7 +175,8 @@ def _pooled(rows: list[StoredRow], alpha: float) -> Point:
     samples = sum(row.stop - row.start for row in rows)
     if first.method not in ESTIMATORS:
         raise ValueError
-    method = ESTIMATORS[first.method]
+    variants = list(ESTIMATORS.variants(first.method))
+    method = next((each for each in variants[::-1] if each.mark in first.numbers), variants[0])
     if tally.total() * method.unit != samples:
         raise ValueError
     adaptive = any(row.numbers["adaptive"] for row in rows)

@@ -45,7 +45,8 @@ def second_opinion(
     One is wanted where the bounds are wider than the first estimate. It is also wanted after an
     estimator that rests on the same inequality as the tightest bounds.
     """
-    estimator, own = ESTIMATORS[first.method], relative_width(first.log_reliability_interval)
+    taking = {each.name: each for each in ESTIMATORS.taking(problem.reduced)}
+    estimator, own = taking[first.method], relative_width(first.log_reliability_interval)
     known = relative_width(bounds.log_reliability_interval)
     needed = known > min(own, _AIM)
     if not needed and not estimator.has_floor:
@@ -55,7 +56,7 @@ def second_opinion(
     z = normal_quantile(1 - first.confidence)
     related = {
         first.method,
-        *(name for name in ESTIMATORS if ESTIMATORS[name].shares & estimator.shares),
+        *(name for name in taking if taking[name].shares & estimator.shares),
     }
 
     def width(each: Forecast) -> float:
@@ -65,7 +66,7 @@ def second_opinion(
         each
         for each in ahead.forecasts.values()
         if each.method not in related
-        and ESTIMATORS[each.method].setup_seconds(problem.reduced) < seconds
+        and taking[each.method].setup_seconds(problem.reduced) < seconds
         and samples_in(each.method, each.seconds, seconds) * each.seconds < 2 * seconds
     ]
     best = min(others, key=width, default=None)

@@ -48,7 +48,7 @@ def test_a_shifted_exact_value_exits_with_status_1(monkeypatch):
     exact = solve(System("4x4", "2x2"), q=0.5).reliability
     shifted = exact + 7 * math.sqrt(exact * (1 - exact) / 1e5)
     wrong = replace(ENGINES["sweep"], solve=lambda *_: [Exact(math.log(shifted))])
-    monkeypatch.setitem(ENGINES._entries, "sweep", wrong)
+    monkeypatch.setitem(ENGINES._entries, "sweep", [wrong])
     output = run(f"validate {SMALL} --q 0.5 --samples 1e5 --seed 1", 1).stdout
     assert "inconsistent" in output and "crude gives" in output
 
@@ -242,7 +242,7 @@ def test_other_failures_have_status_4(monkeypatch, error):
     def failing(*_):
         raise error
 
-    monkeypatch.setitem(ENGINES._entries, "sweep", replace(ENGINES["sweep"], solve=failing))
+    monkeypatch.setitem(ENGINES._entries, "sweep", [replace(ENGINES["sweep"], solve=failing)])
     assert error.args[0] in run(f"solve {SMALL} --p 0.5", 4).stderr
 
 

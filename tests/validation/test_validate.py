@@ -47,7 +47,7 @@ def test_an_exact_value_off_by_the_detectable_error_is_caught(sign, monkeypatch)
     sound = validate(system, q=0.3, seed=1)
     shifted = math.log(sound.exact.reliability + sign * sound.detectable_error)
     wrong = replace(ENGINES["sweep"], solve=lambda *_: [Exact(shifted)])
-    monkeypatch.setitem(ENGINES._entries, "sweep", wrong)
+    monkeypatch.setitem(ENGINES._entries, "sweep", [wrong])
     report = validate(system, q=0.3, seed=1)
     assert report.verdict == "inconsistent" and not report.comparisons[0].consistent
 
@@ -56,7 +56,7 @@ def test_a_bound_on_the_wrong_side_is_caught(monkeypatch):
     system = System("4x4", "2x2")
     log = validate(system, q=1e-5, seed=1, samples=100).exact.log_reliability
     mine = Theorem(name="mine", summary="", bounds=lambda _: [Side("upper", log * (1 + 1e-7), {})])
-    monkeypatch.setitem(BOUNDS._entries, "mine", mine)
+    monkeypatch.setitem(BOUNDS._entries, "mine", [mine])
     report = validate(system, q=1e-5, seed=1, samples=100)
     assert [test.subject for test in report.comparisons if not test.consistent] == ["mine upper"]
 

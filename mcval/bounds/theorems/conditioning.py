@@ -20,7 +20,7 @@ from mcval.model import costs
 from mcval.model.budget import OverBudgetError
 from mcval.model.components import Components
 from mcval.model.law import Independent
-from mcval.model.methods import MONOTONE, Need
+from mcval.model.methods import LATENT_FACTOR, MONOTONE
 from mcval.model.mixture import Mixture
 from mcval.model.problem import Problem
 from mcval.model.system import System
@@ -136,13 +136,10 @@ def _failures_needed(window: Window) -> int:
     return window.threshold if window.counts_failures else window.size
 
 
-_MIXED = Need(lambda problem: isinstance(problem.law, Mixture), "a law with a common number")
-
-
 THEOREM = Theorem(
     name="conditioning",
     summary="both sides, from the other bounds given the common number",
-    needs=(MONOTONE, _MIXED),
+    needs=(MONOTONE, LATENT_FACTOR),
     bounds=bounds,
     share=1.0,
     tight=True,

@@ -17,8 +17,7 @@ from mcval.exact.shortcuts.tails import tail
 from mcval.model import costs
 from mcval.model.budget import Budget, out_of_time
 from mcval.model.errors import NotApplicableError, TooLargeError
-from mcval.model.methods import ONE_FUNCTION, Need
-from mcval.model.mixture import Mixture
+from mcval.model.methods import NO_LATENT_FACTOR, ONE_FUNCTION
 from mcval.model.problem import Problem
 from mcval.model.results import log_of
 from mcval.model.whole_lattice import functions_in
@@ -89,12 +88,10 @@ def _by_its_diagram(attempt: Attempt) -> list[Side]:
     return both_sides(LogInterval(log - 1e-300, min(log + 1e-300, 0)).widened(4 * rounding))
 
 
-_UNMIXED = Need(lambda problem: not isinstance(problem.law, Mixture), "a law with no common number")
-
 THEOREM = Theorem(
     name="few-failures",
     summary="both sides, from the states with few failures, where q is small",
-    needs=(ONE_FUNCTION, _UNMIXED),
+    needs=(ONE_FUNCTION, NO_LATENT_FACTOR),
     check_size=_check_size,
     bounds=bounds,
     share=0.3,

@@ -21,7 +21,6 @@ from mcval.bounds.theorems.chen_stein import distance
 from mcval.model.budget import OverBudgetError
 from mcval.model.errors import NotApplicableError
 from mcval.model.methods import Need
-from mcval.model.mixture import Mixture
 from mcval.model.pattern_tree import Count, Join, Leaf, Node, joined, parts_of, terms_of
 from mcval.model.problem import Problem
 from mcval.model.repeats import unrepeated_starts
@@ -128,7 +127,7 @@ _COMPOSITE = Need(
     "a rule that counts or joins events",
 )
 _UNMIXED = Need(
-    lambda problem: not (isinstance(problem.law, Mixture) and problem.rule.monotone),
+    lambda problem: not (problem.law.has_latent_factor and problem.rule.monotone),
     "a problem that conditioning does not take",
 )
 

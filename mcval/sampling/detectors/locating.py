@@ -8,6 +8,7 @@ from mcval.model.repeats import distinct_starts
 from mcval.model.system import System
 from mcval.model.windows import Window
 from mcval.sampling.detectors import summing
+from mcval.sampling.detectors.events import is_counted
 from mcval.sampling.windows import Geometry
 
 Placements = dict[Window, np.ndarray]
@@ -39,8 +40,7 @@ def distinct_placements(system: System, state: np.ndarray) -> Placements:
     """Without the starts that repeat another placement."""
     found, unrepeated = located(system, state), dict(zip(system.windows, distinct_starts(system)))
     for window, starts in found.items():
-        own = unrepeated[window]
-        found[window] = starts[:, own[tuple(starts % np.array(own.shape)[:, None])]]
+        found[window] = starts[:, is_counted(unrepeated[window], starts)]
     return {window: starts for window, starts in found.items() if starts.size}
 
 

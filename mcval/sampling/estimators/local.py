@@ -20,8 +20,7 @@ import scipy
 from mcval.model import costs, limits
 from mcval.model.components import Components
 from mcval.model.errors import NotApplicableError, TooLargeError
-from mcval.model.methods import INDEPENDENT_OR_MIXED, MONOTONE, UNION
-from mcval.model.mixture import Mixture
+from mcval.model.methods import INDEPENDENT, MONOTONE, UNION
 from mcval.model.problem import Problem
 from mcval.model.results import from_log
 from mcval.model.system import System
@@ -38,9 +37,6 @@ from mcval.sampling.draws.threefry import address, apart
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.intervals import binomial
 from mcval.sampling.method import Estimator, Guess, Sampler, Spread
-from mcval.sampling.mixtures import forcing as mixed_forcing
-from mcval.sampling.mixtures.local import MixedLocal
-from mcval.sampling.mixtures.proposal import summarise_weighted
 from mcval.sampling.windows import start_kinds
 
 _STREAM = 2
@@ -49,8 +45,6 @@ _ROUNDING = 1e-8  # Far above what rounding does to U, and to the chance of draw
 
 
 def seconds(problem: Problem) -> float:
-    if isinstance(problem.law, Mixture):
-        return MixedLocal.seconds(problem)
     patch = Patch(problem.system, not problem.components.iid)
     cells, box = math.prod(patch.extent), math.prod(patch.reach)
     work = 150 + cells * (1 + sum(map(sliced.work, problem.system.windows)))
@@ -65,10 +59,7 @@ def seconds(problem: Problem) -> float:
 
 def check_size(problem: Problem) -> None:
     system, components = problem.system, problem.components
-    if not problem.law.independent:
-        mixed_forcing.check_size(system)
-        components = components.extreme("lower")
-    if not problem.rule.catalogue and not (problem.law.independent and components.iid):
+    if not problem.rule.catalogue and not components.iid:
         raise NotApplicableError("for totals and tables it needs independent, identical components")
     if not all(map(sliced.suits, system.windows)):
         raise NotApplicableError("the rule's table is too intricate for its detector")
@@ -229,8 +220,6 @@ def allowance(system: System, crowding: np.ndarray) -> Constants:
 
 def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
     """The estimate is the middle of the floor, or λ itself where the floor has no end."""
-    if "omitted" in constants:
-        return summarise_weighted(tally, constants, alpha)
     count, total = tally.total(), math.exp(constants["log_total"])
     share = tally[1] / count
     least, most = map(float, binomial(tally[1], count, alpha))
@@ -253,23 +242,19 @@ def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
 
 
 def spread(problem: Problem, guess: Guess) -> Spread:
-    if guess.kept is not None:
-        return Spread(8 / guess.kept, floor=MixedLocal(problem).floor())
     touching = (rivals(problem.system) + 1) * guess.crowding
     floor = touching / (1 - touching) if touching < 1 else math.inf
     return Spread(1 / guess.leading - 1, 1 / guess.leading, floor)
 
 
 def sampler(problem: Problem) -> Sampler:
-    if not problem.law.independent:
-        return MixedLocal(problem)
     return Leaders(problem) if problem.rule.catalogue else AnyLeaders(problem)
 
 
 ESTIMATOR = Estimator(
     name="local",
     summary="its cost does not grow with the lattice",
-    needs=(UNION, MONOTONE, INDEPENDENT_OR_MIXED),
+    needs=(UNION, MONOTONE, INDEPENDENT),
     check_size=check_size,
     sampler=sampler,
     seconds=seconds,

@@ -11,17 +11,15 @@ import numpy as np
 from mcval.model import costs
 from mcval.model.components import Components
 from mcval.model.errors import TooLargeError
-from mcval.model.methods import LOCAL, Need
-from mcval.model.mixture import Mixture
+from mcval.model.methods import HAS_LISTS, LOCAL, NO_LATENT_FACTOR, Need
 from mcval.model.problem import Problem
-from mcval.sampling.detectors.events import counted_starts
+from mcval.sampling.detectors.events import failing_lists
 from mcval.sampling.detectors.listed import Detector
 from mcval.sampling.draws.gaps import MOST_CELLS, Failures
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import Constants
 from mcval.sampling.estimators import crude
 from mcval.sampling.method import Estimator, plain_spread
-from mcval.sampling.mixtures.listed import MixedSparse
 from mcval.sampling.windows import Geometry, axis_order
 
 _GROUP_FAILURES, _GROUP_LATTICES = 2**19 - 2**12, 2**18
@@ -50,8 +48,6 @@ def _detector(problem: Problem) -> Detector:
 
 
 def seconds(problem: Problem) -> float:
-    if isinstance(problem.law, Mixture):
-        return MixedSparse(problem).seconds
     rates, drawing = (
         _rates(problem),
         (1 if problem.components.iid else 2.5) + 2 * (not _is_plain(problem)),
@@ -63,9 +59,6 @@ def seconds(problem: Problem) -> float:
 
 def check_size(problem: Problem) -> None:
     system = problem.system
-    if isinstance(problem.law, Mixture):
-        MixedSparse(problem)  # It refuses what it cannot list.
-        return
     failures = system.cells * float(_rates(problem).max())
     if system.cells > MOST_CELLS or failures > _MOST_FAILURES:
         raise TooLargeError(
@@ -121,23 +114,8 @@ class Lists:
         cells, rule = self.cells(seed, group, part), self.problem.rule
         if rule.union:
             return self.detector.failing(cells, part.stop)[part]
-        counts, back = (
-            {e: np.zeros(part.stop, int) for e in rule.events},
-            np.argsort(_order(self.problem)),
-        )
-        for index, lattice, start in self.detector.each_once(cells, part.stop):
-            window = rule.windows[index]
-            for event in (event for event in rule.events if window in event.windows):
-                counted = counted_starts(self.problem.system, event)[window]
-                own = counted[tuple(at % n for at, n in zip(start[back], counted.shape))]
-                counts[event] += np.bincount(lattice[own], minlength=part.stop)
-        return rule.fails({e: count >= e.times for e, count in counts.items()}, part.stop)[part]
-
-
-def _can_be_listed(problem: Problem) -> bool:
-    return problem.law.has_lists and (
-        problem.rule.catalogue or not isinstance(problem.law, Mixture)
-    )
+        found = list(self.detector.each_once(cells, part.stop))
+        return failing_lists(self.problem.system, found, _order(self.problem), part.stop)[part]
 
 
 def _begins_at_a_failure(problem: Problem) -> bool:
@@ -150,13 +128,12 @@ ESTIMATOR = Estimator(
     summary="few components fail",
     needs=(
         LOCAL,
-        Need(_can_be_listed, "a law that lists its failed cells for this rule"),
+        HAS_LISTS,
+        NO_LATENT_FACTOR,
         Need(_begins_at_a_failure, "placements that hold a failed cell, and no -disjoint-"),
     ),
     check_size=check_size,
-    sampler=lambda problem: (
-        MixedSparse(problem) if isinstance(problem.law, Mixture) else Lists(problem)
-    ),
+    sampler=Lists,
     seconds=seconds,
     summarise=crude.summarise,
     spread=plain_spread,

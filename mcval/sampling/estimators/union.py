@@ -13,8 +13,7 @@ import jax
 import numpy as np
 
 from mcval.model import costs
-from mcval.model.methods import CATALOGUE, INDEPENDENT_OR_MIXED
-from mcval.model.mixture import Mixture
+from mcval.model.methods import CATALOGUE, INDEPENDENT
 from mcval.model.problem import Problem
 from mcval.model.results import from_pair, log_of
 from mcval.sampling.detectors import sliced
@@ -25,17 +24,12 @@ from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.estimators import crude
 from mcval.sampling.intervals import bounded_mean
 from mcval.sampling.method import Estimator, Guess, Spread
-from mcval.sampling.mixtures import forcing as mixed_forcing
-from mcval.sampling.mixtures.proposal import summarise_weighted
-from mcval.sampling.mixtures.union import MixedUnion
 
 _FORCED_CELLS, _RARE_FAILURE = 2**21, 0.05
 _ROUNDING = 1e-11  # Far above the relative error of U, far below any interval's width.
 
 
 def seconds(problem: Problem) -> float:
-    if isinstance(problem.law, Mixture):
-        return MixedUnion(problem).seconds
     size = max(window.size for window in problem.system.windows)
     return 2 * crude.seconds(problem) + costs.PLAIN_CELL * (100 + 27 * size)
 
@@ -47,18 +41,12 @@ def setup_seconds(problem: Problem) -> float:
 
 
 def check_size(problem: Problem) -> None:
-    if isinstance(problem.law, Mixture):
-        mixed_forcing.check_size(problem.system)
-        MixedUnion(problem)  # It refuses lattices that can be neither held nor listed.
-    else:
-        crude.check_size(problem)
-        forcing.check_size(problem.system, problem.components)
+    crude.check_size(problem)
+    forcing.check_size(problem.system, problem.components)
 
 
 def spread(problem: Problem, guess: Guess) -> Spread:
     """It averages 1 / S, and has a cautious interval."""
-    if guess.kept is not None:
-        return Spread(4 / guess.kept)
     mean = min(-math.expm1(guess.log) / max(guess.expected, -guess.log), 1)
     scale = min(math.expm1(min(-guess.log, 600)) / -guess.log, 1e100)
     rare = -math.expm1(guess.low) <= _RARE_FAILURE
@@ -120,8 +108,6 @@ def count(tiling: Tiling, drawn: jax.Array, masks: jax.Array, owned: jax.Array) 
 
 
 def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
-    if "omitted" in constants:
-        return summarise_weighted(tally, constants, alpha)
     samples, total = tally.total(), math.exp(constants["log_total"])
     mean = math.fsum(times / s for s, times in tally.items()) / samples
     squares = math.fsum(times * (1 / s - mean) ** 2 for s, times in tally.items())
@@ -143,10 +129,10 @@ def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
 ESTIMATOR = Estimator(
     name="union",
     summary="failure is rare",
-    needs=(CATALOGUE, INDEPENDENT_OR_MIXED),
+    needs=(CATALOGUE, INDEPENDENT),
     check_size=check_size,
     shares=frozenset({"lattices"}),
-    sampler=lambda problem: Forced(problem) if problem.law.independent else MixedUnion(problem),
+    sampler=Forced,
     seconds=seconds,
     setup_seconds=setup_seconds,
     summarise=summarise,

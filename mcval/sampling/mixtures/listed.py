@@ -10,17 +10,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mcval.model.errors import TooLargeError
-from mcval.model.problem import Problem
 from mcval.sampling.detectors.listed import Detector
-from mcval.sampling.draws.picking import source
-from mcval.sampling.estimate import Constants
 from mcval.sampling.mixtures.forcing import ForcedPlacements
 from mcval.sampling.mixtures.view import View
-from mcval.sampling.windows import axis_order
 
 _MOST_CELLS, _MOST_POINTS, _GROUP_POINTS = 10**12, 25 * 10**6, 2**19
 _UNLUCKY = 4  # A group that is drawn may hold this many times what was foreseen.
-_STREAM, _TYPICAL_DRAWS = 11, 4096
 
 
 class Listed:
@@ -105,22 +100,3 @@ def _too_many(cells: int, failures: float) -> str:
         f"listed, and this would be {failures:.2g} among {cells:.2g}; use the method local, or "
         "`bound`"
     )
-
-
-class MixedSparse:
-    """`sparse` under a mixture. Each lattice has a common number of its own."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.view = View.of(problem, axis_order(problem.system))
-        t = self.view.law.common_numbers(source(0, _STREAM, 0), _TYPICAL_DRAWS)
-        rates = np.sort(self.view.worst(t) * ~self.view.hopeless(t))
-        self.listed = Listed(self.view, rates.reshape(32, -1).mean(axis=1))
-        self.group, self.seconds = self.listed.group, self.listed.seconds
-        self.constants: Constants = {}
-
-    def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
-        random = source(seed, _STREAM, group)
-        t = self.view.law.common_numbers(random, self.group)
-        failed = self.view.hopeless(t)
-        failed[~failed] = self.listed.failing(random, t[~failed])
-        return failed[part]

@@ -7,18 +7,22 @@ F. With U raised by the proved allowance, it is unbiased for a number that is at
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import scipy
 
 from mcval.model import costs
+from mcval.model.methods import CATALOGUE, LATENT_FACTOR
 from mcval.model.problem import Problem
 from mcval.sampling.detectors.leading import leads, rivals
 from mcval.sampling.draws.patches import Patch
 from mcval.sampling.draws.picking import source
+from mcval.sampling.estimators import local
+from mcval.sampling.method import Spread
 from mcval.sampling.mixtures import forcing
-from mcval.sampling.mixtures.proposal import Proposal, encoded
-from mcval.sampling.mixtures.view import View
+from mcval.sampling.mixtures.proposal import Proposal, encoded, summarise_weighted
+from mcval.sampling.mixtures.view import View, guessed
 
 _STREAM, _ROUNDS, _SETTLED = 13, 5, 1e-4
 
@@ -92,3 +96,21 @@ class MixedLocal:
 def _reaching(count: np.ndarray, mean: np.ndarray) -> np.ndarray:
     """The chance that a Poisson variable is at least `count`."""
     return scipy.special.gammainc(count, mean)
+
+
+def _check_size(problem: Problem) -> None:
+    forcing.check_size(problem.system)
+    local.check_size(Problem.independent(problem.system, problem.components.extreme("lower")))
+
+
+ESTIMATOR = replace(
+    local.ESTIMATOR,
+    needs=(CATALOGUE, LATENT_FACTOR),
+    check_size=_check_size,
+    sampler=MixedLocal,
+    seconds=MixedLocal.seconds,
+    summarise=summarise_weighted,
+    spread=lambda problem, guess: Spread(8 / (guess.kept or 1), floor=MixedLocal(problem).floor()),
+    guess=guessed,
+    mark="omitted",
+)

@@ -6,17 +6,21 @@ lattice that fails. Either way its mean is F given t, and it is at most min(U, 1
 """
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from mcval.model.errors import TooLargeError
+from mcval.model.methods import CATALOGUE, LATENT_FACTOR
 from mcval.model.problem import Problem
 from mcval.sampling.draws.picking import source
+from mcval.sampling.estimators import union
+from mcval.sampling.method import Spread
 from mcval.sampling.mixtures import forcing
 from mcval.sampling.mixtures.dense import Dense
 from mcval.sampling.mixtures.listed import Listed
-from mcval.sampling.mixtures.proposal import Proposal, encoded
-from mcval.sampling.mixtures.view import View
+from mcval.sampling.mixtures.proposal import Proposal, encoded, summarise_weighted
+from mcval.sampling.mixtures.view import View, guessed
 from mcval.sampling.windows import axis_order
 
 _STREAM, _TYPICAL_DRAWS, _GROUP_CELLS = 12, 4096, 2**20
@@ -60,3 +64,22 @@ class MixedUnion:
         counts = self.lattices.counts(random, t[rare], placements)
         outcome[rare] = occurs * expected[rare] / np.maximum(counts, 1)
         return encoded(random, weight * outcome, weight * outcome)[part]
+
+
+def _check_size(problem: Problem) -> None:
+    forcing.check_size(problem.system)
+    MixedUnion(problem)  # It refuses lattices that can be neither held nor listed.
+
+
+ESTIMATOR = replace(
+    union.ESTIMATOR,
+    needs=(CATALOGUE, LATENT_FACTOR),
+    check_size=_check_size,
+    shares=frozenset(),
+    sampler=MixedUnion,
+    seconds=lambda problem: MixedUnion(problem).seconds,
+    summarise=summarise_weighted,
+    spread=lambda problem, guess: Spread(4 / (guess.kept or 1)),
+    guess=guessed,
+    mark="omitted",
+)
