@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from mcval.laws.markov_links import Chain
 from mcval.model.components import Components
 from mcval.model.errors import InputError
-from mcval.model.law import Law, Memory, Source, index_in
+from mcval.model.law import Box, CellLaws, Law, Memory, Source, index_in
 from mcval.model.notation import number_text
 
 _ROUNDING, _MOST_AHEAD = 1e-12, 2**18
@@ -21,7 +22,7 @@ class Markov(Law):
     """Each component keeps its own q. With a `first`, a row begins with that chance of failing."""
 
     name, example = "markov", "markov:0.4"
-    has_lists = True
+    has_lists = forces_placements = True
 
     correlation: Fraction
     first: Fraction | None = None
@@ -163,6 +164,25 @@ class Markov(Law):
                 break
         starts, lengths = starts[kept], (ends - starts)[kept]
         return np.repeat(starts - lengths.cumsum() + lengths, lengths) + np.arange(lengths.sum())
+
+    @cached_property
+    def _chain(self) -> Chain:
+        first = None if self.first is None else float(self.first)
+        return Chain(self.shape, self.components, float(self.correlation), self.transitions, first)
+
+    def along(self, cells: np.ndarray) -> CellLaws:
+        return self._chain.along(cells)
+
+    def varying_axes(self, wraps: tuple[bool, ...]) -> tuple[bool, ...]:
+        """A chain has no seam, and need not begin as it goes on."""
+        *others, last = super().varying_axes(wraps)
+        return (*others, self.shape[-1] > 1 and (last or wraps[-1] or self.first is not None))
+
+    def coupling(self, tolerance: float) -> tuple[int, float] | None:
+        return self._chain.coupling(tolerance)
+
+    def filled(self, random: np.random.Generator, box: Box, known: np.ndarray) -> np.ndarray:
+        return self._chain.filled(random, box, known)
 
     def _run_ends(self, random: np.random.Generator, starts: np.ndarray) -> np.ndarray:
         """All the runs under way take a step together, and each takes the stream's next number.

@@ -3,12 +3,14 @@
 import itertools
 import math
 import operator
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
+from mcval.model.cell_classes import CellClass, classes_of
 from mcval.model.components import Components, compressed
 from mcval.model.errors import InputError, NotApplicableError
 from mcval.model.pickling import PicklesFields
@@ -25,6 +27,20 @@ class Memory(NamedTuple):
     """[memory][level]: the memory after a cell."""
 
 
+class CellLaws(NamedTuple):
+    """For each of some cells in turn, the chances [memory, level, lane]; and what follows."""
+
+    weights: Sequence[np.ndarray]
+    following: np.ndarray | None = None
+    """[memory, level]: the memory after a cell."""
+
+
+Box: TypeAlias = Sequence[np.ndarray]
+"""For each axis, the coordinates [place, sample] that a box has in each sample's lattice."""
+
+_ROUNDING = 1e-14
+
+
 class Source(Protocol):
     """What a law may draw lists of failed cells from."""
 
@@ -32,6 +48,10 @@ class Source(Protocol):
 
     def cells(self, shape: tuple[int, ...], components: Components, lattices: int) -> np.ndarray:
         """The numbers of the failed cells, in order, in independent lattices laid end to end."""
+
+    def classes(self, shape: tuple[int, ...], components: Components) -> list[CellClass]:
+        """The cells, in classes of like q."""
+        return classes_of(shape, components)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,13 +141,65 @@ class Law(PicklesFields):
         """Like `Source.cells`, with a cell listed once for each of its levels."""
         raise NotImplementedError
 
+    forces_placements: ClassVar[bool] = False
+    """Whether it has the methods below, with which a placement can be made to occur."""
+
+    def along(self, cells: np.ndarray) -> CellLaws:
+        """The joint law of the cells [axis, cell, lane], which come in the lattice's order."""
+        raise NotImplementedError
+
+    def varying_axes(self, wraps: tuple[bool, ...]) -> tuple[bool, ...]:
+        """For each axis, whether a placement's chance can change along it."""
+        return tuple(n > 1 for n in self.components.q.shape)
+
+    def coupling(self, tolerance: float) -> tuple[int, float] | None:
+        """How far dependence reaches along the last axis; None if it is not short in that way.
+
+        With more than so many cells between them, one cell changes the chances of another by at
+        most the given share, which is within the tolerance.
+        """
+        return None
+
+    def filled(self, random: np.random.Generator, box: Box, known: np.ndarray) -> np.ndarray:
+        """The levels [*axes, sample] of a box, given those of `known` that are not negative."""
+        raise NotImplementedError
+
+    def listed_given(self, source: Source, window: Box, known: np.ndarray) -> np.ndarray:
+        """Like `listed`, for lattices in each of which a small box is known in part.
+
+        A lattice is drawn freely, and then drawn again near the box, given the cells round about.
+        """
+        count, n = known.shape[-1], self.shape[-1]
+        cells, margin = self.listed(source, count), self.margin()
+        first, width = window[-1][0], min(len(window[-1]) + 2 * margin, n)
+        columns = (first - margin + np.arange(width)[:, None]) % n
+        wider = np.full((*known.shape[:-2], width, count), -1)
+        wider[..., (margin + np.arange(len(window[-1]))) % width, :] = known
+        box = [*window[:-1], columns]
+        numbers = numbers_in(self.shape, box)
+        firsts, stops = (np.searchsorted(cells, numbers, side) for side in ("left", "right"))
+        if margin and width < n:
+            wider[..., [0, -1], :] = (stops - firsts)[..., [0, -1], :]
+        levels = self.filled(source.random, box, wider)
+        kept, lengths = np.ones(len(cells), bool), (stops - firsts).ravel()
+        kept[np.repeat(stops.ravel() - lengths.cumsum(), lengths) + np.arange(lengths.sum())] = (
+            False
+        )
+        cells, added = cells[kept], np.sort(np.repeat(numbers.ravel(), levels.ravel()))
+        return np.insert(cells, np.searchsorted(cells, added), added)
+
+    def margin(self) -> int:
+        """How many cells beside a placement feel it by more than a rounding, with one to spare."""
+        between, share = self.coupling(_ROUNDING) or (0, 0.0)
+        return between + 1 if between or share else 0
+
 
 @dataclass(frozen=True, kw_only=True)
 class Independent(Law):
     """Each cell takes its level by itself."""
 
     name = "independent"
-    independent = has_lists = True
+    independent = has_lists = forces_placements = True
 
     def __str__(self) -> str:
         return self.name
@@ -203,6 +275,48 @@ class Independent(Law):
                 break
             levels += higher
         return np.repeat(cells, levels)
+
+    def chances_at(self, cells: Sequence[np.ndarray]) -> np.ndarray:
+        """[level, ...]: the chances of the cells at some coordinates."""
+        at = tuple(
+            x if n > 1 else np.zeros((1,) * x.ndim, int)
+            for x, n in zip(cells, self.components.q.shape)
+        )
+        if (by_level := self.components.by_level) is not None:
+            return np.moveaxis(by_level[at], -1, 0)
+        return np.array([self.components.p[at], self.components.q[at]])
+
+    def along(self, cells: np.ndarray) -> CellLaws:
+        chances = self.chances_at([*cells])
+        return CellLaws(
+            [chances[None, :, cell % chances.shape[1]] for cell in range(cells.shape[1])]
+        )
+
+    def coupling(self, tolerance: float) -> tuple[int, float] | None:
+        return 0, 0.0
+
+    def filled(self, random: np.random.Generator, box: Box, known: np.ndarray) -> np.ndarray:
+        uniform, levels = random.random(known.shape), np.zeros(known.shape, np.int16)
+        for tail in self.chances_at(mesh(box))[:0:-1].cumsum(axis=0)[::-1]:
+            if not (higher := uniform < tail).any():
+                break
+            levels += higher
+        return np.where(known < 0, levels, known)
+
+
+def mesh(box: Box) -> list[np.ndarray]:
+    """A box's coordinates, as arrays that broadcast to [*axes, sample]."""
+    return [
+        np.expand_dims(x, [a for a in range(len(box)) if a != axis]) for axis, x in enumerate(box)
+    ]
+
+
+def numbers_in(shape: tuple[int, ...], box: Box) -> np.ndarray:
+    """[*axes, sample]: the numbers of a box's cells, with the lattices laid end to end."""
+    numbers = np.arange(box[0].shape[-1])
+    for coordinates, n in zip(mesh(box), shape):
+        numbers = numbers * n + coordinates
+    return numbers
 
 
 def index_in(

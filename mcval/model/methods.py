@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from mcval.model.errors import NotApplicableError, TooLargeError
+from mcval.model.pattern_tree import Leaf
 from mcval.model.problem import Problem
 from mcval.model.whole_lattice import functions_in
 
@@ -19,6 +20,10 @@ class Need(NamedTuple):
 
 LOCAL = Need(lambda problem: problem.rule.local, "a rule made of windows")
 UNION = Need(lambda problem: problem.rule.union, "a rule that any one placement fails")
+COMPOSITE = Need(
+    lambda problem: not (problem.rule.union or isinstance(problem.system.tree, Leaf)),
+    "a rule that counts or joins events",
+)
 MONOTONE = Need(lambda problem: problem.rule.monotone, "a monotone rule")
 CATALOGUE = Need(
     lambda problem: problem.rule.catalogue, "blocks, masks or thresholds, joined by -or-"
@@ -31,6 +36,9 @@ INDEPENDENT = Need(lambda problem: problem.law.independent, "independent compone
 IDENTICAL = Need(lambda problem: problem.components.iid, "one p for all components")
 ASSOCIATED = Need(lambda problem: problem.law.associated, "components that are associated")
 TWO_LEVELS = Need(lambda problem: problem.law.levels == 2, "components with two levels")
+FORCES_PLACEMENTS = Need(
+    lambda problem: problem.law.forces_placements, "a law that can be drawn given a placement"
+)
 HAS_LISTS = Need(lambda problem: problem.law.has_lists, "a law that lists its failed cells")
 LATENT_FACTOR = Need(lambda problem: problem.law.has_latent_factor, "a law with a latent factor")
 NO_LATENT_FACTOR = Need(

@@ -4,6 +4,8 @@ Every component is likelier to fail as t rises. So R is the mean over t of what 
 independent components give.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import ClassVar
@@ -13,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from mcval.model.components import Components
 from mcval.model.errors import InputError
-from mcval.model.law import Independent, Law
+from mcval.model.law import Independent, Law, Source, index_in
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +25,7 @@ class Mixture(Law):
     limits: ClassVar[tuple[float, float]]
     """The least and the greatest parameter, apart from 0, which always means independence."""
     meaning: ClassVar[str]
-    has_lists = has_latent_factor = True
+    has_lists = has_latent_factor = forces_placements = True
 
     parameter: float
     mirror: bool = False
@@ -59,6 +61,13 @@ class Mixture(Law):
         """The law given the common number."""
         components = Components(*self.given(self.components.p, self.components.q, t))
         return Independent(shape=self.shape, components=components)
+
+    def at_each(self, t: np.ndarray) -> "GivenFactors":
+        """The law of some samples, given the latent factor of each."""
+        return GivenFactors(shape=self.shape, components=self.components, mixture=self, factors=t)
+
+    def listed(self, source: Source, lattices: int) -> np.ndarray:
+        return self.at_each(self.common_numbers(source.random, lattices)).listed(source, lattices)
 
     def given(self, p: ArrayLike, q: ArrayLike, t: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """p and q given t."""
@@ -96,3 +105,35 @@ class Mixture(Law):
 
     def _common_numbers(self, random: np.random.Generator, count: int) -> np.ndarray:
         raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class GivenFactors(Independent):
+    """Independent cells, whose chances go by each sample's own latent factor."""
+
+    mixture: Mixture
+    factors: np.ndarray
+
+    def chances_at(self, cells: Sequence[np.ndarray]) -> np.ndarray:
+        return np.array(self.mixture.given(*super().chances_at(cells), self.factors))
+
+    def listed(self, source: Source, lattices: int) -> np.ndarray:
+        """Each class of cells is drawn at its worst, for like lattices together, and thinned."""
+        size, found = math.prod(self.shape), [np.zeros(0, int)]
+        for cells in source.classes(self.shape, self.components):
+            worst = self.mixture.given(cells.least_p, cells.rate, self.factors)[1]
+            bands = np.frexp(worst)[1]
+            for band in np.unique(bands[worst > 0]):
+                members = np.flatnonzero((bands == band) & (worst > 0))
+                rate = float(worst[members].max())
+                lattice, cell = cells.drawn(source.random, rate, len(members))
+                chances = worst[members[lattice]]
+                if not self.components.iid:
+                    at = index_in(self.components.q.shape, self.shape, cell)
+                    p, q = self.components.p[at], self.components.q[at]
+                    chances = self.mixture.given(p, q, self.factors[members[lattice]])[
+                        1
+                    ] * cells.holds(q)
+                failed = source.random.random(len(cell)) * rate < chances
+                found.append(members[lattice[failed]] * size + cell[failed])
+        return np.sort(np.concatenate(found))

@@ -1,8 +1,9 @@
 """A problem: a lattice and a rule, which make a system, and the law of its states."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from mcval.model.components import Components
 from mcval.model.criterion import Criterion
@@ -10,6 +11,8 @@ from mcval.model.law import Independent, Law
 from mcval.model.pickling import PicklesFields
 from mcval.model.system import System, varied
 from mcval.model.windows import Total
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,16 @@ class Problem(PicklesFields):
         if self.mirrored or system.own_rules or not plain:
             system = varied(system, kind="F", levels=law.levels)
         return self if system is self.system and law is self.law else Problem(system, law)
+
+    @cached_property
+    def _shared(self) -> dict[object, Any]:
+        return {}
+
+    def shared(self, make: Callable[..., T], *arguments: Hashable) -> T:
+        """`make(self, *arguments)`, worked out once for all the methods that take this problem."""
+        if (make, arguments) not in self._shared:
+            self._shared[make, arguments] = make(self, *arguments)
+        return self._shared[make, arguments]
 
     def with_components(self, components: Components) -> "Problem":
         return Problem(self.system, self.law.on(self.system.shape, components))

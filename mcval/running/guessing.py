@@ -2,36 +2,33 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import scipy
 
 from mcval.bounds.combining import quick_interval
-from mcval.bounds.method import Attempt
-from mcval.bounds.placements import Placements
-from mcval.model.budget import Budget
-from mcval.model.errors import TooLargeError
 from mcval.model.problem import Problem
 from mcval.model.results import Interval
 from mcval.model.system import System
 from mcval.model.windows import Window
 from mcval.sampling.estimator_table import ESTIMATORS
-from mcval.sampling.method import Estimator, Guess
+from mcval.sampling.method import PILOT_SEED, Estimator, Guess
 from mcval.sampling.tasks import Task, run
 from mcval.sampling.windows import starts
 
-_PILOT_SAMPLES, _PILOT_SEED = 128, 2**128  # No user can have this seed.
+_PILOT_SAMPLES = 128
 _QUANTILES = 64
 
 
 def guess_at(problem: Problem, estimators: Sequence[Estimator], known: Interval | None) -> Guess:
     """For a reduced problem. `known` is an interval for log R, if one is at hand."""
     system, law = problem.system, problem.law
-    for estimator in estimators:
+    # Those that draw only a patch come last, and have the cheapest pilot runs.
+    for estimator in () if system.rule.catalogue and law.independent else estimators[::-1]:
         if own := estimator.guess(problem):
-            return own
+            least, most = known or (-math.inf, 0.0)
+            return replace(own, log=min(max(own.log, least, -1e300), most, -1e-300))
     large = problem.components.q.size > 10**5
     seconds = 1 if large else 0.25
     low, high = (
@@ -42,18 +39,12 @@ def guess_at(problem: Problem, estimators: Sequence[Estimator], known: Interval 
     else:
         log = -math.sqrt(low * high) if -math.inf < low <= high < 0 else max(low / 2, -0.7)
         guess = Guess(log, low, high, -log)
-        if system.rule.union and law.independent and problem.components.iid:
-            placements = Placements(Attempt(problem, Budget()))
-            with suppress(TooLargeError):
-                expected = max(placements.expected(), -log, 1e-300)
-                leading = min(max(-max(low, -expected) / expected / 2, 1e-6), 1)
-                guess = Guess(log, low, high, expected, leading, placements.likeliest())
     least, most = known or (low, high)
     pilot = Task(problem, next(iter(ESTIMATORS)))
     return replace(
         guess,
         log=min(max(guess.log, least, -1e300), most, -1e-300),
-        any_survivor=lambda: bool(run(pilot, _PILOT_SEED, 0, _PILOT_SAMPLES)[0]),
+        any_survivor=lambda: bool(run(pilot, PILOT_SEED, 0, _PILOT_SAMPLES)[0]),
     )
 
 

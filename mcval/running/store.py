@@ -15,7 +15,7 @@ from mcval.model.errors import InputError
 from mcval.model.sizes import shape_text
 from mcval.model.system import System, quiet_system
 from mcval.running.errata import LEAST_SAFE_CHANCE, REVISED, may_have_been_wrong
-from mcval.sampling.estimate import Tally
+from mcval.sampling.estimate import NEW_KIND, Tally
 
 VERSION = 4
 """Each row is written in the earliest version that can hold it."""
@@ -46,9 +46,9 @@ class StoredRow(NamedTuple):
     def version(self) -> int:
         """2 added the laws with a common number, and 3 further laws, patterns and kinds.
 
-        4 added brackets, which a reader of version 3 would drop.
+        4 added brackets, and samplers whose outcomes a reader of version 3 would misread.
         """
-        if "(" in self.system.pattern:
+        if "(" in self.system.pattern or NEW_KIND in self.numbers:
             return 4
         if self.system.kind == "G" or _NEWER_PATTERN.search(self.system.pattern):
             return 3

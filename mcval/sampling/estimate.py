@@ -1,5 +1,6 @@
 """What an estimator reports."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -12,6 +13,10 @@ Tally = Counter[int]
 
 Constants = dict[str, float]
 """What an estimator needs, besides a tally, to give an estimate."""
+
+
+NEW_KIND = "general"
+"""A constant that marks the rows that came with version 4 of the results file."""
 
 
 class CollapseWarning(UserWarning):
@@ -78,3 +83,10 @@ class Estimate(Value):
     chosen_because: str | None = field(repr=False)
     warning: str | None
     curve: Curve | None = field(repr=False)
+
+
+def underflow_of(constants: Constants) -> float:
+    """How far U may be off, where it is so small that floats have lost their relative precision."""
+    if NEW_KIND in constants:
+        return 1e-270
+    return 1e-320 if constants["log_total"] > -math.inf else 0.0

@@ -3,7 +3,7 @@
 from mcval.model.methods import Registry
 from mcval.sampling.method import Estimator
 
-_NAMES = (
+_FIRST = (
     "crude",
     "convolution",
     "union",
@@ -14,7 +14,15 @@ _NAMES = (
     "boundary",
 )
 
+# A variant takes only the problems that those before it refuse, so that what a seed draws stays.
 ESTIMATORS: Registry[Estimator] = Registry(
-    *(f"mcval.sampling.estimators.{name}:ESTIMATOR" for name in _NAMES),
+    *(f"mcval.sampling.estimators.{name}:ESTIMATOR" for name in _FIRST),
     *(f"mcval.sampling.mixtures.{name}:ESTIMATOR" for name in ("union", "local", "sparse")),
+    "mcval.sampling.forcing.union:ESTIMATOR",
+    "mcval.sampling.forcing.union:GIVEN_FACTOR",
+    "mcval.sampling.forcing.local:ESTIMATOR",
+    "mcval.sampling.forcing.local:GIVEN_FACTOR",
+    "mcval.sampling.forcing.local:BY_CLUMPS",
+    "mcval.sampling.forcing.sparse:ESTIMATOR",
+    "mcval.sampling.forcing.sparse_classes:ESTIMATOR",
 )

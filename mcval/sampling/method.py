@@ -87,3 +87,22 @@ class Estimator(Method):
     serves_every_q: bool = False
     uses_generator: bool = False
     """Whether it draws from NumPy's `Generator` for independent components too."""
+
+
+PILOT_SEED = 2**128  # No user can have this seed.
+_PILOT_SECONDS, _MOST_PILOT_SAMPLES = 0.05, 20_000
+
+
+def pilot_tally(sampler: Sampler, seconds: float) -> Tally:
+    """A short run, which serves only to choose the estimators and their samples."""
+    wanted, tally = np.clip(_PILOT_SECONDS / seconds, 64, _MOST_PILOT_SAMPLES), Tally()
+    for group in range(math.ceil(wanted / sampler.group)):
+        outcomes = sampler.outcomes(PILOT_SEED, group, slice(0, sampler.group))
+        tally.update(outcomes.astype(int).tolist())
+    return tally
+
+
+def pilot(sampler: Sampler, summarise: Callable[..., Summary], seconds: float) -> float:
+    """log R from such a run."""
+    found = summarise(pilot_tally(sampler, seconds), sampler.constants, 0.5)
+    return float(found.value["log_reliability"])

@@ -20,7 +20,7 @@ from mcval.bounds.overlaps import overlaps
 from mcval.bounds.theorems.chen_stein import distance
 from mcval.model.budget import OverBudgetError
 from mcval.model.errors import NotApplicableError
-from mcval.model.methods import Need
+from mcval.model.methods import COMPOSITE, Need
 from mcval.model.pattern_tree import Count, Join, Leaf, Node, joined, parts_of, terms_of
 from mcval.model.problem import Problem
 from mcval.model.repeats import unrepeated_starts
@@ -122,10 +122,6 @@ def _by_difference(events: list[LogInterval], either: LogInterval) -> LogInterva
     return LogInterval(log_complement(most), math.log1p(-min(max(least, 0), 1 - 1e-15)))
 
 
-_COMPOSITE = Need(
-    lambda problem: not (problem.rule.union or isinstance(problem.system.tree, Leaf)),
-    "a rule that counts or joins events",
-)
 _UNMIXED = Need(
     lambda problem: not (problem.law.has_latent_factor and problem.rule.monotone),
     "a problem that conditioning does not take",
@@ -135,7 +131,7 @@ _UNMIXED = Need(
 THEOREM = Theorem(
     name="parts",
     summary="both sides, for -times-, -disjoint- and -and-",
-    needs=(_COMPOSITE, _UNMIXED),
+    needs=(COMPOSITE, _UNMIXED),
     bounds=bounds,
     share=1.0,
     tight=True,

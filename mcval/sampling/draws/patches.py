@@ -35,10 +35,13 @@ class Patch:
 
     system: System
     mapped: bool
+    wider: int = 0
+    """Under a law with a memory, placements with up to so many cells between them touch too."""
 
     @cached_property
     def reach(self) -> tuple[int, ...]:
-        return reach_of(self.system.windows)
+        *others, last = reach_of(self.system.windows)
+        return (*others, min(last + self.wider, self.system.shape[-1]))
 
     @cached_property
     def before(self) -> tuple[int, ...]:

@@ -10,7 +10,7 @@ import numpy as np
 from mcval.model.errors import TooLargeError
 from mcval.model.system import System
 from mcval.model.windows import Window, reach_of
-from mcval.sampling.windows import starts
+from mcval.sampling.windows import Geometry, starts
 
 Grid = tuple[int, ...]
 _BAND_CELLS = 2**15
@@ -25,7 +25,7 @@ class Picker:
 
     def __init__(
         self,
-        system: System,
+        system: System | Geometry,
         map_shape: tuple[int, ...],
         log_chances: Callable[[Window, Grid], np.ndarray],
     ) -> None:

@@ -22,7 +22,7 @@ from mcval.model.results import from_pair, log_of
 from mcval.model.symbolic.spaces import check_size
 from mcval.model.whole_lattice import asking_seconds, functions_in, places_in, reading_orders
 from mcval.sampling.draws.picking import source
-from mcval.sampling.estimate import Constants, Summary, Tally
+from mcval.sampling.estimate import NEW_KIND, Constants, Summary, Tally
 from mcval.sampling.intervals import binomial
 from mcval.sampling.method import Estimator
 
@@ -60,6 +60,7 @@ class Boundary:
         self.constants: Constants = {
             "chance": self.given.chance.item(),
             "fails": self.given is sides[0],
+            NEW_KIND: 1,
         }
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:

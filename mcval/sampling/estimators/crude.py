@@ -133,5 +133,7 @@ ESTIMATOR = Estimator(
     sampler=lambda problem: Tiled(problem) if _is_tiled(problem) else Whole(problem),
     seconds=seconds,
     summarise=summarise,
-    spread=lambda problem, guess: plain_spread(problem, guess)._replace(usual=guess.kept is None),
+    spread=lambda problem, guess: plain_spread(problem, guess)._replace(
+        usual=not problem.law.has_latent_factor or not problem.rule.catalogue
+    ),
 )

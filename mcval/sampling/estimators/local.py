@@ -34,7 +34,7 @@ from mcval.sampling.draws.given import Given
 from mcval.sampling.draws.patches import Patch
 from mcval.sampling.draws.picking import Picker, StartPicker, source, uniforms
 from mcval.sampling.draws.threefry import address, apart
-from mcval.sampling.estimate import Constants, Summary, Tally
+from mcval.sampling.estimate import Constants, Summary, Tally, underflow_of
 from mcval.sampling.intervals import binomial
 from mcval.sampling.method import Estimator, Guess, Sampler, Spread
 from mcval.sampling.windows import start_kinds
@@ -228,16 +228,17 @@ def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
         relative = share * constants["relative"] if constants["relative"] < math.inf else math.inf
         return share + min(relative, constants["excess"])
 
-    # Below the least normal float, U has lost its relative precision.
-    underflow = 1e-320 if constants["log_total"] > -math.inf else 0.0
-    floor = widened(share) - share
-    log = -total * (share + (floor / 2 if floor < math.inf else 0))
+    def narrowed(share: float) -> float:
+        return max(share / constants.get("coupling", 1) - constants.get("deficit", 0), 0)
+
+    underflow, floor = underflow_of(constants), widened(share) - narrowed(share)
+    log = -total * (narrowed(share) + floor / 2 if floor < math.inf else share)
     return Summary(
         from_log(log),
-        -total * widened(most + _ROUNDING) * (1 + _ROUNDING) - underflow,
-        -max(total * (least - _ROUNDING) * (1 - _ROUNDING) - underflow, 0),
+        -total * widened(most + _ROUNDING) * (1 + _ROUNDING) - underflow if total else -underflow,
+        -max(total * narrowed(least - _ROUNDING) * (1 - _ROUNDING) - underflow, 0),
         math.exp(log) * total * math.sqrt(share * (1 - share) / count),
-        floor=total * floor,
+        floor=total * floor if total else 0.0,
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from mcval.model import costs
 from mcval.model.components import Components
 from mcval.model.errors import TooLargeError
+from mcval.model.law import Source
 from mcval.model.methods import HAS_LISTS, LOCAL, NO_LATENT_FACTOR, Need
 from mcval.model.problem import Problem
 from mcval.sampling.detectors.events import failing_lists
@@ -69,7 +70,7 @@ def check_size(problem: Problem) -> None:
 
 
 @dataclass
-class _Source:
+class _Source(Source):
     """What a law draws one group's lists from. Each list has a stream of its own."""
 
     seed: int
@@ -133,6 +134,7 @@ ESTIMATOR = Estimator(
         Need(_begins_at_a_failure, "placements that hold a failed cell, and no -disjoint-"),
     ),
     check_size=check_size,
+    shares=frozenset({"lists"}),
     sampler=Lists,
     seconds=seconds,
     summarise=crude.summarise,

@@ -20,7 +20,7 @@ from mcval.sampling.detectors import sliced
 from mcval.sampling.draws import forcing
 from mcval.sampling.draws.forcing import ForcedCells, Forcing
 from mcval.sampling.draws.tiles import Corner, States, Tiling
-from mcval.sampling.estimate import Constants, Summary, Tally
+from mcval.sampling.estimate import Constants, Summary, Tally, underflow_of
 from mcval.sampling.estimators import crude
 from mcval.sampling.intervals import bounded_mean
 from mcval.sampling.method import Estimator, Guess, Spread
@@ -109,12 +109,13 @@ def count(tiling: Tiling, drawn: jax.Array, masks: jax.Array, owned: jax.Array) 
 
 def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
     samples, total = tally.total(), math.exp(constants["log_total"])
-    mean = math.fsum(times / s for s, times in tally.items()) / samples
-    squares = math.fsum(times * (1 / s - mean) ** 2 for s, times in tally.items())
+    values = [(s and constants.get("least", 1) / s, times) for s, times in tally.items()]
+    mean = min(math.fsum(value * times for value, times in values) / samples, 1)
+    squares = math.fsum(times * (value - mean) ** 2 for value, times in values)
     variance = squares / max(samples - 1, 1)
     low, high = bounded_mean(mean, variance, samples, alpha)
     # Below the least normal float, U has lost its relative precision.
-    floor = 1e-320 if constants["log_total"] > -math.inf else 0
+    floor = underflow_of(constants)
     failure = min(total * mean, 1)
     least = min(max(total * low * (1 - _ROUNDING) - floor, 0), 1)
     most = min(total * high * (1 + _ROUNDING) + floor, 1)

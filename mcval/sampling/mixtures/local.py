@@ -30,6 +30,7 @@ _STREAM, _ROUNDS, _SETTLED = 13, 5, 1e-4
 class MixedLocal:
     def __init__(self, problem: Problem) -> None:
         self.view, self.patch = View.of(problem), Patch(problem.system, True)
+        self.hopeless = self.view.hopeless
         self.proposal = Proposal(self.view.law, lambda t: np.minimum(self._expected(t)[1], 1))
         self.group, self.constants = 32 * self.patch.words, self.proposal.constants
 
@@ -54,7 +55,7 @@ class MixedLocal:
 
         def doubt(t: np.ndarray) -> np.ndarray:
             low, high = -np.expm1(-self._expected(t) / 2)
-            return (1 - low / np.maximum(high, 1e-300)) * (high > 0) * ~self.view.hopeless(t)
+            return (1 - low / np.maximum(high, 1e-300)) * (high > 0) * ~self.hopeless(t)
 
         return self.proposal.mean(doubt)
 
@@ -62,7 +63,7 @@ class MixedLocal:
         random = source(seed, _STREAM, group)
         t, weight = self.proposal.draw(random, self.group)
         expected, tried = self._expected(t), np.zeros(self.group)
-        led = hopeless = self.view.hopeless(t)
+        led = hopeless = self.hopeless(t)
         for _ in range(_ROUNDS):
             left = np.flatnonzero(~led & (weight * _reaching(tried + 1, expected[1]) > _SETTLED))
             if not len(left):

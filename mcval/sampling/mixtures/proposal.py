@@ -53,6 +53,10 @@ class Proposal:
         """Roughly the mean of a function over the values of t that are drawn."""
         return float(np.average(function(self.edges[1:]), weights=self.shares))
 
+    def most(self, rising: Ceiling) -> float:
+        """A bound on the integral, over the slices, of a function that rises with t."""
+        return float(np.exp(self._log_shares(self.edges, rising)).sum())
+
     def draw(self, random: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Values of t, and the weight of each."""
         cumulative = self.shares.cumsum()
@@ -80,7 +84,7 @@ def summarise_weighted(tally: Tally, constants: Constants, alpha: float) -> Summ
     low = bounded_mean(float(means[0]), float(variances[0]), count, alpha)[0]
     high = bounded_mean(float(means[1]), float(variances[1]), count, alpha)[1]
     underflow = 1e-280 if constants["omitted"] or total else 0.0
-    least = min(max(total * low * (1 - _ROUNDING) - underflow, 0), 1)
+    least = min(max(total * low * (1 - _ROUNDING) - underflow - constants.get("deficit", 0), 0), 1)
     most = min(total * high * (1 + _ROUNDING) + constants["omitted"] + underflow, 1)
     failure = min(total * float(means.mean()), 1)
     return Summary(

@@ -1,0 +1,1 @@
+"""`union` and `local` for any window and law, from one mechanism: a placement is made to occur."""

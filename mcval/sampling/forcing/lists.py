@@ -1,0 +1,141 @@
+"""Whole lattices under any law, drawn as lists of failed cells, and judged under any rule."""
+
+import math
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcval.model import costs
+from mcval.model.cell_classes import CellClass, classes_of
+from mcval.model.components import Components
+from mcval.model.errors import TooLargeError
+from mcval.model.law import Source, index_in
+from mcval.model.problem import Problem
+from mcval.model.windows import Window
+from mcval.sampling.detectors import events, summing
+from mcval.sampling.detectors.events import count_placements, failing_lists
+from mcval.sampling.detectors.listed import Detector
+from mcval.sampling.draws.gaps import MOST_CELLS
+from mcval.sampling.windows import Geometry
+
+_GROUP_FAILURES, _GROUP_LATTICES, _GROUP_CELLS = 2**18, 2**14, 2**23
+_MOST_FAILURES, _MOST_DENSE = 2.5e7, 2**25
+
+
+@dataclass
+class ClassSource(Source):
+    """Draws a map in classes of like q. `known` keeps the classes for the next group."""
+
+    random: np.random.Generator
+    known: dict[object, list[CellClass]]
+
+    def classes(self, shape: tuple[int, ...], components: Components) -> list[CellClass]:
+        # The chances that a law hands over are views of arrays that it keeps.
+        key = (shape, components.q.__array_interface__["data"][0], components.q.shape)
+        if key not in self.known:
+            self.known[key] = classes_of(shape, components)
+        return self.known[key]
+
+    def cells(self, shape: tuple[int, ...], components: Components, lattices: int) -> np.ndarray:
+        found = [np.zeros(0, int)]
+        for each in self.classes(shape, components):
+            lattice, cell = each.drawn(self.random, each.rate, lattices)
+            found.append(lattice * math.prod(shape) + cell)
+            if not components.iid:
+                q = components.q[index_in(components.q.shape, shape, cell)]
+                found[-1] = found[-1][self.random.random(len(cell)) * each.rate < q * each.holds(q)]
+        return found[1] if len(found) == 2 else np.sort(np.concatenate(found), kind="stable")
+
+
+def mean_rate(problem: Problem) -> float:
+    """How often a cell is listed, on average."""
+    levels = problem.components.by_level
+    return float(
+        (problem.components.q if levels is None else levels @ np.arange(levels.shape[-1])).mean()
+    )
+
+
+class Lists:
+    """`rate` is how often a cell is listed. It sets the costs, and never an outcome's law."""
+
+    def __init__(self, problem: Problem, rate: float) -> None:
+        system, self.problem, self.classes = (
+            problem.system,
+            problem,
+            dict[object, list[CellClass]](),
+        )
+        self.geometry = Geometry(system.shape, system.wraps, system.windows)
+        self.detector = Detector(self.geometry, rate)
+        failures = system.cells * rate
+        dense = (
+            system.cells * (4e-10 + 1.5 * summing.seconds_per_cell(self.geometry)) + failures * 1e-8
+        )
+        ways = {True: dense} if system.cells <= _MOST_DENSE else {}
+        with suppress(TooLargeError):
+            self.detector.check_size()
+            if all(window.threshold for window in system.windows):
+                ways[False] = failures * self.detector.seconds_per_failure()
+        if not ways or failures > _MOST_FAILURES or system.cells > MOST_CELLS:
+            raise TooLargeError(
+                f"up to {_MOST_FAILURES:.2g} failed cells can be listed, and {system} would have "
+                f"{failures:.2g}, or is too large to search; use the method local, or `bound`"
+            )
+        self.dense = min(ways, key=ways.__getitem__)
+        drawing = 3 if problem.components.iid and problem.law.independent else 7
+        self.seconds = 2e-7 + ways[self.dense] + failures * drawing * costs.LISTED_FAILURE
+        rows = system.cells / system.shape[-1] / 64
+        self.group = int(
+            np.clip(
+                _GROUP_FAILURES / (failures + rows + 1),
+                1,
+                min(_GROUP_LATTICES, MOST_CELLS // system.cells),
+            )
+        )
+
+    def source(self, random: np.random.Generator) -> ClassSource:
+        return ClassSource(random, self.classes)
+
+    def judged(
+        self, cells: np.ndarray, lattices: int, counted: Collection[Window] = ()
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Whether each lattice fails, and at how many starts one of some windows occurs in it."""
+        system = self.problem.system
+        if self.dense:
+            step = max(_GROUP_CELLS // system.cells, 1)
+            firsts = np.arange(0, lattices, step)
+            parts = np.split(cells, np.searchsorted(cells, firsts[1:] * system.cells))
+            each = (
+                self._in_full(part - first * system.cells, min(step, lattices - first), counted)
+                for first, part in zip(firsts, parts)
+            )
+            failed, counts = map(np.concatenate, zip(*each))
+            return failed, counts
+        if system.rule.union and not counted:
+            return self.detector.failing(cells.astype(float), lattices), np.zeros(lattices, int)
+        found = list(self.detector.each_once(cells.astype(float), lattices))
+        every = np.ones((1,) * len(system.shape), bool)
+        wanted = {index: every for index, window in enumerate(system.windows) if window in counted}
+        failed = failing_lists(system, found, range(len(system.shape)), lattices)
+        return failed, count_placements(found, wanted, lattices)
+
+    def _in_full(
+        self, cells: np.ndarray, lattices: int, counted: Collection[Window]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        system, levels = self.problem.system, self.problem.law.levels
+        states = np.zeros((system.cells, lattices), bool if levels == 2 else np.uint16)
+        lattice, cell = np.divmod(cells, system.cells)
+        if levels == 2:
+            states[cell, lattice] = True
+        else:
+            np.add.at(states, (cell, lattice), np.uint16(1))
+        states, counts = states.reshape(*system.shape, lattices), np.zeros(lattices, int)
+
+        def occurring() -> Iterator[np.ndarray]:
+            for window, occurs in zip(system.windows, summing.occurring(self.geometry, states)):
+                if window in counted:
+                    counts[:] += np.bincount(np.flatnonzero(occurs) % lattices, minlength=lattices)
+                yield occurs
+
+        return events.failing(system, occurring(), states), counts

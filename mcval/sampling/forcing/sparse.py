@@ -1,0 +1,40 @@
+"""`sparse` for any rule and law, with a map drawn in classes of like q."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mcval.model.methods import HAS_LISTS, LOCAL
+from mcval.model.problem import Problem
+from mcval.sampling.draws.picking import source
+from mcval.sampling.estimate import NEW_KIND, Constants
+from mcval.sampling.estimators import sparse
+from mcval.sampling.forcing.lists import Lists, mean_rate
+
+_STREAM = 20
+
+
+class Plain:
+    """An outcome is 1 for a lattice that fails."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.law, self.lists = problem.law, Lists(problem, mean_rate(problem))
+        self.group = self.lists.group
+        self.constants: Constants = {NEW_KIND: 1}
+
+    def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
+        cells = self.law.listed(self.lists.source(source(seed, _STREAM, group)), self.group)
+        return self.lists.judged(cells, self.group)[0][part]
+
+
+def _check_size(problem: Problem) -> None:
+    problem.shared(Plain)  # It refuses what it cannot list.
+
+
+ESTIMATOR = replace(
+    sparse.ESTIMATOR,
+    needs=(LOCAL, HAS_LISTS),
+    check_size=_check_size,
+    sampler=lambda problem: problem.shared(Plain),
+    seconds=lambda problem: problem.shared(Plain).lists.seconds,
+)
