@@ -152,6 +152,11 @@ class Law(PicklesFields):
         """For each axis, whether a placement's chance can change along it."""
         return tuple(n > 1 for n in self.components.q.shape)
 
+    @property
+    def stationary(self) -> bool:
+        """Whether the cells of a box have the same law wherever in the plane it lies."""
+        return not any(self.varying_axes((False,) * len(self.shape)))
+
     def coupling(self, tolerance: float) -> tuple[int, float] | None:
         """How far dependence reaches along the last axis; None if it is not short in that way.
 

@@ -13,9 +13,10 @@ from mcval.model.budget import Budget
 from mcval.model.errors import TooLargeError
 from mcval.model.options import one_of
 from mcval.model.problem import Problem
-from mcval.model.results import Value, from_log, intervals, other_sides
+from mcval.model.results import Interval, Value, from_log, intervals, other_sides
 from mcval.questions.simulate import estimated
-from mcval.running.forecast import Outlook, outlook
+from mcval.running.choice import best_of
+from mcval.running.forecast import Outlook, normal_quantile, outlook, samples_in
 from mcval.running.pools import Client
 from mcval.running.stopping import Stopping
 from mcval.running.store import Store
@@ -23,7 +24,7 @@ from mcval.sampling.estimate import Estimate
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.states import checked_seed
 from mcval.validation.comparisons import relative_width
-from mcval.validation.opinions import samples_to_conclude, second_opinion
+from mcval.validation.opinions import Opinion, planned, second_opinion
 
 _WIDE = 0.08
 
@@ -53,11 +54,11 @@ class Witnesses:
     def head_start(self, problem: Problem, engines: Sequence[Value]) -> Estimate | None:
         """The first estimate, where it can be chosen before the bounds are known."""
         reduced, law = problem.reduced, problem.law
+        if len(engines) > 1:
+            return self.estimate(problem, _outlook(problem, (engines[0].log_reliability,) * 2))
         if engines:
             known = (engines[0].log_reliability,) * 2
-            return self.estimate(
-                problem, outlook(reduced, other_sides(*known) if problem.mirrored else known)
-            )
+            return self._planned(problem, _outlook(problem, known), known, None, 1)[0]
         if reduced.rule.catalogue and (law.independent or law.has_latent_factor):
             return self.estimate(problem, outlook(reduced, (-math.inf, 0.0)))
         return None
@@ -66,29 +67,53 @@ class Witnesses:
         self, problem: Problem, bounds: BoundSet, engines: Sequence[Value], first: Estimate | None
     ) -> list[Estimate]:
         """Whether the head start is enough goes by the bounds alone, and never by its samples."""
-        if first and len(engines) > 1:
-            return [first]
-        if first and engines and (second := self._at_the_boundary(problem, engines[0], first)):
-            return [first, second]
-        known, stopping = bounds.log_reliability_interval, self.stopping
-        if engines:
-            known = (engines[0].log_reliability,) * 2
-        ahead = outlook(problem.reduced, other_sides(*known) if problem.mirrored else known)
-        if self.method == "auto" and stopping == Stopping(stopping.alpha) and len(engines) < 2:
-            stopping = replace(stopping, samples=samples_to_conclude(ahead, known, stopping.alpha))
-        if not first or stopping != self.stopping:
-            seed = first.seed if first else self.seed
-            first = replace(self, stopping=stopping, seed=seed).estimate(problem, ahead)
-        if engines:
-            return [first]
+        if first and engines:
+            alone = len(engines) == 1
+            second = self._at_the_boundary(problem, engines[0], first) if alone else None
+            return [first, second] if second else [first]
+        ahead = _outlook(problem, known := bounds.log_reliability_interval)
+        first, *others = self._planned(problem, ahead, known, first, 2)
+        if others:
+            return [first, *others]
         again = replace(self, seed=first.seed)
         wide = relative_width(first.log_reliability_interval) > _WIDE
         if wide and not problem.mirrored and has_separable_cap(problem.reduced):
             return [first, again._apart_from_the_cap(problem)]
         if not (plan := second_opinion(first, problem, ahead, bounds)):
             return [first]
-        stopping = replace(self.stopping, samples=plan.samples, rel_error=None)
-        return [first, replace(again, stopping=stopping, method=plan.method).estimate(problem)]
+        return [first, again._drawn(problem, plan)]
+
+    def _planned(
+        self, problem: Problem, ahead: Outlook, known: Interval, first: Estimate | None, most: int
+    ) -> list[Estimate]:
+        """A default run, unless the user left the sampling open and a plan checks more digits."""
+        alpha, plan = self.stopping.alpha, []
+        if self.method == "auto" and self.stopping == Stopping(alpha):
+            plan = planned(problem, ahead, known, alpha, most)
+        usual = best_of(ahead, ahead.forecasts.values(), self.stopping) if plan else None
+        if usual and len(plan) == 1:
+            begun = ahead.forecasts.get(first.method, usual) if first else usual
+            own, z = ahead.forecasts[plan[0].method], normal_quantile(alpha)
+            if begun.width(samples_in(begun.method, begun.seconds), z) <= own.width(
+                plan[0].samples, z
+            ):
+                plan = []
+        if not plan:
+            return [first or self.estimate(problem, ahead)]
+        found, seed = [], first.seed if first else self.seed
+        for opinion in plan:
+            if first and first.method == opinion.method and first.samples >= opinion.samples:
+                found.append(first)
+                continue
+            estimate = replace(self, seed=seed)._drawn(problem, opinion)
+            reason = f"{ESTIMATORS[opinion.method].summary}, and it is foreseen to check soonest"
+            found.append(replace(estimate, chosen_because=reason))
+            seed = estimate.seed
+        return found
+
+    def _drawn(self, problem: Problem, opinion: Opinion) -> Estimate:
+        stopping = replace(self.stopping, samples=opinion.samples, rel_error=None)
+        return replace(self, stopping=stopping, method=opinion.method).estimate(problem)
 
     def estimate(self, problem: Problem, ahead: Outlook | None = None) -> Estimate:
         return estimated(
@@ -117,3 +142,7 @@ class Witnesses:
         log = min(max(local.log_reliability + sum(cap.kept) / 2, low), high)
         numbers = from_log(log) | intervals(low, high) | problem.subject()
         return replace(local, method=f"{local.method}+cap", **numbers)
+
+
+def _outlook(problem: Problem, known: Interval) -> Outlook:
+    return outlook(problem.reduced, other_sides(*known) if problem.mirrored else known)

@@ -1,5 +1,6 @@
-"""How much `validate` samples: enough to check a digit, and a second estimator where it helps."""
+"""How much `validate` samples: enough to check two digits, with a second estimator if need be."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -9,43 +10,65 @@ from mcval.model.results import Interval
 from mcval.running.forecast import Forecast, Outlook, normal_quantile, samples_in
 from mcval.sampling.estimate import Estimate
 from mcval.sampling.estimator_table import ESTIMATORS
+from mcval.sampling.method import Estimator
 from mcval.validation.comparisons import relative_width
 
 _AIM = 0.03  # Two intervals as narrow as this are well past conclusive.
-_CONCLUSIVE = 0.08  # A little under the summed width at which one digit is checked.
-_SECONDS_IF_NEEDED, _SECONDS_AS_A_CHECK, _SECONDS_TO_CONCLUDE = 8.0, 2.0, 30.0
+_SECONDS_IF_NEEDED, _SECONDS_AS_A_CHECK = 8.0, 2.0
+_GOALS = ((0.0088, 10.0), (0.08, 20.0))
+"""Summed widths just under those that check two digits and one, and the seconds each is worth."""
 
 
-class SecondOpinion(NamedTuple):
+class Opinion(NamedTuple):
     method: str
     samples: int
 
 
-def samples_to_conclude(ahead: Outlook, known: Interval, alpha: float) -> int | None:
-    """More samples than usual, if those would check no digit and these would; otherwise None.
+def planned(
+    problem: Problem, ahead: Outlook, known: Interval, alpha: float, most: int
+) -> list[Opinion]:
+    """The cheapest runs, up to `most` of them, that check two digits, or else one; if any do.
 
-    It goes by the bounds and never by a sample, so the interval keeps its confidence.
+    One run is set against what is known, and two against each other. The plan goes by the bounds
+    and by pilot runs, never by a sample of its own, so each interval keeps its confidence.
     """
-    room = _CONCLUSIVE - relative_width(known)
-    if room <= 0:
-        return None
-    forecasts, z = ahead.forecasts.values(), normal_quantile(alpha)
-    if not forecasts or any(e.width(samples_in(e.method, e.seconds), z) < room for e in forecasts):
-        return None
-    best = min(forecasts, key=lambda each: each.samples(room, z) * each.seconds)
-    count = best.samples(room, z)
-    return math.ceil(float(f"{count:.2g}")) if count * best.seconds < _SECONDS_TO_CONCLUDE else None
+    taking, z = _taking(problem), normal_quantile(alpha)
+    setup = {name: taking[name].setup_seconds(problem.reduced) for name in ahead.forecasts}
+
+    def priced(*runs: tuple[Forecast, float]) -> tuple[float, list[Opinion]]:
+        counts = [(each, min(each.samples(width, z), 1e15)) for each, width in runs]
+        seconds = sum(setup[each.method] + count * each.seconds for each, count in counts)
+        return seconds, [Opinion(e.method, math.ceil(float(f"{n:.2g}"))) for e, n in counts]
+
+    pairs = [
+        (first, second)
+        for first, second in itertools.combinations(ahead.forecasts.values(), 2)
+        if most > 1 and not taking[first.method].shares & taking[second.method].shares
+    ]
+    for goal, allowed in _GOALS:
+        plans = [priced((each, goal - relative_width(known))) for each in ahead.forecasts.values()]
+        for (first, second), share in itertools.product(
+            pairs, (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95)
+        ):
+            plans.append(priced((first, goal * share), (second, goal * (1 - share))))
+        if plans and min(plans)[0] < allowed:
+            return min(plans)[1]
+    return []
+
+
+def _taking(problem: Problem) -> dict[str, Estimator]:
+    return {each.name: each for each in ESTIMATORS.taking(problem.reduced)}
 
 
 def second_opinion(
     first: Estimate, problem: Problem, ahead: Outlook, bounds: BoundSet
-) -> SecondOpinion | None:
+) -> Opinion | None:
     """A method that shares no draws with the first, and its samples; None if none would help.
 
     One is wanted where the bounds are wider than the first estimate. It is also wanted after an
     estimator that rests on the same inequality as the tightest bounds.
     """
-    taking = {each.name: each for each in ESTIMATORS.taking(problem.reduced)}
+    taking = _taking(problem)
     estimator, own = taking[first.method], relative_width(first.log_reliability_interval)
     known = relative_width(bounds.log_reliability_interval)
     needed = known > min(own, _AIM)
@@ -75,4 +98,4 @@ def second_opinion(
     aim = min(own, _AIM) if known > _AIM else own
     seconds = min(seconds, max(spent, _SECONDS_AS_A_CHECK, best.samples(_AIM, z) * best.seconds))
     seconds = min(seconds, best.samples(aim / 2, z) * best.seconds)
-    return SecondOpinion(best.method, samples_in(best.method, best.seconds, seconds))
+    return Opinion(best.method, samples_in(best.method, best.seconds, seconds))

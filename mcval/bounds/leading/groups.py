@@ -33,16 +33,19 @@ def patch_shape(reach: Offset) -> Offset:
 
 
 def leading_chances(
-    attempt: Attempt, windows: tuple[Window, ...], levels: np.ndarray | None = None
+    attempt: Attempt, windows: tuple[Window, ...], levels: np.ndarray | None = None, wider: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:
     """Low and high chances that a group far from any edge is a leader, by the sweep.
 
     `levels` is [level, batch], for identical components; by default those of the problem.
+    Earlier placements count as overlapping if they lie up to `wider` cells further along a row.
     """
     reach = reach_of(windows)
     if math.prod(reach) > _LARGEST_SWEPT or sum(r > 1 for r in reach) > 2:
         raise OverBudgetError("too long, for so wide a window", hopeless=True)
-    levels = attempt.components.chances.reshape(-1, 1) if levels is None else levels
+    law, reach = attempt.problem.law, (*reach[:-1], reach[-1] + wider)
+    if levels is None:
+        levels = law.weights(tuple(range(len(reach)))).reshape(-1, 1)
     middle = [range(r - 1, r) for r in reach]
     earlier = tuple(
         Family(
@@ -55,7 +58,9 @@ def leading_chances(
     own = tuple(Family(window, tuple(middle)) for window in windows)
     weights = levels.reshape(*(1 for _ in reach), *levels.shape)
     (least, most), (least_after, most_after) = (
-        solved_within(Layout(patch_shape(reach), families, len(levels)), weights, attempt.budget)
+        solved_within(
+            Layout(patch_shape(reach), families, law.levels, law.memory), weights, attempt.budget
+        )
         for families in (earlier, earlier + own)
     )
     with np.errstate(invalid="ignore"):
@@ -77,9 +82,9 @@ def rims(attempt: Attempt, window: Window, inner: tuple[range, ...]) -> Iterator
             yield (*within[:axis], side, *family.starts[axis + 1 :])
 
 
-def inner_starts(system: System) -> tuple[range, ...]:
+def inner_starts(system: System, reach: Offset | None = None) -> tuple[range, ...]:
     """Those at which a group has all its neighbours, and none lies across a seam."""
-    (first, *others), shape = reach_of(system.windows), system.shape
+    (first, *others), shape = reach or reach_of(system.windows), system.shape
     rest = (range(r - 1, n - 2 * r + 2) for r, n in zip(others, shape[1:]))
     return (range(first - 1, shape[0] - first + 1), *rest)
 

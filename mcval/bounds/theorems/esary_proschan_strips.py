@@ -59,6 +59,7 @@ THEOREM = Theorem(
     summary="a lower bound, from groups of rows solved exactly",
     needs=(*STRIPS, MONOTONE, ASSOCIATED),
     bounds=bounds,
+    tight=True,
     share=1.0,
     parameters=("k", "b"),
 )

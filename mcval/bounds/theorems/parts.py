@@ -14,22 +14,33 @@ from typing import Any
 import numpy as np
 import scipy
 
-from mcval.bounds.logs import CERTAIN, ROUNDOFF, LogInterval, log_complement
+from mcval.bounds.logs import CERTAIN, ROUNDOFF, UNKNOWN, LogInterval, log_complement
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
-from mcval.bounds.overlaps import overlaps
+from mcval.bounds.overlaps import Overlaps, overlaps
+from mcval.bounds.pieces import solved_within, weights_of
+from mcval.bounds.placements import Placements
 from mcval.bounds.theorems.chen_stein import distance
+from mcval.exact.sweep.layout import Layout
 from mcval.model.budget import OverBudgetError
-from mcval.model.errors import NotApplicableError
+from mcval.model.clumps import MOST_RECORDS, Neighbourhood, Quotas, growth
+from mcval.model.errors import NotApplicableError, TooLargeError
 from mcval.model.methods import COMPOSITE, Need
 from mcval.model.pattern_tree import Count, Join, Leaf, Node, joined, parts_of, terms_of
 from mcval.model.problem import Problem
 from mcval.model.repeats import unrepeated_starts
 from mcval.model.results import log_of, other_sides
 from mcval.model.system import varied
+from mcval.model.windows import reach_of
 
 
 def bounds(attempt: Attempt) -> list[Side]:
     tree, rule = attempt.system.tree, attempt.problem.rule
+    if not attempt.problem.law.has_latent_factor:
+        with (
+            suppress(TooLargeError, NotApplicableError),
+            attempt.budget.limited(attempt.budget.seconds / 2),
+        ):
+            return both_sides(_swept_whole(attempt))
     parts = list(dict.fromkeys(itertools.chain(*terms_of(tree))))
     pair = parts_of(tree, "and") == tuple(parts) and len(parts) == 2
     seconds = attempt.budget.seconds / (len(parts) + pair)
@@ -46,6 +57,13 @@ def bounds(attempt: Attempt) -> list[Side]:
         either = _enclosed(attempt, str(joined("or", parts)), seconds)
         found = found.within(_by_difference([*events.values()], either))
     return both_sides(found)
+
+
+def _swept_whole(attempt: Attempt) -> LogInterval:
+    """A narrow lattice needs no parts: the sweep solves it, and bounds its own rounding."""
+    layout = Layout.of(attempt.system, attempt.problem.law)
+    low, high = solved_within(layout, weights_of(attempt)[..., None], attempt.budget)
+    return LogInterval(low.item() - 1e-300, min(high.item() + 1e-300, 0)).widened(1e-9)
 
 
 def _enclosed(attempt: Attempt, pattern: str, seconds: float, **changes: Any) -> LogInterval:
@@ -97,9 +115,32 @@ def _count(attempt: Attempt, times: int) -> LogInterval:
     pairs = (u * u / 2 + sums.both) / math.comb(times, 2)
     most = min(more + reach, min(u / times, pairs) * (1 + 3 * sums.relative) + sums.absolute)
     low = log_of(fewer - reach, most) if most == more + reach else log_complement(most)
-    return LogInterval(low, min(log_of(fewer + reach, max(more - reach, 0)), 0)).widened(
-        8 * ROUNDOFF
-    )
+    found = LogInterval(low, min(log_of(fewer + reach, max(more - reach, 0)), 0))
+    return found.widened(8 * ROUNDOFF).within(_by_clumps(attempt, sums, times))
+
+
+def _by_clumps(attempt: Attempt, sums: Overlaps, times: int) -> LogInterval:
+    """The same, from bounds on the mean numbers of clumps of one, two and more placements."""
+    system, reach = attempt.system, reach_of(attempt.system.windows)
+    patch = [2 * max(times - 1, 2) * (r - 1) + r for r in reach]
+    short_ring = any(w and n < side for w, n, side in zip(system.wraps, system.shape, patch))
+    if times >= MOST_RECORDS or short_ring or sums.expected < 1e-250:
+        return UNKNOWN
+    shares = growth(attempt.problem, max(times, 3))
+    if not shares[2] < shares[1]:  # Then it does not count the triples.
+        return UNKNOWN
+    likeliest, blur = Placements(attempt).likeliest(), 1 + 4 * sums.relative
+    total, triples = sums.expected * blur, sums.expected * blur * shares[2]
+    # Two placements may be of one clump without sharing a cell.
+    most_pairs = sums.both * blur + total * likeliest * math.prod(2 * r - 1 for r in reach)
+    least_pairs = max(sums.both / blur - 3 * triples, 0)
+    least, most = np.zeros(times + 1), total * np.array([0, *shares[:times]])
+    least[1:3] = max(sums.expected / blur - 2 * most_pairs, 0), least_pairs
+    most[1:3] = total - 2 * least_pairs, most_pairs
+    near = likeliest * math.prod(2 * side - 1 for side in patch)
+    quotas, not_alone = Quotas((times,), ((0,),)), min(2 * most_pairs / sums.expected, 1)
+    error = quotas.allowance(most, Neighbourhood(total, near, near), not_alone)
+    return LogInterval(*quotas.enclosure(least, most, error))
 
 
 def _any_of(events: list[LogInterval], harris: bool) -> LogInterval:
