@@ -17,6 +17,7 @@ NAMES = (
     "budgets",
     "costs",
     "waiting",
+    "survey",
     "release",
 )
 

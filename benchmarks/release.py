@@ -1,5 +1,6 @@
 """This code beside the last release, in turns in the same run. It needs the git history."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -71,10 +72,17 @@ def rows(files, *folders):
         yield f"`mcval {line}`", *in_turns(waited, folders)
 
 
-def main():
+@contextlib.contextmanager
+def released():
+    """A folder with the package as it was at the last release."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE, "mcval"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield folder
+
+
+def main():
+    with released() as folder:
         table(f"Generated problems, beside {RELEASE}", agreement.COLUMNS, agreement.rows(folder))
         write_map(Path(folder), 1000)
         write_table(Path(folder), 1000)

@@ -9,6 +9,8 @@ import os
 from hypothesis import Phase, given, seed, settings
 from hypothesis import strategies as st
 
+from mcval.model.errors import NotApplicableError
+
 SEED = int(os.getenv("MCVAL_SEED", "0"))
 TIMES = float(os.getenv("MCVAL_TIMES", "20" if os.getenv("MCVAL_THOROUGH") else "1"))
 SHRINK = bool(os.getenv("MCVAL_SHRINK"))
@@ -30,3 +32,8 @@ def generated(examples, *strategies):
         max_examples=round(examples * TIMES), phases=phases, report_multiple_bugs=False
     )
     return lambda test: seed(SEED)(chosen(given(*strategies)(test)))
+
+
+def too_wide(attempt):
+    """Stands in for a sweep of the whole lattice, so that the inequalities behind it are tested."""
+    raise NotApplicableError("too wide")

@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 
 import mcval
 from mcval.bounds.bound_table import BOUNDS
+from mcval.bounds.theorems import parts
 from tests.generated import grammar
 from tests.generated.grammar import NARROW, WIDE, Join, Shape, large_case
-from tests.generated.running import cases, generated
+from tests.generated.running import cases, generated, too_wide
 
 
 def as_rule(window):
@@ -131,3 +132,35 @@ def test_bounds_hold_the_exact_value_of_a_long_lattice():
 
     check()
     assert len(compared) > 10
+
+
+@pytest.mark.parametrize(
+    ("name", "styles", "laws"),
+    [
+        ("local-lemma", ("windows", "rules"), [None, "markov:0.002", "markov:0.05"]),
+        ("parts", ("counts",), [None]),
+    ],
+)
+def test_bounds_for_rare_placements_hold_the_exact_value(monkeypatch, name, styles, laws):
+    monkeypatch.setattr(parts, "_swept_whole", too_wide)
+    sharp = []
+
+    def drawn(random):
+        case = large_case(random, [(3, 300), (4, 150), (2000,)], styles)
+        return case.system, {
+            "q": random.choice([0.03, 0.01, 1e-3]),
+            "dependence": random.choice(laws),
+        }
+
+    @generated(60, cases(drawn))
+    def check(pair):
+        system, given = pair
+        found = mcval.bound(system, methods=name, max_seconds=1, **given)
+        with suppress(mcval.TooLargeError):
+            if found.items:
+                exact = mcval.solve(system, max_seconds=0.3, **given).failure
+                assert_they_meet(name, (exact, exact), found.failure_interval)
+                sharp.append(found.failure_interval[1] < 1.5 * exact < 1)
+
+    check()
+    assert any(sharp)
