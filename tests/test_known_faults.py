@@ -362,3 +362,10 @@ def test_a_cap_beside_a_total_in_lists(pattern):
     system, law = System(6, pattern), {"cells": "levels:0.8,0.1,0.1"}
     found = simulate(system, method="sparse", samples=20_000, seed=1, confidence=1 - 1e-6, **law)
     assert found.failure_interval[0] < solve(system, **law).failure < found.failure_interval[1]
+
+
+@pytest.mark.parametrize("engine", ["recursion", "markov", "transfer"])
+def test_levels_that_an_impossible_total_leaves_behind(engine):
+    system = mcval.System(4, "3-or-2-times-3-total-in-1")
+    with pytest.raises(mcval.InputError, match="two levels"):
+        mcval.solve(system, cells="levels:0.9,0,0.1", method=engine)

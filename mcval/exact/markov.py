@@ -20,7 +20,7 @@ from mcval.exact.outcomes import guarded_against_underflow
 from mcval.model import costs, progress
 from mcval.model.budget import Budget
 from mcval.model.components import Components
-from mcval.model.methods import CATALOGUE, INDEPENDENT
+from mcval.model.methods import CATALOGUE, INDEPENDENT, TWO_LEVELS
 from mcval.model.system import System
 
 Masks = list[tuple[np.ndarray, int]]
@@ -140,6 +140,6 @@ def _run(
 MARKOV = Engine(
     name="markov",
     summary="embeds a Markov chain, while the rows that the pattern spans hold about 24 cells",
-    needs=(CATALOGUE, INDEPENDENT, outcomes.PLANAR),
+    needs=(CATALOGUE, TWO_LEVELS, INDEPENDENT, outcomes.PLANAR),
     solve=partial(guarded_against_underflow, _solve),
 )

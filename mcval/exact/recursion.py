@@ -22,7 +22,7 @@ from mcval.exact.outcomes import guarded_against_underflow
 from mcval.model import progress
 from mcval.model.budget import Budget
 from mcval.model.components import Components
-from mcval.model.methods import CATALOGUE, INDEPENDENT, Need
+from mcval.model.methods import CATALOGUE, INDEPENDENT, TWO_LEVELS, Need
 from mcval.model.problem import Problem
 from mcval.model.system import System
 from mcval.model.windows import Window
@@ -124,7 +124,7 @@ RECURSION = Engine(
     name="recursion",
     summary="adds a row at a time, up to about 12 cells across",
     needs=(
-        *(CATALOGUE, INDEPENDENT, outcomes.PLANAR),
+        *(CATALOGUE, TWO_LEVELS, INDEPENDENT, outcomes.PLANAR),
         Need(_is_in_the_papers, "one solid block, or 1x2-or-2x1"),
     ),
     solve=partial(guarded_against_underflow, _solve),
