@@ -35,7 +35,7 @@ from mcval.model.windows import reach_of
 
 def bounds(attempt: Attempt) -> list[Side]:
     tree, rule = attempt.system.tree, attempt.problem.rule
-    if not attempt.problem.law.has_latent_factor:
+    if attempt.problem.law.coupling(0.5) and not attempt.problem.law.has_latent_factor:
         with (
             suppress(TooLargeError, NotApplicableError),
             attempt.budget.limited(attempt.budget.seconds / 2),
