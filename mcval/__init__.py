@@ -34,10 +34,12 @@ from mcval.questions.approximate import approximate
 from mcval.questions.bound import bound
 from mcval.questions.inversion import Inversion
 from mcval.questions.invert import invert
+from mcval.questions.limit import limit
 from mcval.questions.sample import sample
 from mcval.questions.simulate import simulate
 from mcval.questions.solve import solve
 from mcval.questions.table import table
+from mcval.questions.tightness import tightness
 from mcval.questions.validate import Validation, validate
 from mcval.running.store import merge
 from mcval.sampling.curve import Curve
@@ -47,6 +49,7 @@ from mcval.studies.study import run_study
 from mcval.tables.points import Point, load
 from mcval.tables.results import Table
 from mcval.validation.comparisons import Comparison
+from mcval.validation.own_methods import Confirmation
 
 __version__ = "0.3.0"
 
@@ -60,6 +63,7 @@ __all__ = [
     "Check",
     "CollapseWarning",
     "Comparison",
+    "Confirmation",
     "Counterexample",
     "Curve",
     "Estimate",
@@ -98,6 +102,7 @@ __all__ = [
     "importance",
     "invert",
     "lifetime",
+    "limit",
     "load",
     "merge",
     "occurrences",
@@ -114,5 +119,6 @@ __all__ = [
     "survival_signature",
     "table",
     "testing",
+    "tightness",
     "validate",
 ]

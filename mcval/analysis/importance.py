@@ -8,17 +8,18 @@ from functools import partial
 
 import numpy as np
 
+from mcval.analysis.chains import chain_of, importances_in_chains
 from mcval.exact import charges, diagram
 from mcval.exact.sweep.adjoints import differences, stored_bytes
 from mcval.exact.sweep.integers import prepare_integers
 from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, cost, prepare
-from mcval.laws.law_table import problem_of
+from mcval.laws.law_table import Dependence, problem_of
 from mcval.model import costs
 from mcval.model.budget import GIGABYTES, SECONDS, Budget, OverBudgetError
 from mcval.model.components import Components, Probability
 from mcval.model.errors import TooLargeError, outside_mcval
-from mcval.model.options import own_arithmetic, refuse_dependence
+from mcval.model.options import own_arithmetic
 from mcval.model.problem import Problem
 from mcval.model.system import System, SystemLike
 from mcval.questions.solve import exact_values, with_fallback
@@ -35,12 +36,12 @@ def importance(
     q: Probability = None,
     max_seconds: float = SECONDS,
     max_gigabytes: float = GIGABYTES,
-    dependence: None = None,
+    dependence: Dependence = None,
 ) -> np.ndarray:
     """Work out the Birnbaum importance of every component exactly.
 
-    That is R with the component working, less R with it failed (Birnbaum, 1969). The components
-    are independent. All the importances together cost two or three times what `solve` does.
+    That is R with the component working, less R with it failed (Birnbaum, 1969). For independent
+    components, all the importances together cost two or three times what `solve` does.
 
     Parameters
     ----------
@@ -51,8 +52,9 @@ def importance(
         map, with a value for each cell, and must broadcast to the system's shape.
     max_seconds, max_gigabytes : float, default 120 and 4
         Work that is foreseen to take more time or memory is refused with `TooLargeError`.
-    dependence : None
-        It takes no law, and says which functions do.
+    dependence : str, optional
+        ``"markov:RHO"``. The importance is then R given that the component works, less R given
+        that it has failed, and each component costs two sweeps.
 
     Returns
     -------
@@ -64,7 +66,9 @@ def importance(
     >>> importance(System("7x7", "2x2", "toroidal"), p=0.7)[0, :2].round(6)
     array([0.060313, 0.060313])
     """
-    refuse_dependence("importance", dependence)
+    if chain := chain_of("importance", dependence):
+        problem = problem_of(system, p, q, chain).rounded().reduced
+        return importances_in_chains(problem, Budget.of(max_seconds, max_gigabytes))
     problem, budget = problem_of(system, p, q).reduced, Budget.of(max_seconds, max_gigabytes)
 
     system, components = problem.system, problem.components

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import scipy
 
+from mcval.analysis.chains import chain_of, count_law_in_chains
 from mcval.bounds.method import Attempt
 from mcval.bounds.placements import Placements
 from mcval.exact.sweep.counting import count_law
 from mcval.exact.sweep.layout import Layout
-from mcval.laws.law_table import catalogue_system
+from mcval.laws.law_table import Dependence, catalogue_system, problem_of
 from mcval.model import limits
 from mcval.model.budget import GIGABYTES, SECONDS, Budget, OverBudgetError
 from mcval.model.components import Components, Probability
@@ -53,7 +54,7 @@ class Occurrences(Result):
         The true mean number of placements that occur.
     of : {"placements", "clusters"}
         What was counted.
-    system, p, q
+    system, p, q, dependence
         What was asked. `p` and `q` are None for a map.
     """
 
@@ -66,6 +67,7 @@ class Occurrences(Result):
     system: System = field(repr=False)
     p: float | None = field(repr=False)
     q: float | None = field(repr=False)
+    dependence: str | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -106,13 +108,12 @@ def occurrences(
     most: int = MOST,
     max_seconds: float = SECONDS,
     max_gigabytes: float = GIGABYTES,
-    dependence: None = None,
+    dependence: Dependence = None,
 ) -> Occurrences:
     """Work out exactly how likely it is that 0, 1, 2, ... placements of the pattern occur.
 
-    The components are independent. Placements that overlap count apart, and those that cover the
-    same cells count once. It reaches about as far as `solve`; past that, use
-    `estimate_occurrences`.
+    Placements that overlap count apart, and those that cover the same cells count once. It reaches
+    about as far as `solve`; past that, use `estimate_occurrences`.
 
     Parameters
     ----------
@@ -125,8 +126,8 @@ def occurrences(
         The highest count to list.
     max_seconds, max_gigabytes : float, default 120 and 4
         Work that is foreseen to take more time or memory is refused with `TooLargeError`.
-    dependence : None
-        It takes no law, and says which functions do.
+    dependence : str, optional
+        ``"markov:RHO"``. By default the components are independent.
 
     Returns
     -------
@@ -139,12 +140,17 @@ def occurrences(
     >>> (law.probabilities * 2**16).round()
     array([1234., 2876.])
     """
-    refuse_dependence("occurrences", dependence)
+    chain = chain_of("occurrences", dependence)
     system, most = catalogue_system("occurrences", system), whole(most, "most", 0, limits.COUNTS)
     components, budget = (
         Components.of(system, p, q).rounded(),
         Budget.of(max_seconds, max_gigabytes),
     )
+    if chain:
+        problem = problem_of(system, components, None, chain)
+        law, mean = count_law_in_chains(problem, most, budget), _mean_in_chains(problem)
+        beside = _beside(system, components, most, mean) | {"dependence": problem.law_text}
+        return Occurrences(probabilities=law[:-1], more=float(law[-1]), of="placements", **beside)
     layout, law = Layout.of(system), np.zeros(most + 2)
     placements = sum(math.prod(map(len, family.starts)) for family in layout.families)
     try:
@@ -265,8 +271,14 @@ def _sampled(
     return collector.gathered[1]
 
 
-def _beside(system: System, components: Components, most: int) -> dict[str, Any]:
-    """The Poisson law with the true mean number of placements, and what the result is for."""
+def _mean_in_chains(problem: Problem) -> float:
+    from mcval.sampling.forcing.cover import Cover
+
+    windows = problem.system.windows
+    return math.exp(Cover(problem, windows).log_total) if windows else 0.0
+
+
+def _mean(system: System, components: Components) -> float:
     mean, local = 0.0, without_cap(system) if cap_of(system) else system
     if local.windows:
         mean += Placements(
@@ -277,7 +289,14 @@ def _beside(system: System, components: Components, most: int) -> dict[str, Any]
         mean += float(
             exact_values([Problem.independent(alone, components)], "auto", Budget())[0].failure
         )
-    counts = np.arange(most + 1)
+    return mean
+
+
+def _beside(
+    system: System, components: Components, most: int, mean: float | None = None
+) -> dict[str, Any]:
+    """The Poisson law with the true mean number of placements, and what the result is for."""
+    mean, counts = _mean(system, components) if mean is None else mean, np.arange(most + 1)
     logs = scipy.special.xlogy(counts, mean) - mean - scipy.special.gammaln(counts + 1)
     return {
         "poisson": np.exp(logs),

@@ -11,7 +11,7 @@ from mcval.exact.sweep.integers import working_counts
 from mcval.exact.sweep.layout import Layout
 from mcval.laws.law_table import problem_of
 from mcval.model.budget import GIGABYTES, SECONDS, Budget
-from mcval.model.options import own_arithmetic, refuse_dependence
+from mcval.model.options import one_of, own_arithmetic, refuse_dependence
 from mcval.model.system import System, SystemLike, as_system, varied
 from mcval.questions.solve import with_fallback
 
@@ -23,6 +23,7 @@ def polynomial(
     max_seconds: float = SECONDS,
     max_gigabytes: float = GIGABYTES,
     dependence: None = None,
+    powers: str | None = None,
 ) -> list[int]:
     """Count the states in which the system works, by their number of failed components.
 
@@ -34,6 +35,8 @@ def polynomial(
         Work that is foreseen to take more time or memory is refused with `TooLargeError`.
     dependence : None
         It takes no law, and says which functions do.
+    powers : {"p", "q"}, optional
+        Give the coefficients of R in powers of this instead, from the constant term up.
 
     Returns
     -------
@@ -45,9 +48,21 @@ def polynomial(
     --------
     >>> polynomial(System("2x2", "1x2-or-2x1"))
     [1, 4, 2, 0, 0]
+    >>> polynomial(System("2x2", "1x2-or-2x1"), powers="p")
+    [0, 0, 2, 0, -1]
     """
     refuse_dependence("polynomial", dependence)
-    return counted_states(as_system(system), Budget.of(max_seconds, max_gigabytes)).tolist()
+    powers = None if powers is None else one_of(powers, "variable", ("p", "q"))
+    counts = counted_states(as_system(system), Budget.of(max_seconds, max_gigabytes)).tolist()
+    return in_powers(counts, powers) if powers else counts
+
+
+def in_powers(counts: list[int], variable: str) -> list[int]:
+    """The sum of c_i x^i (1 - x)^(N - i), expanded by Horner's rule in 1 - x."""
+    found: list[int] = []
+    for count in counts if variable == "q" else counts[::-1]:
+        found = [high - low for high, low in zip([*found, count], [0, *found])]
+    return found
 
 
 def counted_states(system: System, budget: Budget, types: np.ndarray | None = None) -> np.ndarray:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mcval.auditing.columns import BY_METHOD, SIDES, VALUES, naming
+from mcval.auditing.columns import BY_METHOD, OF_FAILURE, SIDES, VALUES, naming
 from mcval.auditing.unfolding import unfolded
 from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.exact.engine_table import ENGINES
@@ -153,10 +153,12 @@ def _claim(
         odd = _probability(record, "_odd")
         limits.within(system.cells, 10**7, f"cells in the checkerboard of row {record.number}")
     method, side = _method(record, column)
+    of_failure = (column == "failure" or column.endswith(OF_FAILURE)) != number.complement
+    if side and column.endswith(OF_FAILURE):
+        side = "lower" if side == "upper" else "upper"
     if not side and not 0 <= number.value <= 1 and not math.isnan(number.value):
         _share(record, column)
     if number.at_least is not None:  # An inequality claims a bound, with no rounding to allow for.
-        of_failure = (column == "failure") != number.complement
         above = number.at_least != number.complement
         method, side = None, "lower" if above != of_failure else "upper"
         unit, padded = 0.0, None
@@ -188,7 +190,7 @@ def _claim(
         odd=odd,
         value=number.value,
         log=number.log,
-        of_failure=(column == "failure") != number.complement,
+        of_failure=of_failure,
         tolerance=unit if given is None else given,
         padded=padded,
         method=ours,

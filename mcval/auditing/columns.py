@@ -11,6 +11,9 @@ SIDES = ("lower", "upper")
 BY_METHOD = "by "
 """Begins the standard name of a column that holds one method's values, as in the papers."""
 
+OF_FAILURE = " F"
+"""Ends that name if the heading ends in (F). A side is then that of F."""
+
 ACROSS = "across "
 """Begins that of a column for one p, in a table that has p across its columns."""
 _STANDARD = {
@@ -71,8 +74,9 @@ def naming(header: list[str], pattern_given: bool = False) -> tuple[dict[int, st
         for name, others in _OTHER_VALUES.items():
             adopt(name, *others)
         for index, name in enumerate(header):
-            if index not in names and (method := _method_column(name)):
-                names[index] = BY_METHOD + method
+            plain = re.sub(r"_?\([fF]\)$", "", name)
+            if index not in names and (method := _method_column(plain)):
+                names[index] = BY_METHOD + method + OF_FAILURE * (plain != name)
     found = set(names.values())
     needed = {
         "shape": shaped,

@@ -3,7 +3,7 @@
 import ctypes
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple, Protocol
 
@@ -11,11 +11,15 @@ import numpy as np
 
 from mcval.checking.cases import Case
 from mcval.checking.conventions import Names, arguments, called, names_of
+from mcval.checking.naming import Spelling, in_our_names
 from mcval.files.printed import Printed
 from mcval.model.errors import shown
 from mcval.model.sizes import shape_text
 
 _INTERRUPTIONS = 10
+WITHOUT_P = ("signature", "polynomial")
+LISTS = (*WITHOUT_P, "importance")
+RETURNS = ("reliability", "failure", *LISTS)
 
 
 class Candidate(Protocol):
@@ -37,6 +41,23 @@ class Answer(NamedTuple):
     detail: str = ""
     printed: Printed | None = None
     """From a program: the number as it printed it."""
+    notation: str = ""
+    entries: tuple["Answer", ...] = ()
+    """Where a list of numbers was asked for. `value` is then the first."""
+
+
+def listed_answer(entries: Sequence[Answer], detail: str) -> Answer:
+    if not entries or any(each.problem for each in entries):
+        return Answer(None, "not a number", f"{detail}, which is no list of numbers")
+    return Answer(entries[0].value, entries=tuple(entries))
+
+
+def answers_of(values: Any) -> Answer:
+    try:
+        entries = np.array(list(values) if isinstance(values, Iterator) else values, object).ravel()
+    except ValueError:
+        entries = np.array([])
+    return listed_answer([*map(answer_of, entries)], f"it returned {shown(values)}")
 
 
 def answer_of(value: Any) -> Answer:
@@ -50,8 +71,12 @@ def answer_of(value: Any) -> Answer:
 class Function:
     """A Python callable, run in a thread that is given up after the time-out."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, self.names = function, names_of(function)
+    def __init__(self, function: Callable[..., Any], spelling: Spelling, returns: str) -> None:
+        self.function, self.spelling = in_our_names(function, spelling, returns not in WITHOUT_P)
+        self.names, self.read = (
+            names_of(self.function),
+            answers_of if returns in LISTS else answer_of,
+        )
 
     def __call__(self, case: Case, timeout: float) -> Answer:
         answers: list[Answer] = []
@@ -76,18 +101,18 @@ class Function:
     def _answer(self, case: Case) -> Answer:
         try:
             p = case.p.copy() if isinstance(case.p, np.ndarray) else case.p
-            return answer_of(called(self.function, self.names, case.system, p, case.law))
+            return self.read(called(self.function, self.names, case.system, p, case.law))
         except BaseException as error:  # Even sys.exit is the candidate's doing.
             return Answer(None, "raised", f"{type(error).__name__}: {error}")
 
     def reproduce(self, case: Case) -> str:
-        return call_of("candidate", self.names, case)
+        return call_of("candidate", self.names, case, self.spelling)
 
     def close(self) -> None:
         """A function holds nothing."""
 
 
-def call_of(function: str, names: Names, case: Case) -> str:
+def call_of(function: str, names: Names, case: Case, spelling: Spelling) -> str:
     """The call of a function for a case, as a line of Python."""
 
     def written(value: Any) -> str:
@@ -96,7 +121,8 @@ def call_of(function: str, names: Names, case: Case) -> str:
     system = case.system
     if names is not None:
         given = arguments(names, system, case.p, case.law)
-        return f"{function}({', '.join(f'{k}={written(v)}' for k, v in given.items())})"
+        spelt = (f"{own}={written(v)}" for k, v in given.items() if (own := spelling.get(k, k)))
+        return f"{function}({', '.join(spelt)})"
     made = f"mcval.System({shape_text(system.shape)!r}, {system.pattern!r}, {system.topology!r}"
     made += ", kind='G')" if system.kind == "G" else ")"
-    return f"{function}({made}, {written(case.p)})"
+    return f"{function}({made})" if spelling else f"{function}({made}, {written(case.p)})"

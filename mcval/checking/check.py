@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from mcval.checking.candidates import Candidate, Function
+from mcval.checking.candidates import LISTS, RETURNS, Candidate, Function
 from mcval.checking.cases import Case, Scope, large_cases, small_cases
-from mcval.checking.conventions import ADAPTER, check_patterns, claimed
+from mcval.checking.conventions import check_patterns, claimed, how_to_call
 from mcval.checking.counterexamples import WITNESSES, smallest_counterexample
 from mcval.checking.coverage import covered, not_covered
 from mcval.checking.judging import Judge, Trial, hints
+from mcval.checking.lists import check_lists
+from mcval.checking.naming import Spelling, spelling_of
 from mcval.checking.pacing import Pacer
 from mcval.checking.programs import OncePerCase, Served, program
 from mcval.checking.references import (
@@ -24,7 +26,14 @@ from mcval.checking.references import (
     small_reference,
 )
 from mcval.checking.results import Check
-from mcval.checking.roomy_cases import extreme_cases, long_cases, roomy_cases, wide_cases
+from mcval.checking.roomy_cases import (
+    decade_cases,
+    extreme_cases,
+    long_cases,
+    roomy_cases,
+    wide_cases,
+)
+from mcval.checking.slack import slack_of
 from mcval.laws.law_table import Cells, Dependence, as_law
 from mcval.model import progress
 from mcval.model.errors import InputError, shown
@@ -62,6 +71,8 @@ def check(
     kind: str = "F",
     dependence: Dependence = None,
     cells: Cells = None,
+    names: Mapping[str, str] | None = None,
+    returns: str = "reliability",
 ) -> Check:
     """Check somebody else's algorithm on a seeded set of cases, against exact values.
 
@@ -92,8 +103,7 @@ def check(
     side : {"lower", "upper"}, optional
         The candidate claims to be a bound on R from this side.
     tolerance : float, default 1e-9
-        The relative error allowed in R. A program that is run once for each case is judged no
-        more finely than it prints.
+        The relative error allowed in R. A program is judged no more finely than it prints.
     timeout : float, default 10
         The most seconds for one answer. A case that times out counts as not tried.
     false_alarm_rate : float, default 0.001
@@ -107,6 +117,11 @@ def check(
     dependence, cells : str, optional
         The law of every case, as in `solve`. Under `cells`, the candidate gets the number of failed
         cells, or the chances of the levels, in place of p.
+    names : dict, optional
+        For each parameter that goes by a name of its own, what mcval calls it, as in
+        ``{"m": "times", "k": "r"}``.
+    returns : {"reliability", "failure", "signature", "polynomial", "importance"}
+        What the candidate gives. One for a signature or a polynomial needs no p.
 
     Returns
     -------
@@ -124,9 +139,11 @@ def check(
         raise InputError(
             f"give either a function candidate(system, p) or a command, not {shown(candidate)}"
         )
-    judge = Judge(
-        positive(tolerance, "tolerance", 1), side and one_of(side, "side", ("lower", "upper"))
-    )
+    returns = one_of(returns, "thing to return", RETURNS)
+    if returns in LISTS and (side or larger or cells or (dependence and returns != "importance")):
+        raise InputError(f"a {returns} is checked exactly, with no side, larger shapes or law")
+    side = side and one_of(side, "side", ("lower", "upper"))
+    judge = Judge(positive(tolerance, "tolerance", 1), side, returns == "failure")
     rate, seed = positive(false_alarm_rate, "false_alarm_rate", 1), checked_seed(seed)
     times = positive(timeout, "timeout", 1e6), positive(max_seconds, "max_seconds")
     random, law = np.random.default_rng(seed), as_law(dependence)
@@ -134,7 +151,7 @@ def check(
         raise InputError(
             "check takes cells as text, such as levels:0.7,0.2,0.1, and with no dependence"
         )
-    with closing(_candidate(candidate, command)) as ask:
+    with closing(_candidate(candidate, command, spelling_of(names), returns)) as ask:
         claim = claimed(ask.names, patterns, topologies, maps, oversize)
         more = {"kind": kind, "law": law or as_law(cells, "cells"), "names": ask.names or ()}
         scope = Scope.of(claim, min_size, max_size, random, **more)
@@ -146,14 +163,20 @@ def check(
             *extreme_cases(small, random),
             *long_cases(scope, random),
             *wide_cases(scope, random),
+            *decade_cases(small),
         ]
         cases, pacer = (
             sorted(filter(is_possible, small + further), key=_effort),
             Pacer(ask, *times),
         )
+        printed = command is not None
+        if returns in LISTS:
+            return check_lists(
+                pacer, cases, returns, judge, printed, seed=seed, assumed=claim.assumed
+            )
         trials = _tried(pacer, cases, small_reference, judge)
-        if isinstance(ask, OncePerCase):
-            judge = judge.to_printed_digits(trials)
+        if printed:
+            judge = judge.to_printed_digits(trial.answer for trial in trials)
         if large and all(judge.accepts(*trial) for trial in trials):
             reference = partial(large_reference, judge=judge, alpha=rate / len(large), seed=seed)
             trials += _tried(pacer, large, reference, judge, asked_for=True)
@@ -170,8 +193,10 @@ def check(
             smallest_counterexample(failed, pacer, scope, judge, random) if failed else None
         )
     detectable: dict[str, float] = {}
-    for _, _, ((low, high), _, source, *_) in trials:
-        error = judge.tolerance + (1 - low / high + judge.last_digit(high) / high if high else 0)
+    for _, answer, known in trials:
+        (low, high), source = judge.expected(known), known.source
+        digit = judge.last_digit(high, answer)
+        error = judge.tolerance + (1 - low / high + digit / high if high else 0)
         if high > _TELLING or source != "exact":
             detectable[source] = max(detectable.get(source, 0), min(error, 1))
     telling = sum(
@@ -195,13 +220,19 @@ def check(
         hints=hints(trials, failed, judge),
         not_covered=() if failed else tuple(not_covered(trials, pacer.left_out, scope, judge)),
         too_slow=tuple(case.system for case, _ in pacer.timed_out),
+        returns=returns,
+        slack=slack_of(trials, judge) if side else {},
     )
 
 
-def _candidate(function: Any, command: str | Sequence[str] | None) -> Candidate:
+def _candidate(
+    function: Any, command: str | Sequence[str] | None, spelling: Spelling, returns: str
+) -> Candidate:
     if isinstance(function, Served):
         return function
-    return Function(function) if function is not None else program(command or "")
+    if function is None:
+        return program(command or "", spelling, returns)
+    return Function(function, spelling, returns)
 
 
 def _has_room(case: Case) -> bool:
@@ -260,5 +291,5 @@ def _refuse_if_never_called(ask: Candidate, trials: list[Trial]) -> None:
         way = "(system, p)" if ask.names is None else ", ".join(ask.names)
         raise InputError(
             f"cannot call the function with {way}: {answers[0].detail}. "
-            + ADAPTER.format("your_function")
+            + how_to_call("your_function", ask.names or "mnrsp")
         )

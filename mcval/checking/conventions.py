@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,13 +21,6 @@ NAMES = ("m", "n", "r", "s", "k", "p", "q", "shape", "pattern", "topology")
 FURTHER_NAMES = ("times", "kind", "rho", "failures", "levels")
 """These are filled in only for a parameter that has no default."""
 PLACEHOLDER = re.compile(rf"\{{({'|'.join(NAMES + FURTHER_NAMES)})\}}")
-ADAPTER = """\
-Wrap it like this:
-
-def adapter(system, p):
-    (m, n), (r, s) = system.shape, map(int, system.pattern.split("x"))
-    return {}(m, n, r, s, p)"""
-
 Names = tuple[str, ...] | None
 """The names that a candidate is given its case by; None for one that takes (system, p)."""
 
@@ -58,9 +51,24 @@ def names_of(function: Callable[..., Any]) -> Names:
         raise InputError(
             f"cannot call {title}{signature}: it {cause}. mcval passes (system, p), or else "
             f"parameters named {', '.join(NAMES + FURTHER_NAMES)}. "
-            f"{ADAPTER.format(title)}"
+            f"{how_to_call(title, needed)}"
         )
     return names
+
+
+def how_to_call(title: str, parameters: Sequence[str]) -> str:
+    """Advice for a function that cannot be called, with a place for each of its arguments."""
+    known = {"m": "m", "n": "n", "r": "r", "s": "s", "p": "p", "q": "1 - p"}
+    given = ", ".join(known.get(name, f"<{name}>") for name in parameters)
+    unknown = next((name for name in parameters if name not in NAMES + FURTHER_NAMES), None)
+    naming = (
+        f'Say what each stands for, as in names={{"{unknown}": "r"}} (--name {unknown}=r). Or wrap'
+    )
+    return (
+        f"{naming if unknown else 'Wrap'} it like this:\n\ndef adapter(system, p):\n"
+        '    (m, n), (r, s) = system.shape, map(int, system.pattern.split("x"))\n'
+        f"    return {title}({given})"
+    )
 
 
 def is_complete(names: Collection[str]) -> bool:

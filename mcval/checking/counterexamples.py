@@ -53,7 +53,7 @@ def smallest_counterexample(
         p=p,
         problem=answer.problem or "wrong value",
         got=answer.value,
-        expected=reference.reliability,
+        expected=judge.expected(reference),
         detail=answer.detail,
         explanations=() if answer.problem or judge.side else _explained(witnesses, judge),
         reproduce=ask.reproduce(case),

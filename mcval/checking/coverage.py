@@ -48,4 +48,5 @@ def not_covered(
     if not scope.maps:
         yield "maps"
     least = max(judge.tolerance, judge.last_digit(1))
-    yield f"errors in an F under about {least:.0e}, which a number for R does not show"
+    hidden, given = "RF" if judge.of_failure else "FR"
+    yield f"errors in an {hidden} under about {least:.0e}, which a number for {given} does not show"

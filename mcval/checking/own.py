@@ -1,17 +1,21 @@
 """`Own`: the user's own algorithm or bound, as a method beside mcval's."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from mcval.bounds.results import Bound, BoundSet
+from mcval.bounds.results import Approximation, Bound, BoundSet
 from mcval.checking.candidates import answer_of
 from mcval.checking.conventions import called, given_for, names_of
+from mcval.checking.naming import in_our_names, spelling_of
+from mcval.files.writing import checked_label
 from mcval.model.errors import InputError, NotApplicableError, shown
 from mcval.model.options import one_of
 from mcval.model.problem import Problem
 from mcval.model.results import Value, from_log, from_pair, intervals, log_of
 from mcval.questions.answers import method_names
+
+SIDES = ("lower", "upper", "approximation")
 
 
 class Own:
@@ -22,10 +26,15 @@ class Own:
     function : callable
         It returns R. It is called as `check` calls it: as ``function(system, p)``, or by the names
         of its parameters. It may raise `NotImplementedError` for a system that it does not take.
-    side : {"lower", "upper"}, optional
-        It is a bound on R from this side.
+    side : {"lower", "upper", "approximation"}, optional
+        It is a bound on R from this side; or an approximation, which is shown with its error and
+        never judged.
     name : str, optional
         For tables and legends. By default it is the function's.
+    label : str, optional
+        What LaTeX tables and legends show instead, with mathematics between dollar signs.
+    names : dict, optional
+        For each parameter that goes by a name of its own, what mcval calls it, as in `check`.
 
     Examples
     --------
@@ -35,12 +44,19 @@ class Own:
     """
 
     def __init__(
-        self, function: Callable[..., Any], side: str | None = None, name: str | None = None
+        self,
+        function: Callable[..., Any],
+        side: str | None = None,
+        name: str | None = None,
+        *,
+        label: str | None = None,
+        names: Mapping[str, str] | None = None,
     ) -> None:
         if not callable(function):
             raise InputError(f"Own needs a function that returns R, not {shown(function)}")
-        self.function, self._names = function, names_of(function)
-        self.side = None if side is None else one_of(side, "side", ("lower", "upper"))
+        self.function = in_our_names(function, spelling_of(names))[0]
+        self._names, self.label = names_of(self.function), label and checked_label(label)
+        self.side = None if side is None else one_of(side, "side", SIDES)
         self.name = str(name or getattr(function, "__name__", "").strip("<>") or "own")
         if self.name.lower() in method_names():
             self.name = f"own-{self.name}"
@@ -66,6 +82,9 @@ class Own:
         value = min(max(value, 0), 1)
         if not self.side:
             return Value(method=self.name, **from_pair(value, 1 - value), **problem.subject())
+        if self.side == "approximation":
+            numbers = from_pair(value, 1 - value) | problem.subject()
+            return Approximation(method=self.name, error=None, parameters={}, **numbers)
         log, subject = log_of(value, 1 - value), problem.subject()
         item = Bound(method=self.name, side=self.side, parameters={}, **from_log(log), **subject)
         span = (log, 0.0) if self.side == "lower" else (-math.inf, log)

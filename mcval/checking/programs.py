@@ -1,5 +1,6 @@
 """Runs somebody else's program on a case, and reads its answer. No shell is involved."""
 
+import json
 import os
 import queue
 import re
@@ -15,16 +16,19 @@ from typing import IO, Any
 
 import numpy as np
 
-from mcval.checking.candidates import Answer, answer_of, call_of
+from mcval.checking.candidates import LISTS, WITHOUT_P, Answer, answer_of, call_of, listed_answer
 from mcval.checking.cases import Case
 from mcval.checking.conventions import NAMES, PLACEHOLDER, Names, arguments, is_complete
+from mcval.checking.naming import Spelling, spelling_of
 from mcval.files.paths import as_path, read_bytes
 from mcval.files.printed import Printed
 from mcval.model.errors import InputError, shown
 from mcval.model.sizes import shape_text
 
 _LONGEST_REPLY = 10_000
-_REPLY = re.compile(r'(?:\[1\] *)?"?(?:([A-Za-z][^=:]{0,60}?) *[=:] *)?([-+.0-9][-+.,0-9eEdD]*)"?')
+_REPLY = re.compile(
+    r'(?:\[1\] *)?"?(?:([A-Za-z][^=:]{0,60}?) *[=:] *)?([-+.0-9][-+.,0-9eEdD/*^`]*)"?'
+)
 
 
 def words_of(command: str | Sequence[str], windows: bool = os.name == "nt") -> list[str]:
@@ -46,9 +50,31 @@ def command_line(words: Sequence[str], windows: bool = os.name == "nt") -> str:
     return subprocess.list2cmdline(words) if windows else shlex.join(words)
 
 
-def program(command: str | Sequence[str]) -> "Program | OncePerCase":
-    words = words_of(command)
-    return (OncePerCase if any(map(PLACEHOLDER.search, words)) else Program)(words)
+def program(
+    command: str | Sequence[str], spelling: Spelling, returns: str
+) -> "Program | OncePerCase":
+    ours = {hers: f"{{{name}}}" for name, hers in spelling.items()}
+    words = [
+        re.sub(r"\{(\w+)\}", lambda m: ours.get(m[1], m[0]), word) for word in words_of(command)
+    ]
+    return (OncePerCase if any(map(PLACEHOLDER.search, words)) else Program)(words, returns)
+
+
+def _number_in(text: str) -> Answer:
+    """Mathematica's marks of precision and its `*^`, and Fortran's `D`, are read too."""
+    text = re.sub(r"(?<=[0-9.])(?:[dD]|\*\^)(?=[-+]?[0-9])", "e", re.sub(r"``?[0-9.]*", "", text))
+    with suppress(InputError):
+        printed = Printed.of(text, None)
+        notation = "fraction" if "/" in text else "power" if "e" in text.lower() else "fixed"
+        return answer_of(printed.value)._replace(printed=printed, notation=notation)
+    return Answer(None, "not a number")
+
+
+def answers_in(output: str) -> Answer:
+    """A list, as Python, R, MATLAB or Mathematica print one."""
+    bare = re.sub(r"^\s*(?:\[[0-9]+\] (?=.)|\w+ *=)", "", output, flags=re.MULTILINE)
+    entries = [_number_in(word) for word in re.findall(r"[^\s,;()\[\]{}]+", bare)]
+    return listed_answer(entries, f"it printed {shown(output.strip())}")
 
 
 def answer_in(output: str) -> Answer:
@@ -56,22 +82,20 @@ def answer_in(output: str) -> Answer:
     found = [match for line in output.splitlines() if (match := _REPLY.fullmatch(line.strip()))]
     if len(found) > 1:
         found = [m for m in found if re.fullmatch(r"r|(system )?reliability", (m[1] or "").lower())]
-    if len(found) == 1:
-        with suppress(InputError):
-            printed = Printed.of(found[0][2], None)
-            return answer_of(printed.value)._replace(printed=printed)
+    if len(found) == 1 and not (answer := _number_in(found[0][2])).problem:
+        return answer
     return Answer(None, "not a number", f"it printed {shown(output.strip())}")
 
 
 class OncePerCase:
     """A program that takes its case as arguments, in place of names in braces."""
 
-    def __init__(self, words: list[str]) -> None:
-        self.words = words
+    def __init__(self, words: list[str], returns: str) -> None:
+        self.words, self.read = words, answers_in if returns in LISTS else answer_in
         self.names: Names = tuple(
             dict.fromkeys(n for word in words for n in PLACEHOLDER.findall(word))
         )
-        if not is_complete(self.names):
+        if not is_complete(self.names + ("p",) * (returns in WITHOUT_P)):
             raise InputError(
                 "the command needs {p} or {q}, and {n} or {shape}; the names that are filled in "
                 f"are {', '.join(NAMES)}"
@@ -96,7 +120,7 @@ class OncePerCase:
             if status:
                 said = " ".join((_end_of(errors) or _end_of(output)).splitlines()[-2:])[-300:]
                 return Answer(None, "raised", f"it ended with status {status}. {said}".strip())
-            return answer_in(_end_of(output))
+            return self.read(_end_of(output))
 
     def reproduce(self, case: Case) -> str:
         return command_line(self._filled(case))
@@ -117,8 +141,8 @@ class Program:
 
     names: Names = None
 
-    def __init__(self, words: list[str]) -> None:
-        self.words = words
+    def __init__(self, words: list[str], returns: str) -> None:
+        self.words, self.read = words, answers_in if returns in LISTS else answer_in
         self._start()
 
     def reproduce(self, case: Case) -> str:
@@ -150,7 +174,7 @@ class Program:
         self._answered = True
         if reply.startswith("error"):
             return Answer(None, "raised", reply.removeprefix("error").strip(": \r\n"))
-        answer = answer_in(reply)
+        answer = self.read(reply)
         if answer.problem:
             self.close()  # Whatever else it has printed must not be taken for the next answer.
         return answer
@@ -186,12 +210,15 @@ def _exchange(source: IO[bytes], replies: IO[bytes], line: str, out: "queue.Queu
 class Served(Program):
     """A function in a Python file, as FILE.py:FUNCTION, in a process of its own."""
 
-    def __init__(self, target: str, timeout: float) -> None:
+    def __init__(
+        self, target: str, timeout: float, names: object = None, returns: str = "reliability"
+    ) -> None:
         file, _, name = target.rpartition(":")
         if not (file and name.isidentifier()):
             raise InputError(f"name the function as FILE.py:FUNCTION, not {shown(target)}")
         read_bytes(as_path(file))
         words = [sys.executable, "-P", "-m", "mcval.checking.serve", str(as_path(file)), name]
+        words += [json.dumps(spelling_of(names)), returns]
         with tempfile.TemporaryFile() as output:
             process = _started([*words, "--names"], subprocess.DEVNULL, output, subprocess.DEVNULL)
             with suppress(subprocess.TimeoutExpired):
@@ -200,12 +227,12 @@ class Served(Program):
             reply = _end_of(output)
         if not reply.startswith("names"):
             raise InputError(reply or f"cannot load {name} from {file}: the file ended or hung")
-        self.names = tuple(reply.split()[1:]) or None
-        self.function = name
-        super().__init__(words)
+        given, self.spelling = json.loads(reply.removeprefix("names"))
+        self.names, self.function = given and tuple(given), name
+        super().__init__(words, returns)
 
     def reproduce(self, case: Case) -> str:
-        return call_of(self.function, self.names, case)
+        return call_of(self.function, self.names, case, self.spelling)
 
     def _request(self, case: Case) -> str:
         return f"{case.system.kind} {case.law} {request(case)}"

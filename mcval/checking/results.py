@@ -73,6 +73,11 @@ class Check(Result):
         The cases that timed out. They count as not tried.
     hints : tuple of str
         Options that would account for all the disagreements.
+    returns, read_as : str
+        What the candidate gives; and for a list, the form that it was read in.
+    slack : dict
+        For a bound, the ``best``, ``typical`` and ``worst`` relative error in log R, of the
+        ``candidate`` and of a bound from the literature, on the same ``cases``.
     """
 
     verdict: str
@@ -90,3 +95,7 @@ class Check(Result):
     hints: tuple[str, ...] = field(repr=False)
     not_covered: tuple[str, ...] = field(repr=False)
     too_slow: tuple[System, ...] = field(repr=False)
+
+    returns: str = field(default="reliability", repr=False)
+    read_as: str | None = field(default=None, repr=False)
+    slack: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)

@@ -92,3 +92,23 @@ def extreme_cases(cases: list[Case], random: np.random.Generator) -> Iterator[Ca
             for side in ("reliability", "failure"):
                 misses = [abs(math.log(getattr(v, side) / _TINY + 1e-300)) for v in values]
                 yield Case(case.system, chances[int(np.argmin(misses))])
+
+
+def decade_cases(cases: list[Case]) -> Iterator[Case]:
+    """q and p at every decade, since a program may take a shortcut for only some of them.
+
+    A small q shows in R only where few failures are needed, so those patterns are taken.
+    """
+    largest: dict[int, Case] = {}
+    for case in cases:
+        if (
+            not case.law
+            and case.system.cells <= 64
+            and case.system.rule.local
+            and case.system.windows
+        ):
+            largest[min(window.threshold for window in case.system.windows)] = case
+    for fewest in sorted(largest)[:3]:
+        for decade in range(1, 10):
+            small = float(f"3e-{decade}")
+            yield from (Case(largest[fewest].system, p) for p in (1 - small, small))

@@ -4,6 +4,7 @@ So a crash, an exit or a loop in C code cannot take `mcval check` down with it.
 """
 
 import importlib.util
+import json
 import os
 import sys
 from collections.abc import Callable
@@ -12,8 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from mcval.checking.candidates import answer_of
+from mcval.checking.candidates import LISTS, WITHOUT_P, answer_of, answers_of
 from mcval.checking.conventions import called, given_for, names_of
+from mcval.checking.naming import in_our_names
 from mcval.laws.law_table import LAWS, as_law, problem_of
 from mcval.model.errors import InputError
 from mcval.model.system import quiet_system
@@ -31,15 +33,17 @@ def _loaded(path: Path, name: str) -> Callable[..., Any]:
     return function
 
 
-def main(file: str, name: str, describe: str = "") -> None:
-    """With a third argument, only say by which names the function is to be called."""
+def main(file: str, name: str, spelt: str, returns: str, describe: str = "") -> None:
+    """With a last argument, only say by which names the function is to be called."""
     # The candidate may print and read as it likes, so the protocol moves to other descriptors.
     requests, replies = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w", encoding="utf-8")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.argv = [file]
     try:
-        function = _loaded(Path(file), name)
+        function, spelling = in_our_names(
+            _loaded(Path(file), name), json.loads(spelt), returns not in WITHOUT_P
+        )
         names = names_of(function)
     except BaseException as error:
         cause = f"cannot load {name} from {file}: {type(error).__name__}: " * (
@@ -48,7 +52,7 @@ def main(file: str, name: str, describe: str = "") -> None:
         print(f"{cause}{error}", file=replies, flush=True)
         return
     if describe:
-        print("names", *names or (), file=replies, flush=True)
+        print("names", json.dumps([names, spelling]), file=replies, flush=True)
         return
     for line in requests:
         kind, named, topology, pattern, shape, _, *values = line.split()
@@ -60,11 +64,13 @@ def main(file: str, name: str, describe: str = "") -> None:
         else:
             p = np.array(values, float).reshape(system.shape) if values[1:] else float(values[0])
         try:
-            answer = answer_of(called(function, names, system, p, law))
-            reply = answer.detail.removeprefix("it returned ") or repr(answer.value)
+            read = answers_of if returns in LISTS else answer_of
+            answer = read(called(function, names, system, p, law))
+            numbers = " ".join(repr(each.value) for each in answer.entries or [answer])
+            reply = answer.detail.removeprefix("it returned ")[:1000] or numbers
         except BaseException as error:
-            reply = f"error {type(error).__name__}: {error}"
-        print(ascii(" ".join(reply.split())[:1000])[1:-1], file=replies, flush=True)
+            reply = f"error {type(error).__name__}: {error}"[:1000]
+        print(ascii(" ".join(reply.split()))[1:-1], file=replies, flush=True)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,9 @@ import os
 import shlex
 
 from mcval.checking.results import Check
+from mcval.checking.slack import in_words
+
+_SYMBOLS = {"reliability": "R", "failure": "F"}
 
 
 def summary(report: Check, command: str | None = None) -> str:
@@ -16,13 +19,22 @@ def summary(report: Check, command: str | None = None) -> str:
     ]
     if report.assumed:
         lines.append(f"Assumed from its parameters: {'; '.join(report.assumed)}")
+    if report.read_as:
+        lines.append(f"Its answers were read as {report.read_as}")
     if report.printed_digits:
         lines.append(f"It prints up to {report.printed_digits} digits, and was judged to those")
+    what = "a value on the wrong side by a share" if report.slack else "a relative error"
     for source, error in report.detectable_rel_error.items():
         lines.append(
             f"{report.judged_by[source]} judged by {source.replace('exact', 'exact values')}: "
-            f"a relative error above {error:.2g} would show in any of them"
+            f"{what} above {error:.2g} would show in any of them"
         )
+    if report.slack:
+        count = report.slack["candidate"]["cases"]
+        lines += [
+            f"Tightness, as the relative error in log R on {count} cases:",
+            *in_words(report.slack),
+        ]
     if report.false_alarm_rate:
         lines.append(f"False-alarm rate over the whole run: {report.false_alarm_rate:g}")
     if report.verdict == "inconclusive":
@@ -36,7 +48,7 @@ def summary(report: Check, command: str | None = None) -> str:
             f"Smallest counterexample: {example.system}"
             + f", under {example.law}" * bool(example.law),
             f"  {example.problem}: {example.detail or repr(example.got)}",
-            f"  R is {expected}",
+            f"  {_SYMBOLS.get(report.returns, 'The right one')} is {expected}",
             *(f"  It would be right with {name}" for name in example.explanations),
             "  Reproduce with:",
             f"    echo {_echoed(example.reproduce)} | {command}"

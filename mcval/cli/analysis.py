@@ -46,12 +46,23 @@ def _heat_map(out: Plotted, values: np.ndarray, label: str, title: str) -> None:
     out.draw(lambda: single_figure(lambda ax: plots.heat_map(values, label=label, ax=ax), title))
 
 
-def _polynomial(lattice: o.Lattice, budget: o.ExactBudget, out: Output, _: o.Independent) -> None:
-    """Count the working states with 0, 1, 2, ... failed components."""
+def _polynomial(
+    lattice: o.Lattice,
+    budget: o.ExactBudget,
+    out: Output,
+    _: o.Independent,
+    powers: Annotated[str | None, Option(help="p or q: give R in powers of that instead.")] = None,
+) -> None:
+    """Count the working states, or give R as a polynomial."""
     system = lattice.system()
-    counts = polynomial(system, **vars(budget))
+    counts = polynomial(system, powers=powers, **vars(budget))
     if out.as_json:
-        print_json({"polynomial": counts, "system": system})
+        print_json(
+            {"polynomial": counts, "system": system} | ({"powers": powers} if powers else {})
+        )
+    elif powers:
+        terms = [(power, count) for power, count in enumerate(counts) if count]
+        out.table(f"R of {system}", (f"power of {powers}", "coefficient"), terms)
     else:
         rows = [*enumerate(counts), ("all", sum(counts))]
         out.table(str(system), ("failed", "working states"), rows)
@@ -129,7 +140,7 @@ def _importance(
     estimating: o.Estimating,
     budget: o.ExactBudget,
     out: Plotted,
-    _: o.Independent,
+    dependence: o.Chain = None,
 ) -> None:
     """Give the Birnbaum importance of every component."""
     system = lattice.system()
@@ -139,13 +150,15 @@ def _importance(
     for each in batch:
         title, record = f"{system}, p = {each.p.item():g}" if each.iid else str(system), {}
         if estimating.wanted:
-            found = estimate_importance(system, p=each, **estimating.arguments)
+            found = estimate_importance(
+                system, p=each, dependence=dependence, **estimating.arguments
+            )
             values, record = found.importance, found.to_dict()
             reach = np.maximum(found.high - values, values - found.low).max()
             sampled = f"estimated to within {reach:.2g}, seed {found.seed}"
             title += f"\n{sampled if found.samples else found.warning}"
         else:
-            values = importance(system, p=each, **vars(budget))
+            values = importance(system, p=each, dependence=dependence, **vars(budget))
         if out.as_json:
             print_json(record or {"importance": values, "system": system, **each.scalars()})
         else:

@@ -11,13 +11,14 @@ from typing import Annotated, Any
 import typer
 
 from mcval import __version__
-from mcval.cli import analysis, checking, interruptions, parts, questions, studies, values
+from mcval.cli import analysis, checking, growth, interruptions, parts, questions, studies, values
 from mcval.cli.groups import expanded
 from mcval.cli.output import Pipe
 from mcval.cli.progress import clear_progress, progress_bar
 from mcval.cli.terminal import harmless
 from mcval.model import second_process
 from mcval.model.errors import ContradictionError, InputError, ReadingWarning, TooLargeError
+from mcval.model.options import offering
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -64,22 +65,23 @@ def _failure(error: BaseException) -> tuple[int, object]:
 def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        try:
-            with warnings.catch_warnings(), progress_bar():
-                warnings.simplefilter("default", ReadingWarning)
-                warnings.showwarning = lambda text, *_, **__: _tell("warning", text)
-                command(**arguments)
-        except typer.Exit:
-            raise
-        except (Exception, KeyboardInterrupt) as error:
-            status, message = _failure(error)
-            _tell("error", message)
-            raise typer.Exit(status) from None
+        with offering(arguments):
+            try:
+                with warnings.catch_warnings(), progress_bar():
+                    warnings.simplefilter("default", ReadingWarning)
+                    warnings.showwarning = lambda text, *_, **__: _tell("warning", text)
+                    command(**arguments)
+            except typer.Exit:
+                raise
+            except (Exception, KeyboardInterrupt) as error:
+                status, message = _failure(error)
+                _tell("error", message)
+                raise typer.Exit(status) from None
 
     return run
 
 
-for _module in (values, questions, checking, parts, analysis, studies):
+for _module in (values, questions, checking, parts, analysis, studies, growth):
     for _name, _command in _module.COMMANDS.items():
         app.command(_name)(_reporting(expanded(_command)))
 

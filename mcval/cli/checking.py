@@ -7,6 +7,7 @@ from typer import Argument, Exit, Option
 
 from mcval.auditing.audit import SECONDS, AuditRow, audit, example_table
 from mcval.checking import check as checking
+from mcval.checking.candidates import RETURNS
 from mcval.checking.check import check
 from mcval.checking.conventions import PLACEHOLDER
 from mcval.checking.pattern_sets import PATTERN_SETS
@@ -17,6 +18,7 @@ from mcval.cli.output import Json, Output, print_json, say
 from mcval.cli.reports import at
 from mcval.model.digits import number, outward
 from mcval.model.errors import InputError
+from mcval.model.options import one_of
 from mcval.questions.validate import FALSE_ALARM_RATE
 
 
@@ -61,13 +63,18 @@ def _check(
     max_seconds: Annotated[float, Option(help="No case is begun after this.")] = checking.SECONDS,
     dependence: o.Dependence = None,
     cells: Annotated[str | None, Option(metavar="LAW", help=o.CELLS)] = None,
+    names: o.Names = None,
+    returns: Annotated[str, Option(help=f"What it gives: {', '.join(RETURNS)}.")] = "reliability",
     as_json: Json = False,
 ) -> None:
     """Check somebody else's algorithm on a set of cases."""
     if (target is None) == (command is None):
         raise InputError("give either FILE.py:FUNCTION or --command")
+    spelt, returns = o.pairs_of(names, "--name"), one_of(returns, "thing to return", RETURNS)
     report = check(
-        Served(target, timeout) if target else None,
+        Served(target, timeout, spelt, returns) if target else None,
+        names=spelt,
+        returns=returns,
         command=command,
         patterns=[*own_rule.rules, *(",".join(patterns).split(",") if patterns else [])] or None,
         topologies=",".join(topologies) if topologies else None,

@@ -1,5 +1,6 @@
 """The options that commands share, and how their text becomes systems and probabilities."""
 
+import inspect
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,8 +12,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from mcval.checking.own import Own
+from mcval.checking.own import SIDES, Own
 from mcval.files.maps import components_in, values_in
+from mcval.files.writing import checked_label
 from mcval.laws.law_table import examples, problem_of
 from mcval.laws.levels import Levels
 from mcval.model import limits
@@ -49,11 +51,10 @@ MapUnit = Annotated[
     str | None,
     Option("--unit", help="The unit of a map: %, per mille, ppm, ppb, 1e-4 and so on, or 1."),
 ]
-OwnMethods = Annotated[
+Chain = Annotated[str | None, Option(metavar="LAW", help="markov:RHO, for rows that are chains.")]
+Names = Annotated[
     list[str] | None,
-    Option(
-        "--own", metavar="FILE.py:NAME[:SIDE]", help="Your own algorithm, or lower or upper bound."
-    ),
+    Option("--name", metavar="YOURS=MCVAL'S", help="What a parameter stands for, as in k=r."),
 ]
 Types = Annotated[
     str | None, Option(metavar="FILE", help="A map of the components' types: 0, 1, 2, ...")
@@ -127,17 +128,52 @@ class Lattice(OwnRule, _Named):
         return self.system_of(self.text, self.pattern, self.topology)
 
 
-def own_methods(targets: list[str] | None) -> list[Own]:
-    found = []
-    for text in targets or []:
-        target, _, side = (
-            text.rpartition(":") if text.endswith((":lower", ":upper")) else (text, "", None)
-        )
-        given = loaded(target)
-        found.append(
-            given if isinstance(given, Own) else Own(given, side, target.rpartition(":")[2])
-        )
+def pairs_of(texts: list[str] | None, option: str) -> dict[str, str]:
+    found = {}
+    for name, sign, value in (text.partition("=") for text in texts or []):
+        if not (name and sign and value) or name in found:
+            raise InputError(
+                f"{option} takes NAME=VALUE, once for each name, not {shown(name + sign + value)}"
+            )
+        found[name] = value
     return found
+
+
+@dataclass
+class OwnMethods:
+    own: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FILE.py:NAME[:SIDE]",
+            help="Your own algorithm; or with a side, your lower or upper bound or approximation.",
+        ),
+    ] = None
+    name: Names = None
+    label: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=TEXT", help="What LaTeX and legends call it, as in 'mine=$L_1$'."),
+    ] = None
+
+    @cached_property
+    def methods(self) -> list[Own]:
+        """Each function takes those of the names that are among its parameters."""
+        names, labels = pairs_of(self.name, "--name"), pairs_of(self.label, "--label")
+        found, unused = [], set(names)
+        for text in self.own or []:
+            target, _, side = (
+                text.rpartition(":") if text.rpartition(":")[2] in SIDES else (text, "", None)
+            )
+            given, name = loaded(target), target.rpartition(":")[2]
+            if not isinstance(given, Own):
+                taken = names and callable(given) and inspect.signature(given).parameters
+                own = {hers: ours for hers, ours in names.items() if hers in (taken or ())}
+                given, unused = Own(given, side, name, names=own), unused - own.keys()
+            if name in labels:
+                given.label = checked_label(labels.pop(name))
+            found.append(given)
+        if unused or labels:
+            raise InputError(f"no --own has the parameter or the name {min({*unused, *labels})}")
+        return found
 
 
 @dataclass

@@ -81,10 +81,10 @@ class Output:
         clear_progress()
         print(FORMATS[self.format](grid) if self.format else tabular(grid, keys) + "\n", end="")
 
-    def results(self, table: Table, digits: int = DIGITS) -> None:
+    def results(self, table: Table, digits: int = DIGITS, show: str | None = None) -> None:
         """In the chosen format, so that `audit` can read it back."""
-        header, *rows = table.flat() if self.format == "csv" else table.wide(digits)
-        self.table("", [str(name) for name in header], rows)
+        header, *rows = table.flat() if self.format == "csv" else table.wide(digits, show=show)
+        self.table("", [name if isinstance(name, str) else str(name) for name in header], rows)
 
 
 @dataclass

@@ -90,7 +90,7 @@ def _occurrences(
     estimating: o.Estimating,
     budget: o.ExactBudget,
     out: Plotted,
-    _: o.Independent,
+    dependence: o.Chain = None,
     most: Annotated[int, Option(help="The highest count to list.")] = counting.MOST,
     of: Annotated[str, Option(help="placements; or clusters, with --estimate.")] = "placements",
 ) -> None:
@@ -106,9 +106,9 @@ def _occurrences(
         "of": of,
     }
     found = [
-        counting.estimate_occurrences(system, p=each, most=most, **options)
+        counting.estimate_occurrences(system, p=each, most=most, dependence=dependence, **options)
         if estimating.wanted
-        else counting.occurrences(system, p=each, most=most, **vars(budget))
+        else counting.occurrences(system, p=each, most=most, dependence=dependence, **vars(budget))
         for each in batch
     ]
     if out.as_json:

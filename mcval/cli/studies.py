@@ -15,7 +15,7 @@ from mcval.files.paths import as_path, figure_path
 from mcval.files.printing import Printing
 from mcval.laws.law_table import problem_of
 from mcval.model.digits import DOUBTED
-from mcval.model.errors import InputError
+from mcval.model.errors import InputError, shown
 from mcval.model.options import one_of
 from mcval.model.rules import Rule
 from mcval.plots.figures import results_figure, study_figure
@@ -29,9 +29,11 @@ from mcval.studies.study_file import AXES, Study, read_study
 from mcval.tables.points import Point, load
 from mcval.tables.results import DIGITS, Table
 from mcval.tables.rows import rows_of
+from mcval.tables.wide import Layout
 
 
 def _table(
+    own: o.OwnMethods,
     sources: Annotated[
         list[str],
         Argument(metavar="SYSTEM...", help="Shapes or systems; or one results file or study."),
@@ -52,12 +54,16 @@ def _table(
     dependence: Annotated[
         list[str] | None, Option(metavar="LAW", help=f"{o.LAWS} May be repeated.")
     ] = None,
-    own: o.OwnMethods = None,
     samples: o.Samples = None,
     seed: o.Seed = None,
     confidence: o.Confidence = 0.95,
     max_seconds: Annotated[float | None, Option(help="The most time for each value.")] = None,
     digits: Annotated[int, Option(min=1, max=15, help="The digits shown, but for CSV.")] = DIGITS,
+    show: Annotated[str | None, Option(help="R or F: one quantity throughout.")] = None,
+    parameters: Annotated[
+        list[str] | None,
+        Option(metavar="b=10,l1=5", help="A setting of the bounds' parameters. May be repeated."),
+    ] = None,
 ) -> None:
     """Tabulate systems, probabilities and methods; or a results file, or a study."""
     if os.path.isfile(os.path.expanduser(sources[0])) or sources[0].endswith((".csv", ".toml")):
@@ -72,9 +78,7 @@ def _table(
             or samples
         ):
             raise InputError(f"{sources[0]} names its own systems and values; give it alone")
-        found = _stored_table(
-            sources[0], methods, confidence, [*own_rule.rules, *o.own_methods(own)]
-        )
+        found = _stored_table(sources[0], methods, confidence, [*own_rule.rules, *own.methods])
     else:
         parts: list[Any] = [sources, pattern or [None], topology or [None]]
         lattices = itertools.product(*parts)
@@ -87,17 +91,32 @@ def _table(
                 cases.append((under, "map"))
         sampling = {"samples": o.count_of(samples), "seed": seed, "confidence": confidence}
         found = tabulated(
-            cases, [*(methods or USUAL_METHODS), *o.own_methods(own)], max_seconds, sampling
+            cases,
+            [*(methods or USUAL_METHODS), *own.methods],
+            max_seconds,
+            sampling,
+            [*map(_setting, parameters or [])],
         )
         found = replace(found, asked_in=given.name)
+    print_table(out, found, digits, show)
+
+
+def _setting(text: str) -> dict[str, int]:
+    pairs = o.pairs_of(text.replace(",", " ").split(), "--parameters")
+    if not all(value.isdecimal() for value in pairs.values()):
+        raise InputError(f"--parameters takes whole numbers, as in b=10,l1=5, not {shown(text)}")
+    return {name: int(value) for name, value in pairs.items()}
+
+
+def print_table(out: Output, found: Table, digits: int, show: str | None) -> None:
     if out.as_json:
         for row in found.rows:
             print_json(row)
         return
     if out.format:
-        out.results(found, digits)
+        out.results(found, digits, show)
     else:
-        _for_the_terminal(out, found, digits)
+        _for_the_terminal(out, found, digits, show)
     for warning in dict.fromkeys(row["warning"] for row in found.rows if row["warning"]):
         out.say(f"{DOUBTED.strip()} {warning}.")
     for subject, reason in found.skipped.items():
@@ -119,16 +138,20 @@ def _stored_table(
     rows = [row for point in points if point.method in wanted for row in rows_of(point)]
     if not rows:
         raise InputError(f"{file} holds no results{' of those methods' if methods else ' yet'}")
-    return Table(rows)
+    return Table(
+        rows, layout=Layout(labels=tuple({p.method: p.label for p in points if p.label}.items()))
+    )
 
 
-def _for_the_terminal(out: Output, found: Table, digits: int) -> None:
+def _for_the_terminal(out: Output, found: Table, digits: int, show: str | None) -> None:
     """What all the rows have in common moves to the title."""
-    columns = list(zip(*found.wide(digits)))
+    columns = list(zip(*found.wide(digits, show=show)))
     keys = max(index for index, column in enumerate(columns) if column[0] in ("p", "q", "cells"))
     common = [column for column in columns[:keys] if len({*column[1:]}) == 1]
     header, *rows = zip(*(column for column in columns if column not in common))
-    title = " ".join(["R", *["of"] * bool(common), *(str(column[1]) for column in common)])
+    what = show.upper() if show else "Relative error in log R" if found.layout.show else "R"
+    named = (f"({value})" if name == "reference" else str(value) for name, value, *_ in common)
+    title = " ".join([what, *["of"] * bool(common), *named])
     if estimate := next((row for row in found.rows if row["seed"] is not None), None):
         title += f": {100 * estimate['confidence']:.10g}% intervals, seed {estimate['seed']}"
     out.table(title, header, rows, keys=keys + 1 - len(common))
@@ -142,14 +165,14 @@ def _draw(study: Study, points: dict[str, list[Point]], quiet: bool) -> None:
 
 
 def _study(
+    own: o.OwnMethods,
     file: Annotated[str, Argument(help="A study file, in TOML.")],
     cluster: o.Cluster,
     own_rule: o.OwnRule,
-    own: o.OwnMethods = None,
     as_json: Json = False,
 ) -> None:
     """Run a study file, or resume it, and draw its plots."""
-    supplied: list[Rule | Own] = [*own_rule.rules, *o.own_methods(own)]
+    supplied: list[Rule | Own] = [*own_rule.rules, *own.methods]
     study = read_study(file, supplied)
     with connected(cluster.workers, cluster.scheduler) as client:
         points = run_study(file, client=client, supplied=supplied)
@@ -163,10 +186,10 @@ def _study(
 
 
 def _plot(
+    own: o.OwnMethods,
     file: Annotated[str, Argument(help="A study file (.toml), or a results file.")],
     own_rule: o.OwnRule,
     printed: Printed,
-    own: o.OwnMethods = None,
     output: Annotated[
         str | None,
         Option("--output", "--plot", "-o", help="For a results file: the figure to write."),
@@ -178,7 +201,7 @@ def _plot(
     if path.suffix.lower() == ".toml":
         if output or printed.printing != Printing():
             raise InputError("a study file describes its own figures; drop --output and the like")
-        study = read_study(path, [*own_rule.rules, *o.own_methods(own)])
+        study = read_study(path, [*own_rule.rules, *own.methods])
         _draw(study, stored_points(study), False)
         return
     points = load(path)

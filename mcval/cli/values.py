@@ -90,11 +90,11 @@ def _as_arguments(problem: Problem) -> dict[str, Any]:
 def _validate(
     lattice: o.Lattice,
     given: o.Laws,
+    own: o.OwnMethods,
     sampling: o.Sampling,
     cluster: o.Cluster,
     out: Plotted,
     dependence: o.Dependence = None,
-    own: o.OwnMethods = None,
     exact_seconds: Annotated[
         float, Option(help="Go on without an exact value past this.")
     ] = EXACT_SECONDS,
@@ -107,7 +107,7 @@ def _validate(
     """Set an estimate against the exact value and the bounds."""
     batch, shown = given.problems(lattice.system(), dependence), chosen_methods(methods or None)
     with sampling.arguments(cluster) as run:
-        results = validate_batch(batch, exact_seconds, false_alarm_rate, o.own_methods(own), **run)
+        results = validate_batch(batch, exact_seconds, false_alarm_rate, own.methods, **run)
         done = _show(results, verdicts.validations, given.name, out, shown)
     if any(each.verdict != "consistent" for each in done):
         raise Exit(1)

@@ -132,6 +132,19 @@ def _provenance(results: Sequence[Validation], name: str) -> Iterator[str]:
         )
 
 
+def _on_her_own(result: Validation) -> Iterator[str]:
+    hers = {f"{each.name} {each.kind}".removesuffix(" value") for each in result.confirmations}
+    alone = all(test.consistent or test.subject in hers for test in result.comparisons)
+    for each in result.confirmations:
+        if each.agrees is False and alone:
+            yield f"it is {each.name} that is off: mcval's own routes agree with each other"
+        elif each.kind == "value" and each.agrees:
+            yield f"{each.digits:.1f} digits of {each.name} are confirmed, by {each.by}"
+        elif each.agrees is not False:
+            what = "an approximation" if each.agrees is None else "a bound that holds"
+            yield f"{each.name} is {what}, with {each.digits:.1f} digits right by {each.by}"
+
+
 def conclusion(out: Output, results: Sequence[Validation], name: str) -> None:
     first, tests = results[0], [test for each in results for test in each.comparisons]
     if first.exact_reason:
@@ -155,6 +168,9 @@ def conclusion(out: Output, results: Sequence[Validation], name: str) -> None:
                 f"At {name} = {at(each, name)}, {test.subject} gives {'RF'[side]} = {ours}, "
                 f"and {test.reference} gives {theirs}."
             )
+    for each in results:
+        for line in _on_her_own(each):
+            out.say(f"At {name} = {at(each, name)}, {line}.")
     if any(each.fault for each in results):
         out.say("Two certain answers differ. This is a fault in mcval; please report it.")
     for each in (each for each in results if each.advice):

@@ -5,17 +5,39 @@ import io
 import re
 from collections.abc import Callable, Sequence
 
+from mcval.model.errors import InputError, shown
+
 Grid = Sequence[Sequence[object]]
 """The header, and then the rows. None is an empty cell."""
 
 _NUMBER = r"-?[0-9]+(?:\.[0-9]+)?(?:e[+-]?[0-9]+)?"
-_NUMERIC = re.compile(rf"(?:1 - )?{_NUMBER}(?: ± {_NUMBER})?")
+_NUMERIC = re.compile(rf"(?:1 - )?{_NUMBER}(?: (?:±|to) {_NUMBER})?")
+_SYMBOLS = {name: f"${name}$" for name in "pqRFbkmn"} | {"l1": "$l_1$", "l2": "$l_2$"}
 _LATEX = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
     **{"[": "{[}", "]": "{]}", "*": "{*}"},  # After a row's end, these would be its options.
 }
+
+
+class Label(str):
+    """A heading in which what stands between dollar signs is mathematics."""
+
+
+def checked_label(text: object) -> Label:
+    """Its mathematics goes into a LaTeX file as it is, so it may hold nothing but notation."""
+    parts = str(text).split("$")
+    commands = r"input|include|write|open|read|[egx]?def\b|let\b|csname|catcode|begin|end\b"
+    risky = rf"[%&#\n]|\^\^|\\(?:\\|{commands})"
+    if len(parts) % 2 == 0 or any(
+        re.search(risky, part) or part.count("{") != part.count("}") or not part
+        for part in parts[1::2]
+    ):
+        raise InputError(
+            f"the label {shown(text)} must be text, with plain mathematics as in $L_1$"
+        )
+    return Label(text)
 
 
 def _text(cell: object) -> str:
@@ -51,16 +73,19 @@ def as_latex(grid: Grid) -> str:
 
 
 def _latex_heading(cell: object) -> str:
+    if isinstance(cell, Label):
+        parts = enumerate(_text(cell).split("$"))
+        return "".join(f"${part}$" if index % 2 else _latex_cell(part) for index, part in parts)
     words = [_latex_cell(word) for word in _text(cell).split()]
     if len(words) < 2:
-        return "".join(f"${word}$" if word in ("p", "q", "R", "F") else word for word in words)
+        return "".join(_SYMBOLS.get(word, word) for word in words)
     return r"\shortstack[l]{" + r"\\".join(word + r"\strut" for word in words) + "}"
 
 
 def _latex_cell(text: str) -> str:
     if _NUMERIC.fullmatch(text):
         powers = re.sub(r"e([+-]?[0-9]+)", lambda found: rf"\times10^{{{int(found[1])}}}", text)
-        return "$" + powers.replace("±", r"\pm") + "$"
+        return "$" + powers.replace("±", r"\pm").replace(" to ", "$ to $") + "$"
     escaped = "".join(_LATEX.get(character, character) for character in text)
     return re.sub(r"(?<=[0-9])x(?=[0-9])", lambda _: r"$\times$", escaped)
 

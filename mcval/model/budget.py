@@ -12,7 +12,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 from mcval.model.errors import TooLargeError
-from mcval.model.options import positive
+from mcval.model.options import is_offered, positive
 
 SECONDS = 120.0
 GIGABYTES = 4.0
@@ -39,6 +39,9 @@ class OverBudgetError(TooLargeError):
     def explained(self, subject: str, instead: str, *options: str) -> str:
         """The refusal in words. It advises raising the `options` only where that could help."""
         options = options or ("max_seconds", "max_gigabytes")
+        options = tuple(name for name in options if is_offered(name))
+        if not options:
+            return f"{subject} would take {self.estimate}" + f"; {instead}" * bool(instead)
         flags = ", ".join("--" + option.replace("_", "-") for option in options)
         named = f"{' or '.join(options)} ({flags})"
         cause, ways = f"{subject} would take {self.estimate}", [instead] if instead else []

@@ -1,9 +1,12 @@
 """Checks for the options that many functions share, made once at the door."""
 
 import functools
+import inspect
 import math
 import numbers
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from decimal import (
     ROUND_HALF_EVEN,
     Context,
@@ -60,8 +63,27 @@ def refuse_dependence(asker: str, dependence: object) -> None:
     if dependence is not None:
         raise IndependentOnlyError(
             f"{asker} takes only independent components; dependence is taken by solve, bound, "
-            "simulate, validate, sample, table, check and invert"
+            "simulate, validate, sample, table, check and invert, and markov by the exact "
+            "occurrences and importance"
         )
+
+
+_OFFERED: ContextVar[Collection[str] | None] = ContextVar("offered", default=None)
+
+
+@contextmanager
+def offering(options: Collection[str]) -> Iterator[None]:
+    """Advice may name only the options of the command, or the function, that the user called."""
+    outer = _OFFERED.get()
+    token = _OFFERED.set(options if outer is None else outer)
+    try:
+        yield
+    finally:
+        _OFFERED.reset(token)
+
+
+def is_offered(option: str) -> bool:
+    return (options := _OFFERED.get()) is None or option in options
 
 
 def own_arithmetic(function: Callable[P, T]) -> Callable[P, T]:
@@ -70,10 +92,12 @@ def own_arithmetic(function: Callable[P, T]) -> Callable[P, T]:
     Underflow is routine here, and is allowed for.
     """
 
+    offered = inspect.signature(function).parameters
+
     @functools.wraps(function)
     def shielded(*arguments: P.args, **options: P.kwargs) -> T:
         usual = Context(28, ROUND_HALF_EVEN, -999_999, 999_999, traps=_USUAL_TRAPS)
-        with np.errstate(all="warn", under="ignore"), localcontext(usual):
+        with np.errstate(all="warn", under="ignore"), localcontext(usual), offering(offered):
             return function(*arguments, **options)
 
     return shielded

@@ -1,6 +1,6 @@
 """Plots that draw on the caller's Matplotlib axes, or on new ones, and return them."""
 
-from mcval.plots.accuracy import errors, tightness
+from mcval.plots.accuracy import errors, limit, tightness
 from mcval.plots.counts import occurrences
 from mcval.plots.lattices import heat_map, lattice
 from mcval.plots.reliability import curves
@@ -11,6 +11,7 @@ __all__ = [
     "errors",
     "heat_map",
     "lattice",
+    "limit",
     "occurrences",
     "signature",
     "survival",

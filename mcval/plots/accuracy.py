@@ -2,10 +2,15 @@
 
 import math
 import textwrap
+from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 
 from mcval.bounds.results import BEST_BOUNDS
+from mcval.laws.law_table import problem_of
+from mcval.model.errors import InputError, shown
+from mcval.model.results import Interval, is_for_a_map
 from mcval.plots.series import (
     Results,
     as_points,
@@ -15,10 +20,14 @@ from mcval.plots.series import (
     labelled,
     series_of,
 )
-from mcval.plots.style import Axes, axes, method_line
+from mcval.plots.style import Axes, axes, finish, look, method_line
+from mcval.questions.true_errors import best_reference, error_range, is_resolved
 from mcval.tables.points import Point
+from mcval.tables.results import Table
+from mcval.tables.rows import points_in
 
 _USUAL_RANGE, _WIDEST_INTERVAL = 1.96, 5  # In standard errors, to either side.
+_LEAST_ERROR = 1e-16
 _SAME_PLACE = 0.012  # As a share of the height of the axes.
 
 
@@ -84,8 +93,10 @@ def tightness(results: Results, *, x: str = "side", ax: "Axes | None" = None) ->
     """Draw how closely each bound and approximation pins log R down, as a share of it.
 
     That is the relative error in F when F is small. A method with two sides is charged their
-    distance; any other, its distance from the far end of the best interval among the results. A
-    note under the axes names the curves that lie on top of one another.
+    distance; any other, its distance from the truth. If the results hold no exact value, the best
+    that mcval knows is worked out, which for a map must be among them. Where that is too uncertain
+    to resolve an error, its range is drawn as a pale bar. A note under the axes names the curves
+    that lie on top of one another.
 
     Parameters
     ----------
@@ -105,29 +116,30 @@ def tightness(results: Results, *, x: str = "side", ax: "Axes | None" = None) ->
     Examples
     --------
     >>> plots.tightness([bound(System((n, n), "2x2"), q=0.05) for n in (4, 8)]).get_ylabel()
-    'relative width in log R'
+    'relative error in log R'
     """
     points, ax = as_points(results), axes(ax)
-    known = best_known(points)
-
-    def gap(point: Point) -> float:
-        low, high = known[case_of(point)]
-        ends = [e for e in (point.low, point.high, point.log_reliability) if -math.inf < e < 0]
-        if not (ends and -math.inf < low < 0):  # A bound that allows any R has no width to draw.
-            return math.nan
-        return (max(high, *ends) - min(low, *ends)) / -((low + high) / 2)
-
-    judged = [p for p in points if p.kind in ("bound", "approximation") and case_of(p) in known]
-    heights = {}
+    judged = [p for p in points if p.kind in ("bound", "approximation")]
+    known, heights, ranges = _references(results, points, judged), {}, []
     for (name, kind, method), (at, group, style) in series_of(judged, x).items():
-        text = "all of mcval's together" if method == BEST_BOUNDS else method
-        text = labelled(name, text if kind == "bound" else f"{method} (approximation)")
-        gaps = np.maximum([gap(point) for point in group], 1e-16)
-        line = method_line(method) if kind == "bound" else ":"
-        ax.plot(at, gaps, linestyle=line, lw=1.2, ms=5, mfc="none", label=text, **style)
+        spans = np.array([_error(point, known.get(case_of(point))) for point in group])
+        resolved = np.array([is_resolved(span) and span[1] < math.inf for span in spans])
+        gaps = np.where(resolved, np.maximum(spans.mean(axis=1), _LEAST_ERROR), np.nan)
+        wide = ~resolved & np.isfinite(spans[:, 0])
+        if not (resolved.any() or wide.any()):
+            continue
+        text = "best of mcval's bounds" if method == BEST_BOUNDS else method
+        text = labelled(
+            name, text if kind == "bound" else f"{method} (approximation)", group[0].label
+        )
+        style = {"lw": 1.0, "ms": 4.5, "mfc": "none", "linestyle": method_line(method), **style}
+        style |= {"linestyle": ":"} if kind != "bound" else {}
+        ax.plot(at, gaps, label=text, **style)
+        ranges += [(place, *span, style) for place, span in zip(at[wide], spans[wide])]
         heights[labelled(name, method)] = dict(zip(at.tolist(), np.log10(gaps).tolist()))
     ax.set_yscale("log")
-    finished_axes(ax, points, x, "relative width in log R")
+    draw_ranges(ax, ranges)
+    finished_axes(ax, points, x, "relative error in log R")
     if groups := _coinciding(heights, _SAME_PLACE * float(np.ptp(np.log10(ax.get_ylim())))):
         notes = [textwrap.fill(" ≈ ".join(group), 62, break_on_hyphens=False) for group in groups]
         ax.annotate(
@@ -142,6 +154,106 @@ def tightness(results: Results, *, x: str = "side", ax: "Axes | None" = None) ->
             color="0.25",
         )
     return ax
+
+
+def _references(
+    results: Results, points: list[Point], judged: list[Point]
+) -> dict[Hashable, Interval]:
+    """For each case, the best interval for log R."""
+    known = best_known(points)
+    if isinstance(results, Table) and "reference" in results.rows[0]:
+        for row in results.rows:
+            low = -math.inf if row["reference_low"] is None else row["reference_low"]
+            known[case_of(points_in([row], {})[0])] = low, row["reference_high"]
+        return known
+    best = {case_of(point) for point in points if point.method == BEST_BOUNDS}
+    for case, point in {case_of(point): point for point in judged}.items():
+        low, high = known.get(case, (-math.inf, 0.0))
+        if low < high and not is_for_a_map(point):
+            chance = (
+                {} if point.cells else {"q": point.q} if (point.q or 0) < 0.5 else {"p": point.p}
+            )
+            problem = problem_of(
+                point.system, dependence=point.dependence, cells=point.cells, **chance
+            )
+            found = best_reference(problem, bounds=(low, high) if case in best else None).log
+            known[case] = (
+                found if found[0] == found[1] else (max(low, found[0]), min(high, found[1]))
+            )
+    return known
+
+
+def _error(point: Point, truth: Interval | None) -> Interval:
+    """A bound that allows any R has no error to draw."""
+    ends = [e for e in (point.low, point.high, point.log_reliability) if -math.inf < e < 0]
+    if not (ends and truth and truth[0] < 0):
+        return math.nan, math.nan
+    if len(ends) == 1:
+        return error_range(ends[0], truth)
+    least, most = ((max(ends) - min(ends)) / -end if end else math.inf for end in truth)
+    return least, most
+
+
+def draw_ranges(ax: Axes, ranges: list[tuple[float, float, float, dict[str, Any]]]) -> None:
+    """Bars between the least and the most that an error can be. One from 0 runs off the axes."""
+    for place, *ends, style in ranges:
+        ax.plot(
+            [place] * 2,
+            [end if 0 < end < math.inf else math.nan for end in ends],
+            "_",
+            color=style["color"],
+            ms=5,
+        )
+    bottom, top = ax.get_ylim()
+    for place, low, high, style in ranges:
+        ax.vlines(
+            place,
+            max(low, bottom),
+            min(high, top),
+            color=style["color"],
+            alpha=0.3,
+            lw=4,
+            capstyle="butt",
+        )
+    if ranges:
+        ax.set_ylim(bottom, top)
+        ax.plot([], [], "|", color="0.7", mew=4, ms=9, label="range, where R is too uncertain")
+
+
+def limit(found: Table, *, label: str | None = None, ax: "Axes | None" = None) -> Axes:
+    """Draw the distance of R from the limit exp(-μ λ^rs) against n.
+
+    Parameters
+    ----------
+    found : Table
+        From `mcval.limit`.
+    label : str, optional
+        For the legend, to which the last rate of convergence is added.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made, which is ``ax.figure`` of the result.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mcval
+    >>> plots.limit(mcval.limit("2x2", [5, 10], lam=0.9, eta=3)).get_xlabel()
+    'n'
+    """
+    if not (isinstance(found, Table) and found.rows and "limit" in found.rows[0]):
+        raise InputError(f"expected the table that mcval.limit gives, not {shown(found)}")
+    ax, rows = axes(ax), [(row["n"], row["error_low"], row["error_high"]) for row in found.rows]
+    style = look(len(ax.get_legend_handles_labels()[1]))
+    rates = [f"rate {row['rate']:.2f}" for row in found.rows if row["rate"] is not None]
+    errors = [(low + high) / 2 if is_resolved((low, high)) else math.nan for _, low, high in rows]
+    text = labelled("", ", ".join(filter(None, [label, *rates[-1:]])))
+    ax.plot([row[0] for row in rows], errors, lw=0.9, ms=4, label=text, **style)
+    ax.set(xscale="log", yscale="log")
+    draw_ranges(ax, [(*row, style) for row in rows if not is_resolved(row[1:])])
+    return finish(ax, "n", r"$|R - \exp(-\mu\lambda^{rs})|$")
 
 
 def _coinciding(heights: dict[str, dict[float, float]], near: float) -> list[list[str]]:

@@ -12,11 +12,12 @@ from mcval.analysis.lifetime import Lifetime, Signature, lifetime
 from mcval.plots.accuracy import errors, tightness
 from mcval.plots.lattices import lattice
 from mcval.plots.reliability import curves
-from mcval.plots.series import numbered
+from mcval.plots.series import labelled, numbered
 from mcval.plots.signatures import signature, survival
 from mcval.plots.style import Axes, Figure, new_figure, shared_legend
 from mcval.studies.study_file import Plot
 from mcval.tables.points import Point
+from mcval.tables.results import Table
 
 _DRAW: dict[str, Callable[..., Axes]] = {"curves": curves, "errors": errors, "tightness": tightness}
 
@@ -57,6 +58,13 @@ def study_figure(plot: Plot, points: dict[str, list[Point]]) -> Figure:
         ax.set_title(name, parse_math=False, fontsize=10.5)
     if plot.printing.title:
         figure.suptitle(plot.printing.title, parse_math=False)
+    shared_legend(figure)
+    return figure
+
+
+def tightness_figure(found: Table, title: str) -> Figure:
+    figure = new_figure(7.6, 4.4)
+    tightness(found, ax=figure.add_subplot()).set_title(labelled(title, "")[:-2], fontsize=10.5)
     shared_legend(figure)
     return figure
 

@@ -81,7 +81,15 @@ def curves(
             ax.plot(at[hit], value[hit], "o", color=colour, ms=4, label=text, zorder=5)
             draw_bars(ax, at, low, high, hit, colour)
         elif kind == "exact" and is_own(group[0]):
-            ax.plot(at, value, "s", ms=8, mfc="none", color=colour, label=labelled(name, method))
+            ax.plot(
+                at,
+                value,
+                "s",
+                ms=8,
+                mfc="none",
+                color=colour,
+                label=labelled(name, method, group[0].label),
+            )
         elif kind == "exact":
             line, text = "_" if len(group) == 1 else "-", labelled(name, "exact")
             ax.plot(at, value, line, ms=30, lw=1.2, color=colour, label=text, zorder=4)
@@ -99,7 +107,13 @@ def curves(
                 telling = np.where(ends == scale(np.array(vacuous)), np.nan, ends)
                 text = f"{method}, {what}" + " (off, or unproved)" * any(p.doubted for p in group)
                 if np.isfinite(telling).any():
-                    ax.plot(at, telling, linestyle=line, label=labelled(name, text), **thin)
+                    ax.plot(
+                        at,
+                        telling,
+                        linestyle=line,
+                        label=labelled(name, text, group[0].label),
+                        **thin,
+                    )
     levels = {point.confidence for point in points if point.kind == "estimate"}
     if len(levels) == 1 and (level := levels.pop()) > 0:
         ax.plot([], [], "|", color="0.3", ms=9, label=f"{100 * level:.6g}% intervals of estimates")

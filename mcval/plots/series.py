@@ -1,6 +1,7 @@
 """What the plots of results share: their points, grouped into the series that one line joins."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
@@ -13,7 +14,7 @@ from mcval.model.errors import InputError, shown
 from mcval.model.options import one_of
 from mcval.model.results import Value
 from mcval.model.sizes import shape_text
-from mcval.plots.style import Axes, finish, look, method_look
+from mcval.plots.style import Axes, finish, look, method_look, own_look
 from mcval.questions.answers import method_names
 from mcval.questions.validate import Validation
 from mcval.tables.points import Point, points_of
@@ -22,6 +23,15 @@ from mcval.tables.rows import points_in
 
 _One = Point | Value | BoundSet | Validation | Table
 Results = _One | Iterable[_One]
+_IN_PRINT = {
+    "esary-proschan": "Esary–Proschan",
+    "esary-proschan-strips": "Esary–Proschan on strips",
+    "fu-koutras": "Fu–Koutras",
+    "chen-stein": "Chen–Stein",
+    "yamamoto-miyakawa": "Yamamoto–Miyakawa",
+    "janson": "Janson",
+    "poisson": "Poisson limit",
+}
 _X_LABELS = {
     "p": "component reliability p",
     "q": "component failure probability q",
@@ -38,7 +48,7 @@ def as_points(results: Any) -> list[Point]:
         parts = (*values, *results.own, results.bounds, results.approximation, results.limit)
         return as_points([part for part in parts if part])
     if isinstance(results, Table) and all("side" in row for row in results.rows):
-        return points_in(results.rows)
+        return points_in(results.rows, dict(results.layout.labels))
     if isinstance(results, Value | BoundSet):
         return list(points_of(results))
     if isinstance(results, Iterable) and not isinstance(results, str):
@@ -63,14 +73,17 @@ def column(points: list[Point], name: str) -> np.ndarray:
     return np.array([getattr(point, name) for point in points], float)
 
 
-def labelled(system: str, method: str) -> str:
-    text = f"{system}: {method}" if system else method
-    return text.replace("$", r"\$").lstrip("_")
+def labelled(system: str, method: str, label: str | None = None) -> str:
+    """For a legend: authors by their names, a rule without its hash, and a `label` as given."""
+    system = re.sub(r"rule\[([^:\]]*)[^\]]*\]", r"\1", system)
+    method = re.sub(r"^[a-z-]+", lambda found: _IN_PRINT.get(found[0], found[0]), method)
+    before, own = (text.replace("$", r"\$").lstrip("_") for text in (system, method))
+    return f"{before}: {label or own}" if before else label or own
 
 
 def is_own(point: Point) -> bool:
     """Whether it is the user's, and so under test."""
-    return point.kind in ("exact", "bound") and point.method not in method_names()
+    return point.kind != "estimate" and point.method not in method_names()
 
 
 def best_known(points: list[Point]) -> dict[Hashable, tuple[float, float]]:
@@ -114,12 +127,14 @@ def series_of(
     for point in sorted(points, key=lambda point: _place(point, x)):
         groups[" ".join(part(point) for part in parts), point.kind, point.method].append(point)
     names = list(dict.fromkeys(" ".join(part(point) for part in parts) for point in points))
-    series = {}
+    series, hers = {}, [*dict.fromkeys(point.method for point in points if is_own(point))]
     for name, kind, method in sorted(
         groups,
         key=lambda key: (names.index(key[0]), key[1] != "exact", key[1] != "estimate", key[2]),
     ):
         style, group = method_look(method), groups[name, kind, method]
+        if is_own(group[0]):
+            style = own_look(hers.index(method))
         if parts:
             style["color"] = look(names.index(name))["color"]
         elif kind == "exact" and not is_own(group[0]):

@@ -58,6 +58,19 @@ def method_look(method: str) -> dict[str, Any]:
     return look(index) | {"color": _OTHER_COLOURS[index % len(_OTHER_COLOURS)]}
 
 
+def own_look(index: int) -> dict[str, Any]:
+    """The user's series are thick, dark and filled, so that they stand out in grey too."""
+    colour = ("#BB0000", "#000000", "#002277")[index % 3]
+    return {
+        "color": colour,
+        "marker": "*XP"[index % 3],
+        "mfc": None,
+        "lw": 2.2,
+        "ms": 8,
+        "zorder": 6,
+    }
+
+
 def method_line(method: str) -> str:
     """Dashed for the bounds of the literature, and solid for any other."""
     return "--" if method in BOUNDS and BOUNDS[method].classical else "-"

@@ -2,13 +2,14 @@
 
 import itertools
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.laws.law_table import Cells, Dependence, as_law, problem_of
 from mcval.model import limits, progress
 from mcval.model.errors import (
@@ -27,6 +28,7 @@ from mcval.running.stopping import Stopping
 from mcval.sampling.states import checked_seed
 from mcval.tables.results import Table
 from mcval.tables.rows import Row, judged_rows, rows_of
+from mcval.tables.wide import Layout
 
 USUAL_METHODS = ("exact", "bounds")
 
@@ -44,6 +46,7 @@ def table(
     seed: int | None = None,
     confidence: float = 0.95,
     max_seconds: float | None = None,
+    parameters: Iterable[Mapping[str, int]] = (),
 ) -> Table:
     """Tabulate every system, at every probability, by every method.
 
@@ -66,6 +69,9 @@ def table(
         For the estimators, as in `simulate`.
     max_seconds : float, optional
         The most time for each value. By default each method has its usual budget.
+    parameters : iterable of dict, optional
+        Settings of the bounds' parameters, such as ``[{"b": 10}, {"b": 14}]``. Each gets a row,
+        and each parameter a column.
 
     Returns
     -------
@@ -78,8 +84,8 @@ def table(
     >>> [round(row["reliability"], 4) for row in found.rows]
     [0.8145, 0.9996]
     """
-    lattices = [as_system(each) for each in _several(systems, "systems")]
-    laws = [as_law(each) for each in _several(dependence, "dependence")]
+    lattices = [as_system(each) for each in several_of(systems, "systems")]
+    laws = [as_law(each) for each in several_of(dependence, "dependence")]
     if cells is not None:
         several = isinstance(cells, list | tuple) and all(
             isinstance(c, str | np.ndarray) for c in cells
@@ -89,7 +95,7 @@ def table(
         raise InputError("give exactly one of p (component reliability) and q (1 - p)")
     else:
         name = "q" if p is None else "p"
-        given = [{name: value} for value in _probabilities(q if p is None else p, lattices)]
+        given = [{name: value} for value in probabilities_of(q if p is None else p, lattices)]
     limits.within(
         len(lattices) * len(given) * len(laws), limits.TABLE_ROWS, "rows in one table", "split it"
     )
@@ -100,7 +106,7 @@ def table(
         for law in laws
     ]
     options = {"samples": samples, "seed": seed, "confidence": confidence}
-    found = tabulated(cases, _several(methods, "methods"), max_seconds, options)
+    found = tabulated(cases, several_of(methods, "methods"), max_seconds, options, [*parameters])
     return replace(found, asked_in="q" if q is not None else "p")
 
 
@@ -109,6 +115,7 @@ def tabulated(
     methods: Sequence[object],
     max_seconds: float | None,
     sampling: dict[str, Any],
+    settings: Sequence[Mapping[str, int]] = (),
 ) -> Table:
     """Each method runs alone, with its usual budget unless `max_seconds` is given.
 
@@ -125,20 +132,36 @@ def tabulated(
     sampling = sampling | {"seed": checked_seed(sampling["seed"])}
     rows: list[Row] = []
     skipped = {}
+    if not all(isinstance(each, Mapping) for each in settings):
+        raise InputError('parameters takes a list of settings, such as [{"b": 10}, {"b": 14}]')
+    varied = dict.fromkeys(itertools.chain(*settings))
+    if unknown := varied.keys() - {name for each in chosen for name in _parameters_of(each)}:
+        raise InputError(f"none of the methods has the parameter {shown(unknown.pop())}")
     for done, ((problem, label), method) in enumerate(itertools.product(cases, chosen)):
         progress.report("Tabulating", done / count)
         options = budget | sampling if is_sampled(method) else budget
-        try:
-            rows += rows_of(answer(problem.rounded(), method, options), label)
-        except (NotApplicableError, TooLargeError) as error:
-            skipped[f"{getattr(method, 'name', method)} on {problem.system}"] = str(error)
+        taken = varied.keys() & _parameters_of(method)
+        for setting in settings if taken else [{}]:
+            given = options | {name: setting[name] for name in taken if name in setting}
+            try:
+                found = rows_of(answer(problem.rounded(), method, given), label)
+                rows += [row | varied | dict(setting) for row in found]
+            except (NotApplicableError, TooLargeError) as error:
+                skipped[f"{getattr(method, 'name', method)} on {problem.system}"] = str(error)
     if not rows:
         subject, reason = next(iter(skipped.items()))
         raise TooLargeError(f"no method gave a value; {subject}: {reason}")
-    return Table(judged_rows(rows), skipped)
+    labels = [(getattr(each, "name", ""), getattr(each, "label", "")) for each in chosen]
+    layout = Layout(None, tuple(pair for pair in labels if pair[1]), tuple(varied))
+    return Table(judged_rows(rows), skipped, layout=layout)
 
 
-def _several(values: Any, name: str) -> list[Any]:
+def _parameters_of(method: str | Outside) -> Collection[str]:
+    described = BOUNDS.get(str(method)) or APPROXIMATIONS.get(str(method))
+    return described.parameters if described else ()
+
+
+def several_of(values: Any, name: str) -> list[Any]:
     single = isinstance(values, str) or not isinstance(values, Iterable)
     if single or (isinstance(values, np.ndarray) and not values.ndim):
         return [values]
@@ -147,7 +170,7 @@ def _several(values: Any, name: str) -> list[Any]:
     return listed
 
 
-def _probabilities(given: Any, systems: list[System]) -> list[Any]:
+def probabilities_of(given: Any, systems: list[System]) -> list[Any]:
     """The values or maps that were meant."""
     with suppress(ValueError):  # Maps of different shapes make no array.
         shape = np.shape(given) if isinstance(given, np.ndarray | list | tuple) else None
@@ -160,4 +183,4 @@ def _probabilities(given: Any, systems: list[System]) -> list[Any]:
                     "map of the line; for one map, put it in a list"
                 )
                 warnings.warn(message, ReadingWarning, stacklevel=outside_mcval())
-    return _several(given, "p or q")
+    return several_of(given, "p or q")

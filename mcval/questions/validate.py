@@ -34,9 +34,9 @@ from mcval.validation.comparisons import (
     compared,
     comparisons,
     digits,
-    own_comparisons,
 )
 from mcval.validation.conclusions import advice, best_value, detectable
+from mcval.validation.own_methods import Confirmation, judged_own
 
 FALSE_ALARM_RATE = 1e-3
 EXACT_SECONDS = 15.0
@@ -63,6 +63,8 @@ class Validation(Answered):
         The two routes that those digits come from.
     own : tuple
         What each `Own` method gave: a `Value`, or for a bound a `BoundSet`.
+    confirmations : tuple of Confirmation
+        For each of those, whether it agrees, how many of its digits were confirmed, and by what.
     advice : str or None
         If it is inconclusive, the cause and what would help.
     estimate, second_estimate : Estimate
@@ -106,6 +108,7 @@ class Validation(Answered):
     detectable_error: float
     detectable_rel_error: float = field(repr=False)
     fault: bool = field(default=False, repr=False)
+    confirmations: tuple[Confirmation, ...] = field(default=(), repr=False)
 
 
 @own_arithmetic
@@ -225,10 +228,14 @@ def _validated(
             estimates = run.estimates(problem, unsampled()[0], engines, first)
         bounds, limit, product, clashes = unsampled()
     ours = (*comparisons(estimates, engines, bounds), *clashes)
-    tests = (*ours, *own_comparisons(answers, engines, estimates[0], bounds))
+    hers = list(judged_own(answers, engines, estimates, bounds))
+    tests = (*ours, *(test for _, each in hers for test in each))
     fault = not all(test.consistent or test.statistical for test in ours)
     best = engines[0] if engines else best_value(estimates, bounds, product)
     checked, routes = digits(estimates, engines, bounds)
+    for each, _ in hers:  # The user's algorithm is a route like any other.
+        if each.kind == "value" and each.agrees and each.digits > checked:
+            checked, routes = each.digits, (each.name, each.by)
     if fault:
         checked, best = (
             0.0,
@@ -244,6 +251,7 @@ def _validated(
         digits=checked,
         checked_by=routes,
         own=answers,
+        confirmations=tuple(each for each, _ in hers),
         advice=None if checked >= 1 or fault else advice(estimates, engines, bounds),
         estimate=estimates[0],
         second_estimate=estimates[1] if len(estimates) > 1 else None,

@@ -97,7 +97,11 @@ def _points(study: Study, runs: dict[str, list[_Job]]) -> dict[str, list[Point]]
         )
     return {
         name: [
-            dataclasses.replace(Point.of_row(rows[job.name]), case=job.case)
+            dataclasses.replace(
+                Point.of_row(rows[job.name]),
+                case=job.case,
+                label=getattr(job.method, "label", None),
+            )
             for job in jobs
             if rows[job.name].kind != _UNANSWERED
         ]

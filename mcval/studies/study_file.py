@@ -12,13 +12,12 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, TypeVar
 
-from mcval.bounds.placements import q_bisected
 from mcval.checking.own import Own
 from mcval.files.maps import components_in
 from mcval.files.paths import PathLike, as_path, figure_path, read_bytes
 from mcval.files.printing import Printing, parse_scale, parse_size
 from mcval.files.text import decoded
-from mcval.laws.law_table import as_law, catalogue_system, problem_of
+from mcval.laws.law_table import as_law, problem_of
 from mcval.model import limits
 from mcval.model.components import Components, from_decimal
 from mcval.model.errors import InputError, shown
@@ -31,6 +30,7 @@ from mcval.model.rules import Rule
 from mcval.model.sizes import parse_sizes
 from mcval.model.system import System, parse_topology, quiet_system
 from mcval.questions.answers import method_names
+from mcval.questions.tightness import nominal_q
 from mcval.sampling.states import checked_seed
 
 VERSION = 1
@@ -77,9 +77,7 @@ class Run:
             return components_in(value, system, self.given, **self.reading)
         if self.given != "reliability":
             return Components.of(system, from_decimal(self.given, value), None)
-        system = catalogue_system("a nominal reliability", system)
-        q = q_bisected(system, lambda expected: math.exp(-expected) > value, -300, 0, 40)[0]
-        return Components.of(system, None, float(f"{q:.6g}"))
+        return Components.of(system, None, nominal_q(system, float(value)))
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,8 @@ class Point(Answered):
         Numbers the maps, which have no p or q to tell them apart.
     doubted : bool
         Whether it is an approximation that came with a warning.
+    label : str or None
+        That of an `Own` method. It is not stored.
     """
 
     system: System
@@ -62,6 +64,7 @@ class Point(Answered):
     seconds: float = math.nan
     case: int = 0
     doubted: bool = False
+    label: str | None = None
 
     def row(self, task: str, seed: int, mark: dict[str, float]) -> StoredRow:
         numbers = {name: getattr(self, name) for name in _NUMBERS} | mark

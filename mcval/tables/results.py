@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 
 from mcval.files.writing import Grid, as_csv, as_latex, as_markdown
-from mcval.model.options import own_arithmetic, whole
+from mcval.model.options import one_of, own_arithmetic, whole
 from mcval.model.results import Result, html_table
 from mcval.tables.rows import Row
-from mcval.tables.wide import wide
+from mcval.tables.wide import Layout, wide
 
 DIGITS = 6
 
@@ -25,6 +25,8 @@ class Table(Result):
         For each method and system with no row, the reason.
     asked_in : {"p", "q"} or None
         Which of the two the wide forms print. By default, whichever is shorter.
+    layout : Layout
+        For mcval's own use: labels, and the further columns of the wide forms.
 
     Examples
     --------
@@ -35,30 +37,36 @@ class Table(Result):
     rows: list[Row]
     skipped: dict[str, str] = field(default_factory=dict, repr=False)
     asked_in: str | None = field(default=None, repr=False)
+    layout: Layout = field(default=Layout(), repr=False)
 
     def flat(self) -> Grid:
         """The header, and then each row's values."""
         return [list(self.rows[0]) if self.rows else [], *(list(row.values()) for row in self.rows)]
 
     @own_arithmetic
-    def wide(self, digits: int = DIGITS) -> Grid:
+    def wide(self, digits: int = DIGITS, *, show: str | None = None) -> Grid:
         """The header, and then a row for each system and p, with a column for each method."""
         digits = whole(digits, "digits", 1, 15)
+        show = one_of(show, "quantity", ("r", "f")).upper() if show else self.layout.show
         if self.rows and "side" in self.rows[0]:
-            return wide(self.rows, digits, self.asked_in)
+            return wide(self.rows, digits, self.asked_in, self.layout._replace(show=show))
         return self.flat()
 
     def to_csv(self) -> str:
         """The flat rows, with every number in full."""
         return as_csv(self.flat())
 
-    def to_latex(self, digits: int = DIGITS) -> str:
-        """A `tabular` with R to that many digits. Bounds are rounded outward."""
-        return as_latex(self.wide(digits))
+    def to_latex(self, digits: int = DIGITS, *, show: str | None = None) -> str:
+        """A `tabular` with that many digits. Bounds are rounded outward.
 
-    def to_markdown(self, digits: int = DIGITS) -> str:
+        With `show` as ``"R"`` or ``"F"``, every cell is that quantity. By default it is R, written
+        as 1 - F in a column where F is small.
+        """
+        return as_latex(self.wide(digits, show=show))
+
+    def to_markdown(self, digits: int = DIGITS, *, show: str | None = None) -> str:
         """The same table as `to_latex`, in Markdown."""
-        return as_markdown(self.wide(digits))
+        return as_markdown(self.wide(digits, show=show))
 
     def _repr_html_(self) -> str:
         header, *body = self.wide()

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from mcval.bounds.bound_table import BOUNDS
+from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.bounds.results import BEST_BOUNDS, Approximation, Bound, BoundSet
 from mcval.exact.engine_table import ENGINES
 from mcval.model.errors import check_agreement
@@ -126,12 +126,13 @@ def judged_rows(rows: list[Row]) -> list[Row]:
         (low, high), (least, most) = span(row), known.get(case(row), (-math.inf, 0.0))
         off = high < least * (1 + 1e-9) - 1e-13 or low > most * (1 - 1e-9) + 1e-13
         warning = f"{row['method']} is ruled out by an exact value or a certain bound in this table"
-        flagged = off and row["kind"] != "estimate" and not row["warning"]
+        unjudged = row["kind"] == "approximation" and row["method"] not in APPROXIMATIONS
+        flagged = off and row["kind"] != "estimate" and not (row["warning"] or unjudged)
         judged.append(row | {"warning": warning} if flagged else row)
     return judged
 
 
-def points_in(rows: list[Row]) -> list[Point]:
+def points_in(rows: list[Row], labels: dict[str, str]) -> list[Point]:
     """The rows of a table as points again. The two sides of a bound are one point."""
     points: dict[tuple[object, ...], Point] = {}
     cases: dict[object, int] = {}
@@ -157,6 +158,7 @@ def points_in(rows: list[Row]) -> list[Point]:
             low=low,
             high=high,
             samples=row["samples"] or 0,
+            label=labels.get(row["method"]),
             confidence=row["confidence"] or math.nan,
             case=cases.setdefault(law, len(cases) + 1) if law else 0,
             doubted=bool(row["warning"]) and row["kind"] == "approximation",

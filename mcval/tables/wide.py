@@ -3,8 +3,13 @@
 import math
 from collections import Counter
 from decimal import Context, Decimal
+from functools import partial
+from typing import NamedTuple
 
-from mcval.files.writing import Grid
+from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
+from mcval.bounds.results import BEST_BOUNDS
+from mcval.exact.engine_table import ENGINES
+from mcval.files.writing import Grid, Label
 from mcval.model import digits as text
 from mcval.model.digits import DOUBTED
 from mcval.tables.rows import Row
@@ -13,9 +18,19 @@ _SUBJECT = ("shape", "pattern", "topology", "system_kind", "dependence", "cells"
 _RARE = 1e-3
 
 
-def wide(rows: list[Row], digits: int, asked_in: str | None = None) -> Grid:
-    """Every cell is R. Where F is small its column is written as 1 - F, so that the digits show."""
+class Layout(NamedTuple):
+    show: str | None = None
+    """R, F or error. By default R, which is written as 1 - F in a column where F is small."""
+    labels: tuple[tuple[str, str], ...] = ()
+    """The user's methods that have one, each with its label."""
+    parameters: tuple[str, ...] = ()
+    """Those of the bounds that were varied, and get a column each."""
+
+
+def wide(rows: list[Row], digits: int, asked_in: str | None, layout: Layout) -> Grid:
     subject = [name for name in _SUBJECT if any(row[name] not in (None, "F") for row in rows)]
+    subject, rows = [*subject, *layout.parameters], _on_every_line(rows, layout.parameters)
+    subject += ["reference"] * (layout.show == "error")
     probability = min(
         "pq",
         key=lambda name: (_awkwardness(rows, name)[0], name != asked_in, _awkwardness(rows, name)),
@@ -31,20 +46,59 @@ def wide(rows: list[Row], digits: int, asked_in: str | None = None) -> Grid:
     rare = {_heading(row) for row in rows if 0 < row["failure"] < _RARE}
     # One notation to a column, unless it also holds an R that 1 - F would hide.
     mixed = {_heading(row) for row in rows if row["failure"] > 1 - _RARE}
-    body = [
-        [
-            *line[:-1],
-            *(
-                _cell(cells[name], digits, name in rare - mixed) if name in cells else "--"
-                for name in headings
-            ),
-        ]
-        for line, cells in lines.items()
-    ]
-    grid: list[list[object]] = [[*subject, probability, *headings], *body]
+    first = {_heading(row): row for row in rows[::-1]}
+    columns: list[list[object]] = []
+    for name in headings:
+        own = [cells.get(name) for cells in lines.values()]
+        written = (
+            _cell(row, digits, name in rare - mixed, layout.show) if row else "--" for row in own
+        )
+        columns.append([title := _title(first[name], layout), *written])
+        is_hers = (
+            first[name]["kind"] == "approximation" and first[name]["method"] not in APPROXIMATIONS
+        )
+        if is_hers and layout.show != "error":
+            errors = map(partial(_error, show=layout.show), own, lines.values())
+            columns.append([type(title)(f"error of {title.removesuffix(' (approx.)')}"), *errors])
+    keys = [[*subject, probability], *(line[:-1] for line in lines)]
+    grid: list[list[object]] = [[*key, *cells] for key, *cells in zip(keys, *columns)]
     if "cells" in subject and all(row["q"] is None for row in rows):
         return [[*line[: len(subject)], *line[len(subject) + 1 :]] for line in grid]
     return grid
+
+
+def _on_every_line(rows: list[Row], parameters: tuple[str, ...]) -> list[Row]:
+    """A method that has none of the parameters stands beside each setting of them."""
+    settings = dict.fromkeys(tuple(row[name] for name in parameters) for row in rows)
+    settings.pop((None,) * len(parameters), None)
+    if not settings:
+        return rows
+    return [
+        row | dict(zip(parameters, setting))
+        for row in rows
+        for setting in settings
+        if tuple(row[name] for name in parameters) in (setting, (None,) * len(parameters))
+    ]
+
+
+def _title(row: Row, layout: Layout) -> str:
+    """An upper bound on R is a lower bound on F, and is headed so."""
+    if label := dict(layout.labels).get(row["method"]):
+        return Label(f"{label} (F)" if layout.show == "F" else label)
+    if layout.show != "F":
+        return _heading(row)
+    return _heading(row | {"side": {"lower": "upper", "upper": "lower"}.get(row["side"])}) + " (F)"
+
+
+def _error(row: Row | None, others: dict[str, Row], show: str | None) -> str:
+    """An approximation less the exact value, or the range that certain bounds leave for that."""
+    known = [each for each in others.values() if each["method"] in (*ENGINES, *BOUNDS, BEST_BOUNDS)]
+    least = max((each["failure"] for each in known if each["side"] != "lower"), default=None)
+    most = min((each["failure"] for each in known if each["side"] != "upper"), default=None)
+    if row is None or least is None or most is None:
+        return "--"
+    ends = sorted((row["failure"] - end) * (1 if show == "F" else -1) for end in (least, most))
+    return " to ".join(dict.fromkeys(f"{end:.1e}" for end in ends))
 
 
 def _awkwardness(rows: list[Row], name: str) -> tuple[int, int]:
@@ -60,7 +114,10 @@ def _heading(row: Row) -> str:
     return f"{row['method']} {row['side'] or '(approx.)' * row['approximate']}".strip()
 
 
-def _cell(row: Row, digits: int, as_failure: bool) -> str:
+def _cell(row: Row, digits: int, as_failure: bool, show: str | None) -> str:
+    if show == "error":
+        ends = (math.inf if x is None else x for x in (row["error_low"], row["error_high"]))
+        return " to ".join(dict.fromkeys(f"{end:.1e}" for end in ends))
     log, side = _log(row["log_reliability"]), row["side"]
     in_r, in_f = {"lower": (text.DOWN, text.UP), "upper": (text.UP, text.DOWN)}.get(
         side, (text.NEAREST, text.NEAREST)
@@ -74,7 +131,9 @@ def _cell(row: Row, digits: int, as_failure: bool) -> str:
                 max(abs(log - _log(row[f"log_reliability_{e}"])) for e in ("low", "high"))
             )
         margin = f" ± {_padded(reach, 2, text.UP)}"
-    if as_failure or 0 < row["failure"] < _RARE:
+    if show == "F":
+        return _padded(Decimal(row["failure"]), digits, in_f) + margin
+    if not show and (as_failure or 0 < row["failure"] < _RARE):
         kept = max(digits - 2, 1) if row["failure"] < _RARE else digits
         return f"1 - {_padded(Decimal(row['failure']), kept, in_f)}{margin}"
     return _padded(text.exponential(log, in_r), digits, in_r) + margin

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from mcval.bounds.results import BoundSet
@@ -13,7 +13,6 @@ ROUNDING = 1e-9
 """The relative error in log R that a floating-point exact value is allowed."""
 
 MOST_DIGITS = 15.0
-_FLOAT_R = 1e-13
 _UNDERFLOW = 1e-300  # Below this, an F has begun to lose its digits.
 
 
@@ -47,7 +46,7 @@ def comparisons(
     """Everything against the exact value, or else the best bounds; and the two estimates."""
     name, reference = "bounds", bounds.log_reliability_interval
     if engines:
-        name, reference = engines[0].method, _allowed(engines[0])
+        name, reference = engines[0].method, allowed(engines[0])
     for estimate in estimates:
         yield compared(estimate.method, estimate.log_reliability_interval, name, reference, True)
     for pair in itertools.combinations(estimates, 2):
@@ -74,7 +73,7 @@ def compared(
     )
 
 
-def _allowed(exact: Value) -> Interval:
+def allowed(exact: Value) -> Interval:
     log = exact.log_reliability
     reach = max(-ROUNDING * log, exact.log_error or 0) if log > -math.inf else 0
     return log - reach, min(log + reach, 0.0)
@@ -88,7 +87,7 @@ def digits(
     Each estimator and each engine counts as one route. The best bounds are built on the sweep, so
     they count only in its place. The names of those two routes come second.
     """
-    routes = {value.method: _allowed(value) for value in engines}
+    routes = {value.method: allowed(value) for value in engines}
     routes = routes or {"bounds": bounds.log_reliability_interval}
     routes |= {estimate.method: estimate.log_reliability_interval for estimate in estimates}
     if len(engines) > 1:  # Two engines agree to as many digits as they do.
@@ -115,33 +114,3 @@ def relative_width(interval: Interval) -> float:
     """The width of an interval for log R, as a share of the size of its middle."""
     size = -(interval[0] + interval[1]) / 2
     return width(interval) / size if 0 < size < math.inf else math.inf
-
-
-def own_comparisons(
-    answers: Iterable[Value | BoundSet],
-    engines: Sequence[Value],
-    estimate: Estimate,
-    bounds: BoundSet,
-) -> Iterator[Comparison]:
-    """The user's own values and bounds, against the exact value, or else both bounds and
-    estimate.
-    """
-    references = [("bounds", bounds.log_reliability_interval, False)]
-    references.append((estimate.method, estimate.log_reliability_interval, True))
-    if engines:
-        references = [(engines[0].method, _allowed(engines[0]), False)]
-    for answer in answers:
-        value = answer.items[0] if isinstance(answer, BoundSet) else answer
-        side, log = getattr(value, "side", None), value.log_reliability
-        # It came as a float for R, which cannot hold more of a small F than this.
-        slack = ROUNDING * min(-log, 1) + _FLOAT_R if log > -math.inf else 0.0
-        span = (
-            -math.inf if side == "upper" else log - slack,
-            0.0 if side == "lower" else log + slack,
-        )
-        if not value.reliability and side != "lower":
-            span = (-math.inf, math.log(1e-300))
-        for name, reference, statistical in references:
-            yield compared(
-                f"{value.method} {side or ''}".strip(), span, name, reference, statistical
-            )

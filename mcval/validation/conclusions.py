@@ -45,11 +45,15 @@ def advice(estimates: Sequence[Estimate], engines: Sequence[Value], bounds: Boun
         cause = (best.warning or f"the interval of {best.method} is wide here").partition(";")[0]
         first = "--method auto, " if by_hand else ""
         return f"{cause}; try {first}a smaller lattice, or a smaller q"
-    if not engines and known > _WIDE > own and len(estimates) == 1:
-        return "the bounds are wide, and no second estimator is affordable; try more --samples"
-    widest = max(relative_width(each.log_reliability_interval) for each in estimates)
-    worst = own if engines or known < _WIDE / 2 else min(widest, 2)
-    more = estimates[0].samples * max(2, (worst / _AIM) ** 2)
+    # More samples go to the first estimator, so they help only if another route is narrow.
+    others = [relative_width(each.log_reliability_interval) for each in estimates[1:]]
+    if not engines and min([known, *others]) > _WIDE - _AIM:
+        return (
+            "the bounds are wide, and no second estimator is affordable, so more samples would not "
+            "help; try a smaller lattice, or set your own algorithm against the estimate (--own)"
+        )
+    worst = min(relative_width(estimates[0].log_reliability_interval), 2)
+    more = estimates[0].samples * max(2, (1.3 * worst / _AIM) ** 2)
     other = ", or --method auto" if by_hand else ""
     return f"the sampled intervals are too wide; try --samples {more:.0e}{other}"
 

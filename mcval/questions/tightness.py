@@ -1,0 +1,120 @@
+"""`tightness`: how far bounds lie from the truth as a lattice grows."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from mcval.bounds.placements import q_bisected
+from mcval.bounds.results import BEST_BOUNDS
+from mcval.laws.law_table import Dependence, catalogue_system, problem_of
+from mcval.model.errors import InputError
+from mcval.model.options import own_arithmetic, positive
+from mcval.model.pattern_tree import axes_of
+from mcval.model.patterns import spelt
+from mcval.model.problem import Problem
+from mcval.model.results import plain
+from mcval.model.rules import Rule
+from mcval.model.sizes import parse_sizes
+from mcval.model.system import System
+from mcval.questions.answers import Outside
+from mcval.questions.table import several_of, tabulated
+from mcval.questions.true_errors import SECONDS, best_reference, error_range, is_resolved
+from mcval.tables.results import Table
+from mcval.tables.rows import points_in
+
+USUAL_METHODS = ("esary-proschan", "fu-koutras", "janson")
+
+
+@own_arithmetic
+def tightness(
+    sizes: Iterable[int | str | Sequence[int]],
+    pattern: str | Rule,
+    *,
+    p: float | None = None,
+    q: float | None = None,
+    reliability: float | None = None,
+    methods: str | Outside | Iterable[str | Outside] = USUAL_METHODS,
+    topology: str = "linear",
+    dependence: Dependence = None,
+    max_seconds: float = SECONDS,
+) -> Table:
+    """Measure bounds and approximations against the best that mcval knows, at several sizes.
+
+    The error is |log value / log R - 1|, which is the relative error in F where F is small. R is
+    the exact value, or else the best interval from all the bounds, or else an estimate's.
+
+    Parameters
+    ----------
+    sizes : iterable
+        Shapes. A single number is the side of a square, or a cube or a line if the pattern is one.
+    pattern : str or Rule
+        As for `System`.
+    p, q, reliability : float
+        Give exactly one. For a target `reliability`, q is set at each size so that the Poisson
+        limit has that value.
+    methods : str or iterable, default ("esary-proschan", "fu-koutras", "janson")
+        Any of `bound` or `approximate`, ``bounds`` for the best on each side, or an `Own`.
+    topology, dependence : str, optional
+        As in `System` and `solve`.
+    max_seconds : float, default 5
+        The most time for each value.
+
+    Returns
+    -------
+    Table
+        It prints the errors, and `plots.tightness` draws them. Each row has `error_low` and
+        `error_high`, between which the error lies, `resolved` if those are within a fifth of each
+        other, and the `reference` with its interval for log R.
+
+    Examples
+    --------
+    >>> found = tightness([4, 8], "2x2", q=0.1, methods="esary-proschan")
+    >>> [(round(row["error_high"], 3), row["reference"]) for row in found.rows]
+    [(0.014, 'exact'), (0.018, 'exact')]
+    """
+    if sum(each is not None for each in (p, q, reliability)) != 1:
+        raise InputError("give exactly one of p, q and reliability")
+    text, rules = spelt(pattern)
+    problems = []
+    for size in several_of(sizes, "sizes"):
+        shape = parse_sizes(size, "size")
+        system = System(
+            shape * axes_of(text, rules, False) if len(shape) == 1 else shape, pattern, topology
+        )
+        own = (
+            q if reliability is None else nominal_q(system, positive(reliability, "reliability", 1))
+        )
+        problems.append(problem_of(system, p, own, dependence))
+    return measured(
+        problems, several_of(methods, "methods"), max_seconds, "q" if p is None else "p"
+    )
+
+
+def measured(problems: list[Problem], methods: list[Any], seconds: float, asked_in: str) -> Table:
+    unsampled = {"samples": None, "seed": 0, "confidence": 0.95}
+    tables = [tabulated([(each, "map")], methods, seconds, unsampled) for each in problems]
+    rows = []
+    for problem, found in zip(problems, tables):
+        best = [row for row in found.rows if row["method"] == BEST_BOUNDS]
+        given = points_in(best, {})
+        known = best_reference(problem, seconds, (given[0].low, given[0].high) if given else None)
+        for row in found.rows:
+            log = -math.inf if row["log_reliability"] is None else row["log_reliability"]
+            error = error_range(log, known.log)
+            more = {"error_low": error[0], "error_high": error[1], "resolved": is_resolved(error)}
+            more |= {
+                "reference": known.source,
+                "reference_low": known.log[0],
+                "reference_high": known.log[1],
+            }
+            rows.append(row | plain(more))
+    skipped = dict(itertools.chain(*(each.skipped.items() for each in tables)))
+    return Table(rows, skipped, asked_in, tables[0].layout._replace(show="error"))
+
+
+def nominal_q(system: System, reliability: float) -> float:
+    """The q at which the Poisson limit has that value."""
+    system = catalogue_system("a nominal reliability", system)
+    q = q_bisected(system, lambda expected: math.exp(-expected) > reliability, -300, 0, 40)[0]
+    return float(f"{q:.6g}")
