@@ -32,7 +32,16 @@ def checked_types(system: System, types: ArrayLike) -> np.ndarray:
 
 
 class Ageing:
-    def __init__(self, system: System, distribution: Any, types: ArrayLike | None) -> None:
+    def __init__(
+        self,
+        system: System,
+        distribution: Any,
+        types: ArrayLike | None,
+        begun: Components | None = None,
+        absent: np.ndarray | None = None,
+    ) -> None:
+        """`begun` gives the chances at time 0. An `absent` cell never fails."""
+        self.begun, self.absent = begun, absent
         several = isinstance(distribution, Sequence) and not isinstance(distribution, str)
         self.shape = system.shape
         self.laws = [
@@ -59,11 +68,19 @@ class Ageing:
     def at(self, time: float) -> Components:
         with np.errstate(all="ignore"):
             q = self._mapped(lambda law: law.cdf(time))
-            return Components(1 - q if q.max() < 0.5 else self._mapped(lambda law: law.sf(time)), q)
+            p = 1 - q if q.max() < 0.5 else self._mapped(lambda law: law.sf(time))
+        if self.absent is not None:
+            p, q = np.where(self.absent, 1.0, p), np.where(self.absent, 0.0, q)
+        if self.begun is not None:
+            p, q = self.begun.p * p, np.minimum(self.begun.q + self.begun.p * q, 1)
+        return Components(p, q)
 
     def log_survivals(self, time: float) -> np.ndarray:
+        """At least the log of each component's chance to work."""
         with np.errstate(all="ignore"):
-            return self._mapped(lambda law: law.logsf(time))
+            logs = self._mapped(lambda law: law.logsf(time))
+        logs = logs if self.absent is None else np.where(self.absent, 0.0, logs)
+        return logs if self.begun is None else np.where(self.begun.p > 0, logs, -np.inf)
 
     def typical(self) -> Callable[[float], float]:
         """Roughly the mean q at a time, from a few of the cells."""

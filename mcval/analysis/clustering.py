@@ -30,8 +30,8 @@ _SPARSE, _BATCH = 0.02, 2**21
 
 
 class PValue(NamedTuple):
-    p_value: float
-    p_value_interval: Interval
+    p_value: float | None
+    p_value_interval: Interval | None
     method: str = "exact"
     samples: int | None = None
     seed: int | None = None
@@ -55,8 +55,7 @@ def p_value(
     seed: int,
     confidence: float,
 ) -> PValue:
-    """A function of the whole lattice counts as one placement, where it holds."""
-    seen = sum(starts.shape[1] for starts in found.values()) + int(_judged(system, failed[None])[0])
+    seen = sum(starts.shape[1] for starts in found.values())
     if seen == sum(window.counts_failures and window.fills(system.shape) for window in found):
         return PValue(1.0, (1.0, 1.0))  # Every state with as many failures has that many.
     somewhere = None if present.all() else present
@@ -96,11 +95,6 @@ def _exact(system: System, law: Exactly, seen: int, counting: Counting) -> float
     return None
 
 
-def _judged(system: System, states: np.ndarray) -> np.ndarray:
-    judges = (event.judge for event in system.rule.events if event.judge)
-    return sum((judge(states).astype(int) for judge in judges), np.zeros(len(states), int))
-
-
 def _counting(system: System, law: Exactly) -> Counting:
     from mcval.sampling.detectors.listed import Detector
 
@@ -117,17 +111,16 @@ def _counting(system: System, law: Exactly) -> Counting:
         states = np.zeros((system.cells, len(chosen)), bool)
         states[chosen.T, np.arange(len(chosen))] = True
         states = states.reshape(*system.shape, -1)
-        counts = _judged(system, np.moveaxis(states, -1, 0))
+        counts = np.zeros(len(chosen), int)
         for occurs, own in zip(summing.occurring(geometry, states), unrepeated):
             counts += (occurs & own[..., None]).reshape(-1, len(chosen)).sum(axis=0)
         return counts
 
-    if system.rule.local and all(w.counts_failures for w in system.windows) and rate < _SPARSE:
+    if all(w.counts_failures for w in system.windows) and rate < _SPARSE:
         detector = Detector(geometry, rate)
         with suppress(TooLargeError):
             detector.check_size()
             seconds = law.failed * (4e-8 + 2 * detector.seconds_per_failure())
             return Counting(in_lists, seconds, max(_BATCH // 4 // law.failed, 1))
     each_cell = 3e-8 * min(4 * rate, 1) + 3e-9 + 2 * summing.seconds_per_cell(geometry)
-    seconds = system.cells * each_cell + 3e-5 * (not system.rule.local)
-    return Counting(in_lattices, seconds, max(_BATCH // system.cells, 1))
+    return Counting(in_lattices, system.cells * each_cell, max(_BATCH // system.cells, 1))

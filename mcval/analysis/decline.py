@@ -32,7 +32,11 @@ _LAST_TIME, _TAIL = 1e300, 1e-10
 
 
 class Decline:
-    def __init__(self, system: System, ageing: Ageing, seconds: float) -> None:
+    def __init__(
+        self, system: System, ageing: Ageing, seconds: float, start: Interval = (0.0, 0.0)
+    ) -> None:
+        """`start` encloses log R at time 0, and R is taken given that the system works then."""
+        self.start = start
         self.system, self.ageing, self.budget = system, ageing, Budget(seconds)
         self.times, self.logs = np.zeros(0), np.zeros((0, 2))
         self.exact, self.bounds, self.node_seconds = True, tightest(), seconds / 100
@@ -62,6 +66,7 @@ class Decline:
             found = np.array(
                 [self._bounded(e, names, seconds or self.node_seconds) for e in problems]
             )
+        found = np.minimum(found - self.start[::-1], 0)
         self.times, first = np.unique([*times, *self.times], return_index=True)
         self.logs = np.vstack([found, self.logs])[first]
         check_decline(self.logs, "the value at one time")
@@ -181,7 +186,9 @@ class Decline:
         total = 0.0
         while time < _LAST_TIME:
             best = self.ageing.log_survivals(time)[~lasting].max()
-            height = min(reliability, math.exp(min(boxes * (best + math.log(size)), 0)))
+            height = min(
+                reliability, math.exp(min(boxes * (best + math.log(size)) - self.start[0], 0))
+            )
             step = max(time, min(_TAIL * self.middle / max(height, 1e-300), _LAST_TIME))
             total, time, last = total + height * step, time + step, height * step
             if time >= _LAST_TIME and last > 10 * _TAIL * self.middle:

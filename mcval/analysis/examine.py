@@ -5,15 +5,20 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcval.analysis.clustering import p_value
+from mcval.analysis.clustering import PValue, p_value
+from mcval.model import limits
 from mcval.model.errors import InputError
 from mcval.model.options import own_arithmetic, positive, whole
 from mcval.model.pattern_tree import parts_of
+from mcval.model.repeats import distinct_starts
 from mcval.model.results import Interval, Result
 from mcval.model.sizes import shape_text
 from mcval.model.system import System, SystemLike, as_system, varied
+from mcval.model.windows import Window
+from mcval.sampling.detectors import summing
 from mcval.sampling.detectors.locating import clusters_of, distinct_placements, happens
-from mcval.sampling.states import checked_seed
+from mcval.sampling.states import checked_seed, fails
+from mcval.sampling.windows import Geometry
 
 Cluster = list[tuple[int, ...]]
 
@@ -30,8 +35,8 @@ class Examination(Result):
         The alternatives of the pattern that occur.
     failed_cells, present_cells : int
         How many components have failed, and how many there are.
-    placements : int
-        How many placements occur.
+    placements : int or None
+        How many placements occur. A rule of the whole lattice has none to count.
     clusters : list of lists of tuples
         The indices of the failed cells in those placements, from 0, the largest cluster first.
         Placements that share a failed cell are one cluster. A cap on the total makes none.
@@ -39,11 +44,12 @@ class Examination(Result):
         For each cluster, the alternatives that its placements belong to.
     p_value : float
         The chance that as many placements occur, or more, when as many cells fail at random.
+        It is None where there are none to count, or where the state has levels.
     p_value_interval : (low, high)
         For a sampled p-value, an interval with that `confidence`. For an exact one, itself twice.
     method : str
-        ``exact`` or ``sampled``. A sampled p-value counts the part among the samples, so that it
-        is under any level at most that often.
+        ``exact``, ``sampled`` or ``none``. A sampled p-value counts the part among the samples, so
+        that it is under any level at most that often.
     samples, seed, confidence
         Of the sampling; None if there was none.
     system : System
@@ -54,11 +60,11 @@ class Examination(Result):
     broken: tuple[str, ...]
     failed_cells: int
     present_cells: int
-    placements: int
+    placements: int | None
     clusters: list[Cluster] = field(repr=False)
     cluster_patterns: list[tuple[str, ...]] = field(repr=False)
-    p_value: float
-    p_value_interval: Interval
+    p_value: float | None
+    p_value_interval: Interval | None
     method: str
     samples: int | None
     seed: int | None
@@ -82,7 +88,8 @@ def examine(
     system : System or str
         The lattice and its pattern. Text is read as the literature's notation.
     state : array
-        In the system's shape, as `read_state` gives it. 1 or True marks a failed component. A
+        In the system's shape, as `read_state` gives it. 1 or True marks a failed component, and
+        more a higher level, for a rule that tells levels apart. A
         masked cell is absent: it never fails, in the part or in the random states.
     samples : int, optional
         Sample the p-value from that many states. By default it is exact if that takes a second or
@@ -107,18 +114,29 @@ def examine(
     failed, present = checked_state(system, state)
     count = None if samples is None else whole(samples, "samples")
     confidence = positive(confidence, "confidence", 1)
+    levels, failed = failed, failed > 0
     plain, marked = counted_cells(system, failed, present)
-    found = distinct_placements(plain, marked)
+    graded = system.kind == "F" and levels.max(initial=0) > 1
+    plain = varied(plain, levels=int(levels.max()) + 1) if graded else plain
     parts = {str(part): varied(plain, pattern=str(part)) for part in parts_of(plain.tree)}
-    broken = tuple(name for name, part in parts.items() if happens(part, found, marked))
-    clusters = clusters_of(plain, found, marked)
-    test = p_value(plain, marked, present, found, count, checked_seed(seed), confidence)
+    if graded:
+        found = _with_levels(plain, levels)
+        broken = tuple(
+            name for name, part in parts.items() if part.rule.terms and fails(part, levels)
+        )
+    else:
+        found = distinct_placements(plain, marked)
+        broken = tuple(name for name, part in parts.items() if happens(part, found, marked))
+    clusters, test = clusters_of(plain, found, marked), PValue(None, None, "none")
+    if plain.rule.local and not graded:
+        test = p_value(plain, marked, present, found, count, checked_seed(seed), confidence)
+    counted = plain.rule.local or plain.windows
     return Examination(
         fails=bool(broken) != (system.kind == "G"),
         broken=broken,
         failed_cells=int(failed.sum()),
         present_cells=int(present.sum()),
-        placements=sum(starts.shape[1] for starts in found.values()),
+        placements=sum(starts.shape[1] for starts in found.values()) if counted else None,
         clusters=[[*map(tuple, cells.tolist())] for cells, _ in clusters],
         cluster_patterns=[
             tuple(name for name, part in parts.items() if not windows.isdisjoint(part.windows))
@@ -129,8 +147,22 @@ def examine(
     )
 
 
+def _with_levels(system: System, levels: np.ndarray) -> dict[Window, np.ndarray]:
+    """The starts of the placements that occur, as [axis, placement]."""
+    geometry = Geometry(system.shape, system.wraps, system.windows)
+    occurring = summing.occurring(geometry, levels[..., None].astype(np.uint16))
+    return {
+        window: np.array(np.nonzero(occurs[..., 0] & own))
+        for window, occurs, own in zip(system.windows, occurring, distinct_starts(system))
+    }
+
+
+def tells_levels_apart(system: System) -> bool:
+    return system.rule.top > 1 or bool(system.own_rules)
+
+
 def checked_state(system: System, state: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """Which cells have failed, and which are present."""
+    """Which cells have failed, or their levels if any is above 1; and which are present."""
     try:
         given: np.ma.MaskedArray = np.ma.asarray(state)
     except ValueError:
@@ -140,12 +172,19 @@ def checked_state(system: System, state: ArrayLike) -> tuple[np.ndarray, np.ndar
             f"the state's shape is {given.shape}, and {system} needs {shape_text(system.shape)}"
         )
     array = np.asarray(given.filled(0))
-    if array.dtype.kind not in "biuf" or ((array != 0) & (array != 1)).any():
-        raise InputError(
-            "a state must hold only 0 (working) and 1 (failed); `read_state` reads bin codes, and "
-            "`fails` judges a state of several levels"
+    top = limits.LEVELS - 1 if tells_levels_apart(system) else 1
+    if (
+        array.dtype.kind not in "biuf"
+        or ((array < 0) | (array > top) | (array != array.astype(float).round())).any()
+    ):
+        levels = (
+            ", or a higher level" if top > 1 else f", as {system.pattern} tells no levels apart"
         )
-    return array.astype(bool), ~np.ma.getmaskarray(given)
+        raise InputError(
+            f"a state must hold only 0 (working) and 1 (failed){levels}; "
+            "`read_state` reads bin codes"
+        )
+    return array.astype(np.int16 if array.max() > 1 else bool), ~np.ma.getmaskarray(given)
 
 
 def counted_cells(

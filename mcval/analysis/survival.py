@@ -1,5 +1,6 @@
 """`survival` and `survival_signature`: a lattice whose components age."""
 
+import math
 from fractions import Fraction
 from typing import Any
 
@@ -8,14 +9,20 @@ from numpy.typing import ArrayLike
 
 from mcval.analysis.ageing import Ageing, checked_types
 from mcval.analysis.decline import Decline
+from mcval.analysis.examine import checked_state
 from mcval.analysis.lifetime import Lifetime, checked_times
 from mcval.analysis.polynomial import all_states, counted_states
 from mcval.analysis.signature import check_coherent
+from mcval.laws.law_table import problem_of
 from mcval.model.budget import GIGABYTES, SECONDS, Budget
+from mcval.model.components import Components, Probability
 from mcval.model.errors import InputError
 from mcval.model.options import own_arithmetic, positive, refuse_dependence
-from mcval.model.system import SystemLike, as_system, varied
+from mcval.model.results import Interval
+from mcval.model.system import System, SystemLike, as_system, varied
 from mcval.model.whole_lattice import require_monotone
+from mcval.questions.ladder import by_bounds, certain_log, climb, exactly
+from mcval.sampling.states import fails
 
 SURVIVAL_SECONDS = 10.0
 _DRAWN, _OWN_NODES = 200, 30
@@ -31,6 +38,8 @@ def survival(
     reliability: float | None = None,
     max_seconds: float = SURVIVAL_SECONDS,
     dependence: None = None,
+    q: Probability = None,
+    state: ArrayLike | None = None,
 ) -> Lifetime:
     """Give R(t) and the mean life of a lattice of any size, with certain intervals.
 
@@ -53,6 +62,12 @@ def survival(
         About how long to work. More time narrows the intervals.
     dependence : None
         It takes no law, and says which functions do.
+    q : float or array, optional
+        Parts begin with that share of their components failed, and only those that work are
+        shipped. R is then the share of those that still work. By default none has failed.
+    state : array, optional
+        Follow one part instead, from the state that it is in, as `read_state` gives it. The
+        lifetimes count from now.
 
     Returns
     -------
@@ -75,7 +90,8 @@ def survival(
         never = "works" if system.kind == "G" else "fails"
         raise InputError(f"{system} has no placement, so it never {never}, and has no life")
     check_coherent(system)
-    decline = Decline(system, Ageing(system, distribution, types), seconds)
+    begun, absent, start = _beginning(system, q, state, seconds)
+    decline = Decline(system, Ageing(system, distribution, types, begun, absent), seconds, start)
     decline.refine(0.2 * seconds * bool(target or times is not None))
     mean, interval = decline.mean()
     time, time_interval = decline.crossing(target) if target else (None, None)
@@ -101,6 +117,38 @@ def survival(
         time_to_reliability_interval=time_interval,
         method="exact" if decline.exact else "bounds",
     )
+
+
+def _beginning(
+    system: System, q: Probability, state: ArrayLike | None, seconds: float
+) -> tuple[Components | None, np.ndarray | None, Interval]:
+    """The chances at time 0, the absent cells, and an interval for log R then.
+
+    The rule is monotone, so a part that works at time t worked at first, and R(t) / R(0) is the
+    share of the shipped parts that still work.
+    """
+    if q is not None and state is not None:
+        raise InputError(
+            "give q, for parts as they are shipped, or the state of one part; not both"
+        )
+    if state is not None:
+        failed, present = checked_state(system, state)
+        if failed.max() > 1:
+            raise InputError("survival follows components that work or fail, and takes no levels")
+        if fails(system, failed):
+            raise InputError("the part has failed already, so it has no life left")
+        return (
+            Components.of(system, None, failed.astype(float)),
+            None if present.all() else ~present,
+            (0.0, 0.0),
+        )
+    if q is None:
+        return None, None, (0.0, 0.0)
+    problem = problem_of(system, q=q).rounded()
+    start = certain_log(climb(problem, exactly(seconds / 8), by_bounds(seconds / 4)))
+    if start[0] == -math.inf:
+        raise InputError("at that q no part is known to work, so none would be shipped")
+    return problem.components, None, start
 
 
 @own_arithmetic

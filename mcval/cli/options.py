@@ -76,14 +76,17 @@ class OwnRule:
     monotone: Annotated[
         bool, Option("--monotone", help="No further failure mends the rule's whole lattice.")
     ] = False
+    defects: Annotated[
+        bool, Option("--defects", help="The rule is given the list of defects, and their levels.")
+    ] = False
     kind: Annotated[
         str | None, Option(help="F, or G: the system works where the pattern works.")
     ] = None
 
     @cached_property
     def rules(self) -> list[Rule]:
-        if (self.window or self.monotone) and not self.rule:
-            raise InputError("--window and --monotone describe a --rule; give one")
+        if (self.window or self.monotone or self.defects) and not self.rule:
+            raise InputError("--window, --monotone and --defects describe a --rule; give one")
         found = []
         for target in self.rule or []:
             given = loaded(target)
@@ -94,7 +97,7 @@ class OwnRule:
             found.append(
                 given
                 if isinstance(given, Rule)
-                else Rule(given, self.window, monotone=self.monotone)
+                else Rule(given, self.window, monotone=self.monotone, defects=self.defects)
             )
         return found
 
@@ -246,11 +249,11 @@ class Laws(Probabilities):
             ]
         if rational:
             raise InputError("--rational takes a --p or a --q, and not --cells")
-        laws = map(_law_or_file, self.cells)
+        laws = map(law_or_file, self.cells)
         return [problem_of(system, self.p or None, self.q or None, dependence, law) for law in laws]
 
 
-def _law_or_file(text: str) -> str | Law:
+def law_or_file(text: str) -> str | Law:
     if not text.endswith(".npy"):
         return text
     law = Levels.of_array(values_in(text, None))

@@ -10,18 +10,22 @@ from typer import Argument, Exit, Option
 
 from mcval import plots
 from mcval.analysis.distributions import described, parse_distribution
-from mcval.analysis.examine import Examination, examine
+from mcval.analysis.examine import Examination, examine, tells_levels_apart
 from mcval.analysis.lifetime import Lifetime
 from mcval.analysis.survival import SURVIVAL_SECONDS, survival
 from mcval.cli import options as o
 from mcval.cli.output import Plotted, print_json
-from mcval.files.maps import rates_in
-from mcval.files.states import read_state, read_types
+from mcval.files.codes import Placing
+from mcval.files.maps import components_in, rates_in
+from mcval.files.paths import as_path
+from mcval.files.states import Part, part_in, read_state, read_types
 from mcval.model.digits import outward
 from mcval.model.errors import InputError, shown
 from mcval.model.notation import is_numeric, parse_number, parse_numbers
+from mcval.model.options import whole
 from mcval.model.system import System
 from mcval.plots.figures import examination_figure, single_figure
+from mcval.sampling.states import fails
 
 _CLUSTERS, _CELLS, _TIMES = 20, 8, 10
 _COLUMNS = ("file", "verdict", "failed cells", "placements", "clusters", "p-value", "breaks")
@@ -35,15 +39,20 @@ def _examine(
     ],
     more: Annotated[list[str] | None, Argument(metavar="[FILE]...", show_default=False)] = None,
     failed: Annotated[
-        str | None, Option(metavar="CODES", help="The codes of failed cells, such as 2,3.")
+        str | None,
+        Option(
+            metavar="CODES",
+            help="The codes of failed cells, such as 2,3, 2-9, nonzero, bits:5 or nan.",
+        ),
     ] = None,
     absent: Annotated[
         str | None, Option(metavar="CODES", help="The codes of cells that hold no component.")
     ] = None,
     origin: Annotated[int | None, Option(help="Where a list's counting starts: 0 or 1.")] = None,
     axes: Annotated[
-        str | None, Option(help="The columns of a list with no header, such as x,y.")
+        str | None, Option(help="The columns of a list, such as x,y or x,y,code,ignore.")
     ] = None,
+    levels: Annotated[bool, Option("--levels", help="The codes are levels, and are kept.")] = False,
     sheet: o.Sheet = None,
     samples: o.Samples = None,
     seed: o.Seed = None,
@@ -53,33 +62,52 @@ def _examine(
     system, files, done = lattice.system(), [*state, *(more or [])], []
     if out.plot and len(files) > 1:
         raise InputError("--plot shows one part; give one file, or drop it")
-    how: dict[str, Any] = {"failed": failed, "absent": absent, "origin": origin, "axes": axes}
+    placing = Placing(system.shape, None if origin is None else whole(origin, "origin", 0, 1), axes)
     try:
         for file in files:
-            cells = read_state(file, system.shape, sheet=sheet, **how)
+            read = part_in(as_path(file), placing, sheet, failed, absent, levels)
+            cells = _as_the_rule_needs(system, read, file)
             found = examine(
                 system, cells, samples=o.count_of(samples), seed=seed, confidence=confidence
             )
-            done.append((file, found))
+            done.append((file, found, read.doubt))
             if out.as_json:
-                print_json({"file": file, **found.to_dict()})
+                print_json({"file": file, **found.to_dict(), "warning": read.doubt})
     finally:
         if done and not out.as_json:
             short = len({Path(file).name for file in files}) == len(files)
-            rows = [_row(Path(file).name if short else file, part) for file, part in done]
+            rows = [_row(Path(file).name if short else file, *rest) for file, *rest in done]
             out.table(str(system), _COLUMNS, rows)
             if len(files) == 1:
                 _details(out, found)
-    out.draw(lambda: examination_figure(found, cells, Path(files[0]).name))
-    if any(each.fails for _, each in done):
+    out.draw(lambda: examination_figure(found, cells > 0, Path(files[0]).name))
+    if any(each.fails for _, each, _ in done):
         raise Exit(1)
 
 
-def _row(file: str, part: Examination) -> tuple[object, ...]:
-    chance = f"{part.p_value:.3g}"
-    chance += f" ({outward(part.p_value_interval, 2)})" * (part.method == "sampled")
-    counts = (f"{part.failed_cells} of {part.present_cells}", part.placements, len(part.clusters))
-    return file, "fails" if part.fails else "passes", *counts, chance, " and ".join(part.broken)
+def _as_the_rule_needs(system: System, part: Part, file: str) -> np.ndarray:
+    """Levels are never flattened where they could change the verdict."""
+    if not tells_levels_apart(system):
+        return part.state > 0
+    kept = part.as_levels
+    if kept is not None and (
+        not system.own_rules or fails(system, kept) != fails(system, part.state)
+    ):
+        raise InputError(
+            f"{file} has codes above 1, and {system.pattern} tells levels apart; keep them with "
+            "--levels, or save every failed cell as 1"
+        )
+    return part.state
+
+
+def _row(file: str, part: Examination, doubt: str | None) -> tuple[object, ...]:
+    chance = None if part.p_value is None else f"{part.p_value:.3g}"
+    if part.method == "sampled" and part.p_value_interval:
+        chance = f"{chance} ({outward(part.p_value_interval, 2)})"
+    clusters = None if part.placements is None else len(part.clusters)
+    counts = (f"{part.failed_cells} of {part.present_cells}", part.placements, clusters)
+    verdict = ("fails" if part.fails else "passes") + f", but {doubt}" * bool(doubt)
+    return file, verdict, *counts, chance, " and ".join(part.broken)
 
 
 def _details(out: Plotted, part: Examination) -> None:
@@ -90,6 +118,8 @@ def _details(out: Plotted, part: Examination) -> None:
         out.say(f"{number + 1}. {' and '.join(names)}: {listed}{' ...' * (len(cells) > _CELLS)}")
     if len(part.clusters) > _CLUSTERS:
         out.say(f"--json lists all {len(part.clusters):,}.")
+    if part.p_value is None:
+        return
     how = "It is exact."
     if part.confidence:
         interval = f"{100 * part.confidence:.10g}% interval"
@@ -119,6 +149,18 @@ def _survival(
     reliability: Annotated[
         float | None, Option(help="Also find the time at which R falls to this.")
     ] = None,
+    q: Annotated[
+        str | None, Option("--q", help="The share that has failed in parts that ship, or a map.")
+    ] = None,
+    state: Annotated[
+        str | None, Option(metavar="FILE", help="One part's defects, from which it goes on.")
+    ] = None,
+    failed: Annotated[
+        str | None, Option(metavar="CODES", help="For --state, as in examine.")
+    ] = None,
+    absent: Annotated[str | None, Option(metavar="CODES", help="The same.")] = None,
+    axes: Annotated[str | None, Option(help="The same.")] = None,
+    origin: Annotated[int | None, Option(help="The same.")] = None,
     sheet: o.Sheet = None,
     max_seconds: Annotated[float, Option(help="About how long to work.")] = SURVIVAL_SECONDS,
 ) -> None:
@@ -138,13 +180,35 @@ def _survival(
         ]
     grid = [float(time) for text in times for time in parse_numbers(text)] if times else None
     kinds = None if types is None else read_types(types, system.shape, sheet)
+    begun: dict[str, Any] = {}
+    if q:
+        begun["q"] = (
+            float(parse_number(q))
+            if is_numeric(q)
+            else components_in(q, system, "q", sheet=sheet).q
+        )
+    if state:
+        how: dict[str, Any] = {"failed": failed, "absent": absent, "axes": axes, "origin": origin}
+        begun["state"] = read_state(state, system.shape, sheet=sheet, **how)
+    start = f"q = {q}, in those parts that work" if q else f"as in {state}" if state else "none"
     life = survival(
-        system, laws, times=grid, types=kinds, reliability=reliability, max_seconds=max_seconds
+        system,
+        laws,
+        **begun,
+        times=grid,
+        types=kinds,
+        reliability=reliability,
+        max_seconds=max_seconds,
     )
     if out.as_json:
         print_json({**life.to_dict(), "system": system, "distribution": names})
     else:
-        _report(out, life, f"{system}\nA component's life: {'; '.join(names)}", bool(times))
+        _report(
+            out,
+            life,
+            f"{system}\nA component's life: {'; '.join(names)}\nDefects at first: {start}",
+            bool(times),
+        )
     out.draw(lambda: single_figure(lambda ax: plots.survival(life, ax=ax), str(system), True))
 
 

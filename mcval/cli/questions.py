@@ -35,6 +35,9 @@ def _invert(
     q: Annotated[
         str | None, Option("--q", metavar="FILE", help="A map of q's, to find the factor on.")
     ] = None,
+    cells: Annotated[
+        str | None, Option(metavar="LAW", help="The chances of levels, to find the factor on.")
+    ] = None,
     dependence: o.Dependence = None,
     max_seconds: o.Seconds = inverting.SECONDS,
     confidence: o.Confidence = 0.95,
@@ -49,7 +52,15 @@ def _invert(
     ]
     limits.within(len(targets), limits.RANGE_VALUES, "targets in one call")
     weights = None if q is None else reading.read(q, system, "q").q
-    question = Question(system, weights, as_law(dependence), max_seconds, confidence, seed)
+    question = Question(
+        system,
+        weights,
+        as_law(dependence),
+        max_seconds,
+        confidence,
+        seed,
+        cells and o.law_or_file(cells),
+    )
     pairs = [(value, 1 - value) if reliability else (1 - value, value) for value in targets]
     found = [question.answer(float(works), float(fails)) for works, fails in pairs]
     if out.as_json:

@@ -54,12 +54,15 @@ class Page(NamedTuple):
         return self._replace(headings=headings)
 
 
+def _is_matlabs(cells: list[str]) -> bool:
+    """Whether a row is MATLAB's name for what follows, or its common factor."""
+    return bool(re.fullmatch(r"1\.0+e[+-][0-9]+ ?\*|[A-Za-z][\w.]* ?=", " ".join(cells)))
+
+
 def _is_heading(line: Line, above: list[Line], below: Line | None) -> bool:
     """Whether a row is a title or names the columns. One with a mistyped number does neither."""
     cells = [cell for cell in line.cells[:200] if cell]
-    if re.fullmatch(r"1\.0+e[+-][0-9]+ ?\*", " ".join(cells)):  # MATLAB's common factor.
-        return True
-    if re.fullmatch(r"[A-Za-z][\w.]* ?=", " ".join(cells)):  # MATLAB's name for what follows.
+    if _is_matlabs(cells):
         return True
     if re.search("[0-9][.,eE]", cells[0]) and split_unit(
         cells[0]
@@ -91,7 +94,7 @@ def framings(page: Page) -> Iterator[Framing]:
     cornered = not numeral(top[0]) and counts(top[1:], 2 if top[0] else 1, either_way=True)
     cornered = cornered and (not top[0] or is_word(top[0]))
     numbered = len(lines) > 1 and (cornered or counts(top))
-    above = page.headings[-1] if page.headings else None
+    above = next((each for each in page.headings[-1:] if not _is_matlabs(each.cells)), None)
     for rows, header in [(lines[1:], lines[0])] * numbered + [(lines, above)]:
         first = [line.cells[margin] for line in rows]
         corner = header.cells[margin] if header and len(header.cells) > margin + 1 else None

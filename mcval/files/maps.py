@@ -17,7 +17,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from mcval.files.arrays import Stored, stored_array
+from mcval.files.arrays import stored_array
 from mcval.files.cells import (
     Candidate,
     Converter,
@@ -30,6 +30,7 @@ from mcval.files.grids import Reading, readings
 from mcval.files.map_grids import Page, framings, grids, looks_like_a_list
 from mcval.files.map_lists import cell_list, is_coordinate
 from mcval.files.paths import PathLike, as_path, read_bytes
+from mcval.files.stored import Stored
 from mcval.files.units import Unit, named_unit, split_unit
 from mcval.model import limits
 from mcval.model.components import Components, probabilities, tiled
@@ -258,11 +259,12 @@ def _from_array(stored: Stored, plain: Converter) -> Candidate:
                 f"{path} holds NaN; if such cells hold no component, say so with --absent"
             )
         array = np.where(blank, plain.absent, array)
-    if plain.stated and array.dtype.kind in "fiu":
-        array = np.where(blank, array, array / float(1 / plain.stated.factor))
+    plain = plain.under([], [(1, f"({stored.unit})")] if stored.unit else [])
+    if plain.unit and array.dtype.kind in "fiu":
+        array = np.where(blank, array, array / float(1 / plain.unit.factor))
     array = probabilities(array, f"each value in {path}")
     array = np.asarray(np.frompyfunc(Fraction, 1, 1)(array)) if plain.rational else array
-    notes = stored.notes + replace(plain, unit=plain.stated).notes()
+    notes = stored.notes + plain.notes()
     notes += [f"with no component in {blank.sum():,} cells"] * bool(blank.any())
     return Candidate(array, notes)
 

@@ -4,57 +4,26 @@ import itertools
 import math
 import re
 from collections import defaultdict
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from mcval.files.cells import is_blank, is_word, whole_numbers
-from mcval.files.grids import Line, Reading, place, readings
-from mcval.files.map_lists import coordinates_in, plain_name
-from mcval.files.text import tidied
+from mcval.files.cells import is_word, whole_numbers
+from mcval.files.codes import Coded, Placing, code_of
+from mcval.files.grids import Line, Reading, readings
+from mcval.files.state_lists import WHOLE_AXIS, axes_in, coded_list
 from mcval.model import limits
 from mcval.model.errors import InputError, shown
-from mcval.model.sizes import shape_text
 
-_FLAG = re.compile(r"(is_)?(fail(ed)?|defect(ive)?|bad|dead|state|type)")
-_BIN = re.compile(
-    r"(hard|soft|[hs]w?)?_?bin(_?(no|code|number|id))?|code|status|result|pass(ed)?|ok"
-)
 SHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
-_COMMENT = re.compile(rf"(?!{SHEET_ERROR.pattern})(?:[#%].*[A-Za-z]{{2}}.*|[#%])")
+_COMMENT = re.compile(
+    rf"(?!{SHEET_ERROR.pattern})(?:[#%].*(?:[A-Za-z]{{2}}|[0-9]{{2}}[-/.:][0-9]).*|[#%])"
+)
 """A spreadsheet's error, such as #DIV/0!, stands where data should, and begins no comment."""
-
-
-class Placing(NamedTuple):
-    """What the user said of where a file's cells lie."""
-
-    shape: tuple[int, ...] | None = None
-    origin: int | None = None
-    axes: str | None = None
-
-
-class Coded(NamedTuple):
-    """For each cell, the number of its code. The code of a blank is empty."""
-
-    numbers: np.ndarray
-    codes: list[str]
-    notes: list[str]
-    unlisted: np.ndarray | None = None
-    defects_only: bool = False
-    bins: bool = False
-    """Whether the codes are a tester's, among which 1 often means a pass."""
-    picture: bool = False
-
-
-def code_of(cell: str) -> str:
-    """One spelling for each code: `1.0`, `01` and `TRUE` are `1`."""
-    text = tidied(cell).strip().lower()
-    with suppress(ValueError, OverflowError):
-        if (number := float(re.sub(r",0+$", "", text))) == int(number) and "_" not in text:
-            return str(int(number))
-    return "" if is_blank(text) else {"true": "1", "false": "0"}.get(text, text)
+_REMARK = re.compile(r"[\s\0]*(?:#(?![0-9a-fA-F]{6}\b|N/A|[A-Z/0]+[!?])|%|//)[\s\0]*[A-Za-z]{2}.*")
+"""A comment after the data of a row, whose cells are joined by NUL."""
 
 
 def coded_text(data: bytes, path: Path, placing: Placing, sheet: str | None) -> Coded:
@@ -62,32 +31,88 @@ def coded_text(data: bytes, path: Path, placing: Placing, sheet: str | None) -> 
     if len(ways) > 1 and ways[0].sheet:
         sheets = ", ".join(way.name for way in ways)
         raise InputError(f"{path} has {sheets}; choose one with --sheet")
-    way = max(ways, key=_usual_width)
+    way = next((each for each in ways if _splits_a_list(each, placing)), None) or max(
+        ways, key=_usual_width
+    )
     limits.within(way.count_cells(), limits.MAP_CELLS + 10**5, f"cells in {path}", "save it as PNG")
-    lines = list(way.lines(blank=True))
+    lines, part = [*map(_without_remark, way.lines(blank=True))], None if way.sheet else sheet
     while lines and not lines[-1].cells:
         lines.pop()
-    for index, line in enumerate(lines[:100]):
-        names = [cell.lstrip("#% ") for cell in line.cells[line.cells[:1] in (["#"], ["%"]) :]]
-        if _axes(names, placing.shape) and _are_numbers(_uncommented(lines[index + 1 :][:100])[:1]):
-            rows = [row for row in _uncommented(lines[index + 1 :]) if row.cells]
-            return _listed(names, rows, path, placing)
-    lines = _uncommented(lines)
-    titles = len([*itertools.takewhile(_is_title, lines)])
+    given = [name.strip() for name in placing.axes.split(",")] if placing.axes else []
+    if given and not axes_in(given, placing.shape):
+        raise InputError(f"axes must name each axis, as x,y does, not {shown(placing.axes)}")
+    if header := _header(lines, placing):
+        index, names = header
+        if above := [
+            line for line in lines[:index] if _begins_like_data(line) and line.width == len(names)
+        ]:
+            raise InputError(
+                f"{path}, row {above[0].number}: this looks like data, above the header"
+            )
+        renamed = len(given) == len(names) > len(axes_in(names, placing.shape))
+        rows = [row for row in _uncommented(lines[index + 1 :]) if row.cells]
+        return coded_list(given if renamed else names, rows, path, placing, part)
+    lines, columns = _uncommented(lines), axes_in(given, placing.shape).values()
+    titles = len(
+        [
+            *itertools.takewhile(
+                lambda line: _is_title(line) and not _begins_like_data(line, columns), lines
+            )
+        ]
+    )
     if not (rows := lines[titles:]):
         raise InputError(f"{path} holds neither a grid of codes nor a list of coordinates")
-    if placing.axes:
-        names = [name.strip() for name in placing.axes.split(",")]
-        if not _axes(names, placing.shape):
-            raise InputError(f"axes must name each axis, as x,y does, not {shown(placing.axes)}")
-        return _listed(names, [row for row in rows if row.cells], path, placing)
+    if given:
+        found = coded_list(given, [row for row in rows if row.cells], path, placing, part)
+        return found._replace(
+            notes=[f"leaving off {titles} heading rows"] * bool(titles) + found.notes
+        )
     grid = _grid(rows, lines[titles - 1] if titles else None, path, placing.shape)
     return grid._replace(notes=[f"leaving off {titles} heading rows"] * bool(titles) + grid.notes)
 
 
+def _header(lines: list[Line], placing: Placing) -> tuple[int, list[str]] | None:
+    """The place and the names of a list's header, which may be a comment."""
+    for index, line in enumerate(lines[:100]):
+        names = [cell.lstrip("#% ") for cell in line.cells[line.cells[:1] in (["#"], ["%"]) :]]
+        if axes_in(names, placing.shape) and _are_numbers(
+            _uncommented(lines[index + 1 :][:100])[:1]
+        ):
+            return index, names
+    return None
+
+
+def _splits_a_list(way: Reading, placing: Placing) -> bool:
+    """Whether a separator other than the space gives a list, whatever spaces its notes hold."""
+    with suppress(InputError):
+        lines = [*map(_without_remark, itertools.islice(way.lines(), 200))]
+        columns = axes_in((placing.axes or "").split(","), placing.shape).values()
+        header, rows = _header(lines, placing), _uncommented(lines)
+        named = header and len(header[1]) > 1
+        unnamed = len(columns) > 1 and rows and _begins_like_data(rows[-1], columns)
+        return way.name != "spaces" and bool(named or unnamed)
+    return False
+
+
+def _without_remark(line: Line) -> Line:
+    text = "\0".join(line.cells)
+    if not (re.match(r"[-0-9*]", text) and (found := _REMARK.search(text))):
+        return line
+    cells = text[: found.start()].split("\0")
+    return Line(line.number, cells, len(cells))
+
+
+def _begins_like_data(line: Line, columns: Collection[int] = ()) -> bool:
+    """Whether it has whole numbers where the coordinates are, or else in its first two cells."""
+    cells = [cell for index, cell in enumerate(line.cells) if index in (columns or (0, 1))]
+    return len(cells) == len(columns or (0, 1)) and all(
+        c in WHOLE_AXIS or whole_numbers([c]) for c in cells
+    )
+
+
 def _usual_width(way: Reading) -> float:
     with suppress(InputError):
-        lines = _uncommented([*itertools.islice(way.lines(), 100)])[-9:]
+        lines = _uncommented([*map(_without_remark, itertools.islice(way.lines(), 100))])[-9:]
         # A space after a comma does not make spaces the separator.
         return float(np.median([line.width for line in lines] or 0)) - 0.5 * (way.name == "spaces")
     return -1
@@ -107,11 +132,6 @@ def _is_title(line: Line) -> bool:
     long = [word for word in words if re.search("[a-z]{3}", word) and len(set(word)) > 2]
     long = [word for word in long if word not in ("pass", "fail", "good", "bad")]
     return not line.cells or (bool(long) and len(set(long)) > len(long) / 2)
-
-
-def _axes(names: list[str], shape: tuple[int, ...] | None) -> dict[str, int]:
-    axes = coordinates_in([*map(plain_name, names), ""])
-    return axes if len(axes) > 1 or (shape and len(shape) == 1) else {}
 
 
 def _grid(
@@ -180,65 +200,3 @@ def _labels(
         edge = "row" if top else "column"
         raise InputError(f"the first {edge} of {path} may be labels or codes; give the shape")
     return top, left
-
-
-def _listed(names: list[str], rows: list[Line], path: Path, placing: Placing) -> Coded:
-    axes, plain = _axes(names, placing.shape), [*map(plain_name, names)]
-    others = [index for index in range(len(names)) if index not in axes.values()]
-    coded = [i for i in others if _BIN.fullmatch(plain[i]) or _FLAG.fullmatch(plain[i])]
-    if len(coded) > 1:
-        found = " and ".join(shown(names[index]) for index in coded)
-        raise InputError(f"{path} has codes under {found}; keep one of those columns")
-    cells = np.zeros((len(axes), len(rows)), int)
-    for at, row in enumerate(rows):
-        if len(row.cells) > len(names):
-            raise InputError(f"{path}, row {row.number}: this row has more cells than the header")
-        for order, (axis, index) in enumerate(axes.items()):
-            if not (number := whole_numbers([cell := [*row.cells, *[""] * len(names)][index]])):
-                where = place(path, row.number, index + 1)
-                raise InputError(f"{where}: {shown(cell)} is no whole number, as a {axis} must be")
-            cells[order, at] = number[0]
-    shape, starts = _extent(cells, path, placing, bool(coded))
-    limits.within(math.prod(shape), limits.IMAGE_CELLS, "cells in a state")
-    flat = np.ravel_multi_index(tuple(cells - starts[:, None]), shape)
-    own = [code_of("".join(row.cells[coded[0] :][:1])) if coded else "1" for row in rows]
-    if own and not any(own):
-        raise InputError(f"{path} has no codes under {shown(names[coded[0]])}; fill it or drop it")
-    codes, found_numbers = np.unique(["", *own], return_inverse=True)
-    numbers = np.zeros(shape, np.int32)
-    numbers.flat[flat] = found_numbers[1:]
-    if (clash := np.flatnonzero(numbers.flat[flat] != found_numbers[1:])).size:
-        raise InputError(
-            f"{path}, row {rows[clash[0]].number}: a later row has another code for it"
-        )
-    roles = ", ".join(f"{shown(names[index])} as the {axis}" for axis, index in axes.items())
-    origin = " and ".join(map(str, dict.fromkeys(starts.tolist())))
-    notes = [f"from a list with {roles}, counting from {origin} (see --origin)"]
-    left = [shown(names[index]) for index in others if index not in coded and names[index]]
-    notes += [f"leaving off {', '.join(left)}"] * bool(left)
-    notes += ["counting a repeated cell once"] * (len(np.unique(flat)) < len(flat))
-    bins = bool(coded and _BIN.fullmatch(plain[coded[0]]))
-    return Coded(numbers, codes.tolist(), notes, numbers == 0, not coded, bins)
-
-
-def _extent(
-    cells: np.ndarray, path: Path, placing: Placing, coded: bool
-) -> tuple[tuple[int, ...], np.ndarray]:
-    """The lattice's shape, and the number of the first cell along each axis."""
-    shape, origin = placing.shape, placing.origin
-    if shape and len(shape) != len(cells):
-        raise InputError(f"{path} has {len(cells)} coordinates, and the lattice {len(shape)} axes")
-    if cells.size:
-        least, spans = cells.min(axis=1), tuple((np.ptp(cells, axis=1) + 1).tolist())
-        if origin is None and coded and shape in (None, spans):
-            return spans, least
-    if shape is None:
-        raise InputError(f"{path} lists cells, and does not say how many there are; give the shape")
-    for start in (0, 1) if origin is None else (origin,):
-        if ((cells >= start) & (cells < np.add(shape, start)[:, None])).all():
-            return shape, np.full(len(shape), start)
-    ranges = " and ".join(f"{low} to {high}" for low, high in zip(least, cells.max(axis=1)))
-    raise InputError(
-        f"the coordinates in {path} run from {ranges}, which does not fit a {shape_text(shape)} "
-        "lattice; its rows (y) come first, and its columns (x) last"
-    )

@@ -1,20 +1,22 @@
 """`read_state`: which components of a real part have failed."""
 
 import warnings
-from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from mcval.files.arrays import Stored, stored_array
+from mcval.files.arrays import stored_array
+from mcval.files.codes import NOTHING, Coded, Codes, Placing, code_of, selected, words_of
 from mcval.files.paths import PathLike, as_path, read_bytes
-from mcval.files.state_texts import SHEET_ERROR, Coded, Placing, code_of, coded_text
-from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
+from mcval.files.state_texts import SHEET_ERROR, coded_text
+from mcval.files.stored import Stored
+from mcval.model import limits
+from mcval.model.errors import InputError, ReadingWarning, outside_mcval
 from mcval.model.options import own_arithmetic, whole
 from mcval.model.sizes import parse_sizes, shape_text
 
-Codes = int | str | Iterable[int | str] | None
-_MOST_CODES = 4096
+_MOST_CODES = 2**16
 
 
 @own_arithmetic
@@ -27,6 +29,7 @@ def read_state(
     origin: int | None = None,
     axes: str | None = None,
     sheet: str | None = None,
+    levels: bool = False,
 ) -> np.ndarray:
     """Read the state of a real part from a file.
 
@@ -40,14 +43,19 @@ def read_state(
     shape : tuple of int, optional
         The lattice's shape. A list of defects needs it.
     failed, absent : code or list of codes, optional
-        Which values mark a failed component, and which a cell that holds none. Any other works. A
-        colour is written ``#ff0000``. By default the file must hold only 0 (works) and 1 (failed).
+        Which values mark a failed component, and which a cell that holds none. Any other works.
+        Besides a code, there are ranges such as ``"2-9"``, ``"nonzero"``, ``"bits:5"`` for any code
+        with a bit of that mask set, ``"nan"``, and colours such as ``"#ff0000"``. By default the
+        file must hold only 0 (works) and 1 (failed).
     origin : {0, 1}, optional
         Where a list's counting starts. By default 0, unless only 1 fits the shape.
     axes : str, optional
-        What the columns of a list with no header are, such as ``"x,y"`` or ``"row,column"``.
+        What the columns of a list are, such as ``"x,y"`` or ``"row,column,code,ignore"``.
     sheet : str, optional
-        Which sheet of a workbook, array of an .npz, page of a TIFF or unit of a FITS file to read.
+        Which sheet of a workbook, array of an .npz, page of a TIFF or unit of a FITS file to read;
+        or which part, of a list that has several.
+    levels : bool, default False
+        Whether the codes are levels 0, 1, 2, ..., to be kept. The result then holds those.
 
     Returns
     -------
@@ -63,34 +71,70 @@ def read_state(
     ...     read_state(path, (2, 3)).astype(int).tolist()
     [[0, 0, 1], [0, 0, 0]]
     """
-    path, bad, empty = as_path(path), _codes(failed), _codes(absent)
-    if both := bad & empty:
-        raise InputError(f"the code {min(both)} is given as failed and as absent")
     sizes = None if shape is None else parse_sizes(shape, "shape")
     start = None if origin is None else whole(origin, "origin", 0, 1)
-    coded = read_codes(path, Placing(sizes, start, axes), sheet)
-    if coded.defects_only:
-        if bad or empty:
-            raise InputError(f"{path} lists defects and has no codes; drop --failed and --absent")
-        bad = {"1"}
+    return part_in(as_path(path), Placing(sizes, start, axes), sheet, failed, absent, levels).state
+
+
+class Part(NamedTuple):
+    state: np.ndarray
+    doubt: str | None
+    """Why a pass may mean only that the wrong codes were named."""
+    as_levels: np.ndarray | None
+    """The state with its codes kept, if some were above 1 and could be levels."""
+
+
+def part_in(
+    path: Path, placing: Placing, sheet: str | None, failed: Codes, absent: Codes, levels: bool
+) -> Part:
+    named, missing = words_of(failed), words_of(absent)
+    coded = read_codes(path, placing, sheet)
+    if coded.defects_only and (named or missing):
+        raise InputError(f"{path} lists defects and has no codes; drop --failed and --absent")
     if errors := [code for code in coded.codes if SHEET_ERROR.fullmatch(code.upper())]:
         raise InputError(f"{path} holds the spreadsheet error {errors[0].upper()} for a code")
-    bad = bad or _usual_failed(coded, empty, path)
+    empty = selected(missing, coded, path)
+    bad = selected(named or ["nonzero"] * levels, coded, path)
+    if both := {*named} & {*missing} or (bad & empty if {*named} - {"nonzero"} else ()):
+        raise InputError(f"the code {min(both)} is given as failed and as absent")
+    if not (named or levels):
+        bad = {"1"} if coded.defects_only else _usual_failed(coded, empty | {*missing}, path)
+    bad -= empty
+    empty |= NOTHING - bad
     state = np.array([code in bad for code in coded.codes])[coded.numbers]
-    mask = np.array([code in {"", *empty} for code in coded.codes])[coded.numbers]
+    mask = np.array([code in empty for code in coded.codes])[coded.numbers]
     if coded.unlisted is not None:
         # A list that names working cells names every cell that there is.
         complete = bool((~(state | mask | coded.unlisted)).any())
         mask = np.where(coded.unlisted, complete, mask)
         if coded.unlisted.any():
             coded.notes.append(f"taking unlisted cells as {'absent' if complete else 'working'}")
-    working = [code for code in coded.codes if code not in {"", *bad, *empty}]
-    meaning = f"taking {_listed(sorted(bad))} as failed and {_listed(working) or 'none'} as working"
-    notes = ", ".join([*coded.notes, *[meaning] * (not coded.defects_only)])
+    working = [code for code in coded.codes if code not in bad | empty]
+    meaning = f"taking {_listed(sorted(bad) or named) or 'none'} as failed"
+    meaning += f" and {_listed(working) or 'none'} as working"
+    notes = ", ".join(
+        [*coded.notes, *[meaning] * (not coded.defects_only), *["keeping them as levels"] * levels]
+    )
     counts = f"{state.sum():,} failed" + f" and {mask.sum():,} absent" * bool(mask.any())
+    doubt = None
+    if named and not bad and len(working) > (coded.unlisted is None or "0" in working):
+        doubt = f"no cell has the code {_listed(named)}, and there are others"
     message = f"read {path} as a {shape_text(state.shape)} state, {notes}: {counts}"
-    warnings.warn(message, ReadingWarning, stacklevel=outside_mcval())
-    return np.ma.masked_array(state, mask) if mask.any() else state
+    warnings.warn(message + f"; {doubt}" * bool(doubt), ReadingWarning, stacklevel=outside_mcval())
+    kept = None
+    if all(code.isdecimal() and 0 < int(code) < limits.LEVELS for code in bad):
+        if levels or (named and bad - {"1"}):
+            kept = np.array([int(code) if code in bad else 0 for code in coded.codes], np.int16)[
+                coded.numbers
+            ]
+    elif levels:
+        raise InputError(
+            f"{path} holds {_listed(sorted(bad))}, and a level is a "
+            f"whole number under {limits.LEVELS:,}"
+        )
+    if levels:
+        state, kept = kept, None
+    return Part(np.ma.masked_array(state, mask) if mask.any() else state, doubt, kept)
 
 
 def read_types(path: PathLike, shape: tuple[int, ...], sheet: str | None = None) -> np.ndarray:
@@ -125,41 +169,60 @@ def _coded_array(stored: Stored, path: Path) -> Coded:
     if not array.size:
         raise InputError(f"{path} is empty")
     values = np.unique(array.compressed())
-    if len(values) > _MOST_CODES:
+    if len(values) > (_MOST_CODES // 16 if array.dtype.kind == "f" else _MOST_CODES):
         raise InputError(
             f"{path} holds {len(values):,} different values, so it is a measurement and no state; "
             "apply your threshold to it first"
         )
-    codes = [f"#{v:06x}" if stored.coloured else code_of(str(v)) for v in values.tolist()]
-    numbers = np.searchsorted(values, array.data).astype(np.int16)
+    floats = array.dtype.kind == "f"
+    spelt = map(str, values) if floats else map(str, values.tolist())
+    codes = [f"#{int(v):06x}" if stored.coloured else code_of(v) for v in spelt]
+    numbers = np.searchsorted(values, array.data).astype(
+        np.int32 if len(values) > 2**14 else np.int16
+    )
     numbers[np.ma.getmaskarray(array)] = len(codes)
-    return Coded(numbers, [*codes, ""], stored.notes, picture=stored.picture)
+    codes += ["nan" if floats else ""] * bool(np.ma.is_masked(array))
+    colours = tuple(f"#{stored.colour_of(int(v)):06x}" for v in values) if stored.colour_of else ()
+    kind = np.iinfo(array.dtype if array.dtype.kind in "iu" else np.uint8)
+    span = kind.min, 1 if array.dtype.kind == "b" else stored.top or kind.max
+    holds = "colours" if stored.coloured else "floats" if floats else "integers"
+    return Coded(
+        numbers,
+        codes,
+        stored.notes,
+        picture=stored.picture,
+        colours=colours,
+        holds=holds,
+        span=span,
+    )
 
 
 def _usual_failed(coded: Coded, empty: set[str], path: Path) -> set[str]:
-    """1; or in a picture white, if it is the rarer."""
-    codes = [code for code in coded.codes if code not in {"", *empty}]
-    marks = set(codes) - {"0"}
-    white = coded.picture and marks in ({"1"}, {"255"}, {"65535"})
+    """1; or in a picture of black and white, white or the code above 0, if that is the rarer."""
+    codes = [code for code in coded.codes if code not in NOTHING | empty]
+    marks, colours = set(codes) - {"0"}, dict(zip(coded.codes, coded.colours))
+    shades = {colours.get(code) for code in codes}
+    white = {code for code in codes if colours.get(code) == "#ffffff"}
+    choices = [white] if shades <= {"#000000", "#ffffff"} and white else []
+    if (
+        coded.picture
+        and marks in ({"1"}, {"255"}, {"65535"})
+        and not (choices and marks == {"1"} and "palette" in coded.notes[-1])
+    ):
+        choices.append(marks)
     way_out = "say which have failed with --failed, and which are absent with --absent"
-    if (marks - {"1"} and not white) or empty & {"0", "1"} or coded.bins:
+    if (marks - {"1"} and not choices) or empty & {"0", "1"} or coded.bins:
         raise InputError(f"{path} holds the codes {_listed(codes)}; {way_out}")
-    if white and np.mean(coded.numbers == coded.codes.index(min(marks))) > 0.5:
+    for choice in choices:
+        if np.mean(np.array([code in choice for code in coded.codes])[coded.numbers]) <= 0.5:
+            return choice
+    if choices:
         raise InputError(
-            f"{path} is mostly white, so either shade may mark a defect; say --failed 0 for black, "
-            f"or --failed {min(marks)} for white"
+            f"{path} is mostly white, so either shade may mark a defect; say --failed "
+            f"{min({*codes} - choices[0], default='#000000')} for black, "
+            f"or --failed {min(choices[0])} for white"
         )
-    return marks or {"1"}
-
-
-def _codes(given: Codes) -> set[str]:
-    if given is None:
-        return set()
-    parts = given.split(",") if isinstance(given, str) else given
-    codes = {code_of(str(each)) for each in (parts if isinstance(parts, Iterable) else [parts])}
-    if "" in codes:
-        raise InputError(f"a code is empty in {shown(given)}")
-    return codes
+    return {"1"}
 
 
 def _listed(codes: list[str]) -> str:

@@ -13,6 +13,7 @@ from mcval.model import limits
 from mcval.model.budget import Budget
 from mcval.model.criterion import Event
 from mcval.model.decision_diagrams import mending
+from mcval.model.defects import DefectAsker
 from mcval.model.diagram_windows import Diagrammed
 from mcval.model.errors import InputError, shown
 from mcval.model.fingerprints import fingerprint
@@ -39,6 +40,9 @@ class Rule:
     monotone : bool, default False
         Your word that a further failure never mends the system, which `invert` and `signature`
         need. It is found out wherever the rule has a decision diagram, and a wrong word is refused.
+    defects : bool, default False
+        Call it as ``function(cells, levels)``, with the cells above level 0 as integers [count,
+        axes], and their levels [count]. A sample then costs only as much as its defects.
 
     Examples
     --------
@@ -53,14 +57,19 @@ class Rule:
         window: int | str | Sequence[int] | None = None,
         *,
         monotone: bool = False,
+        defects: bool = False,
     ) -> None:
         if not callable(function):
             raise InputError(f"a Rule needs a function of an array, not {shown(function)}")
-        self.function, self.monotone = function, bool(monotone)
+        if defects and window is not None:
+            raise InputError(
+                "a rule of defects is given those of the whole lattice, and has no window"
+            )
+        self.function, self.monotone, self.defects = function, bool(monotone), bool(defects)
         self.window = None if window is None else parse_sizes(window, "window")
         self.name = re.sub(r"\W", "", getattr(function, "__name__", ""), flags=re.A)[:40] or "rule"
         self._windows: dict[int, Tabulated] = {}
-        self._fingerprint, self._asker = fingerprint(function), Asker(function, self.name)
+        self._fingerprint, self._asker = fingerprint(function), self._new_asker()
         digest = self._fingerprint
         if self.window:
             digest = hashlib.sha256(self._window(2).table + digest.encode()).hexdigest()
@@ -73,8 +82,14 @@ class Rule:
         """Another thread may be adding a table."""
         return vars(self) | {"_windows": self._windows.copy()}
 
+    def _new_asker(self) -> Asker:
+        return (DefectAsker if self.defects else Asker)(self.function, self.name)
+
     def _named(self, digest: str) -> str:
         window = f":{shape_text(self.window)}" if self.window else ""
+        digest = (
+            hashlib.sha256(f"defects {digest}".encode()).hexdigest() if self.defects else digest
+        )
         return f"rule[{self.name}{window}:{digest[:12]}]"
 
     def _in_a_task(self) -> str:
@@ -90,7 +105,7 @@ class Rule:
         """What was compiled is dropped if anything that the function uses has changed since."""
         now = fingerprint(self.function)
         if now != self._fingerprint and now == fingerprint(self.function):
-            self._fingerprint, self._asker = now, Asker(self.function, self.name)
+            self._fingerprint, self._asker = now, self._new_asker()
         return self._asker
 
     def _window(self, levels: int) -> Tabulated:

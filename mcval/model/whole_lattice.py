@@ -13,6 +13,7 @@ from mcval.model import costs
 from mcval.model.budget import Budget, OverBudgetError
 from mcval.model.criterion import Criterion
 from mcval.model.decision_diagrams import Diagram, mending
+from mcval.model.defects import DefectAsker
 from mcval.model.errors import InputError, TooLargeError
 from mcval.model.pickling import PicklesFields
 from mcval.model.symbolic.execution import NoDiagramError, diagram_of
@@ -63,6 +64,10 @@ class WholeLattice(PicklesFields):
     def __call__(self, states: np.ndarray) -> np.ndarray:
         return self.asker.answers(states, self.levels)
 
+    @property
+    def of_defects(self) -> bool:
+        return isinstance(self.asker, DefectAsker)
+
     def _key(self, what: object) -> object:
         return self.shape, self.levels, what
 
@@ -99,6 +104,8 @@ class WholeLattice(PicklesFields):
 
     def diagram(self, orders: list[Axes], budget: Budget) -> tuple[Axes, Diagram]:
         """Its diagram in one of those orders. Each has a trial, and then the first has the rest."""
+        if self.of_defects:
+            raise NoDiagramError(f"{self.asker.name} is a rule of defects, which has no diagram")
         check_size(math.prod(self.shape), self.levels)
         built = [a for a in orders if isinstance(self.asker.findings.get(self._key(a)), list)]
         trial = min(_TRIAL_SECONDS, _TRIAL_SHARE * budget.seconds)
@@ -143,6 +150,8 @@ class WholeLattice(PicklesFields):
 
     def plain_seconds(self) -> float:
         """Roughly what one call of the plain function takes."""
+        if self.of_defects:  # It is not tried on a random state, which has far too many.
+            return 8 * costs.RULE_CALL + costs.PLAIN_CELL * math.prod(self.shape)
         if self._key("seconds") not in self.asker.findings:
             states = np.random.default_rng(0).random((3, *self.shape)) < 0.3
             self.asker.answer(states[0])

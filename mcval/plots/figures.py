@@ -103,6 +103,7 @@ def examination_figure(part: Examination, state: np.ndarray, name: str) -> Figur
     figure: Any = ax.figure
     ax.set(xlabel="column, from 0", ylabel=f"{ax.get_ylabel()}, from 0")
     verdict = "fails" if part.fails else "passes"
-    counts = f"{part.failed_cells:,} failed cells; clustering p = {part.p_value:.2g}"
+    counts = f"{part.failed_cells:,} failed cells"
+    counts += "" if part.p_value is None else f"; clustering p = {part.p_value:.2g}"
     ax.set_title(f"{name} {verdict} {part.system.pattern}\n{counts}", parse_math=False, fontsize=11)
     return figure

@@ -13,7 +13,7 @@ import scipy
 
 from mcval.bounds.combining import quick_interval, quickest
 from mcval.bounds.logs import check_decline
-from mcval.laws.law_table import problem_of
+from mcval.laws.law_table import Cells, problem_of
 from mcval.model.budget import Budget, backstop, check_the_clock
 from mcval.model.components import Components
 from mcval.model.errors import InputError, NotApplicableError, TooLargeError
@@ -116,8 +116,15 @@ class Question:
         max_seconds: float,
         confidence: float,
         seed: int | None,
+        cells: Cells = None,
     ) -> None:
-        self.system, self.law = system, law
+        self.system, self.law, self.levels = system, law, None
+        if cells is not None:
+            given = problem_of(system, None, weights, law, cells)
+            if not given.law.independent:
+                raise InputError(f"invert scales the chances of levels, and {given.law} has none")
+            weights = given.components.q
+            self.levels = given.components.chances[..., 1:] / np.maximum(weights, 1e-300)[..., None]
         require_monotone(system.rule, "invert", Budget.of(max_seconds))
         if law and not law.has_latent_factor and (not law.associated or weights is not None):
             raise InputError(
@@ -263,7 +270,11 @@ class Question:
         return max(min(search.x, high), low), (low, high), used[-1].method
 
     def _problem(self, x: float) -> Problem:
-        return problem_of(self.system, _scaled(self.shares, x), None, self.law)
+        scaled = _scaled(self.shares, x)
+        if self.levels is None:
+            return problem_of(self.system, scaled, None, self.law)
+        chances = np.concatenate([scaled.p[..., None], scaled.q[..., None] * self.levels], axis=-1)
+        return problem_of(self.system, cells=chances)
 
     def _known(self, x: float) -> Interval:
         """An interval for log R: from the exact value while that is quick, or from bounds."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import overload
 
-from mcval.laws.law_table import Dependence, as_law
+from mcval.laws.law_table import Cells, Dependence, as_law
 from mcval.model import limits
 from mcval.model.components import Components, Probability, probabilities
 from mcval.model.errors import InputError
@@ -26,6 +26,7 @@ def invert(
     max_seconds: float = ...,
     confidence: float = ...,
     seed: int | None = ...,
+    cells: Cells = ...,
 ) -> Inversion: ...
 
 
@@ -40,6 +41,7 @@ def invert(
     max_seconds: float = ...,
     confidence: float = ...,
     seed: int | None = ...,
+    cells: Cells = ...,
 ) -> Table: ...
 
 
@@ -54,6 +56,7 @@ def invert(
     max_seconds: float = SECONDS,
     confidence: float = 0.95,
     seed: int | None = None,
+    cells: Cells = None,
 ) -> Inversion | Table:
     """Find the component failure probability q at which a system just meets a target.
 
@@ -77,6 +80,9 @@ def invert(
         The chance that the interval covers, if it has to be sampled.
     seed : int, optional
         Makes the run repeatable. By default one is drawn, and reported in the result.
+    cells : str or array, optional
+        The chances of several levels, as in `solve`. The answer is then the factor to multiply
+        those of all the levels above 0 by.
 
     Returns
     -------
@@ -99,6 +105,6 @@ def invert(
     pairs = [(float(value), float(1 - value)) for value in values.ravel().tolist()]
     system = as_system(system)
     weights = None if q is None else Components.of(system, None, q).q
-    question = Question(system, weights, as_law(dependence), max_seconds, confidence, seed)
+    question = Question(system, weights, as_law(dependence), max_seconds, confidence, seed, cells)
     found = [question.answer(*(pair if failure is None else pair[::-1])) for pair in pairs]
     return Table([each.row() for each in found]) if values.ndim else found[0]

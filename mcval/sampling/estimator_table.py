@@ -23,6 +23,7 @@ ESTIMATORS: Registry[Estimator] = Registry(
     "mcval.sampling.forcing.local:ESTIMATOR",
     "mcval.sampling.forcing.local:GIVEN_FACTOR",
     "mcval.sampling.forcing.local:BY_CLUMPS",
+    "mcval.sampling.defects.sparse:ESTIMATOR",
     "mcval.sampling.forcing.sparse:ESTIMATOR",
     "mcval.sampling.forcing.sparse_classes:ESTIMATOR",
 )

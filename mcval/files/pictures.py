@@ -1,0 +1,110 @@
+"""PNG and TIFF files. A pixel's value is the number that is stored, whatever it shows as."""
+
+import io
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from mcval.files.stored import Stored, check_size, chosen
+from mcval.model.errors import InputError
+
+_AXES = "with x as the column and y as the row, from the top"
+_LOSSY = ("JPEG", "OJPEG", "JPEG_LOSSY", "ALT_JPEG")
+_GREY, _PALETTE = 0, 3  # Types of colour in a PNG.
+
+
+def png(data: bytes, path: Path, sheet: str | None) -> Stored:
+    from PIL import PngImagePlugin
+
+    # `Image.open` has a limit of its own, which is a global setting of the caller's.
+    with PngImagePlugin.PngImageFile(io.BytesIO(data)) as image:
+        depth, kind = data[24:26]
+        pages = [str(page + 1) for page in range(getattr(image, "n_frames", 1))]
+        image.seek(int(page := chosen(pages, sheet, path, "pages")) - 1)
+        check_size(image.size, path)
+        notes, top = [*[f"from page {page}"] * (len(pages) > 1), _AXES], 2**depth - 1
+        if kind == _GREY:  # Pillow stretches 2 and 4 bits to 8.
+            pixels = np.asarray(image) // (255 // top) if depth in (2, 4) else np.asarray(image)
+            return Stored(np.ma.asarray(pixels), notes, True, False, _shades(top), top)
+        if depth > 8:
+            raise InputError(
+                f"{path} has 16 bits for each of several channels, which cannot be read "
+                "unchanged; save it in grey, with one channel"
+            )
+        channels = np.asarray(image.convert("RGBA"))
+        if kind != _PALETTE or image.mode != "P":
+            return _from_channels(channels, notes)
+        indices = np.ma.masked_array(np.asarray(image), channels[..., 3] == 0)
+        return _indexed(indices, np.reshape(image.getpalette() or [], (-1, 3)), notes, top)
+
+
+def tiff(data: bytes, path: Path, sheet: str | None) -> Stored:
+    import tifffile
+
+    with tifffile.TiffFile(io.BytesIO(data)) as file:
+        pages = [str(page + 1) for page in range(len(file.pages))]
+        page = file.pages[int(number := chosen(pages, sheet, path, "pages")) - 1].aspage()
+        check_size(
+            (page.imagedepth, page.imagelength, page.imagewidth, -(-page.samplesperpixel // 4)),
+            path,
+        )
+        if getattr(page.compression, "name", "") in _LOSSY:
+            raise InputError(
+                f"{path} is compressed as JPEG, which alters single pixels; save it without loss"
+            )
+        pixels, shown_as = page.asarray(), getattr(page.photometric, "name", "unknown")
+        palette, top = page.colormap, 2**page.bitspersample - 1
+        if "S" in page.axes:
+            pixels = np.moveaxis(pixels, page.axes.index("S"), -1)
+        pixels = _upright(pixels, int(page.tags.valueof("Orientation", 1)))
+    notes = [*[f"from page {number}"] * (len(pages) > 1), _AXES]
+    if page.samplesperpixel == 1 and shown_as == "PALETTE" and palette is not None:
+        return _indexed(np.ma.asarray(pixels), palette.T >> 8 * (palette.max() > 255), notes, top)
+    if page.samplesperpixel == 1:
+        plain = pixels.dtype.kind in "bu"
+        shades = _shades(top, shown_as == "MINISWHITE") if plain else None
+        return Stored(np.ma.asarray(pixels), notes, True, False, shades, top if plain else None)
+    colours = {"RGB": 3, "MINISBLACK": 1}.get(shown_as, 0)
+    opacity = [int(each) in (1, 2) for each in page.extrasamples]
+    if not colours or pixels.dtype != np.uint8 or page.samplesperpixel != colours + any(opacity):
+        raise InputError(
+            f"{path} has {page.samplesperpixel} channels of {page.bitspersample} bits, which make "
+            "no single code; save it in grey, with one channel"
+        )
+    last = pixels[..., -1:] if any(opacity) else np.ones_like(pixels[..., :1])
+    return _from_channels(
+        np.concatenate([pixels[..., :colours].repeat(3 // colours, -1), last], -1), notes
+    )
+
+
+def _upright(pixels: np.ndarray, orientation: int) -> np.ndarray:
+    """As a viewer shows it, by the tag of the TIFF standard."""
+    pixels = pixels.swapaxes(0, 1) if orientation > 4 else pixels
+    return pixels[
+        :: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1
+    ]
+
+
+def _shades(top: int, inverted: bool = False) -> Callable[[int], int]:
+    """Only a shade that 8 bits hold exactly has a colour. The others get -1."""
+
+    def colour_of(value: int) -> int:
+        shade, rest = divmod(255 * (top - value if inverted else value), top)
+        return -1 if rest else shade * 0x010101
+
+    return colour_of
+
+
+def _indexed(indices: np.ma.MaskedArray, palette: np.ndarray, notes: list[str], top: int) -> Stored:
+    colours = dict(enumerate((palette.astype(int) @ [2**16, 2**8, 1]).tolist()))
+    notes = [*notes, "with the indices of its palette as codes"]
+    return Stored(indices, notes, True, False, lambda index: colours.get(index, 0), top)
+
+
+def _from_channels(pixels: np.ndarray, notes: list[str]) -> Stored:
+    red, green, blue, opacity = np.moveaxis(pixels, -1, 0)
+    if not (((red != green) | (red != blue)) & (opacity > 0)).any():
+        return Stored(np.ma.masked_array(red, opacity == 0), notes, True, False, _shades(255))
+    values = red.astype(np.int32) << 16 | green.astype(np.int32) << 8 | blue
+    return Stored(np.ma.masked_array(values, opacity == 0), notes, True, True)

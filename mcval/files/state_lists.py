@@ -1,0 +1,252 @@
+"""A part's cells from a list: points, rectangles, or whole rows and columns, with any codes.
+
+A column that may say how large a defect is, which part it is on, or whether it is one, is used or
+refused. Only a column that can say none of these is left off, and the report names it.
+"""
+
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+
+from mcval.files.cells import whole_numbers
+from mcval.files.codes import Coded, Placing, code_of
+from mcval.files.grids import Line, place
+from mcval.files.map_lists import coordinates_in, plain_name
+from mcval.model import limits
+from mcval.model.errors import InputError, shown
+from mcval.model.sizes import shape_text
+
+WHOLE_AXIS = ("*", "all")
+_FLAG = re.compile(r"(is_)?(fail(ed)?|defect(ive)?|bad|dead|state|type)")
+_BIN = re.compile(
+    r"(hard|soft|[hs]w?)?_?bin(_?(no|code|number|id))?|code|status|result|pass(ed)?|ok"
+)
+_MAYBE_A_CODE = re.compile(r"(\w+_)?(mask(ed)?|flags?|dq|levels?|code|status|state|bin)")
+_OF_WORKING = re.compile(
+    r"(is_)?(good|work(s|ing)|alive|valid|quality|verdict|outcome|grade|pf|p_f)"
+)
+_SIZES = {
+    "column": r"w|width|d_?x|x_?size|size_?x|n_?cols",
+    "row": r"h|height|d_?y|y_?size|size_?y|n_?rows",
+}
+_EXTENT = re.compile(
+    r"(\w+_)?(size|len(gth)?|extent|span|radius|diameter|area|count|n?_?pix(els)?|end|stop|last|"
+    r"width|height|[xy]_?(1|2|end|max|stop|to)|(row|col(umn)?)_?(1|2|end|max|stop|to)|right|bottom)"
+)
+_PART = re.compile(
+    r"(wafer|lot|part|chip|device|serial|sn|s_n|unit|panel|sensor|ccd|detector|module|board|sample|"
+    r"dut|frame|file|image|camera|batch)(_?(id|no|num(ber)?|name))?"
+)
+
+
+def axes_in(names: list[str], shape: tuple[int, ...] | None) -> dict[str, int]:
+    axes = coordinates_in([*map(plain_name, names), ""])
+    return axes if len(axes) > 1 or (shape and len(shape) == 1) else {}
+
+
+class _Columns:
+    """The cells of a list by column, and which columns have no use yet."""
+
+    def __init__(self, names: list[str], rows: list[Line], path: Path, placing: Placing) -> None:
+        self.names, self.rows, self.path = names, rows, path
+        self.axes, self.plain = axes_in(names, placing.shape), [*map(plain_name, names)]
+        self.unused = [
+            i
+            for i in range(len(names))
+            if i not in self.axes.values() and self.plain[i] != "ignore"
+        ]
+        for row in (row for row in rows if len(row.cells) > len(names)):
+            raise InputError(f"{path}, row {row.number}: this row has more cells than the header")
+
+    def __getitem__(self, index: int) -> list[str]:
+        return ["".join(row.cells[index : index + 1]) for row in self.rows]
+
+    def take(self, *patterns: re.Pattern[str] | str) -> list[int]:
+        found = [
+            i for i in self.unused if any(re.fullmatch(each, self.plain[i]) for each in patterns)
+        ]
+        self.unused = [i for i in self.unused if i not in found]
+        return found
+
+    def renamed(self, index: int, name: str) -> str:
+        """The option that gives one column another name."""
+        return "--axes " + ",".join(
+            name if i == index else each or "_" for i, each in enumerate(self.plain)
+        )
+
+    def refusal(self, index: int, doubt: str, way_out: str) -> InputError:
+        return InputError(
+            f"{self.path}: the column {shown(self.names[index])} {doubt}; {way_out}, or leave it "
+            f"off with {self.renamed(index, 'ignore')}"
+        )
+
+    def numbers(self, index: int, what: str, anywhere: bool = False) -> list[int | None]:
+        """None stands for the whole of an axis."""
+        found: list[int | None] = []
+        for row, cell in zip(self.rows, self[index]):
+            if not ((number := whole_numbers([cell])) or (anywhere and cell.lower() in WHOLE_AXIS)):
+                hint = "; write * for a whole row or column" * anywhere
+                where = place(self.path, row.number, index + 1)
+                raise InputError(
+                    f"{where}: {shown(cell)} is no whole number, as a {what} must be{hint}"
+                )
+            found.append(number[0] if number else None)
+        return found
+
+
+def coded_list(
+    names: list[str], rows: list[Line], path: Path, placing: Placing, part: str | None
+) -> Coded:
+    table = _Columns(names, rows, path, placing)
+    notes = _one_part(table, part)
+    first, sizes, roles = _boxes(table)
+    whole = np.isnan(first)
+    if whole.any() and not placing.shape:
+        raise InputError(f"{path} has whole rows or columns; give the shape")
+    coded = _code_column(table, int(sizes.prod(axis=0).sum()), placing)
+    _refuse_lines_in_words(
+        table, [*table.unused, *coded], whole.any(axis=0) | (sizes > 1).any(axis=0)
+    )
+    # A whole axis says nothing of where the counting starts, and 1 fits either way.
+    first = np.where(
+        whole,
+        1 if placing.origin is None and min(placing.shape or (2,)) > 1 else placing.origin or 0,
+        first,
+    ).astype(int)
+    corners = np.hstack([first, first + sizes - 1])
+    shape, starts = _extent(corners, path, placing, bool(coded) and not whole.any())
+    limits.within(math.prod(shape), limits.IMAGE_CELLS, "cells in a state")
+    first, sizes = (
+        np.where(whole, 0, first - starts[:, None]),
+        np.where(whole, np.array(shape)[:, None], sizes),
+    )
+    limits.within(int(sizes.prod(axis=0, dtype=float).sum()), limits.IMAGE_CELLS, "listed cells")
+    line, flat = _cells_of(first, sizes, shape)
+    own = [*map(code_of, table[coded[0]])] if coded else ["1"] * len(table.rows)
+    if own and not any(own):
+        raise InputError(f"{path} has no codes under {shown(names[coded[0]])}; fill it or drop it")
+    codes, found = np.unique(["", *own], return_inverse=True)
+    numbers, found = np.zeros(shape, np.int32), found[1:][line]
+    numbers.flat[flat] = found
+    if (clash := np.flatnonzero(numbers.flat[flat] != found)).size:
+        raise InputError(
+            f"{path}, row {table.rows[line[clash[0]]].number}: a later row has another code for it"
+        )
+    origin = " and ".join(map(str, dict.fromkeys(starts.tolist())))
+    roles += [f"{shown(names[index])} as the code" for index in coded]
+    notes.append(f"from a list with {', '.join(roles)}, counting from {origin} (see --origin)")
+    left = [
+        shown(names[index]) if names[index] else f"column {index + 1}"
+        for index in table.unused
+        if names[index] or any(table[index])
+    ]
+    notes += [f"leaving off {', '.join(left)}"] * bool(left)
+    notes += ["counting a repeated cell once"] * (len(np.unique(flat)) < len(flat))
+    bins = any(not (_FLAG.fullmatch(table.plain[i]) or "mask" in table.plain[i]) for i in coded)
+    return Coded(numbers, codes.tolist(), notes, numbers == 0, not coded, bins)
+
+
+def _one_part(table: _Columns, part: str | None) -> list[str]:
+    """Keeps the rows of the part that was chosen, where a column tells several apart."""
+    notes = []
+    for index in [i for i in table.unused if _PART.fullmatch(table.plain[i])]:
+        parts = list(dict.fromkeys(table[index]))
+        if part in parts and not notes:
+            table.rows = [row for row, own in zip(table.rows, table[index]) if own == part]
+            table.unused.remove(index)
+            notes.append(f"taking the rows whose {shown(table.names[index])} is {shown(part)}")
+    for index in (i for i in table.unused if _PART.fullmatch(table.plain[i])):
+        if len(parts := list(dict.fromkeys(table[index]))) > 1:
+            listed = ", ".join(map(shown, parts[:5])) + ", ..." * (len(parts) > 5)
+            raise table.refusal(index, f"names several parts ({listed})", "choose one with --sheet")
+    if part and not notes:
+        raise InputError(f"{table.path} has no part {shown(part)}; drop --sheet")
+    return notes
+
+
+def _boxes(table: _Columns) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """[axis, row]: where each box begins, or NaN for the whole axis; its sides; their roles."""
+    first, sizes, roles = [], [], []
+    for axis, index in table.axes.items():
+        first.append(np.array(table.numbers(index, axis, True), float))
+        roles.append(f"{shown(table.names[index])} as the {axis}")
+        sizes.append(np.ones(len(table.rows), int))
+        own = _SIZES.get(axis, "") if len(table.axes) > 1 else "w|width|len|length"
+        for count, size in enumerate(table.take(own)):
+            sizes[-1] = np.array(table.numbers(size, "size"), int)
+            if count or (sizes[-1] < 1).any():
+                raise table.refusal(
+                    size, "may give the size of a defect", "give one size, of 1 or more"
+                )
+            roles.append(f"{shown(table.names[size])} as how many {axis}s it covers")
+    for index in table.take(_EXTENT):
+        if {*map(code_of, table[index])} - {"1"}:
+            way_out = "give a rectangle by its first cell, a width and a height"
+            raise table.refusal(index, "may give the extent of a defect", way_out)
+        table.unused.append(index)
+    return np.array(first), np.array(sizes), roles
+
+
+def _code_column(table: _Columns, cells: int, placing: Placing) -> list[int]:
+    """The column with the codes, if any. A list of most of the lattice is no list of defects."""
+    coded = table.take(_BIN, _FLAG) or table.take(_MAYBE_A_CODE, _OF_WORKING)
+    if len(coded) > 1:
+        found = " and ".join(shown(table.names[index]) for index in coded)
+        raise InputError(
+            f"{table.path} has codes under {found}; keep one of those columns, as with "
+            + table.renamed(coded[1], "ignore")
+        )
+    if not coded and 2 * cells > math.prod(placing.shape or (0,)):
+        for index in (i for i in table.unused if any(table[i])):
+            if placing.shape and (len({*table[index]}) > 1 or cells >= math.prod(placing.shape)):
+                doubt = "may say which cells have failed, since the list covers most of the lattice"
+                raise table.refusal(index, doubt, f"use it with {table.renamed(index, 'code')}")
+    return coded
+
+
+def _refuse_lines_in_words(table: _Columns, columns: list[int], extended: np.ndarray) -> None:
+    for index in columns:
+        for row, cell, is_box in zip(table.rows, table[index], extended):
+            if not is_box and re.fullmatch(
+                r"(?i)(\w+[ _])?(row|col|column|line)([ _]defect)?", cell
+            ):
+                doubt = f"says {shown(cell)} in row {row.number}, which lists one cell"
+                raise table.refusal(index, doubt, "write * for the coordinate that runs along it")
+
+
+def _cells_of(
+    first: np.ndarray, sizes: np.ndarray, shape: tuple[int, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """For every cell of every box, the box and the cell's place in the lattice."""
+    counts = sizes.prod(axis=0)
+    line = np.repeat(np.arange(len(counts)), counts)
+    rest, cells = np.arange(len(line)) - (counts.cumsum() - counts)[line], []
+    for start, size in zip(first, sizes):
+        rest, step = np.divmod(rest, size[line])
+        cells.append(start[line] + step)
+    return line, np.ravel_multi_index(tuple(cells), shape)
+
+
+def _extent(
+    cells: np.ndarray, path: Path, placing: Placing, coded: bool
+) -> tuple[tuple[int, ...], np.ndarray]:
+    """The lattice's shape, and the number of the first cell along each axis."""
+    shape, origin = placing.shape, placing.origin
+    if shape and len(shape) != len(cells):
+        raise InputError(f"{path} has {len(cells)} coordinates, and the lattice {len(shape)} axes")
+    if cells.size:
+        least, spans = cells.min(axis=1), tuple((np.ptp(cells, axis=1) + 1).tolist())
+        if origin is None and coded and shape in (None, spans):
+            return spans, least
+    if shape is None:
+        raise InputError(f"{path} lists cells, and does not say how many there are; give the shape")
+    for start in (0, 1) if origin is None else (origin,):
+        if ((cells >= start) & (cells < np.add(shape, start)[:, None])).all():
+            return shape, np.full(len(shape), start)
+    ranges = " and ".join(f"{low} to {high}" for low, high in zip(least, cells.max(axis=1)))
+    raise InputError(
+        f"the coordinates in {path} run from {ranges}, which does not fit a {shape_text(shape)} "
+        "lattice; its rows (y) come first, and its columns (x) last"
+    )

@@ -1,0 +1,1 @@
+"""Sampling for a rule that is given the list of defects."""
