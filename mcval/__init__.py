@@ -51,7 +51,7 @@ from mcval.tables.results import Table
 from mcval.validation.comparisons import Comparison
 from mcval.validation.own_methods import Confirmation
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "Approximation",

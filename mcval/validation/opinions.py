@@ -15,7 +15,7 @@ from mcval.validation.comparisons import relative_width
 
 _AIM = 0.03  # Two intervals as narrow as this are well past conclusive.
 _SECONDS_IF_NEEDED, _SECONDS_AS_A_CHECK = 8.0, 2.0
-_GOALS = ((0.0088, 10.0), (0.08, 20.0))
+_GOALS = ((0.0092, 14.0), (0.088, 18.0))
 """Summed widths just under those that check two digits and one, and the seconds each is worth."""
 
 
