@@ -12,6 +12,7 @@ NAMES = (
     "analysis",
     "rules",
     "diagrams",
+    "defects",
     "laws",
     "mutants",
     "budgets",

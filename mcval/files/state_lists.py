@@ -202,7 +202,11 @@ def _code_column(table: _Columns, cells: int, placing: Placing) -> list[int]:
         for index in (i for i in table.unused if any(table[i])):
             if placing.shape and (len({*table[index]}) > 1 or cells >= math.prod(placing.shape)):
                 doubt = "may say which cells have failed, since the list covers most of the lattice"
-                raise table.refusal(index, doubt, f"use it with {table.renamed(index, 'code')}")
+                raise table.refusal(
+                    index,
+                    doubt,
+                    f"use it with {table.renamed(index, 'failed')}, if 1 marks a failure",
+                )
     return coded
 
 

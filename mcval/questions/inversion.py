@@ -23,7 +23,7 @@ from mcval.model.problem import Problem
 from mcval.model.results import Interval, Result, log_of
 from mcval.model.sizes import shape_text
 from mcval.model.system import System
-from mcval.model.whole_lattice import require_monotone
+from mcval.model.whole_lattice import functions_in, require_monotone
 from mcval.questions.approximate import approximated
 from mcval.questions.bound import bounds_on
 from mcval.questions.crossing import LEAST_X, MOST_X, Crossing
@@ -210,7 +210,11 @@ class Question:
                 bounds_on(problem, 1, quickest()[:1]).log_reliability_interval[problem.mirrored],
             ) * 2
 
-        start = Crossing(rough, log_target, -3.0, 2.0)
+        # A rule of defects is made for a handful of them, so the search begins there.
+        few = any(function.of_defects for function in functions_in(self.system.rule))
+        start = Crossing(
+            rough, log_target, -math.log(self.system.cells * mean.item()) if few else -3.0, 2.0
+        )
         if self.system.rule.union and self.system.rule.local:
             start.approach(40)
         if (
@@ -225,6 +229,9 @@ class Question:
             start = Crossing(quick, log_target, start.x, max(start.slope / 2, 0.1))
             start.approach(10)
         search = Crossing(self._known, log_target, start.x, max(start.slope, 0.1))
+        search.miss(start.x)
+        if few and not self.solvable:  # Its bounds are no guide.
+            return search
         search.approach(6 if self.system.rule.union else 25)
         search.approach(40 * self.solvable)
         if self.mixed and not self.solvable:  # Any integrals so far prove nothing.
@@ -258,7 +265,7 @@ class Question:
             return found.log_reliability_interval
 
         search = Crossing(sampled, known.log_target, x, known.slope)
-        search.approach(3)
+        search.approach(3 + 2 * (known.enclosure[1] == math.inf))
         search.close_in(3)
         low, high = (
             max(search.enclosure[0], known.enclosure[0]),

@@ -20,6 +20,7 @@ from mcval.sampling.estimate import Tally
 from mcval.sampling.estimator_table import ESTIMATORS
 from tests.campaigns import seeded_runs
 from tests.effort import examples
+from tests.estimators import FOR_THE_CATALOGUE
 
 SYSTEM = System("10x10", "2x2")
 VERSION_1 = Path(__file__).with_name("version-1.csv")
@@ -38,7 +39,7 @@ def forbid_sampling(monkeypatch):
     monkeypatch.setattr(pools, "run", lambda *_: pytest.fail("it sampled again"))
 
 
-@pytest.mark.parametrize("method", ESTIMATORS)
+@pytest.mark.parametrize("method", FOR_THE_CATALOGUE)
 def test_a_run_extended_cut_short_or_repeated_equals_a_fresh_one(method, path, monkeypatch):
     half = 1_000_000 if method == "crude" else 7000
     run(half, method=method, store=path)

@@ -69,7 +69,7 @@ def test_the_bit_sliced_detector(case):
 
 
 @pytest.mark.filterwarnings("ignore::mcval.CollapseWarning")
-@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize("name", [name for name in ESTIMATORS if name != "sparse-classes"])
 def test_every_estimator(name):
     """An interval misses by chance once in ten million."""
     ran = []

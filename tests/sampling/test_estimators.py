@@ -9,9 +9,9 @@ from scipy import stats
 
 from mcval import CollapseWarning, InputError, System, TooLargeError, bound, simulate, solve
 from mcval.sampling import intervals
-from mcval.sampling.estimator_table import ESTIMATORS
 from tests import oracle
 from tests.effort import examples
+from tests.estimators import FOR_THE_CATALOGUE
 
 ALPHA = 1e-4
 SURE = 1 - 1e-6
@@ -29,7 +29,7 @@ def covers_enough(estimates, log, confidence=0.95):
 
 
 @pytest.mark.filterwarnings("ignore::mcval.CollapseWarning")
-@pytest.mark.parametrize("method", ESTIMATORS)
+@pytest.mark.parametrize("method", FOR_THE_CATALOGUE)
 @examples(8)
 @given(oracle.cases(values=(0.0, 0.5, 0.1, 0.3, 0.03, 0.77, 1e-12, 1.0)))
 def test_every_estimator_against_brute_force(method, case):
@@ -170,7 +170,7 @@ def test_auto_stays_plain_where_only_the_lower_bound_is_tiny():
     assert estimate.method == "crude" and estimate.reliability > 0.01
 
 
-@pytest.mark.parametrize("method", ESTIMATORS)
+@pytest.mark.parametrize("method", FOR_THE_CATALOGUE)
 def test_a_sweep_over_q_compiles_once(method):
     compiled = []
 
@@ -191,7 +191,7 @@ def test_a_sweep_over_q_compiles_once(method):
         jax.monitoring.unregister_event_duration_listener(listener)
 
 
-@pytest.mark.parametrize("method", ESTIMATORS)
+@pytest.mark.parametrize("method", FOR_THE_CATALOGUE)
 def test_the_callers_thread_and_jax_settings_do_not_matter(method):
     def run():
         return simulate(System("7x11", "2x3"), q=0.4, method=method, samples=2000, seed=3).failure
@@ -231,7 +231,7 @@ def test_bad_options_are_named(options):
         simulate(System("3x3", "2x2"), **{"q": 0.3, **options})
 
 
-@pytest.mark.parametrize("method", sorted({*ESTIMATORS} - {"local"}))
+@pytest.mark.parametrize("method", sorted({*FOR_THE_CATALOGUE} - {"local"}))
 def test_a_lattice_too_large_to_sample_is_refused(method):
     with pytest.raises(TooLargeError, match="bound"):
         simulate(System("1000000x1000000", "2x2"), q=0.001, method=method)

@@ -89,5 +89,4 @@ ESTIMATOR = replace(
     sampler=lambda problem: problem.shared(Defects),
     seconds=_seconds,
     guess=_guess,
-    default_seconds=4.0,
 )
