@@ -1,7 +1,7 @@
-"""Foreseen against real time, and the constants of `mcval.model.costs` fitted to this machine.
+"""Predicted against real time, and the constants of `mcval.model.costs` fitted to this machine.
 
 Each kind of work is run on problems in which it takes most of the time. Its constants are then
-scaled together, by the median of real over foreseen time.
+scaled together, by the median of real over predicted time.
 """
 
 import statistics
@@ -76,12 +76,12 @@ WORK = {
 def rows():
     for prefix, cases in WORK.items():
         times = [measure(*case) for measure, *case in cases]
-        ratio = statistics.median(real / foreseen for real, foreseen in times)
+        ratio = statistics.median(real / predicted for real, predicted in times)
         fitted = (f"{n} = {v * ratio:.1e}" for n, v in vars(costs).items() if n.startswith(prefix))
-        real, foreseen = map(sum, zip(*times))
-        yield f"`{prefix}`", foreseen, real, ratio, ", ".join(fitted)
+        real, predicted = map(sum, zip(*times))
+        yield f"`{prefix}`", predicted, real, ratio, ", ".join(fitted)
 
 
 def main():
-    columns = ("Constants", "Foreseen (s)", "Real (s)", "Ratio", "Fitted again")
-    table("Foreseen and real time", columns, rows())
+    columns = ("Constants", "Predicted (s)", "Real (s)", "Ratio", "Fitted again")
+    table("Predicted and real time", columns, rows())

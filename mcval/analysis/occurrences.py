@@ -125,7 +125,7 @@ def occurrences(
     most : int, default 10
         The highest count to list.
     max_seconds, max_gigabytes : float, default 120 and 4
-        Work that is foreseen to take more time or memory is refused with `TooLargeError`.
+        Work that is predicted to take more time or memory is refused with `TooLargeError`.
     dependence : str, optional
         ``"markov:RHO"``. By default the components are independent.
 

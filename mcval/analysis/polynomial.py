@@ -32,7 +32,7 @@ def polynomial(
     system : System or str
         The lattice and its pattern. Text is read as the literature's notation.
     max_seconds, max_gigabytes : float, default 120 and 4
-        Work that is foreseen to take more time or memory is refused with `TooLargeError`.
+        Work that is predicted to take more time or memory is refused with `TooLargeError`.
     dependence : None
         It takes no law, and says which functions do.
     powers : {"p", "q"}, optional

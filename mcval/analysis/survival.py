@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcval.analysis.ageing import Ageing, checked_types
-from mcval.analysis.decline import Decline
 from mcval.analysis.examine import checked_state
 from mcval.analysis.lifetime import Lifetime, checked_times
 from mcval.analysis.polynomial import all_states, counted_states
 from mcval.analysis.signature import check_coherent
+from mcval.analysis.survival_envelope import SurvivalEnvelope
 from mcval.laws.law_table import problem_of
 from mcval.model.budget import GIGABYTES, SECONDS, Budget
 from mcval.model.components import Components, Probability
@@ -91,7 +91,9 @@ def survival(
         raise InputError(f"{system} has no placement, so it never {never}, and has no life")
     check_coherent(system)
     begun, absent, start = _beginning(system, q, state, seconds)
-    decline = Decline(system, Ageing(system, distribution, types, begun, absent), seconds, start)
+    decline = SurvivalEnvelope(
+        system, Ageing(system, distribution, types, begun, absent), seconds, start
+    )
     decline.refine(0.2 * seconds * bool(target or times is not None))
     mean, interval = decline.mean()
     time, time_interval = decline.crossing(target) if target else (None, None)
@@ -170,7 +172,7 @@ def survival_signature(
     types : array
         A map of 0, 1, 2, ..., with the type of each component.
     max_seconds, max_gigabytes : float, default 120 and 4
-        Work that is foreseen to take more time or memory is refused with `TooLargeError`.
+        Work that is predicted to take more time or memory is refused with `TooLargeError`.
 
     Returns
     -------

@@ -136,7 +136,7 @@ def audit(
         The absolute error allowed, in the rows with no `tolerance` cell. By default it is one
         unit in the last digit that is printed.
     max_seconds : float, default 30
-        The most foreseen work for one row.
+        The most predicted work for one row.
     topology : str, optional
         For the rows that name none. By default they are linear, and a warning says so.
     pattern : str, optional

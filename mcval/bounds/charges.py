@@ -1,4 +1,4 @@
-"""The foreseen time and memory of the bounds' own steps, kept apart from their mathematics.
+"""The predicted time and memory of the bounds' own steps, kept apart from their mathematics.
 
 Solving a strip or a box is charged by the sweep.
 """

@@ -23,7 +23,7 @@ class Proved(NamedTuple):
     interval: LogInterval
     skipped: dict[str, str]
     seconds: float
-    """The foreseen time that was taken."""
+    """The predicted time that was taken."""
     late: bool
 
 

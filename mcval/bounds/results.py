@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from mcval.bounds.combining import Proved
 from mcval.model.digits import spans
 from mcval.model.problem import Problem
-from mcval.model.results import Answered, Interval, Value, from_log, intervals, other_sides
+from mcval.model.results import Answered, Interval, Value, from_log, intervals, log1mexp_interval
 
 BEST_BOUNDS = "bounds"
 """The name under which every bound is run, and the best of each side kept."""
@@ -109,14 +109,14 @@ def bound_set(found: Proved, problem: Problem) -> BoundSet:
     for method, (side, log, parameters) in found.sides:
         if problem.mirrored:
             side = "lower" if side == "upper" else "upper"
-            log = other_sides(log, log)[side == "upper"]
+            log = log1mexp_interval(log, log)[side == "upper"]
         rounded = intervals(log, log)
         numbers = from_log(log) | {
             "reliability": rounded["reliability_interval"][side == "upper"],
             "failure": rounded["failure_interval"][side == "lower"],
         }
         items.append(Bound(method=method, side=side, parameters=parameters, **numbers, **subject))
-    low, high = other_sides(*found.interval) if problem.mirrored else found.interval
+    low, high = log1mexp_interval(*found.interval) if problem.mirrored else found.interval
     late = "the clock stopped the work at twice its budget, and these are the best bounds so far"
     return BoundSet(
         items=tuple(items),

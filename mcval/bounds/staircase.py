@@ -1,4 +1,4 @@
-"""For `bound`: certain bounds on the mean of R over the common number t.
+"""For `bound`: certain bounds on the mean of R over the latent factor t.
 
 R falls as t rises. So bounds on it at some values of t, the *nodes*, give one staircase that lies
 above it and one that lies below, and the mean of a staircase is a finite sum. Nodes are added where

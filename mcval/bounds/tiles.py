@@ -78,7 +78,7 @@ class Tile:
     def chance(self, window: Window) -> np.ndarray:
         """That a window occurs, at each start."""
         k, zero = window.threshold, (0,) * len(window.extent)
-        if not (window.solid or window.turns):
+        if not (window.solid or window.rotations_are_distinct):
             return self.at(self.box(window.extent, k, window.top)[k:], zero)[0]
         levels = lumped(self.levels, window.top)
         cells = [self.at(levels, tuple(offset)) for offset in np.argwhere(window.mask).tolist()]

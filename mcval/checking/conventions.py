@@ -121,7 +121,7 @@ def _block(tree: Node) -> Window | None:
     leaf = tree.part if isinstance(tree, Count) else tree
     if isinstance(leaf, Leaf) and len(leaf.event.windows) == 1:
         (window,) = leaf.event.windows
-        if leaf.text == str(window) and not window.turns:
+        if leaf.text == str(window) and not window.rotations_are_distinct:
             return window
     return None
 

@@ -124,7 +124,7 @@ def _audit(
     ] = None,
     pattern: Annotated[str | None, Option(help="For a table that names none.")] = None,
     sheet: o.Sheet = None,
-    max_seconds: Annotated[float, Option(help="The most foreseen work for one row.")] = SECONDS,
+    max_seconds: Annotated[float, Option(help="The most predicted work for one row.")] = SECONDS,
     false_alarm_rate: o.FalseAlarm = FALSE_ALARM_RATE,
     seed: Annotated[int, Option(help="For the rows that are judged by sampling.")] = 0,
     every: Annotated[bool, Option("--all", help="List the rows that agree too.")] = False,

@@ -44,7 +44,7 @@ Seed = Annotated[
     int | None, Option(help="Makes the run repeatable. Drawn and reported if left out.")
 ]
 Confidence = Annotated[float, Option(help="How often the intervals cover.")]
-Seconds = Annotated[float, Option(help="The most time that the work may be foreseen to take.")]
+Seconds = Annotated[float, Option(help="The most time that the work may be predicted to take.")]
 FalseAlarm = Annotated[float, Option(help="The chance of a false alarm in the whole call.")]
 Dependence = Annotated[str | None, Option(metavar="LAW", help=LAWS)]
 MapUnit = Annotated[
@@ -297,7 +297,7 @@ class Estimating:
 
 
 @dataclass
-class Cluster:
+class ClusterOptions:
     workers: Annotated[
         int | None, Option(help="Start a local Dask cluster of this many processes.")
     ] = None
@@ -320,7 +320,7 @@ class Sampling:
     ] = None
 
     @contextmanager
-    def arguments(self, cluster: Cluster) -> Iterator[dict[str, Any]]:
+    def arguments(self, cluster: ClusterOptions) -> Iterator[dict[str, Any]]:
         """For `simulate`. All probabilities share a seed, unless a store has one for them."""
         seed = self.seed if self.store else checked_seed(self.seed)
         given = {"samples": count_of(self.samples), "seed": seed, "store": Store(self.store)}

@@ -29,7 +29,7 @@ from mcval.studies.study_file import AXES, Study, read_study
 from mcval.tables.points import Point, load
 from mcval.tables.results import DIGITS, Table
 from mcval.tables.rows import rows_of
-from mcval.tables.wide import Layout
+from mcval.tables.wide import WideFormat
 
 
 def _table(
@@ -139,7 +139,8 @@ def _stored_table(
     if not rows:
         raise InputError(f"{file} holds no results{' of those methods' if methods else ' yet'}")
     return Table(
-        rows, layout=Layout(labels=tuple({p.method: p.label for p in points if p.label}.items()))
+        rows,
+        layout=WideFormat(labels=tuple({p.method: p.label for p in points if p.label}.items())),
     )
 
 
@@ -167,7 +168,7 @@ def _draw(study: Study, points: dict[str, list[Point]], quiet: bool) -> None:
 def _study(
     own: o.OwnMethods,
     file: Annotated[str, Argument(help="A study file, in TOML.")],
-    cluster: o.Cluster,
+    cluster: o.ClusterOptions,
     own_rule: o.OwnRule,
     as_json: Json = False,
 ) -> None:

@@ -92,7 +92,7 @@ def _validate(
     given: o.Laws,
     own: o.OwnMethods,
     sampling: o.Sampling,
-    cluster: o.Cluster,
+    cluster: o.ClusterOptions,
     out: Plotted,
     dependence: o.Dependence = None,
     exact_seconds: Annotated[
@@ -117,7 +117,7 @@ def _simulate(
     lattice: o.Lattice,
     given: o.Laws,
     sampling: o.Sampling,
-    cluster: o.Cluster,
+    cluster: o.ClusterOptions,
     out: Plotted,
     dependence: o.Dependence = None,
     confidence: o.Confidence = 0.95,

@@ -1,4 +1,4 @@
-"""The foreseen time and memory of the checking engines and of work in integers.
+"""The predicted time and memory of the checking engines and of work in integers.
 
 They are kept apart from the algorithms.
 """

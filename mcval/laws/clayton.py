@@ -1,7 +1,7 @@
 """The Clayton copula with parameter `theta`, which gives the negative binomial yield model.
 
 G has the gamma law of shape 1 / theta, and given G a component works with probability
-exp(-G (p^-theta - 1)). The common number is t = log(G theta) / s. With s = √min(theta, 1), it has
+exp(-G (p^-theta - 1)). The latent factor is t = log(G theta) / s. With s = √min(theta, 1), it has
 its mode at 0 and a spread near 1, however weak the dependence.
 """
 

@@ -1,6 +1,6 @@
 """The Gaussian copula with one common factor, and a correlation `rho` between any two components.
 
-The common number t is standard normal. Given t, a component fails with probability
+The latent factor t is standard normal. Given t, a component fails with probability
 Φ((Φ⁻¹(q) + t √rho) / √(1 - rho)), where Φ is the normal distribution function.
 """
 

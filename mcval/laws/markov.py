@@ -124,7 +124,7 @@ class Markov(Law):
         return np.take_along_axis(if_works ^ flips, last, axis=-2) ^ flips
 
     @property
-    def coins(self) -> int:
+    def bit_planes(self) -> int:
         return 2
 
     def coin(self, index: int) -> Components:
@@ -136,7 +136,7 @@ class Markov(Law):
         pairs[..., 0, :] = self.transitions[..., 0, 0, :]
         return Components(pairs[..., 0], pairs[..., 1])
 
-    def assembled(self, coins: list[Any]) -> list[Any]:
+    def assembled(self, bit_planes: list[Any]) -> list[Any]:
         from jax import lax
         from jax import numpy as jnp
 
@@ -144,7 +144,7 @@ class Markov(Law):
             failed = pair[0] & ~before | pair[1] & before
             return failed, failed
 
-        columns = tuple(jnp.moveaxis(coin, -2, 0) for coin in coins)
+        columns = tuple(jnp.moveaxis(coin, -2, 0) for coin in bit_planes)
         return [jnp.moveaxis(lax.scan(next_cell, jnp.zeros_like(columns[0][0]), columns)[1], 0, -2)]
 
     def listed(self, source: Source, lattices: int) -> np.ndarray:

@@ -1,6 +1,6 @@
-"""Budgets of time and memory. Time is foreseen from the work, so that one input has one answer.
+"""Budgets of time and memory. Time is predicted from the work, so that one input has one answer.
 
-The clock is only a backstop, for work that was foreseen wrongly or runs on a busy machine.
+The clock is only a backstop, for work that was predicted wrongly or runs on a busy machine.
 """
 
 import math

@@ -1,6 +1,6 @@
-"""The seconds that one unit of each kind of work is foreseen to take, on one core.
+"""The seconds that one unit of each kind of work is predicted to take, on one core.
 
-`python -m benchmarks costs` sets foreseen against real time, and prints these fitted again. They
+`python -m benchmarks costs` sets predicted against real time, and prints these fitted again. They
 decide what is tried and what is refused, and never enter a result.
 """
 
@@ -67,10 +67,10 @@ TAIL_PRODUCT = 3e-10
 LINE_SWEEP_ROW = 1e-4
 LINE_SWEEP_STATE = 7e-9
 
-# Integrating over a common number.
+# Integrating over a latent factor.
 INTEGRAL_VALUE = 1e-7
 
-# Bounding over a common number.
+# Bounding over a latent factor.
 STAIRS_NODE = 1.5e-3
 STAIRS_VALUE = 1e-7
 STAIRS_WINDOW = 1e-4

@@ -25,14 +25,14 @@ class Event:
     windows: tuple[Window, ...]
     times: int = 1
     disjoint: bool = False
-    judge: "Judge | None" = None
+    judge: "WholeLatticePredicate | None" = None
 
     @property
     def simple(self) -> bool:
         return self.times == 1 and not self.judge
 
 
-class Judge(Protocol):
+class WholeLatticePredicate(Protocol):
     @property
     def monotone(self) -> bool: ...
 

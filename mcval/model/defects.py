@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from mcval.model.errors import InputError, shown
-from mcval.model.user_functions import Asker
+from mcval.model.user_functions import RuleEvaluator
 
 
-class DefectAsker(Asker):
+class DefectEvaluator(RuleEvaluator):
     """`function(cells, levels)` gets the indices [count, axes] and the levels [count]."""
 
     def __reduce__(self) -> tuple[object, ...]:
-        return DefectAsker, (self.function, self.name)
+        return DefectEvaluator, (self.function, self.name)
 
     def kernel(self, shape: tuple[int, ...], levels: int) -> None:
         """Lists differ in length, so it is never compiled."""

@@ -18,7 +18,7 @@ from mcval.model.errors import InputError, TooLargeError
 from mcval.model.symbolic.execution import diagram_of
 from mcval.model.symbolic.spaces import reordered
 from mcval.model.truth_tables import Tabulated
-from mcval.model.user_functions import Asker
+from mcval.model.user_functions import RuleEvaluator
 
 _SECONDS, _MOST_NODES = 10.0, 10**5
 _ASKED = 8
@@ -29,12 +29,12 @@ class Diagrammed(Tabulated):
     """`table` is a hash of the diagram, which is the same for all functions that agree."""
 
     layers: Diagram = field(compare=False, repr=False)
-    asker: Asker = field(compare=False, repr=False)
+    asker: RuleEvaluator = field(compare=False, repr=False)
     axes: tuple[int, ...] = field(compare=False, repr=False)
     """The function's axis for each of the window's, which differ once it has been transposed."""
 
     @classmethod
-    def of_function(cls, asker: Asker, mask: np.ndarray, levels: int) -> "Diagrammed":
+    def of_function(cls, asker: RuleEvaluator, mask: np.ndarray, levels: int) -> "Diagrammed":
         try:
             places = np.arange(mask.size).reshape(mask.shape)
             layers = diagram_of(asker, places, levels, Budget(_SECONDS, 1))
@@ -55,7 +55,7 @@ class Diagrammed(Tabulated):
         cls,
         layers: Diagram,
         extent: tuple[int, ...],
-        asker: Asker,
+        asker: RuleEvaluator,
         axes: tuple[int, ...],
         name: str,
     ) -> "Diagrammed":

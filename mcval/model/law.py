@@ -122,14 +122,14 @@ class Law(PicklesFields):
         raise InputError(f"under {self}, R is not worked out in fractions; give p or q as floats")
 
     @property
-    def coins(self) -> int:
+    def bit_planes(self) -> int:
         """How many fields of independent bits make up a lattice, if it can be drawn from such."""
         return 0
 
     def coin(self, index: int) -> Components:
         raise NotImplementedError
 
-    def assembled(self, coins: list[Any]) -> list[Any]:
+    def assembled(self, bit_planes: list[Any]) -> list[Any]:
         """From JAX's words [*axes, word] for each coin, those for each binary digit of the
         level.
         """
@@ -246,7 +246,7 @@ class Independent(Law):
         return self.components.chances[..., ::-1].cumsum(axis=-1)[..., ::-1]
 
     @property
-    def coins(self) -> int:
+    def bit_planes(self) -> int:
         return self.levels - 1
 
     def coin(self, index: int) -> Components:
@@ -258,9 +258,9 @@ class Independent(Law):
         stays = np.where(tails[..., index] > 0, self.components.chances[..., index], 1)
         return Components(stays / reached, tails[..., index + 1] / reached)
 
-    def assembled(self, coins: list[Any]) -> list[Any]:
-        digits = [coins[0] ^ coins[0]] * len(coins).bit_length()
-        for level, reached in enumerate(itertools.accumulate(coins, operator.and_), 1):
+    def assembled(self, bit_planes: list[Any]) -> list[Any]:
+        digits = [bit_planes[0] ^ bit_planes[0]] * len(bit_planes).bit_length()
+        for level, reached in enumerate(itertools.accumulate(bit_planes, operator.and_), 1):
             for place in range((level ^ level - 1).bit_length()):  # The digits that change.
                 digits[place] = digits[place] ^ reached
         return digits

@@ -19,7 +19,9 @@ class Need(NamedTuple):
 
 
 LOCAL = Need(lambda problem: problem.rule.local, "a rule made of windows")
-UNION = Need(lambda problem: problem.rule.union, "a rule that any one placement fails")
+UNION = Need(
+    lambda problem: problem.rule.union, "a union of windows, with no counts or conjunctions"
+)
 COMPOSITE = Need(
     lambda problem: not (problem.rule.union or isinstance(problem.system.tree, Leaf)),
     "a rule that counts or joins events",

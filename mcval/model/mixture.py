@@ -1,4 +1,4 @@
-"""Laws under which the components are independent given one *common number* t.
+"""Laws under which the components are independent given one *latent factor* t.
 
 Every component is likelier to fail as t rises. So R is the mean over t of what the methods for
 independent components give.
@@ -58,7 +58,7 @@ class Mixture(Law):
         return random.random((*self.shape, len(t))) < rates
 
     def at(self, t: float) -> Independent:
-        """The law given the common number."""
+        """The law given the latent factor."""
         components = Components(*self.given(self.components.p, self.components.q, t))
         return Independent(shape=self.shape, components=components)
 

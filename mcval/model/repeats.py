@@ -21,7 +21,7 @@ def unrepeated_starts(
     """
     windows, shape = windows or system.windows, np.array(system.shape)
     short = np.array(system.wraps) & (shape < 2 * np.array(reach_of(windows) or 0) - 1)
-    if not (short.any() and any(window.turns for window in windows)):
+    if not (short.any() and any(window.rotations_are_distinct for window in windows)):
         return [np.ones((1,) * len(shape), bool) for _ in windows]
     if (
         math.prod(shape[short].tolist()) * sum(window.size + 100 for window in windows)
@@ -30,7 +30,7 @@ def unrepeated_starts(
         return None
     seen, found = set(), []
     for window in windows:
-        turning = short & ((window.extent < shape) | window.turns)
+        turning = short & ((window.extent < shape) | window.rotations_are_distinct)
         unrepeated, cells = np.zeros(np.where(turning, shape, 1), bool), np.argwhere(window.mask)
         for turn in np.ndindex(unrepeated.shape):
             covered = np.ravel_multi_index((cells + turn).T, system.shape, "wrap")

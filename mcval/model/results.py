@@ -211,17 +211,17 @@ def log_of_failure(log_reliability: np.ndarray) -> np.ndarray:
         return np.log(0.0 - np.expm1(log_reliability))
 
 
-def other_side(log: float) -> float:
+def log1mexp(log: float) -> float:
     """log(1 - R), from log R."""
     if log > -math.log(2):
         return math.log(-math.expm1(log)) if log < 0 else -math.inf
     return math.log1p(-math.exp(log)) + 0.0
 
 
-def other_sides(low: float, high: float) -> Interval:
+def log1mexp_interval(low: float, high: float) -> Interval:
     """The same for an interval, rounded outward."""
-    least = other_side(high) * (1 + 1e-15) - 1e-320 * (high > -math.inf)
-    return least, other_side(low) * (1 - 1e-15)
+    least = log1mexp(high) * (1 + 1e-15) - 1e-320 * (high > -math.inf)
+    return least, log1mexp(low) * (1 - 1e-15)
 
 
 def relative_change(log: float, other: float) -> float:

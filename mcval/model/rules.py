@@ -13,13 +13,13 @@ from mcval.model import limits
 from mcval.model.budget import Budget
 from mcval.model.criterion import Event
 from mcval.model.decision_diagrams import mending
-from mcval.model.defects import DefectAsker
+from mcval.model.defects import DefectEvaluator
 from mcval.model.diagram_windows import Diagrammed
 from mcval.model.errors import InputError, shown
 from mcval.model.fingerprints import fingerprint
 from mcval.model.sizes import parse_sizes, shape_text
 from mcval.model.truth_tables import Tabulated
-from mcval.model.user_functions import Asker
+from mcval.model.user_functions import RuleEvaluator
 from mcval.model.whole_lattice import WholeLattice, not_monotone
 
 RULE_TEXT = r"rule\[\w+(?::[0-9x]+)?:[0-9a-f]{12}\]"
@@ -82,8 +82,8 @@ class Rule:
         """Another thread may be adding a table."""
         return vars(self) | {"_windows": self._windows.copy()}
 
-    def _new_asker(self) -> Asker:
-        return (DefectAsker if self.defects else Asker)(self.function, self.name)
+    def _new_asker(self) -> RuleEvaluator:
+        return (DefectEvaluator if self.defects else RuleEvaluator)(self.function, self.name)
 
     def _named(self, digest: str) -> str:
         window = f":{shape_text(self.window)}" if self.window else ""
@@ -101,7 +101,7 @@ class Rule:
             return self._named(hashlib.sha256(self._window(2).table).hexdigest())
         return self._named(fingerprint(self.function))
 
-    def _current_asker(self) -> Asker:
+    def _current_asker(self) -> RuleEvaluator:
         """What was compiled is dropped if anything that the function uses has changed since."""
         now = fingerprint(self.function)
         if now != self._fingerprint and now == fingerprint(self.function):

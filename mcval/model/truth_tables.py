@@ -55,7 +55,7 @@ class Tabulated(Window):
         return self.levels - 1
 
     @property
-    def turns(self) -> bool:
+    def rotations_are_distinct(self) -> bool:
         return True
 
     @property

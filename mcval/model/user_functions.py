@@ -17,7 +17,7 @@ _COMPILED_FROM = 2**17  # For fewer cells in all, a loop is over before JAX has 
 _ASKED_AGAIN, _BATCH_CELLS = 24, 2**20
 
 
-class Asker:
+class RuleEvaluator:
     """It calls the function from one thread at a time, since it may keep scratch space."""
 
     def __init__(self, function: Callable[[Any], Any], name: str) -> None:
@@ -30,7 +30,7 @@ class Asker:
 
     def __reduce__(self) -> tuple[object, ...]:
         """A worker compiles the function for itself."""
-        return Asker, (self.function, self.name)
+        return RuleEvaluator, (self.function, self.name)
 
     def table(self, shape: tuple[int, ...], levels: int) -> np.ndarray:
         """The answer for every state, with an axis for each cell."""

@@ -13,13 +13,13 @@ from mcval.model import costs
 from mcval.model.budget import Budget, OverBudgetError
 from mcval.model.criterion import Criterion
 from mcval.model.decision_diagrams import Diagram, mending
-from mcval.model.defects import DefectAsker
+from mcval.model.defects import DefectEvaluator
 from mcval.model.errors import InputError, TooLargeError
 from mcval.model.pickling import PicklesFields
 from mcval.model.symbolic.execution import NoDiagramError, diagram_of
 from mcval.model.symbolic.spaces import MOST_VARIABLES, check_size
 from mcval.model.truth_tables import Tabulated
-from mcval.model.user_functions import Asker
+from mcval.model.user_functions import RuleEvaluator
 
 if TYPE_CHECKING:
     from mcval.model.law import Memory
@@ -56,7 +56,7 @@ def places_in(shape: tuple[int, ...], axes: Axes) -> np.ndarray:
 class WholeLattice(PicklesFields):
     """`said_monotone` is the user's word."""
 
-    asker: Asker
+    asker: RuleEvaluator
     shape: tuple[int, ...]
     levels: int
     said_monotone: bool
@@ -66,7 +66,7 @@ class WholeLattice(PicklesFields):
 
     @property
     def of_defects(self) -> bool:
-        return isinstance(self.asker, DefectAsker)
+        return isinstance(self.asker, DefectEvaluator)
 
     def _key(self, what: object) -> object:
         return self.shape, self.levels, what
@@ -143,7 +143,7 @@ class WholeLattice(PicklesFields):
         return found
 
     def seconds(self) -> float:
-        """Roughly what one lattice costs. A plain loop is foreseen by a few lattices' real time."""
+        """Roughly what one lattice costs. For a plain loop, a few lattices are timed."""
         if self.asker.kernel(self.shape, self.levels):
             return 4 * costs.PLAIN_CELL * math.prod(self.shape)
         return self.plain_seconds()

@@ -79,7 +79,7 @@ class Window(PicklesFields):
         return 1
 
     @property
-    def turns(self) -> bool:
+    def rotations_are_distinct(self) -> bool:
         """Whether, round a ring as long as itself, each start is a placement of its own."""
         return bool(self.holes)
 

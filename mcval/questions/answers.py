@@ -31,7 +31,9 @@ def method_names() -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def answer(problem: Problem, method: "str | Outside", options: dict[str, Any]) -> Value | BoundSet:
+def answer(
+    problem: Problem, method: "str | UserMethod", options: dict[str, Any]
+) -> Value | BoundSet:
     """Raises `NotApplicableError` or `TooLargeError` where the method gives none."""
     if not isinstance(method, str):
         return method.answer(problem)
@@ -61,7 +63,7 @@ def answer(problem: Problem, method: "str | Outside", options: dict[str, Any]) -
 
 
 @runtime_checkable
-class Outside(Protocol):
+class UserMethod(Protocol):
     """A method of the user's own."""
 
     @property

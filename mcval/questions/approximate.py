@@ -12,7 +12,7 @@ from mcval.model.components import Probability
 from mcval.model.errors import TooLargeError, outside_mcval
 from mcval.model.options import one_of, own_arithmetic, positive, refuse_dependence, whole
 from mcval.model.problem import Problem
-from mcval.model.results import from_log, other_side
+from mcval.model.results import from_log, log1mexp
 from mcval.model.system import SystemLike
 from mcval.model.threads import one_blas_thread
 from mcval.questions.bound import bounds_on
@@ -49,7 +49,7 @@ def approximate(
     k : int, optional
         The rows in a strip, or the longest side of a box. By default it grows until R settles.
     max_seconds : float, default 3
-        The strips or boxes stop growing before the foreseen work passes this.
+        The strips or boxes stop growing before the predicted work passes this.
     dependence : None
         No approximation takes a law of dependence.
     cells : str or array, optional
@@ -114,7 +114,7 @@ def approximated(
         raise TooLargeError(
             over.explained(method, "use `bound` or `simulate` instead", "max_seconds")
         ) from None
-    numbers = from_log(other_side(min(log, 0)) if problem.mirrored else log)
+    numbers = from_log(log1mexp(min(log, 0)) if problem.mirrored else log)
     return Approximation(
         method=method, error=error, parameters=used, **numbers, **problem.subject()
     )

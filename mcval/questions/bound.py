@@ -53,7 +53,7 @@ def bound(
         ``janson``, ``chen-stein``, ``yamamoto-miyakawa``, ``yamamoto-miyakawa-blocks`` and
         ``difference``. All of them by default.
     max_seconds : float, default 5
-        The foreseen time that the methods share. More time can give a narrower interval. At
+        The predicted time that the methods share. More time can give a narrower interval. At
         twice this, the clock stops the work, and the result says so.
     k : int, optional
         The rows in a strip, for ``esary-proschan-strips`` and the Yamamoto-Miyakawa bounds.
@@ -76,7 +76,7 @@ def bound(
     Notes
     -----
     Rounding is allowed for. A method whose proof does not cover the rule or the law steps aside,
-    and says why. Where the components share a common number, the one result is called
+    and says why. Where the components share a latent factor, the one result is called
     ``conditioning``. docs/bounds.md has their sources, and docs/proofs.md their proofs.
 
     Examples
@@ -102,7 +102,7 @@ def bounds_on(
     parameters: dict[str, int] | None = None,
     narrow_enough: float = 0,
 ) -> BoundSet:
-    """Under a common number, `names` are the bounds to apply given it."""
+    """Under a latent factor, `names` are the bounds to apply given it."""
     reduced, mixed = problem.reduced, problem.law.has_latent_factor
     for key in parameters or {}:
         if mixed:

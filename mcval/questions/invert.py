@@ -74,7 +74,7 @@ def invert(
     dependence : str, optional
         ``"gaussian:RHO"``, ``"clayton:THETA"`` or ``"markov:RHO"``. By default there is none.
     max_seconds : float, default 15
-        About the most foreseen work on certain values, for each target. At twice that, by the
+        About the most predicted work on certain values, for each target. At twice that, by the
         clock, the best so far is returned. Under 3, nothing is sampled.
     confidence : float, default 0.95
         The chance that the interval covers, if it has to be sampled.

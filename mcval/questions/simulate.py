@@ -13,7 +13,7 @@ from mcval.model.results import from_log, intervals
 from mcval.model.system import SystemLike
 from mcval.model.whole_lattice import why_slow
 from mcval.running.choice import choose
-from mcval.running.forecast import Outlook
+from mcval.running.forecast import CostForecast
 from mcval.running.pools import Client
 from mcval.running.stopping import Stopping
 from mcval.running.store import Store
@@ -66,7 +66,7 @@ def simulate(
     seed : int, optional
         Makes the run repeatable. By default one is drawn, and reported in the result.
     method : str, default "auto"
-        ``auto`` takes the estimator that is foreseen to narrow the interval soonest.
+        ``auto`` takes the estimator that is predicted to narrow the interval soonest.
 
         - ``crude`` draws every cell of whole lattices.
         - ``sparse`` draws only their failed cells, and suits a small q.
@@ -123,7 +123,7 @@ def estimated(
     seed: int | None = None,
     store: Store | None = None,
     client: Client | None = None,
-    ahead: Outlook | None = None,
+    ahead: CostForecast | None = None,
     confidence: float | None = None,
 ) -> Estimate:
     method, reason = one_of(method, "method", ["auto", *ESTIMATORS]), None

@@ -16,7 +16,7 @@ from mcval.model.components import Probability
 from mcval.model.errors import TooLargeError
 from mcval.model.options import one_of, own_arithmetic
 from mcval.model.problem import Problem
-from mcval.model.results import Value, from_log, log_of, other_side, other_sides
+from mcval.model.results import Value, from_log, log1mexp, log1mexp_interval, log_of
 from mcval.model.system import SystemLike
 from mcval.sampling.certainty import certain_outcome
 
@@ -54,7 +54,7 @@ def solve(
         is the sweep; or for a rule of the whole lattice, its decision diagram, and failing that
         enumeration. The others share no code with the sweep, so they can check it.
     max_seconds, max_gigabytes : float, default 120 and 4
-        Work that is foreseen to take more time or memory is refused with `TooLargeError`.
+        Work that is predicted to take more time or memory is refused with `TooLargeError`.
     dependence : str, optional
         ``"gaussian:RHO"``, ``"clayton:THETA"`` or ``"markov:RHO"``. By default there is none.
     cells : str or array, optional
@@ -69,7 +69,7 @@ def solve(
     Notes
     -----
     ``recursion`` follows Yamamoto & Miyakawa (1996) and Nakamura's thesis, and ``markov`` follows
-    Gharib, El-Sayed & Nashwan. Where the components share a common number, exact values are
+    Gharib, El-Sayed & Nashwan. Where the components share a latent factor, exact values are
     integrated numerically over it, to a relative 1e-9 in both R and F.
 
     Examples
@@ -150,9 +150,9 @@ def _value(problem: Problem, method: str, answer: Exact) -> Value:
         value = 1 - value if problem.mirrored else value
         numbers = from_log(log_of(value, 1 - value)) | {"reliability": value, "failure": 1 - value}
     elif problem.mirrored:
-        numbers = from_log(other_side(value := min(value, 0.0)))
+        numbers = from_log(log1mexp(value := min(value, 0.0)))
         if error and value > -math.inf:
-            low, high = other_sides(value - error, min(value + error, 0))
+            low, high = log1mexp_interval(value - error, min(value + error, 0))
             error = high - low
     else:
         numbers = from_log(value)

@@ -23,12 +23,12 @@ from mcval.model.errors import (
 from mcval.model.options import one_of, own_arithmetic, positive
 from mcval.model.problem import Problem
 from mcval.model.system import System, SystemLike, as_system
-from mcval.questions.answers import Outside, answer, is_sampled, method_names
+from mcval.questions.answers import UserMethod, answer, is_sampled, method_names
 from mcval.running.stopping import Stopping
 from mcval.sampling.states import checked_seed
 from mcval.tables.results import Table
 from mcval.tables.rows import Row, judged_rows, rows_of
-from mcval.tables.wide import Layout
+from mcval.tables.wide import WideFormat
 
 USUAL_METHODS = ("exact", "bounds")
 
@@ -39,7 +39,7 @@ def table(
     *,
     p: Any = None,
     q: Any = None,
-    methods: str | Outside | Iterable[str | Outside] = USUAL_METHODS,
+    methods: str | UserMethod | Iterable[str | UserMethod] = USUAL_METHODS,
     dependence: Dependence | Iterable[Dependence] = None,
     cells: Cells | Iterable[Cells] = None,
     samples: int | float | None = None,
@@ -121,9 +121,9 @@ def tabulated(
 
     Each case has a problem, and what to call its components if they are a map.
     """
-    chosen: list[str | Outside] = []
+    chosen: list[str | UserMethod] = []
     for each in methods:
-        names = [] if isinstance(each, Outside) else str(each).split(",")
+        names = [] if isinstance(each, UserMethod) else str(each).split(",")
         chosen += [one_of(name, "method", method_names()) for name in names] or [each]  # type: ignore[list-item]
     count = len(cases) * len(chosen := list(dict.fromkeys(chosen)))
     limits.within(count, limits.TABLE_ROWS, "rows in one table", "split it")
@@ -152,11 +152,11 @@ def tabulated(
         subject, reason = next(iter(skipped.items()))
         raise TooLargeError(f"no method gave a value; {subject}: {reason}")
     labels = [(getattr(each, "name", ""), getattr(each, "label", "")) for each in chosen]
-    layout = Layout(None, tuple(pair for pair in labels if pair[1]), tuple(varied))
+    layout = WideFormat(None, tuple(pair for pair in labels if pair[1]), tuple(varied))
     return Table(judged_rows(rows), skipped, layout=layout)
 
 
-def _parameters_of(method: str | Outside) -> Collection[str]:
+def _parameters_of(method: str | UserMethod) -> Collection[str]:
     described = BOUNDS.get(str(method)) or APPROXIMATIONS.get(str(method))
     return described.parameters if described else ()
 

@@ -17,7 +17,7 @@ from mcval.model.results import plain
 from mcval.model.rules import Rule
 from mcval.model.sizes import parse_sizes
 from mcval.model.system import System
-from mcval.questions.answers import Outside
+from mcval.questions.answers import UserMethod
 from mcval.questions.table import several_of, tabulated
 from mcval.questions.true_errors import SECONDS, best_reference, error_range, is_resolved
 from mcval.tables.results import Table
@@ -34,7 +34,7 @@ def tightness(
     p: float | None = None,
     q: float | None = None,
     reliability: float | None = None,
-    methods: str | Outside | Iterable[str | Outside] = USUAL_METHODS,
+    methods: str | UserMethod | Iterable[str | UserMethod] = USUAL_METHODS,
     topology: str = "linear",
     dependence: Dependence = None,
     max_seconds: float = SECONDS,

@@ -19,11 +19,11 @@ from mcval.model.problem import Problem
 from mcval.model.results import Answered, Value, intervals
 from mcval.model.second_process import elsewhere
 from mcval.model.system import SystemLike
-from mcval.questions.answers import Outside
+from mcval.questions.answers import UserMethod
 from mcval.questions.approximate import approximated
 from mcval.questions.bound import bounds_on
 from mcval.questions.solve import engines_for, exact_values
-from mcval.questions.witnesses import Witnesses
+from mcval.questions.validation_sampling import ValidationSampling
 from mcval.running.pools import Client
 from mcval.running.store import Store
 from mcval.sampling.certainty import certain_outcome
@@ -128,7 +128,7 @@ def validate(
     client: Client | None = None,
     dependence: Dependence = None,
     cells: Cells = None,
-    own: Outside | Sequence[Outside] = (),
+    own: UserMethod | Sequence[UserMethod] = (),
 ) -> Validation:
     """Work out the reliability R in every way within reach, and test the answers on each other.
 
@@ -150,7 +150,7 @@ def validate(
     method : str, default "auto"
         The first estimator: any that `simulate` takes.
     exact_seconds : float, default 15
-        Go on without an exact value if it is foreseen to take longer.
+        Go on without an exact value if it is predicted to take longer.
     false_alarm_rate : float, default 0.001
         The most that the chance can be of calling right answers inconsistent.
     store, client : optional
@@ -178,7 +178,7 @@ def validate(
     sampling = {"seed": seed, "method": method, "store": store, "client": client, **stopping}
     batch, own = (
         [problem_of(system, p, q, dependence, cells)],
-        [own] if isinstance(own, Outside) else own,
+        [own] if isinstance(own, UserMethod) else own,
     )
     return next(validate_batch(batch, exact_seconds, false_alarm_rate, own, **sampling))
 
@@ -187,15 +187,15 @@ def validate_batch(
     batch: Sequence[Problem],
     exact_seconds: float,
     false_alarm_rate: float,
-    own: Sequence[Outside] = (),
+    own: Sequence[UserMethod] = (),
     **sampling: Any,
 ) -> Iterator[Validation]:
     """One report for each member of the batch. They share the false-alarm rate."""
     rate = positive(false_alarm_rate, "false_alarm_rate", 1)
     seconds, batch = positive(exact_seconds, "exact_seconds"), [each.rounded() for each in batch]
     # A mistake in the options is reported before any work is done.
-    run = Witnesses.of(**sampling)
-    if not all(isinstance(each, Outside) for each in own):
+    run = ValidationSampling.of(**sampling)
+    if not all(isinstance(each, UserMethod) for each in own):
         raise InputError("own takes mcval.Own(function), or a list of those")
     values, reason = _exact(batch, seconds)
     # With no exact value there may be two estimates at each probability.
@@ -208,9 +208,9 @@ def _validated(
     problem: Problem,
     engines: list[Value],
     reason: str | None,
-    run: Witnesses,
+    run: ValidationSampling,
     rate: float,
-    own: Sequence[Outside],
+    own: Sequence[UserMethod],
 ) -> Validation:
     answers = tuple(each.answer(problem) for each in own)
     logs = {value.log_reliability for value in engines}
@@ -296,7 +296,7 @@ def _exact(batch: Sequence[Problem], seconds: float) -> tuple[list[list[Value]],
     except TooLargeError as error:
         return [], str(error)
     others = [each for each in engines_for(batch[0]) if each.name != values[0][0].method]
-    # Under a common number the others would share the first one's quadrature, and prove less.
+    # Under a latent factor the others would share the first one's quadrature, and prove less.
     for engine in sorted(others, key=lambda each: each.tentative):
         if engine.integrates or (engine.tentative and len(values) > 1):
             continue

@@ -1,4 +1,4 @@
-"""What `auto` chooses: the estimator that is foreseen to reach a given width soonest."""
+"""What `auto` chooses: the estimator that is predicted to reach a given width soonest."""
 
 import math
 from collections.abc import Iterable
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from mcval.model.errors import TooLargeError
 from mcval.model.problem import Problem
-from mcval.running.forecast import Forecast, Outlook, normal_quantile, outlook
+from mcval.running.forecast import CostForecast, Forecast, normal_quantile, outlook
 from mcval.running.stopping import Stopping, look_alpha
 from mcval.running.store import Store
 from mcval.sampling.certainty import certain_outcome
@@ -28,7 +28,7 @@ def choose(
     stopping: Stopping,
     store: Store,
     seed: int | None,
-    ahead: Outlook | None = None,
+    ahead: CostForecast | None = None,
 ) -> Choice:
     """The best estimator, unless the store holds a run that another has begun."""
     reduced = problem.reduced
@@ -46,7 +46,7 @@ def choose(
     guessed = reduced.rule.local and not problem.mirrored
     near = f"with log R near {ahead.log_reliability:.2g} " if guessed else ""
     reason = (
-        f"{ESTIMATORS[method].summary}, and {near}it is foreseen to narrow the interval soonest"
+        f"{ESTIMATORS[method].summary}, and {near}it is predicted to narrow the interval soonest"
     )
     goal = ahead.width_for(stopping.rel_error) if stopping.rel_error else math.inf
     others = [name for name, each in ahead.forecasts.items() if each.spread.floor < goal]
@@ -63,7 +63,7 @@ def _unless_begun(best: Choice, tasks: Iterable[Task], store: Store, seed: int |
     return best
 
 
-def best_of(ahead: Outlook, forecasts: Iterable[Forecast], stopping: Stopping) -> Forecast:
+def best_of(ahead: CostForecast, forecasts: Iterable[Forecast], stopping: Stopping) -> Forecast:
     """The soonest to `rel_error`, or else the narrowest in the time or the samples allowed.
 
     Where there is little to choose, the usual estimator wins: it has no floor, so its run can be

@@ -24,7 +24,7 @@ class Holder(distributed.WorkerPlugin):
         self.task = task
 
 
-class Cluster:
+class DaskPool:
     seconds = 0.5
 
     def __init__(self, task: Task, client: Any) -> None:

@@ -1,4 +1,4 @@
-"""Foresees how wide each estimator's interval will be, so that `auto` can choose among them.
+"""Predicts how wide each estimator's interval will be, so that `auto` can choose among them.
 
 These are guesses, good to a small factor. They decide which estimator runs and for how long, and
 never enter an interval. A *width* is that of an interval for log R, as a share of |log R|.
@@ -38,7 +38,7 @@ class Forecast:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class CostForecast:
     """A guess at log R, and a forecast for each estimator that can take the system."""
 
     log_reliability: float
@@ -67,7 +67,7 @@ def normal_quantile(alpha: float) -> float:
     return float(-scipy.special.ndtri(alpha / 2))
 
 
-def outlook(problem: Problem, known: Interval | None = None) -> Outlook:
+def outlook(problem: Problem, known: Interval | None = None) -> CostForecast:
     """For a reduced problem. `known` is an interval for log R, if one is at hand."""
     estimators = ESTIMATORS.taking(problem)
     guess, found = guess_at(problem, estimators, known), {}
@@ -75,4 +75,4 @@ def outlook(problem: Problem, known: Interval | None = None) -> Outlook:
         if spread := estimator.spread(problem, guess):
             found[estimator.name] = Forecast(estimator.name, estimator.seconds(problem), spread)
     usual = max(found.values(), key=lambda each: each.spread.usual, default=None)
-    return Outlook(guess.log, found, usual.method if usual and usual.spread.usual else None)
+    return CostForecast(guess.log, found, usual.method if usual and usual.spread.usual else None)

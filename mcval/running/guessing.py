@@ -1,4 +1,4 @@
-"""A guess at R and at how placements clump, from which the estimators foresee their own worth."""
+"""A guess at R and at how placements clump, from which the estimators predict their own worth."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from mcval.model.results import Interval
 from mcval.model.system import System
 from mcval.model.windows import Window
 from mcval.sampling.estimator_table import ESTIMATORS
-from mcval.sampling.method import PILOT_SEED, Estimator, Guess
+from mcval.sampling.method import PILOT_SEED, Estimator, PriorEstimate
 from mcval.sampling.tasks import Task, run
 from mcval.sampling.windows import starts
 
@@ -21,7 +21,9 @@ _PILOT_SAMPLES = 128
 _QUANTILES = 64
 
 
-def guess_at(problem: Problem, estimators: Sequence[Estimator], known: Interval | None) -> Guess:
+def guess_at(
+    problem: Problem, estimators: Sequence[Estimator], known: Interval | None
+) -> PriorEstimate:
     """For a reduced problem. `known` is an interval for log R, if one is at hand."""
     system, law = problem.system, problem.law
     # Those that draw only a patch come last, and have the cheapest pilot runs.
@@ -38,7 +40,7 @@ def guess_at(problem: Problem, estimators: Sequence[Estimator], known: Interval 
         guess = _from_counts(problem, low, high)
     else:
         log = -math.sqrt(low * high) if -math.inf < low <= high < 0 else max(low / 2, -0.7)
-        guess = Guess(log, low, high, -log)
+        guess = PriorEstimate(log, low, high, -log)
     least, most = known or (low, high)
     pilot = Task(problem, next(iter(ESTIMATORS)))
     return replace(
@@ -48,7 +50,7 @@ def guess_at(problem: Problem, estimators: Sequence[Estimator], known: Interval 
     )
 
 
-def _from_counts(problem: Problem, low: float, high: float) -> Guess:
+def _from_counts(problem: Problem, low: float, high: float) -> PriorEstimate:
     """A map is judged by a few of its quantiles, as if each were the q of a region of its own."""
     system = problem.system
     some = problem.components.q.ravel()[:: problem.components.q.size // 10**5 + 1]
@@ -61,7 +63,7 @@ def _from_counts(problem: Problem, low: float, high: float) -> Guess:
         leaders += count * float(np.mean(chance * _leading_share(system, window, q)))
     share = max(leaders / expected, 1e-6) if expected else 1.0
     log = min(max(low * share if low > -math.inf else -leaders, low), high)
-    return Guess(log, low, high, expected, share, float(np.max(sum(chances))))
+    return PriorEstimate(log, low, high, expected, share, float(np.max(sum(chances))))
 
 
 def _at_least(count: int | np.ndarray, cells: int, q: np.ndarray) -> np.ndarray:

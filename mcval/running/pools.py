@@ -59,9 +59,9 @@ def pool(task: Task, client: Client | None) -> Iterator[Pool]:
     if client is None:
         chosen = Threads(task)
     else:
-        from mcval.running.dask_pool import Cluster
+        from mcval.running.dask_pool import DaskPool
 
-        chosen = Cluster(task, client)
+        chosen = DaskPool(task, client)
     try:
         yield chosen
     finally:

@@ -10,7 +10,7 @@ from mcval.running.forecast import samples_in
 LOOKS = tuple(1000 * round(2 * 1.5**look) for look in range(64))
 """The sample counts at which `rel_error` may stop a run. They share half the chance of missing."""
 
-_LONGEST_SEARCH = 300.0  # The foreseen seconds after which a run gives up on `rel_error`.
+_LONGEST_SEARCH = 300.0  # The predicted seconds after which a run gives up on `rel_error`.
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,7 @@ class StoredRow(NamedTuple):
 
     @property
     def version(self) -> int:
-        """2 added the laws with a common number, and 3 further laws, patterns and kinds.
+        """2 added the laws with a latent factor, and 3 further laws, patterns and kinds.
 
         4 added brackets, and samplers whose outcomes a reader of version 3 would misread.
         """

@@ -1,4 +1,4 @@
-"""What describes an estimator, and what it is given to foresee its own worth."""
+"""What describes an estimator, and what it is given to predict its own worth."""
 
 import math
 from collections.abc import Callable
@@ -22,8 +22,8 @@ class Sampler(Protocol):
 
 
 @dataclass(frozen=True)
-class Guess:
-    """What is foreseen of a problem. It decides which estimator runs, and enters no interval."""
+class PriorEstimate:
+    """What is predicted of a problem. It decides which estimator runs, and enters no interval."""
 
     log: float
     """Of R. The certain `low` and `high` enclose it."""
@@ -36,7 +36,7 @@ class Guess:
     crowding: float = 0.0
     """The highest chance that a placement occurs at one start."""
     kept: float | None = None
-    """Under a common number: the share of forced placements that thinning a map leaves."""
+    """Under a latent factor: the share of forced placements that thinning a map leaves."""
     any_survivor: Callable[[], bool] = lambda: True
     """Draws a few lattices, and says whether one of them works."""
 
@@ -55,7 +55,7 @@ class Spread(NamedTuple):
     """Above 0 if it is the whole-lattice estimator for this range of R; the highest counts."""
 
 
-def plain_spread(problem: Problem, guess: Guess) -> Spread:
+def plain_spread(problem: Problem, guess: PriorEstimate) -> Spread:
     """Of counting the lattices that fail."""
     odds = math.expm1(min(-guess.log, 600))
     return Spread(min(odds / -guess.log / -guess.log, 1e300), max(odds, 1) / -guess.log)
@@ -67,9 +67,9 @@ class Estimator(Method):
     seconds: Callable[[Problem], float]
     """Roughly what a sample costs on one core."""
     summarise: Callable[[Tally, Constants, float], Summary]
-    spread: Callable[[Problem, Guess], Spread | None] = lambda problem, guess: None
+    spread: Callable[[Problem, PriorEstimate], Spread | None] = lambda problem, guess: None
     """None where `auto` is not to choose it."""
-    guess: Callable[[Problem], Guess | None] = lambda problem: None
+    guess: Callable[[Problem], PriorEstimate | None] = lambda problem: None
     """What it can tell of R before it runs, where the bounds are no quick guide."""
     mark: str | None = None
     """A constant that only this variant stores, by which its rows in a results file are known."""

@@ -12,7 +12,7 @@ import numpy as np
 from mcval.model import progress
 from mcval.model.components import Components
 from mcval.model.problem import Problem
-from mcval.model.results import from_pair, other_sides
+from mcval.model.results import from_pair, log1mexp_interval
 from mcval.model.system import System
 from mcval.sampling.devices import on_device
 from mcval.sampling.estimate import Constants, Summary, Tally
@@ -110,7 +110,7 @@ def summary_of(
     found = estimator.summarise(tally, constants, alpha)
     if system.kind == "F":
         return found
-    low, high = other_sides(found.low, found.high)
+    low, high = log1mexp_interval(found.low, found.high)
     value, curve = from_pair(found.value["failure"], found.value["reliability"]), found.curve
     if curve:
         ranks = tuple(curve.cells + 1 - rank for rank in curve.ranks[::-1])

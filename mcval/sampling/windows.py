@@ -35,7 +35,7 @@ class Geometry:
 def starts(system: System | Geometry, window: Window) -> tuple[int, ...]:
     """How many placements a window has along each axis."""
     return tuple(
-        n if wrap and (e < n or window.turns) else n - e + 1
+        n if wrap and (e < n or window.rotations_are_distinct) else n - e + 1
         for n, e, wrap in zip(system.shape, window.extent, system.wraps)
     )
 

@@ -6,7 +6,7 @@ from mcval.files.writing import Grid, as_csv, as_latex, as_markdown
 from mcval.model.options import one_of, own_arithmetic, whole
 from mcval.model.results import Result, html_table
 from mcval.tables.rows import Row
-from mcval.tables.wide import Layout, wide
+from mcval.tables.wide import WideFormat, wide
 
 DIGITS = 6
 
@@ -25,7 +25,7 @@ class Table(Result):
         For each method and system with no row, the reason.
     asked_in : {"p", "q"} or None
         Which of the two the wide forms print. By default, whichever is shorter.
-    layout : Layout
+    layout : WideFormat
         For mcval's own use: labels, and the further columns of the wide forms.
 
     Examples
@@ -37,7 +37,7 @@ class Table(Result):
     rows: list[Row]
     skipped: dict[str, str] = field(default_factory=dict, repr=False)
     asked_in: str | None = field(default=None, repr=False)
-    layout: Layout = field(default=Layout(), repr=False)
+    layout: WideFormat = field(default=WideFormat(), repr=False)
 
     def flat(self) -> Grid:
         """The header, and then each row's values."""

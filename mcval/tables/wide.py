@@ -18,7 +18,7 @@ _SUBJECT = ("shape", "pattern", "topology", "system_kind", "dependence", "cells"
 _RARE = 1e-3
 
 
-class Layout(NamedTuple):
+class WideFormat(NamedTuple):
     show: str | None = None
     """R, F or error. By default R, which is written as 1 - F in a column where F is small."""
     labels: tuple[tuple[str, str], ...] = ()
@@ -27,7 +27,7 @@ class Layout(NamedTuple):
     """Those of the bounds that were varied, and get a column each."""
 
 
-def wide(rows: list[Row], digits: int, asked_in: str | None, layout: Layout) -> Grid:
+def wide(rows: list[Row], digits: int, asked_in: str | None, layout: WideFormat) -> Grid:
     subject = [name for name in _SUBJECT if any(row[name] not in (None, "F") for row in rows)]
     subject, rows = [*subject, *layout.parameters], _on_every_line(rows, layout.parameters)
     subject += ["reference"] * (layout.show == "error")
@@ -81,7 +81,7 @@ def _on_every_line(rows: list[Row], parameters: tuple[str, ...]) -> list[Row]:
     ]
 
 
-def _title(row: Row, layout: Layout) -> str:
+def _title(row: Row, layout: WideFormat) -> str:
     """An upper bound on R is a lower bound on F, and is headed so."""
     if label := dict(layout.labels).get(row["method"]):
         return Label(f"{label} (F)" if layout.show == "F" else label)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from mcval.bounds.results import BoundSet
 from mcval.model.problem import Problem
 from mcval.model.results import Interval
-from mcval.running.forecast import Forecast, Outlook, normal_quantile, samples_in
+from mcval.running.forecast import CostForecast, Forecast, normal_quantile, samples_in
 from mcval.sampling.estimate import Estimate
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.method import Estimator
@@ -25,7 +25,7 @@ class Opinion(NamedTuple):
 
 
 def planned(
-    problem: Problem, ahead: Outlook, known: Interval, alpha: float, most: int
+    problem: Problem, ahead: CostForecast, known: Interval, alpha: float, most: int
 ) -> list[Opinion]:
     """The cheapest runs, up to `most` of them, that check two digits, or else one; if any do.
 
@@ -61,7 +61,7 @@ def _taking(problem: Problem) -> dict[str, Estimator]:
 
 
 def second_opinion(
-    first: Estimate, problem: Problem, ahead: Outlook, bounds: BoundSet
+    first: Estimate, problem: Problem, ahead: CostForecast, bounds: BoundSet
 ) -> Opinion | None:
     """A method that shares no draws with the first, and its samples; None if none would help.
 

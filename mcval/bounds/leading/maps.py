@@ -35,7 +35,7 @@ def map_logs(attempt: Attempt, windows: tuple[Window, ...]) -> LogInterval:
     system, budget, reach = attempt.system, attempt.budget, reach_of(windows)
     if system.cells > limits.MAP_CELLS:
         raise NotApplicableError("the lattice is far larger than its map, which suits `boxes`")
-    if all(window.solid or not window.turns for window in windows):
+    if all(window.solid or not window.rotations_are_distinct for window in windows):
         # Such a window cannot occur across an edge unless it occurs within it. So the lattice may
         # be set among cells that never fail, and no start is special.
         starts = tuple(range(1 - r, n) for r, n in zip(reach, system.shape))

@@ -183,7 +183,11 @@ def _cells(window: Window, start: Offset) -> list[Offset]:
 def best_stencil(windows: tuple[Window, ...], levels: int, starts: int, budget: Budget) -> Stencil:
     """The one that looks furthest, of those that can be applied at so many starts in time."""
     first, reach = windows[0], reach_of(windows)
-    if len(windows) == 1 and not (first.solid or first.turns) and first.size > _SMALL_BLOCK:
+    if (
+        len(windows) == 1
+        and not (first.solid or first.rotations_are_distinct)
+        and first.size > _SMALL_BLOCK
+    ):
         return CountStencil(first, levels)
     if math.prod(reach) > _LARGEST_DIAGRAM:
         raise OverBudgetError("too long, for windows so wide", hopeless=True)

@@ -29,7 +29,7 @@ def bounds(attempt: Attempt) -> list[Side]:
     try:
         for count in range(1, _MOST_SHELLS + 1):
             box = proof.box(count)
-            if (remainder := proof.foreseen(box, count)) > _WORTH_A_BOX * least:
+            if (remainder := proof.predicted(box, count)) > _WORTH_A_BOX * least:
                 continue
             share = _SHARE_PAST_THE_AIM if best.spread < _AIM else 1
             with attempt.budget.limited(share * attempt.budget.granted):
@@ -103,7 +103,7 @@ class Proof:
             return math.inf, 2 * repeats * min(near, far)
         return near / (1 - near) if near < 1 else math.inf, repeats * min(near, far)
 
-    def foreseen(self, box: Box, count: int) -> float:
+    def predicted(self, box: Box, count: int) -> float:
         """About how large the remainder will be, as a share of U."""
         return sum(2**axis * self._changes(box, count, axis)[1] for axis in range(len(box)))
 

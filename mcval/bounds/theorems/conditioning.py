@@ -1,4 +1,4 @@
-"""The bound `conditioning`: what is known of R given the common number, at the staircase's nodes.
+"""The bound `conditioning`: what is known of R given the latent factor, at the staircase's nodes.
 
 The other bounds are proved for independent components, so they are used only at the nodes, where
 the components are independent.
@@ -138,7 +138,7 @@ def _failures_needed(window: Window) -> int:
 
 THEOREM = Theorem(
     name="conditioning",
-    summary="both sides, from the other bounds given the common number",
+    summary="both sides, from the other bounds given the latent factor",
     needs=(MONOTONE, LATENT_FACTOR),
     bounds=bounds,
     share=1.0,

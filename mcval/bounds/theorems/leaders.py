@@ -51,7 +51,9 @@ def _together_on_a_map(attempt: Attempt) -> LogInterval:
 
 def _apart_on_a_map(attempt: Attempt) -> LogInterval | None:
     windows = attempt.system.windows
-    if not 1 < len(windows) <= 4 or any(each.turns and not each.solid for each in windows):
+    if not 1 < len(windows) <= 4 or any(
+        each.rotations_are_distinct and not each.solid for each in windows
+    ):
         return None
     return _joined([map_logs(attempt, (window,)) for window in windows])
 
@@ -60,12 +62,14 @@ def _on_a_line(attempt: Attempt) -> LogInterval | None:
     (window, *others), cells = attempt.system.windows, attempt.system.cells
     on_a_line = max(attempt.system.shape) == cells >= 2 * window.size
     return (
-        line_logs(attempt) if on_a_line and not (others or window.turns or window.solid) else None
+        line_logs(attempt)
+        if on_a_line and not (others or window.rotations_are_distinct or window.solid)
+        else None
     )
 
 
 def _as_blocks(attempt: Attempt) -> LogInterval | None:
-    if any(window.turns for window in attempt.system.windows):
+    if any(window.rotations_are_distinct for window in attempt.system.windows):
         return None
     placements = Placements(attempt)
     low, high = _joined([BlockLeaders(attempt, placements, f).logs() for f in placements.families])
@@ -77,7 +81,7 @@ def _as_blocks(attempt: Attempt) -> LogInterval | None:
 
 def _as_a_group(attempt: Attempt) -> LogInterval | None:
     window, *others = attempt.system.windows
-    return group_logs(attempt) if others or window.turns else None
+    return group_logs(attempt) if others or window.rotations_are_distinct else None
 
 
 def _joined(intervals: Sequence[tuple[float, float]]) -> LogInterval:

@@ -28,7 +28,7 @@ from mcval.model.methods import COMPOSITE, Need
 from mcval.model.pattern_tree import Count, Join, Leaf, Node, joined, parts_of, terms_of
 from mcval.model.problem import Problem
 from mcval.model.repeats import unrepeated_starts
-from mcval.model.results import log_of, other_sides
+from mcval.model.results import log1mexp_interval, log_of
 from mcval.model.system import varied
 from mcval.model.windows import reach_of
 
@@ -94,8 +94,8 @@ def _event(attempt: Attempt, part: Leaf | Count, seconds: float) -> LogInterval:
         # Pieces that share no cell are independent, and one placement in each is enough.
         shape = (length, *attempt.system.shape[1:])
         piece = _enclosed(attempt, single, seconds / 3, shape=shape, topology="linear")
-        all_hit = event.times * other_sides(*piece)[0] * (1 + 2 * ROUNDOFF)
-        found = found.within(LogInterval(-math.inf, other_sides(all_hit, all_hit)[1]))
+        all_hit = event.times * log1mexp_interval(*piece)[0] * (1 + 2 * ROUNDOFF)
+        found = found.within(LogInterval(-math.inf, log1mexp_interval(all_hit, all_hit)[1]))
     return found
 
 
@@ -151,8 +151,8 @@ def _any_of(events: list[LogInterval], harris: bool) -> LogInterval:
 
 def _all_of(events: list[LogInterval], harris: bool) -> LogInterval:
     """That is that none of their opposites happens."""
-    opposites = [LogInterval(*other_sides(*each)) for each in events]
-    return LogInterval(*other_sides(*_any_of(opposites, harris)))
+    opposites = [LogInterval(*log1mexp_interval(*each)) for each in events]
+    return LogInterval(*log1mexp_interval(*_any_of(opposites, harris)))
 
 
 def _by_difference(events: list[LogInterval], either: LogInterval) -> LogInterval:

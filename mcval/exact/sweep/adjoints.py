@@ -9,7 +9,7 @@ import numpy as np
 
 from mcval.exact.sweep.automaton import Automaton, Seam, Stage, Step
 from mcval.exact.sweep.propagation import advance
-from mcval.exact.sweep.walking import Cargo, walk
+from mcval.exact.sweep.walking import Accumulator, walk
 
 _KEPT_BYTES = 2e8
 
@@ -30,7 +30,7 @@ def differences(automaton: Automaton, weights: np.ndarray) -> np.ndarray:
     return back.found
 
 
-class _Forward(Cargo):
+class _Forward(Accumulator):
     """If all the masses would not fit, only each row's first is kept, and the row is run again."""
 
     doing = "Sweeping forward"
@@ -52,7 +52,7 @@ class _Forward(Cargo):
         return masses
 
 
-class _Backward(Cargo):
+class _Backward(Accumulator):
     doing, backward = "Sweeping back", True
 
     def __init__(self, forward: _Forward, fate: np.ndarray, fate_if_killed: bool) -> None:

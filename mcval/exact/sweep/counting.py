@@ -14,7 +14,7 @@ from mcval.exact.sweep.counters import CounterBuilder, Member
 from mcval.exact.sweep.fields import Key
 from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, prepare
-from mcval.exact.sweep.walking import Cargo, walk
+from mcval.exact.sweep.walking import Accumulator, walk
 from mcval.model import costs
 from mcval.model.budget import Budget
 from mcval.model.components import Components
@@ -94,7 +94,7 @@ def _built(
     budget.allow(cells * costs.COUNTING_STEP)
     prepare(
         layout, budget, Job(2 * (most + 2))
-    )  # The plain sweep is smaller, and is foreseen well.
+    )  # The plain sweep is smaller, and is predicted well.
 
     def guard(states: int, seconds: float, memory: float) -> None:
         sweeping = cells * states * (most + 2) * costs.COUNTING_NUMBER / 4
@@ -110,7 +110,7 @@ def _built(
     return builder, automaton
 
 
-class _Counts(Cargo):
+class _Counts(Accumulator):
     """The mass is [state, head, count]."""
 
     def __init__(self, p: np.ndarray, q: np.ndarray, most: int) -> None:

@@ -10,7 +10,7 @@ from mcval.exact import charges
 from mcval.exact.sweep.automaton import Automaton, Step
 from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, prepare
-from mcval.exact.sweep.walking import Cargo, walk
+from mcval.exact.sweep.walking import Accumulator, walk
 from mcval.model import costs
 from mcval.model.budget import Budget
 
@@ -66,7 +66,7 @@ def prepare_integers(layout: Layout, budget: Budget, bits: int, factor_bits: int
     return automaton
 
 
-class _Integers(Cargo):
+class _Integers(Accumulator):
     doing = "Sweeping in integers"
 
     def __init__(self, weigh: Weigh) -> None:

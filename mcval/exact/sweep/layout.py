@@ -95,7 +95,7 @@ class Layout:
         for window in windows:
             # A block that fills a ring covers the same cells wherever it starts.
             starts = tuple(
-                range(n if wrap and (e < n or window.turns) else n - e + 1)
+                range(n if wrap and (e < n or window.rotations_are_distinct) else n - e + 1)
                 for e, n, wrap in zip(window.extent, shape, wraps)
             )
             if all(starts):

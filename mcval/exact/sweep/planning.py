@@ -1,4 +1,4 @@
-"""Foresees what a sweep will cost, and builds it only if the budget allows."""
+"""Predicts what a sweep will cost, and builds it only if the budget allows."""
 
 import functools
 import math
@@ -45,7 +45,7 @@ def builder_for(layout: Layout, guard: Guard) -> Builder:
 def prepare(layout: Layout, budget: Budget, job: Job) -> Automaton:
     """Build the automaton and charge for that, or raise `OverBudgetError` having done little.
 
-    A small automaton is simply built. The size of a larger one is foreseen from narrower lattices.
+    A small automaton is simply built. The size of a larger one is predicted from narrower lattices.
     """
     automaton, tried = _trial(layout)
     if automaton is None:

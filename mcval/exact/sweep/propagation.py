@@ -16,7 +16,7 @@ from mcval.exact.sweep.automaton import Automaton, Seam, Stage, Step
 from mcval.exact.sweep.gathering import RowPlan, planned
 from mcval.exact.sweep.planning import Job, by_power
 from mcval.exact.sweep.settling import jump
-from mcval.exact.sweep.walking import Cargo, split, walk
+from mcval.exact.sweep.walking import Accumulator, split, walk
 from mcval.model import progress
 from mcval.model.budget import check_the_clock
 
@@ -90,7 +90,7 @@ def _matrix(step: Step) -> "np.ndarray | scipy.sparse.csc_array":
 _kept_matrix = functools.lru_cache(maxsize=256)(_matrix)
 
 
-class _Floats(Cargo):
+class _Floats(Accumulator):
     def __init__(self, mass: Mass, weights: np.ndarray, job: Job) -> None:
         self.mass, self.weights, self.job = mass, weights, job
         self.plan: RowPlan | None = None

@@ -1,4 +1,4 @@
-"""The one walk through an automaton. What is carried along it is the `Cargo`'s business."""
+"""The one walk through an automaton. What is carried along it is the `Accumulator`'s business."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from mcval.model import progress
 from mcval.model.budget import check_the_clock
 
 
-class Cargo:
+class Accumulator:
     """Holds an array `mass` that is indexed [state, head, ...], and moves it a cell at a time.
 
     A cargo with a quicker way across a row, or across many, replaces `row` or `rows`.
@@ -34,7 +34,7 @@ class Cargo:
         self.mass = split(seam, self.mass)
 
 
-def walk(automaton: Automaton, cargo: Cargo) -> None:
+def walk(automaton: Automaton, cargo: Accumulator) -> None:
     seam, length, way = automaton.seam, automaton.layout.shape[0], -1 if cargo.backward else 1
     for stage in automaton.stages[::way]:
         if seam and seam.row == stage.rows.stop and cargo.backward:

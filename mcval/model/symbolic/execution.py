@@ -13,7 +13,7 @@ from mcval.model.symbolic.libraries import Translator
 from mcval.model.symbolic.paths import Paths, users_line
 from mcval.model.symbolic.spaces import Space, StateSet
 from mcval.model.symbolic.values import Cases, UnsupportedError, highest, nonzero
-from mcval.model.user_functions import Asker
+from mcval.model.user_functions import RuleEvaluator
 
 _MANY_PATHS, _MOST_PATHS = 200, 5000
 _STATES_ASKED, _CHECKED_RATES = 6, (0.02, 0.2, 0.5, 0.9)
@@ -24,7 +24,7 @@ class NoDiagramError(TooLargeError):
     """The function does something that symbolic cells cannot."""
 
 
-def diagram_of(asker: Asker, places: np.ndarray, levels: int, budget: Budget) -> Diagram:
+def diagram_of(asker: RuleEvaluator, places: np.ndarray, levels: int, budget: Budget) -> Diagram:
     """`places` has the shape of the function's argument, and says when each cell is read."""
     space = Space(places.size, levels, budget)
     paths = Paths(space)
@@ -40,7 +40,7 @@ def diagram_of(asker: Asker, places: np.ndarray, levels: int, budget: Budget) ->
     return diagram
 
 
-def _failing(asker: Asker, places: np.ndarray, paths: Paths) -> StateSet:
+def _failing(asker: RuleEvaluator, places: np.ndarray, paths: Paths) -> StateSet:
     space = paths.space
     cells = np.array([Cases(dict(enumerate(space.levels_of(at)))) for at in range(places.size)])
     state, failing = SymbolicArray(paths, cells[places], int), space.nothing
@@ -71,7 +71,7 @@ def _failing(asker: Asker, places: np.ndarray, paths: Paths) -> StateSet:
     return failing
 
 
-def _branching(asker: Asker, paths: Paths) -> str:
+def _branching(asker: RuleEvaluator, paths: Paths) -> str:
     ((line, _),) = paths.forks.most_common(1)
     return (
         f"the rule {asker.name} branches on the cells again and again, at {line} (a test of a "
@@ -79,7 +79,7 @@ def _branching(asker: Asker, paths: Paths) -> str:
     )
 
 
-def _check(asker: Asker, places: np.ndarray, diagram: Diagram) -> None:
+def _check(asker: RuleEvaluator, places: np.ndarray, diagram: Diagram) -> None:
     """Asks the plain function about states from both sides of the diagram, and at its boundary."""
     random, levels, sides = np.random.default_rng(0), len(diagram[0]), [diagram, opposite(diagram)]
     rates = np.array([min(1 / places.size, 0.01), *_CHECKED_RATES])

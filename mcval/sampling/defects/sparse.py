@@ -7,7 +7,7 @@ import numpy as np
 from mcval.model import costs
 from mcval.model.cell_classes import CellClass
 from mcval.model.criterion import Event
-from mcval.model.defects import DefectAsker
+from mcval.model.defects import DefectEvaluator
 from mcval.model.errors import TooLargeError
 from mcval.model.methods import HAS_LISTS, Need
 from mcval.model.problem import Problem
@@ -16,14 +16,14 @@ from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants
 from mcval.sampling.estimators import sparse
 from mcval.sampling.forcing.lists import ClassSource, mean_rate
-from mcval.sampling.method import Guess, pilot
+from mcval.sampling.method import PriorEstimate, pilot
 
 _STREAM, _GROUP_FAILURES, _GROUP_LATTICES, _MOST_FAILURES = 24, 2**16, 2**12, 10**7
 
 
-def _askers(problem: Problem) -> dict[Event, DefectAsker]:
+def _askers(problem: Problem) -> dict[Event, DefectEvaluator]:
     askers = {event: getattr(event.judge, "asker", None) for event in problem.rule.events}
-    return {event: asker for event, asker in askers.items() if isinstance(asker, DefectAsker)}
+    return {event: asker for event, asker in askers.items() if isinstance(asker, DefectEvaluator)}
 
 
 def _failures(problem: Problem) -> float:
@@ -71,9 +71,9 @@ def _seconds(problem: Problem) -> float:
     return 8 * costs.RULE_CALL + _failures(problem) * 20 * costs.LISTED_FAILURE
 
 
-def _guess(problem: Problem) -> Guess:
+def _guess(problem: Problem) -> PriorEstimate:
     found = pilot(problem.shared(Defects), ESTIMATOR.summarise, _seconds(problem))
-    return Guess(min(max(found, -9), -1e-4), any_survivor=lambda: found > -9)
+    return PriorEstimate(min(max(found, -9), -1e-4), any_survivor=lambda: found > -9)
 
 
 ESTIMATOR = replace(

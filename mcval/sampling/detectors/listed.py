@@ -56,7 +56,7 @@ class Detector:
             )
 
     def seconds_per_failure(self) -> float:
-        """The foreseen time for a listed cell: screening it, and convolving if it is a suspect."""
+        """The predicted time for a listed cell: screening it, and convolving if it is a suspect."""
         in_rows = self.rate * self.reach[0] * self.row_cells
         in_reach = self.rate * min(self.patch_cells / 2, self.reach[0] * self.row_cells)
         suspects = sum(
@@ -64,7 +64,8 @@ class Detector:
             for count, mean in ((self.others, in_reach), (self.lags, in_rows))
         )
         convolving = sum(
-            math.prod(w.extent) * (w.size if w.turns else 20) for w in self.windows.values()
+            math.prod(w.extent) * (w.size if w.rotations_are_distinct else 20)
+            for w in self.windows.values()
         )
         each_suspect = 2e-7 + 6e-8 * in_rows + 1e-9 * self.patch_cells + 3e-10 * convolving
         return 6e-9 + 3e-10 * self.lags + min(suspects, 1) * each_suspect * bool(convolving)

@@ -18,7 +18,9 @@ _DENSE_WORK, _SPARSE, _MOST_COVERED = 3e8, 0.02, 10**8
 
 def located(system: System, state: np.ndarray) -> Placements:
     geometry, windows = Geometry(system.shape, system.wraps, system.windows), system.windows
-    work = system.cells * sum(w.size if w.turns else sum(w.extent) for w in windows)
+    work = system.cells * sum(
+        w.size if w.rotations_are_distinct else sum(w.extent) for w in windows
+    )
     if work > _DENSE_WORK and state.mean() < _SPARSE and all(w.counts_failures for w in windows):
         from mcval.sampling.detectors.listed import Detector
 

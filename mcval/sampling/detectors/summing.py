@@ -47,7 +47,7 @@ def sums(window: Window, states: np.ndarray) -> np.ndarray:
     """The weighed levels under a window, at every start from which it lies within the array."""
     kind = np.promote_types(np.min_scalar_type(window.largest_sum), states.dtype)
     counts = [n - e + 1 for n, e in zip(states.shape, window.extent)]
-    if window.turns:
+    if window.rotations_are_distinct:
         total = np.zeros((*counts, states.shape[-1]), kind)
         for offset in np.argwhere(window.mask).tolist():
             if isinstance(window, Tabulated):  # The sum is a number with a digit for each cell.
@@ -72,7 +72,7 @@ def seconds_per_cell(geometry: Geometry) -> float:
         w.size
         if w.counts_failures and w.holes
         else 4 * w.size
-        if w.turns
+        if w.rotations_are_distinct
         else sum(min(e, 4 * _LONGEST_ADDED) for e in w.extent)
         for w in geometry.windows
     )

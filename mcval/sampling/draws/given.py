@@ -6,7 +6,7 @@ from mcval.model.decision_diagrams import OCCURS
 from mcval.model.windows import Window
 
 
-class Given:
+class ConditionedWindow:
     """Walks the window's decision diagram, and weighs each level by where it leads."""
 
     def __init__(self, window: Window, chances: np.ndarray) -> None:

@@ -20,24 +20,24 @@ _STREAM, _COIN_STREAMS, _GROUP_CELLS, _MOST_COINS = 10, 16, 2**21, 24
 _WORDS_FOR_A_FUNCTION = 64
 
 
-def by_coins(problem: Problem) -> bool:
-    return 0 < problem.law.coins <= _MOST_COINS
+def has_bit_planes(problem: Problem) -> bool:
+    return 0 < problem.law.bit_planes <= _MOST_COINS
 
 
-def lattices_of(problem: Problem) -> "Coins | Drawn":
-    return Coins(problem) if by_coins(problem) else Drawn(problem)
+def lattices_of(problem: Problem) -> "BitPlanes | Drawn":
+    return BitPlanes(problem) if has_bit_planes(problem) else Drawn(problem)
 
 
 def drawing_seconds(problem: Problem) -> float:
     cells = problem.system.cells
-    if by_coins(problem):
-        return cells * costs.SLICED_CELL * problem.law.coins
+    if has_bit_planes(problem):
+        return cells * costs.SLICED_CELL * problem.law.bit_planes
     return 2e-7 + costs.PLAIN_CELL * (
         cells * min(problem.law.levels - 1, 9) + 10 * problem.components.q.size
     )
 
 
-class Coins:
+class BitPlanes:
     """In JAX, 32 lattices to a word, from fields of exact independent bits."""
 
     def __init__(self, problem: Problem) -> None:
@@ -47,10 +47,10 @@ class Coins:
         self.group = 32 * self.tiling.words
         self.fields = [
             States(self.tiling, self.law.coin(index), index and _COIN_STREAMS + index)
-            for index in range(self.law.coins)
+            for index in range(self.law.bit_planes)
         ]
 
-    def coins(self, seed: int, group: int) -> list[np.ndarray]:
+    def bit_planes(self, seed: int, group: int) -> list[np.ndarray]:
         """Each as [*axes, word]."""
         tiling, corner = self.tiling, (0,) * len(self.tiling.extent)
         drawn = (field.draw(seed, group, corner) for field in self.fields)
@@ -58,7 +58,7 @@ class Coins:
 
     def states(self, seed: int, group: int, part: slice) -> np.ndarray:
         """[*axes, sample]"""
-        first, digits = part.start // 32, self.coins(seed, group)
+        first, digits = part.start // 32, self.bit_planes(seed, group)
         digits = _assembled(self.law, digits) if len(digits) > 1 else digits
         lanes = [unpacked(np.asarray(digit)[..., first : -(-part.stop // 32)]) for digit in digits]
         lanes = [each[..., part.start - 32 * first : part.stop - 32 * first] for each in lanes]
@@ -70,8 +70,8 @@ class Coins:
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _assembled(law: Law, coins: list[jax.Array]) -> list[jax.Array]:
-    return law.assembled(coins)
+def _assembled(law: Law, bit_planes: list[jax.Array]) -> list[jax.Array]:
+    return law.assembled(bit_planes)
 
 
 class Drawn:

@@ -20,7 +20,7 @@ from mcval.sampling.detectors import sliced, summing
 from mcval.sampling.devices import Resident
 from mcval.sampling.draws import lattices
 from mcval.sampling.draws.bits import unpacked
-from mcval.sampling.draws.lattices import Coins, by_coins, drawing_seconds, lattices_of
+from mcval.sampling.draws.lattices import BitPlanes, drawing_seconds, has_bit_planes, lattices_of
 from mcval.sampling.draws.tiles import Corner, States, Tiling
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.intervals import binomial
@@ -30,7 +30,9 @@ from mcval.sampling.windows import Geometry
 
 def _is_sliced(problem: Problem) -> bool:
     return (
-        by_coins(problem) and problem.rule.union and all(map(sliced.suits, problem.system.windows))
+        has_bit_planes(problem)
+        and problem.rule.union
+        and all(map(sliced.suits, problem.system.windows))
     )
 
 
@@ -47,7 +49,7 @@ def seconds(problem: Problem) -> float:
     detecting = summing.seconds_per_cell(Geometry(system.shape, system.wraps, system.windows))
     return (
         drawing_seconds(problem)
-        + system.cells * (detecting + by_coins(problem) * 1e-9)
+        + system.cells * (detecting + has_bit_planes(problem) * 1e-9)
         + asking_seconds(system.rule)
     )
 
@@ -98,18 +100,20 @@ class Whole:
             self.owned = Resident(self.tiling.owned((0,) * len(self.system.shape)))
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
-        if self.sliced and isinstance(self.lattices, Coins):
-            coins = self.lattices.coins(seed, group)
+        if self.sliced and isinstance(self.lattices, BitPlanes):
+            bit_planes = self.lattices.bit_planes(seed, group)
             return unpacked(
-                _detect_whole(self.tiling, self.lattices.law, coins, self.owned.here())
+                _detect_whole(self.tiling, self.lattices.law, bit_planes, self.owned.here())
             )[part]
         return summing.failing(self.system, self.lattices.states(seed, group, part))
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1), compiler_options=TUNING)
-def _detect_whole(tiling: Tiling, law: Law, coins: list[jax.Array], owned: jax.Array) -> jax.Array:
+def _detect_whole(
+    tiling: Tiling, law: Law, bit_planes: list[jax.Array], owned: jax.Array
+) -> jax.Array:
     margins = [(0, e - n) for e, n in zip(tiling.extent, tiling.system.shape)] + [(0, 0)]
-    digits = [jnp.pad(digit, margins, "wrap").ravel() for digit in law.assembled(coins)]
+    digits = [jnp.pad(digit, margins, "wrap").ravel() for digit in law.assembled(bit_planes)]
     return sliced.failing(tiling, held_in_memory(digits), owned)
 
 

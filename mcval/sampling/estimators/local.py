@@ -30,13 +30,13 @@ from mcval.sampling.detectors import sliced
 from mcval.sampling.detectors.leading import leading, leads, rivals
 from mcval.sampling.devices import Resident, on_device
 from mcval.sampling.draws import bits, conditioned
-from mcval.sampling.draws.given import Given
+from mcval.sampling.draws.given import ConditionedWindow
 from mcval.sampling.draws.patches import Patch
 from mcval.sampling.draws.picking import Picker, StartPicker, source, uniforms
 from mcval.sampling.draws.threefry import address, apart
 from mcval.sampling.estimate import Constants, Summary, Tally, underflow_of
 from mcval.sampling.intervals import binomial
-from mcval.sampling.method import Estimator, Guess, Sampler, Spread
+from mcval.sampling.method import Estimator, PriorEstimate, Sampler, Spread
 from mcval.sampling.windows import start_kinds
 
 _STREAM = 2
@@ -153,7 +153,9 @@ class AnyLeaders:
     def __init__(self, problem: Problem) -> None:
         system, self.patch = problem.system, Patch(problem.system, True)
         self.free = replace(problem.law, shape=self.patch.distinct)
-        self.given = {w: Given(w, problem.components.chances.ravel()) for w in system.windows}
+        self.given = {
+            w: ConditionedWindow(w, problem.components.chances.ravel()) for w in system.windows
+        }
         chances = {window: given.chance for window, given in self.given.items()}
         if 0 < max(chances.values()) < 1e-280:
             raise TooLargeError("local cannot weigh such small chances for this rule; use `bound`")
@@ -242,7 +244,7 @@ def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
     )
 
 
-def spread(problem: Problem, guess: Guess) -> Spread:
+def spread(problem: Problem, guess: PriorEstimate) -> Spread:
     touching = (rivals(problem.system) + 1) * guess.crowding
     floor = touching / (1 - touching) if touching < 1 else math.inf
     return Spread(1 / guess.leading - 1, 1 / guess.leading, floor)

@@ -31,7 +31,7 @@ from mcval.sampling.draws.threefry import address, words
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.estimators import crude
 from mcval.sampling.intervals import student_quantile
-from mcval.sampling.method import Estimator, Guess, Spread
+from mcval.sampling.method import Estimator, PriorEstimate, Spread
 
 UNIT = 1000
 _SCALE = 2**24  # An outcome is 4 * round(_SCALE * log R), plus 1 if the weights collapsed.
@@ -262,7 +262,7 @@ def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
     return Summary(from_log(log), low, high, math.exp(log) * relative, True)
 
 
-def spread(problem: Problem, guess: Guess) -> Spread | None:
+def spread(problem: Problem, guess: PriorEstimate) -> Spread | None:
     """Only where survival is rare. The interval widens quickly where placements come in clumps."""
     if seconds(problem) * UNIT > _LONGEST_REPLICATE:
         return None

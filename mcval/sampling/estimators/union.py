@@ -23,7 +23,7 @@ from mcval.sampling.draws.tiles import Corner, States, Tiling
 from mcval.sampling.estimate import Constants, Summary, Tally, underflow_of
 from mcval.sampling.estimators import crude
 from mcval.sampling.intervals import bounded_mean
-from mcval.sampling.method import Estimator, Guess, Spread
+from mcval.sampling.method import Estimator, PriorEstimate, Spread
 
 _FORCED_CELLS, _RARE_FAILURE = 2**21, 0.05
 _ROUNDING = 1e-11  # Far above the relative error of U, far below any interval's width.
@@ -45,7 +45,7 @@ def check_size(problem: Problem) -> None:
     forcing.check_size(problem.system, problem.components)
 
 
-def spread(problem: Problem, guess: Guess) -> Spread:
+def spread(problem: Problem, guess: PriorEstimate) -> Spread:
     """It averages 1 / S, and has a cautious interval."""
     mean = min(-math.expm1(guess.log) / max(guess.expected, -guess.log), 1)
     scale = min(math.expm1(min(-guess.log, 600)) / -guess.log, 1e100)

@@ -26,7 +26,7 @@ from mcval.sampling.forcing import cover, surroundings
 from mcval.sampling.forcing.cover import Cover
 from mcval.sampling.forcing.surroundings import Drawn
 from mcval.sampling.intervals import binomial
-from mcval.sampling.method import Guess, Spread, pilot_tally
+from mcval.sampling.method import PriorEstimate, Spread, pilot_tally
 from mcval.sampling.windows import start_kinds
 
 _STREAM, _TOLERANCE, _GROUP_CELLS = 23, 2e-7, 2**19
@@ -208,13 +208,13 @@ def _pilot(problem: Problem) -> Tally:
     return pilot_tally(problem.shared(Clumps), _seconds(problem))
 
 
-def _guess(problem: Problem) -> Guess:
+def _guess(problem: Problem) -> PriorEstimate:
     sampler = problem.shared(Clumps)
     log = summarise(problem.shared(_pilot), sampler.constants, 0.5).value["log_reliability"]
-    return Guess(log, log, log, math.exp(sampler.cover.log_total))
+    return PriorEstimate(log, log, log, math.exp(sampler.cover.log_total))
 
 
-def _spread(problem: Problem, guess: Guess) -> Spread | None:
+def _spread(problem: Problem, guess: PriorEstimate) -> Spread | None:
     """The widths that the pilot's shares would give with more samples show each term."""
     tally, constants, z = problem.shared(_pilot), problem.shared(Clumps).constants, 3.5
     found = []

@@ -17,7 +17,7 @@ from mcval.sampling.estimate import NEW_KIND, Constants
 from mcval.sampling.estimators import local
 from mcval.sampling.forcing import clumps, cover, surroundings
 from mcval.sampling.forcing.cover import Cover, CoverGivenFactor
-from mcval.sampling.method import Guess, Spread, pilot
+from mcval.sampling.method import PriorEstimate, Spread, pilot
 from mcval.sampling.mixtures.local import MixedLocal
 from mcval.sampling.mixtures.proposal import Proposal, summarise_weighted
 
@@ -122,14 +122,16 @@ def _seconds(problem: Problem) -> float:
     )
 
 
-def _guess(problem: Problem) -> Guess:
+def _guess(problem: Problem) -> PriorEstimate:
     sampler = Leaders(problem, on_the_device=False)  # It need not wait for a kernel to compile.
     expected = max(math.exp(sampler.cover.log_total), 1e-300)
     log = min(max(pilot(sampler, local.summarise, _seconds(problem)), -expected), -1e-4 * expected)
-    return Guess(log, log, log, expected, -log / expected, float(sampler.cover.crowding.max()))
+    return PriorEstimate(
+        log, log, log, expected, -log / expected, float(sampler.cover.crowding.max())
+    )
 
 
-def _spread(problem: Problem, guess: Guess) -> Spread:
+def _spread(problem: Problem, guess: PriorEstimate) -> Spread:
     found, leading = problem.shared(_allowance), guess.leading
     floor = min(found["relative"], found["excess"] / leading) + found.get("deficit", 0) / leading
     return Spread(1 / leading - 1, 1 / leading, floor)

@@ -25,7 +25,7 @@ from mcval.sampling.estimators import union
 from mcval.sampling.forcing import cover
 from mcval.sampling.forcing.cover import Cover, CoverGivenFactor, Forced
 from mcval.sampling.forcing.lists import Lists, mean_rate
-from mcval.sampling.method import Guess, Spread, pilot
+from mcval.sampling.method import PriorEstimate, Spread, pilot
 from mcval.sampling.mixtures.proposal import Proposal, encoded, summarise_weighted
 
 _STREAM, _TYPICAL_DRAWS, _MOST_BOX = 21, 1024, 2**17
@@ -141,24 +141,28 @@ def _seconds(problem: Problem) -> float:
     )
 
 
-def _guess(problem: Problem) -> Guess:
+def _guess(problem: Problem) -> PriorEstimate:
     sampler = problem.shared(Union)
     found = pilot(sampler, union.summarise, _seconds(problem))
     expected = max(math.exp(sampler.constants["log_total"]), 1e-300)
     log = max(found, -expected) if found < -1e-6 * expected else -min(expected, expected**2)
-    return Guess(log, log, log, expected, -log / expected, float(sampler.cover.crowding.max()))
+    return PriorEstimate(
+        log, log, log, expected, -log / expected, float(sampler.cover.crowding.max())
+    )
 
 
-def _spread(problem: Problem, guess: Guess) -> Spread:
+def _spread(problem: Problem, guess: PriorEstimate) -> Spread:
     sampler = problem.shared(UnionGivenFactor if problem.law.has_latent_factor else Union)
     total = math.exp(sampler.constants["log_total"])
     return union.spread(problem, replace(guess, expected=total))._replace(usual=0)
 
 
-def _guess_given_factor(problem: Problem) -> Guess:
+def _guess_given_factor(problem: Problem) -> PriorEstimate:
     sampler = problem.shared(UnionGivenFactor)
     found = pilot(sampler, summarise_weighted, _seconds(problem))
-    return Guess(max(found, -30) if found else -1e-3 * math.exp(sampler.constants["log_total"]))
+    return PriorEstimate(
+        max(found, -30) if found else -1e-3 * math.exp(sampler.constants["log_total"])
+    )
 
 
 ESTIMATOR = replace(

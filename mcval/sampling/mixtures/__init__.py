@@ -1,1 +1,1 @@
-"""Drawing under a law whose components share a common number."""
+"""Drawing under a law whose components share a latent factor."""

@@ -1,4 +1,4 @@
-"""Whole lattices with a common number each, drawn cell by cell."""
+"""Whole lattices with a latent factor each, drawn cell by cell."""
 
 import math
 from collections.abc import Sequence
@@ -8,13 +8,13 @@ import numpy as np
 from mcval.model.errors import TooLargeError
 from mcval.sampling.detectors import summing
 from mcval.sampling.mixtures.forcing import ForcedPlacements
-from mcval.sampling.mixtures.view import View
+from mcval.sampling.mixtures.view import ConditionalLattice
 
 _MOST_CELLS, _GROUP_CELLS = 2**25, 2**21
 
 
 class Dense:
-    def __init__(self, view: View) -> None:
+    def __init__(self, view: ConditionalLattice) -> None:
         self.view, geometry = view, view.geometry
         if geometry.cells > _MOST_CELLS:
             raise TooLargeError(

@@ -9,7 +9,7 @@ import scipy
 from mcval.model.errors import TooLargeError
 from mcval.model.system import System
 from mcval.sampling.draws.picking import picked
-from mcval.sampling.mixtures.view import View
+from mcval.sampling.mixtures.view import ConditionalLattice
 
 _LARGEST_WINDOW = 2500
 
@@ -35,7 +35,9 @@ def check_size(system: System) -> None:
         )
 
 
-def forced(view: View, random: np.random.Generator, t: np.ndarray) -> Iterator[ForcedPlacements]:
+def forced(
+    view: ConditionalLattice, random: np.random.Generator, t: np.ndarray
+) -> Iterator[ForcedPlacements]:
     """Each is picked in proportion to its chance with all cells as poor as the worst."""
     worst, windows = view.worst(t), view.geometry.windows
     kinds = picked(view.expected(worst), random.random(len(t)))

@@ -1,4 +1,4 @@
-"""Whole lattices with a common number each, drawn as the lists of their failed cells.
+"""Whole lattices with a latent factor each, drawn as the lists of their failed cells.
 
 A cell fails if a Poisson process of intensity -log p has a point in it. So a lattice needs a
 Poisson number of uniform cells, and a cell that is drawn twice counts once.
@@ -12,16 +12,16 @@ import numpy as np
 from mcval.model.errors import TooLargeError
 from mcval.sampling.detectors.listed import Detector
 from mcval.sampling.mixtures.forcing import ForcedPlacements
-from mcval.sampling.mixtures.view import View
+from mcval.sampling.mixtures.view import ConditionalLattice
 
 _MOST_CELLS, _MOST_POINTS, _GROUP_POINTS = 10**12, 25 * 10**6, 2**19
-_UNLUCKY = 4  # A group that is drawn may hold this many times what was foreseen.
+_UNLUCKY = 4  # A group that is drawn may hold this many times what was predicted.
 
 
 class Listed:
     """`rates` are typical of the largest q in the lattices that will be drawn."""
 
-    def __init__(self, view: View, rates: np.ndarray) -> None:
+    def __init__(self, view: ConditionalLattice, rates: np.ndarray) -> None:
         self.view, cells = view, view.geometry.cells
         points = cells * _intensity(rates)
         if cells > _MOST_CELLS or points.max() > _MOST_POINTS:

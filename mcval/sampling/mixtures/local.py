@@ -1,4 +1,4 @@
-"""`local` under a mixture: leaders, given a common number drawn where failure comes from.
+"""`local` under a mixture: leaders, given a latent factor drawn where failure comes from.
 
 Given t, let U be the expected number of placements that occur, and λ the expected number of
 leaders (see `sampling/estimators/local.py`). Placements are picked until the N-th is a leader. The
@@ -22,14 +22,14 @@ from mcval.sampling.estimators import local
 from mcval.sampling.method import Spread
 from mcval.sampling.mixtures import forcing
 from mcval.sampling.mixtures.proposal import Proposal, encoded, summarise_weighted
-from mcval.sampling.mixtures.view import View, guessed
+from mcval.sampling.mixtures.view import ConditionalLattice, guessed
 
 _STREAM, _ROUNDS, _SETTLED = 13, 5, 1e-4
 
 
 class MixedLocal:
     def __init__(self, problem: Problem) -> None:
-        self.view, self.patch = View.of(problem), Patch(problem.system, True)
+        self.view, self.patch = ConditionalLattice.of(problem), Patch(problem.system, True)
         self.hopeless = self.view.hopeless
         self.proposal = Proposal(self.view.law, lambda t: np.minimum(self._expected(t)[1], 1))
         self.group, self.constants = 32 * self.patch.words, self.proposal.constants

@@ -1,4 +1,4 @@
-"""Draws the common number t where failure comes from, however far out in the tail that is.
+"""Draws the latent factor t where failure comes from, however far out in the tail that is.
 
 Given t, an estimator's outcome is at most some *ceiling*, which rises with t. So t is drawn in
 proportion to its density times the ceiling, and each outcome is weighted back. The weighted outcome

@@ -10,17 +10,17 @@ from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import Constants
 from mcval.sampling.estimators import sparse
 from mcval.sampling.mixtures.listed import Listed
-from mcval.sampling.mixtures.view import View, guessed
+from mcval.sampling.mixtures.view import ConditionalLattice, guessed
 from mcval.sampling.windows import axis_order
 
 _STREAM, _TYPICAL_DRAWS = 11, 4096
 
 
 class MixedSparse:
-    """`sparse` under a mixture. Each lattice has a common number of its own."""
+    """`sparse` under a mixture. Each lattice has a latent factor of its own."""
 
     def __init__(self, problem: Problem) -> None:
-        self.view = View.of(problem, axis_order(problem.system))
+        self.view = ConditionalLattice.of(problem, axis_order(problem.system))
         t = self.view.law.common_numbers(source(0, _STREAM, 0), _TYPICAL_DRAWS)
         rates = np.sort(self.view.worst(t) * ~self.view.hopeless(t))
         self.listed = Listed(self.view, rates.reshape(32, -1).mean(axis=1))

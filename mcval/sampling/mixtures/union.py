@@ -1,4 +1,4 @@
-"""`union` under a mixture, given a common number that is drawn where failure comes from.
+"""`union` under a mixture, given a latent factor that is drawn where failure comes from.
 
 Given t, let U be the expected number of placements that occur. Where U is under 1, a placement is
 forced to occur, and the outcome is U / S if S occur in all. Elsewhere the outcome is 1 for a plain
@@ -20,7 +20,7 @@ from mcval.sampling.mixtures import forcing
 from mcval.sampling.mixtures.dense import Dense
 from mcval.sampling.mixtures.listed import Listed
 from mcval.sampling.mixtures.proposal import Proposal, encoded, summarise_weighted
-from mcval.sampling.mixtures.view import View, guessed
+from mcval.sampling.mixtures.view import ConditionalLattice, guessed
 from mcval.sampling.windows import axis_order
 
 _STREAM, _TYPICAL_DRAWS, _GROUP_CELLS = 12, 4096, 2**20
@@ -29,7 +29,7 @@ _STREAM, _TYPICAL_DRAWS, _GROUP_CELLS = 12, 4096, 2**20
 class MixedUnion:
     def __init__(self, problem: Problem) -> None:
         system = problem.system
-        self.view = View.of(problem, axis_order(system))
+        self.view = ConditionalLattice.of(problem, axis_order(system))
         self.proposal = Proposal(self.view.law, lambda t: np.minimum(self._expected(t), 1))
         self.lattices, self.constants = self._quicker_lattices(), self.proposal.constants
         size = max(window.size for window in system.windows)

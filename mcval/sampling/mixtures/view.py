@@ -1,4 +1,4 @@
-"""A system under a law, as the estimators see it: what follows from each common number t."""
+"""A system under a law, as the estimators see it: what follows from each latent factor t."""
 
 import math
 from collections import defaultdict
@@ -11,7 +11,7 @@ import scipy
 from mcval.model.components import Components
 from mcval.model.mixture import Mixture
 from mcval.model.problem import Problem
-from mcval.sampling.method import Guess
+from mcval.sampling.method import PriorEstimate
 from mcval.sampling.mixtures.proposal import Proposal
 from mcval.sampling.windows import Geometry, starts
 
@@ -19,7 +19,7 @@ _LOG_HOPELESS = -35.0  # A lattice that works with a smaller chance, 6e-16, is n
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class ConditionalLattice:
     """A map is drawn as if every cell were as poor as its worst, and then *thinned*."""
 
     geometry: Geometry
@@ -27,7 +27,7 @@ class View:
     law: Mixture
 
     @classmethod
-    def of(cls, problem: Problem, order: tuple[int, ...] | None = None) -> "View":
+    def of(cls, problem: Problem, order: tuple[int, ...] | None = None) -> "ConditionalLattice":
         assert isinstance(problem.law, Mixture)
         order = order or tuple(range(len(problem.system.shape)))
         return cls(
@@ -84,13 +84,15 @@ class View:
         return logs.min(axis=0) < _LOG_HOPELESS
 
 
-def guessed(problem: Problem) -> Guess:
+def guessed(problem: Problem) -> PriorEstimate:
     """F is about the mean of the smaller of 1 and the expected number of placements."""
-    view, q = View.of(problem), problem.components.q
+    view, q = ConditionalLattice.of(problem), problem.components.q
     expected = view.expected(q.ravel()[:: q.size // 1000 + 1]).sum(axis=0).mean()
     most = view.expected(q.max(keepdims=True).ravel()).sum()
     kept = max(float(expected / most), 1e-12) if most else 1.0
     ceiling = Proposal(
         view.law, lambda t: (view.expected(view.worst(t)).sum(axis=0) * kept).clip(0, 1)
     )
-    return Guess(min(math.log1p(-min(math.exp(ceiling.log_total), 1) / 2), -1e-300), kept=kept)
+    return PriorEstimate(
+        min(math.log1p(-min(math.exp(ceiling.log_total), 1) / 2), -1e-300), kept=kept
+    )

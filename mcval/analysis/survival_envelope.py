@@ -19,7 +19,7 @@ from mcval.model.budget import Budget
 from mcval.model.components import Components
 from mcval.model.errors import InputError, TooLargeError
 from mcval.model.problem import Problem
-from mcval.model.results import Interval, other_sides
+from mcval.model.results import Interval, log1mexp_interval
 from mcval.model.system import System, varied
 from mcval.questions.ladder import Reference, certain_log
 from mcval.questions.solve import exact_values
@@ -31,7 +31,7 @@ _NODE_SECONDS, _CELL_SECONDS = 1e-3, 6e-8
 _LAST_TIME, _TAIL = 1e300, 1e-10
 
 
-class Decline:
+class SurvivalEnvelope:
     def __init__(
         self, system: System, ageing: Ageing, seconds: float, start: Interval = (0.0, 0.0)
     ) -> None:
@@ -200,7 +200,7 @@ class Decline:
     def _bounded(self, problem: Problem, names: list[str], seconds: float) -> Interval:
         found = combined(problem.reduced, seconds, names, narrow_enough=self.overhead / 10)
         self.budget.seconds -= found.seconds + 3 * _NODE_SECONDS * len(found.sides)
-        low, high = other_sides(*found.interval) if problem.mirrored else found.interval
+        low, high = log1mexp_interval(*found.interval) if problem.mirrored else found.interval
         return low * (1 + _ROUNDED_Q), high * (1 - _ROUNDED_Q)
 
     def _choose_bounds(self) -> None:

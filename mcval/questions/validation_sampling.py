@@ -13,10 +13,10 @@ from mcval.model.budget import Budget
 from mcval.model.errors import TooLargeError
 from mcval.model.options import one_of
 from mcval.model.problem import Problem
-from mcval.model.results import Interval, Value, from_log, intervals, other_sides
+from mcval.model.results import Interval, Value, from_log, intervals, log1mexp_interval
 from mcval.questions.simulate import estimated
 from mcval.running.choice import best_of
-from mcval.running.forecast import Outlook, normal_quantile, outlook, samples_in
+from mcval.running.forecast import CostForecast, normal_quantile, outlook, samples_in
 from mcval.running.pools import Client
 from mcval.running.stopping import Stopping
 from mcval.running.store import Store
@@ -30,7 +30,7 @@ _WIDE = 0.08
 
 
 @dataclass(frozen=True)
-class Witnesses:
+class ValidationSampling:
     """What the user asked of the sampling."""
 
     stopping: Stopping
@@ -40,7 +40,7 @@ class Witnesses:
     client: Client | None
 
     @classmethod
-    def of(cls, **given: Any) -> "Witnesses":
+    def of(cls, **given: Any) -> "ValidationSampling":
         stopping = Stopping.of(0.5, *map(given.get, ("samples", "rel_error", "max_seconds")))
         method = one_of(given.get("method", "auto"), "method", ["auto", *ESTIMATORS])
         checked_seed(given.get("seed"))
@@ -48,7 +48,7 @@ class Witnesses:
             stopping, method, given.get("seed"), Store.of(given.get("store")), given.get("client")
         )
 
-    def at(self, alpha: float) -> "Witnesses":
+    def at(self, alpha: float) -> "ValidationSampling":
         return replace(self, stopping=replace(self.stopping, alpha=alpha))
 
     def head_start(self, problem: Problem, engines: Sequence[Value]) -> Estimate | None:
@@ -84,7 +84,12 @@ class Witnesses:
         return [first, again._drawn(problem, plan)]
 
     def _planned(
-        self, problem: Problem, ahead: Outlook, known: Interval, first: Estimate | None, most: int
+        self,
+        problem: Problem,
+        ahead: CostForecast,
+        known: Interval,
+        first: Estimate | None,
+        most: int,
     ) -> list[Estimate]:
         """A default run, unless the user left the sampling open and a plan checks more digits."""
         alpha, plan = self.stopping.alpha, []
@@ -106,7 +111,7 @@ class Witnesses:
                 found.append(first)
                 continue
             estimate = replace(self, seed=seed)._drawn(problem, opinion)
-            reason = f"{ESTIMATORS[opinion.method].summary}, and it is foreseen to check soonest"
+            reason = f"{ESTIMATORS[opinion.method].summary}, and it is predicted to check soonest"
             found.append(replace(estimate, chosen_because=reason))
             seed = estimate.seed
         return found
@@ -115,7 +120,7 @@ class Witnesses:
         stopping = replace(self.stopping, samples=opinion.samples, rel_error=None)
         return replace(self, stopping=stopping, method=opinion.method).estimate(problem)
 
-    def estimate(self, problem: Problem, ahead: Outlook | None = None) -> Estimate:
+    def estimate(self, problem: Problem, ahead: CostForecast | None = None) -> Estimate:
         return estimated(
             problem, self.stopping, self.method, self.seed, self.store, self.client, ahead
         )
@@ -144,5 +149,5 @@ class Witnesses:
         return replace(local, method=f"{local.method}+cap", **numbers)
 
 
-def _outlook(problem: Problem, known: Interval) -> Outlook:
-    return outlook(problem.reduced, other_sides(*known) if problem.mirrored else known)
+def _outlook(problem: Problem, known: Interval) -> CostForecast:
+    return outlook(problem.reduced, log1mexp_interval(*known) if problem.mirrored else known)
