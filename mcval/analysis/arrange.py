@@ -13,7 +13,6 @@ from mcval.analysis.importance import importances
 from mcval.exact.sweep.engine import sweep
 from mcval.exact.sweep.layout import Layout
 from mcval.laws.law_table import catalogue_system
-from mcval.model import progress
 from mcval.model.budget import Budget, OverBudgetError
 from mcval.model.components import Components, probabilities
 from mcval.model.errors import InputError
@@ -21,6 +20,7 @@ from mcval.model.options import own_arithmetic, positive, refuse_dependence
 from mcval.model.results import Interval, Result, from_log, intervals
 from mcval.model.system import System, SystemLike
 from mcval.questions.bound import bound
+from mcval.runtime import progress
 from mcval.sampling.windows import placed, window_sums
 
 SECONDS = 60.0

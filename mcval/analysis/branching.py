@@ -18,8 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcval.model import progress
 from mcval.model.system import System
+from mcval.runtime import progress
 from mcval.sampling.windows import placed
 
 MOST_CELLS = 144

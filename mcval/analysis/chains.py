@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from mcval.bounds.pieces import solved_within
+from mcval.bounds.machinery.pieces import solved_within
 from mcval.exact.sweep.layout import Layout
 from mcval.laws.law_table import Dependence, as_law
 from mcval.laws.markov import Markov

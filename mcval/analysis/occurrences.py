@@ -9,8 +9,8 @@ import numpy as np
 import scipy
 
 from mcval.analysis.chains import chain_of, count_law_in_chains
+from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import Attempt
-from mcval.bounds.placements import Placements
 from mcval.exact.sweep.counting import count_law
 from mcval.exact.sweep.layout import Layout
 from mcval.laws.law_table import Dependence, catalogue_system, problem_of

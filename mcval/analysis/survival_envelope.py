@@ -13,7 +13,6 @@ import scipy
 from mcval.analysis.ageing import Ageing
 from mcval.bounds.combining import combined, quickest, tightest
 from mcval.bounds.logs import check_decline
-from mcval.model import progress
 from mcval.model.bisection import bisected
 from mcval.model.budget import Budget
 from mcval.model.components import Components
@@ -23,6 +22,7 @@ from mcval.model.results import Interval, log1mexp_interval
 from mcval.model.system import System, varied
 from mcval.questions.ladder import Reference, certain_log
 from mcval.questions.solve import exact_values
+from mcval.runtime import progress
 from mcval.sampling.states import fails
 
 _ROUNDED_Q = 1e-11

@@ -17,8 +17,8 @@ import numpy as np
 import scipy
 
 from mcval.bounds.logs import ROUNDOFF, LogInterval
+from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import Attempt, Side
-from mcval.bounds.placements import Placements
 from mcval.exact.shortcuts.tails import tail
 from mcval.model.budget import Budget, OverBudgetError
 from mcval.model.components import Components

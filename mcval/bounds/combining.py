@@ -8,10 +8,10 @@ from mcval.bounds.bound_table import BOUNDS
 from mcval.bounds.caps import Cap, has_separable_cap
 from mcval.bounds.logs import CERTAIN, UNKNOWN, LogInterval
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
-from mcval.model import progress
 from mcval.model.budget import Budget, OverBudgetError, out_of_time
 from mcval.model.errors import NotApplicableError, TooLargeError, check_agreement
 from mcval.model.problem import Problem
+from mcval.runtime import progress
 
 SECONDS = 5.0
 _GIGABYTES = 1.5

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcval.bounds.placements import q_bisected
+from mcval.bounds.machinery.placements import q_bisected
 from mcval.checking.conventions import Claimed, given_for
 from mcval.checking.pattern_sets import PATTERN_SETS
 from mcval.laws.exactly import Exactly

@@ -35,7 +35,6 @@ from mcval.checking.roomy_cases import (
 )
 from mcval.checking.slack import slack_of
 from mcval.laws.law_table import Cells, Dependence, as_law
-from mcval.model import progress
 from mcval.model.errors import InputError, shown
 from mcval.model.law import Law
 from mcval.model.options import one_of, own_arithmetic, positive
@@ -43,6 +42,7 @@ from mcval.model.rules import Rule
 from mcval.model.windows import reach_of
 from mcval.questions.ladder import NOTHING, Reference
 from mcval.questions.validate import FALSE_ALARM_RATE
+from mcval.runtime import progress
 from mcval.sampling.states import checked_seed
 
 SECONDS = 60.0

@@ -16,9 +16,9 @@ from mcval.cli.groups import expanded
 from mcval.cli.output import Pipe
 from mcval.cli.progress import clear_progress, progress_bar
 from mcval.cli.terminal import harmless
-from mcval.model import second_process
 from mcval.model.errors import ContradictionError, InputError, ReadingWarning, TooLargeError
 from mcval.model.options import offering
+from mcval.running import second_process
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from mcval.model import progress
+from mcval.runtime import progress
 
 _QUIET_SECONDS = 0.5
 _WHOLE_TASKS = ("Study", "Auditing", "Checking", "Searching", "Branching", "Tabulating")

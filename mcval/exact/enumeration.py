@@ -21,7 +21,6 @@ from mcval.exact.outcomes import (
     outcome_weights,
     slowdown,
 )
-from mcval.model import costs, progress
 from mcval.model.budget import Budget
 from mcval.model.components import Components
 from mcval.model.criterion import Event, enough_disjoint
@@ -30,6 +29,7 @@ from mcval.model.methods import NO_LATENT_FACTOR
 from mcval.model.system import System
 from mcval.model.whole_lattice import asking_seconds
 from mcval.model.windows import Window
+from mcval.runtime import costs, progress
 
 _BLOCK_STATES = 2**16
 

@@ -14,7 +14,6 @@ import numpy as np
 import scipy
 
 from mcval.exact.method import Engine, Exact
-from mcval.model import costs
 from mcval.model.budget import Budget
 from mcval.model.errors import InputError, TooLargeError
 from mcval.model.law import Law
@@ -23,6 +22,7 @@ from mcval.model.mixture import Mixture
 from mcval.model.problem import Problem
 from mcval.model.results import log_of_failure
 from mcval.model.system import System
+from mcval.runtime import costs
 
 LogReliabilities = Callable[[np.ndarray], np.ndarray]
 """Gives log R at each of some values of t."""

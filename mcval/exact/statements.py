@@ -10,7 +10,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcval.model import costs
 from mcval.model.budget import Budget
 from mcval.model.criterion import Event
 from mcval.model.decision_diagrams import Diagram
@@ -21,6 +20,7 @@ from mcval.model.system import System
 from mcval.model.truth_tables import Tabulated
 from mcval.model.whole_lattice import Axes, WholeLattice, places_in
 from mcval.model.windows import Total, Window
+from mcval.runtime import costs
 
 
 def failing_states(system: System, space: Space, axes: Axes) -> StateSet:

@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from mcval.exact.method import Engine, Exact
-from mcval.model import costs
 from mcval.model.budget import Budget
 from mcval.model.errors import NotApplicableError
 from mcval.model.law import Law
@@ -20,6 +19,7 @@ from mcval.model.problem import Problem
 from mcval.model.results import log_of
 from mcval.model.system import System
 from mcval.model.windows import reach_of
+from mcval.runtime import costs
 
 _MOST_STATES = 2048
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mcval.model import costs
 from mcval.model.budget import Budget
+from mcval.runtime import costs
 
 Diagram = list[np.ndarray]
 """For each cell in turn, [level, node] gives the next node.

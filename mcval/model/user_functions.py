@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from mcval.model import progress
 from mcval.model.errors import InputError, shown
 from mcval.model.tracing import UnsureError, compiled
+from mcval.runtime import progress
 
 _COMPILED_FROM = 2**17  # For fewer cells in all, a loop is over before JAX has started.
 _ASKED_AGAIN, _BATCH_CELLS = 24, 2**20

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mcval.model import costs
 from mcval.model.budget import Budget, OverBudgetError
 from mcval.model.criterion import Criterion
 from mcval.model.decision_diagrams import Diagram, mending
@@ -20,6 +19,7 @@ from mcval.model.symbolic.execution import NoDiagramError, diagram_of
 from mcval.model.symbolic.spaces import MOST_VARIABLES, check_size
 from mcval.model.truth_tables import Tabulated
 from mcval.model.user_functions import RuleEvaluator
+from mcval.runtime import costs
 
 if TYPE_CHECKING:
     from mcval.model.law import Memory

@@ -11,7 +11,7 @@ import numpy as np
 
 from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.laws.law_table import Cells, Dependence, as_law, problem_of
-from mcval.model import limits, progress
+from mcval.model import limits
 from mcval.model.errors import (
     InputError,
     NotApplicableError,
@@ -25,6 +25,7 @@ from mcval.model.problem import Problem
 from mcval.model.system import System, SystemLike, as_system
 from mcval.questions.answers import UserMethod, answer, is_sampled, method_names
 from mcval.running.stopping import Stopping
+from mcval.runtime import progress
 from mcval.sampling.states import checked_seed
 from mcval.tables.results import Table
 from mcval.tables.rows import Row, judged_rows, rows_of

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from mcval.bounds.placements import q_bisected
+from mcval.bounds.machinery.placements import q_bisected
 from mcval.bounds.results import BEST_BOUNDS
 from mcval.laws.law_table import Dependence, catalogue_system, problem_of
 from mcval.model.errors import InputError

@@ -10,21 +10,21 @@ from typing import Any
 from mcval.bounds.results import Approximation, BoundSet, judged
 from mcval.files.paths import PathLike
 from mcval.laws.law_table import Cells, Dependence, problem_of
-from mcval.model.background import in_the_background
 from mcval.model.budget import Budget, OverBudgetError
 from mcval.model.components import Probability
 from mcval.model.errors import ContradictionError, InputError, NotApplicableError, TooLargeError
 from mcval.model.options import own_arithmetic, positive
 from mcval.model.problem import Problem
 from mcval.model.results import Answered, Value, intervals
-from mcval.model.second_process import elsewhere
 from mcval.model.system import SystemLike
 from mcval.questions.answers import UserMethod
 from mcval.questions.approximate import approximated
 from mcval.questions.bound import bounds_on
 from mcval.questions.solve import engines_for, exact_values
 from mcval.questions.validation_sampling import ValidationSampling
+from mcval.running.background import in_the_background
 from mcval.running.pools import Client
+from mcval.running.second_process import elsewhere
 from mcval.running.store import Store
 from mcval.sampling.certainty import certain_outcome
 from mcval.sampling.estimate import Estimate

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from mcval.model import progress
 from mcval.model.budget import out_of_time
 from mcval.running.pools import Pool
 from mcval.running.store import Store, StoredRow, disjoint
+from mcval.runtime import progress
 from mcval.sampling.estimate import Tally
 from mcval.sampling.tasks import Task, map_mark
 

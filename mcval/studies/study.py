@@ -11,7 +11,6 @@ from mcval.bounds.bound_table import BOUNDS
 from mcval.checking.own import Own
 from mcval.exact.sweep.planning import forget
 from mcval.files.paths import PathLike
-from mcval.model import progress
 from mcval.model.errors import InputError, NotApplicableError, TooLargeError
 from mcval.model.fingerprints import fingerprint
 from mcval.model.options import own_arithmetic
@@ -20,6 +19,7 @@ from mcval.model.rules import Rule
 from mcval.questions.answers import answer, is_sampled
 from mcval.running.pools import Client
 from mcval.running.store import Store, read
+from mcval.runtime import progress
 from mcval.sampling.tasks import digest, law_mark, map_mark
 from mcval.studies.study_file import Run, Study, read_study
 from mcval.tables.points import Point, points_of

@@ -8,7 +8,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from mcval import System, TooLargeError, approximate, bound, solve
-from mcval.bounds import shells
+from mcval.bounds.machinery import shells
 from mcval.bounds.method import Attempt
 from mcval.bounds.theorems import bracket
 from mcval.bounds.theorems.boxes import Proof

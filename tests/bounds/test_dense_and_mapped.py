@@ -8,7 +8,7 @@ import pytest
 
 import mcval
 from mcval import Rule, System, bound, solve
-from mcval.bounds import tiles
+from mcval.bounds.machinery import tiles
 from mcval.bounds.theorems import walls
 from mcval.model import budget
 

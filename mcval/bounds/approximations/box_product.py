@@ -4,7 +4,7 @@ import itertools
 import math
 from contextlib import suppress
 
-from mcval.bounds.boxes import Boxes
+from mcval.bounds.machinery.boxes import Boxes
 from mcval.bounds.method import Approximated, Approximator, Attempt
 from mcval.model.budget import Budget, OverBudgetError
 from mcval.model.methods import INDEPENDENT, UNION

@@ -3,9 +3,9 @@
 import math
 from contextlib import suppress
 
+from mcval.bounds.machinery.overlaps import overlaps
+from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import Approximated, Approximator, Attempt
-from mcval.bounds.overlaps import overlaps
-from mcval.bounds.placements import Placements
 from mcval.bounds.theorems.chen_stein import distance
 from mcval.model.budget import OverBudgetError
 from mcval.model.errors import InputError, NotApplicableError

@@ -3,8 +3,8 @@
 import math
 from contextlib import suppress
 
+from mcval.bounds.machinery.strips import Strips, band_axis
 from mcval.bounds.method import Approximated, Approximator, Attempt
-from mcval.bounds.strips import Strips, band_axis
 from mcval.model.budget import OverBudgetError
 from mcval.model.methods import INDEPENDENT, UNION
 from mcval.model.options import whole

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from mcval.bounds.logs import CERTAIN, ROUNDOFF, LogInterval, log_complement
+from mcval.bounds.machinery.pieces import solved_within
+from mcval.bounds.machinery.placements import Placements
+from mcval.bounds.machinery.tiles import Offset
 from mcval.bounds.method import Attempt
-from mcval.bounds.pieces import solved_within
-from mcval.bounds.placements import Placements
-from mcval.bounds.tiles import Offset
 from mcval.exact.sweep.layout import Family, Layout
 from mcval.model.budget import OverBudgetError
 from mcval.model.system import System

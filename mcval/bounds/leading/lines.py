@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from mcval.bounds import charges
-from mcval.bounds.counts import lumped
 from mcval.bounds.logs import ROUNDOFF, LogInterval, log_complement
+from mcval.bounds.machinery import charges
+from mcval.bounds.machinery.counts import lumped
+from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import Attempt
-from mcval.bounds.placements import Placements
 from mcval.model.windows import Window
 
 _DROPPED = 1e-9  # States are dropped while they hold under this share of a placement's chance.

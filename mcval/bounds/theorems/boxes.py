@@ -8,11 +8,11 @@ placements bounds the change in log R. docs/proofs.md has the proof, for rings a
 import math
 from contextlib import suppress
 
-from mcval.bounds import shells
-from mcval.bounds.boxes import Box, Boxes
 from mcval.bounds.logs import UNKNOWN, LogInterval
+from mcval.bounds.machinery import shells
+from mcval.bounds.machinery.boxes import Box, Boxes
+from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import HARRIS, Attempt, Side, Theorem, both_sides
-from mcval.bounds.placements import Placements
 from mcval.model.budget import OverBudgetError
 from mcval.model.errors import NotApplicableError
 

@@ -2,8 +2,8 @@
 
 import math
 
+from mcval.bounds.machinery.overlaps import PAIRABLE, Overlaps, overlaps
 from mcval.bounds.method import Attempt, Side, Theorem
-from mcval.bounds.overlaps import PAIRABLE, Overlaps, overlaps
 from mcval.model.methods import INDEPENDENT, UNION
 from mcval.model.results import log_of
 

@@ -3,9 +3,9 @@
 from contextlib import suppress
 
 from mcval.bounds.logs import CERTAIN
+from mcval.bounds.machinery.placements import Placements
+from mcval.bounds.machinery.products import least_product
 from mcval.bounds.method import HARRIS, Attempt, Side, Theorem
-from mcval.bounds.placements import Placements
-from mcval.bounds.products import least_product
 from mcval.model.budget import OverBudgetError
 
 _SMALL_MAP = 10**5

@@ -7,8 +7,8 @@ Placements are grouped by their last row: in two groups, split after row `b` (Na
 from contextlib import suppress
 
 from mcval.bounds.logs import LogInterval
+from mcval.bounds.machinery.strips import Strips
 from mcval.bounds.method import STRIPS, Attempt, Side, Theorem
-from mcval.bounds.strips import Strips
 from mcval.model.budget import OverBudgetError
 from mcval.model.methods import ASSOCIATED, MONOTONE
 from mcval.model.options import whole

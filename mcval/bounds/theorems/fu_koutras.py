@@ -11,12 +11,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from mcval.bounds import charges
-from mcval.bounds.guards import Anchors, anchored
 from mcval.bounds.logs import CERTAIN
+from mcval.bounds.machinery import charges
+from mcval.bounds.machinery.guards import Anchors, anchored
+from mcval.bounds.machinery.placements import Chance, Placements, cells
+from mcval.bounds.machinery.products import most_disjoint_product
 from mcval.bounds.method import Attempt, Side, Theorem
-from mcval.bounds.placements import Chance, Placements, cells
-from mcval.bounds.products import most_disjoint_product
 from mcval.model.budget import OverBudgetError
 from mcval.model.methods import CATALOGUE, INDEPENDENT
 from mcval.model.windows import Window

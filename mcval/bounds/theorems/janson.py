@@ -1,7 +1,7 @@
 """Janson's upper bounds (1990), which hold for all increasing events (Riordan & Warnke, 2015)."""
 
+from mcval.bounds.machinery.overlaps import PAIRABLE, overlaps
 from mcval.bounds.method import HARRIS, Attempt, Side, Theorem
-from mcval.bounds.overlaps import PAIRABLE, overlaps
 
 
 def bounds(attempt: Attempt) -> list[Side]:

@@ -17,8 +17,8 @@ from mcval.bounds.leading.groups import group_logs
 from mcval.bounds.leading.lines import line_logs
 from mcval.bounds.leading.maps import map_logs
 from mcval.bounds.logs import LogInterval
+from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import HARRIS, Attempt, Side, Theorem, both_sides
-from mcval.bounds.placements import Placements
 from mcval.model.budget import OverBudgetError
 
 _SHARE_IF_IDENTICAL = 0.2

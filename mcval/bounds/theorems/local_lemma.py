@@ -9,8 +9,8 @@ import math
 
 from mcval.bounds.leading.groups import inner_starts, leading_chances
 from mcval.bounds.logs import LogInterval, log_complement
+from mcval.bounds.machinery.pieces import solved_within
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
-from mcval.bounds.pieces import solved_within
 from mcval.exact.sweep.layout import Layout
 from mcval.model.errors import NotApplicableError
 from mcval.model.methods import NO_LATENT_FACTOR, UNION, Need

@@ -15,10 +15,10 @@ import numpy as np
 import scipy
 
 from mcval.bounds.logs import CERTAIN, ROUNDOFF, UNKNOWN, LogInterval, log_complement
+from mcval.bounds.machinery.overlaps import Overlaps, overlaps
+from mcval.bounds.machinery.pieces import solved_within, weights_of
+from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
-from mcval.bounds.overlaps import Overlaps, overlaps
-from mcval.bounds.pieces import solved_within, weights_of
-from mcval.bounds.placements import Placements
 from mcval.bounds.theorems.chen_stein import distance
 from mcval.exact.sweep.layout import Layout
 from mcval.model.budget import OverBudgetError

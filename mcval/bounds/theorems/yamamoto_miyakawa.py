@@ -7,8 +7,8 @@ default, as in their tables.
 import numpy as np
 
 from mcval.bounds.logs import ROUNDOFF
+from mcval.bounds.machinery.strips import Strips
 from mcval.bounds.method import STRIPS, Attempt, Side, Theorem
-from mcval.bounds.strips import Strips
 from mcval.model.methods import ASSOCIATED, MONOTONE
 from mcval.model.options import whole
 from mcval.model.windows import Window

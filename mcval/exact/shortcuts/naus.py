@@ -13,8 +13,8 @@ import math
 import numpy as np
 
 from mcval.exact.shortcuts.tails import PRECISE, ROUNDOFF, Solution, log_term, logs_of, tail
-from mcval.model import costs
 from mcval.model.budget import Budget
+from mcval.runtime import costs
 
 _AT_A_TIME = 2**13
 

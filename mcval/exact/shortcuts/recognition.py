@@ -11,8 +11,8 @@ from mcval.exact.shortcuts import runs
 from mcval.exact.shortcuts.naus import scan
 from mcval.exact.shortcuts.tails import Solution, tail
 from mcval.exact.sweep.layout import Layout, log_states_on_a_line
-from mcval.model import costs
 from mcval.model.budget import Budget
+from mcval.runtime import costs
 
 
 class Shortcut(NamedTuple):

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from mcval.exact.shortcuts.tails import ROUNDOFF, Solution
-from mcval.model import costs
 from mcval.model.budget import Budget
+from mcval.runtime import costs
 
 LEAST_P = 1e-100
 """With a smaller p that is not 0, the mass within a block could underflow."""

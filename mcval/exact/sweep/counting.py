@@ -15,10 +15,10 @@ from mcval.exact.sweep.fields import Key
 from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, prepare
 from mcval.exact.sweep.walking import Accumulator, walk
-from mcval.model import costs
 from mcval.model.budget import Budget
 from mcval.model.components import Components
 from mcval.model.windows import Window
+from mcval.runtime import costs
 
 _NUMBER_BYTES, _BUILDING_SLOWDOWN = 64, 3
 

@@ -18,7 +18,7 @@ from mcval.exact.sweep.automaton import Guard, Step
 from mcval.exact.sweep.counters import CounterBuilder
 from mcval.exact.sweep.fields import distinct
 from mcval.exact.sweep.layout import Layout
-from mcval.model import costs
+from mcval.runtime import costs
 
 _FEWEST_MASKS, _MOST_SPAN = 6, 4096
 

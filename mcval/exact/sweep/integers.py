@@ -11,8 +11,8 @@ from mcval.exact.sweep.automaton import Automaton, Step
 from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, prepare
 from mcval.exact.sweep.walking import Accumulator, walk
-from mcval.model import costs
 from mcval.model.budget import Budget
+from mcval.runtime import costs
 
 Weigh = Callable[[Step, int, int, np.ndarray], Iterable[np.ndarray]]
 """Given a step, its row and its cell, and the mass: the mass with the cell at each level."""

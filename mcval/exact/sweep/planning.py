@@ -12,9 +12,9 @@ from mcval.exact.sweep.builder import Builder
 from mcval.exact.sweep.counters import CounterBuilder
 from mcval.exact.sweep.diagrams import DiagramBuilder
 from mcval.exact.sweep.layout import Layout, log_states_on_a_line
-from mcval.model import costs
 from mcval.model.budget import Budget, OverBudgetError
 from mcval.model.windows import Total
+from mcval.runtime import costs
 
 _TRIAL_SECONDS = 0.3
 _TRIAL_STATES = 60_000

@@ -17,8 +17,8 @@ from mcval.exact.sweep.gathering import RowPlan, planned
 from mcval.exact.sweep.planning import Job, by_power
 from mcval.exact.sweep.settling import jump
 from mcval.exact.sweep.walking import Accumulator, split, walk
-from mcval.model import progress
 from mcval.model.budget import check_the_clock
+from mcval.runtime import progress
 
 _SMALL_MATRIX = 48
 _MANY_STATES, _ROWS_BETWEEN_LOOKS = 1024, 32

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from mcval.exact.sweep.automaton import Automaton, Seam, Stage, Step
-from mcval.model import progress
 from mcval.model.budget import check_the_clock
+from mcval.runtime import progress
 
 
 class Accumulator:

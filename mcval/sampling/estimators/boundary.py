@@ -13,7 +13,6 @@ import itertools
 
 import numpy as np
 
-from mcval.model import costs
 from mcval.model.budget import Budget
 from mcval.model.decision_diagrams import Conditioned, nudged, occurs_in, opposite
 from mcval.model.methods import ONE_FUNCTION, SHORT_MEMORY
@@ -21,6 +20,7 @@ from mcval.model.problem import Problem
 from mcval.model.results import from_pair, log_of
 from mcval.model.symbolic.spaces import check_size
 from mcval.model.whole_lattice import asking_seconds, functions_in, places_in, reading_orders
+from mcval.runtime import costs
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants, Summary, Tally
 from mcval.sampling.intervals import binomial

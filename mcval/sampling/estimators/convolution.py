@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from mcval.model import costs
 from mcval.model.problem import Problem
 from mcval.model.whole_lattice import asking_seconds
+from mcval.runtime import costs
 from mcval.sampling.detectors import convolution
 from mcval.sampling.draws.lattices import drawing_seconds, lattices_of
 from mcval.sampling.estimate import Constants

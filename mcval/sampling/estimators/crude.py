@@ -9,12 +9,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mcval.model import costs, limits
+from mcval.model import limits
 from mcval.model.errors import TooLargeError
 from mcval.model.law import Law
 from mcval.model.problem import Problem
 from mcval.model.results import from_pair, log_of
 from mcval.model.whole_lattice import asking_seconds
+from mcval.runtime import costs
 from mcval.sampling.compiling import TUNING, held_in_memory
 from mcval.sampling.detectors import sliced, summing
 from mcval.sampling.devices import Resident

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from mcval.model import costs, limits
+from mcval.model import limits
 from mcval.model.components import Components
 from mcval.model.decision_diagrams import OCCURS, Conditioned, Diagram, closed
 from mcval.model.errors import TooLargeError
@@ -18,6 +18,7 @@ from mcval.model.mixture import Mixture
 from mcval.model.problem import Problem
 from mcval.model.system import System
 from mcval.model.windows import Window
+from mcval.runtime import costs
 from mcval.sampling.draws.picking import Picker, picked
 from mcval.sampling.windows import Geometry, starts
 

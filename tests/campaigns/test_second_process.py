@@ -5,9 +5,9 @@ import time
 import pytest
 
 from mcval import System, validate
-from mcval.model import second_process
 from mcval.model.budget import OutOfTimeError, backstop
-from mcval.model.second_process import elsewhere
+from mcval.running import second_process
+from mcval.running.second_process import elsewhere
 
 
 @pytest.fixture

@@ -11,9 +11,9 @@ residual of that identity; plain interval arithmetic would double it at every de
 
 import numpy as np
 
-from mcval.bounds import charges
 from mcval.bounds.logs import ROUNDOFF
-from mcval.bounds.strips import Strips
+from mcval.bounds.machinery import charges
+from mcval.bounds.machinery.strips import Strips
 
 _EXPLICIT = 256
 

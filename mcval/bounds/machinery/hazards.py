@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcval.bounds import charges
-from mcval.bounds.bands import Bands
 from mcval.bounds.logs import ROUNDOFF, LogInterval, log_complement
+from mcval.bounds.machinery import charges
+from mcval.bounds.machinery.bands import Bands
 
 _MOST_PASSES = 200
 

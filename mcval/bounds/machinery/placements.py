@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcval.bounds import charges
-from mcval.bounds.counts import lumped, sum_of, through
 from mcval.bounds.logs import ROUNDOFF, LogInterval
+from mcval.bounds.machinery import charges
+from mcval.bounds.machinery.counts import lumped, sum_of, through
 from mcval.bounds.method import Attempt
 from mcval.exact.sweep.layout import Family, Layout
 from mcval.model.bisection import bisected

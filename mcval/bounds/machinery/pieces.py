@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcval.bounds import charges
 from mcval.bounds.logs import ROUNDOFF
+from mcval.bounds.machinery import charges
 from mcval.bounds.method import Attempt
 from mcval.exact.sweep.engine import sweep
 from mcval.exact.sweep.layout import Layout

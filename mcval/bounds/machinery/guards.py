@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcval.bounds import charges
-from mcval.bounds.placements import Placements, cells
+from mcval.bounds.machinery import charges
+from mcval.bounds.machinery.placements import Placements, cells
 from mcval.exact.sweep.layout import Family
 
 

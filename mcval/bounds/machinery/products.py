@@ -9,9 +9,9 @@ import math
 import numpy as np
 import scipy
 
-from mcval.bounds import charges
+from mcval.bounds.machinery import charges
+from mcval.bounds.machinery.tiles import Starts, Tile, operations, tiled_starts
 from mcval.bounds.method import Attempt
-from mcval.bounds.tiles import Starts, Tile, operations, tiled_starts
 from mcval.model.budget import OverBudgetError
 from mcval.model.windows import Window
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcval.bounds import charges
-from mcval.bounds.counts import added
+from mcval.bounds.machinery import charges
+from mcval.bounds.machinery.counts import added
+from mcval.bounds.machinery.placements import Placements, Starts, cells
 from mcval.bounds.method import Attempt
-from mcval.bounds.placements import Placements, Starts, cells
 from mcval.exact.sweep.layout import Family
 from mcval.model import limits
 from mcval.model.errors import NotApplicableError

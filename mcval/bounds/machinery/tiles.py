@@ -10,7 +10,7 @@ import operator
 
 import numpy as np
 
-from mcval.bounds.counts import CountLaw, lumped, sum_of, through
+from mcval.bounds.machinery.counts import CountLaw, lumped, sum_of, through
 from mcval.model.components import Components
 from mcval.model.truth_tables import Tabulated
 from mcval.model.windows import Window

@@ -1,0 +1,1 @@
+"""What the theorems share: chances of placements, strips, boxes, and sums over maps."""

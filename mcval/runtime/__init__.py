@@ -1,0 +1,1 @@
+"""Progress reports, and the constants that predict what work costs."""
