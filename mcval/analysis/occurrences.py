@@ -98,6 +98,16 @@ class OccurrencesEstimate(Occurrences):
     samples: int
     seed: int
 
+    @property
+    def probabilities_interval(self) -> tuple[np.ndarray, np.ndarray]:
+        """`intervals` as (low, high), as every other result gives an interval."""
+        return self.intervals[:, 0], self.intervals[:, 1]
+
+    @property
+    def at_most_interval(self) -> tuple[np.ndarray, np.ndarray]:
+        """`at_most_intervals` as (low, high)."""
+        return self.at_most_intervals[:, 0], self.at_most_intervals[:, 1]
+
 
 @own_arithmetic
 def occurrences(

@@ -62,6 +62,11 @@ class ImportanceEstimate(Result):
     p: float | None = field(repr=False)
     q: float | None = field(repr=False)
 
+    @property
+    def importance_interval(self) -> tuple[np.ndarray, np.ndarray]:
+        """`low` and `high`, under the name that every other result gives an interval."""
+        return self.low, self.high
+
 
 @own_arithmetic
 def estimate_importance(

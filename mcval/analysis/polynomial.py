@@ -84,6 +84,6 @@ def counted_states(system: System, budget: Budget, types: np.ndarray | None = No
 
 
 def all_states(shape: tuple[int, ...]) -> np.ndarray:
-    """The same count of all the states."""
+    """All the states, counted by how many components of each type have failed."""
     ways = (np.array([math.comb(n - 1, k) for k in range(n)], object) for n in shape)
     return functools.reduce(np.multiply.outer, ways)

@@ -54,6 +54,11 @@ class SignatureEstimate(Result):
     curve: Curve = field(repr=False)
     system: System = field(repr=False)
 
+    @property
+    def signature_interval(self) -> tuple[np.ndarray, np.ndarray]:
+        """`low` and `high`, under the name that every other result gives an interval."""
+        return self.low, self.high
+
 
 @own_arithmetic
 def signature(

@@ -103,7 +103,7 @@ def _by_groups(cells: int, components: Components, k: int, budget: Budget) -> Lo
 
 
 def _in_groups(sizes: np.ndarray, q: np.ndarray, k: int) -> LogInterval:
-    """The same for groups of like cells."""
+    """The cap's chance, with like cells taken in groups."""
     if k <= 0:
         return LogInterval(-math.inf, -math.inf)
     counts, fewer, failure = np.arange(k), np.eye(1, k)[0], 0.0

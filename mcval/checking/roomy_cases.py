@@ -48,7 +48,7 @@ def long_cases(scope: Scope, random: np.random.Generator) -> Iterator[Case]:
 
 
 def wide_cases(scope: Scope, random: np.random.Generator) -> Iterator[Case]:
-    """The same lengths for the window, where a whole set of patterns is claimed."""
+    """Windows of lengths past 32, 64 and 128, where a whole set of patterns is claimed."""
     forms = [form for name in scope.sets for form in _LONG_WINDOWS.get(name, ())]
     for number, form in enumerate(forms):
         topology = scope.topologies[number % len(scope.topologies)]

@@ -9,9 +9,20 @@ from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from mcval import __version__
-from mcval.cli import analysis, checking, growth, interruptions, parts, questions, studies, values
+from mcval.cli import (
+    analysis,
+    checking,
+    devices,
+    growth,
+    interruptions,
+    parts,
+    questions,
+    studies,
+    values,
+)
 from mcval.cli.groups import expanded
 from mcval.cli.output import Pipe
 from mcval.cli.progress import clear_progress, progress_bar
@@ -20,7 +31,31 @@ from mcval.model.errors import ContradictionError, InputError, ReadingWarning, T
 from mcval.model.options import offering
 from mcval.running import second_process
 
-app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+USES = {
+    "Work out a reliability": ("validate", "solve", "bound", "simulate", "approximate"),
+    "Check an algorithm or a table": ("check", "audit"),
+    "Make tables and figures": ("table", "tightness", "limit", "study", "plot", "merge"),
+    "Judge parts against a specification": ("invert", "occurrences", "examine", "survival"),
+    "Study a system's structure": ("polynomial", "signature", "importance", "compare", "arrange"),
+    "Check this machine": ("devices",),
+}
+
+
+class _ByUse(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for use, names in USES.items():
+            with formatter.section(use):
+                summaries = (str(self.commands[name].help).partition("\n")[0] for name in names)
+                formatter.write_dl([(name.ljust(11), text) for name, text in zip(names, summaries)])
+
+
+app = typer.Typer(
+    cls=_ByUse,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 
 
 def _version(asked: bool) -> None:
@@ -81,7 +116,7 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _module in (values, questions, checking, parts, analysis, studies, growth):
+for _module in (values, questions, checking, parts, analysis, studies, growth, devices):
     for _name, _command in _module.COMMANDS.items():
         app.command(_name)(_reporting(expanded(_command)))
 

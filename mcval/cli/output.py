@@ -60,6 +60,9 @@ class Output:
     format: Annotated[
         str | None, Option("--format", help=f"Print the table as {', '.join(FORMATS)}.")
     ] = None
+    verbose: Annotated[
+        bool, Option("--verbose", "-v", help="Also say why, and which methods were left out.")
+    ] = False
 
     def __post_init__(self) -> None:
         if self.format is not None:

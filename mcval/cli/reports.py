@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from mcval.bounds.results import Approximation, Bound, BoundSet, best_sides
+from mcval.bounds.results import Approximation, Bound, BoundSet
 from mcval.cli.output import Output
 from mcval.laws.law_table import as_law
 from mcval.model.digits import DOWN, UP, number, reliability, spans
@@ -92,7 +92,7 @@ def estimates(out: Output, results: Sequence[Estimate], name: str) -> None:
         each.warning for each in results if each.warning and not each.approximate
     ):
         out.say(f"Note: {warning}.")
-    if len(results) == 1 and first.chosen_because:
+    if out.verbose and len(results) == 1 and first.chosen_because:
         out.say(f"auto chose {first.method}: {first.chosen_because}")
 
 
@@ -106,17 +106,14 @@ def bounds(out: Output, results: Sequence[BoundSet], name: str) -> None:
     rows = []
     for each in results:
         rows += [_bound_row(item, name, item.method) for item in each.items]
-        rows += [_bound_row(item, name, "best") for item in best_sides(each) if len(each.items) > 2]
+    out.say(str(subject(results[0])))
+    for each in results:
+        works, fails = spans(each.log_reliability_interval, 13)
+        out.say(f"{name} = {at(each, name)}: R is certainly {works}\n  and F is {fails}")
     out.table(
-        f"{subject(results[0])}: bounds, each on that side of R",
-        (name, "method", "side", "R", "F"),
-        rows,
-        keys=3,
+        "\nEach bound is on that side of R.", (name, "method", "side", "R", "F"), rows, keys=3
     )
     skipped(out, results)
-    if len(results) == 1:
-        works, fails = spans(results[0].log_reliability_interval, 13)
-        out.say(f"Best: R from {works}\n      F from {fails}")
 
 
 def skipped(out: Output, results: Sequence[BoundSet]) -> None:
@@ -124,5 +121,9 @@ def skipped(out: Output, results: Sequence[BoundSet]) -> None:
     reasons = {m: reason for each in reversed(results) for m, reason in each.skipped.items()}
     for warning in dict.fromkeys(each.warning for each in results if each.warning):
         out.say(f"Note: {warning}.")
+    # A user who gets little or nothing is told why, without asking.
+    if reasons and not out.verbose and all(len(each.items) > 2 for each in results):
+        out.say(f"{len(reasons)} other methods gave no bound; --verbose says why.")
+        return
     for reason in dict.fromkeys(reasons.values()):
         out.say(f"{', '.join(m for m, its in reasons.items() if its == reason)}: {reason}")

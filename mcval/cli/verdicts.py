@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from mcval.bounds.results import BoundSet, is_doubted
+from mcval.bounds.results import is_doubted
 from mcval.cli.output import Output
 from mcval.cli.reports import at, is_an_integral, pair, seeds, subject
 from mcval.model.digits import DOUBTED, spans
 from mcval.model.results import Value
 from mcval.questions.validate import Validation
-from mcval.sampling.estimate import Estimate
+from mcval.validation.comparisons import width
 
 _EXACT_DIGITS = 10
 
@@ -19,21 +19,18 @@ def verdict_of(result: Validation) -> str:
 
 
 def validations(out: Output, results: Sequence[Validation], name: str) -> None:
-    sides, first = _sides(results), results[0]
-    keys = [(at(each, name), "RF"[side]) for each, side in zip(results, sides)]
-    out.table(
-        f"{subject(first)}: {seeds([each.estimate for each in results])}",
-        (name, "", "best value", "from", "certain digits", "checked digits", "verdict"),
-        [(*key, *_answer(each, side)) for key, each, side in zip(keys, results, sides)],
-        keys=2,
-    )
+    sides = _sides(results)
+    out.say(f"{subject(results[0])}: {seeds([each.estimate for each in results])}")
+    for each, side in zip(results, sides):
+        out.say(f"{name} = {at(each, name)}: {_answer(each, side)}")
     out.say("")
-    out.table(
-        "",
-        (name, "", *_EVIDENCE, *map(_own_title, first.own)),
-        [(*key, *_evidence(each, side)) for key, each, side in zip(keys, results, sides)],
-        keys=2,
-    )
+    several = len(results) > 1
+    rows = [
+        (*[at(each, name)] * several, *row)
+        for each, side in zip(results, sides)
+        for row in _compared(each, side, out.verbose)
+    ]
+    out.table("", (*[name] * several, "method", "kind", "gives", "agrees"), rows, keys=1 + several)
     out.say("")
     conclusion(out, results, name)
 
@@ -44,19 +41,22 @@ def _sides(results: Sequence[Validation]) -> list[int]:
     return [int(small or each.best.failure < 1e-5) for each in results]
 
 
-def _answer(result: Validation, side: int) -> tuple[object, ...]:
+def _answer(result: Validation, side: int) -> str:
     if result.fault:
-        return "none", "a fault", None, None, verdict_of(result)
-    certain = _certain_digits(result, side)
-    shown = pair(result.best, _EXACT_DIGITS if result.exact else min(certain + 2, 12))[side]
-    source = "exact" if result.exact else result.best.method
-    return (
-        shown,
-        source,
-        "all" if result.exact and not is_an_integral(result) else certain,
-        f"{result.digits:.1f}",
-        verdict_of(result),
-    )
+        return f"no value, because of a fault; {verdict_of(result)}"
+    digits = _EXACT_DIGITS if result.exact else min(_certain_digits(result, side) + 2, 12)
+    routes = [(result.bounds.log_reliability_interval, "certainly")]
+    for each in filter(None, (result.estimate, result.second_estimate)):
+        sure = (
+            "approximately" if each.approximate else f"with {100 * each.confidence:.6g}% confidence"
+        )
+        routes.append((each.log_reliability_interval, sure))
+    span, sure = min(routes, key=lambda route: width(route[0]))
+    known = f"{sure} {spans(span, max(digits, 4))[side]}"
+    if result.exact:
+        known = "by numerical integration" if is_an_integral(result) else "exactly"
+    checked = f"{verdict_of(result)}, {result.digits:.1f} checked digits"
+    return f"{'RF'[side]} = {pair(result.best, digits)[side]}, {known}; {checked}"
 
 
 def _certain_digits(result: Validation, side: int) -> int:
@@ -73,52 +73,68 @@ def _certain_digits(result: Validation, side: int) -> int:
     return min(max(math.floor(math.ceil(size) - width), 0), 12) if high < 0 else 0
 
 
-_EVIDENCE = (
-    *("estimate", "method", "samples", "certain bounds", "second estimate", "its method"),
-    *("box product", "Poisson limit"),
-)
+def _compared(result: Validation, side: int, verbose: bool) -> Iterator[tuple[str, ...]]:
+    """A row for each method. mcval's bounds share one, and approximations need `verbose`."""
+    failed = {test.subject for test in result.comparisons if not test.consistent}
+
+    def row(method: str, kind: str, gives: str, agrees: bool | None) -> tuple[str, ...]:
+        return (
+            method,
+            kind,
+            f"{'RF'[side]} {gives}",
+            {True: "yes", False: "NO", None: "not judged"}[agrees],
+        )
+
+    for value in filter(None, (result.exact, *result.engines)):
+        yield row(
+            value.method, "exact", pair(value, _EXACT_DIGITS)[side], value.method not in failed
+        )
+    for each in filter(None, (result.estimate, result.second_estimate)):
+        gives = spans(each.log_reliability_interval, 6)[side]
+        yield row(
+            each.method + "~" * each.approximate,
+            f"{each.samples:,} samples",
+            gives,
+            each.method not in failed,
+        )
+    if items := result.bounds.items:
+        held = not any(f"{item.method} {item.side}" in failed for item in items)
+        count = len({item.method for item in items})
+        yield row(
+            "bounds",
+            f"best of {count}",
+            spans(result.bounds.log_reliability_interval, 8)[side],
+            held,
+        )
+    for answer, found in zip(result.own, result.confirmations):
+        gives = (
+            pair(answer, _EXACT_DIGITS)[side]
+            if isinstance(answer, Value)
+            else spans(answer.log_reliability_interval, 8)[side]
+        )
+        yield row(
+            found.name,
+            f"your {found.kind}" + " bound" * (found.kind in ("lower", "upper")),
+            gives,
+            found.agrees,
+        )
+    for guess in filter(None, (result.approximation, result.limit)):
+        if verbose or guess.method == result.best.method:
+            yield row(
+                guess.method,
+                "approximation",
+                pair(guess, 6)[side] + DOUBTED * is_doubted(guess),
+                None,
+            )
 
 
-def _evidence(result: Validation, side: int) -> tuple[object, ...]:
-    def shown(value: Value | None) -> str | None:
-        return pair(value, 6)[side] + DOUBTED * is_doubted(value) if value else None
-
-    def method(estimate: Estimate | None) -> str | None:
-        return estimate.method + "~" * estimate.approximate if estimate else None
-
-    return (
-        *(shown(result.estimate), method(result.estimate), f"{result.estimate.samples:,}"),
-        spans(result.bounds.log_reliability_interval, 8)[side] if result.bounds.items else None,
-        *(shown(result.second_estimate), method(result.second_estimate)),
-        *(shown(result.approximation), shown(result.limit)),
-        *(
-            pair(each, _EXACT_DIGITS)[side]
-            if isinstance(each, Value)
-            else spans(each.log_reliability_interval, 8)[side]
-            for each in result.own
-        ),
-    )
-
-
-def _own_title(answer: Value | BoundSet) -> str:
-    return (answer if isinstance(answer, Value) else answer.items[0]).method
-
-
-def _provenance(results: Sequence[Validation], name: str) -> Iterator[str]:
+def _provenance(results: Sequence[Validation]) -> Iterator[str]:
     """Where the best values and the checked digits came from, and what the sampling adds."""
     first = results[0]
     if first.exact:
         by = first.exact.method + f" ({first.exact.shortcut})" * bool(first.exact.shortcut)
         again = f", and again by {' and '.join(v.method for v in first.engines)}"
         yield f"Exact by {by}{again * bool(first.engines)}."
-    for each, side in zip(results, _sides(results)):
-        for found in (each.estimate, each.second_estimate):
-            if found and found.method == each.best.method:
-                yield (
-                    f"At {name} = {at(each, name)} the best value is sampled: {'RF'[side]} is "
-                    f"{spans(found.log_reliability_interval, 5)[side]}, with "
-                    f"{100 * found.confidence:.6g}% confidence."
-                )
     routes = dict.fromkeys(" and ".join(each.checked_by) for each in results if each.digits)
     if routes:
         yield f"The checked digits are those of log R on which {', or '.join(routes)} agree."
@@ -147,14 +163,15 @@ def _on_her_own(result: Validation) -> Iterator[str]:
 
 def conclusion(out: Output, results: Sequence[Validation], name: str) -> None:
     first, tests = results[0], [test for each in results for test in each.comparisons]
-    if first.exact_reason:
+    if first.exact_reason and out.verbose:
         out.say(f"No exact value: {first.exact_reason}.")
-    for line in _provenance(results, name):
+    for line in _provenance(results) if out.verbose else ():
         out.say(line)
     estimates = [e for each in results for e in (each.estimate, each.second_estimate) if e]
     if any(each.approximate for each in estimates):
         out.say("~ marks an estimate whose interval, and so its false-alarm rate, is approximate.")
-    if any(is_doubted(value) for each in results for value in (each.limit, each.approximation)):
+    shown = (value for each in results for value in (each.limit, each.approximation))
+    if (out.verbose or out.format) and any(map(is_doubted, shown)):
         out.say(
             f"{DOUBTED.strip()} marks an approximation that lies outside the certain bounds, or "
             "whose own error leaves it no digit."

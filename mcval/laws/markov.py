@@ -144,8 +144,18 @@ class Markov(Law):
             failed = pair[0] & ~before | pair[1] & before
             return failed, failed
 
-        columns = tuple(jnp.moveaxis(coin, -2, 0) for coin in bit_planes)
-        return [jnp.moveaxis(lax.scan(next_cell, jnp.zeros_like(columns[0][0]), columns)[1], 0, -2)]
+        def in_turn(columns: Any) -> Any:
+            return lax.scan(next_cell, jnp.zeros_like(columns[0][0]), columns)[1]
+
+        def by_halves(columns: Any) -> Any:
+            """Each cell is a function of the one before, and those compose in log n steps."""
+            return lax.associative_scan(
+                lambda first, then: tuple(next_cell(each, then)[0] for each in first), columns
+            )[0]
+
+        columns = tuple(jnp.moveaxis(plane, -2, 0) for plane in bit_planes)
+        failed = lax.platform_dependent(columns, cpu=in_turn, default=by_halves)
+        return [jnp.moveaxis(failed, 0, -2)]
 
     def listed(self, source: Source, lattices: int) -> np.ndarray:
         """Runs are drawn wherever one might begin. One that begins within another is dropped."""

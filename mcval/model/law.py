@@ -118,7 +118,7 @@ class Law(PicklesFields):
         return self.components.chances
 
     def rational_weights(self) -> np.ndarray:
-        """The same as fractions, for components that were given as fractions."""
+        """The `weights` as fractions, for components that were given as fractions."""
         raise InputError(f"under {self}, R is not worked out in fractions; give p or q as floats")
 
     @property

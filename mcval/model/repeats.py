@@ -42,7 +42,7 @@ def unrepeated_starts(
 
 
 def distinct_starts(system: System, windows: Sequence[Window] | None = None) -> list[np.ndarray]:
-    """The same, for work that cannot do without it."""
+    """The unrepeated starts, for work that cannot do without them."""
     if (unrepeated := unrepeated_starts(system, windows)) is None:
         raise TooLargeError(
             f"on {system}, telling which placements cover the same cells would take too long; "

@@ -219,7 +219,7 @@ def log1mexp(log: float) -> float:
 
 
 def log1mexp_interval(low: float, high: float) -> Interval:
-    """The same for an interval, rounded outward."""
+    """An interval for log(1 - R) from one for log R, rounded outward."""
     least = log1mexp(high) * (1 + 1e-15) - 1e-320 * (high > -math.inf)
     return least, log1mexp(low) * (1 - 1e-15)
 

@@ -85,7 +85,7 @@ class Inversion(Result):
     dependence: str | None
 
     def row(self) -> dict[str, Any]:
-        """The same as a flat row of a table."""
+        """This result as a flat row of a table."""
         name = "q" if self.factor is None else "factor"
         low, high = getattr(self, f"{name}_interval")
         return {

@@ -30,6 +30,10 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[Client | N
         ) from None
     with ExitStack() as stack:
         if scheduler is None:
+            # This process runs pilot samples on the same card, and must leave it to the workers.
+            for key in WORKER_SETTINGS.keys() - os.environ.keys():
+                os.environ[key] = WORKER_SETTINGS[key]
+                stack.callback(os.environ.pop, key, None)
             cluster = distributed.LocalCluster(
                 n_workers=whole(workers, "workers", 1, limits.WORKERS),
                 threads_per_worker=1,
@@ -37,8 +41,7 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[Client | N
                 dashboard_address="127.0.0.1:0",
                 worker_dashboard_address="127.0.0.1:0",
                 scheduler_kwargs={"dashboard": False},
-                env=WORKER_SETTINGS
-                | {key: os.environ[key] for key in WORKER_SETTINGS if key in os.environ},
+                env={key: os.environ[key] for key in WORKER_SETTINGS},
                 silence_logs=logging.CRITICAL,
             )
             scheduler = stack.enter_context(cluster).scheduler_address

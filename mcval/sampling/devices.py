@@ -22,12 +22,13 @@ def accelerated() -> bool:
 
 
 def threads() -> int:
-    """Two for each core or other device: one prepares a call while the other waits for its own."""
+    """Two for each core or other device: one prepares a call while the other waits for its own.
+
+    Beside a GPU the cores count too, since much of the drawing stays in NumPy.
+    """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     devices = usable_devices()
-    if accelerated():
-        return 2 * len(devices)
-    return max(len(devices), min(2 * (cores or 1), 32))
+    return max((1 + accelerated()) * len(devices), min(2 * (cores or 1), 32))
 
 
 @contextmanager

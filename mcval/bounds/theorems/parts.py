@@ -120,7 +120,7 @@ def _count(attempt: Attempt, times: int) -> LogInterval:
 
 
 def _by_clumps(attempt: Attempt, sums: Overlaps, times: int) -> LogInterval:
-    """The same, from bounds on the mean numbers of clumps of one, two and more placements."""
+    """Bounds on a count, from those on the mean numbers of clumps of each size."""
     system, reach = attempt.system, reach_of(attempt.system.windows)
     patch = [2 * max(times - 1, 2) * (r - 1) + r for r in reach]
     short_ring = any(w and n < side for w, n, side in zip(system.wraps, system.shape, patch))

@@ -82,7 +82,7 @@ def _binomial(cells: int, k: int, p: float, q: float, budget: Budget) -> tuple[b
 
 
 def _poisson_binomial(k: int, p: np.ndarray, q: np.ndarray) -> tuple[bool, float, float]:
-    """The same for unequal cells. Their odds are first *tilted*, so that k is the typical count.
+    """The tail for unequal cells. Their odds are first *tilted*, so that k is the typical count.
 
     The terms near k then lie far from underflow, however small the tail, and all that is far from
     k can be dropped.

@@ -133,7 +133,7 @@ class Space:
 
 
 def reordered(diagram: Diagram, order: Sequence[int], budget: Budget) -> Diagram:
-    """The same diagram, reading its cells in another order."""
+    """A diagram of the same function that reads its cells in another order."""
     space = Space(len(diagram), len(diagram[0]), budget)
     with space.working():
         return space.diagram_of(space.set_of(diagram, np.argsort(order).tolist()))

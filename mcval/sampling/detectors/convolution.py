@@ -18,7 +18,7 @@ from mcval.sampling.detectors import events
 from mcval.sampling.windows import starts
 
 _BATCH_CELLS = 2**20
-_MOST_AXES = 3
+_MOST_AXES, _HALF_INDEX = 3, 2**10
 _MOST_CELLS = 2**25
 _MOST_PRODUCTS = 1e11
 
@@ -60,15 +60,26 @@ def _hits(system: System, states: jax.Array) -> list[jax.Array]:
     found = []
     for window in (window for window in system.windows if not isinstance(window, Diagrammed)):
         levels = jnp.minimum(states.astype(jnp.float32), window.top)
-        # A device may convolve by FFT, and return whole numbers only nearly.
-        sums = (
-            _convolved(jnp.pad(levels, _margins(system, window), mode="wrap"), window.kernel) + 0.5
-        )
+        padded = jnp.pad(levels, _margins(system, window), mode="wrap")
         if isinstance(window, Tabulated):
-            found.append(jnp.asarray(window.truths.ravel())[sums.astype(jnp.int32)])
+            found.append(jnp.asarray(window.truths.ravel())[_table_indices(padded, window)])
         else:
-            found.append(sums > window.threshold)
+            # A device may convolve by FFT, and return whole numbers only nearly.
+            found.append(_convolved(padded, window.kernel) + 0.5 > window.threshold)
     return found
+
+
+def _table_indices(levels: jax.Array, window: Window) -> jax.Array:
+    """An index runs to 2^20, too near the rounding of a float32, so it is found in two halves."""
+    kernel = np.asarray(window.kernel, np.int64)
+    cut = int(kernel[kernel * window.top >= _HALF_INDEX].min(initial=kernel.max() + 1))
+    halves = [(kernel * (kernel < cut), 1), (kernel // cut, cut)]
+    parts = (
+        (_convolved(levels, half) + 0.5).astype(jnp.int32) * weight
+        for half, weight in halves
+        if half.any()
+    )
+    return functools.reduce(jnp.add, parts)
 
 
 def _margins(system: System, window: Window) -> list[tuple[int, int]]:

@@ -55,7 +55,7 @@ def leads(
     window: np.ndarray,
     corner: np.ndarray,
 ) -> np.ndarray:
-    """The same for patches [*distinct, lane] that were drawn on the host.
+    """Whether each placement leads, in patches [*distinct, lane] that were drawn on the host.
 
     Each of `forced` has some lanes, the offsets [axis, cell, lane] of their placements' cells, and
     the levels of those.

@@ -90,7 +90,7 @@ def detect(tiling: Tiling, drawn: jax.Array, owned: jax.Array) -> jax.Array:
 
 
 class Whole:
-    """The same, for a law or a rule that needs the lattice whole."""
+    """Plain sampling, for a law or a rule that needs the lattice whole."""
 
     def __init__(self, problem: Problem) -> None:
         self.system, self.lattices = problem.system, lattices_of(problem)

@@ -149,7 +149,7 @@ def leaders(
 
 
 class AnyLeaders:
-    """The same for totals and tables, whose patches are drawn on the host."""
+    """The sampler of leaders for totals and tables, whose patches are drawn on the host."""
 
     def __init__(self, problem: Problem) -> None:
         system, self.patch = problem.system, Patch(problem.system, True)

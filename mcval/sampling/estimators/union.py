@@ -8,6 +8,7 @@ for F. As F shrinks S tends to 1, so the cost of a relative error falls.
 import functools
 import math
 import operator
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -59,7 +60,12 @@ class Forced:
     def __init__(self, problem: Problem) -> None:
         system, components = problem.system, problem.components
         self.placements = Forcing(system, components)
-        self.tiling = Tiling.of(system)
+        # A group is no larger than can be forced at once, or it would be drawn several times over.
+        self.lanes = max(_FORCED_CELLS // max(window.size for window in system.windows), 1)
+        tiling = Tiling.of(system)
+        self.tiling = replace(
+            tiling, words=min(tiling.words, 1 << max(self.lanes.bit_length() - 6, 0))
+        )
         self.states = States(self.tiling, components)
         self.group = 32 * self.tiling.words
         self.constants: Constants = {"log_total": self.placements.log_total}
@@ -67,7 +73,7 @@ class Forced:
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
         if self.placements.log_total == -math.inf:
             return np.ones(part.stop - part.start, int)
-        size = max(_FORCED_CELLS // max(window.size for window in self.tiling.system.windows), 1)
+        size = self.lanes
         firsts = range(part.start, part.stop, size)
         return np.concatenate(
             [self._counts(seed, group, first, min(first + size, part.stop)) for first in firsts]

@@ -200,7 +200,7 @@ def _on_a_map(window: Window, grid: tuple[int, ...], components: Components) -> 
 
 
 class CoverGivenFactor:
-    """The same under a latent factor t. Placements are picked by a *ceiling* on their chances.
+    """A cover under a latent factor t. Placements are picked by a *ceiling* on their chances.
 
     The ceiling takes every cell to fail as often as the worst, and to work for certain. So it rises
     with t, whatever the window.

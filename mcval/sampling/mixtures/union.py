@@ -48,8 +48,11 @@ class MixedUnion:
         ways: list[Dense | Listed] = []
         with suppress(TooLargeError):
             ways.append(Dense(self.view))
-        with suppress(*[TooLargeError] * len(ways)):
+        try:
             ways.append(Listed(self.view, rates.reshape(32, -1).mean(axis=1)))
+        except TooLargeError:
+            if not ways:
+                raise
         return min(ways, key=lambda way: way.seconds)
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
