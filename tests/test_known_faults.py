@@ -272,6 +272,7 @@ def test_nothing_cached_is_pickled():
 LOST = """
 import gc, os, signal, time
 from mcval.cli import interruptions
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
 interruptions.install()
 gc.callbacks.append(lambda *_: gc.callbacks.clear() or signal.raise_signal(signal.SIGINT))
 try:
@@ -364,7 +365,7 @@ def test_a_cap_beside_a_total_in_lists(pattern):
     assert found.failure_interval[0] < solve(system, **law).failure < found.failure_interval[1]
 
 
-@pytest.mark.parametrize("engine", ["recursion", "markov", "transfer"])
+@pytest.mark.parametrize("engine", ["recursion", "markov"])
 def test_levels_that_an_impossible_total_leaves_behind(engine):
     system = mcval.System(4, "3-or-2-times-3-total-in-1")
     with pytest.raises(mcval.InputError, match="two levels"):

@@ -21,6 +21,7 @@ def with_a_dead_cell(side, q):
     return values
 
 
+@pytest.mark.slow
 def test_a_dead_cell_does_not_decide_the_system():
     system, given = System("1000x1000", "5-within-5x5"), {"dependence": "gaussian:0.01"}
     given["q"] = with_a_dead_cell(1000, 1e-6)
@@ -29,6 +30,7 @@ def test_a_dead_cell_does_not_decide_the_system():
         solve(system, max_seconds=1, **given)
 
 
+@pytest.mark.slow
 def test_only_digits_that_were_checked_are_claimed():
     system, q = System("200x200", "10-within-20x20"), with_a_dead_cell(200, 1e-3)
     options = {"samples": 64, "max_seconds": 0.1, "exact_seconds": 0.1}

@@ -1,5 +1,6 @@
 """Right answers with other libraries, processors and systems, as far as they can be tried here."""
 
+import itertools
 from fractions import Fraction
 
 import jax
@@ -7,9 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import scipy
+from typer.main import get_command
+from typer.testing import CliRunner
 
 from mcval import System, fails, simulate, solve, validate
 from mcval.checking.programs import words_of
+from mcval.cli.app import USES, app
+from mcval.laws.law_table import problem_of
 from mcval.sampling import devices, intervals, tasks
 from mcval.sampling.compiling import held_in_memory
 from mcval.sampling.detectors import convolution
@@ -85,3 +90,25 @@ def test_no_convolution_has_more_than_three_axes():
     assert np.array_equal(fails(system, states), oracle.failing(system, states))
     text = lowered(lambda x: convolution.detect(system, x), states)
     assert "[b, f, 0, 1, 2]" in text and "[b, f, 0, 1, 2, 3" not in text
+
+
+@pytest.mark.slow
+def test_the_command_that_compares_devices():
+    result = CliRunner().invoke(app, ["devices", "--seconds", "0.01"])
+    assert result.exit_code == 0 and result.output.count(" same ") == 8
+    assert "no accelerator" in result.output
+
+
+def test_a_markov_line_is_no_loop_on_a_gpu_and_is_the_same(monkeypatch):
+    law = problem_of(System("2x37", "1x2"), q=0.3, dependence="markov:0.4").law
+    planes = [*np.random.default_rng(0).integers(2**32, size=(2, 2, 37, 4), dtype=np.uint32)]
+    assert "while" not in lowered(law.assembled, planes)
+    usual = law.assembled(planes)[0]
+    monkeypatch.setattr(jax.lax, "platform_dependent", lambda x, cpu, default: default(x))
+    assert np.array_equal(law.assembled(planes)[0], usual)
+
+
+def test_every_command_is_listed_once_with_its_whole_summary():
+    text = CliRunner().invoke(app, ["-h"]).output
+    assert sorted(itertools.chain(*USES.values())) == sorted(get_command(app).commands)
+    assert "Check an algorithm" in text and "..." not in text.partition("Options")[2]

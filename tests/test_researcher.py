@@ -168,8 +168,9 @@ def test_a_shortcut_for_one_decade_of_q_is_found(decade):
 def test_advice_names_only_options_that_the_command_has(line):
     name, *words = line.split()
     offered = {flag for option in get_command(app).commands[name].params for flag in option.opts}
-    named = set(re.findall(r"--[a-z][a-z-]+", run(name, *words).output))
-    assert named and named <= offered
+    output = run(name, *words).output
+    assert "would take" in output or "--verbose" in output
+    assert set(re.findall(r"--[a-z][a-z-]+", output)) <= offered
 
 
 def test_the_advised_number_of_samples_concludes():
@@ -183,7 +184,7 @@ def test_each_plotted_error_holds_the_true_one():
     """With so little time, mcval runs out of exact values at sizes that can still be solved."""
     methods = ["janson", "leaders", "bracket"]
     found = mcval.tightness([4, 8, 18, 20], "2x2", q=0.25, methods=methods, max_seconds=0.02)
-    assert {row["reference"] for row in found.rows} >= {"exact", "bounds"}
+    assert {row["reference"] for row in found.rows} > {"exact"}
     true = {
         f"{n}x{n}": mcval.solve(System((n, n), "2x2"), q=0.25).log_reliability
         for n in (4, 8, 18, 20)

@@ -20,7 +20,10 @@ _CELLS_AT_A_TIME = 64
 def chain_of(asker: str, dependence: Dependence) -> Markov | None:
     law = as_law(dependence)
     if law is not None and not isinstance(law, Markov):
-        raise InputError(f"{asker} takes independent components or markov:RHO, and not {law}")
+        raise InputError(
+            f"{asker} takes only independent components, or markov:RHO; {law} is taken by solve, "
+            "bound, simulate and validate"
+        )
     return law
 
 

@@ -159,7 +159,8 @@ def occurrences(
     if chain:
         problem = problem_of(system, components, None, chain)
         law, mean = count_law_in_chains(problem, most, budget), _mean_in_chains(problem)
-        beside = _beside(system, components, most, mean) | {"dependence": problem.law_text}
+        beside = _beside(system, components, most, mean)
+        beside["dependence"] = problem.law_text
         return Occurrences(probabilities=law[:-1], more=float(law[-1]), of="placements", **beside)
     layout, law = Layout.of(system), np.zeros(most + 2)
     placements = sum(math.prod(map(len, family.starts)) for family in layout.families)

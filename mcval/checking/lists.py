@@ -41,11 +41,9 @@ def _first_miss(
     answer: Answer, true: Sequence[Any], judge: Judge
 ) -> tuple[int, float | None, float] | None:
     """The place, the answer and the right value. Zeros at the end of a list may be left off."""
-    for place, (entry, right) in enumerate(
-        itertools.zip_longest(answer.entries, true, fillvalue=0)
-    ):
-        got = entry.value if entry else 0.0
-        slack = judge.tolerance * abs(right) + 1e-13 + judge.last_digit(abs(right), entry or None)
+    for place, (entry, right) in enumerate(itertools.zip_longest(answer.entries, true)):
+        got, right = (entry.value if entry else None) or 0.0, right or 0
+        slack = judge.tolerance * abs(right) + 1e-13 + judge.last_digit(abs(right), entry)
         if abs(got - right) > slack:
             return place, got if entry else None, float(right)
     return None

@@ -23,6 +23,7 @@ from mcval.files.states import read_types
 from mcval.model.digits import outward
 from mcval.model.errors import InputError
 from mcval.model.notation import is_numeric, parse_probabilities
+from mcval.model.options import refuse_dependence
 from mcval.model.results import plain
 from mcval.model.system import System
 from mcval.plots.figures import comparison_figure, signature_figure, single_figure
@@ -150,9 +151,8 @@ def _importance(
     for each in batch:
         title, record = f"{system}, p = {each.p.item():g}" if each.iid else str(system), {}
         if estimating.wanted:
-            found = estimate_importance(
-                system, p=each, dependence=dependence, **estimating.arguments
-            )
+            refuse_dependence("--estimate", dependence)
+            found = estimate_importance(system, p=each, **estimating.arguments)
             values, record = found.importance, found.to_dict()
             reach = np.maximum(found.high - values, values - found.low).max()
             sampled = f"estimated to within {reach:.2g}, seed {found.seed}"

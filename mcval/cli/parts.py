@@ -76,7 +76,9 @@ def _examine(
     finally:
         if done and not out.as_json:
             short = len({Path(file).name for file in files}) == len(files)
-            rows = [_row(Path(file).name if short else file, *rest) for file, *rest in done]
+            rows = [
+                _row(Path(file).name if short else file, part, doubt) for file, part, doubt in done
+            ]
             out.table(str(system), _COLUMNS, rows)
             if len(files) == 1:
                 _details(out, found)

@@ -115,9 +115,10 @@ def _occurrences(
     options: dict[str, Any] = estimating.arguments | {
         "seed": checked_seed(estimating.seed),
         "of": of,
+        "dependence": dependence,
     }
     found = [
-        counting.estimate_occurrences(system, p=each, most=most, dependence=dependence, **options)
+        counting.estimate_occurrences(system, p=each, most=most, **options)
         if estimating.wanted
         else counting.occurrences(system, p=each, most=most, dependence=dependence, **vars(budget))
         for each in batch

@@ -123,7 +123,7 @@ def skipped(out: Output, results: Sequence[BoundSet]) -> None:
         out.say(f"Note: {warning}.")
     # A user who gets little or nothing is told why, without asking.
     if reasons and not out.verbose and all(len(each.items) > 2 for each in results):
-        out.say(f"{len(reasons)} other methods gave no bound; --verbose says why.")
+        out.say(f"No bound came from {len(reasons)} more; --verbose says why.")
         return
     for reason in dict.fromkeys(reasons.values()):
         out.say(f"{', '.join(m for m, its in reasons.items() if its == reason)}: {reason}")

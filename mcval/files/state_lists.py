@@ -150,7 +150,7 @@ def coded_list(
 
 def _one_part(table: _Columns, part: str | None) -> list[str]:
     """Keeps the rows of the part that was chosen, where a column tells several apart."""
-    notes = []
+    notes: list[str] = []
     for index in [i for i in table.unused if _PART.fullmatch(table.plain[i])]:
         parts = list(dict.fromkeys(table[index]))
         if part in parts and not notes:

@@ -73,10 +73,11 @@ def coded_text(data: bytes, path: Path, placing: Placing, sheet: str | None) -> 
 
 def _header(lines: list[Line], placing: Placing) -> tuple[int, list[str]] | None:
     """The place and the names of a list's header, which may be a comment."""
-    for index, line in enumerate(lines[:100]):
+    # A row of units may stand under it, and is then refused for what it is.
+    for skipped, (index, line) in itertools.product((0, 1), enumerate(lines[:100])):
         names = [cell.lstrip("#% ") for cell in line.cells[line.cells[:1] in (["#"], ["%"]) :]]
         if axes_in(names, placing.shape) and _are_numbers(
-            _uncommented(lines[index + 1 :][:100])[:1]
+            _uncommented(lines[index + 1 :][:100])[skipped : skipped + 1]
         ):
             return index, names
     return None

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -32,10 +33,11 @@ class DefectEvaluator(RuleEvaluator):
             np.searchsorted(lattice, np.arange(lattices + 1)).tolist(),
         )
         found = np.zeros(lattices, bool)
+        function: Callable[..., Any] = self.function
         with self.lock:
             for index, (first, stop) in enumerate(itertools.pairwise(ends)):
                 try:
-                    value = self.function(indices[first:stop], levels[first:stop])
+                    value = function(indices[first:stop], levels[first:stop])
                 except Exception as error:
                     what = f"raised {type(error).__name__}: {error}"
                     raise self._fault(what, flat[first:stop], levels[first:stop], shape) from error

@@ -115,7 +115,8 @@ class GivenFactors(Independent):
     factors: np.ndarray
 
     def chances_at(self, cells: Sequence[np.ndarray]) -> np.ndarray:
-        return np.array(self.mixture.given(*super().chances_at(cells), self.factors))
+        p, q = super().chances_at(cells)
+        return np.array(self.mixture.given(p, q, self.factors))
 
     def listed(self, source: Source, lattices: int) -> np.ndarray:
         """Each class of cells is drawn at its worst, for like lattices together, and thinned."""

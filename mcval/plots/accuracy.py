@@ -135,7 +135,7 @@ def tightness(results: Results, *, x: str = "side", ax: "Axes | None" = None) ->
         style = {"lw": 1.0, "ms": 4.5, "mfc": "none", "linestyle": method_line(method), **style}
         style |= {"linestyle": ":"} if kind != "bound" else {}
         ax.plot(at, gaps, label=text, **style)
-        ranges += [(place, *span, style) for place, span in zip(at[wide], spans[wide])]
+        ranges += [(place, low, high, style) for place, (low, high) in zip(at[wide], spans[wide])]
         heights[labelled(name, method)] = dict(zip(at.tolist(), np.log10(gaps).tolist()))
     ax.set_yscale("log")
     draw_ranges(ax, ranges)

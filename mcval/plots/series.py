@@ -27,6 +27,7 @@ _IN_PRINT = {
     "esary-proschan": "Esary–Proschan",
     "esary-proschan-strips": "Esary–Proschan on strips",
     "fu-koutras": "Fu–Koutras",
+    "fu-koutras-grouped": "Fu–Koutras, grouped",
     "chen-stein": "Chen–Stein",
     "yamamoto-miyakawa": "Yamamoto–Miyakawa",
     "janson": "Janson",

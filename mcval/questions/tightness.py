@@ -102,7 +102,11 @@ def measured(problems: list[Problem], methods: list[Any], seconds: float, asked_
         for row in found.rows:
             log = -math.inf if row["log_reliability"] is None else row["log_reliability"]
             error = error_range(log, known.log)
-            more = {"error_low": error[0], "error_high": error[1], "resolved": is_resolved(error)}
+            more: dict[str, Any] = {
+                "error_low": error[0],
+                "error_high": error[1],
+                "resolved": is_resolved(error),
+            }
             more |= {
                 "reference": known.source,
                 "reference_low": known.log[0],

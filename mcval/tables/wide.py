@@ -59,7 +59,12 @@ def wide(rows: list[Row], digits: int, asked_in: str | None, layout: WideFormat)
         )
         if is_hers and layout.show != "error":
             errors = map(partial(_error, show=layout.show), own, lines.values())
-            columns.append([type(title)(f"error of {title.removesuffix(' (approx.)')}"), *errors])
+            columns.append(
+                [
+                    type(title)(f"error of {title.replace(' (approx.)', '').removesuffix(' (F)')}"),
+                    *errors,
+                ]
+            )
     keys = [[*subject, probability], *(line[:-1] for line in lines)]
     grid: list[list[object]] = [[*key, *cells] for key, *cells in zip(keys, *columns)]
     if "cells" in subject and all(row["q"] is None for row in rows):

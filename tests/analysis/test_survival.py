@@ -100,5 +100,6 @@ def test_what_cannot_be_answered_is_refused_with_its_cause(system, law, options,
 
 
 def test_a_large_rule_with_no_bounds_is_sent_to_sampling():
+    rule = Rule(lambda s: np.sort(s, axis=None)[-20] > 0, monotone=True)  # It has no diagram.
     with pytest.raises(TooLargeError, match="--estimate"):
-        survival(System("9x9", Rule(lambda s: s.sum() > 9, monotone=True)), WEIBULL)
+        survival(System("9x9", rule), WEIBULL, max_seconds=1)

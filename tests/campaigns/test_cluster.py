@@ -18,6 +18,7 @@ from mcval.sampling.tasks import Task
 SYSTEM, OPTIONS = System("64x64", "2x2"), {"q": 0.11, "seed": 1, "samples": 3_000_000}
 
 
+@pytest.mark.slow
 def test_a_worker_killed_in_mid_run_changes_nothing():
     loopback = {
         "host": "127.0.0.1",
@@ -40,6 +41,7 @@ def test_a_worker_killed_in_mid_run_changes_nothing():
     assert spread == simulate(SYSTEM, **OPTIONS)
 
 
+@pytest.mark.slow
 def test_a_local_cluster_listens_on_loopback_and_gives_the_same_answer():
     options = {"q": 0.01, "seed": 1, "rel_error": 0.003}
     with connected(1, None) as client:
@@ -81,6 +83,7 @@ def empty_cluster():
         yield cluster, client
 
 
+@pytest.mark.slow
 def test_an_empty_cluster_is_waited_for_and_followed_as_it_grows(empty_cluster, monkeypatch):
     cluster, client = empty_cluster
     options = {**OPTIONS, "samples": 1_000_000, "method": "crude"}

@@ -55,6 +55,7 @@ def test_a_run_stopped_by_rel_error_resumes_to_the_same_answer(path):
     assert run(None, rel_error=0.01, store=path) == run(None, rel_error=0.01)
 
 
+@pytest.mark.slow
 def test_a_killed_run_with_a_torn_line_resumes_to_the_uninterrupted_answer(path):
     command = "simulate 10x10 --pattern 2x2 --q 0.3 --samples 1e12 --seed 1 --store"
     with subprocess.Popen([sys.executable, "-m", "mcval", *command.split(), path]) as process:

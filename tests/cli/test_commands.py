@@ -40,8 +40,7 @@ def test_the_main_job_gives_table_2_1_of_yamamoto_and_miyakawa(tmp_path):
 
 def test_a_rare_failure_keeps_its_digits_beside_a_common_one():
     output = run("validate 3x3 --pattern 2x2 --q 1e-5 --q 0.5 --samples 1e4 --seed 1").stdout
-    rows = [line.split()[:3] for line in output.splitlines()]
-    assert ["1e-05", "F", "4e-20"] in rows and ["0.5", "R", "0.814453125"] in rows
+    assert "q = 1e-05: F = 4e-20" in output and "q = 0.5: R = 0.814453125" in output
 
 
 def test_a_shifted_exact_value_exits_with_status_1(monkeypatch):
@@ -75,8 +74,11 @@ def test_maps_tiles_ranges_and_numbers_in_one_call(tmp_path):
     [
         (f"validate {SMALL} --q 1e-9 --q 1e-8 --seed 1 --samples 999", "9e-36"),
         (f"validate {SMALL} --q 0 --q 1 --seed 1 --samples 999", "consistent"),
-        (f"simulate {SMALL} --q 0.001 --q 0.01 --method crude --samples 99", "F 0 to 0.0365"),
-        (f"simulate {SMALL} --p 0:1:0.5 --method permutation --samples 99", "permutation"),
+        (
+            f"simulate {SMALL} --q 0.001 --q 0.01 --method crude --samples 99 --seed 1",
+            "F 0 to 0.0365",
+        ),
+        (f"simulate {SMALL} --p 0:1:0.5 --method permutation --samples 99 --seed 1", "permutation"),
         ("solve 3000x4 --pattern 2x2 --q 0.9", "1.13084e-1993"),
         (
             f"bound {SMALL} --q 0.1 --topology toroidal --methods difference,janson",
@@ -196,8 +198,8 @@ def test_ctrl_c_prints_what_has_been_gathered(tmp_path):
 @pytest.mark.parametrize(
     "line",
     [
-        f"validate {SMALL} --p 0.5 --samples 99",
-        f"simulate {SMALL} --p 0.5 --samples 99",
+        f"validate {SMALL} --p 0.5 --samples 99 --seed 1",
+        f"simulate {SMALL} --p 0.5 --samples 99 --seed 1",
         f"solve {SMALL} --p 1/2 --rational",
         f"bound {SMALL} --p 0.5 --p 0.6 --methods janson",
         f"approximate {SMALL} --p 0.5",

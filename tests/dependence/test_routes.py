@@ -85,6 +85,7 @@ def test_a_staircase_on_the_wrong_side_is_noticed(monkeypatch):
     assert not bound(TEN, **options).failure_interval[1] > 0.01077136285
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [*UNDER_A_LAW, "union from lists"])
 @examples(12)
 @given(CASES, st.sampled_from(LAWS))

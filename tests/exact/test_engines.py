@@ -171,13 +171,20 @@ def test_a_window_as_large_as_the_lattice_is_a_binomial_tail():
     assert close(solve(System("20x20", "50-within-20x20", "toroidal"), q=0.1).failure, expected)
 
 
-@pytest.mark.parametrize("method", [name for name in ENGINES if name != "transfer"])
+@pytest.mark.parametrize(
+    "method", [name for name in ENGINES if name not in ("transfer", "diagram")]
+)
 @pytest.mark.parametrize(
     "system", [System("60x60", "3x3", "toroidal"), System("1000000x1000000", "2x2")]
 )
 def test_refusal_names_the_estimate_and_the_ways_out(system, method):
     with pytest.raises(TooLargeError, match=r"s and .* GB.*max_seconds.*`bound` or `simulate`"):
         solve(system, q=0.1, method=method)
+
+
+def test_a_diagram_gives_up_at_its_budget():
+    with pytest.raises(TooLargeError, match="max_seconds.*`bound` or `simulate`"):
+        solve(System("60x60", "3x3", "toroidal"), q=0.1, method="diagram", max_seconds=0.5)
 
 
 def test_wide_threshold_windows_are_refused():

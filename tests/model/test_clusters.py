@@ -56,6 +56,7 @@ def failure_of(system, failing, q):
     return np.where(states, q.ravel(), 1 - q.ravel()).prod(axis=1) @ failing(states)
 
 
+@pytest.mark.slow
 @examples(70)
 @given(rules())
 def test_engines_and_bounds_against_labelled_components(rule):

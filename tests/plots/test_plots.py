@@ -44,14 +44,14 @@ def test_tightness_is_the_relative_gap_in_log_reliability():
     exact, bounds = solve(SYSTEM, q=0.2), bound(SYSTEM, q=0.2, methods="esary-proschan")
     gap = bounds.items[0].log_reliability / exact.log_reliability - 1
     assert labelled(plots.tightness([exact, bounds]))[
-        "esary-proschan"
+        "Esary–Proschan"
     ].get_ydata() == pytest.approx([gap])
 
 
 def test_a_bound_that_says_nothing_is_not_drawn_as_tight():
     found = bound(System("3000x3000", "3-within-5x5"), q=3e-4, methods="chen-stein,leaders")
     lines = labelled(plots.tightness([found]))
-    assert np.isnan(lines["chen-stein"].get_ydata()).all() and lines["leaders"].get_ydata()[0] < 0.1
+    assert "Chen–Stein" not in lines and lines["leaders"].get_ydata()[0] < 0.1
 
 
 def test_a_pattern_across_the_seam_is_marked():
@@ -72,8 +72,8 @@ def test_a_validation_shows_a_few_methods_unless_others_are_chosen():
         return {label.split(",")[0] for label in labels}
 
     always = {"99.9% intervals of estimates", "exact", "estimate (crude)", "best certain interval"}
-    assert legend() == always | {"esary-proschan", "fu-koutras", "difference", "poisson"}
-    assert legend(methods="janson") == always | {"janson"}
+    assert legend() == always | {"Esary–Proschan", "Fu–Koutras", "difference", "Poisson limit"}
+    assert legend(methods="janson") == always | {"Janson"}
 
 
 def test_every_estimate_fits_the_panel_of_errors():
@@ -89,7 +89,7 @@ def test_smooth_curves_are_worked_out_and_an_interval_is_as_wide_as_it_is(monkey
     ax = plots.curves(results, x="q", smooth=True)
     q, failure = labelled(ax)["exact"].get_xydata()[9]
     assert failure == pytest.approx(solve(SYSTEM, q=q).failure) and 0.01 < q < 0.05
-    assert labelled(ax)["esary-proschan, upper bound on F"].get_ydata()[9] > failure
+    assert labelled(ax)["Esary–Proschan, upper bound on F"].get_ydata()[9] > failure
     (bar, _) = ax.collections[0].get_segments()
     assert sorted(bar[:, 1]) == pytest.approx(results[1].failure_interval, rel=1e-14)
     assert ax.collections[0].get_capstyle() == "butt"
@@ -101,7 +101,7 @@ def test_a_table_and_an_estimate_of_importance_can_be_drawn():
     found = mcval.table(SYSTEM, p=[0.5, 0.6], methods="exact,janson,crude", samples=100, seed=1)
     lines = labelled(plots.curves(found))
     assert lines["exact"].get_ydata()[0] == pytest.approx(solve(SYSTEM, p=0.5).reliability)
-    assert {"janson, upper bound on R", "estimate (crude)"} <= lines.keys()
+    assert {"Janson, upper bound on R", "estimate (crude)"} <= lines.keys()
     estimate = mcval.estimate_importance(SYSTEM, q=0.3, samples=100, seed=1)
     assert np.array_equal(plots.heat_map(estimate).images[0].get_array(), estimate.importance)
 
@@ -132,4 +132,4 @@ def test_bounds_that_lie_on_top_of_one_another_are_named():
     methods = "fu-koutras,fu-koutras-grouped,janson"
     results = [(solve(SYSTEM, q=q), bound(SYSTEM, q=q, methods=methods)) for q in (0.01, 0.1)]
     (note,) = plots.tightness(results, x="q").texts
-    assert note.get_text().endswith("\nfu-koutras ≈ fu-koutras-grouped")
+    assert note.get_text().endswith("\nFu–Koutras ≈ Fu–Koutras, grouped")

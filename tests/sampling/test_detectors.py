@@ -19,6 +19,7 @@ def outcomes(method, system, q, count):
         return sampler.outcomes(1, 0, slice(0, count))
 
 
+@pytest.mark.slow
 @examples(60)
 @given(oracle.cases(cells=30).filter(lambda case: case[0].windows))
 def test_both_detectors_against_brute_force_on_the_same_states(case):

@@ -28,6 +28,7 @@ def covers_enough(estimates, log, confidence=0.95):
     return stats.binomtest(hits, len(estimates), confidence, alternative="less").pvalue > ALPHA
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::mcval.CollapseWarning")
 @pytest.mark.parametrize("method", FOR_THE_CATALOGUE)
 @examples(8)
@@ -108,6 +109,7 @@ def test_rare_failure_within_one_percent():
     assert estimate.failure_interval == pytest.approx((8.0999856e-11,) * 2, rel=0.01, abs=0)
 
 
+@pytest.mark.slow
 def test_rare_survival_within_five_hundredths():
     estimate = simulate(System("20x20", "1x2-or-2x1"), q=0.5, samples=200_000, seed=1)
     assert (estimate.method, estimate.approximate) == ("sequential", True)

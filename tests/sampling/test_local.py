@@ -55,6 +55,7 @@ def assert_unbiased(system, q):
         assert leading * (1 - 1e-12) <= hazard <= most * (1 + 1e-12)
 
 
+@pytest.mark.slow
 @examples(16)
 @given(oracle.cases(values=(0.1, 0.3, 0.03, 1e-12, 0.0, 0.77)).filter(lambda case: case[0].windows))
 def test_the_share_of_leaders_and_its_allowance_against_brute_force(case):

@@ -111,6 +111,7 @@ def test_a_candidate_that_misbehaves_is_a_finding(candidate, problem):
     assert check(candidate, timeout=0.5, **FEW).counterexample.problem == problem
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("extra", "verdict"), [(1, "inconsistent"), (0, "consistent")])
 def test_corollary_1_of_yamamoto_and_miyakawa_as_an_upper_bound(extra, verdict):
     def corollary(system, p):
@@ -124,6 +125,7 @@ def test_corollary_1_of_yamamoto_and_miyakawa_as_an_upper_bound(extra, verdict):
     assert check(corollary, side="upper", **options).verdict == verdict
 
 
+@pytest.mark.slow
 def test_larger_cases_are_judged_by_bounds_and_then_by_sampling():
     def middle(system, p):
         if system.cells <= 4:

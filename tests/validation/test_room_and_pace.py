@@ -14,6 +14,7 @@ def right(n, k, p):
     return solve(System(n, k), p=p).reliability
 
 
+@pytest.mark.slow
 def test_a_mistake_that_needs_a_long_lattice_is_found():
     report = check(recursions.wrong)
     assert report.verdict == "inconsistent"

@@ -28,6 +28,7 @@ def test_without_an_exact_value_the_bounds_judge():
     assert report.comparisons[0].reference == "bounds"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "q", "method", "sharpness"),
     [
@@ -61,6 +62,7 @@ def test_a_bound_on_the_wrong_side_is_caught(monkeypatch):
     assert [test.subject for test in report.comparisons if not test.consistent] == ["mine upper"]
 
 
+@pytest.mark.slow
 def test_an_interval_from_nothing_to_everything_is_inconclusive():
     with pytest.warns(CollapseWarning):
         report = validate(System("40x40", "3-within-3x3"), q=0.6, seed=1, method="sequential")
@@ -68,6 +70,7 @@ def test_an_interval_from_nothing_to_everything_is_inconclusive():
     assert "collapsed" in report.advice
 
 
+@pytest.mark.slow
 def test_digits_are_those_of_the_two_narrowest_independent_intervals():
     system = System("18x18", "2x2")
     few, many = (validate(system, q=0.3, seed=1, samples=n) for n in (100, 10**6))
@@ -81,6 +84,7 @@ def test_a_certain_outcome_is_conclusive(q):
     assert validate(System("1e6x1e6", "2x2"), q=q, seed=1, samples=100).conclusive
 
 
+@pytest.mark.slow
 def test_two_estimators_check_each_other_where_the_bounds_are_wide(monkeypatch):
     system, options = (
         System("100x100", "6-within-8x8"),

@@ -124,7 +124,7 @@ class Clumps:
 
     def _followed(self, drawn: Drawn, members: np.ndarray) -> np.ndarray:
         patch, hits, count = self.patch, drawn.hits(), len(drawn.window)
-        anywhere, joined = hits.any(axis=0), np.zeros(hits.shape[1:], bool)
+        anywhere, joined = np.asarray(hits.any(axis=0)), np.zeros(hits.shape[1:], bool)
         joined[patch.before], step = True, (*(2 * reach - 1 for reach in patch.reach), 1)
         growing = np.arange(count)
         while len(growing):

@@ -107,7 +107,9 @@ class Lists:
             firsts = np.arange(0, lattices, step)
             parts = np.split(cells, np.searchsorted(cells, firsts[1:] * system.cells))
             each = (
-                self._in_full(part - first * system.cells, min(step, lattices - first), counted)
+                self._in_full(
+                    part - first * system.cells, min(step, lattices - int(first)), counted
+                )
                 for first, part in zip(firsts, parts)
             )
             failed, counts = map(np.concatenate, zip(*each))

@@ -9,6 +9,7 @@ needs neither monotonicity nor independence, and what is averaged lies between 0
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -152,7 +153,7 @@ def _guess(problem: Problem) -> PriorEstimate:
 
 
 def _spread(problem: Problem, guess: PriorEstimate) -> Spread:
-    sampler = problem.shared(UnionGivenFactor if problem.law.has_latent_factor else Union)
+    sampler: Any = problem.shared(UnionGivenFactor if problem.law.has_latent_factor else Union)
     total = math.exp(sampler.constants["log_total"])
     return union.spread(problem, replace(guess, expected=total))._replace(usual=0)
 
