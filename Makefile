@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Bytecode is written on first import, and only for what is used. That is quicker than pip's.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint docs bench figures
+.PHONY: demo test test-slow test-cuda lint docs bench figures
 
 demo: .venv/installed
 	$(BIN)/mcval validate "Cir/(2,2)/(10,10):F" --p 0.6:0.9:0.1 --seed 1 --plot check.png
@@ -14,6 +14,13 @@ test: lint docs
 test-slow: .venv/installed
 	MCVAL_THOROUGH=1 $(BIN)/pytest -q -n 2 -m "slow or hypothesis" --ignore tests/generated
 	MCVAL_THOROUGH=1 $(BIN)/pytest -q -n 2 -m "" tests/generated
+
+# The plugin goes in a folder of its own, so that nothing else looks for a card.
+test-cuda: .venv/installed
+	version=$$($(BIN)/python -c "import jaxlib; print(jaxlib.__version__)"); \
+	test -d build/cuda-$$version || $(BIN)/pip install -q --target build/cuda-$$version \
+		jax-cuda13-pjrt==$$version jax-cuda13-plugin==$$version nvidia-cuda-nvcc; \
+	PYTHONPATH=build/cuda-$$version JAX_PLATFORMS=cpu $(BIN)/pytest -q -s -m cuda tests/cuda
 
 lint: .venv/installed
 	$(BIN)/ruff check .
