@@ -41,7 +41,7 @@ figures: .venv/installed
 	$(BIN)/mcval validate 4x5 --rule examples/two_blocks.py:two_blocks --q 0.3:0.6:0.1 --seed 1 \
 		--own examples/two_blocks.py:mended --own examples/two_blocks.py:pairs:lower --plot figures/own.png
 	$(BIN)/mcval examine 2160x3840 --pattern 3-connected-diagonally --state examples/defects.csv \
-		--seed 1 --plot figures/part.png || test $$? = 1
+		--samples 9999 --seed 1 --plot figures/part.png || test $$? = 1
 	$(BIN)/mcval occurrences 2160x3840 --pattern 2-connected-diagonally --q 200ppm --estimate \
 		--of clusters --most 5 --seed 1 --plot figures/clusters.png
 

@@ -128,6 +128,10 @@ def test_the_files_that_the_architecture_names_exist():
 def test_the_api_page_names_everything_public():
     words = set(re.findall(r"\w+", (ROOT / "docs/api.md").read_text("utf-8")))
     assert {*mcval.__all__, *mcval.plots.__all__, *mcval.testing.__all__} <= words
+    grouped = re.findall(
+        r"auto(?:function|class):: mcval\.(\w+)", (ROOT / "docs/reference.rst").read_text("utf-8")
+    )
+    assert sorted([*grouped, "plots", "testing"]) == sorted(mcval.__all__)
 
 
 PUBLIC = {
