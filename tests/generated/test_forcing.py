@@ -50,8 +50,9 @@ def test_union_on_small_lattices(law):
 def long_case(random, law, name):
     """A lattice that the sweep can solve, with few enough failures for a narrow allowance."""
     while True:
-        shapes = [(300, 3), (3, 200), (3000,), (100, 4)]
-        case = grammar.large_case(random, shapes, STYLES)
+        shape = random.choice([(300, 3), (3, 200), (3000,), (100, 4)])
+        styles = [style for style in STYLES if style != "disjoint" or len(shape) == 1]
+        case = grammar.large_case(random, [shape], styles)
         if any("all" in w.kind for part in case.alternatives for w in grammar.leaves(part)):
             continue
         q = case.q / random.choice([1, 3])
