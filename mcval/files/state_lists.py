@@ -161,7 +161,7 @@ def _one_part(table: _Columns, part: str | None) -> list[str]:
         if len(parts := list(dict.fromkeys(table[index]))) > 1:
             listed = ", ".join(map(shown, parts[:5])) + ", ..." * (len(parts) > 5)
             raise table.refusal(index, f"names several parts ({listed})", "choose one with --sheet")
-    if part and not notes:
+    if part and not notes and any(_PART.fullmatch(name) for name in table.plain):
         raise InputError(f"{table.path} has no part {shown(part)}; drop --sheet")
     return notes
 

@@ -22,7 +22,10 @@ _COMMENT = re.compile(
     rf"(?!{SHEET_ERROR.pattern})(?:[#%].*(?:[A-Za-z]{{2}}|[0-9]{{2}}[-/.:][0-9]).*|[#%])"
 )
 """A spreadsheet's error, such as #DIV/0!, stands where data should, and begins no comment."""
-_REMARK = re.compile(r"[\s\0]*(?:#(?![0-9a-fA-F]{6}\b|N/A|[A-Z/0]+[!?])|%|//)[\s\0]*[A-Za-z]{2}.*")
+_REMARK = re.compile(
+    r"(?:[\s\0]+(?:#(?![0-9a-fA-F]{6}\b|N/A|[A-Z/0]+[!?])|%|//)|%(?=[\s\0]))"
+    r"[\s\0]*[A-Za-z]{2}.*"
+)
 """A comment after the data of a row, whose cells are joined by NUL."""
 
 

@@ -45,7 +45,7 @@ def limit(
     -------
     Table
         A row for each n, with `m`, `q`, an interval for R and its `reference`, the `limit`, and the
-        range of |R - limit|. `rate` is the slope of log |R - limit| against log n, from the row
+        range of their distance. `rate` is the slope of its logarithm against log n, from the row
         before; it is None where R is not known closely enough. `plots.limit` draws it.
 
     Examples

@@ -41,7 +41,7 @@ def tightness(
 ) -> Table:
     """Measure bounds and approximations against the best that mcval knows, at several sizes.
 
-    The error is |log value / log R - 1|, which is the relative error in F where F is small. R is
+    The error is that of log R, as a share of it: where F is small, the relative error in F. R is
     the exact value, or else the best interval from all the bounds, or else an estimate's.
 
     Parameters
