@@ -6,4 +6,4 @@ from hypothesis import settings
 
 
 def examples(thorough):
-    return settings(max_examples=thorough if os.getenv("MCVAL_THOROUGH") else -(-thorough // 3))
+    return settings(max_examples=thorough if os.getenv("MCVAL_THOROUGH") else -(-thorough // 6))

@@ -173,6 +173,7 @@ def test_advice_names_only_options_that_the_command_has(line):
     assert set(re.findall(r"--[a-z][a-z-]+", output)) <= offered
 
 
+@pytest.mark.slow
 def test_the_advised_number_of_samples_concludes():
     system, options = System("24x24", "2x2"), {"q": 0.18, "method": "crude", "seed": 1}
     advice = mcval.validate(system, samples=500, exact_seconds=0.01, **options).advice

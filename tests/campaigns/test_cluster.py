@@ -11,7 +11,7 @@ from mcval import InputError, Rule, System, TooLargeError, simulate
 from mcval.laws.law_table import problem_of
 from mcval.running import dask_pool
 from mcval.running.cluster import connected
-from mcval.running.dask_pool import Cluster
+from mcval.running.dask_pool import DaskPool
 from mcval.runtime import progress
 from mcval.sampling.tasks import Task
 
@@ -89,7 +89,7 @@ def test_an_empty_cluster_is_waited_for_and_followed_as_it_grows(empty_cluster, 
     options = {**OPTIONS, "samples": 1_000_000, "method": "crude"}
     with pytest.warns(match="no workers"), pytest.raises(TooLargeError, match="no Dask worker"):
         simulate(SYSTEM, client=client, max_seconds=0.6, **options)
-    flying, most, submit, wait = set(), [0], Cluster.submit, Cluster.wait
+    flying, most, submit, wait = set(), [0], DaskPool.submit, DaskPool.wait
 
     def submitted(self, *piece):
         flying.add(future := submit(self, *piece))
@@ -102,7 +102,7 @@ def test_an_empty_cluster_is_waited_for_and_followed_as_it_grows(empty_cluster, 
         return tally
 
     for name, value in (("submit", submitted), ("wait", waited), ("seconds", 0.02)):
-        monkeypatch.setattr(Cluster, name, value)
+        monkeypatch.setattr(DaskPool, name, value)
     with progress.listening(lambda task, _: "Waiting" in task and cluster.scale(2)):
         spread = simulate(SYSTEM, client=client, **options)
     assert spread == simulate(SYSTEM, **options) and most[0] > 4
@@ -123,7 +123,7 @@ def test_a_map_is_not_in_the_graph_and_a_lost_scheduler_is_a_connection_error(em
     system, q = System("300x300", "2x2"), np.random.default_rng(0).uniform(0, 0.1, (300, 300))
     options = {"q": q, "seed": 1, "samples": 500, "method": "union", "dependence": "clayton:0.5"}
     assert simulate(system, client=client, **options) == simulate(system, **options)
-    pool = Cluster(Task(problem_of(system, q=q), "crude"), client)
+    pool = DaskPool(Task(problem_of(system, q=q), "crude"), client)
     assert len(cloudpickle.dumps(pool._piece)) < q.nbytes / 100
     client.close()
     with pytest.raises(ConnectionError):

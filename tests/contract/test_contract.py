@@ -33,7 +33,15 @@ def case(rule, law):
     return system, given, problem_of(system, **given), brute_force.failure(rule, law)
 
 
-@pytest.mark.parametrize(("rule", "law"), PAIRS)
+def pairs(one_in):
+    """The quick suite has every rule and every law, but only some of the pairs."""
+    rules, laws = list(brute_force.RULES), brute_force.LAWS
+    for rule, law in PAIRS:
+        quick = (rules.index(rule) + laws.index(law)) % one_in == 0
+        yield pytest.param(rule, law, marks=[pytest.mark.slow] * (not quick))
+
+
+@pytest.mark.parametrize(("rule", "law"), list(pairs(3)))
 def test_engines_and_bounds_with_an_ample_and_a_starved_budget(rule, law):
     system, given, problem, true = case(rule, law)
     engines = engines_for(problem)
@@ -50,18 +58,8 @@ def test_engines_and_bounds_with_an_ample_and_a_starved_budget(rule, law):
             assert error >= -1e-9 * true - 1e-14, (item, seconds)
 
 
-def sampled_pairs():
-    """Each kernel takes a second to compile, so the quick suite has every rule and every law, but
-    only a fifth of the pairs.
-    """
-    rules, laws = list(brute_force.RULES), brute_force.LAWS
-    for rule, law in PAIRS:
-        quick = (rules.index(rule) + laws.index(law)) % 5 == 0
-        yield pytest.param(rule, law, marks=[pytest.mark.slow] * (not quick))
-
-
 @pytest.mark.filterwarnings("ignore::mcval.CollapseWarning")
-@pytest.mark.parametrize(("rule", "law"), list(sampled_pairs()))
+@pytest.mark.parametrize(("rule", "law"), list(pairs(len(brute_force.LAWS))))
 def test_estimators_with_many_samples_and_with_one(rule, law):
     """The chance of a false alarm among all these intervals is under 1 in 1,000."""
     system, given, problem, true = case(rule, law)

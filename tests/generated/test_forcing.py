@@ -28,7 +28,13 @@ def assert_covers(found, failure):
     assert low * (1 - 1e-6) - 1e-14 <= failure <= high * (1 + 1e-6) + 1e-14, found
 
 
-@pytest.mark.parametrize("law", grammar.LAWS)
+def in_part(choices, one_in):
+    """Each kernel takes a second to compile, so the quick suite has only some."""
+    for index, choice in enumerate(choices):
+        yield pytest.param(*choice, marks=[pytest.mark.slow] * (index % one_in > 0))
+
+
+@pytest.mark.parametrize("law", [*in_part(zip(grammar.LAWS), 4)])
 def test_union_on_small_lattices(law):
     def taken(random):
         while True:
@@ -93,7 +99,7 @@ PAIRS = [
 ]
 
 
-@pytest.mark.parametrize(("name", "law"), PAIRS)
+@pytest.mark.parametrize(("name", "law"), [*in_part(PAIRS, 2)])
 def test_long_lattices(name, law):
     @generated(2, cases(long_case, law, name))
     def check(drawn):
