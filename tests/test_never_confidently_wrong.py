@@ -38,6 +38,7 @@ def test_only_digits_that_were_checked_are_claimed():
     assert report.digits < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", ["gaussian:0.999", "gaussian:0.99", "gaussian:0.5", "clayton:50"])
 def test_no_q_makes_the_integral_miss(law):
     """One component fails with chance q under any law. Each round looks beside the worst so far."""

@@ -56,6 +56,7 @@ def test_a_long_lattice_has_the_right_first_term_and_mean(topology, pattern):
     assert found.probabilities @ np.arange(101) == pytest.approx(found.expected_placements)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("of", ["placements", "clusters"])
 @pytest.mark.parametrize("method", ["sparse", "convolution"])
 @pytest.mark.parametrize(

@@ -34,6 +34,7 @@ def enclosed(system, q, **options):
     return 1 - high / low if -np.inf < low < 0 else 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("topology", TOPOLOGIES)
 @pytest.mark.parametrize("numbers", [2.0**10, 2.0**13])
 def test_walls_in_small_boxes(topology, numbers, monkeypatch):

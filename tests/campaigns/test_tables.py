@@ -45,6 +45,7 @@ def test_rows_are_flat_and_hold_the_values(mixed):
     assert list(partial.skipped) == ["difference on 4x4 toroidal 2x2"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["csv", "latex", "markdown", "frame"])
 def test_what_table_writes_audit_reads_back_and_agrees_with(mixed, tmp_path, way):
     source = pandas.DataFrame(mixed.rows) if way == "frame" else tmp_path / "table"

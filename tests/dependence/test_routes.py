@@ -99,6 +99,7 @@ def test_every_estimator_against_brute_force(method, case, law):
     assert low - 1e-12 <= failure(system, q, law) <= high * (1 + 1e-12) + 1e-60
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", UNDER_A_LAW)
 @pytest.mark.slow
 def test_coverage_and_a_negative_control(method):

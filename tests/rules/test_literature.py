@@ -92,6 +92,7 @@ SAMPLERS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("runs", [40, pytest.param(600, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("method", "shape", "pattern", "law"), SAMPLERS, ids=str)
 def test_coverage_and_a_negative_control(method, shape, pattern, law, runs):

@@ -30,6 +30,7 @@ def test_both_detectors_against_brute_force_on_the_same_states(case):
     assert np.array_equal(fails(system, states), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "q"),
     [

@@ -44,6 +44,7 @@ def test_every_estimator_against_brute_force(method, case):
     assert high - low < 0.25 or estimate.warning or method == "local"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "system", "q", "options"),
     [

@@ -30,6 +30,7 @@ def test_the_listed_detector_against_brute_force(case):
     assert np.array_equal(detected(system, states, np.mean(q)), oracle.failing(system, states))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("topology", ["linear", "circular", "toroidal"])
 @pytest.mark.parametrize("rate", [0, 0.012])
 def test_looking_at_too_few_neighbours_changes_nothing(topology, rate):

@@ -76,6 +76,7 @@ def test_a_correct_candidate_passes_the_default_cases():
     assert report.detectable_rel_error == {"exact": 1e-9}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BUGS)
 def test_planted_bugs_are_caught_shrunk_and_explained(name):
     candidate, cells, explanation = BUGS[name]

@@ -25,6 +25,7 @@ def test_a_line_with_k_and_q():
     assert report.verdict == "consistent" and report.covered["patterns"] == list("12345")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrong", [(4, 1), (2, 5), (5, 5)])
 def test_every_block_up_to_the_largest_size_is_tried(wrong):
     def candidate(m, n, r, s, p):
