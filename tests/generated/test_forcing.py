@@ -145,7 +145,7 @@ COVERAGE = [
     ("local", "2000x4", "3-within-2x2", {"q": 0.005, **MARKOV}),
     ("local", "2000x4", "XO/OX", {"q": 0.001, **GAUSSIAN}),
     ("local", "20000x4", "3-times-2x2", {"q": 0.06}),
-    ("local", "100000x2", "2-times-1x3", {"q": 0.001, **MARKOV}),
+    ("local", "100000x4", "2-times-1x3", {"q": 0.001, **MARKOV}),
     ("local", "100000", "3-disjoint-3", {"q": 0.02}),
     ("sparse", "60x4", "2-times-1x2", {"q": 0.08, **GAUSSIAN}),
     ("sparse-classes", "60x4", "3-within-2x2", {"q": np.where(np.eye(60, 4), 1, 0.04)}),
