@@ -1,5 +1,6 @@
 """The detectors and the estimators on generated problems, against the brute force."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -79,7 +80,10 @@ def test_every_estimator(name):
             case = small_case(random, states=2**12)
             problem = problem_of(case.system, **case.arguments).reduced
             if problem.rule.terms and ESTIMATORS[name] in ESTIMATORS.taking(problem):
-                return case
+                with suppress(mcval.TooLargeError):
+                    if name == "boundary":  # It rightly refuses a rule that has no diagram.
+                        mcval.solve(case.system, method="diagram", **case.arguments)
+                    return case
 
     @generated(3, cases(taken))
     def check(case):
