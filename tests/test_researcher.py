@@ -173,6 +173,33 @@ def test_advice_names_only_options_that_the_command_has(line):
     assert set(re.findall(r"--[a-z][a-z-]+", output)) <= offered
 
 
+@pytest.mark.parametrize(
+    ("line", "advice", "followed"),
+    [
+        (
+            "table 14x14 --pattern 2x2 --q 0.1 --methods exact --max-seconds 1e-6",
+            "--max-seconds",
+            "9",
+        ),
+        ("occurrences 30x30 --pattern 2x2 --q 0.1", "--estimate", "--samples 99"),
+        ("importance 30x30 --pattern 2x2 --q 0.1", "--estimate", "--samples 99"),
+        ("signature 30x30 --pattern 2x2", "--estimate", "--samples 99"),
+    ],
+)
+def test_advice_works_when_followed(line, advice, followed):
+    refused = run(*line.split())
+    assert refused.exit_code == 3 and advice in refused.output
+    assert run(*line.split(), advice, *followed.split()).exit_code == 0
+
+
+def test_survival_names_only_its_own_options(tmp_path):
+    (file := tmp_path / "rule.py").write_text("def f(s):\n    return sorted(s.flat)[-20] > 0\n")
+    line = f"survival 9x9 --rule {file}:f --rate 1 --max-seconds 0.3"
+    refused = run(*line.split())
+    assert "--monotone" in refused.output and "--max-gigabytes" not in refused.output
+    assert "--max-gigabytes" not in run(*line.split(), "--monotone").output
+
+
 @pytest.mark.slow
 def test_the_advised_number_of_samples_concludes():
     system, options = System("24x24", "2x2"), {"q": 0.18, "method": "crude", "seed": 1}

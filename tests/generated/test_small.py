@@ -55,7 +55,7 @@ def test_every_engine():
                 assert name != engines[0].name or case.law in LATENT or "rounded" in str(error)
                 continue
             except NotApplicableError:
-                assert name == "transfer" and true[0] < 1e-200
+                assert name == "transfer" and true[case.kind == "G"] < 1e-200
                 continue
             assert_close(case, found, true, name)
             ran[name] += 1
