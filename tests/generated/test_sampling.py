@@ -56,7 +56,10 @@ def test_the_detector_for_lists_of_failed_cells(case):
         assert np.array_equal(detector.failing(cells, len(states)), failed)
 
 
-@generated(25, cases(small_case, UNIONS, ("independent", "independent", "binomial"), 2**12))
+SLICED = (*UNIONS, "logic", "counts", "pairs")
+
+
+@generated(25, cases(small_case, SLICED, ("independent", "independent", "binomial"), 2**12))
 def test_the_bit_sliced_detector(case):
     """`crude` judges the very states that `sample` gives."""
     case = replace(case, kind="F")

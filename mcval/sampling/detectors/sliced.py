@@ -80,16 +80,36 @@ def _looped(windows: Sequence[Window]) -> dict[int, None]:
     return dict.fromkeys(small if len(small) > _MOST_UNROLLED else [])
 
 
-def failing(tiling: Tiling, state: jax.Array | Planes, owned: jax.Array) -> jax.Array:
-    """The lanes in which any placement occurs, as one word for each block of samples."""
+def failing(
+    tiling: Tiling,
+    state: jax.Array | Planes,
+    owned: jax.Array,
+    windows: Sequence[Window] | None = None,
+) -> jax.Array:
+    """The lanes in which any placement occurs, as one word for each block of samples.
+
+    The placements are those of the given windows, or by default of all the system's.
+    """
     return _over_tile(
-        tiling, state, owned, lambda total, hits: total | jnp.bitwise_or.reduce(hits, axis=0), 1
+        tiling,
+        state,
+        owned,
+        lambda total, hits: total | jnp.bitwise_or.reduce(hits, axis=0),
+        1,
+        windows,
     )
 
 
-def counted(tiling: Tiling, state: jax.Array, owned: jax.Array) -> jax.Array:
-    """For each sample, how many placements occur."""
-    return _over_tile(tiling, state, owned, lambda total, hits: total + lane_counts(hits), 32)
+def counted(
+    tiling: Tiling,
+    state: jax.Array | Planes,
+    owned: jax.Array,
+    windows: Sequence[Window] | None = None,
+) -> jax.Array:
+    """For each sample, how many placements occur: of the given windows, or of all the system's."""
+    return _over_tile(
+        tiling, state, owned, lambda total, hits: total + lane_counts(hits), 32, windows
+    )
 
 
 def _over_tile(
@@ -98,9 +118,12 @@ def _over_tile(
     owned: jax.Array,
     join: Callable[[jax.Array, jax.Array], jax.Array],
     per_word: int,
+    windows: Sequence[Window] | None,
 ) -> jax.Array:
     """Join the hits of the placements that a tile owns, into `per_word` numbers for each word."""
-    kind_of = jnp.asarray(start_kinds(tiling.system)[1])
+    kinds = dict(zip(tiling.system.windows, start_kinds(tiling.system)[1]))
+    windows = windows or tiling.system.windows
+    kind_of = jnp.asarray(np.array([kinds[window] for window in windows]))
 
     def visit(total: jax.Array, index: int | jax.Array, hits: jax.Array) -> jax.Array:
         return join(total, jnp.where(owned[kind_of[index], : len(hits), None], hits, 0))
@@ -108,7 +131,7 @@ def _over_tile(
     digits = state if isinstance(state, list) else [state]
     state = [digit[: tiling.cells * tiling.words].reshape(tiling.cells, -1) for digit in digits]
     nothing = jnp.zeros(per_word * tiling.words, jnp.uint32)
-    return fold(tiling.system.windows, tiling.extent, state, visit, nothing)
+    return fold(windows, tiling.extent, state, visit, nothing)
 
 
 def lane_counts(rows: jax.Array) -> jax.Array:

@@ -10,14 +10,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from mcval.model import limits
+from mcval.model.criterion import Event
 from mcval.model.errors import TooLargeError
 from mcval.model.law import Law
 from mcval.model.problem import Problem
 from mcval.model.results import from_pair, log_of
+from mcval.model.system import System
 from mcval.model.whole_lattice import asking_seconds
 from mcval.runtime import costs
 from mcval.sampling.compiling import TUNING, held_in_memory
 from mcval.sampling.detectors import sliced, summing
+from mcval.sampling.detectors.events import counted_starts
 from mcval.sampling.devices import Resident
 from mcval.sampling.draws import lattices
 from mcval.sampling.draws.bits import unpacked
@@ -28,24 +31,35 @@ from mcval.sampling.intervals import binomial
 from mcval.sampling.method import Estimator, plain_spread
 from mcval.sampling.windows import Geometry
 
+_MOST_SLICED_EVENTS = 8  # Each event has a detector of its own to compile.
+
 
 def _is_sliced(problem: Problem) -> bool:
-    return (
-        has_bit_planes(problem)
-        and problem.rule.union
-        and all(map(sliced.suits, problem.system.windows))
+    rule = problem.rule
+    if not (has_bit_planes(problem) and rule.local and all(map(sliced.suits, rule.windows))):
+        return False
+    return rule.union or (
+        len(rule.events) <= _MOST_SLICED_EVENTS
+        and all(event.simple or _counts_every_start(problem.system, event) for event in rule.events)
     )
+
+
+def _counts_every_start(system: System, event: Event) -> bool:
+    return not event.disjoint and all(each.all() for each in counted_starts(system, event).values())
 
 
 def _is_tiled(problem: Problem) -> bool:
     """Independent bits can be drawn a tile at a time, so that no whole lattice is ever held."""
-    return _is_sliced(problem) and problem.law.independent and problem.law.levels == 2
+    plain = problem.rule.union and problem.law.independent and problem.law.levels == 2
+    return plain and _is_sliced(problem)
 
 
 def seconds(problem: Problem) -> float:
     system = problem.system
     if _is_sliced(problem):
-        detecting = costs.SLICED_CELL * system.cells * sum(map(sliced.work, system.windows))
+        work = sum(map(sliced.work, system.windows))
+        work += sum(len(event.windows) for event in system.rule.events if not event.simple)
+        detecting = costs.SLICED_CELL * system.cells * work
         return 5e-9 + drawing_seconds(problem) + detecting
     detecting = summing.seconds_per_cell(Geometry(system.shape, system.wraps, system.windows))
     return (
@@ -101,21 +115,33 @@ class Whole:
             self.owned = Resident(self.tiling.owned((0,) * len(self.system.shape)))
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
-        if self.sliced and isinstance(self.lattices, BitPlanes):
-            bit_planes = self.lattices.bit_planes(seed, group)
-            return unpacked(
-                _detect_whole(self.tiling, self.lattices.law, bit_planes, self.owned.here())
-            )[part]
-        return summing.failing(self.system, self.lattices.states(seed, group, part))
+        if not (self.sliced and isinstance(self.lattices, BitPlanes)):
+            return summing.failing(self.system, self.lattices.states(seed, group, part))
+        bit_planes, rule = self.lattices.bit_planes(seed, group), self.system.rule
+        found = _detect_whole(self.tiling, self.lattices.law, bit_planes, self.owned.here())
+        if rule.union:
+            return unpacked(found[0])[part]
+        happened = {
+            event: unpacked(each) if event.simple else np.asarray(each) >= event.times
+            for event, each in zip(rule.events, found)
+        }
+        return rule.fails(happened, self.group)[part]
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1), compiler_options=TUNING)
 def _detect_whole(
     tiling: Tiling, law: Law, bit_planes: list[jax.Array], owned: jax.Array
-) -> jax.Array:
+) -> list[jax.Array]:
+    """For each event, the lanes in which it happens, or their counts. A union is one event."""
     margins = [(0, e - n) for e, n in zip(tiling.extent, tiling.system.shape)] + [(0, 0)]
     digits = [jnp.pad(digit, margins, "wrap").ravel() for digit in law.assembled(bit_planes)]
-    return sliced.failing(tiling, held_in_memory(digits), owned)
+    digits, rule = held_in_memory(digits), tiling.system.rule
+    if rule.union:
+        return [sliced.failing(tiling, digits, owned)]
+    return [
+        (sliced.failing if event.simple else sliced.counted)(tiling, digits, owned, event.windows)
+        for event in rule.events
+    ]
 
 
 def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
