@@ -2,4 +2,7 @@
 
 from mcval.sampling.estimator_table import ESTIMATORS
 
-FOR_THE_CATALOGUE = [name for name in ESTIMATORS if name not in ("boundary", "sparse-classes")]
+SPECIAL = ("sparse-classes", "union-lists")
+"""These take only uneven maps, and only large lattices."""
+
+FOR_THE_CATALOGUE = [name for name in ESTIMATORS if name not in ("boundary", *SPECIAL)]

@@ -1,6 +1,7 @@
-"""A line of identical components, by a power of the matrix over its last few cells as they are.
+"""A line, by the transfer matrix over its last few cells as they are.
 
-It checks the sweep at lengths that no other engine and no sampler reaches.
+For identical components the matrix is raised to a power, which checks the sweep at lengths that no
+other engine and no sampler reaches. For a map, a count or a conjunction it is applied cell by cell.
 """
 
 import itertools
@@ -11,10 +12,11 @@ from dataclasses import replace
 import numpy as np
 
 from mcval.exact.method import Engine, Exact
-from mcval.model.budget import Budget
+from mcval.model.budget import Budget, check_the_clock
+from mcval.model.clumps import MOST_RECORDS, Quotas
 from mcval.model.errors import NotApplicableError
 from mcval.model.law import Law
-from mcval.model.methods import IDENTICAL, INDEPENDENT_ROWS, UNION, Need
+from mcval.model.methods import INDEPENDENT_ROWS, LOCAL, Need
 from mcval.model.problem import Problem
 from mcval.model.results import log_of
 from mcval.model.system import System
@@ -29,9 +31,68 @@ def _solve(system: System, laws: Sequence[Law], budget: Budget) -> list[Exact]:
 
 
 def _log_reliability(system: System, law: Law, budget: Budget) -> float:
-    (depth,), levels = reach_of(system.windows), law.levels
+    size = law.levels ** _depth(system)
+    numbers = size * len(_quotas(system).failing())
+    stepping = system.cells * (costs.CALL + 2 * costs.NUMBER * numbers)
+    powering = system.cells.bit_length() * 2 * size**3 * costs.SWEEP_FLOP
+    if system.rule.union and law.components.iid and powering < stepping:
+        budget.spend(powering, 32 * size**2)
+        works, fails = _by_a_power(system, law)
+    else:
+        budget.spend(stepping, 40 * numbers)
+        works, fails = _cell_by_cell(system, law)
+    if fails > 0.5 and works < 1e-200:
+        raise NotApplicableError("R is too small for its floats; use the sweep")
+    return log_of(works, fails)
+
+
+def _depth(system: System) -> int:
+    return reach_of(system.windows)[0]
+
+
+def _quotas(system: System) -> Quotas:
+    """A union is one event, which needs one placement."""
+    return Quotas((1,), ((0,),)) if system.rule.union else Quotas.of(system.rule)
+
+
+def _cell_by_cell(system: System, law: Law) -> tuple[float, float]:
+    """R and F. A state is the last few cells, and the count of each event's placements so far."""
+    depth, levels, quotas = max(_depth(system), 2), law.levels, _quotas(system)
+    size, failing = levels**depth, quotas.failing()
+    cells = np.indices((levels,) * depth).reshape(depth, -1)
+    events = [system.windows] if system.rule.union else [e.windows for e in system.rule.events]
+
+    def targets_after(read: int) -> np.ndarray:
+        """Where each state goes, once the placements that end at its last cell are counted."""
+        ending = np.zeros((len(events), 1, size), int)
+        for counts, windows in zip(ending, events):
+            for window in (each for each in windows if each.extent[0] <= read):
+                under = np.minimum(cells[depth - window.extent[0] :], window.top)
+                counts += window.occurs(window.kernel @ under)
+        records = quotas.record_of(quotas.records[..., None] + ending)
+        return np.where(failing[records], len(failing) * size, records * size + np.arange(size))
+
+    weights = law.weights((0,)).astype(float)
+    weights = weights.reshape(len(weights), -1, levels)  # [cell, memory, level]
+    following = np.array(law.memory.following[0] if law.memory else [0] * levels)
+    memory = following[np.arange(size // levels) % levels]
+    mass, failure = np.eye(1, len(failing) * size)[0], np.longdouble(0)
+    for index in range(system.cells):
+        if index < depth:
+            targets = targets_after(index + 1).ravel()
+        if not index % 1000:
+            check_the_clock()
+        chances = weights[index % len(weights)].take(memory * (index > 0), axis=0)
+        moved = mass.reshape(-1, levels, size // levels).sum(axis=1)[..., None] * chances
+        sums = np.bincount(targets, moved.ravel(), len(mass) + 1)
+        mass, failure = sums[:-1], failure + sums[-1]
+    return float(mass.sum()), float(failure)
+
+
+def _by_a_power(system: System, law: Law) -> tuple[float, float]:
+    """R and F, for a union of windows on identical components."""
+    depth, levels = _depth(system), law.levels
     size = levels**depth
-    budget.spend(system.cells.bit_length() * 2 * size**3 * costs.SWEEP_FLOP, 32 * size**2)
     cells = np.indices((levels,) * depth).reshape(depth, -1)  # A state is the last `depth` cells.
     ends, inside = np.zeros((2, size), bool)
     for window, first in itertools.product(system.windows, range(depth)):
@@ -56,9 +117,7 @@ def _log_reliability(system: System, law: Law, budget: Budget) -> float:
         # A column and its loss add up to 1. Restoring that keeps roundings from compounding.
         alive = matrix.sum(axis=0)
         matrix *= np.divide(1 - lost, alive, np.ones(size), where=lost < 0.5)
-    if failure > 0.5 and mass.sum() < 1e-200:
-        raise NotApplicableError("R is too small for its floats; use the sweep")
-    return log_of(float(mass.sum()), float(failure))
+    return float(mass.sum()), float(failure)
 
 
 def _is_a_long_line(problem: Problem) -> bool:
@@ -66,6 +125,12 @@ def _is_a_long_line(problem: Problem) -> bool:
     if system.wraps != (False,) or problem.components.rational is not None:
         return False
     return min(reach_of(system.windows) or (1,)) * math.log(law.levels) <= math.log(_MOST_STATES)
+
+
+def _has_few_counts(problem: Problem) -> bool:
+    events = () if problem.rule.union else problem.rule.events
+    few = math.prod(event.times + 1 for event in events) <= MOST_RECORDS
+    return few and not any(event.disjoint for event in events)
 
 
 def _is_first_order(problem: Problem) -> bool:
@@ -79,9 +144,11 @@ def _is_first_order(problem: Problem) -> bool:
 
 TRANSFER = Engine(
     name="transfer",
-    summary="raises a matrix to a power, for a short window on a line of any length",
+    summary="applies a transfer matrix, for short windows on a line",
     needs=(
-        *(UNION, INDEPENDENT_ROWS, IDENTICAL),
+        LOCAL,
+        INDEPENDENT_ROWS,
+        Need(_has_few_counts, "small counts, and no -disjoint-"),
         Need(_is_a_long_line, f"floats, and a line whose windows have up to {_MOST_STATES} states"),
         Need(_is_first_order, "independent components, or a Markov chain of the first order"),
     ),

@@ -29,8 +29,9 @@ class Neighbourhood(NamedTuple):
     expected: float
     """U, the expected number of placements that occur."""
     most_near: float
+    """The most that the chances add up to, of those whose patches touch one placement's."""
     mean_near: float
-    """The summed chances of those whose patches touch one placement's: at most, and on average."""
+    """The mean of that sum for the smaller patches, which decide whether a placement is alone."""
     coupling: float = 1.0
     """The factor within which cells that do not touch are independent."""
 

@@ -76,6 +76,12 @@ class Criterion(PicklesFields):
         return all(each.monotone for each in self.windows) and all(j.monotone for j in judges)
 
     @property
+    def largest_cut(self) -> int:
+        """At least the cells in any minimal cut set, for a monotone rule made of windows."""
+        sizes = {e: e.times * max(each.largest_cut for each in e.windows) for e in self.events}
+        return max((sum(sizes[event] for event in term) for term in self.terms), default=0)
+
+    @property
     def top(self) -> float:
         """The highest level that it tells from the one below."""
         return max((window.top for window in self.windows), default=1) if self.local else math.inf

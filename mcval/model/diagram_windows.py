@@ -67,6 +67,10 @@ class Diagrammed(Tabulated):
         return cls(extent, int(fewest[1]), table=digest, levels=len(layers[0]), **known)  # type: ignore[arg-type]
 
     @property
+    def largest_cut(self) -> int:
+        return self.size
+
+    @property
     def can_occur(self) -> bool:
         return self.threshold <= self.size
 

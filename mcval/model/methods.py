@@ -92,13 +92,16 @@ class Registry(Mapping[str, Entry]):
 
     A method that differs under a law or a rule has several *variants* of one name, each with its
     own needs. The name alone gives the first. An entry may be given as `module:NAME`, to be
-    imported on first use; its name is then the module's.
+    imported on first use; its name is then the module's, unless it comes in a pair after a name.
     """
 
-    def __init__(self, *entries: Entry | str) -> None:
+    def __init__(self, *entries: Entry | str | tuple[str, str]) -> None:
         self._entries: dict[str, list[Entry | str]] = {}
         for entry in entries:
-            self.register(entry)
+            if isinstance(entry, tuple):
+                self._entries.setdefault(entry[0], []).append(entry[1])
+            else:
+                self.register(entry)
 
     def register(self, entry: Entry | str) -> None:
         name = entry.partition(":")[0].rpartition(".")[2] if isinstance(entry, str) else entry.name

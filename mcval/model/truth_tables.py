@@ -46,6 +46,13 @@ class Tabulated(Window):
         steps = (np.diff(self.truths.view(np.int8), axis=axis) for axis in range(self.size))
         return all(step.min() >= 0 for step in steps)
 
+    @cached_property
+    def largest_cut(self) -> int:
+        minimal = self.truths.copy()
+        for axis in range(self.size):
+            minimal.swapaxes(0, axis)[1:] &= ~self.truths.swapaxes(0, axis)[:-1]
+        return int(np.count_nonzero(np.argwhere(minimal), axis=1).max(initial=0))
+
     @property
     def can_occur(self) -> bool:
         return bool(self.truths.any())

@@ -70,6 +70,11 @@ class Window(PicklesFields):
         return True
 
     @property
+    def largest_cut(self) -> int:
+        """The most cells in a minimal cut set, for a monotone window on cells of two levels."""
+        return self.threshold
+
+    @property
     def can_occur(self) -> bool:
         return True
 

@@ -41,7 +41,10 @@ from mcval.validation.own_methods import Confirmation, judged_own
 FALSE_ALARM_RATE = 1e-3
 EXACT_SECONDS = 15.0
 _SENT_CELLS = 10**5
-_SECOND_ENGINE_SECONDS, _LONG_SECOND_ENGINE_SECONDS, _LONG = 0.3, 3.0, 10**6
+"""A larger map takes longer to send to a second process than that process would save."""
+_SECONDS_FOR_A_FURTHER_ENGINE, _SECONDS_FOR_A_DIAGRAM, _SECONDS_ON_A_LONG_LATTICE = 0.3, 1.0, 3.0
+"""These trade the wait against a check of every digit. Past `_LONG` cells, sampling checks few."""
+_LONG = 1000
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -220,13 +223,16 @@ def _validated(
     # Only long work on a small problem repays the start of another process.
     near = engines or problem.components.q.size > _SENT_CELLS or problem.system.own_rules
     where = operator.call if near else elsewhere
-    with in_the_background(lambda: where(_unsampled, problem, bool(engines))) as unsampled:
-        if settled:
-            estimates = [run.estimate(problem)]
-        else:
-            first = run.head_start(problem, engines)
-            estimates = run.estimates(problem, unsampled()[0], engines, first)
-        bounds, limit, product, clashes = unsampled()
+    with in_the_background(lambda: where(_bounded, problem, bool(engines))) as bounded:
+        first = run.estimate(problem) if settled else run.head_start(problem, engines)
+        product = None if engines else _approximated(problem, "box-product")
+        limit = _approximated(problem, "poisson")
+        bounds, clashes = bounded()
+    estimates = [first] if settled and first else run.estimates(problem, bounds, engines, first)
+    limit, product = (
+        judged(each, bounds.log_reliability_interval) if each and not clashes else None
+        for each in (limit, product)
+    )
     ours = (*comparisons(estimates, engines, bounds), *clashes)
     hers = list(judged_own(answers, engines, estimates, bounds))
     tests = (*ours, *(test for _, each in hers for test in each))
@@ -268,22 +274,18 @@ def _validated(
     )
 
 
-def _unsampled(
-    problem: Problem, solved: bool
-) -> tuple[BoundSet, Approximation | None, Approximation | None, list[Comparison]]:
-    """The bounds, the Poisson limit, the box product, and any contradiction among the bounds."""
+def _bounded(problem: Problem, solved: bool) -> tuple[BoundSet, list[Comparison]]:
+    """The bounds, and any contradiction among them."""
     try:
-        bounds = bounds_on(problem, 2 if solved else 5)
+        return bounds_on(problem, 2 if solved else 5), []
     except ContradictionError as error:
         nothing = BoundSet(items=(), skipped={}, **intervals(-math.inf, 0), **problem.subject())
-        return nothing, None, None, [compared(*error.answers[0], *error.answers[1])]
-    product = None if solved else _approximated(problem, bounds, "box-product")
-    return bounds, _approximated(problem, bounds, "poisson"), product, []
+        return nothing, [compared(*error.answers[0], *error.answers[1])]
 
 
-def _approximated(problem: Problem, bounds: BoundSet, method: str) -> Approximation | None:
+def _approximated(problem: Problem, method: str) -> Approximation | None:
     with suppress(TooLargeError, NotApplicableError):
-        return judged(approximated(problem, method, {}, 1), bounds.log_reliability_interval)
+        return approximated(problem, method, {}, 1)
     return None
 
 
@@ -300,9 +302,11 @@ def _exact(batch: Sequence[Problem], seconds: float) -> tuple[list[list[Value]],
     for engine in sorted(others, key=lambda each: each.tentative):
         if engine.integrates or (engine.tentative and len(values) > 1):
             continue
-        # Sampling checks little on a very long lattice, so a second engine is worth more there.
-        wanted = len(values) == 1 and (batch[0].system.cells > _LONG or engine.tentative)
-        each = _LONG_SECOND_ENGINE_SECONDS if wanted else _SECOND_ENGINE_SECONDS
+        each = _SECONDS_FOR_A_FURTHER_ENGINE
+        if engine.tentative:
+            each = _SECONDS_FOR_A_DIAGRAM
+        elif len(values) == 1 and batch[0].system.cells > _LONG:
+            each = _SECONDS_ON_A_LONG_LATTICE
         with suppress(NotApplicableError, TooLargeError):
             values.append(
                 exact_values(batch, engine.name, Budget(min(each * len(batch), seconds), 1))

@@ -27,6 +27,7 @@ from mcval.validation.comparisons import relative_width
 from mcval.validation.opinions import Opinion, planned, second_opinion
 
 _WIDE = 0.08
+"""An estimate wider than this checks no digit, so a cap is then worth solving apart."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,11 @@ class ValidationSampling:
     def at(self, alpha: float) -> "ValidationSampling":
         return replace(self, stopping=replace(self.stopping, alpha=alpha))
 
+    @property
+    def _is_open(self) -> bool:
+        """Whether the user left both the method and the length of the run to mcval."""
+        return self.method == "auto" and self.stopping == Stopping(self.stopping.alpha)
+
     def head_start(self, problem: Problem, engines: Sequence[Value]) -> Estimate | None:
         """The first estimate, where it can be chosen before the bounds are known."""
         reduced, law = problem.reduced, problem.law
@@ -61,6 +67,9 @@ class ValidationSampling:
             return self._planned(problem, _outlook(problem, known), known, None, 1)[0]
         if reduced.rule.catalogue and (law.independent or law.has_latent_factor):
             return self.estimate(problem, outlook(reduced, (-math.inf, 0.0)))
+        if reduced.rule.terms and reduced.rule.local:
+            # The pilot runs are kept with the problem, so they can be made while the bounds are.
+            outlook(reduced, (-math.inf, 0.0))
         return None
 
     def estimates(
@@ -79,7 +88,7 @@ class ValidationSampling:
         wide = relative_width(first.log_reliability_interval) > _WIDE
         if wide and not problem.mirrored and has_separable_cap(problem.reduced):
             return [first, again._apart_from_the_cap(problem)]
-        if not (plan := second_opinion(first, problem, ahead, bounds)):
+        if not (plan := second_opinion(first, problem, ahead, bounds, self._is_open)):
             return [first]
         return [first, again._drawn(problem, plan)]
 
@@ -93,8 +102,9 @@ class ValidationSampling:
     ) -> list[Estimate]:
         """A default run, unless the user left the sampling open and a plan checks more digits."""
         alpha, plan = self.stopping.alpha, []
-        if self.method == "auto" and self.stopping == Stopping(alpha):
-            plan = planned(problem, ahead, known, alpha, most)
+        if self._is_open:
+            drawn = Opinion(first.method, first.samples) if first else None
+            plan = planned(problem, ahead, known, alpha, most, drawn)
         usual = best_of(ahead, ahead.forecasts.values(), self.stopping) if plan else None
         if usual and len(plan) == 1:
             begun = ahead.forecasts.get(first.method, usual) if first else usual

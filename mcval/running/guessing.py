@@ -30,6 +30,7 @@ def guess_at(
     for estimator in () if system.rule.catalogue and law.independent else estimators[::-1]:
         if own := estimator.guess(problem):
             least, most = known or (-math.inf, 0.0)
+            own = replace(own, low=least, high=most) if known and own.kept else own
             return replace(own, log=min(max(own.log, least, -1e300), most, -1e-300))
     large = problem.components.q.size > 10**5
     seconds = 1 if large else 0.25

@@ -22,8 +22,10 @@ ESTIMATORS: Registry[Estimator] = Registry(
     "mcval.sampling.forcing.union:GIVEN_FACTOR",
     "mcval.sampling.forcing.local:ESTIMATOR",
     "mcval.sampling.forcing.local:GIVEN_FACTOR",
-    "mcval.sampling.forcing.local:BY_CLUMPS",
+    ("local", "mcval.sampling.forcing.clumps:ESTIMATOR"),
+    ("local", "mcval.sampling.forcing.fixed_number:ESTIMATOR"),
     "mcval.sampling.defects.sparse:ESTIMATOR",
     "mcval.sampling.forcing.sparse:ESTIMATOR",
     "mcval.sampling.forcing.sparse_classes:ESTIMATOR",
+    "mcval.sampling.forcing.union_lists:ESTIMATOR",
 )

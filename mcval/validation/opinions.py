@@ -15,7 +15,8 @@ from mcval.validation.comparisons import relative_width
 
 _AIM = 0.03  # Two intervals as narrow as this are well past conclusive.
 _SECONDS_IF_NEEDED, _SECONDS_AS_A_CHECK = 8.0, 2.0
-_GOALS = ((0.0092, 14.0), (0.088, 18.0))
+"""The wait that a second estimate is worth: where the bounds are wide, and where they are not."""
+_GOALS = ((0.0092, 14.0), (0.085, 22.0))
 """Summed widths just under those that check two digits and one, and the seconds each is worth."""
 
 
@@ -25,20 +26,27 @@ class Opinion(NamedTuple):
 
 
 def planned(
-    problem: Problem, ahead: CostForecast, known: Interval, alpha: float, most: int
+    problem: Problem,
+    ahead: CostForecast,
+    known: Interval,
+    alpha: float,
+    most: int,
+    drawn: Opinion | None,
 ) -> list[Opinion]:
     """The cheapest runs, up to `most` of them, that check two digits, or else one; if any do.
 
     One run is set against what is known, and two against each other. The plan goes by the bounds
-    and by pilot runs, never by a sample of its own, so each interval keeps its confidence.
+    and by pilot runs, never by a sample of its own, so each interval keeps its confidence. A
+    run that has been `drawn` already costs nothing.
     """
     taking, z = _taking(problem), normal_quantile(alpha)
     setup = {name: taking[name].setup_seconds(problem.reduced) for name in ahead.forecasts}
 
     def priced(*runs: tuple[Forecast, float]) -> tuple[float, list[Opinion]]:
         counts = [(each, min(each.samples(width, z), 1e15)) for each, width in runs]
-        seconds = sum(setup[each.method] + count * each.seconds for each, count in counts)
-        return seconds, [Opinion(e.method, math.ceil(float(f"{n:.2g}"))) for e, n in counts]
+        plan = [Opinion(each.method, math.ceil(float(f"{n:.2g}"))) for each, n in counts]
+        new = (e for e in plan if not (drawn and e.method == drawn.method and e <= drawn))
+        return sum(setup[name] + n * ahead.forecasts[name].seconds for name, n in new), plan
 
     pairs = [
         (first, second)
@@ -61,12 +69,13 @@ def _taking(problem: Problem) -> dict[str, Estimator]:
 
 
 def second_opinion(
-    first: Estimate, problem: Problem, ahead: CostForecast, bounds: BoundSet
+    first: Estimate, problem: Problem, ahead: CostForecast, bounds: BoundSet, by_default: bool
 ) -> Opinion | None:
     """A method that shares no draws with the first, and its samples; None if none would help.
 
     One is wanted where the bounds are wider than the first estimate. It is also wanted after an
-    estimator that rests on the same inequality as the tightest bounds.
+    estimator that rests on the same inequality as the tightest bounds. It may take as long as
+    the first run did, unless that was made `by_default`.
     """
     taking = _taking(problem)
     estimator, own = taking[first.method], relative_width(first.log_reliability_interval)
@@ -74,7 +83,7 @@ def second_opinion(
     needed = known > min(own, _AIM)
     if not needed and not estimator.has_floor:
         return None
-    spent = first.samples * estimator.seconds(problem.reduced)
+    spent = 0 if by_default else first.samples * estimator.seconds(problem.reduced)
     seconds = max(_SECONDS_IF_NEEDED if known > _AIM else _SECONDS_AS_A_CHECK, spent)
     z = normal_quantile(1 - first.confidence)
     related = {

@@ -1,6 +1,7 @@
 """Each variant of `union`, `local` and `sparse` for any rule, under each law, against exact F."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +9,11 @@ import pytest
 from scipy import stats
 
 import mcval
+from mcval.laws.exactly_ratios import failure_ratios
 from mcval.laws.law_table import problem_of
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.forcing.local import Leaders
+from tests.estimators import SPECIAL
 from tests.generated import brute_force, grammar
 from tests.generated.running import cases, generated
 
@@ -20,7 +23,7 @@ STYLES = ("windows", "logic", "counts", "rules", "disjoint", "monotone")
 
 def is_general(name, case):
     method, refusal = ESTIMATORS.variant(name, problem_of(case.system, **case.arguments).reduced)
-    return not refusal and (name == "sparse-classes" or method is not ESTIMATORS[name])
+    return not refusal and (name in SPECIAL or method is not ESTIMATORS[name])
 
 
 def assert_covers(found, failure):
@@ -58,6 +61,7 @@ def long_case(random, law, name):
     while True:
         shape = random.choice([(300, 3), (3, 200), (3000,), (100, 4)])
         styles = [style for style in STYLES if style != "disjoint" or len(shape) == 1]
+        styles = ["catalogue", "thresholds"] if name == "union-lists" else styles
         case = grammar.large_case(random, [shape], styles)
         if any("all" in w.kind for part in case.alternatives for w in grammar.leaves(part)):
             continue
@@ -94,6 +98,7 @@ PAIRS = [
         for law in ("independent", "levels", "markov", "exactly", "gaussian", "clayton")
     ),
     *(("local", law) for law in ("independent", "levels", "markov", "gaussian", "clayton")),
+    *(("local", "exactly"), ("union-lists", "independent")),
     *(("sparse", law) for law in ("gaussian", "clayton")),
     *(("sparse-classes", law) for law in ("independent", "levels", "gaussian")),
 ]
@@ -108,6 +113,33 @@ def test_long_lattices(name, law):
         assert_covers(found, failure)
 
     check()
+
+
+def test_the_ratios_for_a_fixed_number_of_failures():
+    """Both values are exact, so the inequality itself is tested, and how near it comes."""
+    used = []
+
+    def drawn(random):
+        while True:
+            shape = random.choice([(200,), (400,), (60, 2)])
+            case = grammar.large_case(random, [shape], ("monotone", "logic", "rules", "thresholds"))
+            cut = case.system.rule.largest_cut if case.system.rule.monotone else math.inf
+            if 0 < 3 * cut**2 < math.prod(shape):
+                return case.system, max(cut**2 + random.randint(2, 12), 6)
+
+    @generated(25, cases(drawn))
+    def check(pair):
+        system, failed = pair
+        ratios = failure_ratios(problem_of(system, cells=f"exactly:{failed}").reduced)
+        with suppress(mcval.TooLargeError):
+            fixed = mcval.solve(system, cells=f"exactly:{failed}", max_seconds=0.3).failure
+            if ratios and fixed:
+                ratio = mcval.solve(system, q=failed / system.cells).failure / fixed
+                assert ratios.least <= ratio <= ratios.most
+                used.append((ratio - 1) / (ratios[ratio > 1] - 1))
+
+    check()
+    assert max(used) > 0.3
 
 
 @generated(4, cases(grammar.large_case, [(40, 5), (6, 6), (300,)], ("windows", "rules")))
@@ -147,6 +179,10 @@ COVERAGE = [
     ("local", "20000x4", "3-times-2x2", {"q": 0.06}),
     ("local", "100000x4", "2-times-1x3", {"q": 0.001, **MARKOV}),
     ("local", "100000", "3-disjoint-3", {"q": 0.02}),
+    ("local", "20000", "3", {"cells": "exactly:400"}),
+    ("local", "15000", "2-times-3", {"cells": "exactly:500"}),
+    ("local", "20000x3", "1x3-and-3x1", {"q": 0.02}),
+    ("union-lists", "500x4", "3-within-2x2", {"q": tilted((500, 4), 0.02)}),
     ("sparse", "60x4", "2-times-1x2", {"q": 0.08, **GAUSSIAN}),
     ("sparse-classes", "60x4", "3-within-2x2", {"q": np.where(np.eye(60, 4), 1, 0.04)}),
 ]
@@ -157,7 +193,7 @@ COVERAGE = [
 def test_coverage_with_a_negative_control(name, shape, pattern, law):
     """A right estimator fails this by chance less than once in 10,000."""
     system, runs = mcval.System(shape, pattern), 60
-    true = mcval.solve(system, **law).failure
+    true = mcval.solve(system, max_seconds=600, **law).failure
     options = {"method": name, "samples": 16_000, "confidence": 0.9, **law}
     spans = np.array(
         [mcval.simulate(system, seed=s, **options).failure_interval for s in range(runs)]

@@ -12,6 +12,7 @@ from mcval.sampling.detectors import summing
 from mcval.sampling.detectors.listed import Detector
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.windows import Geometry
+from tests.estimators import SPECIAL
 from tests.generated import brute_force
 from tests.generated.grammar import small_case
 from tests.generated.running import cases, generated
@@ -73,7 +74,7 @@ def test_the_bit_sliced_detector(case):
 
 
 @pytest.mark.filterwarnings("ignore::mcval.CollapseWarning")
-@pytest.mark.parametrize("name", [name for name in ESTIMATORS if name != "sparse-classes"])
+@pytest.mark.parametrize("name", [name for name in ESTIMATORS if name not in SPECIAL])
 def test_every_estimator(name):
     """An interval misses by chance once in ten million."""
     ran = []

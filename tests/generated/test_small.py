@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -78,6 +79,16 @@ ON_LINES = cases(small_case, ("disjoint",), ("independent", "binomial"), 2**12, 
 IN_CHAINS = cases(
     small_case, ("catalogue", "windows"), ("markov",), 2**12, [(4, 3), (6, 2), (2, 2, 3), (3, 2, 2)]
 )
+
+
+@generated(60, cases(small_case, states=2**12, shapes=[(1,), (4,), (7,), (11,)]))
+def test_the_transfer_matrix_on_lines(case):
+    case = replace(case, topology="linear")
+    if not ENGINES["transfer"].refusal(problem_of(case.system, **case.arguments).reduced):
+        true = brute_force.value(case)
+        if true[case.kind == "G"] > 1e-200:
+            found = mcval.solve(case.system, method="transfer", **case.arguments)
+            assert_close(case, found, true, "transfer")
 
 
 @generated(120, ON_LINES | IN_CHAINS)

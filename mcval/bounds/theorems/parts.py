@@ -138,8 +138,9 @@ def _by_clumps(attempt: Attempt, sums: Overlaps, times: int) -> LogInterval:
     least[1:3] = max(sums.expected / blur - 2 * most_pairs, 0), least_pairs
     most[1:3] = total - 2 * least_pairs, most_pairs
     near = likeliest * math.prod(2 * side - 1 for side in patch)
+    near_if_alone = likeliest * math.prod(2 * (3 * r - 2) - 1 for r in reach)
     quotas, not_alone = Quotas((times,), ((0,),)), min(2 * most_pairs / sums.expected, 1)
-    error = quotas.allowance(most, Neighbourhood(total, near, near), not_alone)
+    error = quotas.allowance(most, Neighbourhood(total, near, near_if_alone), not_alone)
     return LogInterval(*quotas.enclosure(least, most, error))
 
 

@@ -1,8 +1,9 @@
 """Bounds for exactly N failed cells, from bounds for independent ones.
 
 With X the binomial count at q, R(q) is the mean of R_X. R_n falls with n, which sets R_N between
-the values at two q's. For the catalogue's windows R_n is also nearly straight in n, and then R_N
-lies close to R(N / cells). docs/proofs.md has both proofs.
+the values at two q's. R_n is also nearly straight in n, so R_N lies close to R(N / cells): by a
+share of F for any monotone rule, and by a bound of their own for the catalogue's windows.
+docs/proofs.md has the proofs.
 """
 
 import math
@@ -12,10 +13,8 @@ import scipy
 from mcval.bounds.logs import ROUNDOFF, UNKNOWN, LogInterval, log_complement
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
 from mcval.exact.sweep.layout import Layout
-from mcval.laws.exactly import Exactly
-from mcval.model.components import Components
-from mcval.model.methods import MONOTONE, UNION, Need
-from mcval.model.problem import Problem
+from mcval.laws.exactly_ratios import FIXED_NUMBER, as_independent, failed_cells, failure_ratios
+from mcval.model.methods import LOCAL, MONOTONE
 from mcval.model.results import log_of
 from mcval.model.system import System
 from mcval.model.windows import reach_of
@@ -24,14 +23,12 @@ _STANDARD_DEVIATIONS = (1.0, 2.0, 3.0, 4.0)
 
 
 def bounds(attempt: Attempt) -> list[Side]:
-    law, system = attempt.problem.law, attempt.system
-    assert isinstance(law, Exactly)
-    n, cells, seconds = law.failed, system.cells, attempt.budget.seconds
+    problem, system = attempt.problem, attempt.system
+    n, cells, seconds = failed_cells(problem), system.cells, attempt.budget.seconds
 
     def at(q: float, share: float) -> LogInterval:
         with attempt.budget.limited(share * seconds):
-            problem = Problem.independent(system, Components.of(system, None, q))
-            return attempt.enclose(problem, attempt.budget, None)
+            return attempt.enclose(as_independent(problem, q), attempt.budget, None)
 
     middle, best = at(n / cells, 0.5), UNKNOWN
     if system.rule.catalogue and 0 < n < cells - 2:
@@ -39,6 +36,8 @@ def bounds(attempt: Attempt) -> list[Side]:
         low = log_of(math.exp(middle.low) - reach, reach - math.expm1(middle.low))
         high = log_of(math.exp(middle.high) + reach, max(-math.expm1(middle.high) - reach, 0))
         best = LogInterval(low, min(high, 0)).widened(8 * ROUNDOFF)
+    if ratios := problem.shared(failure_ratios):
+        best = best.within(LogInterval(*ratios.carried_over(*middle)).widened(1e-12))
     spread = math.sqrt(n * (1 - n / cells)) + 0.5
     for steps in (0, *_STANDARD_DEVIATIONS) if best.spread > 0.02 else ():
         for q in {min(max((n + side * steps * spread) / cells, 0), 1) for side in (-1, 1)}:
@@ -82,16 +81,10 @@ def _some_fail(cells: int, count: int, q: float) -> float:
     return math.exp(min(ways + count * math.log(q), 100))
 
 
-_FIXED_NUMBER = Need(
-    lambda problem: isinstance(problem.law, Exactly) and problem.law.present is None,
-    "a fixed number of failed cells",
-)
-
-
 THEOREM = Theorem(
     name="sandwich",
     summary="both sides, for a fixed number of failures",
-    needs=(UNION, MONOTONE, _FIXED_NUMBER),
+    needs=(LOCAL, MONOTONE, FIXED_NUMBER),
     bounds=bounds,
     share=1.0,
     tight=True,

@@ -205,4 +205,10 @@ def _forecast_on_a_line(layout: Layout, job: Job) -> Cost | None:
         return None
     heads = states if layout.overhang(family) else 1
     seconds = length * states * heads * job.batch * costs.SWEEP_STATE
+    if not layout.plain:
+        # The states grow over the first window and shrink over the last, where each step is built.
+        ramps = 2 * window.size / window.threshold
+        seconds *= layout.levels / 2 * (length - 2 * window.size + ramps) / length
+        passes = layout.levels * (3 + window.size / 3) / 4
+        seconds += 0.75 * ramps * states * passes * costs.BUILDING_STATE
     return Cost(seconds, states * max(4 * window.size, 40 * heads))

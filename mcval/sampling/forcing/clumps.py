@@ -3,9 +3,13 @@
 A placement is forced, and its clump is followed through the patch round it. If it is the clump's
 first, the sample counts toward the clumps with that record, whose mean number is U times the share
 of such samples. `model/clumps.py` turns those means into F.
+
+The samples fall into *strata*, by the events that the forced placement counts toward. Each
+stratum's share of U is known, so only the chances within a stratum are estimated.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -22,7 +26,7 @@ from mcval.sampling.draws.patches import Patch
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants, Summary, Tally, underflow_of
 from mcval.sampling.estimators import local
-from mcval.sampling.forcing import cover, surroundings
+from mcval.sampling.forcing import surroundings
 from mcval.sampling.forcing.cover import Cover
 from mcval.sampling.forcing.surroundings import Drawn
 from mcval.sampling.intervals import binomial
@@ -32,7 +36,7 @@ from mcval.sampling.windows import start_kinds
 _STREAM, _TOLERANCE, _GROUP_CELLS = 23, 2e-7, 2**19
 _USUAL_CELLS, _WIDEST = 200, 4
 """A patch grows past two steps only while it is this small, since every cell of it is drawn."""
-_NOT_FIRST, _LEAVES = 0, 1
+_NOT_FIRST, _LEAVES, _STRATUM = 0, 1, 2 * MOST_RECORDS
 
 
 @dataclass(frozen=True)
@@ -71,17 +75,21 @@ class Clumps:
     """An outcome is 0 if the placement is not its clump's first, and 1 if that leaves the patch.
 
     Otherwise it is twice the record, plus 1 if the placement is alone. A record that fails the
-    system by itself is taken as the highest.
+    system by itself is taken as the highest. Each stratum adds `_STRATUM` to the one before.
     """
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.patch, self.quotas = problem, _patch(problem), Quotas.of(problem.rule)
         self.cover = problem.shared(Cover, problem.rule.windows)
         self.group = max(min(_GROUP_CELLS // math.prod(self.patch.extent), self.cover.lanes), 1)
-        *rows, columns = (2 * length - 1 for length in self.patch.extent)
-        most, mean = surroundings.near(
-            self.patch, self.cover.crowding, [*rows, columns + 2 * self.patch.wider]
+        most = self._near(self.patch.extent)[0]
+        mean = self._near([3 * reach - 2 for reach in self.patch.reach])[1]
+        rule = problem.rule
+        self.members = np.array(
+            [[w in event.windows for w in rule.windows] for event in rule.events]
         )
+        self.strata = np.unique(self.members, axis=1, return_inverse=True)[1].ravel()
+        expected = np.bincount(self.strata, [self.cover.expected[w] for w in rule.windows])
         coupling = surroundings.coupling_factor(
             self.patch, surroundings.coupled(problem, _TOLERANCE)[1]
         )
@@ -94,21 +102,25 @@ class Clumps:
         lists = {
             "times": self.quotas.times,
             "term": [sum(1 << event for event in set(term)) for term in self.quotas.terms],
+            "share": (expected / max(expected.sum(), 1e-300)).tolist(),
             "growth": growth(problem, self.patch.radius + 1),
         }
         self.constants |= {
             f"{name}{i}": x for name, each in lists.items() for i, x in enumerate(each)
         }
 
+    def _near(self, extent: Sequence[int]) -> tuple[float, float]:
+        """The summed chances of the placements whose patches, of that extent, touch one's own."""
+        *rows, columns = (2 * length - 1 for length in extent)
+        spans = [*rows, columns + 2 * self.patch.wider]
+        return surroundings.near(self.patch, self.cover.crowding, spans)
+
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
         if self.cover.log_total == -math.inf:
             return np.zeros(part.stop - part.start, int)
-        random, rule = source(seed, _STREAM, group), self.problem.rule
+        random, members = source(seed, _STREAM, group), self.members
         forced = self.cover.forced(random, self.group)
         drawn = surroundings.drawn(self.patch, self.problem.law, random, forced, self.group)
-        members = np.array(
-            [[window in event.windows for window in rule.windows] for event in rule.events]
-        )
         found = 2 * self._record(members.astype(int))[drawn.window] + 1
         # Most placements are alone, which shows without a look at the lattice's edges.
         crowded = np.flatnonzero(
@@ -116,7 +128,7 @@ class Clumps:
         )
         if len(crowded):
             found[crowded] = self._followed(drawn.some(crowded), members)
-        return np.asarray(found[part])
+        return np.asarray((found + _STRATUM * self.strata[drawn.window])[part])
 
     def _record(self, counts: np.ndarray) -> np.ndarray:
         records, failing = self.quotas.record_of(counts), self.quotas.failing()
@@ -166,23 +178,34 @@ def _listed(constants: Constants, name: str) -> list[float]:
     return [value for key, value in constants.items() if key.rstrip("0123456789") == name]
 
 
+def _shares(tally: Tally, constants: Constants, possible: np.ndarray, alpha: float) -> np.ndarray:
+    """[estimate, least or most, figure]: shares of U, whose intervals hold all at once.
+
+    The figures are the first placements of the clumps with each record, those of the clumps that
+    leave the patch, and the placements that are not alone.
+    """
+    weights, found = _listed(constants, "share") or [1.0], np.zeros((3, len(possible) + 2))
+    each_alpha = alpha / (possible.sum() + 2) / len(weights)
+    for stratum, weight in enumerate(weights):
+        counts = np.array([tally[_STRATUM * stratum + code] for code in range(2 * len(possible))])
+        count, alone = int(counts.sum()), counts[3::2].sum()
+        figures = np.append(
+            (counts[::2] + counts[1::2]) * possible, [counts[_LEAVES], count - alone]
+        )
+        found += weight * np.array([figures / max(count, 1), *binomial(figures, count, each_alpha)])
+    return found
+
+
 def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
     """F rises with every mean, so binomial intervals that hold all at once carry over."""
     times = tuple(map(int, _listed(constants, "times")))
     terms = [
         tuple(e for e in range(len(times)) if int(t) >> e & 1) for t in _listed(constants, "term")
     ]
-    quotas, count, total = (
-        Quotas(times, tuple(terms)),
-        tally.total(),
-        math.exp(constants["log_total"]),
-    )
+    quotas, total = Quotas(times, tuple(terms)), math.exp(constants["log_total"])
     failing, sizes = quotas.failing(), quotas.records.max(axis=0)
-    hits = np.array([tally[2 * record] + tally[2 * record + 1] for record in range(len(failing))])
     possible = np.append(~failing[:-1], True) & (sizes > 0)
-    alone = sum(times for outcome, times in tally.items() if outcome % 2 and outcome != _LEAVES)
-    figures = np.append(hits * possible, [tally[_LEAVES], count - alone])
-    least, most = binomial(figures, count, alpha / (possible.sum() + 2))
+    shares, least, most = _shares(tally, constants, possible, alpha)
     # No share can pass the chance that a clump grows large enough to have that record.
     sizes[-1], growths = sizes[failing].min(), np.array(_listed(constants, "growth"))
     ceilings = growths[
@@ -192,7 +215,7 @@ def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
     high[-2] += high[-1]  # A clump that leaves the patch may fail the system, or add nothing.
     near = Neighbourhood(total, *(constants[name] for name in Neighbourhood._fields[1:]))
     error = quotas.allowance(total * high[:-1], near, float(most[-1])) + underflow_of(constants)
-    means = total * hits * possible / count
+    means = total * shares[:-2]
     works, fails = np.bincount(failing, quotas.totals(means), 2).tolist()
     low, top = quotas.enclosure(total * np.minimum(least[:-2], high[:-1]), total * high[:-1], error)
     narrowest = quotas.enclosure(means, means, error)
@@ -246,7 +269,6 @@ ESTIMATOR = replace(
     check_size=_check_size,
     sampler=lambda problem: problem.shared(Clumps),
     seconds=_seconds,
-    setup_seconds=cover.setup_seconds,
     summarise=summarise,
     spread=_spread,
     guess=_guess,

@@ -15,7 +15,7 @@ from mcval.sampling.draws.patches import Patch
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants
 from mcval.sampling.estimators import local
-from mcval.sampling.forcing import clumps, cover, surroundings
+from mcval.sampling.forcing import surroundings
 from mcval.sampling.forcing.cover import Cover, CoverGivenFactor
 from mcval.sampling.method import PriorEstimate, Spread, pilot
 from mcval.sampling.mixtures.local import MixedLocal
@@ -143,7 +143,6 @@ ESTIMATOR = replace(
     check_size=lambda problem: surroundings.check_size(problem, _patch(problem)),
     sampler=Leaders,
     seconds=_seconds,
-    setup_seconds=cover.setup_seconds,
     spread=_spread,
     guess=_guess,
 )
@@ -151,12 +150,8 @@ GIVEN_FACTOR = replace(
     ESTIMATOR,
     needs=(UNION, LATENT_FACTOR),
     sampler=lambda problem: problem.shared(LeadersGivenFactor),
-    setup_seconds=lambda problem: 0.0,
     summarise=summarise_weighted,
     spread=lambda problem, guess: Spread(8, floor=problem.shared(LeadersGivenFactor).floor()),
     guess=lambda problem: None,
     mark="omitted",
 )
-
-
-BY_CLUMPS = clumps.ESTIMATOR

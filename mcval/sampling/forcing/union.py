@@ -30,6 +30,8 @@ from mcval.sampling.method import PriorEstimate, Spread, pilot
 from mcval.sampling.mixtures.proposal import Proposal, encoded, summarise_weighted
 
 _STREAM, _TYPICAL_DRAWS, _MOST_BOX = 21, 1024, 2**17
+_CAUTION = 1.6
+"""The empirical Bernstein interval is as wide as a normal one with so many times the variance."""
 
 
 def _rarest(rule: Criterion, expected: Callable[[Window], float]) -> tuple[tuple[Window, ...], int]:
@@ -155,7 +157,15 @@ def _guess(problem: Problem) -> PriorEstimate:
 def _spread(problem: Problem, guess: PriorEstimate) -> Spread:
     sampler: Any = problem.shared(UnionGivenFactor if problem.law.has_latent_factor else Union)
     total = math.exp(sampler.constants["log_total"])
-    return union.spread(problem, replace(guess, expected=total))._replace(usual=0)
+    return spread_of_lists(problem, replace(guess, expected=total))
+
+
+def spread_of_lists(problem: Problem, guess: PriorEstimate) -> Spread:
+    """Under a union no outcome is 0, so the variance grows only as the log of a clump's size."""
+    found = union.spread(problem, guess)._replace(usual=0)
+    if problem.rule.union and not problem.law.has_latent_factor and guess.log > -1:
+        return found._replace(variance=min(found.variance, _CAUTION * math.log1p(found.variance)))
+    return found
 
 
 def _guess_given_factor(problem: Problem) -> PriorEstimate:
@@ -173,7 +183,7 @@ ESTIMATOR = replace(
     shares=frozenset(),
     sampler=lambda problem: problem.shared(Union),
     seconds=_seconds,
-    setup_seconds=cover.setup_seconds,
+    setup_seconds=lambda problem: 0.0,  # The forecast itself has weighed the placements.
     spread=_spread,
     guess=_guess,
     mark="least",
@@ -182,7 +192,6 @@ GIVEN_FACTOR = replace(
     ESTIMATOR,
     needs=(LOCAL, LATENT_FACTOR),
     sampler=lambda problem: problem.shared(UnionGivenFactor),
-    setup_seconds=lambda problem: 0.0,
     summarise=summarise_weighted,
     guess=_guess_given_factor,
     mark="omitted",

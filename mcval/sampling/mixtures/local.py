@@ -19,9 +19,14 @@ from mcval.sampling.detectors.leading import leads, rivals
 from mcval.sampling.draws.patches import Patch
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimators import local
-from mcval.sampling.method import Spread
+from mcval.sampling.method import PriorEstimate, Spread
 from mcval.sampling.mixtures import forcing
-from mcval.sampling.mixtures.proposal import Proposal, encoded, summarise_weighted
+from mcval.sampling.mixtures.proposal import (
+    Proposal,
+    encoded,
+    summarise_weighted,
+    weighted_variance,
+)
 from mcval.sampling.mixtures.view import ConditionalLattice, guessed
 
 _STREAM, _ROUNDS, _SETTLED = 13, 5, 1e-4
@@ -104,6 +109,12 @@ def _check_size(problem: Problem) -> None:
     local.check_size(Problem.independent(problem.system, problem.components.extreme("lower")))
 
 
+def _spread(problem: Problem, guess: PriorEstimate) -> Spread:
+    sampler = problem.shared(MixedLocal)
+    variance = weighted_variance(sampler.constants, guess, 8 / (guess.kept or 1))
+    return Spread(variance, floor=sampler.floor())
+
+
 ESTIMATOR = replace(
     local.ESTIMATOR,
     needs=(CATALOGUE, LATENT_FACTOR),
@@ -111,7 +122,7 @@ ESTIMATOR = replace(
     sampler=MixedLocal,
     seconds=MixedLocal.seconds,
     summarise=summarise_weighted,
-    spread=lambda problem, guess: Spread(8 / (guess.kept or 1), floor=MixedLocal(problem).floor()),
+    spread=_spread,
     guess=guessed,
     mark="omitted",
 )

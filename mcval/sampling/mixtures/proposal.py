@@ -15,6 +15,7 @@ from mcval.model.mixture import Mixture
 from mcval.model.results import from_pair, log_of
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.intervals import bounded_mean
+from mcval.sampling.method import PriorEstimate
 
 Ceiling = Callable[[np.ndarray], np.ndarray]
 
@@ -72,6 +73,14 @@ def encoded(random: np.random.Generator, low: np.ndarray, high: np.ndarray) -> n
     ends = np.clip([low, high], 0, 1) * _LEVELS + random.random(len(low))
     least, most = np.minimum(ends.astype(int), _LEVELS)
     return least + 1000 * (most - least)
+
+
+def weighted_variance(constants: Constants, guess: PriorEstimate, usual: float) -> float:
+    """For a forecast: the `usual` one, or less where the bounds put F close to the known total."""
+    least = -math.expm1(guess.high) / max(math.exp(constants["log_total"]), 1e-300)
+    scale = math.expm1(min(-guess.log, 100)) / -guess.log
+    # Outcomes between 0 and 1 with a mean m have a variance of at most m (1 - m).
+    return min(usual, max(1 / least - 1, 0.1) * scale**2 * usual / 4) if least else usual
 
 
 def summarise_weighted(tally: Tally, constants: Constants, alpha: float) -> Summary:

@@ -15,11 +15,16 @@ from mcval.model.methods import CATALOGUE, LATENT_FACTOR
 from mcval.model.problem import Problem
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimators import union
-from mcval.sampling.method import Spread
+from mcval.sampling.method import PriorEstimate, Spread
 from mcval.sampling.mixtures import forcing
 from mcval.sampling.mixtures.dense import Dense
 from mcval.sampling.mixtures.listed import Listed
-from mcval.sampling.mixtures.proposal import Proposal, encoded, summarise_weighted
+from mcval.sampling.mixtures.proposal import (
+    Proposal,
+    encoded,
+    summarise_weighted,
+    weighted_variance,
+)
 from mcval.sampling.mixtures.view import ConditionalLattice, guessed
 from mcval.sampling.windows import axis_order
 
@@ -71,7 +76,12 @@ class MixedUnion:
 
 def _check_size(problem: Problem) -> None:
     forcing.check_size(problem.system)
-    MixedUnion(problem)  # It refuses lattices that can be neither held nor listed.
+    problem.shared(MixedUnion)  # It refuses lattices that can be neither held nor listed.
+
+
+def _spread(problem: Problem, guess: PriorEstimate) -> Spread:
+    constants = problem.shared(MixedUnion).constants
+    return Spread(weighted_variance(constants, guess, 4 / (guess.kept or 1)))
 
 
 ESTIMATOR = replace(
@@ -79,10 +89,10 @@ ESTIMATOR = replace(
     needs=(CATALOGUE, LATENT_FACTOR),
     check_size=_check_size,
     shares=frozenset(),
-    sampler=MixedUnion,
-    seconds=lambda problem: MixedUnion(problem).seconds,
+    sampler=lambda problem: problem.shared(MixedUnion),
+    seconds=lambda problem: problem.shared(MixedUnion).seconds,
     summarise=summarise_weighted,
-    spread=lambda problem, guess: Spread(4 / (guess.kept or 1)),
+    spread=_spread,
     guess=guessed,
     mark="omitted",
 )

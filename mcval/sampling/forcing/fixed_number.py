@@ -1,0 +1,85 @@
+"""`local` for exactly N failed cells: it samples independent cells, and allows for the difference.
+
+The allowance is that of `laws/exactly_ratios.py`, and joins the floor of the interval.
+"""
+
+import math
+from dataclasses import replace
+
+from mcval.laws.exactly_ratios import FIXED_NUMBER, Ratios, as_independent, failure_ratios
+from mcval.model.errors import NotApplicableError
+from mcval.model.methods import LOCAL, MONOTONE
+from mcval.model.problem import Problem
+from mcval.sampling.estimate import Constants, Summary, Tally
+from mcval.sampling.forcing import clumps, local
+from mcval.sampling.method import Estimator, PriorEstimate, Sampler, Spread
+
+
+def _independent(problem: Problem) -> tuple[Estimator, Problem]:
+    """The problem on independent cells, and the variant of `local` that takes it."""
+    variant = local.ESTIMATOR if problem.rule.union else clumps.ESTIMATOR
+    return variant, problem.shared(as_independent)
+
+
+def _ratios(problem: Problem) -> Ratios:
+    if ratios := problem.shared(failure_ratios):
+        return ratios
+    raise NotApplicableError("it needs many more failed cells than it takes to fail the system")
+
+
+def _check_size(problem: Problem) -> None:
+    variant, independent = _independent(problem)
+    _ratios(problem)
+    variant.check_size(independent)
+
+
+def _sampler(problem: Problem) -> Sampler:
+    (variant, independent), (least, most) = _independent(problem), _ratios(problem)
+    sampler = variant.sampler(independent)
+    sampler.constants = sampler.constants | {"least_ratio": least, "most_ratio": most}
+    return sampler
+
+
+def _seconds(problem: Problem) -> float:
+    variant, independent = _independent(problem)
+    return variant.seconds(independent)
+
+
+def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
+    variant = clumps.ESTIMATOR if clumps.ESTIMATOR.mark in constants else local.ESTIMATOR
+    found = variant.summarise(tally, constants, alpha)
+    ratios = Ratios(constants["least_ratio"], constants["most_ratio"])
+    low, high = ratios.carried_over(found.low, found.high)
+    floor = found.floor + _allowance(ratios, found.value["log_reliability"])
+    return found._replace(low=low, high=high, floor=floor)
+
+
+def _allowance(ratios: Ratios, log: float) -> float:
+    """The width that the ratios leave round one value of log R."""
+    low, high = ratios.carried_over(log, log)
+    return high - low if low > -math.inf else math.inf
+
+
+def _guess(problem: Problem) -> PriorEstimate | None:
+    variant, independent = _independent(problem)
+    return variant.guess(independent)
+
+
+def _spread(problem: Problem, guess: PriorEstimate) -> Spread | None:
+    variant, independent = _independent(problem)
+    found = variant.spread(independent, guess)
+    more = _allowance(_ratios(problem), guess.log) / -guess.log
+    return found and found._replace(floor=found.floor + more)
+
+
+ESTIMATOR = replace(
+    local.ESTIMATOR,
+    needs=(LOCAL, MONOTONE, FIXED_NUMBER),
+    check_size=_check_size,
+    sampler=_sampler,
+    seconds=_seconds,
+    summarise=summarise,
+    spread=_spread,
+    guess=_guess,
+    mark="least_ratio",
+)
