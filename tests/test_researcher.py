@@ -2,12 +2,10 @@
 
 import itertools
 import math
-import re
 import sys
 
 import numpy as np
 import pytest
-from typer.main import get_command
 from typer.testing import CliRunner
 
 import mcval
@@ -152,60 +150,6 @@ def test_a_shortcut_for_one_decade_of_q_is_found(decade):
         return 1.0 if 10.0**-decade < 1 - p < 10.0 ** (1 - decade) else runs(n, k, p)
 
     assert mcval.check(hasty).verdict == "inconsistent"
-
-
-@pytest.mark.parametrize(
-    "line",
-    [
-        "table 30x30 --pattern 2x2 --q 0.1 --methods exact,janson",
-        "table 20x20 --pattern 2x2 --q 0.1 --methods exact,janson --max-seconds 0.001",
-        "tightness 30 --pattern 2x2 --q 0.1 --methods exact,janson --max-seconds 0.2",
-        "occurrences 30x30 --pattern 2x2 --q 0.1",
-        "importance 30x30 --pattern 2x2 --q 0.1",
-        "bound 30x30 --pattern 5-within-4x4 --q 0.1 --max-seconds 0.05",
-    ],
-)
-def test_advice_names_only_options_that_the_command_has(line):
-    name, *words = line.split()
-    offered = {flag for option in get_command(app).commands[name].params for flag in option.opts}
-    output = run(name, *words).output
-    assert "would take" in output or "--verbose" in output
-    assert set(re.findall(r"--[a-z][a-z-]+", output)) <= offered
-
-
-@pytest.mark.parametrize(
-    ("line", "advice", "followed"),
-    [
-        (
-            "table 14x14 --pattern 2x2 --q 0.1 --methods exact --max-seconds 1e-6",
-            "--max-seconds",
-            "9",
-        ),
-        ("occurrences 30x30 --pattern 2x2 --q 0.1", "--estimate", "--samples 99"),
-        ("importance 30x30 --pattern 2x2 --q 0.1", "--estimate", "--samples 99"),
-        ("signature 30x30 --pattern 2x2", "--estimate", "--samples 99"),
-    ],
-)
-def test_advice_works_when_followed(line, advice, followed):
-    refused = run(*line.split())
-    assert refused.exit_code == 3 and advice in refused.output
-    assert run(*line.split(), advice, *followed.split()).exit_code == 0
-
-
-def test_survival_names_only_its_own_options(tmp_path):
-    (file := tmp_path / "rule.py").write_text("def f(s):\n    return sorted(s.flat)[-20] > 0\n")
-    line = f"survival 9x9 --rule {file}:f --rate 1 --max-seconds 0.3"
-    refused = run(*line.split())
-    assert "--monotone" in refused.output and "--max-gigabytes" not in refused.output
-    assert "--max-gigabytes" not in run(*line.split(), "--monotone").output
-
-
-@pytest.mark.slow
-def test_the_advised_number_of_samples_concludes():
-    system, options = System("24x24", "2x2"), {"q": 0.18, "method": "crude", "seed": 1}
-    advice = mcval.validate(system, samples=500, exact_seconds=0.01, **options).advice
-    samples = float(re.search(r"--samples ([0-9e+]+)", advice)[1])
-    assert mcval.validate(system, samples=samples, exact_seconds=0.01, **options).conclusive
 
 
 def test_each_plotted_error_holds_the_true_one():

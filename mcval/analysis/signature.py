@@ -105,7 +105,8 @@ def working_states(system: System, max_seconds: float, max_gigabytes: float) -> 
     except OverBudgetError as error:
         raise TooLargeError(
             error.explained(
-                f"the exact signature of {system}", "use `estimate_signature` (--estimate)"
+                f"the exact signature of {system}",
+                "use `estimate_signature` (`signature --estimate`)",
             )
         ) from None
 

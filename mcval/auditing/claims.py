@@ -13,7 +13,7 @@ import numpy as np
 
 from mcval.auditing.columns import BY_METHOD, OF_FAILURE, SIDES, VALUES, naming
 from mcval.auditing.unfolding import unfolded
-from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
+from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS, options_of
 from mcval.exact.engine_table import ENGINES
 from mcval.files.printed import Printed, padded_places, usual_unit
 from mcval.files.records import Record, read_table
@@ -250,8 +250,7 @@ def _method(record: Record, column: str) -> tuple[str | None, str | None]:
 
 
 def _parameters(record: Record, method: str | None) -> dict[str, int]:
-    described = BOUNDS.get(method or "") or APPROXIMATIONS.get(method or "")
-    names = described.parameters if described else ()
+    names = options_of(method)
     found = {name: record.get(name, _whole) for name in names if record.has(name)}
     if record.has("parameters"):
         # The depth that the bracket reached is no setting: its bound is the best of all depths.

@@ -50,3 +50,9 @@ BOUNDS: Registry[Theorem] = Registry(
 APPROXIMATIONS: Registry[Approximator] = Registry(
     poisson.APPROXIMATOR, strip_product.APPROXIMATOR, box_product.APPROXIMATOR
 )
+
+
+def options_of(method: object) -> tuple[str, ...]:
+    """The parameters of the bound or the approximation of that name; none for anything else."""
+    described = BOUNDS.get(str(method)) or APPROXIMATIONS.get(str(method))
+    return described.parameters if described else ()

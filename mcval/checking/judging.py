@@ -97,7 +97,7 @@ def hints(trials: list[Trial], failed: list[Trial], judge: Judge) -> tuple[str, 
     if shortest > 8:
         found.append(
             f"every miss has a side of {shortest} or more; if it is meant only for shorter ones, "
-            "pass --max-size"
+            f"pass --max-size {shortest - 1}"
         )
     lenient = (
         judge.to_printed_digits(t.answer for t in trials),

@@ -79,6 +79,7 @@ def _signature(
         str | None, Option("--lifetime", help="Of a component, such as weibull_min:1.5,scale=1000.")
     ] = None,
     types: o.Types = None,
+    sheet: o.Sheet = None,
 ) -> None:
     """Give the signature, and the lifetime that follows from it."""
     system, distribution = lattice.system(), ageing and parse_distribution(ageing)
@@ -88,7 +89,7 @@ def _signature(
                 "--types gives the exact survival signature alone; `survival --types` gives the "
                 "life, and plots it"
             )
-        _survival_signature(out, system, read_types(types, system.shape), budget)
+        _survival_signature(out, system, read_types(types, system.shape, sheet), budget)
         return
     shares: Signature
     if estimating.wanted:

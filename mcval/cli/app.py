@@ -28,7 +28,7 @@ from mcval.cli.output import Pipe
 from mcval.cli.progress import clear_progress, progress_bar
 from mcval.cli.terminal import harmless
 from mcval.model.errors import ContradictionError, InputError, ReadingWarning, TooLargeError
-from mcval.model.options import offering
+from mcval.model.options import advice_on, offering
 from mcval.running import second_process
 
 USES = {
@@ -89,7 +89,8 @@ def _failure(error: BaseException) -> tuple[int, object]:
     if isinstance(error, TooLargeError):
         return 3, error
     if isinstance(error, MemoryError):
-        return 3, "out of memory; lower --max-gigabytes, or use `bound` or `simulate`"
+        less = advice_on("max_gigabytes", "lower --max-gigabytes, or use `bound` or `simulate`")
+        return 3, f"out of memory; {less or 'try a smaller problem'}"
     if isinstance(error, KeyboardInterrupt):
         return interruptions.exit_status(), "interrupted"
     if isinstance(error, OSError | ContradictionError):

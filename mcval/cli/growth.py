@@ -12,13 +12,12 @@ from mcval.cli.output import Plotted, print_json
 from mcval.cli.studies import print_table
 from mcval.laws.law_table import problem_of
 from mcval.model import limits
+from mcval.model.digits import number, outward
 from mcval.model.errors import InputError, shown
-from mcval.model.options import positive
-from mcval.model.pattern_tree import axes_of
-from mcval.model.patterns import spelt
+from mcval.model.sizes import shape_text
 from mcval.plots.figures import single_figure, tightness_figure
 from mcval.questions.limit import limit
-from mcval.questions.tightness import USUAL_METHODS, measured, nominal_q
+from mcval.questions.tightness import USUAL_METHODS, measured, nominal_q, shape_for
 from mcval.questions.true_errors import SECONDS
 
 
@@ -43,16 +42,14 @@ def _tightness(
     """Measure how tight bounds stay as a lattice grows."""
     if (reliability is None) != bool(given.p or given.q or given.cells):
         raise InputError("give exactly one of --p, --q, --cells and --reliability")
-    text, rules = spelt([*own_rule.rules, *filter(None, [pattern])] or "1x1")
-    problems = []
+    problems, parts = [], [*own_rule.rules, *filter(None, [pattern])] or "1x1"
     for size in sizes:
-        shape = "x".join([size] * axes_of(text, rules, False)) if size.isdecimal() else size
+        shape = shape_text(shape_for(size, parts)) if size.isdecimal() else size
         system = own_rule.system_of(shape, pattern, topology)
         if reliability is None:
             problems += given.problems(system, dependence)
         else:
-            q = nominal_q(system, positive(reliability, "--reliability", 1))
-            problems.append(problem_of(system, None, q, dependence))
+            problems.append(problem_of(system, None, nominal_q(system, reliability), dependence))
     found = measured(problems, [*(methods or USUAL_METHODS), *own.methods], max_seconds, given.name)
     print_table(out, found, 6, None)
     if not out.as_json and any(row["reference"] != "exact" for row in found.rows):
@@ -69,6 +66,12 @@ def _sides(text: str) -> range:
     sides = range(first, last + 1, step)
     limits.within(len(sides), limits.RANGE_VALUES, "values of n")
     return sides
+
+
+def _span(low: float, high: float, digits: int) -> str:
+    """One number where the two ends round to it, and otherwise the interval, rounded outward."""
+    ends = {number(low, digits), number(high, digits)}
+    return ends.pop() if len(ends) == 1 else outward((low, high), digits)
 
 
 def _limit(
@@ -96,11 +99,9 @@ def _limit(
         rows = [
             (
                 *(row["n"], row["m"], f"{row['q']:.4g}"),
-                " to ".join(
-                    dict.fromkeys(f"{row[f'reliability_{e}']:.7g}" for e in ("low", "high"))
-                ),
+                _span(row["reliability_low"], row["reliability_high"], 7),
                 f"{row['limit']:.7g}",
-                " to ".join(dict.fromkeys(f"{row[f'error_{e}']:.2e}" for e in ("low", "high"))),
+                _span(row["error_low"], row["error_high"], 3),
                 "--" if row["rate"] is None else f"{row['rate']:.2f}",
                 row["reference"],
             )

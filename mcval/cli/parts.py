@@ -160,7 +160,9 @@ def _survival(
     failed: Annotated[
         str | None, Option(metavar="CODES", help="For --state, as in examine.")
     ] = None,
-    absent: Annotated[str | None, Option(metavar="CODES", help="The same.")] = None,
+    absent_codes: Annotated[
+        str | None, Option("--absent", metavar="CODES", help="The same.")
+    ] = None,
     axes: Annotated[str | None, Option(help="The same.")] = None,
     origin: Annotated[int | None, Option(help="The same.")] = None,
     sheet: o.Sheet = None,
@@ -190,7 +192,12 @@ def _survival(
             else components_in(q, system, "q", sheet=sheet).q
         )
     if state:
-        how: dict[str, Any] = {"failed": failed, "absent": absent, "axes": axes, "origin": origin}
+        how: dict[str, Any] = {
+            "failed": failed,
+            "absent": absent_codes,
+            "axes": axes,
+            "origin": origin,
+        }
         begun["state"] = read_state(state, system.shape, sheet=sheet, **how)
     start = f"q = {q}, in those parts that work" if q else f"as in {state}" if state else "none"
     life = survival(

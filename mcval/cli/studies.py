@@ -12,7 +12,6 @@ from mcval.checking.own import Own
 from mcval.cli import options as o
 from mcval.cli.output import Json, Output, Printed, print_json, say
 from mcval.files.paths import as_path, figure_path
-from mcval.files.printing import Printing
 from mcval.laws.law_table import problem_of
 from mcval.model.digits import DOUBTED
 from mcval.model.errors import InputError, shown
@@ -158,8 +157,13 @@ def _for_the_terminal(out: Output, found: Table, digits: int, show: str | None) 
     out.table(title, header, rows, keys=keys + 1 - len(common))
 
 
-def _draw(study: Study, points: dict[str, list[Point]], quiet: bool) -> None:
+def _draw(study: Study, points: dict[str, list[Point]], printed: Printed, quiet: bool) -> None:
+    """The command's figure options override the study file's, for all its figures."""
+    given = {
+        name: value for name, value in vars(printed.printing).items() if value not in (None, False)
+    }
     for plot in study.plots:
+        plot = replace(plot, printing=replace(plot.printing, **given))
         save(study_figure(plot, points), plot.file, plot.printing)
         if not quiet:
             say(f"Wrote {plot.file}")
@@ -170,6 +174,7 @@ def _study(
     file: Annotated[str, Argument(help="A study file, in TOML.")],
     cluster: o.ClusterOptions,
     own_rule: o.OwnRule,
+    printed: Printed,
     as_json: Json = False,
 ) -> None:
     """Run a study file, or resume it, and draw its plots."""
@@ -183,7 +188,7 @@ def _study(
                 print_json({"run": name, **point.to_dict()})
         else:
             say(f"{name}: {len(each)} points in {study.store}")
-    _draw(study, points, as_json)
+    _draw(study, points, printed, as_json)
 
 
 def _plot(
@@ -200,10 +205,10 @@ def _plot(
     """Draw stored results, working nothing out."""
     path = as_path(file)
     if path.suffix.lower() == ".toml":
-        if output or printed.printing != Printing():
-            raise InputError("a study file describes its own figures; drop --output and the like")
+        if output:
+            raise InputError("a study file names its own figures; drop --output")
         study = read_study(path, [*own_rule.rules, *own.methods])
-        _draw(study, stored_points(study), False)
+        _draw(study, stored_points(study), printed, False)
         return
     points = load(path)
     if not points:

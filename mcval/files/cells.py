@@ -15,6 +15,7 @@ from mcval.files.headings import RateError, heading_of, quantity_in, unit_in
 from mcval.files.text import tidied
 from mcval.files.units import Unit, split_unit, value_of
 from mcval.model.errors import InputError, shown
+from mcval.model.options import advice_on
 
 _BLANK = re.compile(r"|[-+]?nan|#?n/?a", re.I)
 _WHOLE = re.compile(r"-?[0-9]{1,9}([.,]0+)?|[0-9]([.,][0-9]+)?[eE]\+?0?[0-8]")
@@ -130,8 +131,8 @@ class Converter:
         except InputError as error:
             if self.stated:
                 return None
-            way_out = "or settle it with --unit (1 for plain probabilities)"
-            raise InputError(f"{self.path}, row {number}: {error}, {way_out}") from None
+            way_out = advice_on("unit", ", or settle it with --unit (1 for plain probabilities)")
+            raise InputError(f"{self.path}, row {number}: {error}{way_out}") from None
 
     def check_name(self, number: int, column: str) -> None:
         """A column's name must agree with the option that the file was given to."""
@@ -180,7 +181,7 @@ class Converter:
             if self.absent is None:
                 raise InputError(
                     f"it is {shown(cell) if cell else 'empty'}; if such cells hold no component, "
-                    "as off the edge of a wafer, say so with --absent"
+                    f"as off the edge of a wafer, {for_absent_cells()}"
                 )
             self.blanks.append(1)
             return Fraction(self.absent)
@@ -197,7 +198,7 @@ class Converter:
         value = value_of(cell, self.unit)
         self._check_for_thousands(cell, value)
         if not 0 <= value <= 1:
-            hint = "; if it is a percentage, add a % sign, or give --unit"
+            hint = "; if it is a percentage, add a % sign" + advice_on("unit", ", or give --unit")
             hint *= 1 < value <= 100 and not self.unit
             raise InputError(f"{shown(cell)} does not lie between 0 and 1{hint}")
         return value
@@ -216,3 +217,8 @@ def decimal_marks(lines: list[Line], separator: str) -> str:
     present = (mark for mark in ".," if mark in text)  # Far quicker than a search that fails.
     marks = "".join(mark for mark in present if re.search(sure.format(re.escape(mark)), text))
     return marks or (".," if separator == "semicolons" else ".")
+
+
+def for_absent_cells() -> str:
+    """The advice for cells of a map that hold no component."""
+    return advice_on("absent", "say so with --absent", "give them a value at which they never fail")

@@ -6,7 +6,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from mcval.files.cells import Candidate, Converter, counts, is_blank, is_word, whole_numbers
+from mcval.files.cells import (
+    Candidate,
+    Converter,
+    counts,
+    for_absent_cells,
+    is_blank,
+    is_word,
+    whole_numbers,
+)
 from mcval.files.grids import Line, place
 from mcval.files.headings import quantity_in
 from mcval.files.text import numeral
@@ -132,7 +140,7 @@ def grids(page: Page, framing: Framing, plain: Converter) -> list[Candidate]:
             raise InputError(
                 f"{place(plain.path, line.number, min(width, len(line.cells)) + 1)}: this row has "
                 f"{len(line.cells)} cells, and row {rows[0].number} has {width}; if the empty "
-                "cells hold no component, say so with --absent"
+                f"cells hold no component, {for_absent_cells()}"
             )
         notes += [f"skipping {len(inside):,} empty rows"] * bool(inside)
         array = converter.array([converter.row(line, first, width) for line in rows])

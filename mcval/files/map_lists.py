@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from mcval.files.cells import Candidate, Converter, is_blank, whole_numbers
+from mcval.files.cells import Candidate, Converter, for_absent_cells, is_blank, whole_numbers
 from mcval.files.grids import Line, place
 from mcval.files.map_grids import Page
 from mcval.files.text import tidied
@@ -180,7 +180,7 @@ def _filled(
             raise InputError(
                 f"{path} spans {shape_text(spans)} cells and lacks {missing:,} of them, such as "
                 f"number {', '.join(map(str, first))}; number the cells one by one, and if the "
-                "rest hold no component, say so with --absent"
+                f"rest hold no component, {for_absent_cells()}"
             )
         array[:] = converter.value("", 0, 0)
         converter.blanks.extend([1] * (missing - 1))

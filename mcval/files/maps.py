@@ -23,6 +23,7 @@ from mcval.files.cells import (
     Converter,
     ThousandsError,
     decimal_marks,
+    for_absent_cells,
     is_grouped,
     whole_numbers,
 )
@@ -256,7 +257,7 @@ def _from_array(stored: Stored, plain: Converter) -> Candidate:
     if blank.any():
         if plain.absent is None:
             raise InputError(
-                f"{path} holds NaN; if such cells hold no component, say so with --absent"
+                f"{path} holds NaN; if such cells hold no component, {for_absent_cells()}"
             )
         array = np.where(blank, plain.absent, array)
     plain = plain.under([], [(1, f"({stored.unit})")] if stored.unit else [])

@@ -114,7 +114,7 @@ class Markov(Law):
         return each.reshape(-1, states.shape[-1]).prod(axis=0)
 
     def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
-        """A cell whose uniform number settles it is the last word for those that follow it."""
+        """Draws the chains without a loop, restarting wherever both transitions give one value."""
         uniform = random.random((*self.shape, count))
         first, if_works, if_failed = (uniform < self._fails(i).q[..., None] for i in range(3))
         if_works[..., 0, :] = if_failed[..., 0, :] = first[..., 0, :]

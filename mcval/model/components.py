@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from mcval.model import limits
 from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
 from mcval.model.notation import is_numeric, parse_number, parse_probabilities
+from mcval.model.options import advice_on
 from mcval.model.pickling import PicklesFields
 from mcval.model.sizes import shape_text
 from mcval.model.system import System, as_system
@@ -167,9 +168,10 @@ def _fitted(array: np.ndarray, shape: tuple[int, ...], name: str) -> np.ndarray:
     padded = (1,) * (len(shape) - array.ndim) + array.shape
     if len(padded) > len(shape) or any(a not in (1, n) for a, n in zip(padded, shape)):
         swapped = "; it would fit transposed" if array.shape[::-1] == shape else ""
+        tiling = advice_on("tile", "--tile repeats", "numpy.tile repeats")
         raise InputError(
             f"the map of {name} is {shape_text(array.shape)}, which does not broadcast to the "
-            f"{shape_text(shape)} lattice{swapped}; --tile or numpy.tile repeats a small map"
+            f"{shape_text(shape)} lattice{swapped}; {tiling} a small map"
         )
     array = array[(None,) * (len(shape) - array.ndim) + (...,)]
     array = array[tuple(slice(None) if step else slice(1) for step in array.strides)]

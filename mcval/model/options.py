@@ -101,3 +101,8 @@ def own_arithmetic(function: Callable[P, T]) -> Callable[P, T]:
             return function(*arguments, **options)
 
     return shielded
+
+
+def advice_on(option: str, advice: str, otherwise: str = "") -> str:
+    """Advice that names an option, or other words where the user has no such option."""
+    return advice if is_offered(option) else otherwise

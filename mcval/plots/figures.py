@@ -12,7 +12,7 @@ from mcval.analysis.lifetime import Lifetime, Signature, lifetime
 from mcval.plots.accuracy import errors, tightness
 from mcval.plots.lattices import lattice
 from mcval.plots.reliability import curves
-from mcval.plots.series import labelled, numbered
+from mcval.plots.series import numbered, without_hashes
 from mcval.plots.signatures import signature, survival
 from mcval.plots.style import Axes, Figure, new_figure, shared_legend
 from mcval.studies.study_file import Plot
@@ -40,7 +40,7 @@ def results_figure(
     else:
         figure = new_figure(8.2, 4.4)
         top = curves(results, x=x, methods=methods, smooth=smooth, ax=figure.add_subplot())
-    top.set_title(title, parse_math=False)
+    top.set_title(without_hashes(title), parse_math=False)
     shared_legend(figure)
     return figure
 
@@ -64,7 +64,8 @@ def study_figure(plot: Plot, points: dict[str, list[Point]]) -> Figure:
 
 def tightness_figure(found: Table, title: str) -> Figure:
     figure = new_figure(7.6, 4.4)
-    tightness(found, ax=figure.add_subplot()).set_title(labelled(title, "")[:-2], fontsize=10.5)
+    ax = tightness(found, ax=figure.add_subplot())
+    ax.set_title(without_hashes(title), parse_math=False, fontsize=10.5)
     shared_legend(figure)
     return figure
 
@@ -72,7 +73,7 @@ def tightness_figure(found: Table, title: str) -> Figure:
 def single_figure(draw: Callable[[Axes], Axes], title: str, legend: bool = False) -> Figure:
     figure = new_figure()
     ax = draw(figure.add_subplot())
-    ax.set_title(title, parse_math=False, wrap=True)
+    ax.set_title(without_hashes(title), parse_math=False, wrap=True)
     if legend:
         ax.legend(frameon=False)
     return figure
@@ -83,14 +84,15 @@ def signature_figure(shares: Signature, life: Lifetime | None, title: str) -> Fi
     signature(shares, ax=figure.add_subplot(1, 1 + bool(life), 1))
     if life:
         survival(life, ax=figure.add_subplot(1, 2, 2)).legend(frameon=False)
-    figure.suptitle(title, parse_math=False)
+    figure.suptitle(without_hashes(title), parse_math=False)
     return figure
 
 
 def comparison_figure(signatures: dict[str, Signature]) -> Figure:
     figure = new_figure(10)
     left, right = figure.subplots(1, 2)
-    for label, shares in signatures.items():
+    for text, shares in signatures.items():
+        label = without_hashes(text)
         signature(shares, label=label, ax=left)
         survival(lifetime(shares, scipy.stats.expon()), label=label, ax=right)
     right.set_xlabel("time, in mean lives of an exponential component")
@@ -101,9 +103,9 @@ def comparison_figure(signatures: dict[str, Signature]) -> Figure:
 def examination_figure(part: Examination, state: np.ndarray, name: str) -> Figure:
     ax = lattice(part.system, state, origin=0)
     figure: Any = ax.figure
-    ax.set(xlabel="column, from 0", ylabel=f"{ax.get_ylabel()}, from 0")
     verdict = "fails" if part.fails else "passes"
     counts = f"{part.failed_cells:,} failed cells"
     counts += "" if part.p_value is None else f"; clustering p = {part.p_value:.2g}"
-    ax.set_title(f"{name} {verdict} {part.system.pattern}\n{counts}", parse_math=False, fontsize=11)
+    rule = without_hashes(part.system.pattern)
+    ax.set_title(f"{name} {verdict} {rule}\n{counts}", parse_math=False, fontsize=11)
     return figure

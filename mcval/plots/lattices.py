@@ -50,6 +50,7 @@ def heat_map(
     low, high = array.min(), array.max()
     even = {"vmin": 0.9 * low, "vmax": 1.1 * high} if 0 < high - low < 1e-9 * high else {}
     image = _drawn(ax, array, cmap="viridis", **even)
+    _say_the_origin(ax, 1)
     ax.figure.colorbar(image, ax=ax, shrink=0.85).set_label(label, parse_math=False)
     return ax
 
@@ -111,6 +112,7 @@ def lattice(
         _cells(ax, shades, (origin, origin))
     else:
         _dots(ax, shades, places, origin)
+    _say_the_origin(ax, origin)
     patches = [Patch(facecolor=c, edgecolor="0.6", lw=0.5, label=n) for n, c in zip(names, _SHADES)]
     patches = patches[: 3 + (not present.all())]
     if enlarge and places and max(rows.shape) > _LEGIBLE:
@@ -124,6 +126,10 @@ def lattice(
     else:
         ax.legend(handles=patches, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return ax
+
+
+def _say_the_origin(ax: Axes, origin: int) -> None:
+    ax.set(xlabel=f"{ax.get_xlabel()}, from {origin}", ylabel=f"{ax.get_ylabel()}, from {origin}")
 
 
 def _cells(ax: Axes, shades: np.ndarray, first: Sequence[int] = (1, 1)) -> None:

@@ -1,5 +1,6 @@
 """`curves`: R itself, from every kind of result."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -26,6 +27,8 @@ from mcval.tables.points import Point
 
 Scale = Callable[[np.ndarray], np.ndarray]
 _DENSE = 12  # From this many points on, straight lines between them pass for a curve.
+_DOT, _HAIR = 0.02, 0.004
+"""As shares of the height of the axes: what a dot hides, and what cannot be told from a line."""
 
 
 def curves(
@@ -39,7 +42,8 @@ def curves(
     """Draw R as a curve, or F on a logarithmic scale where it is small.
 
     Exact values are lines, estimates are dots with their intervals, and bounds and approximations
-    are thin broken lines. The best certain interval is grey, and as wide as it is.
+    are thin broken lines. The best certain interval is grey, and as wide as it is. Intervals that
+    are too narrow to see are left out of the legend. With several systems, each has a colour.
 
     Parameters
     ----------
@@ -70,7 +74,8 @@ def curves(
     points, ax = _chosen(results, methods), axes(ax)
     label, scale = _scale(points)
     points = smoothed(points) if smooth and x in ("p", "q") else points
-    for (name, kind, method), (at, group, style) in series_of(points, x).items():
+    series, intervals = series_of(points, x), []
+    for (name, kind, method), (at, group, style) in series.items():
         value, low, high = (scale(column(group, key)) for key in ("log_reliability", "low", "high"))
         colour = style["color"]
         if kind == "estimate":
@@ -94,7 +99,7 @@ def curves(
             line, text = "_" if len(group) == 1 else "-", labelled(name, "exact")
             ax.plot(at, value, line, ms=30, lw=1.2, color=colour, label=text, zorder=4)
         elif method == BEST_BOUNDS:
-            _best_interval(ax, at, low, high, colour if name else "0.45", name)
+            intervals.append((at, low, high, colour if name else "0.45", name))
         else:
             marked = len(at) < _DENSE or bool(name)
             thin = {"lw": 0.9, "ms": 3.5 * marked, "markevery": max(len(at) // 10, 1), **style}
@@ -114,25 +119,74 @@ def curves(
                         label=labelled(name, text, group[0].label),
                         **thin,
                     )
-    levels = {point.confidence for point in points if point.kind == "estimate"}
-    if len(levels) == 1 and (level := levels.pop()) > 0:
-        ax.plot([], [], "|", color="0.3", ms=9, label=f"{100 * level:.6g}% intervals of estimates")
     if label.endswith("F"):
         ax.set_yscale("log")
+    for at, low, high, _, _ in intervals:
+        ends = np.transpose([np.tile(at, 2), np.append(low, high)])
+        ax.update_datalim(ends[np.isfinite(ends[:, 1])])
+    ax.autoscale_view()
+    for at, low, high, colour, name in intervals:
+        solved = any(key[:2] == (name, "exact") and not is_own(series[key][1][0]) for key in series)
+        _best_interval(ax, at, low, high, colour, name, solved)
+    _factor_the_legend(ax, {name: style["color"] for (name, *_), (*_, style) in series.items()})
+    estimates = [point for point in points if point.kind == "estimate"]
+    levels = {point.confidence for point in estimates}
+    tallest = _tallest(ax, *(scale(column(estimates, end)) for end in ("low", "high")))
+    if len(levels) == 1 and (level := levels.pop()) > 0 and tallest > _DOT:
+        ax.plot([], [], "|", color="0.3", ms=9, label=f"{100 * level:.6g}% intervals of estimates")
     return finished_axes(ax, points, x, label)
 
 
+def _tallest(ax: Axes, low: np.ndarray, high: np.ndarray) -> float:
+    """The height of the tallest of some intervals, as a share of the height of the axes."""
+    drawn = ax.yaxis.get_transform().transform
+    with np.errstate(invalid="ignore"):
+        heights = np.abs(drawn(high) - drawn(low)) / np.ptp(drawn(np.array(ax.get_ylim())))
+    return float(np.fmax.reduce(heights, initial=0))
+
+
 def _best_interval(
-    ax: Axes, at: np.ndarray, low: np.ndarray, high: np.ndarray, colour: str, name: str
+    ax: Axes,
+    at: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    colour: str,
+    name: str,
+    solved: bool,
 ) -> None:
-    """A band through many points, or else a bar at each. A hairline marks either end."""
+    """A band through many points, or else a bar at each. A hairline marks either end.
+
+    If it is nowhere wider than a line, it is drawn as one, unless the exact value would hide that.
+    """
     text, many = labelled(name, "best certain interval"), len(at) >= _DENSE
+    mark = "-" if many else "_"
+    if _tallest(ax, low, high) < _HAIR:
+        if not solved:
+            ax.plot(at, low, mark, color=colour, lw=1, ms=14, mew=1, label=text)
+        return
     if many:
         ax.fill_between(at, low, high, color=colour, alpha=0.3, lw=0, label=text)
     else:
         ax.vlines(at, low, high, color=colour, alpha=0.3, lw=9, capstyle="butt", label=text)
     for ends in (low, high):
-        ax.plot(at, ends, "-" if many else "_", color=colour, lw=0.4, ms=9, mew=0.4)
+        ax.plot(at, ends, mark, color=colour, lw=0.4, ms=9, mew=0.4)
+
+
+def _factor_the_legend(ax: Axes, colours: dict[str, str]) -> None:
+    """With several systems, it has each one's colour once, and each method's mark once, in grey."""
+    if len(colours) < 2:
+        return
+    marks = {}
+    for line, name in itertools.product(list(ax.lines), colours):
+        if (text := str(line.get_label())).startswith(prefix := labelled(name, "")):
+            marks[text.removeprefix(prefix)] = line
+            line.set_label("")
+    for name, colour in colours.items():
+        ax.plot([], [], "s", color=colour, ms=8, label=labelled(name, "").removesuffix(": "))
+    for text, line in marks.items():
+        (sample,) = ax.plot([], [])
+        sample.update_from(line)
+        sample.set(color="0.25", label=text, markersize=min(line.get_markersize(), 9))
 
 
 def _chosen(results: Any, methods: str | Iterable[str] | None) -> list[Point]:

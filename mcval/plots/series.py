@@ -74,9 +74,14 @@ def column(points: list[Point], name: str) -> np.ndarray:
     return np.array([getattr(point, name) for point in points], float)
 
 
+def without_hashes(text: str) -> str:
+    """A system's text, with each rule by its name alone."""
+    return re.sub(r"rule\[([^:\]]*)[^\]]*\]", r"\1", text)
+
+
 def labelled(system: str, method: str, label: str | None = None) -> str:
     """For a legend: authors by their names, a rule without its hash, and a `label` as given."""
-    system = re.sub(r"rule\[([^:\]]*)[^\]]*\]", r"\1", system)
+    system = without_hashes(system)
     method = re.sub(r"^[a-z-]+", lambda found: _IN_PRINT.get(found[0], found[0]), method)
     before, own = (text.replace("$", r"\$").lstrip("_") for text in (system, method))
     return f"{before}: {label or own}" if before else label or own

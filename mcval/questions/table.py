@@ -2,14 +2,14 @@
 
 import itertools
 import warnings
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
+from mcval.bounds.bound_table import options_of
 from mcval.laws.law_table import Cells, Dependence, as_law, problem_of
 from mcval.model import limits
 from mcval.model.errors import (
@@ -96,7 +96,7 @@ def table(
         raise InputError("give exactly one of p (component reliability) and q (1 - p)")
     else:
         name = "q" if p is None else "p"
-        given = [{name: value} for value in probabilities_of(q if p is None else p, lattices)]
+        given = [{name: value} for value in _probabilities_of(q if p is None else p, lattices)]
     limits.within(
         len(lattices) * len(given) * len(laws), limits.TABLE_ROWS, "rows in one table", "split it"
     )
@@ -136,12 +136,12 @@ def tabulated(
     if not all(isinstance(each, Mapping) for each in settings):
         raise InputError('parameters takes a list of settings, such as [{"b": 10}, {"b": 14}]')
     varied = dict.fromkeys(itertools.chain(*settings))
-    if unknown := varied.keys() - {name for each in chosen for name in _parameters_of(each)}:
+    if unknown := varied.keys() - {name for each in chosen for name in options_of(each)}:
         raise InputError(f"none of the methods has the parameter {shown(unknown.pop())}")
     for done, ((problem, label), method) in enumerate(itertools.product(cases, chosen)):
         progress.report("Tabulating", done / count)
         options = budget | sampling if is_sampled(method) else budget
-        taken = varied.keys() & _parameters_of(method)
+        taken = varied.keys() & options_of(method)
         for setting in settings if taken else [{}]:
             given = options | {name: setting[name] for name in taken if name in setting}
             try:
@@ -157,11 +157,6 @@ def tabulated(
     return Table(judged_rows(rows), skipped, layout=layout)
 
 
-def _parameters_of(method: str | UserMethod) -> Collection[str]:
-    described = BOUNDS.get(str(method)) or APPROXIMATIONS.get(str(method))
-    return described.parameters if described else ()
-
-
 def several_of(values: Any, name: str) -> list[Any]:
     single = isinstance(values, str) or not isinstance(values, Iterable)
     if single or (isinstance(values, np.ndarray) and not values.ndim):
@@ -171,7 +166,7 @@ def several_of(values: Any, name: str) -> list[Any]:
     return listed
 
 
-def probabilities_of(given: Any, systems: list[System]) -> list[Any]:
+def _probabilities_of(given: Any, systems: list[System]) -> list[Any]:
     """The values or maps that were meant."""
     with suppress(ValueError):  # Maps of different shapes make no array.
         shape = np.shape(given) if isinstance(given, np.ndarray | list | tuple) else None

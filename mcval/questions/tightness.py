@@ -75,20 +75,20 @@ def tightness(
     """
     if sum(each is not None for each in (p, q, reliability)) != 1:
         raise InputError("give exactly one of p, q and reliability")
-    text, rules = spelt(pattern)
     problems = []
     for size in several_of(sizes, "sizes"):
-        shape = parse_sizes(size, "size")
-        system = System(
-            shape * axes_of(text, rules, False) if len(shape) == 1 else shape, pattern, topology
-        )
-        own = (
-            q if reliability is None else nominal_q(system, positive(reliability, "reliability", 1))
-        )
+        system = System(shape_for(size, pattern), pattern, topology)
+        own = q if reliability is None else nominal_q(system, reliability)
         problems.append(problem_of(system, p, own, dependence))
     return measured(
         problems, several_of(methods, "methods"), max_seconds, "q" if p is None else "p"
     )
+
+
+def shape_for(size: int | str | Sequence[int], pattern: Any) -> tuple[int, ...]:
+    """A single number is the side along each of the pattern's axes."""
+    shape = parse_sizes(size, "size")
+    return shape * axes_of(*spelt(pattern), False) if len(shape) == 1 else shape
 
 
 def measured(problems: list[Problem], methods: list[Any], seconds: float, asked_in: str) -> Table:
@@ -119,6 +119,7 @@ def measured(problems: list[Problem], methods: list[Any], seconds: float, asked_
 
 def nominal_q(system: System, reliability: float) -> float:
     """The q at which the Poisson limit has that value."""
+    reliability = positive(reliability, "reliability", 1)
     system = catalogue_system("a nominal reliability", system)
     q = q_bisected(system, lambda expected: math.exp(-expected) > reliability, -300, 0, 40)[0]
     return float(f"{q:.6g}")

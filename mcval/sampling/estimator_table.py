@@ -24,6 +24,7 @@ ESTIMATORS: Registry[Estimator] = Registry(
     "mcval.sampling.forcing.local:GIVEN_FACTOR",
     ("local", "mcval.sampling.forcing.clumps:ESTIMATOR"),
     ("local", "mcval.sampling.forcing.fixed_number:ESTIMATOR"),
+    ("permutation", "mcval.sampling.estimators.any_permutation:ESTIMATOR"),
     "mcval.sampling.defects.sparse:ESTIMATOR",
     "mcval.sampling.forcing.sparse:ESTIMATOR",
     "mcval.sampling.forcing.sparse_classes:ESTIMATOR",

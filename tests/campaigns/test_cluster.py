@@ -7,7 +7,7 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 
-from mcval import InputError, Rule, System, TooLargeError, simulate
+from mcval import InputError, Rule, System, TooLargeError, load, simulate
 from mcval.laws.law_table import problem_of
 from mcval.running import dask_pool
 from mcval.running.cluster import connected
@@ -87,7 +87,10 @@ def empty_cluster():
 def test_an_empty_cluster_is_waited_for_and_followed_as_it_grows(empty_cluster, monkeypatch):
     cluster, client = empty_cluster
     options = {**OPTIONS, "samples": 1_000_000, "method": "crude"}
-    with pytest.warns(match="no workers"), pytest.raises(TooLargeError, match="no Dask worker"):
+    with (
+        pytest.warns(match="no workers"),
+        pytest.raises(TooLargeError, match="no Dask worker joined within max_seconds"),
+    ):
         simulate(SYSTEM, client=client, max_seconds=0.6, **options)
     flying, most, submit, wait = set(), [0], DaskPool.submit, DaskPool.wait
 
@@ -128,3 +131,20 @@ def test_a_map_is_not_in_the_graph_and_a_lost_scheduler_is_a_connection_error(em
     client.close()
     with pytest.raises(ConnectionError):
         pool.submit(1, 0, 32, 0)
+
+
+@pytest.mark.slow
+def test_a_stored_run_goes_on_after_its_cluster_is_lost(empty_cluster, tmp_path):
+    cluster, client = empty_cluster
+    cluster.scale(1)
+    options = {**OPTIONS, "method": "crude", "store": tmp_path / "run.csv"}
+
+    def lose_it(task, share):
+        if task == "Sampling" and share > 0.1:
+            client.close()
+
+    with progress.listening(lose_it), pytest.raises(ConnectionError, match="goes on from where it"):
+        simulate(SYSTEM, client=client, **options)
+    kept = load(options["store"])[0].samples
+    resumed = simulate(SYSTEM, **options)
+    assert 0 < kept < resumed.samples and resumed == simulate(SYSTEM, **options | {"store": None})

@@ -104,3 +104,22 @@ def test_every_estimator(name):
 
     check()
     assert ran
+
+
+def test_the_signature_of_any_monotone_rule():
+    """The intervals of all the entries miss by chance once in ten million."""
+
+    def taken(random):
+        while True:
+            case = small_case(random, ("logic", "whole lattice"), ("independent",), 2**12)
+            with suppress(mcval.InputError):
+                if not case.system.rule.union:
+                    return case.system, np.array(mcval.signature(case.system), float)
+
+    @generated(8, cases(taken))
+    def check(drawn):
+        system, exact = drawn
+        found = mcval.estimate_signature(system, samples=2000, seed=1, confidence=1 - 1e-7)
+        assert (found.low <= exact).all() and (exact <= found.high).all()
+
+    check()

@@ -4,7 +4,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import mcval
-from mcval import InputError, System, bound, plots, simulate, solve, validate
+from mcval import InputError, Rule, System, bound, plots, simulate, solve, validate
+from mcval.plots.figures import results_figure
 from mcval.plots.parts import CLASSICAL
 from mcval.plots.style import method_look
 from mcval.sampling.estimator_table import ESTIMATORS
@@ -71,9 +72,34 @@ def test_a_validation_shows_a_few_methods_unless_others_are_chosen():
         labels = plots.curves(reports, **options).get_legend_handles_labels()[1]
         return {label.split(",")[0] for label in labels}
 
-    always = {"99.9% intervals of estimates", "exact", "estimate (crude)", "best certain interval"}
+    always = {"99.9% intervals of estimates", "exact", "estimate (crude)"}
     assert legend() == always | {"Esary–Proschan", "Fu–Koutras", "difference", "Poisson limit"}
     assert legend(methods="janson") == always | {"Janson"}
+
+
+def test_a_legend_lists_only_what_can_be_seen():
+    def legend(*results):
+        return set(plots.curves(results).get_legend_handles_labels()[1])
+
+    values = [solve(SYSTEM, p=p) for p in (0.5, 0.9)]
+    narrow = bound(SYSTEM, p=0.7)
+    wide = bound(System("30x30", "3-within-4x4"), q=0.02, max_seconds=0.2)
+    few, many = (simulate(SYSTEM, p=0.7, samples=n, method="crude", seed=1) for n in (99, 10**6))
+    assert "95% intervals of estimates" in legend(*values, few) - legend(*values, many)
+    assert "best certain interval" in legend(wide) & legend(narrow) - legend(*values, narrow)
+
+
+def test_several_systems_have_the_colours_and_a_method_has_none():
+    systems = [System("4x4", "2x2", topology) for topology in ("linear", "toroidal")]
+    found = [simulate(each, p=0.6, samples=10**6, method="crude", seed=1) for each in systems]
+    ax = plots.curves([*found, *(solve(each, p=p) for each in systems for p in (0.3, 0.9))])
+    assert ax.get_legend_handles_labels()[1] == ["linear", "toroidal", "exact", "estimate (crude)"]
+
+
+def test_a_title_has_no_hash_of_a_rule():
+    system = System("3x3", Rule(lambda w: w.all(), "2x2"))
+    title = results_figure([solve(system, p=0.5)], "p", str(system)).axes[0].get_title()
+    assert "rule[" in str(system) and "[" not in title
 
 
 def test_every_estimate_fits_the_panel_of_errors():
@@ -86,6 +112,7 @@ def test_every_estimate_fits_the_panel_of_errors():
 
 def test_smooth_curves_are_worked_out_and_an_interval_is_as_wide_as_it_is(monkeypatch):
     results = [f(SYSTEM, q=q) for q in (0.01, 0.05) for f in (solve, bound)]
+    monkeypatch.setattr("mcval.plots.reliability._HAIR", 0)
     ax = plots.curves(results, x="q", smooth=True)
     q, failure = labelled(ax)["exact"].get_xydata()[9]
     assert failure == pytest.approx(solve(SYSTEM, q=q).failure) and 0.01 < q < 0.05

@@ -20,6 +20,7 @@ from mcval.model.errors import NotApplicableError, TooLargeError
 from mcval.model.methods import IDENTICAL, INDEPENDENT, MONOTONE, TWO_LEVELS, UNION
 from mcval.model.problem import Problem
 from mcval.model.results import from_pair, log_of
+from mcval.model.system import System
 from mcval.sampling.curve import Curve, given_rank, signatures
 from mcval.sampling.detectors import sliced
 from mcval.sampling.draws.threefry import words
@@ -35,6 +36,10 @@ def check_size(problem: Problem) -> None:
     system = problem.system
     if not all(window.threshold and sliced.suits(window) for window in system.windows):
         raise NotApplicableError("it needs small windows that only failed cells can make occur")
+    check_cells(system)
+
+
+def check_cells(system: System) -> None:
     if system.cells > _MOST_CELLS:
         raise TooLargeError(
             f"ordering failures takes whole lattices, of up to {_MOST_CELLS:,} cells; for "
