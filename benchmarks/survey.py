@@ -74,7 +74,7 @@ LAWS = [
     "map",
     "map with dead cells",
     "markov",
-    "common number",
+    "latent factor",
     "exactly",
 ]
 
@@ -112,7 +112,7 @@ def problems(seed, count, folder, shapes=SHAPES, plane=PLANE, line=LINE):
             given = ["--q", f"map{number}.npy"]
         elif law == "markov":
             given += ["--dependence", f"markov:{min(0.3, 3 * q):.2g}"]
-        elif law == "common number":
+        elif law == "latent factor":
             given += ["--dependence", pick(["gaussian:0.05", "clayton:0.3"])]
         elif law == "exactly":
             given = ["--cells", f"exactly:{max(round(q * cells), k * needed + 1)}"]

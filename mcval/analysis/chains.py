@@ -17,12 +17,12 @@ from mcval.questions.solve import exact_values
 _CELLS_AT_A_TIME = 64
 
 
-def chain_of(asker: str, dependence: Dependence) -> Markov | None:
+def chain_of(needed_by: str, dependence: Dependence) -> Markov | None:
     law = as_law(dependence)
     if law is not None and not isinstance(law, Markov):
         raise InputError(
-            f"{asker} takes only independent components, or markov:RHO; {law} is taken by solve, "
-            "bound, simulate and validate"
+            f"{needed_by} takes only independent components, or markov:RHO; {law} is taken by "
+            "solve, bound, simulate and validate"
         )
     return law
 

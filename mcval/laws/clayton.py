@@ -70,14 +70,14 @@ class Clayton(Mixture):
         above = np.where(tiny, np.log1p(-np.exp(first_term)), above)
         return below, above, np.where(summed | tiny, 1e-8 - 1e-14 * below, error)
 
-    def _common_numbers(self, random: np.random.Generator, count: int) -> np.ndarray:
+    def _latent_factors(self, random: np.random.Generator, count: int) -> np.ndarray:
         """By Marsaglia & Tsang's method (2000). NumPy's own gamma draws may change between
         versions.
         """
         theta = self.parameter
         d, logs, left = 1 / theta + 2 / 3, np.empty(count), np.arange(count)
         while len(left):  # This draws from the shape 1 / theta + 1.
-            normal = _NORMAL.common_numbers(random, len(left))
+            normal = _NORMAL.latent_factors(random, len(left))
             log = 3 * np.log1p(np.maximum(normal / math.sqrt(9 * d), 1e-15 - 1))
             taken = np.log1p(-random.random(len(left))) < normal**2 / 2 - d * (np.expm1(log) - log)
             taken &= normal > -math.sqrt(9 * d)

@@ -30,5 +30,5 @@ class Gaussian(Mixture):
     def _log_tails(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return scipy.special.log_ndtr(t), scipy.special.log_ndtr(-t), 1e-13 * (1 + t**2)
 
-    def _common_numbers(self, random: np.random.Generator, count: int) -> np.ndarray:
+    def _latent_factors(self, random: np.random.Generator, count: int) -> np.ndarray:
         return scipy.special.ndtri(random.random(count) + 2.0**-55)

@@ -72,12 +72,12 @@ def problem_of(
     return Problem(system, own.on(system.shape, None))
 
 
-def catalogue_system(asker: str, system: SystemLike) -> System:
+def catalogue_system(needed_by: str, system: SystemLike) -> System:
     """For the functions that work on the placements of the catalogue's windows."""
     system = as_system(system)
     if system.kind == "G" or not system.rule.catalogue:
         raise NotApplicableError(
-            f"{asker} takes only F systems of {CATALOGUE.what}; `solve`, `simulate` and `bound` "
-            "take every rule, and a pattern such as 3-times-2x2 asks for a count"
+            f"{needed_by} takes only F systems of {CATALOGUE.what}; `solve`, `simulate` and "
+            "`bound` take every rule, and a pattern such as 3-times-2x2 asks for a count"
         )
     return system

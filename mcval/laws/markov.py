@@ -127,7 +127,7 @@ class Markov(Law):
     def bit_planes(self) -> int:
         return 2
 
-    def coin(self, index: int) -> Components:
+    def bit_plane_chances(self, index: int) -> Components:
         """Whether a cell fails after one that works, and after one that has failed."""
         rows = self.transitions.shape[:-3]
         pairs = np.broadcast_to(

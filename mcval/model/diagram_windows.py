@@ -29,33 +29,33 @@ class Diagrammed(Tabulated):
     """`table` is a hash of the diagram, which is the same for all functions that agree."""
 
     layers: Diagram = field(compare=False, repr=False)
-    asker: RuleEvaluator = field(compare=False, repr=False)
+    evaluator: RuleEvaluator = field(compare=False, repr=False)
     axes: tuple[int, ...] = field(compare=False, repr=False)
     """The function's axis for each of the window's, which differ once it has been transposed."""
 
     @classmethod
-    def of_function(cls, asker: RuleEvaluator, mask: np.ndarray, levels: int) -> "Diagrammed":
+    def of_function(cls, evaluator: RuleEvaluator, mask: np.ndarray, levels: int) -> "Diagrammed":
         try:
             places = np.arange(mask.size).reshape(mask.shape)
-            layers = diagram_of(asker, places, levels, Budget(_SECONDS, 1))
+            layers = diagram_of(evaluator, places, levels, Budget(_SECONDS, 1))
             if sum(layer.size for layer in layers) > _MOST_NODES * levels:
                 raise TooLargeError(f"its decision diagram has over {_MOST_NODES:,} nodes")
         except TooLargeError as error:
             over = isinstance(error, OverBudgetError)
             cause = f"its decision diagram would take {error.estimate}" if over else error  # type: ignore[attr-defined]
             raise InputError(
-                f"the window of {asker.name} has {levels}^{mask.size} states, past the limit of "
-                f"{limits.TABLE_STATES:,} for a table, and {cause}. Or take a smaller window or "
+                f"the window of {evaluator.name} has {levels}^{mask.size} states, past the limit "
+                f"of {limits.TABLE_STATES:,} for a table, and {cause}. Or take a smaller window or "
                 "fewer levels, or leave the window out, and write the rule for the whole lattice"
             ) from None
-        return cls._of(layers, mask.shape, asker, tuple(range(mask.ndim)), "")
+        return cls._of(layers, mask.shape, evaluator, tuple(range(mask.ndim)), "")
 
     @classmethod
     def _of(
         cls,
         layers: Diagram,
         extent: tuple[int, ...],
-        asker: RuleEvaluator,
+        evaluator: RuleEvaluator,
         axes: tuple[int, ...],
         name: str,
     ) -> "Diagrammed":
@@ -63,7 +63,7 @@ class Diagrammed(Tabulated):
         for layer in (closed(each, len(each)) for each in layers[::-1]):
             fewest = (fewest[layer] + np.arange(len(layer)).clip(max=1)[:, None]).min(axis=0)
         digest = hashlib.sha256(repr([layer.tolist() for layer in layers]).encode()).digest()
-        known = {"layers": layers, "asker": asker, "axes": axes, "name": name}
+        known = {"layers": layers, "evaluator": evaluator, "axes": axes, "name": name}
         return cls(extent, int(fewest[1]), table=digest, levels=len(layers[0]), **known)  # type: ignore[arg-type]
 
     @property
@@ -76,7 +76,7 @@ class Diagrammed(Tabulated):
 
     @property
     def truths(self) -> np.ndarray:
-        raise TooLargeError(f"the window of {self.asker.name} has too many states for a table")
+        raise TooLargeError(f"the window of {self.evaluator.name} has too many states for a table")
 
     kernel = truths
 
@@ -97,7 +97,7 @@ class Diagrammed(Tabulated):
     def transposed(self, order: Sequence[int]) -> "Diagrammed":
         numbers = np.arange(self.size).reshape(self.extent).transpose(order)
         layers, axes = self.diagram(tuple(numbers.ravel().tolist())), [self.axes[a] for a in order]
-        return self._of(layers, numbers.shape, self.asker, tuple(axes), self.name)
+        return self._of(layers, numbers.shape, self.evaluator, tuple(axes), self.name)
 
     def asked(self, windows: np.ndarray) -> np.ndarray:
         """What the user's own function says of some windows [sample, *extent]."""
@@ -105,7 +105,7 @@ class Diagrammed(Tabulated):
         records = flat.view(f"V{flat.shape[1] * flat.itemsize}").ravel()
         _, firsts, which = np.unique(records, return_index=True, return_inverse=True)
         distinct = flat[firsts].reshape(-1, *self.extent).transpose(0, *np.argsort(self.axes) + 1)
-        return self.asker.answers(distinct, self.levels)[which]
+        return self.evaluator.answers(distinct, self.levels)[which]
 
     def found_in(self, states: np.ndarray) -> np.ndarray:
         """Where it occurs in [*axes, sample], by the diagram. The function is asked about a few."""
@@ -117,7 +117,9 @@ class Diagrammed(Tabulated):
         ):
             some = np.unravel_index(side[:: len(side) // _ASKED + 1], found.shape)
             if len(side) and (self.asked(windows[some].astype(int)) != found[some]).any():
-                raise RuntimeError(f"the rule {self.asker.name} and its decision diagram differ")
+                raise RuntimeError(
+                    f"the rule {self.evaluator.name} and its decision diagram differ"
+                )
         return found
 
 

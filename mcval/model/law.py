@@ -126,11 +126,11 @@ class Law(PicklesFields):
         """How many fields of independent bits make up a lattice, if it can be drawn from such."""
         return 0
 
-    def coin(self, index: int) -> Components:
+    def bit_plane_chances(self, index: int) -> Components:
         raise NotImplementedError
 
     def assembled(self, bit_planes: list[Any]) -> list[Any]:
-        """From JAX's words [*axes, word] for each coin, those for each binary digit of the
+        """From JAX's words [*axes, word] for each bit plane, those for each binary digit of the
         level.
         """
         raise NotImplementedError
@@ -249,7 +249,7 @@ class Independent(Law):
     def bit_planes(self) -> int:
         return self.levels - 1
 
-    def coin(self, index: int) -> Components:
+    def bit_plane_chances(self, index: int) -> Components:
         """Whether a cell that has reached a level goes on to the next."""
         if self.levels == 2:
             return self.components

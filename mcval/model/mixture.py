@@ -51,7 +51,7 @@ class Mixture(Law):
         return replace(self, components=self.components.swapped(), mirror=not self.mirror)
 
     def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
-        return self.draw_given(random, self.common_numbers(random, count))
+        return self.draw_given(random, self.latent_factors(random, count))
 
     def draw_given(self, random: np.random.Generator, t: np.ndarray) -> np.ndarray:
         rates = self.given(self.components.p[..., None], self.components.q[..., None], t)[1]
@@ -67,7 +67,7 @@ class Mixture(Law):
         return GivenFactors(shape=self.shape, components=self.components, mixture=self, factors=t)
 
     def listed(self, source: Source, lattices: int) -> np.ndarray:
-        return self.at_each(self.common_numbers(source.random, lattices)).listed(source, lattices)
+        return self.at_each(self.latent_factors(source.random, lattices)).listed(source, lattices)
 
     def given(self, p: ArrayLike, q: ArrayLike, t: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """p and q given t."""
@@ -89,8 +89,8 @@ class Mixture(Law):
         above, below, error = self._log_tails(-np.asarray(t, float))
         return below, above, error
 
-    def common_numbers(self, random: np.random.Generator, count: int) -> np.ndarray:
-        return self._common_numbers(random, count) * (-1 if self.mirror else 1)
+    def latent_factors(self, random: np.random.Generator, count: int) -> np.ndarray:
+        return self._latent_factors(random, count) * (-1 if self.mirror else 1)
 
     def _given(self, p: np.ndarray, q: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each to a relative 1e-8. q must rise with t."""
@@ -103,7 +103,7 @@ class Mixture(Law):
     def _log_tails(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         raise NotImplementedError
 
-    def _common_numbers(self, random: np.random.Generator, count: int) -> np.ndarray:
+    def _latent_factors(self, random: np.random.Generator, count: int) -> np.ndarray:
         raise NotImplementedError
 
 

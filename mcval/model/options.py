@@ -59,10 +59,10 @@ class IndependentOnlyError(InputError, TypeError):
     """`dependence=` was passed to a function that takes no law."""
 
 
-def refuse_dependence(asker: str, dependence: object) -> None:
+def refuse_dependence(needed_by: str, dependence: object) -> None:
     if dependence is not None:
         raise IndependentOnlyError(
-            f"{asker} takes only independent components; dependence is taken by solve, bound, "
+            f"{needed_by} takes only independent components; dependence is taken by solve, bound, "
             "simulate, validate, sample, table, check and invert, and markov by the exact "
             "occurrences and importance"
         )

@@ -69,7 +69,7 @@ class Rule:
         self.window = None if window is None else parse_sizes(window, "window")
         self.name = re.sub(r"\W", "", getattr(function, "__name__", ""), flags=re.A)[:40] or "rule"
         self._windows: dict[int, Tabulated] = {}
-        self._fingerprint, self._asker = fingerprint(function), self._new_asker()
+        self._fingerprint, self._evaluator = fingerprint(function), self._new_evaluator()
         digest = self._fingerprint
         if self.window:
             digest = hashlib.sha256(self._window(2).table + digest.encode()).hexdigest()
@@ -82,7 +82,7 @@ class Rule:
         """Another thread may be adding a table."""
         return vars(self) | {"_windows": self._windows.copy()}
 
-    def _new_asker(self) -> RuleEvaluator:
+    def _new_evaluator(self) -> RuleEvaluator:
         return (DefectEvaluator if self.defects else RuleEvaluator)(self.function, self.name)
 
     def _named(self, digest: str) -> str:
@@ -101,12 +101,12 @@ class Rule:
             return self._named(hashlib.sha256(self._window(2).table).hexdigest())
         return self._named(fingerprint(self.function))
 
-    def _current_asker(self) -> RuleEvaluator:
+    def _current_evaluator(self) -> RuleEvaluator:
         """What was compiled is dropped if anything that the function uses has changed since."""
         now = fingerprint(self.function)
         if now != self._fingerprint and now == fingerprint(self.function):
-            self._fingerprint, self._asker = now, self._new_asker()
-        return self._asker
+            self._fingerprint, self._evaluator = now, self._new_evaluator()
+        return self._evaluator
 
     def _window(self, levels: int) -> Tabulated:
         """From the function's answer to every state, or else from its decision diagram."""
@@ -117,9 +117,9 @@ class Rule:
             )
             mask = np.ones(self.window, bool)
             if cells * math.log2(levels) <= math.log2(limits.TABLE_STATES) + 1e-9:
-                found = Tabulated.of_truths(mask, self._asker.table(self.window, levels), "")
+                found = Tabulated.of_truths(mask, self._evaluator.table(self.window, levels), "")
             else:
-                found = Diagrammed.of_function(self._asker, mask, levels)
+                found = Diagrammed.of_function(self._evaluator, mask, levels)
             if self.monotone and not found.monotone:
                 pair = np.asarray(mending(found.diagram(), Budget()))
                 raise not_monotone(self.name, pair.reshape(2, *self.window))
@@ -129,7 +129,7 @@ class Rule:
     def _event(self, shape: tuple[int, ...], levels: int) -> Event:
         if not self.window:
             return Event(
-                (), judge=WholeLattice(self._current_asker(), shape, levels, self.monotone)
+                (), judge=WholeLattice(self._current_evaluator(), shape, levels, self.monotone)
             )
         if len(self.window) != len(shape):
             raise InputError(

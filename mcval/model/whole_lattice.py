@@ -56,17 +56,17 @@ def places_in(shape: tuple[int, ...], axes: Axes) -> np.ndarray:
 class WholeLattice(PicklesFields):
     """`said_monotone` is the user's word."""
 
-    asker: RuleEvaluator
+    evaluator: RuleEvaluator
     shape: tuple[int, ...]
     levels: int
     said_monotone: bool
 
     def __call__(self, states: np.ndarray) -> np.ndarray:
-        return self.asker.answers(states, self.levels)
+        return self.evaluator.answers(states, self.levels)
 
     @property
     def of_defects(self) -> bool:
-        return isinstance(self.asker, DefectEvaluator)
+        return isinstance(self.evaluator, DefectEvaluator)
 
     def _key(self, what: object) -> object:
         return self.shape, self.levels, what
@@ -78,36 +78,38 @@ class WholeLattice(PicklesFields):
     @property
     def monotone(self) -> bool:
         """What has been found out, and otherwise the user's word."""
-        if self._small and self._key("monotone") not in self.asker.findings:
-            truths = self.asker.table(self.shape, self.levels)
+        if self._small and self._key("monotone") not in self.evaluator.findings:
+            truths = self.evaluator.table(self.shape, self.levels)
             window = Tabulated.of_truths(np.ones(self.shape, bool), truths, "")
             self._judge(tuple(range(len(self.shape))), window.diagram(), Budget())
-        found = self.asker.findings.get(self._key("monotone"))
+        found = self.evaluator.findings.get(self._key("monotone"))
         self._check_the_word()
         return self.said_monotone if found is None else found is True
 
     def _check_the_word(self) -> None:
-        found = self.asker.findings.get(self._key("monotone"))
+        found = self.evaluator.findings.get(self._key("monotone"))
         if self.said_monotone and isinstance(found, np.ndarray):
-            raise not_monotone(self.asker.name, found)
+            raise not_monotone(self.evaluator.name, found)
 
     def find_out_if_monotone(self, budget: Budget) -> None:
         """It raises `TooLargeError` if there is no diagram to tell by."""
-        if not self._small and self._key("monotone") not in self.asker.findings:
+        if not self._small and self._key("monotone") not in self.evaluator.findings:
             self._judge(*self.diagram(reading_orders(self.shape), budget), budget)
 
     def _judge(self, axes: Axes, diagram: Diagram, budget: Budget) -> None:
-        if self._key("monotone") not in self.asker.findings:
+        if self._key("monotone") not in self.evaluator.findings:
             pair = mending(diagram, budget)
             found = True if pair is None else pair[:, places_in(self.shape, axes)]
-            self.asker.findings[self._key("monotone")] = found
+            self.evaluator.findings[self._key("monotone")] = found
 
     def diagram(self, orders: list[Axes], budget: Budget) -> tuple[Axes, Diagram]:
         """Its diagram in one of those orders. Each has a trial, and then the first has the rest."""
         if self.of_defects:
-            raise NoDiagramError(f"{self.asker.name} is a rule of defects, which has no diagram")
+            raise NoDiagramError(
+                f"{self.evaluator.name} is a rule of defects, which has no diagram"
+            )
         check_size(math.prod(self.shape), self.levels)
-        built = [a for a in orders if isinstance(self.asker.findings.get(self._key(a)), list)]
+        built = [a for a in orders if isinstance(self.evaluator.findings.get(self._key(a)), list)]
         trial = min(_TRIAL_SECONDS, _TRIAL_SHARE * budget.seconds)
         for axes in orders if len(orders) > 1 and not built else ():
             with suppress(OverBudgetError), budget.limited(trial):
@@ -124,7 +126,7 @@ class WholeLattice(PicklesFields):
 
     def _built(self, axes: Axes, budget: Budget) -> Diagram:
         """A failure is remembered too, with the budget that did not suffice."""
-        known = self.asker.findings.get(self._key(axes))
+        known = self.evaluator.findings.get(self._key(axes))
         if isinstance(known, list):
             return known
         if known:
@@ -134,17 +136,17 @@ class WholeLattice(PicklesFields):
                 raise copy.copy(error)
         tried = replace(budget)
         try:
-            found = diagram_of(self.asker, places_in(self.shape, axes), self.levels, budget)
+            found = diagram_of(self.evaluator, places_in(self.shape, axes), self.levels, budget)
         except TooLargeError as error:
             # A copy has no traceback, which would keep all the nodes alive.
-            self.asker.findings[self._key(axes)] = copy.copy(error), tried
+            self.evaluator.findings[self._key(axes)] = copy.copy(error), tried
             raise
-        self.asker.findings[self._key(axes)] = found
+        self.evaluator.findings[self._key(axes)] = found
         return found
 
     def seconds(self) -> float:
         """Roughly what one lattice costs. For a plain loop, a few lattices are timed."""
-        if self.asker.kernel(self.shape, self.levels):
+        if self.evaluator.kernel(self.shape, self.levels):
             return 4 * costs.PLAIN_CELL * math.prod(self.shape)
         return self.plain_seconds()
 
@@ -152,16 +154,16 @@ class WholeLattice(PicklesFields):
         """Roughly what one call of the plain function takes."""
         if self.of_defects:  # It is not tried on a random state, which has far too many.
             return 8 * costs.RULE_CALL + costs.PLAIN_CELL * math.prod(self.shape)
-        if self._key("seconds") not in self.asker.findings:
+        if self._key("seconds") not in self.evaluator.findings:
             states = np.random.default_rng(0).random((3, *self.shape)) < 0.3
-            self.asker.answer(states[0])
+            self.evaluator.answer(states[0])
             began = time.perf_counter()
             for state in states:
-                self.asker.answer(state)
+                self.evaluator.answer(state)
             # In coarse steps, so that a run's length seldom depends on the machine's mood.
             steps = round(math.log((time.perf_counter() - began) / 3 / costs.RULE_CALL, 8))
-            self.asker.findings[self._key("seconds")] = costs.RULE_CALL * 8 ** max(steps, 0)
-        return float(self.asker.findings[self._key("seconds")])
+            self.evaluator.findings[self._key("seconds")] = costs.RULE_CALL * 8 ** max(steps, 0)
+        return float(self.evaluator.findings[self._key("seconds")])
 
 
 def not_monotone(name: str, pair: np.ndarray) -> InputError:
@@ -191,7 +193,7 @@ def require_monotone(rule: Criterion, needed_by: str, budget: Budget) -> None:
                     else error
                 )
                 raise InputError(
-                    f"{needed_by} needs a monotone rule; if {function.asker.name} is one, say "
+                    f"{needed_by} needs a monotone rule; if {function.evaluator.name} is one, say "
                     f"so with monotone=True (--monotone). It could not be found out: {cause}"
                 ) from None
     if not rule.monotone:
@@ -209,11 +211,11 @@ def asking_seconds(rule: Criterion) -> float:
 def why_slow(rule: Criterion) -> str | None:
     """What to say of a function of the whole lattice that was not compiled."""
     for judge in functions_in(rule):
-        if judge.asker.why_slow:
+        if judge.evaluator.why_slow:
             return (
-                f"the rule {judge.asker.name} was called once for each lattice, which is slow, "
-                f"because it cannot be compiled ({judge.asker.why_slow}); written in whole numbers "
-                "with array methods or jax.numpy, and no if, while or += on the cells, it would "
-                "take many lattices at a time"
+                f"the rule {judge.evaluator.name} was called once for each lattice, which is slow, "
+                f"because it cannot be compiled ({judge.evaluator.why_slow}); written in whole "
+                "numbers with array methods or jax.numpy, and no if, while or += on the cells, it "
+                "would take many lattices at a time"
             )
     return None

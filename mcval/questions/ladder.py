@@ -14,7 +14,7 @@ from mcval.questions.bound import bounds_on
 from mcval.questions.simulate import estimated
 from mcval.questions.solve import exact_values
 from mcval.running.choice import best_of
-from mcval.running.forecast import outlook
+from mcval.running.forecast import forecast_of
 from mcval.running.stopping import Stopping
 from mcval.sampling.estimator_table import ESTIMATORS
 
@@ -86,7 +86,7 @@ def by_sampling(alpha: float, seed: int) -> Rung:
     def rung(problem: Problem, known: Reference) -> Reference:
         stopping = Stopping(max(alpha, 2.0**-53))
         with suppress(TooLargeError):
-            ahead = outlook(problem.reduced) if problem.reduced.rule.terms else None
+            ahead = forecast_of(problem.reduced) if problem.reduced.rule.terms else None
             if not ahead or not (
                 sure := [
                     f for name, f in ahead.forecasts.items() if not ESTIMATORS[name].approximate

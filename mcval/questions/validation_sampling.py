@@ -16,7 +16,7 @@ from mcval.model.problem import Problem
 from mcval.model.results import Interval, Value, from_log, intervals, log1mexp_interval
 from mcval.questions.simulate import estimated
 from mcval.running.choice import best_of
-from mcval.running.forecast import CostForecast, normal_quantile, outlook, samples_in
+from mcval.running.forecast import CostForecast, forecast_of, normal_quantile, samples_in
 from mcval.running.pools import Client
 from mcval.running.stopping import Stopping
 from mcval.running.store import Store
@@ -61,15 +61,15 @@ class ValidationSampling:
         """The first estimate, where it can be chosen before the bounds are known."""
         reduced, law = problem.reduced, problem.law
         if len(engines) > 1:
-            return self.estimate(problem, _outlook(problem, (engines[0].log_reliability,) * 2))
+            return self.estimate(problem, _forecast(problem, (engines[0].log_reliability,) * 2))
         if engines:
             known = (engines[0].log_reliability,) * 2
-            return self._planned(problem, _outlook(problem, known), known, None, 1)[0]
+            return self._planned(problem, _forecast(problem, known), known, None, 1)[0]
         if reduced.rule.catalogue and (law.independent or law.has_latent_factor):
-            return self.estimate(problem, outlook(reduced, (-math.inf, 0.0)))
+            return self.estimate(problem, forecast_of(reduced, (-math.inf, 0.0)))
         if reduced.rule.terms and reduced.rule.local:
             # The pilot runs are kept with the problem, so they can be made while the bounds are.
-            outlook(reduced, (-math.inf, 0.0))
+            forecast_of(reduced, (-math.inf, 0.0))
         return None
 
     def estimates(
@@ -80,7 +80,7 @@ class ValidationSampling:
             alone = len(engines) == 1
             second = self._at_the_boundary(problem, engines[0], first) if alone else None
             return [first, second] if second else [first]
-        ahead = _outlook(problem, known := bounds.log_reliability_interval)
+        ahead = _forecast(problem, known := bounds.log_reliability_interval)
         first, *others = self._planned(problem, ahead, known, first, 2)
         if others:
             return [first, *others]
@@ -159,5 +159,5 @@ class ValidationSampling:
         return replace(local, method=f"{local.method}+cap", **numbers)
 
 
-def _outlook(problem: Problem, known: Interval) -> CostForecast:
-    return outlook(problem.reduced, log1mexp_interval(*known) if problem.mirrored else known)
+def _forecast(problem: Problem, known: Interval) -> CostForecast:
+    return forecast_of(problem.reduced, log1mexp_interval(*known) if problem.mirrored else known)

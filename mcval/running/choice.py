@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from mcval.model.errors import TooLargeError
 from mcval.model.problem import Problem
-from mcval.running.forecast import CostForecast, Forecast, normal_quantile, outlook
+from mcval.running.forecast import CostForecast, Forecast, forecast_of, normal_quantile
 from mcval.running.stopping import Stopping, look_alpha
 from mcval.running.store import Store
 from mcval.sampling.certainty import certain_outcome
@@ -35,7 +35,7 @@ def choose(
     if certain_outcome(reduced) is not None and (able := ESTIMATORS.taking(reduced)[:1]):
         best = Choice(able[0].name, "the outcome is certain")
         return _unless_begun(best, [Task(problem, best.method)], store, seed)
-    ahead = ahead or outlook(reduced)
+    ahead = ahead or forecast_of(reduced)
     if not ahead.forecasts:
         causes = (f"{name}: {ESTIMATORS.variant(name, reduced)[1]}" for name in ESTIMATORS)
         raise TooLargeError(

@@ -11,7 +11,7 @@ import scipy
 
 from mcval.model.problem import Problem
 from mcval.model.results import Interval
-from mcval.running.guessing import guess_at
+from mcval.running.guessing import prior_estimate
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.method import Spread
 
@@ -67,10 +67,10 @@ def normal_quantile(alpha: float) -> float:
     return float(-scipy.special.ndtri(alpha / 2))
 
 
-def outlook(problem: Problem, known: Interval | None = None) -> CostForecast:
+def forecast_of(problem: Problem, known: Interval | None = None) -> CostForecast:
     """For a reduced problem. `known` is an interval for log R, if one is at hand."""
     estimators = ESTIMATORS.taking(problem)
-    guess, found = guess_at(problem, estimators, known), {}
+    guess, found = prior_estimate(problem, estimators, known), {}
     for estimator in estimators:
         if spread := estimator.spread(problem, guess):
             found[estimator.name] = Forecast(estimator.name, estimator.seconds(problem), spread)

@@ -21,7 +21,7 @@ _PILOT_SAMPLES = 128
 _QUANTILES = 64
 
 
-def guess_at(
+def prior_estimate(
     problem: Problem, estimators: Sequence[Estimator], known: Interval | None
 ) -> PriorEstimate:
     """For a reduced problem. `known` is an interval for log R, if one is at hand."""

@@ -20,7 +20,7 @@ SMALL = System("3x3", "2x2")
 @pytest.mark.parametrize("text", LAWS)
 def test_the_draws_the_density_and_the_tails_are_of_one_law(text):
     law = as_law(text)
-    draws = law.common_numbers(np.random.default_rng(0), 20_000)
+    draws = law.latent_factors(np.random.default_rng(0), 20_000)
     assert scipy.stats.kstest(draws, lambda t: np.exp(law.log_tails(t)[0])).pvalue > 1e-5
     for t, side, end in [(-7, 0, -np.inf), (-0.5, 0, -np.inf), (0.5, 1, 40), (4, 1, 40)]:
         mass = scipy.integrate.quad(

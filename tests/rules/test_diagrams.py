@@ -210,6 +210,6 @@ def test_boundary_finds_a_diagram_that_is_off_by_one():
     found = simulate(own, q=0.01, method="boundary", samples=1000, seed=1)
     assert found.approximate and found.failure == pytest.approx(true, rel=1e-11)
     (ours,), (theirs,) = functions_in(own.rule), functions_in(other.rule)
-    ours.asker.findings.update(theirs.asker.findings)
+    ours.evaluator.findings.update(theirs.evaluator.findings)
     with pytest.raises(RuntimeError, match="its decision diagram differ"):
         simulate(own, q=0.01, method="boundary", samples=1000, seed=1)

@@ -24,32 +24,34 @@ class NoDiagramError(TooLargeError):
     """The function does something that symbolic cells cannot."""
 
 
-def diagram_of(asker: RuleEvaluator, places: np.ndarray, levels: int, budget: Budget) -> Diagram:
+def diagram_of(
+    evaluator: RuleEvaluator, places: np.ndarray, levels: int, budget: Budget
+) -> Diagram:
     """`places` has the shape of the function's argument, and says when each cell is read."""
     space = Space(places.size, levels, budget)
     paths = Paths(space)
     try:
         with space.working():
-            diagram = space.diagram_of(_failing(asker, places, paths))
+            diagram = space.diagram_of(_failing(evaluator, places, paths))
     except OverBudgetError as error:
         if paths.forks.total() < _MANY_PATHS:
             raise
-        estimate = f"{error.estimate}, as {_branching(asker, paths)}"
+        estimate = f"{error.estimate}, as {_branching(evaluator, paths)}"
         raise OverBudgetError(estimate, short_of_memory=error.short_of_memory) from None
-    _check(asker, places, diagram)
+    _check(evaluator, places, diagram)
     return diagram
 
 
-def _failing(asker: RuleEvaluator, places: np.ndarray, paths: Paths) -> StateSet:
+def _failing(evaluator: RuleEvaluator, places: np.ndarray, paths: Paths) -> StateSet:
     space = paths.space
     cells = np.array([Cases(dict(enumerate(space.levels_of(at)))) for at in range(places.size)])
     state, failing = SymbolicArray(paths, cells[places], int), space.nothing
     state.symbols.flags.writeable = False
     # The copy of the function refers to itself, and must not keep the nodes alive once it is done.
-    function = Translator(weakref.ref(state))(asker.function)
+    function = Translator(weakref.ref(state))(evaluator.function)
     for _ in paths:
         try:
-            with asker.lock:
+            with evaluator.lock:
                 result = state.lifted(function(state[...]))
             if result.ndim or result.dtype.kind == "f" or highest(result.symbols[()]) > 1:
                 raise TypeError("its result may be no truth value")
@@ -58,28 +60,30 @@ def _failing(asker: RuleEvaluator, places: np.ndarray, paths: Paths) -> StateSet
             raise
         except (Exception, UnsupportedError) as error:
             # If the plain function fails here too, the fault is its own, and is shown with a state.
-            asker.answer(space.example(paths.states)[places])
+            evaluator.answer(space.example(paths.states)[places])
             line = users_line(reversed([*traceback.walk_tb(error.__traceback__)]))
             known = isinstance(error, UnsupportedError)
             what = str(error) if known else f"symbolic cells raise {error!r}; {ADVICE}"
             paths.obstacle = paths.obstacle or f"at {line}, {what}"
         if paths.obstacle:
-            raise NoDiagramError(f"the rule {asker.name} has no decision diagram: {paths.obstacle}")
+            raise NoDiagramError(
+                f"the rule {evaluator.name} has no decision diagram: {paths.obstacle}"
+            )
         if paths.forks.total() > _MOST_PATHS:
-            raise NoDiagramError(f"{_branching(asker, paths)}, so it has no decision diagram")
+            raise NoDiagramError(f"{_branching(evaluator, paths)}, so it has no decision diagram")
         space.charge(20)
     return failing
 
 
-def _branching(asker: RuleEvaluator, paths: Paths) -> str:
+def _branching(evaluator: RuleEvaluator, paths: Paths) -> str:
     ((line, _),) = paths.forks.most_common(1)
     return (
-        f"the rule {asker.name} branches on the cells again and again, at {line} (a test of a "
+        f"the rule {evaluator.name} branches on the cells again and again, at {line} (a test of a "
         "whole slice, such as line[i : i + 4].all(), or np.where, needs few branches or none)"
     )
 
 
-def _check(asker: RuleEvaluator, places: np.ndarray, diagram: Diagram) -> None:
+def _check(evaluator: RuleEvaluator, places: np.ndarray, diagram: Diagram) -> None:
     """Asks the plain function about states from both sides of the diagram, and at its boundary."""
     random, levels, sides = np.random.default_rng(0), len(diagram[0]), [diagram, opposite(diagram)]
     rates = np.array([min(1 / places.size, 0.01), *_CHECKED_RATES])
@@ -92,9 +96,9 @@ def _check(asker: RuleEvaluator, places: np.ndarray, diagram: Diagram) -> None:
     states = np.hstack(drawn)
     states = np.hstack([states, nudged(random, states, levels)])
     for state, failed in zip(states.T, occurs_in(diagram, states)):
-        if asker.answer(state[places]) != failed:
-            asker.answers(state[places][None].repeat(8, axis=0), levels)  # It may be at random.
+        if evaluator.answer(state[places]) != failed:
+            evaluator.answers(state[places][None].repeat(8, axis=0), levels)  # It may be at random.
             raise NoDiagramError(
-                f"the rule {asker.name} answers otherwise on symbolic cells than on plain ones, so "
-                f"its decision diagram is not used; {ADVICE}"
+                f"the rule {evaluator.name} answers otherwise on symbolic cells than on plain "
+                f"ones, so its decision diagram is not used; {ADVICE}"
             )

@@ -21,9 +21,13 @@ from mcval.sampling.method import PriorEstimate, pilot
 _STREAM, _GROUP_FAILURES, _GROUP_LATTICES, _MOST_FAILURES = 24, 2**16, 2**12, 10**7
 
 
-def _askers(problem: Problem) -> dict[Event, DefectEvaluator]:
-    askers = {event: getattr(event.judge, "asker", None) for event in problem.rule.events}
-    return {event: asker for event, asker in askers.items() if isinstance(asker, DefectEvaluator)}
+def _evaluators(problem: Problem) -> dict[Event, DefectEvaluator]:
+    evaluators = {event: getattr(event.judge, "evaluator", None) for event in problem.rule.events}
+    return {
+        event: evaluator
+        for event, evaluator in evaluators.items()
+        if isinstance(evaluator, DefectEvaluator)
+    }
 
 
 def _failures(problem: Problem) -> float:
@@ -50,8 +54,8 @@ class Defects:
         first, stop = np.searchsorted(cells, np.array([part.start, part.stop]) * system.cells)
         own = cells[first:stop] - part.start * system.cells
         found = {
-            event: asker.of_lists(own, system.shape, part.stop - part.start)
-            for event, asker in _askers(problem).items()
+            event: evaluator.of_lists(own, system.shape, part.stop - part.start)
+            for event, evaluator in _evaluators(problem).items()
         }
         return np.asarray(
             np.any(
@@ -81,7 +85,7 @@ ESTIMATOR = replace(
     needs=(
         HAS_LISTS,
         Need(
-            lambda problem: len(_askers(problem)) == len(problem.rule.events),
+            lambda problem: len(_evaluators(problem)) == len(problem.rule.events),
             "rules of defects alone",
         ),
     ),

@@ -16,12 +16,12 @@ from mcval.sampling.draws.picking import source
 from mcval.sampling.draws.tiles import States, Tiling
 
 MOST_CELLS = 2**25
-_STREAM, _COIN_STREAMS, _GROUP_CELLS, _MOST_COINS = 10, 16, 2**21, 24
+_STREAM, _PLANE_STREAMS, _GROUP_CELLS, _MOST_PLANES = 10, 16, 2**21, 24
 _WORDS_FOR_A_FUNCTION = 64
 
 
 def has_bit_planes(problem: Problem) -> bool:
-    return 0 < problem.law.bit_planes <= _MOST_COINS
+    return 0 < problem.law.bit_planes <= _MOST_PLANES
 
 
 def lattices_of(problem: Problem) -> "BitPlanes | Drawn":
@@ -46,7 +46,7 @@ class BitPlanes:
             self.tiling = replace(self.tiling, words=min(self.tiling.words, _WORDS_FOR_A_FUNCTION))
         self.group = 32 * self.tiling.words
         self.fields = [
-            States(self.tiling, self.law.coin(index), index and _COIN_STREAMS + index)
+            States(self.tiling, self.law.bit_plane_chances(index), index and _PLANE_STREAMS + index)
             for index in range(self.law.bit_planes)
         ]
 

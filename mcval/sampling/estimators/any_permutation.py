@@ -37,11 +37,11 @@ class Bisected:
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
         cells, shape = self.system.cells, self.system.shape
-        turns = source(seed, _STREAM, group).random((self.group, cells))[part].argsort().T
-        works, fails = np.zeros(turns.shape[1], int), np.full(turns.shape[1], cells)
+        order = source(seed, _STREAM, group).random((self.group, cells))[part].argsort().T
+        works, fails = np.zeros(order.shape[1], int), np.full(order.shape[1], cells)
         while (fails - works > 1).any():
             middle = (works + fails + 1) // 2
-            failed = summing.failing(self.system, (turns < middle).reshape(*shape, -1))
+            failed = summing.failing(self.system, (order < middle).reshape(*shape, -1))
             works, fails = np.where(failed, works, middle), np.where(failed, middle, fails)
         return fails
 

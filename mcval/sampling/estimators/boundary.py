@@ -74,7 +74,7 @@ class Boundary:
         asked = self.function(states.T[part][:, self.places])
         if (asked != occurs_in(self.diagram, states[:, part])).any():
             raise RuntimeError(
-                f"the rule {self.function.asker.name} and its decision diagram differ"
+                f"the rule {self.function.evaluator.name} and its decision diagram differ"
             )
         return np.ones(len(asked), bool)
 

@@ -21,7 +21,7 @@ class MixedSparse:
 
     def __init__(self, problem: Problem) -> None:
         self.view = ConditionalLattice.of(problem, axis_order(problem.system))
-        t = self.view.law.common_numbers(source(0, _STREAM, 0), _TYPICAL_DRAWS)
+        t = self.view.law.latent_factors(source(0, _STREAM, 0), _TYPICAL_DRAWS)
         rates = np.sort(self.view.worst(t) * ~self.view.hopeless(t))
         self.listed = Listed(self.view, rates.reshape(32, -1).mean(axis=1))
         self.group, self.seconds = self.listed.group, self.listed.seconds
@@ -29,7 +29,7 @@ class MixedSparse:
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
         random = source(seed, _STREAM, group)
-        t = self.view.law.common_numbers(random, self.group)
+        t = self.view.law.latent_factors(random, self.group)
         failed = self.view.hopeless(t)
         failed[~failed] = self.listed.failing(random, t[~failed])
         return failed[part]
