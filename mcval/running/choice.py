@@ -13,9 +13,12 @@ from mcval.sampling.certainty import certain_outcome
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.tasks import Task
 
-_MOMENT = 0.05  # No estimator is preferred to the usual one for saving less time than this.
-_SMALL_LATTICE = 1e-6  # Seconds for a sample: a default run is over before a kernel has compiled.
-_PATIENCE = 10.0  # A given number of samples may always take this long.
+_MOMENT = 0.05
+"""Seconds. A smaller saving is not worth giving up the usual estimator, whose run has no floor."""
+_SMALL_LATTICE = 1e-6
+"""Seconds for a sample. Below it, a narrower estimator would cost more to compile than it saves."""
+_PATIENCE = 10.0
+"""The seconds that a given number of samples may take for the sake of a narrower interval."""
 
 
 class Choice(NamedTuple):

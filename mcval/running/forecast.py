@@ -15,7 +15,8 @@ from mcval.running.guessing import prior_estimate
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.method import Spread
 
-_SLOW_SAMPLE = 0.3  # Seconds.
+_SLOW_SAMPLE = 0.3
+"""Seconds. Past it, the shortest run has 8 samples and not 32, so that it still ends soon."""
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from mcval.sampling.method import PILOT_SEED, Estimator, PriorEstimate
 from mcval.sampling.tasks import Task, run
 from mcval.sampling.windows import starts
 
-_PILOT_SAMPLES = 128
-_QUANTILES = 64
+_PILOT_SAMPLES, _QUANTILES = 128, 64
+"""More of either would sharpen the forecast a little, and delay every run that `auto` chooses."""
 
 
 def prior_estimate(

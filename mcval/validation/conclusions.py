@@ -11,6 +11,7 @@ from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.validation.comparisons import Comparison, relative_width, width
 
 _WIDE, _AIM = 0.1, 0.04
+"""The summed widths that check one digit, and the part of it that advice leaves to sampling."""
 
 
 def best_value(

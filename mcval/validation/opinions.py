@@ -13,7 +13,8 @@ from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.method import Estimator
 from mcval.validation.comparisons import relative_width
 
-_AIM = 0.03  # Two intervals as narrow as this are well past conclusive.
+_AIM = 0.03
+"""The width at which a second estimate stops: well past one digit, for a tenth of what two cost."""
 _SECONDS_IF_NEEDED, _SECONDS_AS_A_CHECK = 8.0, 2.0
 """The wait that a second estimate is worth: where the bounds are wide, and where they are not."""
 _GOALS = ((0.0092, 14.0), (0.085, 22.0))

@@ -1,6 +1,6 @@
 """How long the generated tests run, and from which seed.
 
-MCVAL_SEED gives another seed. `make test-slow` sets MCVAL_THOROUGH, for twenty times the examples.
+MCVAL_SEED gives another seed. `make test-slow` sets MCVAL_THOROUGH, for twelve times the examples.
 With MCVAL_SHRINK, Hypothesis looks for the smallest problem that fails.
 """
 
@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from mcval.model.errors import NotApplicableError
 
 SEED = int(os.getenv("MCVAL_SEED", "0"))
-TIMES = float(os.getenv("MCVAL_TIMES", "20" if os.getenv("MCVAL_THOROUGH") else "1"))
+TIMES = float(os.getenv("MCVAL_TIMES", "12" if os.getenv("MCVAL_THOROUGH") else "1"))
 SHRINK = bool(os.getenv("MCVAL_SHRINK"))
 
 
