@@ -8,7 +8,8 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/installed
 	$(BIN)/mcval validate "Cir/(2,2)/(10,10):F" --p 0.6:0.9:0.1 --seed 1 --plot check.png
 
-test: lint docs
+test: .venv/installed
+	$(MAKE) -j2 lint docs
 	$(BIN)/pytest -q -n 2
 
 test-slow: .venv/installed

@@ -27,13 +27,16 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+def is_slow(page, block):
+    """The examples that take more than some five seconds, but for the README's."""
+    heavy = ("audit --example", "mcval check", "--workers", "two_blocks.py:pairs", "def panel")
+    return page.stem != "README" and any(words in block for words in heavy)
+
+
 def blocks(language):
-    """The audit of all the published tables takes most of a minute, so it is a slow test."""
     return [
         pytest.param(
-            block,
-            id=f"{page.stem}-{number}",
-            marks=[pytest.mark.slow] * ("audit --example" in block),
+            block, id=f"{page.stem}-{number}", marks=[pytest.mark.slow] * is_slow(page, block)
         )
         for page in PAGES
         for number, block in enumerate(

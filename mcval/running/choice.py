@@ -72,6 +72,10 @@ def best_of(ahead: CostForecast, forecasts: Iterable[Forecast], stopping: Stoppi
     Where there is little to choose, the usual estimator wins: it has no floor, so its run can be
     extended as far as anyone likes.
     """
+    forecasts = list(forecasts)
+    forecasts = [
+        each for each in forecasts if not ESTIMATORS[each.method].only_to_check
+    ] or forecasts
     forecasts = sorted(forecasts, key=lambda each: each.method != ahead.usual)
     usual, z = forecasts[0], normal_quantile(stopping.alpha)
     if stopping.rel_error:

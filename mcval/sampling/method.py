@@ -84,6 +84,8 @@ class Estimator(Method):
     """Whether its interval only aims at its confidence."""
     has_floor: bool = False
     """Whether its interval holds a proved allowance, from the inequality behind the best bounds."""
+    only_to_check: bool = False
+    """Whether `auto` passes it over, so that only `validate` chooses it, as a second route."""
     serves_every_q: bool = False
     uses_generator: bool = False
     """Whether it draws from NumPy's `Generator` for independent components too."""

@@ -24,6 +24,7 @@ ESTIMATOR = replace(
             f"{_FEWEST_CELLS:,} cells or more",
         ),
     ),
+    only_to_check=True,
     setup_seconds=cover.setup_seconds,
     spread=union.spread_of_lists,
 )
