@@ -138,7 +138,10 @@ def validated(checkout, words, folder):
         gigabytes = os.wait4(child.pid, 0)[2].ru_maxrss / 1e6
         out.seek(0)
         errors.seek(0)
-        report = json.loads(out.read() or "null") or {"verdict": errors.read()[-300:], "digits": 0}
+        report = json.loads(out.read() or "null") or {
+            "verdict": " ".join(errors.read()[-300:].split()),
+            "digits": 0,
+        }
     return report["verdict"], report["digits"], time.perf_counter() - began, gigabytes
 
 
@@ -153,6 +156,7 @@ def rows(seed, count, checkouts, verbose=False):
                     print(
                         "{1:4.1f} digits {2:3.0f} s {3:.1f} GB {0}".format(*found),
                         *words,
+                        file=sys.stderr,
                         flush=True,
                     )
     for name, found in results.items():
@@ -167,9 +171,8 @@ COLUMNS = ("Code", "One digit", "Two digits", "Errors", "Median (s)", "Most (s)"
 
 def main():
     with released() as folder:
-        table(
-            "Verdicts on 80 random problems", COLUMNS, rows(1, 80, {"Now": ROOT, RELEASE: folder})
-        )
+        found = [*rows(1, 80, {"Now": ROOT, RELEASE: folder}, verbose=True)]
+    table("Verdicts on 80 random problems", COLUMNS, found)
 
 
 if __name__ == "__main__":

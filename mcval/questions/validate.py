@@ -1,7 +1,6 @@
 """`validate`: the estimate, the exact value, the bounds and the limit, set against each other."""
 
 import math
-import operator
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -24,7 +23,7 @@ from mcval.questions.solve import engines_for, exact_values
 from mcval.questions.validation_sampling import ValidationSampling
 from mcval.running.background import in_the_background
 from mcval.running.pools import Client
-from mcval.running.second_process import elsewhere
+from mcval.running.second_process import elsewhere, here, wait_for_jax
 from mcval.running.store import Store
 from mcval.sampling.certainty import certain_outcome
 from mcval.sampling.estimate import Estimate
@@ -222,8 +221,9 @@ def _validated(
     )
     # Only long work on a small problem repays the start of another process.
     near = engines or problem.components.q.size > _SENT_CELLS or problem.system.own_rules
-    where = operator.call if near else elsewhere
+    where = here if near else elsewhere
     with in_the_background(lambda: where(_bounded, problem, bool(engines))) as bounded:
+        wait_for_jax()
         first = run.estimate(problem) if settled else run.head_start(problem, engines)
         product = None if engines else _approximated(problem, "box-product")
         limit = _approximated(problem, "poisson")

@@ -5,6 +5,7 @@ library must not start processes unasked, and methods that a program has registe
 to a new one. So this is off unless `allow` has been called.
 """
 
+import importlib
 import os
 import pickle
 import subprocess
@@ -37,7 +38,22 @@ def elsewhere(function: Callable[..., T], *arguments: Any) -> T:
             return pickle.loads(
                 _reply(pickle.dumps(sys.path) + pickle.dumps((function, arguments)))
             )
+    return here(function, *arguments)
+
+
+def here(function: Callable[..., T], *arguments: Any) -> T:
+    """The function's result, in this process, on a thread that may run beside a sampler."""
+    wait_for_jax()
     return function(*arguments)
+
+
+def wait_for_jax() -> None:
+    """Imports JAX, or waits while another thread does.
+
+    SciPy looks into any `jax` that it finds among the modules, and fails on a half-imported one. So
+    each of two threads calls this before it does anything else.
+    """
+    importlib.import_module("jax")
 
 
 def _reply(request: bytes) -> bytes:

@@ -1,4 +1,5 @@
 import os
+import subprocess
 import sys
 import time
 
@@ -41,3 +42,21 @@ def test_validate_gives_the_same_report_either_way(monkeypatch):
     monkeypatch.setattr(second_process, "_reply", lambda r: replies.append(reply(r)) or replies[-1])
     assert validate(system, **options).to_dict() == here.to_dict()
     assert replies[0]
+
+
+def test_no_thread_uses_scipy_while_jax_is_half_imported():
+    script = """
+import sys
+import mcval
+module, seen = sys.modules[mcval.validate.__module__], []
+bounds_on = module.bounds_on
+
+def watched(*arguments):
+    seen.append(hasattr(sys.modules.get("jax"), "jit"))
+    return bounds_on(*arguments)
+
+module.bounds_on = watched
+mcval.validate(mcval.System(5, 2), q=0.1, samples=32)
+assert seen == [True]
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
