@@ -28,7 +28,7 @@ def prior_estimate(
     system, law = problem.system, problem.law
     # Those that draw only a patch come last, and have the cheapest pilot runs.
     for estimator in () if system.rule.catalogue and law.independent else estimators[::-1]:
-        if own := estimator.guess(problem):
+        if own := problem.shared(estimator.guess):
             least, most = known or (-math.inf, 0.0)
             own = replace(own, low=least, high=most) if known and own.kept else own
             return replace(own, log=min(max(own.log, least, -1e300), most, -1e-300))

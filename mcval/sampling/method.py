@@ -97,7 +97,8 @@ _PILOT_SECONDS, _MOST_PILOT_SAMPLES = 0.05, 20_000
 
 def pilot_tally(sampler: Sampler, seconds: float) -> Tally:
     """A short run, which serves only to choose the estimators and their samples."""
-    wanted, tally = np.clip(_PILOT_SECONDS / seconds, 64, _MOST_PILOT_SAMPLES), Tally()
+    fewest, tally = np.clip(1 / seconds, 8, 64), Tally()  # Slow samples get about a second.
+    wanted = np.clip(_PILOT_SECONDS / seconds, fewest, _MOST_PILOT_SAMPLES)
     for group in range(math.ceil(wanted / sampler.group)):
         outcomes = sampler.outcomes(PILOT_SEED, group, slice(0, sampler.group))
         tally.update(outcomes.astype(int).tolist())

@@ -12,6 +12,7 @@ import mcval
 from mcval.laws.exactly_ratios import failure_ratios
 from mcval.laws.law_table import problem_of
 from mcval.sampling.estimator_table import ESTIMATORS
+from mcval.sampling.forcing.lists import Lists
 from mcval.sampling.forcing.local import Leaders
 from tests.estimators import SPECIAL
 from tests.generated import brute_force, grammar
@@ -150,6 +151,26 @@ def test_both_detectors_find_the_same_leaders(case):
             Leaders(problem, each).outcomes(1, 0, slice(0, 32)) for each in (True, False)
         )
         assert np.array_equal(first, second)
+
+
+def test_crowded_lattices_are_searched_in_full_with_the_same_outcome(monkeypatch):
+    options = {
+        "q": 1e-3,
+        "dependence": "gaussian:0.5",
+        "method": "sparse",
+        "samples": 300,
+        "seed": 1,
+    }
+    system, choices, choose = mcval.System("200x200", "2-times-2x2"), [], Lists._is_crowded
+
+    def watched(*arguments):
+        choices.append(choose(*arguments))
+        return choices[-1]
+
+    monkeypatch.setattr(Lists, "_is_crowded", watched)
+    found = mcval.simulate(system, **options)
+    monkeypatch.setattr(Lists, "_is_crowded", lambda *_: False)
+    assert any(choices) and found.failure and found == mcval.simulate(system, **options)
 
 
 def tilted(shape, q):

@@ -55,10 +55,14 @@ class Detector:
                 "use the method crude"
             )
 
-    def seconds_per_failure(self) -> float:
-        """The predicted time for a listed cell: screening it, and convolving if it is a suspect."""
-        in_rows = self.rate * self.reach[0] * self.row_cells
-        in_reach = self.rate * min(self.patch_cells / 2, self.reach[0] * self.row_cells)
+    def seconds_per_failure(self, rate: float | None = None) -> float:
+        """The predicted time for a listed cell: screening it, and convolving if it is a suspect.
+
+        `rate` is the density of failed cells, if it is not the one that was expected.
+        """
+        rate = self.rate if rate is None else rate
+        in_rows = rate * self.reach[0] * self.row_cells
+        in_reach = rate * min(self.patch_cells / 2, self.reach[0] * self.row_cells)
         suspects = sum(
             float(scipy.special.gammainc(count, mean)) if count else 1.0
             for count, mean in ((self.others, in_reach), (self.lags, in_rows))

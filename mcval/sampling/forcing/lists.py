@@ -83,7 +83,8 @@ class Lists:
                 f"{failures:.2g}, or is too large to search; use the method local, or `bound`"
             )
         self.dense = min(ways, key=ways.__getitem__)
-        drawing = 3 if problem.components.iid and problem.law.independent else 7
+        self.dense_seconds = ways.get(True, math.inf)
+        drawing = (3 if problem.components.iid else 7) if problem.law.independent else 12
         self.seconds = 2e-7 + ways[self.dense] + failures * drawing * costs.LISTED_FAILURE
         rows = system.cells / system.shape[-1] / 64
         self.group = int(
@@ -97,12 +98,19 @@ class Lists:
     def source(self, random: np.random.Generator) -> ClassSource:
         return ClassSource(random, self.classes)
 
+    def _is_crowded(self, cells: np.ndarray, lattices: int) -> bool:
+        """Whether a latent factor has made these lattices quicker to search in full."""
+        size = self.problem.system.cells
+        counts = np.diff(np.searchsorted(cells, np.arange(lattices + 1) * size)).astype(float)
+        rate = float(counts @ counts) / max(len(cells), 1) / size  # As a failed cell sees it.
+        return len(cells) * self.detector.seconds_per_failure(rate) > lattices * self.dense_seconds
+
     def judged(
         self, cells: np.ndarray, lattices: int, counted: Collection[Window] = ()
     ) -> tuple[np.ndarray, np.ndarray]:
         """Whether each lattice fails, and at how many starts one of some windows occurs in it."""
         system = self.problem.system
-        if self.dense:
+        if self.dense or self._is_crowded(cells, lattices):
             step = max(_GROUP_CELLS // system.cells, 1)
             firsts = np.arange(0, lattices, step)
             parts = np.split(cells, np.searchsorted(cells, firsts[1:] * system.cells))

@@ -139,9 +139,10 @@ def _seconds(problem: Problem) -> float:
         if given_factor
         else Lists(problem, mean_rate(problem))
     )
-    return (
-        1.2 * lists.seconds + cover.seconds(problem) + 40 * costs.PLAIN_CELL * _box_cells(problem)
-    )
+    # The box round the forced placement is drawn again, and searched for every window.
+    redrawing = (200 if problem.law.margin() else 40) * _box_cells(problem)
+    forced = costs.PLAIN_CELL * (redrawing + 500 * len(problem.system.windows))
+    return 1.2 * lists.seconds + cover.seconds(problem) + forced
 
 
 def _guess(problem: Problem) -> PriorEstimate:
