@@ -154,23 +154,14 @@ def test_both_detectors_find_the_same_leaders(case):
 
 
 def test_crowded_lattices_are_searched_in_full_with_the_same_outcome(monkeypatch):
-    options = {
-        "q": 1e-3,
-        "dependence": "gaussian:0.5",
-        "method": "sparse",
-        "samples": 300,
-        "seed": 1,
-    }
-    system, choices, choose = mcval.System("200x200", "2-times-2x2"), [], Lists._is_crowded
-
-    def watched(*arguments):
-        choices.append(choose(*arguments))
-        return choices[-1]
-
-    monkeypatch.setattr(Lists, "_is_crowded", watched)
-    found = mcval.simulate(system, **options)
+    problem = problem_of(mcval.System("200x200", "2-times-2x2"), q=1e-3).reduced
+    lists, random = Lists(problem, 1e-3), np.random.default_rng(0)
+    cells = np.flatnonzero(random.random((4, 200 * 200)) < [[1e-3], [0.2], [0.05], [0.1]])
+    assert not lists.dense and lists._is_crowded(cells, 4)
+    failed, counts = lists.judged(cells, 4, problem.system.windows)
     monkeypatch.setattr(Lists, "_is_crowded", lambda *_: False)
-    assert any(choices) and found.failure and found == mcval.simulate(system, **options)
+    listed = lists.judged(cells, 4, problem.system.windows)
+    assert failed[:2].tolist() == [False, True] and np.array_equal([failed, counts], listed)
 
 
 def tilted(shape, q):

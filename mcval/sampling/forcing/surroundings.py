@@ -141,7 +141,10 @@ def seconds(problem: Problem, patch: Patch) -> float:
     """Roughly what drawing and searching one patch takes."""
     each_cell = 2.5 + 4 * (not problem.components.iid) + 5 * (not problem.law.independent)
     each_cell += sum(min(window.size, 12) for window in problem.system.windows) / 20
-    return cover.seconds(problem) + costs.PLAIN_CELL * each_cell * math.prod(patch.extent)
+    # A chain is drawn a column at a time, in calls that the samples of a group share.
+    calls = 80 * patch.extent[-1] * bool(problem.law.memory) / (32 * patch.words)
+    drawing = costs.PLAIN_CELL * each_cell * math.prod(patch.extent) + costs.CALL * calls
+    return cover.seconds(problem) + drawing
 
 
 def check_size(problem: Problem, patch: Patch) -> None:

@@ -19,7 +19,7 @@ from mcval.sampling.detectors.leading import leads, rivals
 from mcval.sampling.draws.patches import Patch
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimators import local
-from mcval.sampling.method import PriorEstimate, Spread
+from mcval.sampling.method import PriorEstimate, Spread, pilot_tally
 from mcval.sampling.mixtures import forcing
 from mcval.sampling.mixtures.proposal import (
     Proposal,
@@ -30,6 +30,8 @@ from mcval.sampling.mixtures.proposal import (
 from mcval.sampling.mixtures.view import ConditionalLattice, guessed
 
 _STREAM, _ROUNDS, _SETTLED = 13, 5, 1e-4
+_WORTH_A_PILOT = 0.1
+"""With a floor past this, `validate` has no use for the run, and need not measure it."""
 
 
 class MixedLocal:
@@ -112,7 +114,17 @@ def _check_size(problem: Problem) -> None:
 def _spread(problem: Problem, guess: PriorEstimate) -> Spread:
     sampler = problem.shared(MixedLocal)
     variance = weighted_variance(sampler.constants, guess, 8 / (guess.kept or 1))
-    return Spread(variance, floor=sampler.floor())
+    floor = sampler.floor()
+    if guess.high < 0 and floor < _WORTH_A_PILOT:
+        floor = max(floor, problem.shared(_floor_of_a_pilot) / -guess.log)
+    return Spread(variance, floor=floor)
+
+
+def _floor_of_a_pilot(problem: Problem) -> float:
+    """Where clumps are large, the samples that find no leader in time add to the floor."""
+    sampler = problem.shared(MixedLocal)
+    tally = pilot_tally(sampler, MixedLocal.seconds(problem))
+    return summarise_weighted(tally, sampler.constants, 0.5).floor
 
 
 ESTIMATOR = replace(
