@@ -28,6 +28,8 @@ from mcval.validation.opinions import Opinion, planned, second_opinion
 
 _WIDE = 0.08
 """An estimate wider than this checks no digit, so a cap is then worth solving apart."""
+_LARGE_MAP = 4 * 10**6
+"""Past it, weighing the placements beside the bounds would save a second and cost a gigabyte."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ class ValidationSampling:
             return self._planned(problem, _forecast(problem, known), known, None, 1)[0]
         if reduced.rule.catalogue and (law.independent or law.has_latent_factor):
             return self.estimate(problem, forecast_of(reduced, (-math.inf, 0.0)))
-        if reduced.rule.terms and reduced.rule.local:
+        if reduced.rule.terms and reduced.rule.local and problem.components.q.size < _LARGE_MAP:
             # The pilot runs are kept with the problem, so they can be made while the bounds are.
             forecast_of(reduced, (-math.inf, 0.0))
         return None

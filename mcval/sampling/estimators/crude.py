@@ -69,6 +69,12 @@ def seconds(problem: Problem) -> float:
     )
 
 
+def _setup_seconds(problem: Problem) -> float:
+    """For a whole lattice, the binary digits of a map are all worked out and held at once."""
+    whole = has_bit_planes(problem) and not _is_tiled(problem)
+    return whole * 70 * costs.PLAIN_CELL * problem.components.q.size
+
+
 def check_size(problem: Problem) -> None:
     """This limit holds for every estimator that draws each cell of a lattice."""
     most = limits.SAMPLED_CELLS if _is_tiled(problem) else lattices.MOST_CELLS
@@ -163,6 +169,7 @@ ESTIMATOR = Estimator(
     shares=frozenset({"lattices"}),
     sampler=lambda problem: Tiled(problem) if _is_tiled(problem) else Whole(problem),
     seconds=seconds,
+    setup_seconds=_setup_seconds,
     summarise=summarise,
     spread=lambda problem, guess: plain_spread(problem, guess)._replace(
         usual=not problem.law.has_latent_factor or not problem.rule.catalogue

@@ -141,6 +141,8 @@ class Cover:
     def __init__(self, problem: Problem, windows: tuple[Window, ...]) -> None:
         self.system, self.law, self.windows = problem.system, problem.law, windows
         self.lanes, self.alike = most_lanes(problem), _distinct_starts(problem) == 1
+        if self.alike:  # The samples then share one set of chances, and hold only their cells.
+            self.lanes = max(self.lanes, 2**20 // max(window.size for window in windows))
         varying = self.law.varying_axes(self.system.wraps)
         self.crowding = np.zeros(np.where(varying, self.system.shape, 1))
         """At each start, the summed chances of its placements."""
