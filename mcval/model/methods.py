@@ -143,8 +143,12 @@ class Registry(Mapping[str, Entry]):
         )
 
     def taking(self, problem: Problem) -> list[Entry]:
+        return list(self.each_taking(problem))
+
+    def each_taking(self, problem: Problem) -> Iterator[Entry]:
+        """The methods that take a problem, each asked only when it is reached."""
         found = (self.variant(name, problem) for name in self)
-        return [method for method, refusal in found if not refusal]
+        return (method for method, refusal in found if not refusal)
 
     def require(self, name: str, problem: Problem) -> Entry:
         """The method; or its refusal is raised, with the others that would do."""

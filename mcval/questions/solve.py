@@ -96,10 +96,11 @@ def exact_values(batch: Sequence[Problem], method: str, budget: Budget) -> list[
     method, seen = one_of(method, "method", ["auto", *ENGINES]), batch[0].reduced
     if method != "auto":
         return _by_engine(batch, ENGINES.require(method, seen), budget)
-    best, *others = ENGINES.taking(seen)
-    if best.tentative and others:
+    engines = ENGINES.each_taking(seen)
+    best = next(engines)
+    if best.tentative and (other := next(engines, None)):
         return with_fallback(
-            partial(_by_engine, batch, best), partial(_by_engine, batch, others[0]), seen, budget
+            partial(_by_engine, batch, best), partial(_by_engine, batch, other), seen, budget
         )
     return _by_engine(batch, best, budget)
 
