@@ -49,19 +49,26 @@ class Pacer:
         """None if it was too slow. Its first answer, which includes its start, sets the scale."""
         usual = statistics.median(self.times) if self.times else math.inf
         limit = max(_PATIENCE * usual, _LEAST_LIMIT) + 2 * sum(self.times[:1])
-        began = time.monotonic()
-        answer = self.ask(case, self.timeout if patient else min(limit, self.timeout))
-        taken = time.monotonic() - began
+        limit = self.timeout if patient else min(limit, self.timeout)
+        answer, taken = self._timed(case, limit)
         if answer.problem == "hung" or answer.detail.startswith("MemoryError"):
             self.slow.append(_size(case))
             self.timed_out.append((case, answer))
             self.left_out["it was too slow for them, or ran out of memory"].append(case)
             self.times = self.times or [0.0]
             return None
-        if len(self.times) > 3 and taken > max(_PATIENCE * usual, _LEAST_SLOW) + self.times[0]:
-            self.slow.append(_size(case))
+        if len(self.times) > 3:
+            slow = max(_PATIENCE * usual, _LEAST_SLOW) + self.times[0]
+            if slow < taken < slow + _LEAST_LIMIT:  # The machine may only have paused.
+                taken = min(taken, self._timed(case, limit)[1])
+            if taken > slow:
+                self.slow.append(_size(case))
         self.times.append(taken)
         return answer
+
+    def _timed(self, case: Case, limit: float) -> tuple[Answer, float]:
+        began = time.monotonic()
+        return self.ask(case, limit), time.monotonic() - began
 
 
 def _size(case: Case) -> tuple[int, ...]:

@@ -34,6 +34,19 @@ def test_an_overflow_past_a_word_is_found(bits):
     assert report.counterexample.system.shape == (bits + 1,)
 
 
+def test_one_pause_does_not_make_a_candidate_slow():
+    pauses = [0.5]
+
+    def pausing(n, k, p):
+        if n == 7 and pauses:
+            time.sleep(pauses.pop())
+        return right(n, k, p)
+
+    assert (
+        not any("slow" in line for line in check(pausing, max_size=12).not_covered) and not pauses
+    )
+
+
 def test_an_overflow_in_the_window_is_found():
     report = check(lambda n, k, p: right(n, min(k, 128), p))
     assert report.counterexample.system.pattern == "129"
