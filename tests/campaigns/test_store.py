@@ -13,6 +13,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import mcval
 from mcval import InputError, System, load, merge, plots, simulate
 from mcval.running import pools
 from mcval.running.store import Store, read
@@ -193,3 +194,22 @@ with Path(__file__).with_name("seeded-runs.json").open() as file:
 )
 def test_seeded_runs_have_the_tallies_of_the_last_release(case):
     assert seeded_runs.tallies(*case) == RELEASED[" ".join(map(str, case))]
+
+
+@pytest.mark.parametrize(
+    ("method", "pattern", "law"),
+    [
+        ("local", "1x3-and-3x1", {"cells": "exactly:900"}),
+        ("union-lists", "2x2", {"q": 0.01}),
+        ("permutation", "2-times-2x2", {"q": 0.04}),
+    ],
+)
+def test_the_newest_kinds_of_row_are_of_version_4_and_extend(tmp_path, method, pattern, law):
+    system, store = mcval.System("200x300", pattern), tmp_path / "run.csv"
+    options = {"method": method, "seed": 1, **law}
+    mcval.simulate(system, samples=20, store=store, **options)
+    extended = mcval.simulate(system, samples=50, store=store, **options)
+    assert extended == mcval.simulate(system, samples=50, **options)
+    (point,) = mcval.load(store)
+    assert (point.low, point.high) == pytest.approx(extended.log_reliability_interval)
+    assert {line[:2] for line in store.read_text().splitlines()[1:]} == {"4,"}
