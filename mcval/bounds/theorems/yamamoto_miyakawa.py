@@ -74,4 +74,5 @@ BLOCKS = Theorem(
     bounds=block_bounds,
     share=0.1,
     parameters=("k",),
+    tight=True,
 )
