@@ -16,6 +16,7 @@ import numpy as np
 from mcval.files.pictures import png, tiff
 from mcval.files.stored import Stored, check_size, chosen
 from mcval.model.errors import InputError, shown
+from mcval.model.options import advice_on
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _UNREADABLE = {
@@ -90,9 +91,8 @@ def _fits(data: bytes, path: Path, sheet: str | None) -> Stored:
         }
         if names.count(sheet) > 1:
             numbers = " or ".join(str(index) for index, unit in held.items() if unit.name == sheet)
-            raise InputError(
-                f"{path} has several units called {sheet}; choose {numbers} with --sheet"
-            )
+            how = advice_on("sheet", "with --sheet", "with the key `sheet`")
+            raise InputError(f"{path} has several units called {sheet}; choose {numbers} {how}")
         name = chosen([*images], sheet, path, "images")
         check_size(images[name].shape, path)
         array, scale = np.array(images[name].data), str(images[name].header.get("BUNIT") or "")

@@ -36,7 +36,7 @@ from mcval.files.units import Unit, named_unit, split_unit
 from mcval.model import limits
 from mcval.model.components import Components, probabilities, tiled
 from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
-from mcval.model.options import own_arithmetic
+from mcval.model.options import advice_on, own_arithmetic
 from mcval.model.sizes import shape_text
 from mcval.model.system import System
 
@@ -180,7 +180,8 @@ def _read(plain: Converter, shape: Shape, sheet: str | None, tile: bool = False)
         if not way.sheet:
             doubts += [(each, page) for each in errors[before:] if isinstance(each, ThousandsError)]
         if len(sheets) > 1 and not candidates and len(errors) > before and _holds_a_map(page):
-            raise InputError(f"{errors[before]} (on {way.name}; --sheet chooses another)")
+            other = advice_on("sheet", "--sheet chooses another", "the key `sheet` chooses another")
+            raise InputError(f"{errors[before]} (on {way.name}; {other})")
         for array, notes in candidates:
             array = array.ravel() if shape and len(shape) == 1 and 1 in array.shape else array
             notes = [f"from {way.name}"] * (len(sheets) > 1) + notes
@@ -196,7 +197,10 @@ def _read(plain: Converter, shape: Shape, sheet: str | None, tile: bool = False)
     fitting = exact or [*found.values()]
     if len(fitting) > 1:
         way_out = "use words as labels, and write probabilities with a decimal point"
-        way_out = "choose a sheet with --sheet" if len(sheets) > 1 else way_out
+        if len(sheets) > 1:
+            way_out = advice_on(
+                "sheet", "choose a sheet with --sheet", "choose a sheet with the key `sheet`"
+            )
         raise InputError(
             f"{path} is ambiguous from row 1, column 1: it could be {' or '.join(found)}; {way_out}"
         )

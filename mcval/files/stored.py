@@ -9,6 +9,7 @@ import numpy as np
 
 from mcval.model import limits
 from mcval.model.errors import InputError, shown
+from mcval.model.options import advice_on
 
 
 class Stored(NamedTuple):
@@ -40,4 +41,5 @@ def chosen(names: list[str], sheet: str | None, path: Path, what: str) -> str:
     if not names:
         raise InputError(f"{path} holds no {what}")
     listed = ", ".join(map(shown, names[:10]))
-    raise InputError(f"{path} holds the {what} {listed}; choose one with --sheet")
+    way_out = advice_on("sheet", "choose one with --sheet", "choose one with the key `sheet`")
+    raise InputError(f"{path} holds the {what} {listed}; {way_out}")

@@ -4,7 +4,6 @@ import difflib
 import itertools
 import math
 import os
-import re
 import tomllib
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -75,10 +74,7 @@ class Run:
 
     def _components(self, system: System, value: Fraction | Path) -> Components:
         if isinstance(value, Path):
-            try:
-                return components_in(value, system, self.given, **self.reading)
-            except InputError as error:  # A study file has keys where a command has options.
-                raise InputError(re.sub(r"-{2}sheet", "the key `sheet`", str(error))) from None
+            return components_in(value, system, self.given, **self.reading)
         if self.given != "reliability":
             return Components.of(system, from_decimal(self.given, value), None)
         return Components.of(system, None, nominal_q(system, float(value)))

@@ -435,12 +435,22 @@ def test_advice_names_only_options_that_the_command_has(run, line, said):
     assert said in output and set(re.findall(r"--[a-z][a-z-]+", output)) <= offered
 
 
-def test_a_study_file_is_told_of_its_keys(run):
+@pytest.mark.parametrize(
+    ("file", "first", "then"),
+    [
+        ("maps.xlsx", "", "A"),
+        ("spoilt.xlsx", "", "B"),
+        ("maps.npz", "", "a"),
+        ("maps.fits", "Q", "2"),
+    ],
+)
+def test_a_study_file_is_told_of_its_keys(run, file, first, then):
     text = '[[runs]]\nname = "a"\nshapes = "2x2"\npatterns = "2x2"\n'
-    text += 'q = "maps.xlsx"\nmethods = "exact"\n'
-    Path("sheets.toml").write_text(text)
-    assert "with the key `sheet`" in run("study sheets.toml")[1]
-    Path("sheets.toml").write_text(text + 'sheet = "A"\n')
+    text += f'q = "{file}"\nmethods = "exact"\n'
+    Path("sheets.toml").write_text(text + f'sheet = "{first}"\n')
+    refusal = run("study sheets.toml")[1]
+    assert "the key `sheet`" in refusal and "--sheet" not in refusal
+    Path("sheets.toml").write_text(text + f'sheet = "{then}"\n')
     assert run("study sheets.toml")[0] == 0
 
 
