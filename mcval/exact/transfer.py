@@ -32,7 +32,7 @@ def _solve(system: System, laws: Sequence[Law], budget: Budget) -> list[Exact]:
 
 def _log_reliability(system: System, law: Law, budget: Budget) -> float:
     size = law.levels ** _depth(system)
-    numbers = size * len(_quotas(system).failing())
+    numbers = law.levels ** _stepped_depth(system) * len(_quotas(system).failing())
     stepping = system.cells * (costs.CALL + 2 * costs.NUMBER * numbers)
     powering = system.cells.bit_length() * 2 * size**3 * costs.SWEEP_FLOP
     if system.rule.union and law.components.iid and powering < stepping:
@@ -50,6 +50,11 @@ def _depth(system: System) -> int:
     return reach_of(system.windows)[0]
 
 
+def _stepped_depth(system: System) -> int:
+    """A step forgets one cell, and must keep another for a Markov chain's memory."""
+    return max(_depth(system), 2)
+
+
 def _quotas(system: System) -> Quotas:
     """A union is one event, which needs one placement."""
     return Quotas((1,), ((0,),)) if system.rule.union else Quotas.of(system.rule)
@@ -57,7 +62,7 @@ def _quotas(system: System) -> Quotas:
 
 def _cell_by_cell(system: System, law: Law) -> tuple[float, float]:
     """R and F. A state is the last few cells, and the count of each event's placements so far."""
-    depth, levels, quotas = max(_depth(system), 2), law.levels, _quotas(system)
+    depth, levels, quotas = _stepped_depth(system), law.levels, _quotas(system)
     size, failing = levels**depth, quotas.failing()
     cells = np.indices((levels,) * depth).reshape(depth, -1)
     events = [system.windows] if system.rule.union else [e.windows for e in system.rule.events]

@@ -197,3 +197,10 @@ def test_an_engine_says_what_it_takes():
         solve(System("4x4", "XX/X."), q=0.1, method="recursion")
     with pytest.raises(InputError, match="one or two axes"):
         solve(System("2x2x2", "2x2x2"), q=0.1, method="markov")
+
+
+def test_transfer_counts_the_two_cells_that_it_keeps_for_a_window_of_one():
+    line = System(20, "2-times-300-total-in-1")
+    assert solve(line, cells="poisson:250", method="transfer").failure > 0
+    with pytest.raises(TooLargeError, match="would take"):
+        solve(line, cells="poisson:250", method="transfer", max_gigabytes=1e-3)
