@@ -184,7 +184,7 @@ def _shares(tally: Tally, constants: Constants, possible: np.ndarray, alpha: flo
     The figures are the first placements of the clumps with each record, those of the clumps that
     leave the patch, and the placements that are not alone.
     """
-    weights, found = _listed(constants, "share") or [1.0], np.zeros((3, len(possible) + 2))
+    weights, found = _listed(constants, "share"), np.zeros((3, len(possible) + 2))
     each_alpha = alpha / (possible.sum() + 2) / len(weights)
     for stratum, weight in enumerate(weights):
         counts = np.array([tally[_STRATUM * stratum + code] for code in range(2 * len(possible))])

@@ -12,7 +12,7 @@ from mcval.model.methods import LOCAL, MONOTONE
 from mcval.model.problem import Problem
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.forcing import clumps, local
-from mcval.sampling.method import Estimator, PriorEstimate, Sampler, Spread
+from mcval.sampling.method import Estimator, PriorEstimate, Spread
 
 
 def _independent(problem: Problem) -> tuple[Estimator, Problem]:
@@ -33,11 +33,14 @@ def _check_size(problem: Problem) -> None:
     variant.check_size(independent)
 
 
-def _sampler(problem: Problem) -> Sampler:
-    (variant, independent), (least, most) = _independent(problem), _ratios(problem)
-    sampler = variant.sampler(independent)
-    sampler.constants = sampler.constants | {"least_ratio": least, "most_ratio": most}
-    return sampler
+class _WithRatios:
+    """The sampler on independent cells, with the ratios among its constants."""
+
+    def __init__(self, problem: Problem) -> None:
+        (variant, independent), (least, most) = _independent(problem), _ratios(problem)
+        sampler = variant.sampler(independent)
+        self.group, self.outcomes = sampler.group, sampler.outcomes
+        self.constants = sampler.constants | {"least_ratio": least, "most_ratio": most}
 
 
 def _seconds(problem: Problem) -> float:
@@ -76,7 +79,7 @@ ESTIMATOR = replace(
     local.ESTIMATOR,
     needs=(LOCAL, MONOTONE, FIXED_NUMBER),
     check_size=_check_size,
-    sampler=_sampler,
+    sampler=_WithRatios,
     seconds=_seconds,
     summarise=summarise,
     spread=_spread,

@@ -131,7 +131,7 @@ ESTIMATOR = replace(
     local.ESTIMATOR,
     needs=(CATALOGUE, LATENT_FACTOR),
     check_size=_check_size,
-    sampler=MixedLocal,
+    sampler=lambda problem: problem.shared(MixedLocal),
     seconds=MixedLocal.seconds,
     summarise=summarise_weighted,
     spread=_spread,
