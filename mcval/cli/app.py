@@ -89,8 +89,8 @@ def _failure(error: BaseException) -> tuple[int, object]:
     if isinstance(error, TooLargeError):
         return 3, error
     if isinstance(error, MemoryError):
-        less = advice_on("max_gigabytes", "lower --max-gigabytes, or use `bound` or `simulate`")
-        return 3, f"out of memory; {less or 'try a smaller problem'}"
+        less = "lower --max-gigabytes, or use `bound` or `simulate`"
+        return 3, f"out of memory; {advice_on('max_gigabytes', less, 'try a smaller problem')}"
     if isinstance(error, KeyboardInterrupt):
         return interruptions.exit_status(), "interrupted"
     if isinstance(error, OSError | ContradictionError):
@@ -134,4 +134,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     sys.stdout, sys.stderr = Pipe(sys.stdout), Pipe(sys.stderr)
+    # Typer builds the options of every command that it knows, which a short run would notice.
+    asked = [each for each in app.registered_commands if each.name in sys.argv[1:2]]
+    app.registered_commands = asked or app.registered_commands
     app(prog_name="mcval")
