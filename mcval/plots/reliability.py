@@ -1,6 +1,5 @@
 """`curves`: R itself, from every kind of result."""
 
-import itertools
 import math
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -19,6 +18,7 @@ from mcval.plots.series import (
     labelled,
     numbered,
     series_of,
+    system_label,
 )
 from mcval.plots.smoothing import smoothed
 from mcval.plots.style import Axes, axes
@@ -27,6 +27,7 @@ from mcval.tables.points import Point
 
 Scale = Callable[[np.ndarray], np.ndarray]
 _DENSE = 12  # From this many points on, straight lines between them pass for a curve.
+_BEST = "best certain interval"
 _DOT, _HAIR = 0.02, 0.004
 """As shares of the height of the axes: what a dot hides, and what cannot be told from a line."""
 
@@ -75,50 +76,17 @@ def curves(
     label, scale = _scale(points)
     points = smoothed(points) if smooth and x in ("p", "q") else points
     series, intervals = series_of(points, x), []
+    lines = _Lines(ax, {name: style["color"] for (name, *_), (*_, style) in series.items()})
     for (name, kind, method), (at, group, style) in series.items():
-        value, low, high = (scale(column(group, key)) for key in ("log_reliability", "low", "high"))
-        colour = style["color"]
-        if kind == "estimate":
-            hit = (
-                column(group, "log_reliability") < 0 if label.endswith("F") else np.isfinite(value)
-            )
-            text = labelled(name, f"estimate ({method})")
-            ax.plot(at[hit], value[hit], "o", color=colour, ms=4, label=text, zorder=5)
-            draw_bars(ax, at, low, high, hit, colour)
-        elif kind == "exact" and is_own(group[0]):
-            ax.plot(
-                at,
-                value,
-                "s",
-                ms=8,
-                mfc="none",
-                color=colour,
-                label=labelled(name, method, group[0].label),
-            )
+        if method == BEST_BOUNDS:
+            low, high = (scale(column(group, end)) for end in ("low", "high"))
+            intervals.append((at, low, high, style["color"] if name else "0.45", name))
+        elif kind == "estimate":
+            _estimates(lines, at, group, style["color"], label, scale)
         elif kind == "exact":
-            line, text = "_" if len(group) == 1 else "-", labelled(name, "exact")
-            ax.plot(at, value, line, ms=30, lw=1.2, color=colour, label=text, zorder=4)
-        elif method == BEST_BOUNDS:
-            intervals.append((at, low, high, colour if name else "0.45", name))
+            _exact_values(lines, at, group, style["color"], scale)
         else:
-            marked = len(at) < _DENSE or bool(name)
-            thin = {"lw": 0.9, "ms": 3.5 * marked, "markevery": max(len(at) // 10, 1), **style}
-            lines = [(value, ":", "approximation", math.nan)]
-            if kind == "bound":
-                below, above = (f"{side} bound on {label[-1]}" for side in ("lower", "upper"))
-                below, above = (above, below) if label.endswith("F") else (below, above)
-                lines = [(low, "--", below, -math.inf), (high, "-.", above, 0.0)]
-            for ends, line, what, vacuous in lines:
-                telling = np.where(ends == scale(np.array(vacuous)), np.nan, ends)
-                text = f"{method}, {what}" + " (off, or unproved)" * any(p.doubted for p in group)
-                if np.isfinite(telling).any():
-                    ax.plot(
-                        at,
-                        telling,
-                        linestyle=line,
-                        label=labelled(name, text, group[0].label),
-                        **thin,
-                    )
+            _broken_lines(lines, at, group, style, label, scale)
     if label.endswith("F"):
         ax.set_yscale("log")
     for at, low, high, _, _ in intervals:
@@ -127,14 +95,84 @@ def curves(
     ax.autoscale_view()
     for at, low, high, colour, name in intervals:
         solved = any(key[:2] == (name, "exact") and not is_own(series[key][1][0]) for key in series)
-        _best_interval(ax, at, low, high, colour, name, solved)
-    _factor_the_legend(ax, {name: style["color"] for (name, *_), (*_, style) in series.items()})
+        _best_interval(lines, at, low, high, colour, name, solved)
+    lines.complete_the_legend()
     estimates = [point for point in points if point.kind == "estimate"]
     levels = {point.confidence for point in estimates}
     tallest = _tallest(ax, *(scale(column(estimates, end)) for end in ("low", "high")))
     if len(levels) == 1 and (level := levels.pop()) > 0 and tallest > _DOT:
         ax.plot([], [], "|", color="0.3", ms=9, label=f"{100 * level:.6g}% intervals of estimates")
     return finished_axes(ax, points, x, label)
+
+
+class _Lines:
+    """With several systems, the legend has each one's colour once, and each method's mark once."""
+
+    def __init__(self, ax: Axes, colours: dict[str, str]) -> None:
+        self.ax, self.colours = ax, colours if len(colours) > 1 else {}
+        self.marks: dict[str, Any] = {}
+
+    def draw(self, text: str, *data: Any, **style: Any) -> None:
+        (line,) = self.ax.plot(*data, label="" if self.colours else text, **style)
+        if self.colours:
+            self.marks[text] = line
+
+    def complete_the_legend(self) -> None:
+        for name, colour in self.colours.items():
+            self.ax.plot([], [], "s", color=colour, ms=8, label=system_label(name))
+        for text, line in self.marks.items():
+            (sample,) = self.ax.plot([], [])
+            sample.update_from(line)
+            sample.set(color="0.25", label=text, markersize=min(line.get_markersize(), 9))
+
+
+def _estimates(
+    lines: _Lines, at: np.ndarray, group: list[Point], colour: str, label: str, scale: Scale
+) -> None:
+    logs = column(group, "log_reliability")
+    hit = logs < 0 if label.endswith("F") else np.isfinite(scale(logs))
+    text = labelled("", f"estimate ({group[0].method})")
+    lines.draw(text, at[hit], scale(logs)[hit], "o", color=colour, ms=4, zorder=5)
+    draw_bars(lines.ax, at, scale(column(group, "low")), scale(column(group, "high")), hit, colour)
+
+
+def _exact_values(
+    lines: _Lines, at: np.ndarray, group: list[Point], colour: str, scale: Scale
+) -> None:
+    values = scale(column(group, "log_reliability"))
+    if is_own(group[0]):
+        text = labelled("", group[0].method, group[0].label)
+        lines.draw(text, at, values, "s", ms=8, mfc="none", color=colour)
+    else:
+        line = "_" if len(group) == 1 else "-"
+        lines.draw("exact", at, values, line, ms=30, lw=1.2, color=colour, zorder=4)
+
+
+def _broken_lines(
+    lines: _Lines,
+    at: np.ndarray,
+    group: list[Point],
+    style: dict[str, Any],
+    label: str,
+    scale: Scale,
+) -> None:
+    """An approximation, or the sides of a bound that say something."""
+    thin = {"lw": 0.9, "markevery": max(len(at) // 10, 1), **style}
+    if group[0].kind == "bound":
+        below, above = (f"{side} bound on {label[-1]}" for side in ("lower", "upper"))
+        below, above = (above, below) if label.endswith("F") else (below, above)
+        sides = [("low", "--", below, -math.inf), ("high", "-.", above, 0.0)]
+        thin.setdefault("ms", 3.5 if len(at) < _DENSE or lines.colours else 0)
+    else:  # The Poisson limit often lies on a bound's line, so large hollow marks show it.
+        sides = [("log_reliability", ":", "approximation", math.nan)]
+        thin = {"ms": 6, "mfc": "none", "mew": 0.7, **thin}
+    doubt = " (off, or unproved)" * any(point.doubted for point in group)
+    for end, line, what, vacuous in sides:
+        values = scale(column(group, end))
+        telling = np.where(values == scale(np.array(vacuous)), np.nan, values)
+        if np.isfinite(telling).any():
+            text = labelled("", f"{group[0].method}, {what}{doubt}", group[0].label)
+            lines.draw(text, at, telling, linestyle=line, **thin)
 
 
 def _tallest(ax: Axes, low: np.ndarray, high: np.ndarray) -> float:
@@ -146,7 +184,7 @@ def _tallest(ax: Axes, low: np.ndarray, high: np.ndarray) -> float:
 
 
 def _best_interval(
-    ax: Axes,
+    lines: _Lines,
     at: np.ndarray,
     low: np.ndarray,
     high: np.ndarray,
@@ -158,11 +196,11 @@ def _best_interval(
 
     If it is nowhere wider than a line, it is drawn as one, unless the exact value would hide that.
     """
-    text, many = labelled(name, "best certain interval"), len(at) >= _DENSE
+    ax, text, many = lines.ax, labelled(name, _BEST), len(at) >= _DENSE
     mark = "-" if many else "_"
     if _tallest(ax, low, high) < _HAIR:
         if not solved:
-            ax.plot(at, low, mark, color=colour, lw=1, ms=14, mew=1, label=text)
+            lines.draw(_BEST, at, low, mark, color=colour, lw=1, ms=14, mew=1)
         return
     if many:
         ax.fill_between(at, low, high, color=colour, alpha=0.3, lw=0, label=text)
@@ -170,23 +208,6 @@ def _best_interval(
         ax.vlines(at, low, high, color=colour, alpha=0.3, lw=9, capstyle="butt", label=text)
     for ends in (low, high):
         ax.plot(at, ends, mark, color=colour, lw=0.4, ms=9, mew=0.4)
-
-
-def _factor_the_legend(ax: Axes, colours: dict[str, str]) -> None:
-    """With several systems, it has each one's colour once, and each method's mark once, in grey."""
-    if len(colours) < 2:
-        return
-    marks = {}
-    for line, name in itertools.product(list(ax.lines), colours):
-        if (text := str(line.get_label())).startswith(prefix := labelled(name, "")):
-            marks[text.removeprefix(prefix)] = line
-            line.set_label("")
-    for name, colour in colours.items():
-        ax.plot([], [], "s", color=colour, ms=8, label=labelled(name, "").removesuffix(": "))
-    for text, line in marks.items():
-        (sample,) = ax.plot([], [])
-        sample.update_from(line)
-        sample.set(color="0.25", label=text, markersize=min(line.get_markersize(), 9))
 
 
 def _chosen(results: Any, methods: str | Iterable[str] | None) -> list[Point]:

@@ -79,12 +79,20 @@ def without_hashes(text: str) -> str:
     return re.sub(r"rule\[([^:\]]*)[^\]]*\]", r"\1", text)
 
 
+def _as_text(text: str) -> str:
+    """Matplotlib would typeset text between dollar signs, and hide a label that starts with _."""
+    return text.replace("$", r"\$").lstrip("_")
+
+
+def system_label(system: str) -> str:
+    return _as_text(without_hashes(system))
+
+
 def labelled(system: str, method: str, label: str | None = None) -> str:
     """For a legend: authors by their names, a rule without its hash, and a `label` as given."""
-    system = without_hashes(system)
     method = re.sub(r"^[a-z-]+", lambda found: _IN_PRINT.get(found[0], found[0]), method)
-    before, own = (text.replace("$", r"\$").lstrip("_") for text in (system, method))
-    return f"{before}: {label or own}" if before else label or own
+    before, own = system_label(system), label or _as_text(method)
+    return f"{before}: {own}" if before else own
 
 
 def is_own(point: Point) -> bool:
