@@ -47,8 +47,10 @@ CALLS = {
 
 
 def in_turns(measure, folders):
-    """The least of three goes for each, taken alternately."""
-    goes = [[measure(folder) for folder in folders] for _ in range(3)]
+    """The least time for each, over three turns or as many as fit in 15 s."""
+    goes, began = [], time.perf_counter()
+    while len(goes) < 3 or time.perf_counter() - began < 15:
+        goes.append([measure(folder) for folder in folders])
     ours, theirs = map(min, zip(*goes))
     return ours, theirs, ours / theirs
 
