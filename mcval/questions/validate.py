@@ -20,7 +20,7 @@ from mcval.questions.answers import UserMethod
 from mcval.questions.approximate import approximated
 from mcval.questions.bound import bounds_on
 from mcval.questions.solve import engines_for, exact_values
-from mcval.questions.validation_sampling import ValidationSampling
+from mcval.questions.validation_sampling import ValidationSampling, samples_ahead
 from mcval.running.background import in_the_background
 from mcval.running.pools import Client
 from mcval.running.second_process import elsewhere, here, wait_for_jax
@@ -222,16 +222,17 @@ def _validated(
     # Only long work on a small problem repays the start of another process.
     near = engines or problem.components.q.size > _SENT_CELLS or problem.system.own_rules
     where = here if near else elsewhere
-    with in_the_background(lambda: where(_bounded, problem, bool(engines))) as bounded:
+    # The approximations go to the side that would otherwise wait for the other.
+    solved, sampling = bool(engines), samples_ahead(problem)
+    with in_the_background(lambda: where(_unsampled, problem, solved, sampling)) as unsampled:
         wait_for_jax()
         first = run.estimate(problem) if settled else run.head_start(problem, engines)
-        product = None if engines else _approximated(problem, "box-product")
-        limit = _approximated(problem, "poisson")
-        bounds, clashes = bounded()
+        meanwhile = None if sampling else _approximations(problem, solved)
+        (bounds, clashes), beside = unsampled()
     estimates = [first] if settled and first else run.estimates(problem, bounds, engines, first)
     limit, product = (
         judged(each, bounds.log_reliability_interval) if each and not clashes else None
-        for each in (limit, product)
+        for each in meanwhile or beside
     )
     ours = (*comparisons(estimates, engines, bounds), *clashes)
     hers = list(judged_own(answers, engines, estimates, bounds))
@@ -274,6 +275,12 @@ def _validated(
     )
 
 
+def _unsampled(
+    problem: Problem, solved: bool, approximate: bool
+) -> tuple[tuple[BoundSet, list[Comparison]], list[Approximation | None]]:
+    return _bounded(problem, solved), _approximations(problem, solved) if approximate else []
+
+
 def _bounded(problem: Problem, solved: bool) -> tuple[BoundSet, list[Comparison]]:
     """The bounds, and any contradiction among them."""
     try:
@@ -281,6 +288,12 @@ def _bounded(problem: Problem, solved: bool) -> tuple[BoundSet, list[Comparison]
     except ContradictionError as error:
         nothing = BoundSet(items=(), skipped={}, **intervals(-math.inf, 0), **problem.subject())
         return nothing, [compared(*error.answers[0], *error.answers[1])]
+
+
+def _approximations(problem: Problem, solved: bool) -> list[Approximation | None]:
+    """The Poisson limit, and the box product where there is no exact value."""
+    product = None if solved else _approximated(problem, "box-product")
+    return [_approximated(problem, "poisson"), product]
 
 
 def _approximated(problem: Problem, method: str) -> Approximation | None:

@@ -61,13 +61,13 @@ class ValidationSampling:
 
     def head_start(self, problem: Problem, engines: Sequence[Value]) -> Estimate | None:
         """The first estimate, where it can be chosen before the bounds are known."""
-        reduced, law = problem.reduced, problem.law
+        reduced = problem.reduced
         if len(engines) > 1:
             return self.estimate(problem, _forecast(problem, (engines[0].log_reliability,) * 2))
         if engines:
             known = (engines[0].log_reliability,) * 2
             return self._planned(problem, _forecast(problem, known), known, None, 1)[0]
-        if reduced.rule.catalogue and (law.independent or law.has_latent_factor):
+        if samples_ahead(problem):
             return self.estimate(problem, forecast_of(reduced, (-math.inf, 0.0)))
         if reduced.rule.terms and reduced.rule.local and problem.components.q.size < _LARGE_MAP:
             # The pilot runs are kept with the problem, so they can be made while the bounds are.
@@ -159,6 +159,12 @@ class ValidationSampling:
         log = min(max(local.log_reliability + sum(cap.kept) / 2, low), high)
         numbers = from_log(log) | intervals(low, high) | problem.subject()
         return replace(local, method=f"{local.method}+cap", **numbers)
+
+
+def samples_ahead(problem: Problem) -> bool:
+    """Whether an estimator can be chosen with no exact value and no bounds."""
+    law = problem.law
+    return problem.reduced.rule.catalogue and (law.independent or law.has_latent_factor)
 
 
 def _forecast(problem: Problem, known: Interval) -> CostForecast:
