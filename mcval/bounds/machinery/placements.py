@@ -4,6 +4,7 @@ An array has one entry for each starting cell, and length 1 along an axis on whi
 So identical components cost nothing for each cell.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -122,9 +123,8 @@ class Placements:
             return self._totals(offsets, starts, most)
         if not self.varying.any():
             charges.binomial_terms(self.budget, len(offsets))
-            terms = _binomial(len(offsets), self.log_p.item(), self.log_q.item())
-            terms = np.pad(terms, (0, max(most + 1 - len(terms), 0)))
-            return np.append(terms[:most], terms[most:].sum()).reshape(-1, *shape)
+            logs = self.log_p.item(), self.log_q.item()
+            return _binomial_up_to(len(offsets), most, *logs).reshape(-1, *shape).copy()
         charges.counting_failures(self.budget, len(offsets), most, math.prod(shape))
         counts = np.zeros((most + 1, *shape))
         counts[0] = 1
@@ -249,6 +249,13 @@ def _summed(chances: np.ndarray, count: int, most: int) -> np.ndarray:
         total = cut(np.convolve(total, power)) if bit == "1" else total
         power = cut(np.convolve(power, power))
     return total
+
+
+@functools.lru_cache(maxsize=64)
+def _binomial_up_to(count: int, most: int, log_p: float, log_q: float) -> np.ndarray:
+    """The last term is for `most` or more. Every pair of placements asks for the same few."""
+    terms = np.pad(_binomial(count, log_p, log_q), (0, max(most - count, 0)))
+    return np.append(terms[:most], terms[most:].sum())
 
 
 def _binomial(count: int, log_p: float, log_q: float) -> np.ndarray:
