@@ -15,6 +15,7 @@ from mcval.runtime import progress
 
 SECONDS = 5.0
 _GIGABYTES = 1.5
+_WIDE = 1e-3
 
 
 class Proved(NamedTuple):
@@ -42,8 +43,12 @@ def combined(
     parameters: dict[str, int] | None = None,
     asked: Sequence[str] | None = None,
     narrow_enough: float = 0,
+    best_only: bool = False,
 ) -> Proved:
-    """By the bounds `names`, or by all; but no more once the relative width is narrow enough."""
+    """By the bounds `names`, or by all; but no more once the relative width is narrow enough.
+
+    With `best_only`, nobody will read the single bounds, so a last resort may be left out.
+    """
     local, cap = _apart_from_a_cap(problem, seconds)
     chosen, skipped = _applicable(local, names, asked)
     sides: dict[str, list[Side]] = {}
@@ -52,6 +57,8 @@ def combined(
     for index, theorem in enumerate(chosen):
         if best.spread < narrow_enough:
             break
+        if best_only and theorem.last_resort and best.spread < _WIDE:
+            continue
         progress.report("Bounding", index / len(chosen))
         granted = left if theorem is chosen[-1] else min(left, seconds * theorem.share)
         budget = Budget(granted, _GIGABYTES)
@@ -74,7 +81,7 @@ def combined(
 
 
 def enclose(problem: Problem, budget: Budget, names: Sequence[str] | None) -> LogInterval:
-    found = combined(problem, budget.seconds, names or tightest())
+    found = combined(problem, budget.seconds, names or tightest(), best_only=not names)
     budget.seconds -= min(found.seconds, budget.seconds)
     return found.interval
 

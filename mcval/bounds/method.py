@@ -71,6 +71,8 @@ class Theorem(Method):
     """The most that it may take of `max_seconds`, unless it comes last."""
     tight: bool = False
     """Whether the best interval often comes from it."""
+    last_resort: bool = False
+    """Whether that is so only where the other bounds leave a wide interval."""
     quick: bool = False
     """Whether it costs next to nothing for identical components."""
     early: bool = False

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 
 from mcval import InputError, System, TooLargeError, approximate, bound, solve
 from mcval.bounds.bound_table import BOUNDS
+from mcval.bounds.combining import combined, tightest
+from mcval.laws.law_table import problem_of
 from mcval.model.results import log_of
 from tests import oracle
 from tests.effort import examples
@@ -207,3 +209,11 @@ def test_the_strip_product_against_its_definition():
     assert abs(value.reliability - strip(9)) < value.error
     thinner = strip(3) ** 7 / strip(2) ** 6
     assert value.error == pytest.approx(abs(value.reliability - thinner))
+
+
+@pytest.mark.parametrize(("q", "needed"), [(1e-3, False), (0.3, True)])
+def test_a_last_resort_is_left_out_only_from_a_narrow_interval(q, needed):
+    problem = problem_of(System("60x60", "3-within-3x3"), q=q)
+    for best_only in (False, True):
+        ran = dict(combined(problem, 1, tightest(), best_only=best_only).sides)
+        assert ("esary-proschan-strips" in ran) == (needed or not best_only)

@@ -60,6 +60,7 @@ THEOREM = Theorem(
     needs=(*STRIPS, MONOTONE, ASSOCIATED),
     bounds=bounds,
     tight=True,
+    last_resort=True,
     share=1.0,
     parameters=("k", "b"),
 )

@@ -75,4 +75,5 @@ BLOCKS = Theorem(
     share=0.1,
     parameters=("k",),
     tight=True,
+    last_resort=True,
 )
