@@ -1,4 +1,5 @@
 import importlib
+import subprocess
 import sys
 import warnings
 
@@ -23,8 +24,14 @@ NAMES = (
 )
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", ".*of no proved use")  # The tables show how wide it is.
-    for name in sys.argv[1:] or NAMES:
-        if name not in NAMES:
-            sys.exit(f"unknown benchmark {name!r}; choose from {', '.join(NAMES)}")
-        importlib.import_module(f"benchmarks.{name}").main()
+    names = sys.argv[1:] or NAMES
+    for name in set(names) - set(NAMES):
+        sys.exit(f"unknown benchmark {name!r}; choose from {', '.join(NAMES)}")
+    if len(names) == 1:
+        warnings.filterwarnings("ignore", ".*of no proved use")  # The tables show how wide it is.
+        importlib.import_module(f"benchmarks.{names[0]}").main()
+    else:
+        # A process for each. A child's peak memory starts at its parent's, and relibmss complains
+        # if its diagrams are freed later, on a sampler's thread.
+        for name in names:
+            subprocess.run([sys.executable, "-m", "benchmarks", name], check=True)

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -47,12 +48,16 @@ CALLS = {
 
 
 def in_turns(measure, folders):
-    """The least time for each, over three turns or as many as fit in 15 s."""
-    goes, began = [], time.perf_counter()
-    while len(goes) < 3 or time.perf_counter() - began < 15:
-        goes.append([measure(folder) for folder in folders])
-    ours, theirs = map(min, zip(*goes))
-    return ours, theirs, ours / theirs
+    """The median time of each, and of their ratios, over three turns or as many as fit in 15 s.
+
+    A shared machine has fast and slow spells, so a time is set only against its neighbour.
+    """
+    turns, began = [], time.perf_counter()
+    while len(turns) < 3 or time.perf_counter() - began < 15:
+        way = -1 if len(turns) % 2 else 1
+        ours, theirs = [measure(folder) for folder in folders[::way]][::way]
+        turns.append((ours, theirs, ours / theirs))
+    return map(statistics.median, zip(*turns))
 
 
 def python(folder, *words):
