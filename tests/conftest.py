@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -6,6 +7,8 @@ from hypothesis import HealthCheck, settings
 # Two CPU devices, so that every sampling test also exercises the spread over devices.
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "2")
 os.environ["COLUMNS"] = "80"
+# As the command does: JAX leaves many lasting objects, which the collector would search in vain.
+gc.set_threshold(50_000, 20, 100)
 
 settings.register_profile(
     "mcval", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -28,9 +28,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def is_slow(page, block):
-    """The examples that take more than some five seconds, but for the README's."""
+    """The engineer's examples of real size, and others of over five seconds outside the README."""
     heavy = ("audit --example", "mcval check", "--workers", "two_blocks.py:pairs", "def panel")
-    return page.stem != "README" and any(words in block for words in heavy)
+    return page.stem == "engineer" or (page.stem != "README" and any(x in block for x in heavy))
 
 
 def blocks(language):

@@ -223,6 +223,7 @@ assert simulate(System("1e9", 5), q=1e-4, dependence="markov:0.999999", **quick)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
+@pytest.mark.slow
 def test_huge_problems_under_a_cap_on_memory():
     assert subprocess.run([sys.executable, "-c", CAPPED], timeout=120).returncode == 0
 

@@ -32,6 +32,7 @@ def test_a_small_system_matches_its_signature(system, law):
     assert low <= times[1] <= high < low * (1 + 1e-6)
 
 
+@pytest.mark.slow
 def test_the_life_of_a_panel():
     found = survival(System("1080x1920", "3-within-3x3"), stats.weibull_min(1.5, scale=1e7))
     low, high = found.mean_time_to_failure_interval
