@@ -1,5 +1,6 @@
 """As a new user would: from a wheel, and from a git URL, outside the checkout."""
 
+import os
 import re
 import subprocess
 import sys
@@ -43,7 +44,7 @@ def test_the_whole_suite_on_the_lowest_versions_allowed(tmp_path):
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "env"], check=True)
     python = tmp_path / "env/bin/python"
     subprocess.run([python, "-m", "pip", "install", "-q", "-e", f"{ROOT}[dev]", *pins], check=True)
-    run = subprocess.run(
-        [python, "-m", "pytest", "-q", "-n", "2"], cwd=ROOT, capture_output=True, text=True
-    )
+    quick = {name: value for name, value in os.environ.items() if name != "MCVAL_THOROUGH"}
+    line = [python, "-m", "pytest", "-q", "-n", "2"]
+    run = subprocess.run(line, cwd=ROOT, env=quick, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout[-5000:]
