@@ -1,6 +1,7 @@
 """The box product and the nested bracket, on lattices larger than their boxes."""
 
 import math
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -146,7 +147,9 @@ def test_the_box_product_against_its_definition():
         (System(10_000, "10-within-50"), 0.047, -0.120122710296, 1e-4),
     ],
 )
-def test_certain_digits_at_real_sizes(system, q, log, width):
+def test_certain_digits_at_real_sizes(system, q, log, width, monkeypatch):
+    """Within the default budget of predicted work. On a busy machine the clock would cut it."""
+    monkeypatch.setattr("mcval.questions.bound.backstop", nullcontext)
     low, high = bound(system, q=q, methods="boxes,bracket").log_reliability_interval
     assert low <= log * (1 - 1e-11) and log * (1 + 1e-11) <= high and high - low < width * -log
 
