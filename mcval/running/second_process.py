@@ -34,7 +34,8 @@ def allow() -> None:
 def elsewhere(function: Callable[..., T], *arguments: Any) -> T:
     """The function's result. If the other process fails in any way, it is worked out here."""
     if _allowed:
-        with suppress(OSError, pickle.PickleError, AttributeError, EOFError):
+        # Pickling raises a RuntimeError if another thread adds to an argument's cache meanwhile.
+        with suppress(OSError, pickle.PickleError, AttributeError, EOFError, RuntimeError):
             return pickle.loads(
                 _reply(pickle.dumps(sys.path) + pickle.dumps((function, arguments)))
             )

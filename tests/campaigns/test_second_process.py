@@ -60,3 +60,14 @@ mcval.validate(mcval.System(5, 2), q=0.1, samples=32)
 assert seen == [True]
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_an_argument_that_changes_while_it_is_sent_is_worked_on_here(monkeypatch):
+    class Growing:
+        def __reduce__(self):
+            cache[len(cache)] = 0
+            return int, ()
+
+    cache = {"first": Growing(), "second": 0}
+    monkeypatch.setattr(second_process, "_allowed", True)
+    assert second_process.elsewhere(id, cache) == id(cache)
