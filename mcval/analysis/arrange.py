@@ -1,7 +1,6 @@
 """`arrange`: which component goes where."""
 
 import itertools
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -20,7 +19,7 @@ from mcval.model.options import own_arithmetic, positive, refuse_dependence
 from mcval.model.results import Interval, Result, from_log, intervals
 from mcval.model.system import System, SystemLike
 from mcval.questions.bound import bound
-from mcval.runtime import progress
+from mcval.runtime import clock, progress
 from mcval.sampling.windows import placed, window_sums
 
 SECONDS = 60.0
@@ -104,7 +103,7 @@ def arrange(
     if len(given) != system.cells:
         raise InputError(f"{system} takes {system.cells:,} components, not {len(given):,}")
     seconds = positive(max_seconds, "max_seconds")
-    deadline, order = time.monotonic() + seconds, np.argsort(-given, kind="stable")
+    deadline, order = clock.now() + seconds, np.argsort(-given, kind="stable")
     values, layout = given[order], Layout.of(system)
 
     def exactly(ranks: np.ndarray, budget: Budget | None = None) -> np.ndarray:
@@ -177,8 +176,8 @@ def _guided(
     random, cells = np.random.default_rng(0), system.cells
     weights = guide(system, np.full(system.shape, values.mean())).ravel()
     ranks = np.argsort(np.lexsort((random.random(cells), -weights.astype(np.float32))))
-    log, share, misses, began = evaluate(ranks[None])[0], 0.5, 0, time.monotonic()
-    while misses < _PATIENCE and (now := time.monotonic()) < deadline:
+    log, share, misses, began = evaluate(ranks[None])[0], 0.5, 0, clock.now()
+    while misses < _PATIENCE and (now := clock.now()) < deadline:
         progress.report("Searching", (now - began) / (deadline - began))
         if not misses:
             weights = guide(system, values[ranks].reshape(system.shape)).ravel()
@@ -200,7 +199,7 @@ def _swapped(ranks: np.ndarray, evaluate: Evaluate, batch: int, deadline: float)
     while improved:
         improved = False
         for first in range(0, len(pairs), batch):
-            if time.monotonic() > deadline:
+            if clock.now() > deadline:
                 return ranks
             some = pairs[first : first + batch]
             trials = np.tile(ranks, (len(some), 1))

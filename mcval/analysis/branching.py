@@ -12,14 +12,13 @@ so it holds for every pattern and topology; for plane blocks it gives the thesis
 """
 
 import itertools
-import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from mcval.model.system import System
-from mcval.runtime import progress
+from mcval.runtime import clock, progress
 from mcval.sampling.windows import placed
 
 MOST_CELLS = 144
@@ -64,7 +63,7 @@ class Search:
         empty = np.full((1, cells), -1, np.int16), np.zeros((1, len(self.sizes)), np.int16)
         root = _Nodes(*empty, np.ones((1, len(self.symmetries)), bool), np.zeros(1, int))
         stack, done = [(0, root, 1.0)], 0.0
-        while stack and time.monotonic() < deadline:
+        while stack and clock.now() < deadline:
             rank, nodes, share = stack.pop()
             children = self._children(nodes, rank)
             if len(children.last):

@@ -1,7 +1,5 @@
 """From the cases that disagreed to the smallest one, and the mistakes that would explain it."""
 
-import time
-
 import numpy as np
 
 from mcval.checking.cases import Case, Scope
@@ -15,6 +13,7 @@ from mcval.checking.references import (
 )
 from mcval.checking.results import Counterexample
 from mcval.checking.shrinking import shrink
+from mcval.runtime import clock
 
 WITNESSES = 6  # On one tiny lattice, a wrong explanation can fit by chance.
 
@@ -27,7 +26,7 @@ def smallest_counterexample(
     random: np.random.Generator,
 ) -> Counterexample:
     found, ask = min(failed, key=lambda trial: trial.case.system.cells), pacer.ask
-    hung, pacer.began = found.answer.problem == "hung", time.monotonic()
+    hung, pacer.began = found.answer.problem == "hung", clock.now()
 
     def fails(case: Case) -> bool:
         nonlocal found

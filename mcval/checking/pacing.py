@@ -2,7 +2,6 @@
 
 import math
 import statistics
-import time
 from collections import defaultdict
 from dataclasses import dataclass, field
 
@@ -11,6 +10,7 @@ import numpy as np
 from mcval.checking.candidates import Answer, Candidate
 from mcval.checking.cases import Case
 from mcval.model.windows import reach_of
+from mcval.runtime import clock
 
 _PATIENCE, _LEAST_LIMIT, _LEAST_SLOW = 20, 1.0, 0.2
 
@@ -29,10 +29,10 @@ class Pacer:
     timed_out: list[tuple[Case, Answer]] = field(default_factory=list)
     left_out: dict[str, list[Case]] = field(default_factory=lambda: defaultdict(list))
     """By the reason."""
-    began: float = field(default_factory=time.monotonic)
+    began: float = field(default_factory=lambda: clock.now())
 
     def wants(self, case: Case) -> bool:
-        if self.times and time.monotonic() - self.began > self.max_seconds:
+        if self.times and clock.now() - self.began > self.max_seconds:
             self.left_out[f"the check's {self.max_seconds:g} s had run out (--max-seconds)"].append(
                 case
             )
@@ -67,8 +67,8 @@ class Pacer:
         return answer
 
     def _timed(self, case: Case, limit: float) -> tuple[Answer, float]:
-        began = time.monotonic()
-        return self.ask(case, limit), time.monotonic() - began
+        began = clock.now()
+        return self.ask(case, limit), clock.now() - began
 
 
 def _size(case: Case) -> tuple[int, ...]:

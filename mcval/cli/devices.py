@@ -1,6 +1,5 @@
 """The command that runs each estimator on an accelerator and on the CPU, and compares the two."""
 
-import time
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -9,6 +8,7 @@ from typer import Exit, Option
 from mcval.cli.output import Output, print_json
 from mcval.laws.law_table import problem_of
 from mcval.model.system import System
+from mcval.runtime import clock
 from mcval.sampling.devices import usable_devices
 from mcval.sampling.estimate import Tally
 from mcval.sampling.tasks import Task, run
@@ -30,9 +30,9 @@ _IN_FLOATS = {"sequential"}
 def _timed(task: Task, count: int, device: Any) -> tuple[Tally, float]:
     """The tally, and the samples in a second once the kernel has been compiled."""
     run(task, 1, 0, task.estimator.unit, 0, [device])
-    began = time.perf_counter()
+    began = clock.now()
     tally = run(task, 1, 0, count, 0, [device])
-    return tally, count / (time.perf_counter() - began)
+    return tally, count / (clock.now() - began)
 
 
 def _devices(

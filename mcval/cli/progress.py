@@ -1,12 +1,11 @@
 """A progress bar on standard error, for work that lasts."""
 
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from mcval.runtime import progress
+from mcval.runtime import clock, progress
 
 _QUIET_SECONDS = 0.5
 _WHOLE_TASKS = ("Study", "Auditing", "Checking", "Searching", "Branching", "Tabulating")
@@ -21,10 +20,10 @@ def clear_progress() -> None:
 @contextmanager
 def progress_bar() -> Iterator[None]:
     """On a terminal, and only for work that lasts: a line for the whole, and one for its part."""
-    began = time.monotonic()
+    began = clock.now()
 
     def show(task: str, share: float) -> None:
-        if time.monotonic() - began < _QUIET_SECONDS:
+        if clock.now() - began < _QUIET_SECONDS:
             return
         if not _bars:
             from rich.console import Console

@@ -5,7 +5,6 @@ The clock is only a backstop, for work that was predicted wrongly or runs on a b
 
 import math
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -13,6 +12,7 @@ from dataclasses import dataclass, field
 
 from mcval.model.errors import TooLargeError
 from mcval.model.options import is_offered, positive
+from mcval.runtime import clock
 
 SECONDS = 120.0
 GIGABYTES = 4.0
@@ -68,7 +68,7 @@ class OutOfTimeError(OverBudgetError):
 def backstop(budget_seconds: float) -> Iterator[None]:
     """Work within it is stopped at twice the budget, or a little later for a tiny one."""
     allowed = max(2 * budget_seconds, budget_seconds + 0.5)
-    token = _deadline.set(min(_deadline.get(), time.monotonic() + allowed))
+    token = _deadline.set(min(_deadline.get(), clock.now() + allowed))
     try:
         yield
     finally:
@@ -87,7 +87,7 @@ def stopped_by(event: threading.Event) -> Iterator[None]:
 
 def out_of_time() -> bool:
     stop = _stop.get()
-    return time.monotonic() > _deadline.get() or bool(stop and stop.is_set())
+    return clock.now() > _deadline.get() or bool(stop and stop.is_set())
 
 
 def check_the_clock() -> None:

@@ -2,7 +2,6 @@
 
 import copy
 import math
-import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -19,7 +18,7 @@ from mcval.model.symbolic.execution import NoDiagramError, diagram_of
 from mcval.model.symbolic.spaces import MOST_VARIABLES, check_size
 from mcval.model.truth_tables import Tabulated
 from mcval.model.user_functions import RuleEvaluator
-from mcval.runtime import costs
+from mcval.runtime import clock, costs
 
 if TYPE_CHECKING:
     from mcval.model.law import Memory
@@ -157,11 +156,11 @@ class WholeLattice(PicklesFields):
         if self._key("seconds") not in self.evaluator.findings:
             states = np.random.default_rng(0).random((3, *self.shape)) < 0.3
             self.evaluator.answer(states[0])
-            began = time.perf_counter()
+            began = clock.now()
             for state in states:
                 self.evaluator.answer(state)
             # In coarse steps, so that a run's length seldom depends on the machine's mood.
-            steps = round(math.log((time.perf_counter() - began) / 3 / costs.RULE_CALL, 8))
+            steps = round(math.log((clock.now() - began) / 3 / costs.RULE_CALL, 8))
             self.evaluator.findings[self._key("seconds")] = costs.RULE_CALL * 8 ** max(steps, 0)
         return float(self.evaluator.findings[self._key("seconds")])
 

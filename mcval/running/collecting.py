@@ -1,7 +1,6 @@
 """Gathers a task's samples in order, from the store where it has them and the pool where not."""
 
 import itertools
-import time
 import warnings
 from collections import deque
 from collections.abc import Iterator
@@ -11,7 +10,7 @@ from typing import Any
 from mcval.model.budget import out_of_time
 from mcval.running.pools import Pool
 from mcval.running.store import Store, StoredRow, disjoint
-from mcval.runtime import progress
+from mcval.runtime import clock, progress
 from mcval.sampling.estimate import Tally
 from mcval.sampling.tasks import Task, map_mark
 
@@ -30,7 +29,7 @@ class Collector:
         self._unsaved = (0, 0, Tally())
         self._warned = False
         self._mark = map_mark(task.problem.system, task.problem.components) if store.path else {}
-        self._began = self._saved = time.monotonic()
+        self._began = self._saved = clock.now()
 
     def advance(self, stop: int) -> bool:
         """Gather up to sample `stop`; return False if the time ran out first."""
@@ -38,7 +37,7 @@ class Collector:
         waiting: deque[tuple[int, int, Any]] = deque()
         try:
             while self.gathered[0] < stop:
-                elapsed, workers = time.monotonic() - self._began, self.pool.workers()
+                elapsed, workers = clock.now() - self._began, self.pool.workers()
                 late = elapsed >= self.max_seconds or out_of_time()
                 if late and (self.gathered[0] or not workers):
                     return False
@@ -76,7 +75,7 @@ class Collector:
             start, stop, unsaved = self._unsaved
             self._unsaved = (start if stop > start else first, last, unsaved + tally)
         self.gathered = (last, self.gathered[1] + tally)
-        if time.monotonic() - self._saved > _ROW_SECONDS:
+        if clock.now() - self._saved > _ROW_SECONDS:
             self._save()
         return True
 
@@ -100,7 +99,7 @@ class Collector:
                 task.problem.law_text,
             )
             self.store.append([row])
-        self._unsaved, self._saved = (0, 0, Tally()), time.monotonic()
+        self._unsaved, self._saved = (0, 0, Tally()), clock.now()
 
     def _pieces(self, stop: int) -> Iterator[tuple[int, int, Tally | None]]:
         at, method = self.gathered[0], self.task.estimator

@@ -3,7 +3,6 @@
 import dataclasses
 import itertools
 import re
-import time
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -19,7 +18,7 @@ from mcval.model.rules import Rule
 from mcval.questions.answers import answer, is_sampled
 from mcval.running.pools import Client
 from mcval.running.store import Store, read
-from mcval.runtime import progress
+from mcval.runtime import clock, progress
 from mcval.sampling.tasks import digest, law_mark, map_mark
 from mcval.studies.study_file import Run, Study, read_study
 from mcval.tables.points import Point, points_of
@@ -143,11 +142,11 @@ def _point(job: _Job, store: Store, client: Client | None) -> Point:
         {"seed": job.seed, "store": store, "client": client} if is_sampled(job.method) else {}
     )
     forget()  # Each point's seconds include its own set-up.
-    began = time.perf_counter()
+    began = clock.now()
     try:
         result = answer(job.problem, job.method, job.options | sampling)
     except (NotApplicableError, TooLargeError):
         return nothing
-    seconds = time.perf_counter() - began
+    seconds = clock.now() - began
     point = dataclasses.replace(next(points_of(result), nothing), seconds=seconds)
     return dataclasses.replace(point, method=name) if isinstance(job.method, Own) else point

@@ -1,7 +1,6 @@
 """`walls`, `leaders` on maps and lines, and what happens when their time runs out."""
 
 import itertools
-import time
 
 import numpy as np
 import pytest
@@ -10,7 +9,6 @@ import mcval
 from mcval import Rule, System, bound, solve
 from mcval.bounds.machinery import tiles
 from mcval.bounds.theorems import walls
-from mcval.model import budget
 
 TOPOLOGIES = ("linear", "circular", "toroidal")
 SKEWED = Rule(lambda w: w[0, 0] and (w[0, 1] or (w[1, 0] and w[1, 1])), "2x2")
@@ -83,13 +81,10 @@ def test_a_wide_window_on_a_long_line_gets_two_digits():
     assert 0.145 < low < high < 0.15
 
 
-def test_the_clock_stops_bounds_that_were_foreseen_to_be_quick(monkeypatch):
-    system, ticks = System("12x40", "2x2"), itertools.count()
+def test_the_clock_stops_bounds_that_were_foreseen_to_be_quick(clock):
+    system = System("12x40", "2x2")
     log = solve(system, q=0.2).log_reliability
-    clock = type(
-        "Clock", (), {"monotonic": staticmethod(lambda: time.monotonic() + next(ticks) / 9)}
-    )
-    monkeypatch.setattr(budget, "time", clock)
+    clock.tick = 1 / 9
     found = bound(system, q=0.2)
     low, high = found.log_reliability_interval
     assert -np.inf < low < log < high and "clock" in found.warning

@@ -87,21 +87,33 @@ def test_exact_values_asked_in_two_ways():
     assert len(compared) == 8
 
 
-@generated(10, cases(large_case, [(1000, 3), (4, 2000), (5000,)], ("catalogue",)))
-def test_a_long_periodic_map(case):
+def test_a_long_periodic_map():
     """Its rows are crossed by a matrix power, a period at a time."""
-    with suppress(mcval.TooLargeError):
-        assert_they_meet(*intervals(solved, case, -1))
+    compared = []
+
+    @generated(10, cases(large_case, [(1000, 3), (4, 2000), (5000,)], ("catalogue",)))
+    def check(case):
+        with suppress(mcval.TooLargeError):
+            assert_they_meet(*intervals(solved, case, -1))
+            compared.append(case)
+
+    check()
+    assert len(compared) >= 3
 
 
-@generated(
-    20, cases(large_case, [(12, 4), (3, 20), (40,), (30, 2)], ("catalogue",)), st.integers(5, 300)
-)
-def test_two_engines_where_the_masses_underflow(case, power):
-    with suppress(mcval.TooLargeError):
-        ask = functools.partial(mcval.solve, case.system, p=10.0**-power, max_seconds=1)
-        sweep, diagram = (ask(method=name).log_reliability for name in ("sweep", "diagram"))
-        assert sweep == pytest.approx(diagram, rel=1e-11)
+def test_two_engines_where_the_masses_underflow():
+    compared, shapes = [], [(12, 4), (3, 20), (40,), (30, 2)]
+
+    @generated(20, cases(large_case, shapes, ("catalogue",)), st.integers(5, 300))
+    def check(case, power):
+        with suppress(mcval.TooLargeError):
+            ask = functools.partial(mcval.solve, case.system, p=10.0**-power, max_seconds=1)
+            sweep, diagram = (ask(method=name).log_reliability for name in ("sweep", "diagram"))
+            assert sweep == pytest.approx(diagram, rel=1e-11)
+            compared.append(case)
+
+    check()
+    assert len(compared) >= 10
 
 
 @generated(14, cases(large_case, WIDE), cases(lambda random: random.randrange(840)))

@@ -76,7 +76,7 @@ def test_the_bit_sliced_detector(case):
 @pytest.mark.filterwarnings("ignore::mcval.CollapseWarning")
 @pytest.mark.parametrize("name", [name for name in ESTIMATORS if name not in SPECIAL])
 def test_every_estimator(name):
-    """An interval misses by chance once in ten million."""
+    """An interval misses by chance once in ten million, and an approximate one aims at that."""
     ran = []
 
     def taken(random):
@@ -97,9 +97,7 @@ def test_every_estimator(name):
             brute_force.value(case),
         )
         for (low, high), value in zip((found.reliability_interval, found.failure_interval), true):
-            assert (
-                low * (1 - 1e-6) - 1e-14 <= value <= high * (1 + 1e-6) + 1e-14 or found.approximate
-            )
+            assert low * (1 - 1e-6) - 1e-14 <= value <= high * (1 + 1e-6) + 1e-14
         ran.append(case)
 
     check()

@@ -163,7 +163,8 @@ def test_the_program_in_c(tmp_path):
     ],
 )
 def test_programs_that_misbehave_or_answer_only_once(code, problem, detail):
-    options = {"patterns": "1x1", "topologies": "linear", "max_size": 1, "timeout": 3}
+    options = {"patterns": "1x1", "topologies": "linear", "max_size": 1}
+    options["timeout"] = 0.2 if problem == "hung" else 10
     example = check(command=[sys.executable, "-c", code], **options).counterexample
     assert (
         example is None

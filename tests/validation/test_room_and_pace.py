@@ -1,7 +1,6 @@
 """`check` gives a pattern room, and tells slow from wrong."""
 
 import threading
-import time
 from contextlib import suppress
 
 import pytest
@@ -15,15 +14,24 @@ def right(n, k, p):
 
 
 @pytest.mark.slow
+def test_a_recursion_that_really_is_slow_passes():
+    report = check(recursions.slow, max_seconds=60, timeout=10)
+    assert report.verdict == "consistent" and report.cases > 50 and report.not_covered
+
+
+@pytest.mark.slow
 def test_a_mistake_that_needs_a_long_lattice_is_found():
     report = check(recursions.wrong)
     assert report.verdict == "inconsistent"
     assert report.counterexample.system.shape[1] >= 7
 
 
-@pytest.mark.parametrize("seconds", [3, pytest.param(60, marks=pytest.mark.slow)])
-def test_slow_is_not_wrong_and_the_report_says_what_was_left_out(seconds):
-    report = check(recursions.slow, max_seconds=seconds, timeout=seconds / 6)
+def test_slow_is_not_wrong_and_the_report_says_what_was_left_out(clock):
+    def slow(n, k, p):
+        clock.advance(1e-4 * 1.5**n)
+        return right(n, k, p)
+
+    report = check(slow, max_seconds=3)
     assert report.verdict == "consistent" and report.cases > 50
     assert any("slow" in line or "time" in line for line in report.not_covered)
 
@@ -34,12 +42,12 @@ def test_an_overflow_past_a_word_is_found(bits):
     assert report.counterexample.system.shape == (bits + 1,)
 
 
-def test_one_pause_does_not_make_a_candidate_slow():
+def test_one_pause_does_not_make_a_candidate_slow(clock):
     pauses = [0.5]
 
     def pausing(n, k, p):
         if n == 7 and pauses:
-            time.sleep(pauses.pop())
+            clock.advance(pauses.pop())
         return right(n, k, p)
 
     assert (
@@ -52,14 +60,21 @@ def test_an_overflow_in_the_window_is_found():
     assert report.counterexample.system.pattern == "129"
 
 
-def test_a_candidate_that_answers_too_little_does_not_pass():
+def never_answers():
+    while True:
+        pass
+
+
+def test_a_candidate_that_answers_too_little_does_not_pass(clock):
     def stalling(n, k, p):
-        time.sleep(1 * (n > 1))
+        if n > 1:
+            clock.advance(0.4)
+            never_answers()
         return right(n, k, p)
 
     report = check(stalling, timeout=0.1, max_seconds=1)
     assert report.verdict == "inconclusive" and report.too_slow
-    assert check(lambda n, k, p: time.sleep(1), timeout=0.1).verdict != "consistent"
+    assert check(lambda n, k, p: never_answers(), timeout=0.1).verdict != "consistent"
 
 
 def test_a_loop_that_swallows_its_first_interruption_is_still_ended():
@@ -69,8 +84,7 @@ def test_a_loop_that_swallows_its_first_interruption_is_still_ended():
         threads.append(threading.current_thread())
         for _ in range(2):
             with suppress(SystemExit):
-                while True:
-                    time.sleep(1e-3)
+                never_answers()
 
     check(stubborn, timeout=0.05)
     for thread in threads:
