@@ -5,16 +5,22 @@ import itertools
 import numpy as np
 
 from mcval.bounds.machinery.pieces import solved_within
+from mcval.exact.sweep.counting import count_law
 from mcval.exact.sweep.layout import Layout
 from mcval.laws.law_table import Dependence, as_law
 from mcval.laws.markov import Markov
 from mcval.model.budget import Budget
 from mcval.model.errors import InputError
 from mcval.model.problem import Problem
+from mcval.model.repeats import distinct_starts
 from mcval.model.system import varied
 from mcval.questions.solve import exact_values
 
 _CELLS_AT_A_TIME = 64
+_LEAST_SHARE = 1e-5
+"""A chance that is a smaller share of both tails is lost in their difference. It is then counted
+directly, which costs more on a wide lattice.
+"""
 
 
 def chain_of(needed_by: str, dependence: Dependence) -> Markov | None:
@@ -40,7 +46,10 @@ def count_law_in_chains(problem: Problem, most: int, budget: Budget) -> np.ndarr
         at_least.append(float(value.failure))
     # Each difference is taken in the smaller tail, where it keeps its digits.
     law = np.where(np.array(fewer[1:]) < 0.5, np.diff(fewer), -np.diff(at_least))
-    return np.append(law.clip(0), at_least[-1])
+    if (law < _LEAST_SHARE * np.minimum(fewer[1:], at_least[:-1])).any():
+        system = problem.system
+        return count_law(Layout.of(system), problem.law, distinct_starts(system), most, budget)
+    return np.append(law, at_least[-1])
 
 
 def importances_in_chains(problem: Problem, budget: Budget) -> np.ndarray:

@@ -164,12 +164,13 @@ def occurrences(
         return Occurrences(probabilities=law[:-1], more=float(law[-1]), of="placements", **beside)
     layout, law = Layout.of(system), np.zeros(most + 2)
     placements = sum(math.prod(map(len, family.starts)) for family in layout.families)
+    problem = Problem.independent(system, components)
     try:
         if placements <= 1 or not most:
-            (value,) = exact_values([Problem.independent(system, components)], "auto", budget)
+            (value,) = exact_values([problem], "auto", budget)
             law[:2] = value.reliability, value.failure
         else:
-            law = count_law(layout, components, distinct_starts(system), most, budget)
+            law = count_law(layout, problem.law, distinct_starts(system), most, budget)
     except OverBudgetError as error:
         instead = "use `estimate_occurrences` (--estimate)"
         raise TooLargeError(error.explained("the exact law", instead)) from None
@@ -285,8 +286,10 @@ def _sampled(
 def _mean_in_chains(problem: Problem) -> float:
     from mcval.sampling.forcing.cover import Cover
 
-    windows = problem.system.windows
-    return math.exp(Cover(problem, windows).log_total) if windows else 0.0
+    system, mean = problem.system, 0.0
+    for window, counted in zip(system.windows, distinct_starts(system)):
+        mean += Cover(problem, (window,)).expected_among(window, counted)
+    return mean
 
 
 def _mean(system: System, components: Components) -> float:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import scipy
 from hypothesis import given
+from hypothesis import strategies as st
 
 from mcval import System, estimate_occurrences, occurrences, plots, solve
 from mcval.laws.law_table import problem_of
@@ -89,3 +90,23 @@ def test_the_intervals_cover_all_at_once_and_miss_a_wrong_law():
     assert covered(true) >= scipy.stats.binom.ppf(1e-4, 60, 0.8) > covered(wrong)
     heights = [bar.get_height() for bar in plots.occurrences(runs[0]).patches]
     assert heights == [*runs[0].probabilities, runs[0].more]
+
+
+def test_under_markov_a_repeated_placement_counts_once_and_a_small_chance_keeps_its_digits():
+    found = occurrences(System(4, "X.X", "circular"), q=0.2, dependence="markov:0.000001")
+    assert found.expected_placements == pytest.approx(0.08, rel=1e-9)
+    found = occurrences(System(9, "2-within-3", "circular"), q=1e-12, dependence="markov:0.9,1")
+    assert found.probabilities[1] == pytest.approx(2e-15, rel=1e-9)
+
+
+@examples(120)
+@given(oracle.cases(values=(1e-12, 0.1)), st.sampled_from(["markov:0.9,1", "markov:0.3"]))
+def test_the_law_under_markov_against_brute_force(case, chain):
+    system, q = case[0], float(np.max(case[1]))
+    states = oracle.all_states(system)
+    lattices = np.moveaxis(states.reshape(-1, *system.shape), 0, -1).astype(np.uint8)
+    weights = problem_of(system, None, q, chain).law.chances(lattices).astype(float)
+    found, true = occurrences(system, q=q, most=3, dependence=chain), counts(system, states)
+    whole = np.bincount(np.minimum(true, 4), weights, 5)
+    assert [*found.probabilities, found.more] == pytest.approx(whole, rel=1e-8)
+    assert found.expected_placements == pytest.approx(weights @ true, rel=1e-9)

@@ -4,6 +4,7 @@ Its states are the builder's slacks. A placement is counted at the cell that mak
 and its slack is then set to 0, so that it is not counted again.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +17,7 @@ from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, prepare
 from mcval.exact.sweep.walking import Accumulator, walk
 from mcval.model.budget import Budget
-from mcval.model.components import Components
+from mcval.model.law import Law
 from mcval.model.windows import Window
 from mcval.runtime import costs
 
@@ -68,17 +69,20 @@ class CountingBuilder(CounterBuilder):
 
 
 def count_law(
-    layout: Layout, components: Components, unrepeated: list[np.ndarray], most: int, budget: Budget
+    layout: Layout, law: Law, unrepeated: list[np.ndarray], most: int, budget: Budget
 ) -> np.ndarray:
-    """The chances that exactly 0 to `most` placements occur, and last that more do."""
+    """The chances that exactly 0 to `most` placements occur, and last that more do.
+
+    The law's cells are independent, or each line of them is a Markov chain.
+    """
     order = layout.best_order()
-    layout, components = layout.transposed(order), components.transposed(order)
-    builder, automaton = _built(
-        layout, [each.transpose(order) for each in unrepeated], most, budget
-    )
-    p, q = (np.broadcast_to(side, layout.shape) for side in (components.p, components.q))
-    walk(automaton, cargo := _Counts(p, q, most))
-    mass, seam = cargo.mass, automaton.seam
+    layout, weights = layout.transposed(order), law.weights(order).transpose(*order, -1)
+    along = order.index(law.memory.axis) if law.memory else None
+    cargo = _Counts(np.broadcast_to(weights, (*layout.shape, weights.shape[-1])), along, most)
+    unrepeated = [each.transpose(order) for each in unrepeated]
+    builder, automaton = _built(layout, unrepeated, cargo.memories * (most + 2), budget)
+    walk(automaton, cargo.begun())
+    mass, seam = cargo.mass.reshape(*cargo.mass.shape[:2], -1, most + 2).sum(axis=2), automaton.seam
     across = np.zeros(mass.shape[:2], int)
     if seam:
         for key, slack, count in zip(builder.seam_keys, seam.slacks, seam.counts):
@@ -88,22 +92,22 @@ def count_law(
 
 
 def _built(
-    layout: Layout, unrepeated: list[np.ndarray], most: int, budget: Budget
+    layout: Layout, unrepeated: list[np.ndarray], width: int, budget: Budget
 ) -> tuple[CountingBuilder, Automaton]:
+    """For a mass with so many numbers to each state and head."""
     cells = layout.shape[0] * layout.width
     budget.allow(cells * costs.COUNTING_STEP)
-    prepare(
-        layout, budget, Job(2 * (most + 2))
-    )  # The plain sweep is smaller, and is predicted well.
+    # The plain sweep is smaller, and is predicted well.
+    prepare(layout, budget, Job(2 * width))
 
     def guard(states: int, seconds: float, memory: float) -> None:
-        sweeping = cells * states * (most + 2) * costs.COUNTING_NUMBER / 4
-        memory += _NUMBER_BYTES * states * (most + 2)
+        sweeping = cells * states * width * costs.COUNTING_NUMBER / 4
+        memory += _NUMBER_BYTES * states * width
         budget.allow(_BUILDING_SLOWDOWN * seconds + sweeping, memory, at_least=True)
 
     builder = CountingBuilder(layout, guard, unrepeated)
     automaton = builder.build()
-    numbers = automaton.heads * (most + 2)
+    numbers = automaton.heads * width
     states = sum(len(stage.rows) * stage.states for stage in automaton.stages)
     seconds = cells * costs.COUNTING_STEP + states * numbers * costs.COUNTING_NUMBER
     budget.spend(seconds, _NUMBER_BYTES * automaton.peak * numbers)
@@ -111,19 +115,38 @@ def _built(
 
 
 class _Counts(Accumulator):
-    """The mass is [state, head, count]."""
+    """The mass is [state, head, (memory, count)].
 
-    def __init__(self, p: np.ndarray, q: np.ndarray, most: int) -> None:
-        self.p, self.q, self.mass = p, q, np.eye(1, most + 2)[None]
+    With chains `along` an axis, the memory has a bit for each that is under way: its last cell.
+    """
+
+    def __init__(self, weights: np.ndarray, along: int | None, most: int) -> None:
+        self.weights, self.along, self.counts = weights, along, np.arange(most + 2)
+        self.lines = () if along is None else weights.shape[along + 1 : -1]
+        self.memories = 1 if along is None else 2 ** min(math.prod(self.lines), 99)
+
+    def begun(self) -> "_Counts":
+        self.mass = np.eye(1, self.memories * len(self.counts))[None]
+        return self
 
     def cell(self, step: Any, row: int, cell: int) -> None:
-        _, heads, width = self.mass.shape
-        counts, size = np.arange(width), step.size * heads * width
-        firsts = (
-            step.targets[..., None, None] * np.int64(heads) + np.arange(heads)[:, None]
-        ) * width
-        raised = np.minimum(counts + step.gains[:, None, None], width - 1)
-        working = np.bincount((firsts[0] + counts).ravel(), self.mass.ravel(), size)
-        failed = np.bincount((firsts[1] + raised).ravel(), self.mass.ravel(), size)
-        p, q = self.p[row].flat[cell], self.q[row].flat[cell]
-        self.mass = (p * working + q * failed).reshape(-1, heads, width)
+        (_, heads, width), counts = self.mass.shape, self.counts
+        place = (row, *map(int, np.unravel_index(cell, self.weights.shape[1:-1])))
+        memory, bit, kind = np.arange(self.memories)[:, None], 0, np.zeros((1, 1), int)
+        if self.along is not None:
+            bit = 1 << cell % math.prod(self.lines)
+            kind = (1 + (memory & bit > 0)) * (place[self.along] > 0)
+        chances = self.weights[place].reshape(-1, 2)[kind]
+        mass = self.mass.reshape(-1, heads, self.memories, len(counts))
+        firsts = (step.targets[..., None] * np.int64(heads) + np.arange(heads)) * width
+        raised = np.minimum(counts + step.gains[:, None, None, None], counts[-1])
+        moves = ((memory & ~bit) * len(counts) + counts, (memory | bit) * len(counts) + raised)
+        working, failed = (
+            np.bincount(
+                (firsts[level, ..., None, None] + move).ravel(),
+                (mass * chances[..., level]).ravel(),
+                step.size * heads * width,
+            )
+            for level, move in enumerate(moves)
+        )
+        self.mass = (working + failed).reshape(-1, heads, width)

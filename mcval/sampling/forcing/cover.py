@@ -169,6 +169,13 @@ class Cover:
         with np.errstate(divide="ignore"):
             return np.log(chances, out=chances)
 
+    def expected_among(self, window: Window, counted: np.ndarray) -> float:
+        """For the cover of one window: how many occur at the starts that are `counted`."""
+        counts = starts(self.system, window)
+        at = tuple(map(slice, counts))
+        chances = self.crowding[at] * counted[at]
+        return float(chances.mean()) * math.prod(counts)
+
     def forced(self, random: np.random.Generator, count: int) -> Iterator[Forced]:
         which, _, corners = self.picker.pick(random.random((count, 1 + len(self.system.shape))))
         for index in np.unique(which).tolist():
