@@ -27,6 +27,7 @@ from mcval.cli.groups import expanded
 from mcval.cli.output import Pipe
 from mcval.cli.progress import clear_progress, progress_bar
 from mcval.cli.terminal import harmless
+from mcval.model.disputes import settling_disputes
 from mcval.model.errors import ContradictionError, InputError, ReadingWarning, TooLargeError
 from mcval.model.options import advice_on, offering
 from mcval.running import second_process
@@ -106,7 +107,7 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
                 with warnings.catch_warnings(), progress_bar():
                     warnings.simplefilter("default", ReadingWarning)
                     warnings.showwarning = lambda text, *_, **__: _tell("warning", text)
-                    command(**arguments)
+                    settling_disputes(lambda: command(**arguments))
             except typer.Exit:
                 raise
             except (Exception, KeyboardInterrupt) as error:

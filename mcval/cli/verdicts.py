@@ -9,6 +9,7 @@ from mcval.cli.reports import at, is_an_integral, pair, seeds, subject
 from mcval.model.digits import DOUBTED, spans
 from mcval.model.results import Value
 from mcval.questions.validate import Validation
+from mcval.sampling.estimate import Estimate
 from mcval.validation.comparisons import width
 
 _EXACT_DIGITS = 10
@@ -35,6 +36,10 @@ def validations(out: Output, results: Sequence[Validation], name: str) -> None:
     conclusion(out, results, name)
 
 
+def _estimates(result: Validation) -> list[Estimate]:
+    return [*filter(None, (result.estimate, result.second_estimate, result.plain_estimate))]
+
+
 def _sides(results: Sequence[Validation]) -> list[int]:
     """0 to show R, and 1 to show F: where F is small, its digits say more than R's row of nines."""
     small = all(each.best.failure < 1e-3 for each in results)
@@ -46,7 +51,7 @@ def _answer(result: Validation, side: int) -> str:
         return f"no value, because of a fault; {verdict_of(result)}"
     digits = _EXACT_DIGITS if result.exact else min(_certain_digits(result, side) + 2, 12)
     routes = [(result.bounds.log_reliability_interval, "certainly")]
-    for each in filter(None, (result.estimate, result.second_estimate)):
+    for each in _estimates(result):
         sure = (
             "approximately" if each.approximate else f"with {100 * each.confidence:.6g}% confidence"
         )
@@ -89,7 +94,7 @@ def _compared(result: Validation, side: int, verbose: bool) -> Iterator[tuple[st
         yield row(
             value.method, "exact", pair(value, _EXACT_DIGITS)[side], value.method not in failed
         )
-    for each in filter(None, (result.estimate, result.second_estimate)):
+    for each in _estimates(result):
         gives = spans(each.log_reliability_interval, 6)[side]
         yield row(
             each.method + "~" * each.approximate,
@@ -167,7 +172,7 @@ def conclusion(out: Output, results: Sequence[Validation], name: str) -> None:
         out.say(f"No exact value: {first.exact_reason}.")
     for line in _provenance(results) if out.verbose else ():
         out.say(line)
-    estimates = [e for each in results for e in (each.estimate, each.second_estimate) if e]
+    estimates = [e for each in results for e in _estimates(each)]
     if any(each.approximate for each in estimates):
         out.say("~ marks an estimate whose interval, and so its false-alarm rate, is approximate.")
     shown = (value for each in results for value in (each.limit, each.approximation))

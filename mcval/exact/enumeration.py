@@ -1,7 +1,7 @@
 """Every state of a small lattice, tested against every placement. The plainest route there is.
 
 States come in blocks. The *low* cells run through all their levels within a block, and the others
-are fixed for it.
+are fixed for it. Where a law leaves most states no chance, only the others are tested.
 """
 
 import functools
@@ -27,11 +27,11 @@ from mcval.model.criterion import Event, enough_disjoint
 from mcval.model.law import Law
 from mcval.model.methods import NO_LATENT_FACTOR
 from mcval.model.system import System
-from mcval.model.whole_lattice import asking_seconds
+from mcval.model.whole_lattice import functions_in
 from mcval.model.windows import Window
 from mcval.runtime import costs, progress
 
-_BLOCK_STATES = 2**16
+_BLOCK_STATES, _LISTED_CELLS = 2**16, 2**22
 
 
 class _Placement(NamedTuple):
@@ -40,27 +40,48 @@ class _Placement(NamedTuple):
     weights: np.ndarray
 
 
+def states_to_test(system: System, law: Law) -> float:
+    return law.possible_states or _all_states(system, law.levels)
+
+
+def _all_states(system: System, levels: int) -> float:
+    return float(2.0 ** min(system.cells * math.log2(levels), 900))
+
+
 class _Blocks:
-    def __init__(self, system: System, levels: int, budget: Budget, each_state: float) -> None:
-        self.system, self.levels = system, levels
-        testing = (
-            0.4
-            * costs.NUMBER
-            * system.cells
-            * len(system.windows)
-            * (1 if system.rule.catalogue else 4)
-        )
-        states = 2.0 ** min(system.cells * math.log2(levels), 900)
-        budget.allow(states * (testing + each_state))
-        budget.spend(states * (testing + each_state + asking_seconds(system.rule)))
-        self.low = min(system.cells, max(int(math.log(_BLOCK_STATES + 0.5, levels)), 1))
-        self.digits = np.indices((levels,) * self.low, np.min_scalar_type(levels)).reshape(
-            self.low, -1
-        )[::-1]
-        self.placements = {
-            event: [(each, self._low_sums(each)) for each in _placements(system, event)]
-            for event in system.rule.events
-        }
+    """With a `listing` law, a block is some of its possible states, and every cell is low."""
+
+    def __init__(
+        self,
+        system: System,
+        levels: int,
+        budget: Budget,
+        each_state: float,
+        listing: Law | None = None,
+    ) -> None:
+        self.system, self.levels, self.listing = system, levels, listing
+        self.count = states_to_test(system, listing) if listing else _all_states(system, levels)
+        self.batch = min(max(_LISTED_CELLS // system.cells, 1), _BLOCK_STATES)
+        placements = system.cells * len(system.windows)
+        each_state += 0.4 * costs.NUMBER * placements * (1 if system.rule.catalogue else 4)
+        each_state += bool(listing) * 4 * costs.CALL * placements / self.batch
+        seconds = self.count * each_state + bool(listing) * 8 * costs.CALL * placements
+        budget.allow(seconds)
+        functions = [each for each in functions_in(system.rule) if not each.tabulated]
+        self.plainly = {each for each in functions if each.affords(self.count)}
+        asking = (e.plain_seconds() if e in self.plainly else e.seconds() for e in functions)
+        budget.spend(seconds + self.count * sum(asking))
+        self.placements = {event: _placements(system, event) for event in system.rule.events}
+        self.low, self.digits = system.cells, np.zeros((system.cells, 0), np.uint8)
+        if not listing:
+            self.low = min(system.cells, max(int(math.log(_BLOCK_STATES + 0.5, levels)), 1))
+            digits = np.indices((levels,) * self.low, np.min_scalar_type(levels))
+            self._begin(digits.reshape(self.low, -1)[::-1])
+
+    def _begin(self, digits: np.ndarray) -> None:
+        """Takes the levels [cell, state] of the low cells."""
+        self.digits = digits
+        self.sums = {event: [*map(self._low_sums, own)] for event, own in self.placements.items()}
 
     def _low_sums(self, placement: _Placement) -> np.ndarray:
         window, cells, weights = placement
@@ -71,12 +92,21 @@ class _Blocks:
 
     def __iter__(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The levels of the fixed cells, and which of the block's states fail."""
-        fixed, rule = self.system.cells - self.low, self.system.rule
-        for index, high in enumerate(itertools.product(range(self.levels), repeat=fixed)):
-            progress.report("Enumerating", index / self.levels**fixed)
-            levels = np.array([0] * self.low + [*high[::-1]])
+        rule, done = self.system.rule, 0
+        for levels in self._fixed_levels():
+            progress.report("Enumerating", done / self.count)
             happened = {event: self._happened(event, levels) for event in rule.events}
             yield levels, rule.fails(happened, self.digits.shape[1])
+            done += self.digits.shape[1]
+
+    def _fixed_levels(self) -> Iterator[np.ndarray]:
+        if not self.listing:
+            for high in itertools.product(range(self.levels), repeat=self.system.cells - self.low):
+                yield np.array([0] * self.low + [*high[::-1]])
+            return
+        for digits in self.listing.each_state(self.batch):
+            self._begin(digits)
+            yield np.zeros(self.low, int)
 
     def states(self, levels: np.ndarray) -> np.ndarray:
         """[*axes, state]: a block's states in full."""
@@ -86,10 +116,11 @@ class _Blocks:
 
     def _happened(self, event: Event, levels: np.ndarray) -> np.ndarray:
         if event.judge:
-            return event.judge(np.moveaxis(self.states(levels), -1, 0))
+            ask = event.judge.asked if event.judge in self.plainly else event.judge
+            return ask(np.moveaxis(self.states(levels), -1, 0))
         occurs = (
             window.occurs(low + int(weights @ np.minimum(levels[cells], window.top)))
-            for (window, cells, weights), low in self.placements[event]
+            for (window, cells, weights), low in zip(self.placements[event], self.sums[event])
         )
         if event.disjoint:
             length = event.windows[0].size
@@ -132,7 +163,8 @@ def _solve(system: System, laws: Sequence[Law], budget: Budget) -> list[Exact]:
     if laws[0].independent:
         return guarded_against_underflow(_independent, system, laws, budget)
     each = 10 * costs.NUMBER * system.cells * len(laws) * slowdown([laws[0].components])
-    blocks, totals = _Blocks(system, laws[0].levels, budget, each), [[0, 0] for _ in laws]
+    listing = laws[0] if laws[0].possible_states and len(set(laws)) == 1 else None
+    blocks, totals = _Blocks(system, laws[0].levels, budget, each, listing), [[0, 0] for _ in laws]
     for block, failed in blocks:
         states = blocks.states(block)
         for total, law in zip(totals, laws):

@@ -1,6 +1,8 @@
 """A fixed number of cells have failed, and every choice of them is as likely."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -70,6 +72,19 @@ class Exactly(Law):
         if self.present is not None:
             possible &= ~flat[~self.present.ravel()].any(axis=0)
         return possible / np.longdouble(math.comb(self.cells, self.failed))
+
+    @property
+    def possible_states(self) -> float:
+        fewer = min(self.failed, self.cells - self.failed)
+        return float(min(math.comb(self.cells, min(fewer, 1000)), 2**900))
+
+    def each_state(self, batch: int) -> Iterator[np.ndarray]:
+        places = range(self.cells) if self.present is None else self._places.tolist()
+        choices = itertools.combinations(places, self.failed)
+        while some := [*itertools.islice(choices, batch)]:
+            states = np.zeros((math.prod(self.shape), len(some)), np.uint8)
+            states[np.array(some, int).T, np.arange(len(some))] = 1
+            yield states
 
     def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
         states = np.zeros((math.prod(self.shape), count), bool)

@@ -15,6 +15,7 @@ from mcval.model.law import Box, CellLaws, Law, Memory, Source, index_in
 from mcval.model.notation import number_text
 
 _ROUNDING, _MOST_AHEAD = 1e-12, 2**18
+_LONGEST_LISTED_ROW = 10**7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +88,14 @@ class Markov(Law):
     @property
     def associated(self) -> bool:
         return self.correlation >= 0
+
+    @property
+    def extremes(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """A row's first cell may be sure to fail. Each of the others is taken to be in doubt."""
+        if self.first != 1 or self.shape[-1] > _LONGEST_LISTED_ROW:
+            return None
+        ones = (1,) * (len(self.shape) - 1)
+        return (np.arange(self.shape[-1]) == 0).reshape(*ones, -1), np.ones((*ones, 1), bool)
 
     def mirrored(self) -> Law:
         first = None if self.first is None else 1 - self.first

@@ -124,7 +124,7 @@ class Budget:
         if hopeless and not at_least:
             time = "over 1,000,000 s" if seconds > _HOPELESS_SECONDS else f"about {seconds:.2g} s"
             space = "over 1,000" if memory > _HOPELESS_BYTES else f"about {memory / 1e9:.2g}"
-            raise OverBudgetError(f"{time} and {space} GB", True)
+            raise OverBudgetError(time + f" and {space} GB" * bool(memory), True)
         allowed = f"{self.granted:.3g} s and {self.gigabytes:.3g} GB"
         if at_least:
             raise OverBudgetError(f"more than the budget of {allowed}", hopeless, short_of_memory)

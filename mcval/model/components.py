@@ -18,7 +18,7 @@ from mcval.model.notation import is_numeric, parse_number, parse_probabilities
 from mcval.model.options import advice_on
 from mcval.model.pickling import PicklesFields
 from mcval.model.sizes import shape_text
-from mcval.model.system import System, as_system
+from mcval.model.system import System
 
 Probability: TypeAlias = "ArrayLike | Fraction | Components | None"
 
@@ -40,7 +40,7 @@ class Components(PicklesFields):
     @classmethod
     def of(cls, system: System, p: Probability, q: Probability) -> "Components":
         """Check the `p=` and `q=` arguments of a public function."""
-        shape = as_system(system).shape
+        shape = system.shape
         if isinstance(p, Components):
             lone = (1,) * len(shape)
             return p if p.q.ndim else cls(p.p.reshape(lone), p.q.reshape(lone))

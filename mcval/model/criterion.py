@@ -39,6 +39,9 @@ class WholeLatticePredicate(Protocol):
     def __call__(self, states: np.ndarray) -> np.ndarray:
         """Whether each of the lattices [sample, *axes] fails."""
 
+    def asked(self, states: np.ndarray) -> np.ndarray:
+        """The same, by the plain function and no translation of it."""
+
 
 @dataclass(frozen=True)
 class Criterion(PicklesFields):

@@ -33,7 +33,8 @@ def occurs_in(diagram: Diagram, cells: Iterable[np.ndarray]) -> np.ndarray:
     """Whether it occurs, from an array of levels for each of its cells in turn."""
     nodes: Any = 1
     for layer, levels in zip(diagram, cells):
-        nodes = closed(layer, len(layer))[np.minimum(levels, np.uint16(len(layer) - 1)), nodes]
+        following = layer[np.minimum(levels, np.uint16(len(layer) - 1)), nodes]
+        nodes = np.where(nodes == OCCURS, OCCURS, following)
     return np.asarray(nodes == OCCURS)
 
 

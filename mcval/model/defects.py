@@ -8,16 +8,13 @@ from typing import Any
 import numpy as np
 
 from mcval.model.errors import InputError, shown
-from mcval.model.user_functions import RuleEvaluator
+from mcval.model.evaluators import RuleEvaluator
 
 
 class DefectEvaluator(RuleEvaluator):
     """`function(cells, levels)` gets the indices [count, axes] and the levels [count]."""
 
-    def __reduce__(self) -> tuple[object, ...]:
-        return DefectEvaluator, (self.function, self.name)
-
-    def kernel(self, shape: tuple[int, ...], levels: int) -> None:
+    def trace(self, shape: tuple[int, ...], levels: int) -> None:
         """Lists differ in length, so it is never compiled."""
 
     def answer(self, state: np.ndarray) -> bool:
@@ -38,7 +35,7 @@ class DefectEvaluator(RuleEvaluator):
             for index, (first, stop) in enumerate(itertools.pairwise(ends)):
                 try:
                     value = function(indices[first:stop], levels[first:stop])
-                except Exception as error:
+                except (Exception, SystemExit) as error:
                     what = f"raised {type(error).__name__}: {error}"
                     raise self._fault(what, flat[first:stop], levels[first:stop], shape) from error
                 if not _is_truth(value):

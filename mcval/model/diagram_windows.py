@@ -15,10 +15,10 @@ from mcval.model import limits
 from mcval.model.budget import Budget, OverBudgetError
 from mcval.model.decision_diagrams import Diagram, closed, mending, occurs_in
 from mcval.model.errors import InputError, TooLargeError
+from mcval.model.evaluators import RuleEvaluator
 from mcval.model.symbolic.execution import diagram_of
 from mcval.model.symbolic.spaces import reordered
-from mcval.model.truth_tables import Tabulated
-from mcval.model.user_functions import RuleEvaluator
+from mcval.model.truth_tables import Source, Tabulated
 
 _SECONDS, _MOST_NODES = 10.0, 10**5
 _ASKED = 8
@@ -29,9 +29,7 @@ class Diagrammed(Tabulated):
     """`table` is a hash of the diagram, which is the same for all functions that agree."""
 
     layers: Diagram = field(compare=False, repr=False)
-    evaluator: RuleEvaluator = field(compare=False, repr=False)
-    axes: tuple[int, ...] = field(compare=False, repr=False)
-    """The function's axis for each of the window's, which differ once it has been transposed."""
+    source: Source = field(compare=False, repr=False)
 
     @classmethod
     def of_function(cls, evaluator: RuleEvaluator, mask: np.ndarray, levels: int) -> "Diagrammed":
@@ -48,23 +46,24 @@ class Diagrammed(Tabulated):
                 f"of {limits.TABLE_STATES:,} for a table, and {cause}. Or take a smaller window or "
                 "fewer levels, or leave the window out, and write the rule for the whole lattice"
             ) from None
-        return cls._of(layers, mask.shape, evaluator, tuple(range(mask.ndim)), "")
+        return cls._of(layers, mask.shape, Source(evaluator, tuple(range(mask.ndim))), "")
 
     @classmethod
     def _of(
         cls,
         layers: Diagram,
         extent: tuple[int, ...],
-        evaluator: RuleEvaluator,
-        axes: tuple[int, ...],
+        source: Source,
         name: str,
     ) -> "Diagrammed":
         fewest = np.array([len(layers) + 1, 0])  # The fewest failures still needed, from each node.
         for layer in (closed(each, len(each)) for each in layers[::-1]):
             fewest = (fewest[layer] + np.arange(len(layer)).clip(max=1)[:, None]).min(axis=0)
         digest = hashlib.sha256(repr([layer.tolist() for layer in layers]).encode()).digest()
-        known = {"layers": layers, "evaluator": evaluator, "axes": axes, "name": name}
-        return cls(extent, int(fewest[1]), table=digest, levels=len(layers[0]), **known)  # type: ignore[arg-type]
+        levels, threshold = len(layers[0]), int(fewest[1])
+        return cls(
+            extent, threshold, table=digest, levels=levels, layers=layers, source=source, name=name
+        )
 
     @property
     def largest_cut(self) -> int:
@@ -76,7 +75,9 @@ class Diagrammed(Tabulated):
 
     @property
     def truths(self) -> np.ndarray:
-        raise TooLargeError(f"the window of {self.evaluator.name} has too many states for a table")
+        raise TooLargeError(
+            f"the window of {self.source.evaluator.name} has too many states for a table"
+        )
 
     kernel = truths
 
@@ -96,30 +97,21 @@ class Diagrammed(Tabulated):
 
     def transposed(self, order: Sequence[int]) -> "Diagrammed":
         numbers = np.arange(self.size).reshape(self.extent).transpose(order)
-        layers, axes = self.diagram(tuple(numbers.ravel().tolist())), [self.axes[a] for a in order]
-        return self._of(layers, numbers.shape, self.evaluator, tuple(axes), self.name)
-
-    def asked(self, windows: np.ndarray) -> np.ndarray:
-        """What the user's own function says of some windows [sample, *extent]."""
-        flat = np.ascontiguousarray(windows.reshape(len(windows), -1).clip(max=self.top))
-        records = flat.view(f"V{flat.shape[1] * flat.itemsize}").ravel()
-        _, firsts, which = np.unique(records, return_index=True, return_inverse=True)
-        distinct = flat[firsts].reshape(-1, *self.extent).transpose(0, *np.argsort(self.axes) + 1)
-        return self.evaluator.answers(distinct, self.levels)[which]
+        layers = self.diagram(tuple(numbers.ravel().tolist()))
+        return self._of(layers, numbers.shape, self.source.transposed(order), self.name)
 
     def found_in(self, states: np.ndarray) -> np.ndarray:
         """Where it occurs in [*axes, sample], by the diagram. The function is asked about a few."""
         windows: Any = sliding_window_view(states, self.extent, tuple(range(len(self.extent))))
         found = occurs_in(self.layers, (windows[(..., *at)] for at in np.ndindex(self.extent)))
+        evaluator = self.source.evaluator
         for side in (
             np.flatnonzero(found),
             np.flatnonzero(~found & (windows[(..., *[0] * len(self.extent))] > 0)),
         ):
             some = np.unravel_index(side[:: len(side) // _ASKED + 1], found.shape)
-            if len(side) and (self.asked(windows[some].astype(int)) != found[some]).any():
-                raise RuntimeError(
-                    f"the rule {self.evaluator.name} and its decision diagram differ"
-                )
+            states = self.source.turned(windows[some].astype(int).clip(max=self.top))
+            evaluator.require_agreement(states, evaluator.plain_answers(states), found[some])
         return found
 
 

@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-_LIBRARIES = {*sys.stdlib_module_names, "numpy", "scipy", "jax", "jaxlib", "mcval"} - {"__main__"}
+LIBRARIES = {*sys.stdlib_module_names, "numpy", "scipy", "jax", "jaxlib", "mcval"} - {"__main__"}
 _INSTALLED = {"site-packages", "dist-packages"}
 _READS_ELSEWHERE = {
     *("open", "load", "loadtxt", "genfromtxt", "fromfile", "memmap", "loadmat", "imread"),
@@ -115,7 +115,7 @@ def _of_a_function(function: FunctionType) -> list[object]:
         # A library's own decorator holds nothing of the user's.
         decorated = hasattr(function, "__wrapped__") and _version(function.__module__)
         return [module, function.__qualname__, version, closed * (made_at_a_call and not decorated)]
-    codes = list(codes_within(function.__code__))
+    codes = list(_codes_within(function.__code__))
     names = [name for code in codes for name in code.co_names]
     if _READS_ELSEWHERE.intersection(names):
         raise _UnknownError
@@ -127,15 +127,15 @@ def _of_a_function(function: FunctionType) -> list[object]:
 
 
 def _imported(name: str) -> object:
-    return name if name.partition(".")[0] in _LIBRARIES else importlib.import_module(name)
+    return name if name.partition(".")[0] in LIBRARIES else importlib.import_module(name)
 
 
-def codes_within(code: CodeType) -> Iterator[CodeType]:
+def _codes_within(code: CodeType) -> Iterator[CodeType]:
     """The code, and that of the functions and comprehensions inside it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from codes_within(constant)
+            yield from _codes_within(constant)
 
 
 def _attributes(item: ModuleType | type) -> dict[str, object]:
@@ -148,16 +148,29 @@ def _attributes(item: ModuleType | type) -> dict[str, object]:
     }
 
 
+def is_the_users(module: str | None) -> bool:
+    """Whether a module is neither one of Python's nor of an installed package."""
+    return _home(module) == "user"
+
+
 def _version(module: str | None) -> str | None:
     """What stands for the code of a library's module; None for the user's own, which is walked."""
+    home = _home(module)
+    if home == "installed":
+        return _installed_version((module or "").partition(".")[0])
+    return home if home == "library" else None
+
+
+def _home(module: str | None) -> str:
+    """`library` for Python and what mcval builds on, `installed` for other packages, or `user`."""
     package = (module or "").partition(".")[0]
     file = getattr(sys.modules.get(module or ""), "__file__", None)
     installed = bool(file and _INSTALLED.intersection(Path(file).parts))
     if package in sys.stdlib_module_names and file and not installed:
-        return "library" if file.startswith((sys.base_prefix, sys.base_exec_prefix)) else None
-    if package in _LIBRARIES:
+        return "library" if file.startswith((sys.base_prefix, sys.base_exec_prefix)) else "user"
+    if package in LIBRARIES:
         return "library"
-    return _installed_version(package) if installed and package != "__main__" else None
+    return "installed" if installed and package != "__main__" else "user"
 
 
 @functools.cache

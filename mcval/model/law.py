@@ -3,7 +3,7 @@
 import itertools
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, ClassVar, NamedTuple, Protocol, TypeAlias
@@ -88,6 +88,22 @@ class Law(PicklesFields):
 
     def chances(self, states: np.ndarray) -> np.ndarray:
         """The chance of each of the states [*axes, sample]."""
+        raise NotImplementedError
+
+    @property
+    def extremes(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The cells that are sure to fail, and those that may; None if that is not known."""
+        if (self.independent or self.has_latent_factor) and self.levels == 2:
+            return self.components.p == 0, self.components.q > 0
+        return None
+
+    @property
+    def possible_states(self) -> float | None:
+        """How many states have a chance, if most have none. `each_state` then lists them."""
+        return None
+
+    def each_state(self, batch: int) -> Iterator[np.ndarray]:
+        """[cell, state], so many at a time."""
         raise NotImplementedError
 
     @property

@@ -19,6 +19,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
+from mcval.model.disputes import settling_disputes
 from mcval.model.errors import InputError, shown
 
 P = ParamSpec("P")
@@ -89,7 +90,8 @@ def is_offered(option: str) -> bool:
 def own_arithmetic(function: Callable[P, T]) -> Callable[P, T]:
     """Runs a public function under the usual settings of NumPy and `decimal`, not the caller's.
 
-    Underflow is routine here, and is allowed for.
+    Underflow is routine here, and is allowed for. The function is run again if a translation of a
+    user's rule turns out wrong on the way.
     """
 
     offered = inspect.signature(function).parameters
@@ -98,7 +100,7 @@ def own_arithmetic(function: Callable[P, T]) -> Callable[P, T]:
     def shielded(*arguments: P.args, **options: P.kwargs) -> T:
         usual = Context(28, ROUND_HALF_EVEN, -999_999, 999_999, traps=_USUAL_TRAPS)
         with np.errstate(all="warn", under="ignore"), localcontext(usual), offering(offered):
-            return function(*arguments, **options)
+            return settling_disputes(lambda: function(*arguments, **options))
 
     return shielded
 

@@ -15,11 +15,12 @@ from mcval.model.criterion import Event
 from mcval.model.decision_diagrams import mending
 from mcval.model.defects import DefectEvaluator
 from mcval.model.diagram_windows import Diagrammed
+from mcval.model.disputes import disputed_states
 from mcval.model.errors import InputError, shown
+from mcval.model.evaluators import RuleEvaluator
 from mcval.model.fingerprints import fingerprint
 from mcval.model.sizes import parse_sizes, shape_text
-from mcval.model.truth_tables import Tabulated
-from mcval.model.user_functions import RuleEvaluator
+from mcval.model.truth_tables import Source, Tabulated
 from mcval.model.whole_lattice import WholeLattice, not_monotone
 
 RULE_TEXT = r"rule\[\w+(?::[0-9x]+)?:[0-9a-f]{12}\]"
@@ -33,7 +34,8 @@ class Rule:
     ----------
     function : callable
         It is given an integer array, in which 0 works, 1 has failed, and more is a higher level. It
-        returns whether that fails. It may be plain Python, NumPy, SciPy or ``jax.numpy``.
+        returns whether that fails. It may be plain Python, NumPy, SciPy or ``jax.numpy``. If a
+        global that it reads is changed, the rule changes with it.
     window : str or sequence of int, optional
         The system fails wherever the function holds in a window of this shape. Past 2^20 states,
         the window needs a small decision diagram. With no window it is given the whole lattice.
@@ -69,7 +71,8 @@ class Rule:
         self.window = None if window is None else parse_sizes(window, "window")
         self.name = re.sub(r"\W", "", getattr(function, "__name__", ""), flags=re.A)[:40] or "rule"
         self._windows: dict[int, Tabulated] = {}
-        self._fingerprint, self._evaluator = fingerprint(function), self._new_evaluator()
+        self._fingerprint = fingerprint(function)
+        self._evaluator = self._new_evaluator(disputed_states())
         digest = self._fingerprint
         if self.window:
             digest = hashlib.sha256(self._window(2).table + digest.encode()).hexdigest()
@@ -82,8 +85,9 @@ class Rule:
         """Another thread may be adding a table."""
         return vars(self) | {"_windows": self._windows.copy()}
 
-    def _new_evaluator(self) -> RuleEvaluator:
-        return (DefectEvaluator if self.defects else RuleEvaluator)(self.function, self.name)
+    def _new_evaluator(self, disputed: Sequence[np.ndarray]) -> RuleEvaluator:
+        kind = DefectEvaluator if self.defects else RuleEvaluator
+        return kind(self.function, self.name, disputed)
 
     def _named(self, digest: str) -> str:
         window = f":{shape_text(self.window)}" if self.window else ""
@@ -101,12 +105,18 @@ class Rule:
             return self._named(hashlib.sha256(self._window(2).table).hexdigest())
         return self._named(fingerprint(self.function))
 
-    def _current_evaluator(self) -> RuleEvaluator:
-        """What was compiled is dropped if anything that the function uses has changed since."""
-        now = fingerprint(self.function)
-        if now != self._fingerprint and now == fingerprint(self.function):
-            self._fingerprint, self._evaluator = now, self._new_evaluator()
-        return self._evaluator
+    def _is_current(self) -> bool:
+        return fingerprint(self.function) == self._fingerprint
+
+    def _follow_its_function(self) -> None:
+        """Drops its tables and translations if anything that the function uses may have changed,
+        or if a translation has been found wrong.
+        """
+        known = self._evaluator.disputed
+        new = [state for state in disputed_states() if not any(state is each for each in known)]
+        if new or not self._is_current():
+            self._fingerprint, self._windows = fingerprint(self.function), {}
+            self._evaluator = self._new_evaluator([*known, *new])
 
     def _window(self, levels: int) -> Tabulated:
         """From the function's answer to every state, or else from its decision diagram."""
@@ -115,22 +125,24 @@ class Rule:
             limits.within(
                 cells := math.prod(self.window), limits.WINDOW_CELLS, "cells in one window"
             )
-            mask = np.ones(self.window, bool)
+            mask, current = np.ones(self.window, bool), self._is_current()
             if cells * math.log2(levels) <= math.log2(limits.TABLE_STATES) + 1e-9:
                 found = Tabulated.of_truths(mask, self._evaluator.table(self.window, levels), "")
+                if (self.window, levels) not in self._evaluator.tables:
+                    found = replace(found, source=Source(self._evaluator, tuple(range(mask.ndim))))
             else:
                 found = Diagrammed.of_function(self._evaluator, mask, levels)
             if self.monotone and not found.monotone:
                 pair = np.asarray(mending(found.diagram(), Budget()))
                 raise not_monotone(self.name, pair.reshape(2, *self.window))
             self._windows[levels] = found
+            if current:  # What the function has just done to its own globals is no change of rule.
+                self._fingerprint = fingerprint(self.function)
         return self._windows[levels]
 
     def _event(self, shape: tuple[int, ...], levels: int) -> Event:
         if not self.window:
-            return Event(
-                (), judge=WholeLattice(self._current_evaluator(), shape, levels, self.monotone)
-            )
+            return Event((), judge=WholeLattice(self._evaluator, shape, levels, self.monotone))
         if len(self.window) != len(shape):
             raise InputError(
                 f"the window of {self.name} has {len(self.window)} axes and the lattice has "
@@ -148,6 +160,8 @@ class Missing:
 
     def __call__(self, states: np.ndarray) -> np.ndarray:
         raise InputError(f"{self.text} only names a rule; give its function again, as a Rule")
+
+    asked = __call__
 
 
 def event_of(text: str, rules: Sequence[Rule], shape: tuple[int, ...], levels: int) -> Event:

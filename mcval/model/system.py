@@ -87,7 +87,10 @@ class System:
                 )
             shape, pattern, topology, named = _from_notation(shape)
             kind = named if named == "g" else kind
-        self._fill(shape, *spelt(pattern), topology, kind)
+        text, own_rules = spelt(pattern)
+        for rule in own_rules:
+            rule._follow_its_function()
+        self._fill(shape, text, own_rules, topology, kind)
         for doubt in _other_meanings(shape, pattern, self):
             warnings.warn(doubt, ReadingWarning, stacklevel=outside_mcval())
         if not self.rule.terms:
@@ -165,6 +168,14 @@ class System:
         named = {"shape": list(self.shape), "pattern": self.pattern, "topology": self.topology}
         return {**named, **({"kind": "G"} if self.kind == "G" else {})}
 
+    def __eq__(self, other: object) -> bool:
+        """A `Rule` keeps its name when a global changes, so its windows are compared too."""
+        if not isinstance(other, System):
+            return NotImplemented
+        if (self.to_dict(), self.levels) != (other.to_dict(), other.levels):
+            return False
+        return not (self.own_rules and other.own_rules) or self.windows == other.windows
+
     def __str__(self) -> str:
         return f"{shape_text(self.shape)} {self.topology} {self.pattern}" + " (G)" * (
             self.kind == "G"
@@ -208,9 +219,11 @@ SystemLike = System | str
 
 
 def as_system(system: object) -> System:
-    """The `system` argument of a public function."""
+    """The `system` argument of a public function, with any rule as its function now stands."""
     if isinstance(system, System):
-        return system
+        for rule in system.own_rules:
+            rule._follow_its_function()
+        return varied(system) if system.own_rules else system
     if isinstance(system, str) and "/" in system:
         return System.parse(system)
     raise InputError(

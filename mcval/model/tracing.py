@@ -1,8 +1,9 @@
-"""Compiles a user's rule with JAX, where that is sure to give the plain function's answers.
+"""Compiles a user's rule with JAX, where that should give the plain function's answers.
 
 JAX differs from NumPy in silence: it computes in 32 bits, clamps an index that is out of range, and
 makes a new array at `+=`. So a rule is compiled only if it does whole-number arithmetic that cannot
-overflow, and its code cannot tell JAX's arrays from NumPy's.
+overflow, and its code cannot tell JAX's arrays from NumPy's. No such list is whole, so a trace is
+still set against the plain function before it is used.
 """
 
 import dis
@@ -14,6 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcval.model.private_copies import Copier
+
 _MOVING = {
     *("broadcast_in_dim", "concatenate", "copy", "pad", "reshape", "rev", "slice", "split"),
     *("squeeze", "stack", "tile", "transpose", "unstack", "convert_element_type", "select_n"),
@@ -24,36 +27,85 @@ _BITWISE = {"and", "or", "xor", "not", "reduce_and", "reduce_or"}
 _BY_CONSTANTS = {"gather", "dynamic_slice", "div", "rem"}
 """These agree with NumPy where all but their first operand are the same in every state."""
 _INSPECTING = {"isinstance", "type", "hasattr", "getattr", "dtype", "itemsize", "__class__"}
+_NOT_THE_USERS = {*sys.stdlib_module_names, "jax", "jaxlib", "numpy", "mcval", "opt_einsum"}
+_CONVERSIONS = {
+    "__array__": "hands the cells to a function that needs a NumPy array",
+    "isscalar": "looks at types",
+    **dict.fromkeys(("__repr__", "__str__", "__format__"), "turns cells into text"),
+    **dict.fromkeys(("__bool__", "__int__", "__float__", "__index__"), "needs a cell's value"),
+    **dict.fromkeys(("__copy__", "__deepcopy__", "__reduce__"), "copies the cells as an object"),
+}
+_BATCH_CELLS = 2**20
 
 
 class UnsureError(Exception):
     """Says why a compiled function might not mean what the plain one does."""
 
 
-def compiled(function: Callable[[Any], Any], shape: tuple[int, ...], top: int) -> Any:
-    """The function for a batch of states whose levels go up to `top`. It may raise anything."""
+class Trace(NamedTuple):
+    """A function as JAX has followed it, with any reason to doubt that it means the same."""
+
+    kernel: Any
+    doubt: str | None
+
+    def answers(self, states: np.ndarray) -> np.ndarray:
+        """For [sample, *axes]. The batches are all of one size, so there is one compilation."""
+        shape = states.shape[1:]
+        size = min(max(_BATCH_CELLS // math.prod(shape), 1), 2**14)
+        parts = [np.zeros(0, bool)]
+        for first in range(0, len(states), size):
+            batch, some = np.zeros((size, *shape), np.int32), states[first : first + size]
+            batch[: len(some)] = some
+            parts.append(np.asarray(self.kernel(batch))[: len(some)])
+        return np.concatenate(parts)
+
+
+def traced(function: Callable[[Any], Any], shape: tuple[int, ...], top: int) -> Trace:
+    """The function for states whose levels go up to `top`. It may raise anything."""
     import jax
 
-    called: set[CodeType] = set()
-    before = sys.getprofile()
-    sys.setprofile(lambda frame, event, _: _record(frame, called) if event == "call" else None)
+    def on_a_copy(state: Any) -> Any:
+        with Copier() as copy:
+            return copy(function)(state)
+
+    watch, before = _Watch(jax.core.Tracer), sys.getprofile()
+    sys.setprofile(watch)
     try:
         with jax.enable_x64(True):  # So that no constant is cut down before it has been seen.
-            traced = jax.make_jaxpr(lambda state: function(state))(np.zeros(shape, np.int64))
+            steps = jax.make_jaxpr(on_a_copy)(np.zeros(shape, np.int64))
     finally:
         sys.setprofile(before)
-    if [(each.shape, each.dtype) for each in traced.out_avals] != [((), bool)]:
+    if [(each.shape, each.dtype) for each in steps.out_avals] != [((), bool)]:
         raise UnsureError("it does not return one boolean")
-    for code in called:
+    for code in watch.called:
         _check_code(code)
-    _sizes(traced, [_Size(top, True)])
-    return jax.jit(jax.vmap(lambda state: function(state)))
+    _sizes(steps, [_Size(top, True)])
+    return Trace(jax.jit(jax.vmap(on_a_copy)), watch.doubt)
 
 
-def _record(frame: FrameType, called: set[CodeType]) -> None:
-    package = frame.f_globals.get("__name__", "").partition(".")[0]
-    if package not in (*sys.stdlib_module_names, "jax", "jaxlib", "numpy", "mcval", "opt_einsum"):
-        called.add(frame.f_code)
+class _Watch:
+    """Sees each call during a trace. It keeps the user's own code, and remembers any attempt to
+    make something else of a tracer, though the error may have been caught.
+    """
+
+    def __init__(self, tracer: type) -> None:
+        self.tracer, self.called = tracer, set[CodeType]()
+        self.doubt: str | None = None
+
+    def __call__(self, frame: FrameType, event: str, _: object) -> None:
+        if event != "call":
+            return
+        code = frame.f_code
+        if _package(frame) not in _NOT_THE_USERS:
+            self.called.add(code)
+        elif code.co_name in _CONVERSIONS and code.co_argcount and frame.f_back:
+            first = frame.f_locals[code.co_varnames[0]]
+            if isinstance(first, self.tracer) and _package(frame.f_back) not in ("jax", "jaxlib"):
+                self.doubt = f"it {_CONVERSIONS[code.co_name]}"
+
+
+def _package(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__", "")).partition(".")[0]
 
 
 def _check_code(code: CodeType) -> None:

@@ -4,14 +4,30 @@ work.
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcval.model.decision_diagrams import OCCURS, Diagram
+from mcval.model.evaluators import RuleEvaluator
 from mcval.model.windows import Window
+
+
+class Source(NamedTuple):
+    """The user's function behind a window that was made by a translation of it."""
+
+    evaluator: RuleEvaluator
+    axes: tuple[int, ...]
+    """The function's axis for each of the window's, which differ once it has been transposed."""
+
+    def transposed(self, order: Sequence[int]) -> "Source":
+        return self._replace(axes=tuple(self.axes[axis] for axis in order))
+
+    def turned(self, windows: np.ndarray) -> np.ndarray:
+        """Some windows [sample, *extent], as the function takes them."""
+        return windows.transpose(0, *np.argsort(self.axes) + 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +40,8 @@ class Tabulated(Window):
     table: bytes = field(repr=False)
     levels: int
     name: str = field(compare=False)
+    source: Source | None = field(default=None, compare=False, repr=False)
+    """None unless the table rests on a translation."""
 
     counts_failures = False
 
@@ -102,10 +120,25 @@ class Tabulated(Window):
         numbers = self.mask.cumsum().reshape(self.extent) - 1
         mask = self.mask.transpose(order)
         truths = self.truths.transpose(numbers.transpose(order)[mask])
-        return Tabulated.of_truths(mask, truths, self.name)
+        source = self.source and self.source.transposed(order)
+        return replace(Tabulated.of_truths(mask, truths, self.name), source=source)
+
+    def asked(self, windows: np.ndarray) -> np.ndarray:
+        """What the plain function behind it says of some windows [sample, *extent]."""
+        assert self.source
+        flat = np.ascontiguousarray(windows.reshape(len(windows), -1).clip(max=self.top))
+        records = flat.view(f"V{flat.shape[1] * flat.itemsize}").ravel()
+        _, firsts, which = np.unique(records, return_index=True, return_inverse=True)
+        distinct = self.source.turned(flat[firsts].reshape(-1, *self.extent))
+        return self.source.evaluator.asked(distinct)[which]
 
     def __str__(self) -> str:
         return self.name
+
+
+def is_translated(window: Window) -> bool:
+    """Whether it is a user's rule that the plain function has not been asked about in full."""
+    return isinstance(window, Tabulated) and window.source is not None
 
 
 def truths_of(window: Window, levels: int) -> np.ndarray:

@@ -1,6 +1,5 @@
-"""Asks a user's rule about states: compiled by JAX where that is safe, and else in a plain loop."""
+"""A user's plain function: how it is loaded and called, and how its faults are shown."""
 
-import math
 import sys
 import threading
 from collections.abc import Callable
@@ -10,67 +9,62 @@ from typing import Any
 import numpy as np
 
 from mcval.model.errors import InputError, shown
-from mcval.model.tracing import UnsureError, compiled
-from mcval.runtime import progress
+from mcval.runtime import clock, progress
 
-_COMPILED_FROM = 2**17  # For fewer cells in all, a loop is over before JAX has started.
-_ASKED_AGAIN, _BATCH_CELLS = 24, 2**20
+_ASKED_AGAIN, _TIMED_CALLS, _LEAST_SECONDS = 24, 3, 1e-6
 
 
-class RuleEvaluator:
+class PlainFunction:
     """It calls the function from one thread at a time, since it may keep scratch space."""
 
     def __init__(self, function: Callable[[Any], Any], name: str) -> None:
         self.function, self.name, self.lock = function, name, threading.RLock()
-        self.why_slow: str | None = None
-        """Why the function was not compiled, once that has been tried."""
-        self.findings: dict[object, Any] = {}
-        """What has been found out about the function, such as its decision diagrams."""
-        self._compiled: dict[tuple[tuple[int, ...], int], Any] = {}
+        self._seconds: dict[tuple[int, ...], float] = {}
 
-    def __reduce__(self) -> tuple[object, ...]:
-        """A worker compiles the function for itself."""
-        return RuleEvaluator, (self.function, self.name)
-
-    def table(self, shape: tuple[int, ...], levels: int) -> np.ndarray:
-        """The answer for every state, with an axis for each cell."""
-        axes = (levels,) * math.prod(shape)
-        states = np.indices(axes, np.min_scalar_type(levels)).reshape(len(axes), -1).T
-        states = states.reshape(-1, *shape)
-        return self.answers(states, levels).reshape(axes)
-
-    def answers(self, states: np.ndarray, levels: int) -> np.ndarray:
+    def plain_answers(self, states: np.ndarray) -> np.ndarray:
         """The answers for [sample, *axes]. Some states are asked again, and must get the same."""
-        shape = states.shape[1:]
-        worth_it = states.size >= _COMPILED_FROM or (shape, levels) in self._compiled
-        if kernel := worth_it and self.kernel(shape, levels):
-            found = _in_batches(kernel, states)
-        else:
-            found = np.zeros(len(states), bool)
-            with self.lock:
-                for index, state in enumerate(states):
-                    if not index % 256:
-                        progress.report(f"Asking {self.name}", index / len(states))
-                    found[index] = self.answer(state)
-        again = 2 if kernel else min(_ASKED_AGAIN, len(states) // 16 + 8)
-        for index in np.linspace(len(states) - 1, 0, min(again, len(states))).astype(int):
+        found = np.zeros(len(states), bool)
+        with self.lock:
+            for index, state in enumerate(states):
+                if not index % 256:
+                    progress.report(f"Asking {self.name}", index / len(states))
+                found[index] = self.answer(state)
+        again = min(_ASKED_AGAIN, len(states) // 16 + 8, len(states))
+        for index in np.linspace(len(states) - 1, 0, again).astype(int):
             if self.answer(states[index]) != found[index]:
                 raise self.fault("gave two answers for one state", states[index])
         return found
 
+    def require_one_answer(self, state: np.ndarray) -> None:
+        """A function that answers at random is at fault itself, and no translation is."""
+        self.plain_answers(np.broadcast_to(state, (8, *state.shape)))
+
     def answer(self, state: np.ndarray) -> bool:
-        """What the plain function says of one state."""
-        given = state.astype(int)
+        """What the function says of one state, of which it is given a copy in C order."""
+        given = state.astype(int, order="C")
+        before = given.tobytes()
         try:
             with self.lock:
                 value = self.function(given)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             if isinstance(error, AttributeError) and "'at'" in str(error):
                 return self._answer_in_jax(state)
             raise self.fault(f"raised {type(error).__name__}: {error}", state) from error
-        if given.shape != state.shape or not (given == state).all():
+        if given.shape != state.shape or given.tobytes() != before:
             raise self.fault("changed its argument (work on a copy)", state)
         return self._truth(value, state)
+
+    def call_seconds(self, shape: tuple[int, ...]) -> float:
+        """What one call takes, by the clock. The median of a few leaves out a pause."""
+        if shape not in self._seconds:
+            times: list[float] = []
+            for state in np.random.default_rng(0).random((_TIMED_CALLS, *shape)) < 0.3:
+                for _ in range(1 if times else 2):  # The first call may import, or compile.
+                    began = clock.now()
+                    self.answer(state)
+                times.append(clock.now() - began)
+            self._seconds[shape] = max(float(np.median(times)), _LEAST_SECONDS)
+        return self._seconds[shape]
 
     def _answer_in_jax(self, state: np.ndarray) -> bool:
         """For a function that uses `.at`, which only JAX's own arrays have."""
@@ -78,7 +72,7 @@ class RuleEvaluator:
 
         try:
             value = self.function(jnp.asarray(state, jnp.int32))
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise self.fault(f"raised {type(error).__name__}: {error}", state) from error
         return self._truth(value, state)
 
@@ -93,29 +87,6 @@ class RuleEvaluator:
     def fault(self, what: str, state: np.ndarray) -> InputError:
         text = np.array2string(state.astype(int), threshold=2500)
         return InputError(f"the rule {self.name} {what}. The state was\n{text}")
-
-    def kernel(self, shape: tuple[int, ...], levels: int) -> Any:
-        """The compiled function for such states, or None."""
-        with self.lock:
-            if (shape, levels) not in self._compiled:
-                try:
-                    found = compiled(self.function, shape, levels - 1)
-                except Exception as error:  # The plain loop reports any fault of the function's.
-                    kind = "" if isinstance(error, UnsureError) else f"{type(error).__name__}: "
-                    found, self.why_slow = None, kind + str(error).partition("\n")[0][:120]
-                self._compiled[shape, levels] = found
-            return self._compiled[shape, levels]
-
-
-def _in_batches(kernel: Any, states: np.ndarray) -> np.ndarray:
-    """The batches are all of one size, so that there is one compilation."""
-    size = min(max(_BATCH_CELLS // math.prod(states.shape[1:]), 1), 2**14)
-    parts = [np.zeros(0, bool)]
-    for first in range(0, len(states), size):
-        batch, some = np.zeros((size, *states.shape[1:]), np.int32), states[first : first + size]
-        batch[: len(some)] = some
-        parts.append(np.asarray(kernel(batch))[: len(some)])
-    return np.concatenate(parts)
 
 
 def loaded(target: str) -> Any:

@@ -13,12 +13,12 @@ from mcval.model.criterion import Criterion
 from mcval.model.decision_diagrams import Diagram, mending
 from mcval.model.defects import DefectEvaluator
 from mcval.model.errors import InputError, TooLargeError
+from mcval.model.evaluators import AFFORDABLE_SECONDS, RuleEvaluator
 from mcval.model.pickling import PicklesFields
 from mcval.model.symbolic.execution import NoDiagramError, diagram_of
 from mcval.model.symbolic.spaces import MOST_VARIABLES, check_size
 from mcval.model.truth_tables import Tabulated
-from mcval.model.user_functions import RuleEvaluator
-from mcval.runtime import clock, costs
+from mcval.runtime import costs
 
 if TYPE_CHECKING:
     from mcval.model.law import Memory
@@ -62,6 +62,24 @@ class WholeLattice(PicklesFields):
 
     def __call__(self, states: np.ndarray) -> np.ndarray:
         return self.evaluator.answers(states, self.levels)
+
+    def asked(self, states: np.ndarray) -> np.ndarray:
+        """What the plain function says of them."""
+        return self.evaluator.asked(states)
+
+    @property
+    def tabulated(self) -> bool:
+        """Whether the plain function has been asked about every state."""
+        return (self.shape, self.levels) in self.evaluator.tables
+
+    @property
+    def compiled(self) -> bool:
+        """Whether a JAX trace answers for it when it is asked about many states."""
+        return bool(self.evaluator.kernel(self.shape, self.levels)) and not self.tabulated
+
+    def affords(self, states: float) -> bool:
+        """Whether so many states are to be put to the plain function, one by one."""
+        return self.of_defects or self.evaluator.affords(self.shape, states, AFFORDABLE_SECONDS)
 
     @property
     def of_defects(self) -> bool:
@@ -108,6 +126,8 @@ class WholeLattice(PicklesFields):
                 f"{self.evaluator.name} is a rule of defects, which has no diagram"
             )
         check_size(math.prod(self.shape), self.levels)
+        seconds = min(AFFORDABLE_SECONDS, budget.seconds / 2)
+        self.evaluator.tabulate_within(self.shape, self.levels, seconds)
         built = [a for a in orders if isinstance(self.evaluator.findings.get(self._key(a)), list)]
         trial = min(_TRIAL_SECONDS, _TRIAL_SHARE * budget.seconds)
         for axes in orders if len(orders) > 1 and not built else ():
@@ -146,23 +166,20 @@ class WholeLattice(PicklesFields):
     def seconds(self) -> float:
         """Roughly what one lattice costs. For a plain loop, a few lattices are timed."""
         if self.evaluator.kernel(self.shape, self.levels):
-            return 4 * costs.PLAIN_CELL * math.prod(self.shape)
+            return self.compiled_seconds
         return self.plain_seconds()
+
+    @property
+    def compiled_seconds(self) -> float:
+        return 4 * costs.PLAIN_CELL * math.prod(self.shape)
 
     def plain_seconds(self) -> float:
         """Roughly what one call of the plain function takes."""
         if self.of_defects:  # It is not tried on a random state, which has far too many.
             return 8 * costs.RULE_CALL + costs.PLAIN_CELL * math.prod(self.shape)
-        if self._key("seconds") not in self.evaluator.findings:
-            states = np.random.default_rng(0).random((3, *self.shape)) < 0.3
-            self.evaluator.answer(states[0])
-            began = clock.now()
-            for state in states:
-                self.evaluator.answer(state)
-            # In coarse steps, so that a run's length seldom depends on the machine's mood.
-            steps = round(math.log((clock.now() - began) / 3 / costs.RULE_CALL, 8))
-            self.evaluator.findings[self._key("seconds")] = costs.RULE_CALL * 8 ** max(steps, 0)
-        return float(self.evaluator.findings[self._key("seconds")])
+        # In coarse steps, so that a run's length seldom depends on the machine's mood.
+        steps = round(math.log(self.evaluator.call_seconds(self.shape) / costs.RULE_CALL, 8))
+        return float(costs.RULE_CALL * 8 ** max(steps, 0))
 
 
 def not_monotone(name: str, pair: np.ndarray) -> InputError:
@@ -205,6 +222,17 @@ def require_monotone(rule: Criterion, needed_by: str, budget: Budget) -> None:
 def asking_seconds(rule: Criterion) -> float:
     """The seconds that a user's functions of the whole lattice take for one state."""
     return sum(function.seconds() for function in functions_in(rule))
+
+
+def is_asked_slowly(rule: Criterion) -> bool:
+    """Whether a state costs as much as a call of a function, if every trace were used.
+
+    What a seed draws depends on this, so it must not hang on whether a trace is trusted.
+    """
+    functions = functions_in(rule)
+    if not all(each.evaluator.trace(each.shape, each.levels) for each in functions):
+        return True
+    return sum(each.compiled_seconds for each in functions) >= costs.RULE_CALL
 
 
 def why_slow(rule: Criterion) -> str | None:

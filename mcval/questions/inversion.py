@@ -22,7 +22,7 @@ from mcval.model.options import positive
 from mcval.model.problem import Problem
 from mcval.model.results import Interval, Result, log_of
 from mcval.model.sizes import shape_text
-from mcval.model.system import System
+from mcval.model.system import System, varied
 from mcval.model.whole_lattice import functions_in, require_monotone
 from mcval.questions.approximate import approximated
 from mcval.questions.bound import bounds_on
@@ -125,16 +125,18 @@ class Question:
                 raise InputError(f"invert scales the chances of levels, and {given.law} has none")
             weights = given.components.q
             self.levels = given.components.chances[..., 1:] / np.maximum(weights, 1e-300)[..., None]
-        require_monotone(system.rule, "invert", Budget.of(max_seconds))
+        levels = 2 if self.levels is None else self.levels.shape[-1] + 1
+        rule = varied(system, levels=levels).rule if system.own_rules else system.rule
+        require_monotone(rule, "invert", Budget.of(max_seconds))
         if law and not law.has_latent_factor and (not law.associated or weights is not None):
             raise InputError(
                 f"under {law}, R is known to fall as q rises only for one q, and a correlation "
                 "that is not negative; use `table` to see R at several q"
             )
-        if not system.rule.terms or (weights is not None and not weights.any()):
+        if not rule.terms or (weights is not None and not weights.any()):
             never = "works" if system.kind == "G" else "fails"
             unfit = f"the pattern does not fit, and the system never {never}"
-            cause = "every q of the map is 0" if system.rule.terms else unfit
+            cause = "every q of the map is 0" if rule.terms else unfit
             raise InputError(f"R is the same whatever the rate, since {cause}")
         self.seed, self.mixed = checked_seed(seed), bool(law and law.has_latent_factor)
         self.seconds = positive(max_seconds, "max_seconds") / _EVALUATIONS

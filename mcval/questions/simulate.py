@@ -74,7 +74,8 @@ def simulate(
         - ``union`` forces a placement to occur, and suits a small F.
         - ``sequential`` suits a small R. Its interval is approximate.
         - ``permutation`` gives the whole curve R(p), for identical components.
-        - ``convolution`` checks ``crude``: it draws the same states, and convolves them.
+        - ``convolution`` checks ``crude``: it draws the same states, and convolves them. It
+          puts a `Rule` to the plain function, and never to a compiled one.
 
         One that does not take the rule or the law says so, and names those that do.
     confidence : float, default 0.95
@@ -135,6 +136,7 @@ def estimated(
     stored_seed = store.seed_of(task.name) if seed is None and store.rows else None
     seed = drawn_seed if stored_seed is None else stored_seed
     if problem.reduced.rule.terms:
+        task.estimator.prepare(problem.reduced, stopping.seconds)
         summary, count, stopped = gather(task, seed, stopping, store, client)
     else:
         log = -math.inf if problem.mirrored else 0.0

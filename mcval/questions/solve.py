@@ -2,12 +2,14 @@
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import partial
 from typing import Any, TypeVar
 
 from mcval.exact.engine_table import ENGINES
+from mcval.exact.enumeration import states_to_test
 from mcval.exact.method import Engine, Exact
 from mcval.laws.law_table import Cells, Dependence, problem_of
 from mcval.model.budget import GIGABYTES, SECONDS, Budget, OverBudgetError
@@ -21,7 +23,8 @@ from mcval.runtime import costs
 from mcval.sampling.certainty import certain_outcome
 
 T = TypeVar("T")
-_ENUMERATED_BITS = 30  # With more states than this, the diagram may have all the time.
+_ENUMERATED_STATES = 2**30  # With more states than this, the diagram may have all the time.
+_FEW_STATES = 2**17  # A law that allows no more has them enumerated before a diagram is tried.
 
 
 @own_arithmetic
@@ -96,13 +99,23 @@ def exact_values(batch: Sequence[Problem], method: str, budget: Budget) -> list[
     method, seen = one_of(method, "method", ["auto", *ENGINES]), batch[0].reduced
     if method != "auto":
         return _by_engine(batch, ENGINES.require(method, seen), budget)
-    engines = ENGINES.each_taking(seen)
+    engines = _worth_trying(seen)
     best = next(engines)
-    if best.tentative and (other := next(engines, None)):
-        return with_fallback(
-            partial(_by_engine, batch, best), partial(_by_engine, batch, other), seen, budget
-        )
-    return _by_engine(batch, best, budget)
+    if not (best.tentative and (other := next(engines, None))):
+        return _by_engine(batch, best, budget)
+    if (seen.law.possible_states or math.inf) <= _FEW_STATES:
+        with suppress(OverBudgetError):
+            return _by_engine(batch, other, budget)
+    by_diagram, by_enumeration = (partial(_by_engine, batch, each) for each in (best, other))
+    return with_fallback(by_diagram, by_enumeration, seen, budget)
+
+
+def _worth_trying(problem: Problem) -> Iterator[Engine]:
+    """Those that take it; and the diagram past its size too, since that is then the true reason."""
+    for name in ENGINES:
+        engine, refusal = ENGINES.variant(name, problem)
+        if not refusal or (engine.tentative and isinstance(refusal, TooLargeError)):
+            yield engine
 
 
 def with_fallback(
@@ -112,9 +125,9 @@ def with_fallback(
     budget: Budget,
 ) -> T:
     """The diagram's answer, or else enumeration's. If both refuse, the diagram says why."""
-    bits = problem.system.cells * math.log2(problem.law.levels)
-    few_states = bits <= _ENUMERATED_BITS
-    share = min(budget.seconds / 2, 1 + costs.RULE_CALL * 2**bits) if few_states else math.inf
+    states, share = states_to_test(problem.system, problem.law), math.inf
+    if states <= _ENUMERATED_STATES:
+        share = min(budget.seconds / 2, 1 + costs.RULE_CALL * states)
     try:
         with budget.limited(share):
             return by_diagram(budget)

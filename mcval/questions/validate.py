@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from mcval.bounds.results import Approximation, BoundSet, judged
@@ -36,6 +37,7 @@ from mcval.validation.comparisons import (
 )
 from mcval.validation.conclusions import advice, best_value, detectable
 from mcval.validation.own_methods import Confirmation, judged_own
+from mcval.validation.translations import shared_by, translations_under
 
 FALSE_ALARM_RATE = 1e-3
 EXACT_SECONDS = 15.0
@@ -71,6 +73,9 @@ class Validation(Answered):
         If it is inconclusive, the cause and what would help.
     estimate, second_estimate : Estimate
         The second is None unless it was needed.
+    plain_estimate : Estimate or None
+        For a `Rule` that every other route took through a translation: lattices that were put to
+        the plain function.
     exact, exact_reason : Value or None, str or None
         The exact value, or why there is none.
     engines : tuple of Value
@@ -111,6 +116,7 @@ class Validation(Answered):
     detectable_rel_error: float = field(repr=False)
     fault: bool = field(default=False, repr=False)
     confirmations: tuple[Confirmation, ...] = field(default=(), repr=False)
+    plain_estimate: Estimate | None = field(default=None, repr=False)
 
 
 @own_arithmetic
@@ -200,8 +206,9 @@ def validate_batch(
     if not all(isinstance(each, UserMethod) for each in own):
         raise InputError("own takes mcval.Own(function), or a list of those")
     values, reason = _exact(batch, seconds)
-    # With no exact value there may be two estimates at each probability.
-    run = run.at(max(rate / len(batch) / (1 if values else 2), 2.0**-53))
+    # With no exact value there may be two estimates at each probability, and for a rule three.
+    estimates = 3 if batch[0].system.own_rules else 1 if values else 2
+    run = run.at(max(rate / len(batch) / estimates, 2.0**-53))
     for index, problem in enumerate(batch):
         yield _validated(problem, [each[index] for each in values], reason, run, rate, own)
 
@@ -230,6 +237,9 @@ def _validated(
         meanwhile = None if sampling else _approximations(problem, solved)
         (bounds, clashes), beside = unsampled()
     estimates = [first] if settled and first else run.estimates(problem, bounds, engines, first)
+    second = estimates[1] if len(estimates) > 1 else None
+    if plain := run.by_the_plain_function(problem, [*engines, *estimates]):
+        estimates.append(plain)
     limit, product = (
         judged(each, bounds.log_reliability_interval) if each and not clashes else None
         for each in meanwhile or beside
@@ -239,7 +249,8 @@ def _validated(
     tests = (*ours, *(test for _, each in hers for test in each))
     fault = not all(test.consistent or test.statistical for test in ours)
     best = engines[0] if engines else best_value(estimates, bounds, product)
-    checked, routes = digits(estimates, engines, bounds)
+    shared = partial(shared_by, problem=problem.reduced, bounds=bounds)
+    checked, routes = digits(estimates, engines, bounds, shared)
     for each, _ in hers:  # The user's algorithm is a route like any other.
         if each.kind == "value" and each.agrees and each.digits > checked:
             checked, routes = each.digits, (each.name, each.by)
@@ -248,7 +259,7 @@ def _validated(
             0.0,
             replace(best, reliability=math.nan, failure=math.nan, log_reliability=math.nan),
         )
-    elif settled:
+    elif settled and not translations_under((plain or estimates[0]).method, problem.reduced):
         checked, routes = MOST_DIGITS, ("a detector", estimates[0].method)
     return Validation(
         verdict="consistent" if all(test.consistent for test in tests) else "inconsistent",
@@ -259,9 +270,10 @@ def _validated(
         checked_by=routes,
         own=answers,
         confirmations=tuple(each for each, _ in hers),
-        advice=None if checked >= 1 or fault else advice(estimates, engines, bounds),
+        advice=None if checked >= 1 or fault else advice(estimates, engines, bounds, shared),
         estimate=estimates[0],
-        second_estimate=estimates[1] if len(estimates) > 1 else None,
+        second_estimate=second,
+        plain_estimate=plain,
         exact=engines[0] if engines else None,
         exact_reason=reason,
         engines=tuple(engines[1:]),

@@ -1,4 +1,4 @@
-"""The one or two estimates that `validate` draws, as witnesses to the exact value or the bounds."""
+"""The estimates that `validate` draws, as witnesses to the exact value or the bounds."""
 
 import math
 from collections.abc import Sequence
@@ -25,6 +25,7 @@ from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.states import checked_seed
 from mcval.validation.comparisons import relative_width
 from mcval.validation.opinions import Opinion, planned, second_opinion
+from mcval.validation.translations import PLAIN_ROUTE, translations_under
 
 _WIDE = 0.08
 """An estimate wider than this checks no digit, so a cap is then worth solving apart."""
@@ -136,6 +137,22 @@ class ValidationSampling:
         return estimated(
             problem, self.stopping, self.method, self.seed, self.store, self.client, ahead
         )
+
+    def by_the_plain_function(self, problem: Problem, routes: Sequence[Value]) -> Estimate | None:
+        """A further estimate, if all the routes so far rest on translations of a user's rule.
+
+        It has the seed of the last, so it also puts to the function what `crude` has judged.
+        """
+        reduced, last, estimator = problem.reduced, routes[-1], ESTIMATORS[PLAIN_ROUTE]
+        if not all(translations_under(each.method, reduced) for each in routes):
+            return None
+        if estimator.refusal(reduced) or translations_under(PLAIN_ROUTE, reduced):
+            return None
+        assert isinstance(last, Estimate)
+        count = min(
+            samples_in(PLAIN_ROUTE, estimator.seconds(reduced)), self.stopping.samples or 10**9
+        )
+        return replace(self, seed=last.seed)._drawn(problem, Opinion(PLAIN_ROUTE, count))
 
     def _at_the_boundary(self, problem: Problem, exact: Value, first: Estimate) -> Estimate | None:
         """A value from a function's diagram is put to the function itself, at its boundary."""

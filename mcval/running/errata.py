@@ -1,5 +1,6 @@
 """Which rows of a results file an earlier release may have got wrong. See docs/file-formats.md."""
 
+import math
 import re
 
 from mcval.model.pattern_tree import leaves_of
@@ -9,19 +10,37 @@ from mcval.model.truth_tables import Tabulated
 from mcval.model.windows import reach_of
 
 REVISED = "revised"
-"""Marks such a row that was worked out after the faults were mended."""
+"""Marks such a row that was worked out after the faults were mended, with their round."""
 
-LEAST_SAFE_CHANCE = 1e-50
+_LEAST_SAFE_CHANCE = 1e-50
 """With a smaller p or q, the mass of a state could underflow after a matrix power."""
+_ALWAYS_PLAIN_CELLS = 13
+"""No release has made the table of so small a window, at two levels, by a translation."""
 
 
-def may_have_been_wrong(system: System, law: str | None, sampled: bool) -> bool:
-    """Whether one of the faults of release 0.3.0 could reach a result of this kind."""
-    rules = [re.fullmatch(RULE_TEXT, leaf.text) for leaf in leaves_of(system.tree)]
-    has_levels = (law or "").startswith(("levels", "poisson", "binomial"))
-    # A rule was known by two levels only, and one of the whole lattice was run in single precision.
-    if any(rule and (has_levels or rule[0].count(":") == 1) for rule in rules):
-        return True
+def revision_needed(system: System, law: str | None, sampled: bool, least_chance: float) -> int:
+    """The last round of faults that could reach a result of this kind; 0 if none could."""
+    if _may_have_been_mistranslated(system, law):
+        return 2
+    extreme = not sampled and least_chance < _LEAST_SAFE_CHANCE
+    return int(extreme or _wrong_in_0_3_0(system, law, sampled))
+
+
+def _has_levels(law: str | None) -> bool:
+    return (law or "").startswith(("levels", "poisson", "binomial"))
+
+
+def _may_have_been_mistranslated(system: System, law: str | None) -> bool:
+    """Up to release 0.4.0, a translation of a user's rule was trusted too readily."""
+    for rule in re.findall(RULE_TEXT, system.pattern):
+        _, *window, _ = rule.split(":")
+        cells = math.prod(map(int, window[0].split("x"))) if window else math.inf
+        if cells > _ALWAYS_PLAIN_CELLS or _has_levels(law):
+            return True
+    return False
+
+
+def _wrong_in_0_3_0(system: System, law: str | None, sampled: bool) -> bool:
     # Round a short ring, a mask with O could be counted twice.
     reach = reach_of(system.windows)
     short = any(w and n < 2 * r - 1 for w, n, r in zip(system.wraps, system.shape, reach))
@@ -29,7 +48,7 @@ def may_have_been_wrong(system: System, law: str | None, sampled: bool) -> bool:
     if short and any(isinstance(window, Tabulated) for window in counted):
         return True
     # Beside a total, `sparse` could count a cap's cells by their levels, or a total's without.
-    if has_levels and sampled and len(leaves_of(system.tree)) > 1:
+    if _has_levels(law) and sampled and len(leaves_of(system.tree)) > 1:
         return any(window.fills(system.shape) for window in system.windows)
     # The sweep erred on a union of windows with low and with high thresholds.
     thresholds = [w for w in system.windows if not (w.solid or isinstance(w, Tabulated))]

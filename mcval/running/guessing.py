@@ -31,7 +31,7 @@ def prior_estimate(
         if own := problem.shared(estimator.guess):
             least, most = known or (-math.inf, 0.0)
             own = replace(own, low=least, high=most) if known and own.kept else own
-            return replace(own, log=min(max(own.log, least, -1e300), most, -1e-300))
+            return replace(own, log=_within(own.log, least, most))
     large = problem.components.q.size > 10**5
     seconds = 1 if large else 0.25
     low, high = (
@@ -46,9 +46,14 @@ def prior_estimate(
     pilot = Task(problem, next(iter(ESTIMATORS)))
     return replace(
         guess,
-        log=min(max(guess.log, least, -1e300), most, -1e-300),
+        log=_within(guess.log, least, most),
         any_survivor=lambda: bool(run(pilot, PILOT_SEED, 0, _PILOT_SAMPLES)[0]),
     )
+
+
+def _within(log: float, least: float, most: float) -> float:
+    """A forecast divides by log R, so that stays finite and below 0, even where R is 0 or 1."""
+    return max(min(max(log, least), most, -1e-300), -1e300)
 
 
 def _from_counts(problem: Problem, low: float, high: float) -> PriorEstimate:

@@ -14,7 +14,7 @@ from mcval.files.paths import PathLike, as_path, explained
 from mcval.model.errors import InputError
 from mcval.model.sizes import shape_text
 from mcval.model.system import System, quiet_system
-from mcval.running.errata import LEAST_SAFE_CHANCE, REVISED, may_have_been_wrong
+from mcval.running.errata import REVISED, revision_needed
 from mcval.sampling.estimate import NEW_KIND, Tally
 
 VERSION = 4
@@ -55,12 +55,15 @@ class StoredRow(NamedTuple):
         return 1 if not self.law else 2 if self.law.startswith(("gaussian:", "clayton:")) else 3
 
     @property
+    def revision(self) -> int:
+        """The mark that it needs, if an earlier release may have got such a result wrong."""
+        sampled = self.kind in ("samples", "estimate")
+        return revision_needed(self.system, self.law, sampled, min(self.p or 1, self.q or 1))
+
+    @property
     def outdated(self) -> bool:
         """Whether a release that may have got it wrong wrote it. It is then never reused."""
-        sampled = self.kind in ("samples", "estimate")
-        extreme = not sampled and min(self.p or 1, self.q or 1) < LEAST_SAFE_CHANCE
-        doubtful = extreme or may_have_been_wrong(self.system, self.law, sampled)
-        return doubtful and REVISED not in self.numbers
+        return self.numbers.get(REVISED, 0) < self.revision
 
     def line(self) -> bytes:
         # No cell can hold a comma or a quote, or begin as a spreadsheet formula does.
@@ -100,7 +103,9 @@ class Store:
 
     def append(self, rows: list[StoredRow]) -> None:
         """Adds rows that have just been worked out."""
-        rows = [r._replace(numbers=r.numbers | {REVISED: 1.0}) if r.outdated else r for r in rows]
+        rows = [
+            r._replace(numbers=r.numbers | {REVISED: r.revision}) if r.outdated else r for r in rows
+        ]
         if self.path:
             _write(self.path, rows)
         for row in rows:

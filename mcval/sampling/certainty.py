@@ -14,18 +14,19 @@ _MOST_CELLS = 10**7
 
 def certain_outcome(problem: Problem) -> float | None:
     """log R if R is exactly 0 or 1, and otherwise None. A detector decides, never a bound."""
-    system, components = problem.system, problem.components
+    system = problem.system
     if not system.rule.terms:
         return 0.0
-    if not (problem.law.independent or problem.law.has_latent_factor) or problem.law.levels > 2:
+    if not (extremes := problem.law.extremes):
         return None
-    if (components.p.all() and components.q.all()) or not system.rule.monotone:
+    sure, possible = extremes
+    if (possible.all() and not sure.any()) or not system.rule.monotone:
         return None
     if not system.rule.catalogue and system.cells > _MOST_CELLS:
         return None
-    if _fails(system, components.p == 0):
+    if _fails(system, sure):
         return -math.inf
-    return None if _fails(system, components.q > 0) else 0.0
+    return None if _fails(system, possible) else 0.0
 
 
 def _fails(system: System, state: np.ndarray) -> bool:

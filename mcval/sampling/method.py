@@ -75,6 +75,8 @@ class Estimator(Method):
     """A constant that only this variant stores, by which its rows in a results file are known."""
     setup_seconds: Callable[[Problem], float] = lambda problem: 0.0
     """Roughly what it takes before the first sample, where that can be long."""
+    prepare: Callable[[Problem, float], object] = lambda problem, seconds: None
+    """Does any work that may be refused, within the seconds that the user has allowed."""
     unit: int = 1
     """How many samples make one outcome."""
     most_default: int = 10**6

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from mcval.model import limits
 from mcval.model.errors import InputError
-from mcval.model.options import whole
+from mcval.model.options import own_arithmetic, whole
 from mcval.model.sizes import shape_text
 from mcval.model.system import SystemLike, as_system, varied
 from mcval.sampling.devices import on_device
@@ -18,6 +18,7 @@ def checked_seed(seed: int | None) -> int:
     return secrets.randbits(48) if seed is None else whole(seed, "seed", 0, 2**128 - 1)
 
 
+@own_arithmetic
 def fails(system: SystemLike, states: ArrayLike) -> np.ndarray | bool:
     """Say whether the pattern occurs in a state, or in each of an array of states.
 

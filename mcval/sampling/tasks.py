@@ -69,6 +69,8 @@ def law_mark(problem: Problem) -> tuple[str, ...]:
                 rates = np.linspace(0, 1, _PROBES).reshape(-1, *(1 for _ in system.shape))
                 hashed.update(event.judge(uniform < rates).tobytes())
         marks.append(hashed.hexdigest())
+        if any(rule._evaluator.disputed for rule in system.own_rules):
+            marks.append("after a dispute")  # What a wrong translation has judged is not reused.
     return tuple(map(str, marks))
 
 

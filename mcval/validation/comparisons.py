@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from mcval.bounds.results import BoundSet
@@ -80,30 +80,42 @@ def allowed(exact: Value) -> Interval:
 
 
 def digits(
-    estimates: Sequence[Estimate], engines: Sequence[Value], bounds: BoundSet
+    estimates: Sequence[Estimate],
+    engines: Sequence[Value],
+    bounds: BoundSet,
+    shared: Callable[[str], frozenset[str]] = lambda route: frozenset(),
 ) -> tuple[float, tuple[str, ...]]:
     """-log10 of the summed widths of the two narrowest independent intervals, over |log R|.
 
     Each estimator and each engine counts as one route. The best bounds are built on the sweep, so
-    they count only in its place. The names of those two routes come second.
+    they count only in its place. Two routes are independent if they have nothing `shared` in
+    common. The names of the best two come second.
     """
     routes = {value.method: allowed(value) for value in engines}
     routes = routes or {"bounds": bounds.log_reliability_interval}
     routes |= {estimate.method: estimate.log_reliability_interval for estimate in estimates}
-    if len(engines) > 1:  # Two engines agree to as many digits as they do.
-        first, *others = engines
-        other = min(
-            others, key=lambda each: width((first.log_reliability, each.log_reliability)) ** 2
-        )
-        low, high = sorted((first.log_reliability, other.log_reliability))
-        routes |= {first.method: (low, high), other.method: (high, high)}
-    names = tuple(sorted(routes, key=lambda name: width(routes[name]))[:2])
-    best, second = (routes[name] for name in names)
+    logs = {value.method: value.log_reliability for value in engines}
+
+    def spans(pair: tuple[str, str]) -> list[Interval]:
+        if not logs.keys() >= set(pair):
+            return sorted((routes[name] for name in pair), key=width)
+        low, high = sorted(logs[name] for name in pair)  # They agree to as many digits as they do.
+        return [(high, high), (low, high)]
+
+    # Of two engines, one is that whose value is reported.
+    pairs = [
+        (first, second)
+        for first, second in itertools.combinations(routes, 2)
+        if not shared(first) & shared(second) and (second not in logs or first == engines[0].method)
+    ]
+    if not pairs:
+        return 0.0, ()
+    names = min(pairs, key=lambda pair: sum(map(width, spans(pair))))
+    best, second = spans(names)
     size, summed = -(best[0] + best[1]) / 2, width(best) + width(second)
     if not _UNDERFLOW < size < math.inf or summed >= size:
         return 0.0, names
-    checked = min(-math.log10(summed / size), MOST_DIGITS) if summed else MOST_DIGITS
-    return checked, tuple(name for name in routes if name in names)
+    return min(-math.log10(summed / size), MOST_DIGITS) if summed else MOST_DIGITS, names
 
 
 def width(interval: Interval) -> float:

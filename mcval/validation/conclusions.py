@@ -1,7 +1,7 @@
 """What a validation says beside its verdict: the best value, what it could detect, and advice."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from mcval.bounds.results import Approximation, BoundSet
@@ -12,6 +12,8 @@ from mcval.validation.comparisons import Comparison, relative_width, width
 
 _WIDE, _AIM = 0.1, 0.04
 """The summed widths that check one digit, and the part of it that advice leaves to sampling."""
+_HOPELESS = 1.5
+"""An interval this wide has seen next to nothing, so it cannot say how many samples would do."""
 
 
 def best_value(
@@ -31,13 +33,26 @@ def best_value(
     return Value(method=method, **from_log(min(max(log, low), high)), **subject_of(bounds))
 
 
-def advice(estimates: Sequence[Estimate], engines: Sequence[Value], bounds: BoundSet) -> str:
+def advice(
+    estimates: Sequence[Estimate],
+    engines: Sequence[Value],
+    bounds: BoundSet,
+    shared: Callable[[str], frozenset[str]],
+) -> str:
     """Why less than a digit was cross-checked, and what would help."""
-    best = min(estimates, key=lambda each: relative_width(each.log_reliability_interval))
+    reference = shared(engines[0].method) if engines else frozenset()
+    apart = [each for each in estimates if not shared(each.method) & reference] or estimates
+    best = min(apart, key=lambda each: relative_width(each.log_reliability_interval))
     own, known = (relative_width(each.log_reliability_interval) for each in (best, bounds))
     by_hand = estimates[0].chosen_because is None
     if bounds.log_reliability_interval[0] > -1e-300:
         return "F is too small for a float; `solve` with fractions (--rational) can hold it"
+    if len(apart) < len(estimates) and (own > _HOPELESS or estimates[0] is not apart[0]):
+        return (
+            f"the narrow routes all rest on {min(reference)}, and too few of the lattices that "
+            "were judged without it fail, or work; try a smaller lattice, or a q at which both are "
+            "common"
+        )
     if (
         (best.warning and best.approximate)
         or ESTIMATORS[best.method.partition("+")[0]].has_floor

@@ -142,3 +142,10 @@ def test_runs_resume_and_are_never_pooled_with_independent_ones(tmp_path, method
     assert points["clayton:0.5"].log_reliability == found.log_reliability
     versions = [line[0] for line in store.read_text().splitlines()[1:]]
     assert versions == ["2" if row.law else "1" for row in read(store)]
+
+
+@pytest.mark.parametrize(("pattern", "q"), [("2x1", 0.01), ("2-times-2x1", 0.01), ("1x2", 1)])
+def test_a_chain_that_is_sure_to_fail_is_validated(pattern, q):
+    system = System("400x300", pattern)
+    report = validate(system, q=q, dependence="markov:0.2,1", samples=100, exact_seconds=0.1)
+    assert report.verdict == "consistent" and report.best.reliability == 0

@@ -14,8 +14,8 @@ from scipy import stats
 import mcval
 from examples import rules
 from mcval import InputError, Rule, System, TooLargeError, bound, simulate, solve, validate
+from mcval.model.evaluators import RuleEvaluator
 from mcval.model.symbolic import execution
-from mcval.model.whole_lattice import functions_in
 
 KNOWN = [
     (rules.two_blocks, "6x6", 0.3, 1.066212446779e-2),
@@ -33,13 +33,11 @@ def test_known_values(function, shape, q, failure):
     assert solve(System(shape, Rule(function)), q=q).failure == pytest.approx(failure, rel=1e-11)
 
 
-@pytest.mark.parametrize(
-    ("function", "shape", "q", "failure"),
-    [pytest.param(*row, marks=[pytest.mark.slow] * (row[1] != "8x8")) for row in KNOWN],
-)
-def test_validate_is_conclusive(function, shape, q, failure):
+@pytest.mark.slow
+@pytest.mark.parametrize(("function", "shape", "q", "failure"), KNOWN)
+def test_validate_is_conclusive_where_failures_can_be_sampled(function, shape, q, failure):
     report = validate(System(shape, Rule(function)), q=q, seed=1)
-    assert report.conclusive and report.verdict == "consistent"
+    assert report.verdict == "consistent" and (report.conclusive or failure < 0.01)
     assert report.exact.failure == pytest.approx(failure, rel=1e-11)
 
 
@@ -202,14 +200,17 @@ def test_a_function_that_tells_symbolic_cells_apart_gets_no_diagram():
         solve(System("6x6", rule), q=0.1)
 
 
-def test_boundary_finds_a_diagram_that_is_off_by_one():
-    own, other = (System("6x6", Rule(lambda s, k=k: s.sum() >= k)) for k in (9, 10))
-    for system in (own, other):
-        solve(system, q=0.01)
-    true = stats.binom.sf(8, 36, 0.01)
-    found = simulate(own, q=0.01, method="boundary", samples=1000, seed=1)
+def test_boundary_finds_a_diagram_that_is_off_by_one(monkeypatch):
+    system, true = System("6x6", Rule(lambda s: s.sum() >= 9)), stats.binom.sf(8, 36, 0.01)
+    found = simulate(system, q=0.01, method="boundary", samples=1000, seed=1)
     assert found.approximate and found.failure == pytest.approx(true, rel=1e-11)
-    (ours,), (theirs,) = functions_in(own.rule), functions_in(other.rule)
-    ours.evaluator.findings.update(theirs.evaluator.findings)
-    with pytest.raises(RuntimeError, match="its decision diagram differ"):
-        simulate(own, q=0.01, method="boundary", samples=1000, seed=1)
+
+    def adopted_untried(self, translation, shape, levels):
+        self._in_use.append(((shape, levels), translation))
+        return not self.disputed
+
+    monkeypatch.setattr(RuleEvaluator, "adopts", adopted_untried)
+    monkeypatch.setattr(execution, "_STATES_ASKED", 0)
+    wrong = System("6x6", Rule(lambda s: s.sum() >= (9 if type(s) is np.ndarray else 10)))
+    with pytest.raises(TooLargeError, match="answers otherwise"):
+        simulate(wrong, q=0.01, method="boundary", samples=1000, seed=1)

@@ -28,10 +28,10 @@ def test_a_mistake_that_needs_a_long_lattice_is_found():
 
 def test_slow_is_not_wrong_and_the_report_says_what_was_left_out(clock):
     def slow(n, k, p):
-        clock.advance(1e-4 * 1.5**n)
+        clock.advance(1e-4 if n < 12 else 2.0)
         return right(n, k, p)
 
-    report = check(slow, max_seconds=3)
+    report = check(slow)
     assert report.verdict == "consistent" and report.cases > 50
     assert any("slow" in line or "time" in line for line in report.not_covered)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from mcval.bounds.logs import ROUNDOFF, LogInterval
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
-from mcval.exact.diagram import DIAGRAM
+from mcval.exact.diagram import DIAGRAM, diagram_for
 from mcval.exact.shortcuts.tails import tail
 from mcval.model.budget import Budget, out_of_time
 from mcval.model.errors import NotApplicableError, TooLargeError
@@ -23,13 +23,17 @@ from mcval.model.whole_lattice import functions_in
 from mcval.runtime import costs
 
 _MOST_CELLS, _BATCH_CELLS = 10**7, 2**20
-_ROUNDINGS_FOR_A_CELL, _WELL_KNOWN = 16, 1e-6
+_ROUNDINGS_FOR_A_CELL = 16
+_TRIAL_SHARE = 0.25
+"""Of its time, for a first try at the diagram. The full try comes last, as it may overrun."""
 
 
 def bounds(attempt: Attempt) -> list[Side]:
     system, law, budget = attempt.system, attempt.problem.law, attempt.budget
-    if attempt.known.spread < _WELL_KNOWN and not attempt.asked:
-        raise NotApplicableError("the others already give six digits; name it to run it anyway")
+    if not attempt.asked and _has_a_quick_diagram(attempt):
+        raise NotApplicableError(
+            "the rule's diagram gives the exact value; name it to run it anyway"
+        )
     (function,) = functions_in(system.rule)
     chances = np.broadcast_to(attempt.components.chances, (*system.shape, law.levels))
     chances = chances.reshape(-1, law.levels)
@@ -60,6 +64,18 @@ def bounds(attempt: Attempt) -> list[Side]:
     return both_sides(
         LogInterval(log_of(works, most_fails), log_of(most_works, fails)), failures=classes - 1
     )
+
+
+def _has_a_quick_diagram(attempt: Attempt) -> bool:
+    law, budget = attempt.problem.law, attempt.budget
+    if BY_DIAGRAM.refusal(attempt.problem):
+        return False
+    try:
+        with budget.limited(_TRIAL_SHARE * budget.seconds):
+            diagram_for(attempt.system, budget, law.levels, law.memory)
+    except TooLargeError:
+        return False
+    return True
 
 
 def _states(usual: np.ndarray, free: np.ndarray, count: int, levels: int) -> Iterator[np.ndarray]:
@@ -94,7 +110,7 @@ THEOREM = Theorem(
     needs=(ONE_FUNCTION, NO_LATENT_FACTOR),
     check_size=_check_size,
     bounds=bounds,
-    share=0.3,
+    share=0.4,
     tight=True,
     special=True,
     classical=False,
@@ -106,7 +122,7 @@ BY_DIAGRAM = Theorem(
     needs=(ONE_FUNCTION, *DIAGRAM.needs),
     check_size=DIAGRAM.check_size,
     bounds=_by_its_diagram,
-    share=0.7,
+    share=0.6,
     tight=True,
     special=True,
     classical=False,

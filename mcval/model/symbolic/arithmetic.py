@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcval.model.symbolic.spaces import Space
+from mcval.model.symbolic.sums import is_a_sum, is_integral, weighted_sum
 from mcval.model.symbolic.values import (
     ROUNDING,
     Deferred,
@@ -22,6 +23,7 @@ from mcval.model.symbolic.values import (
     highest,
     is_plain,
     is_whole,
+    lowest,
     nonzero,
     symbol_of,
     table_of,
@@ -51,7 +53,10 @@ _ON_TRUTHS: dict[Any, Any] = {
     np.bitwise_or: max,
     np.bitwise_and: min,
 }
+_SIGNS: dict[Any, tuple[int, ...]] = {np.add: (1, 1), np.subtract: (1, -1), np.negative: (-1,)}
 _SINGLE_PRECISION = 2.0**-21
+_LONG_SUM = 32
+"""Two shorter sums are compared value by value, so that their tables serve other comparisons."""
 
 
 class Arithmetic(NamedTuple):
@@ -81,10 +86,33 @@ class Arithmetic(NamedTuple):
         result = Deferred(join, terms) if len(terms) > 1 else terms[0]
         return result if result.high <= self.largest_whole else None
 
+    def _weighted(self, terms: Sequence[Symbol], factors: Sequence[int]) -> Symbol | None:
+        """A sum that is left unexpanded; None if the dtype might not hold it exactly."""
+        if self.dtype.kind not in "if" or not all(map(is_integral, terms)):
+            return None
+        sizes = (max(highest(term), -lowest(term)) * abs(f) for term, f in zip(terms, factors))
+        return (
+            weighted_sum(self.space, terms, factors) if sum(sizes) <= self.largest_whole else None
+        )
+
+    def _linear(self, function: Any, terms: Sequence[Symbol]) -> Symbol | None:
+        """A linear function of a sum that has not been expanded."""
+        if not any(map(is_a_sum, terms)):
+            return None
+        if function is np.multiply:
+            total, factor = sorted(terms, key=is_plain)
+            whole = is_plain(factor) and is_integral(factor)
+            return self._weighted([total], [int(factor)]) if whole else None
+        return self._weighted(terms, _SIGNS[function]) if function in _SIGNS else None
+
     def applied(self, function: Any, terms: Sequence[Symbol], kinds: Sequence[Any]) -> Symbol:
         """A function of some numbers. `kinds` are their dtypes, or None for Python's own."""
         if (result := self._deferred(function, terms)) is not None:
             return result
+        if (result := self._linear(function, terms)) is not None:
+            return result
+        if function in _COMPARISONS and all(map(_is_a_long_sum, terms)):
+            terms, kinds = [weighted_sum(self.space, terms, (1, -1)), 0], [np.dtype(int), None]
         caps = [math.inf] * len(terms)
         if function in _COMPARISONS:
             caps = [np.floor(highest(other) + doubt_of(other)) + 1 for other in terms[::-1]]
@@ -142,6 +170,8 @@ class Arithmetic(NamedTuple):
             return function.reduce(np.array(terms, self.dtype), dtype=self.dtype).item()
         if (result := self._deferred(function, terms)) is not None:
             return result
+        if function is np.add and (result := self._weighted(terms, [1] * len(terms))) is not None:
+            return result
         if self.dtype.kind == "f" and function is np.add:
             return self._float_sum(terms)
         if self.dtype.kind == "f" and function not in (np.maximum, np.minimum):
@@ -174,6 +204,10 @@ class Arithmetic(NamedTuple):
                 if (both := side & where).satisfiable():
                     table[value] = table.get(value, self.space.nothing) | both
         return symbol_of(table, max(doubt_of(first), doubt_of(second)))
+
+
+def _is_a_long_sum(symbol: Symbol) -> bool:
+    return is_a_sum(symbol) and highest(symbol) - lowest(symbol) > _LONG_SUM
 
 
 def _rounding_in_jax(values: Any) -> float:

@@ -3,6 +3,8 @@
 Its numbers lie in an array of objects, so NumPy itself does all indexing, with real views.
 """
 
+import functools
+import inspect
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,7 +14,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from mcval.model.symbolic.arithmetic import Arithmetic
-from mcval.model.symbolic.paths import Paths
+from mcval.model.symbolic.paths import Paths, remembering
 from mcval.model.symbolic.values import ROUNDING, Number, Symbol, doubt_of, is_plain, table_of
 
 FUNCTIONS: dict[Any, Callable[..., Any]] = {}
@@ -39,6 +41,8 @@ class SymbolicArray(NDArrayOperatorsMixin):
     def lifted(self, value: Any) -> Any:
         """Any array, or nested list, as a symbolic one."""
         if isinstance(value, SymbolicArray):
+            if value.paths is not self.paths:  # OxiDD aborts if the nodes of two runs meet.
+                raise self.paths.refuse("it has kept cells from an earlier call; pass them along")
             return value
         if any(arrays_in(value)):
             return FUNCTIONS[np.stack](self, value)
@@ -49,18 +53,32 @@ class SymbolicArray(NDArrayOperatorsMixin):
         return Arithmetic(self.paths.space, np.dtype(dtype), self.in_jax)
 
     def mapped(self, function: Callable[..., Symbol], arrays: Sequence[Any], dtype: Any) -> Any:
-        """A function of the numbers at each place of some arrays of objects."""
-        places = np.broadcast_arrays(*arrays)
-        self.paths.space.charge(8 + places[0].size)
-        symbols = [*map(function, *(each.flat for each in places))]
-        return self.like(np.array(symbols, object).reshape(places[0].shape), dtype)
+        """A function of the numbers at each place of some arrays of objects.
 
-    def astype(self, dtype: Any, copy: bool = True) -> "SymbolicArray":
+        The result lies in memory as NumPy's own would, which decides whether `ravel` is a view.
+        """
+        self.paths.space.charge(8 + np.broadcast(*arrays).size)
+        with np.errstate(all="ignore"):
+            return self.like(np.frompyfunc(function, len(arrays), 1)(*arrays), dtype)
+
+    @remembering
+    def astype(self, dtype: Any, order: Any = None, *, copy: bool = True) -> "SymbolicArray":
+        laid_out = np.asarray(self.symbols, order=order)
         if not copy and self.dtype == dtype:
-            return self
+            return self.like(laid_out)
         cast = partial(self.arithmetic(dtype).cast, kind=self.dtype)
-        return self.mapped(cast, [self.symbols], dtype)
+        return self.mapped(cast, [laid_out], dtype)
 
+    def __copy__(self) -> "SymbolicArray":
+        return self.like(self.symbols.copy("K"))
+
+    def __deepcopy__(self, memo: object) -> "SymbolicArray":
+        return self.__copy__()
+
+    def __reduce_ex__(self, protocol: object) -> Any:
+        raise self.paths.refuse(f"it pickles cells; {ADVICE}")
+
+    @remembering
     def __array_ufunc__(self, ufunc: Any, method: str, *given: Any, **options: Any) -> Any:
         if ufunc is np.matmul:
             return self.__array_function__(ufunc, (), given, options)
@@ -85,8 +103,10 @@ class SymbolicArray(NDArrayOperatorsMixin):
         out[...] = result
         return out
 
+    @remembering
     def __array_function__(self, function: Any, _: Any, given: Any, options: Any) -> Any:
         if stand_in := FUNCTIONS.get(function):
+            given, options = by_position(function, given, options)
             return stand_in(leader_of([*given, *options.values(), self]), *given, **options)
         return function(*plain(given, function.__name__), **plain(options, function.__name__))
 
@@ -97,6 +117,7 @@ class SymbolicArray(NDArrayOperatorsMixin):
         self.paths.space.charge(2)
         return self.like(self.symbols[self._index(index)])
 
+    @remembering
     def __setitem__(self, index: Any, value: Any) -> None:
         given = self.lifted(value).astype(self.dtype)
         if isinstance(index, SymbolicArray) and index.dtype == bool and not given.ndim:
@@ -110,6 +131,7 @@ class SymbolicArray(NDArrayOperatorsMixin):
         lone = isinstance(index, SymbolicArray) and not index.ndim
         return index.item() if lone else plain(index, "indexing by cells")
 
+    @remembering
     def item(self, *index: int) -> Number:
         symbol = self.symbols.item(*index)
         if doubt_of(symbol):
@@ -196,6 +218,23 @@ class _Update:
         if np.unique(places).size < places.size:
             raise self.array.paths.refuse("it adds twice at one place; add them one at a time")
         return self.set(self.array[self.index] + value)
+
+
+signature_of = functools.cache(inspect.signature)
+
+
+def by_position(function: Any, given: Any, options: Any) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    """The arguments of a library's function, with all that it cannot do without by position.
+
+    What stands for the function then need not spell their names as it does.
+    """
+    if not options or not hasattr(inspect.unwrap(function), "__code__"):
+        return tuple(given), options
+    parameters = [*signature_of(function).parameters.values()][len(given) :]
+    needed = [p.name for p in parameters if p.default is p.empty and p.name in options]
+    return (*given, *map(options.get, needed)), {
+        k: v for k, v in options.items() if k not in needed
+    }
 
 
 def arrays_in(value: Any) -> Iterator[list[SymbolicArray]]:

@@ -2,18 +2,19 @@
 
 import traceback
 import weakref
+from functools import partial
 
 import numpy as np
 
 from mcval.model.budget import Budget, OverBudgetError
 from mcval.model.decision_diagrams import Conditioned, Diagram, nudged, occurs_in, opposite
 from mcval.model.errors import TooLargeError
+from mcval.model.evaluators import RuleEvaluator
 from mcval.model.symbolic.arrays import ADVICE, SymbolicArray
 from mcval.model.symbolic.libraries import Translator
 from mcval.model.symbolic.paths import Paths, users_line
 from mcval.model.symbolic.spaces import Space, StateSet
 from mcval.model.symbolic.values import Cases, UnsupportedError, highest, nonzero
-from mcval.model.user_functions import RuleEvaluator
 
 _MANY_PATHS, _MOST_PATHS = 200, 5000
 _STATES_ASKED, _CHECKED_RATES = 6, (0.02, 0.2, 0.5, 0.9)
@@ -45,26 +46,29 @@ def diagram_of(
 def _failing(evaluator: RuleEvaluator, places: np.ndarray, paths: Paths) -> StateSet:
     space = paths.space
     cells = np.array([Cases(dict(enumerate(space.levels_of(at)))) for at in range(places.size)])
-    state, failing = SymbolicArray(paths, cells[places], int), space.nothing
+    state, failing = SymbolicArray(paths, cells[places].copy(), int), space.nothing
     state.symbols.flags.writeable = False
-    # The copy of the function refers to itself, and must not keep the nodes alive once it is done.
-    function = Translator(weakref.ref(state))(evaluator.function)
     for _ in paths:
         try:
-            with evaluator.lock:
-                result = state.lifted(function(state[...]))
+            # Each path has a fresh copy, so that no cache carries cells from one to the next.
+            with evaluator.lock, Translator(weakref.ref(state)) as copy:
+                result = state.lifted(copy(evaluator.function)(state[...]))
+            if paths.error:
+                raise paths.error
             if result.ndim or result.dtype.kind == "f" or highest(result.symbols[()]) > 1:
                 raise TypeError("its result may be no truth value")
             failing |= paths.states & nonzero(space, result.symbols[()])
         except (OverBudgetError, MemoryError):
             raise
-        except (Exception, UnsupportedError) as error:
+        except (Exception, SystemExit, UnsupportedError) as error:
             # If the plain function fails here too, the fault is its own, and is shown with a state.
             evaluator.answer(space.example(paths.states)[places])
             line = users_line(reversed([*traceback.walk_tb(error.__traceback__)]))
             known = isinstance(error, UnsupportedError)
             what = str(error) if known else f"symbolic cells raise {error!r}; {ADVICE}"
             paths.obstacle = paths.obstacle or f"at {line}, {what}"
+        finally:
+            paths.error = None  # Its traceback would keep the nodes alive.
         if paths.obstacle:
             raise NoDiagramError(
                 f"the rule {evaluator.name} has no decision diagram: {paths.obstacle}"
@@ -84,7 +88,9 @@ def _branching(evaluator: RuleEvaluator, paths: Paths) -> str:
 
 
 def _check(evaluator: RuleEvaluator, places: np.ndarray, diagram: Diagram) -> None:
-    """Asks the plain function about states from both sides of the diagram, and at its boundary."""
+    """Sets it against the plain function: on states from both its sides and at its boundary, and
+    on those that the function chooses.
+    """
     random, levels, sides = np.random.default_rng(0), len(diagram[0]), [diagram, opposite(diagram)]
     rates = np.array([min(1 / places.size, 0.01), *_CHECKED_RATES])
     chances = np.array([1 - rates, *[rates / (levels - 1)] * (levels - 1)])
@@ -95,10 +101,15 @@ def _check(evaluator: RuleEvaluator, places: np.ndarray, diagram: Diagram) -> No
         drawn.append(given.draw(random, lanes))
     states = np.hstack(drawn)
     states = np.hstack([states, nudged(random, states, levels)])
-    for state, failed in zip(states.T, occurs_in(diagram, states)):
-        if evaluator.answer(state[places]) != failed:
-            evaluator.answers(state[places][None].repeat(8, axis=0), levels)  # It may be at random.
-            raise NoDiagramError(
-                f"the rule {evaluator.name} answers otherwise on symbolic cells than on plain "
-                f"ones, so its decision diagram is not used; {ADVICE}"
-            )
+    lattices, judge = states.T[:, places], partial(_judged, diagram, np.argsort(places, axis=None))
+    agrees = np.array_equal(evaluator.plain_answers(lattices), judge(lattices))
+    if not (agrees and evaluator.adopts(judge, places.shape, levels)):
+        raise NoDiagramError(
+            f"the rule {evaluator.name} answers otherwise on symbolic cells than on plain "
+            f"ones, so its decision diagram is not used; {ADVICE}"
+        )
+
+
+def _judged(diagram: Diagram, order: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """What a diagram that reads the cells in that order says of [sample, *axes]."""
+    return occurs_in(diagram, states.reshape(len(states), len(order)).T[order])

@@ -1,12 +1,12 @@
 """NumPy's functions for symbolic arrays. Each is first given an array to make its results like."""
 
-import inspect
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mcval.model.symbolic.arrays import FUNCTIONS, SymbolicArray, plain
+from mcval.model.symbolic.arrays import FUNCTIONS, SymbolicArray, plain, signature_of
+from mcval.model.symbolic.filters import convolved
 from mcval.model.symbolic.values import ROUNDING
 
 _MOVING = (
@@ -75,11 +75,17 @@ def _reduce(
     array: Any,
     axis: Any = 0,
     dtype: Any = None,
-    *,
+    out: None = None,
     keepdims: bool = False,
     initial: Any = None,
+    where: Any = True,
 ) -> Any:
     array, first = like.lifted(array), {} if initial is None else {"initial": initial}
+    if out is not None:
+        raise like.paths.refuse("a reduction is given an output; use what it returns")
+    if where is not True:  # What is left out counts as a value that changes nothing.
+        neutral = initial if ufunc.identity is None else np.array(ufunc.identity, array.dtype)
+        array = _where(like, where, array, neutral)
     model = ufunc.reduce(
         np.zeros(array.shape, array.dtype), axis, dtype, keepdims=keepdims, **first
     )
@@ -92,10 +98,9 @@ def _reduce(
     return like.like(np.array(results, object).reshape(model.shape), model.dtype)
 
 
-def _fold(
-    ufunc: np.ufunc, like: SymbolicArray, array: Any, axis: Any = None, **options: Any
-) -> Any:
-    return _reduce(like, ufunc, array, axis, **options)
+def _fold(function: Any, like: SymbolicArray, array: Any, *given: Any, **options: Any) -> Any:
+    options |= zip([*signature_of(function).parameters][1:], given)
+    return _reduce(like, _FOLDS[function], array, options.pop("axis", None), **options)
 
 
 def _accumulate(
@@ -110,12 +115,14 @@ def _accumulate(
     return result
 
 
-def _mean(like: SymbolicArray, array: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+def _mean(
+    like: SymbolicArray, array: Any, axis: Any = None, *, keepdims: bool = False, where: Any = True
+) -> Any:
     array = like.lifted(array)
     if array.dtype.kind == "f" and array.dtype != float:
         raise like.paths.refuse(ROUNDING)
-    total = _reduce(like, np.add, array, axis, float, keepdims=keepdims)
-    return total / (array.size // total.size)
+    total = _reduce(like, np.add, array, axis, float, keepdims=keepdims, where=where)
+    return total / np.sum(np.broadcast_to(where, array.shape), axis, keepdims=keepdims)
 
 
 def _diff(like: SymbolicArray, array: Any, n: int = 1, axis: int = -1, **ends: Any) -> Any:
@@ -137,9 +144,18 @@ def _where(like: SymbolicArray, condition: Any, *sides: Any) -> Any:
     return like.mapped(like.arithmetic(dtype).chosen, [each.symbols for each in arrays], dtype)
 
 
-def _clip(like: SymbolicArray, array: Any, min: Any = None, max: Any = None) -> Any:
-    array = like.lifted(array).copy() if min is None else np.maximum(array, min)
-    return array if max is None else np.minimum(array, max)
+def _clip(
+    like: SymbolicArray,
+    array: Any,
+    a_min: Any = None,
+    a_max: Any = None,
+    *,
+    min: Any = None,
+    max: Any = None,
+) -> Any:
+    least, most = min if a_min is None else a_min, max if a_max is None else a_max
+    array = like.lifted(array).copy() if least is None else np.maximum(array, least)
+    return array if most is None else np.minimum(array, most)
 
 
 def _matmul(like: SymbolicArray, first: Any, second: Any) -> Any:
@@ -157,38 +173,12 @@ def _dot(like: SymbolicArray, first: Any, second: Any) -> Any:
 
 
 def _filled(function: Any, like: SymbolicArray, array: Any, *given: Any, **options: Any) -> Any:
-    return like.lifted(function(np.zeros(array.shape, array.dtype), *given, **options))
-
-
-def convolved(
-    function: Any, like: SymbolicArray, array: Any, kernel: Any, *given: Any, **options: Any
-) -> Any:
-    """A convolution. The real function shows its weights, by its answer to each single failure."""
-    array, kernel = like.lifted(array), np.asarray(plain(kernel, "a convolution's kernel"))
-    model = function(np.zeros(array.shape, array.dtype), kernel, *given, **options)
-    exact = model.dtype.kind == "f" or not (kernel % 1).any()
-    if model.dtype == bool or model.any() or not exact or "output" in options:
-        raise like.paths.refuse(
-            "this convolution rounds or pads; give it whole numbers, and pad with 0"
-        )
-    may_transform = model.dtype.kind == "f" and "method" in inspect.signature(function).parameters
-    if may_transform and options.get("method") != "direct":
-        raise like.paths.refuse('a convolution of floats may use an FFT; pass method="direct"')
-    like.paths.space.charge(array.size * (10 + model.size * kernel.size / 200))
-    arithmetic, terms = like.arithmetic(model.dtype), [[0] for _ in range(model.size)]
-    for place, symbol in enumerate(array.astype(model.dtype).symbols.flat):
-        impulse = np.eye(1, array.size, place, dtype=model.dtype).reshape(array.shape)
-        weights = np.asarray(function(impulse, kernel, *given, **options)).ravel()
-        for at in np.flatnonzero(weights):
-            pair = [symbol, weights[at].item()]
-            terms[at].append(arithmetic.applied(np.multiply, pair, [model.dtype] * 2))
-    sums = [arithmetic.reduced(np.add, each) for each in terms]
-    return like.like(np.array(sums, object).reshape(model.shape), model.dtype)
+    return like.lifted(function(np.zeros_like(array.symbols, array.dtype), *given, **options))
 
 
 FUNCTIONS |= {function: partial(_moved, function) for function in _MOVING}
 FUNCTIONS |= {function: partial(_joined, function) for function in _JOINING}
-FUNCTIONS |= {function: partial(_fold, ufunc) for function, ufunc in _FOLDS.items()}
+FUNCTIONS |= {function: partial(_fold, function) for function in _FOLDS}
 FUNCTIONS |= {
     f: partial(_filled, f) for f in (np.zeros_like, np.ones_like, np.full_like, np.empty_like)
 }
@@ -199,7 +189,9 @@ FUNCTIONS |= {
     np.ufunc.outer: lambda like, ufunc, a, b: ufunc(like.lifted(a)[(..., *[None] * np.ndim(b))], b),
     np.outer: lambda like, a, b: like.lifted(a).reshape(-1, 1) * like.lifted(b).ravel(),
     np.cumsum: lambda like, a, axis=None, dtype=None: _accumulate(like, np.add, a, axis, dtype),
-    np.cumprod: lambda like, a, axis=None: _accumulate(like, np.multiply, a, axis),
+    np.cumprod: lambda like, a, axis=None, dtype=None: _accumulate(
+        like, np.multiply, a, axis, dtype
+    ),
     np.count_nonzero: lambda like, a, *given, **more: np.sum(like.lifted(a) != 0, *given, **more),
     np.trace: lambda like, a, offset=0: np.diagonal(a, offset).sum(axis=-1),
     np.ptp: lambda like, a, axis=None: np.max(a, axis) - np.min(a, axis),

@@ -1,15 +1,18 @@
 """Follows each way that a function can take through its `if` and `while`, one run for each."""
 
+import functools
 import linecache
 import os
 import traceback
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from types import FrameType
+from typing import Any, TypeVar
 
 from mcval.model.symbolic.spaces import Space, StateSet
 from mcval.model.symbolic.values import Number, Table, UnsupportedError
 
+T = TypeVar("T")
 _OURS = ("mcval.", "numpy", "scipy", "jax", "functools", "contextlib")
 
 
@@ -23,6 +26,8 @@ class Paths:
         """How often each line has opened a further path."""
         self.obstacle: str | None = None
         """What could not be done. It stays here, even if the function catches the exception."""
+        self.error: BaseException | None = None
+        """The first that a symbolic array has raised, which stays here too."""
         self._waiting: list[tuple[list[Number], int, Number, StateSet]] = []
         self._taken: list[Number] = []
         self._done = 0
@@ -49,6 +54,22 @@ class Paths:
     def refuse(self, what: str) -> UnsupportedError:
         self.obstacle = self.obstacle or f"at {users_line(traceback.walk_stack(None))}, {what}"
         return UnsupportedError(what)
+
+
+def remembering(method: Callable[..., T]) -> Callable[..., T]:
+    """For a method of something that has `paths`. Where a plain array would have raised nothing,
+    a function that catches the error goes a wrong way, so the error is kept.
+    """
+
+    @functools.wraps(method)
+    def remembered(self: Any, *given: Any, **options: Any) -> T:
+        try:
+            return method(self, *given, **options)
+        except BaseException as error:
+            self.paths.error = self.paths.error or error
+            raise
+
+    return remembered
 
 
 def users_line(frames: Iterable[tuple[FrameType, int]]) -> str:

@@ -38,7 +38,7 @@ class Cases:
 class Deferred:
     """A sum, product, maximum or minimum of whole numbers that are not negative."""
 
-    whole, doubt = True, 0.0
+    whole, doubt, low = True, 0.0, 0
 
     def __init__(self, join: Callable[[Any, Any], Any], terms: Sequence["Symbol"]) -> None:
         self.join, self.terms, self.uses = join, terms, 0
@@ -62,16 +62,51 @@ class Deferred:
         return found
 
 
+class Weighted:
+    """A sum of whole numbers with whole weights, of which some are negative."""
+
+    whole, doubt = False, 0.0
+
+    def __init__(self, weights: dict["Symbol", int], constant: int) -> None:
+        self.weights, self.constant = weights, constant
+        reaches = [weight * int(term.high) for term, weight in weights.items()]
+        self.low = constant + sum(min(each, 0) for each in reaches)
+        self.high = constant + sum(max(each, 0) for each in reaches)
+        self._above: Deferred | None = None
+
+    def above(self, space: Space) -> Deferred:
+        """How far it lies above `low`. A term of negative weight counts from its highest value."""
+        if not self._above:
+            terms = []
+            for term, weight in self.weights.items():
+                if weight < 0:
+                    term = symbol_of({term.high - v: s for v, s in table_of(space, term).items()})
+                terms.append(scaled(term, abs(weight)))
+            self._above = Deferred(operator.add, terms)
+        return self._above
+
+
 Symbol = Any
-"""`Cases`, a `Deferred`, or a plain number."""
+"""`Cases`, a `Deferred`, a `Weighted`, or a plain number."""
+
+
+def scaled(term: Symbol, weight: int) -> Symbol:
+    return term if weight == 1 else Deferred(operator.mul, [term, weight])
 
 
 def is_plain(symbol: Symbol) -> bool:
-    return not isinstance(symbol, Cases | Deferred)
+    return not isinstance(symbol, Cases | Deferred | Weighted)
 
 
 def highest(symbol: Symbol) -> Number:
     return symbol if is_plain(symbol) else symbol.high
+
+
+def lowest(symbol: Symbol) -> Number:
+    """No value of it is lower."""
+    if isinstance(symbol, Cases):
+        return min(symbol.table)
+    return symbol if is_plain(symbol) else symbol.low
 
 
 def is_whole(symbol: Symbol) -> bool:
@@ -90,6 +125,9 @@ def symbol_of(table: Table, doubt: float = 0.0) -> Symbol:
 
 def table_of(space: Space, symbol: Symbol, cap: float = math.inf) -> Table:
     """The table of a number. A deferred one has all its values from `cap` up taken as `cap`."""
+    if isinstance(symbol, Weighted):
+        above = table_of(space, symbol.above(space), cap - symbol.low)
+        return {symbol.low + value: states for value, states in above.items()}
     if not isinstance(symbol, Deferred):
         return {symbol: space.everything} if is_plain(symbol) else symbol.table
     most, waiting = int(min(max(cap, 1), max(symbol.high, 1))), [symbol]

@@ -1,4 +1,7 @@
-"""Finds the pattern by a real convolution of whole lattices with each mask."""
+"""Finds the pattern by a real convolution of whole lattices with each mask.
+
+A user's rule is put to her plain function, so this route rests on no translation.
+"""
 
 import functools
 import math
@@ -9,10 +12,9 @@ import numpy as np
 from jax import lax
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mcval.model.diagram_windows import Diagrammed
 from mcval.model.errors import TooLargeError
 from mcval.model.system import System
-from mcval.model.truth_tables import Tabulated
+from mcval.model.truth_tables import Tabulated, is_translated
 from mcval.model.windows import Window
 from mcval.sampling.detectors import events
 from mcval.sampling.windows import starts
@@ -28,7 +30,7 @@ def failing(system: System, states: np.ndarray) -> np.ndarray:
     check_size(system)
     size = min(max(_BATCH_CELLS // system.cells, 1), 4096)
     failed = np.zeros(len(states), bool)
-    asked = any(isinstance(window, Diagrammed) for window in system.windows)
+    asked = any(map(is_translated, system.windows))
     for first in range(0, len(states), size):
         batch = states[first : first + size]
         padded = np.zeros((size, *system.shape), states.dtype)
@@ -38,11 +40,12 @@ def failing(system: System, states: np.ndarray) -> np.ndarray:
         else:
             hits = iter(_hits(system, padded))
             each = (
-                _asked(system, w, batch) if isinstance(w, Diagrammed) else np.asarray(next(hits))
+                _asked(system, w, batch) if is_translated(w) else np.asarray(next(hits))
                 for w in system.windows
             )
             found = (np.moveaxis(occurs[: len(batch)], 0, -1) for occurs in each)
-            failed[first : first + size] = events.failing(system, found, np.moveaxis(batch, 0, -1))
+            lattices = np.moveaxis(batch, 0, -1)
+            failed[first : first + size] = events.failing(system, found, lattices, plainly=True)
     return failed
 
 
@@ -56,9 +59,9 @@ def detect(system: System, states: jax.Array) -> jax.Array:
 
 @functools.partial(jax.jit, static_argnums=0)
 def _hits(system: System, states: jax.Array) -> list[jax.Array]:
-    """For each window that has a kernel, [sample, *starts]: whether it occurs there."""
+    """For each window that is not put to a function, [sample, *starts]: whether it occurs there."""
     found = []
-    for window in (window for window in system.windows if not isinstance(window, Diagrammed)):
+    for window in (window for window in system.windows if not is_translated(window)):
         levels = jnp.minimum(states.astype(jnp.float32), window.top)
         padded = jnp.pad(levels, _margins(system, window), mode="wrap")
         if isinstance(window, Tabulated):
@@ -87,8 +90,9 @@ def _margins(system: System, window: Window) -> list[tuple[int, int]]:
     return [(0, 0), *((0, count + extent - 1 - n) for count, extent, n in spans)]
 
 
-def _asked(system: System, window: Diagrammed, states: np.ndarray) -> np.ndarray:
-    """A window with no table has no kernel either, so its function judges each placement."""
+def _asked(system: System, window: Window, states: np.ndarray) -> np.ndarray:
+    """The plain function judges each placement, where it has not been asked about every state."""
+    assert isinstance(window, Tabulated)
     padded = np.pad(states.astype(np.uint16), _margins(system, window), "wrap")
     views = sliding_window_view(padded, (1, *window.extent))
     found = window.asked(views.reshape(-1, *window.extent))

@@ -72,8 +72,13 @@ def _most_disjoint(system: System, event: Event, starts: np.ndarray) -> int:
     return most
 
 
-def failing(system: System, occurring: Iterable[np.ndarray], states: np.ndarray) -> np.ndarray:
-    """`occurring` is [*starts, sample] for each window in turn, and `states` [*axes, sample]."""
+def failing(
+    system: System, occurring: Iterable[np.ndarray], states: np.ndarray, plainly: bool = False
+) -> np.ndarray:
+    """`occurring` is [*starts, sample] for each window in turn, and `states` [*axes, sample].
+
+    With `plainly`, no translation answers for a user's function.
+    """
     rule, samples = system.rule, states.shape[-1]
     counts = {event: np.zeros(samples, int) for event in rule.events}
     for window, occurs in zip(system.windows, occurring):
@@ -88,5 +93,7 @@ def failing(system: System, occurring: Iterable[np.ndarray], states: np.ndarray)
                 counts[event] += own.reshape(-1, samples).sum(axis=0, dtype=np.int32)
     for event in rule.events:
         if event.judge:
-            counts[event] += event.judge(np.moveaxis(states, -1, 0))
+            counts[event] += (event.judge.asked if plainly else event.judge)(
+                np.moveaxis(states, -1, 0)
+            )
     return rule.fails({event: count >= event.times for event, count in counts.items()}, samples)

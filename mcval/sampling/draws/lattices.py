@@ -9,7 +9,7 @@ import numpy as np
 
 from mcval.model.law import Law
 from mcval.model.problem import Problem
-from mcval.model.whole_lattice import asking_seconds
+from mcval.model.whole_lattice import is_asked_slowly
 from mcval.runtime import costs
 from mcval.sampling.draws.bits import unpacked
 from mcval.sampling.draws.picking import source
@@ -42,7 +42,7 @@ class BitPlanes:
 
     def __init__(self, problem: Problem) -> None:
         self.law, self.tiling = problem.law, Tiling.bare(problem.system)
-        if asking_seconds(problem.rule) >= costs.RULE_CALL:  # So that a group is soon over.
+        if is_asked_slowly(problem.rule):  # So that a group is soon over.
             self.tiling = replace(self.tiling, words=min(self.tiling.words, _WORDS_FOR_A_FUNCTION))
         self.group = 32 * self.tiling.words
         self.fields = [

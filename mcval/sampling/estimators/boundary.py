@@ -6,20 +6,22 @@ must judge each as the diagram does. The estimate is the rarer outcome's chance 
 sums, and its interval allows for the share of disagreements that so many states could have missed.
 
 A part of the rule that the diagram lacks altogether, far from its boundary, would not be seen here.
-So the interval is approximate, and `validate` sets plain sampling beside it.
+So the interval is approximate, and `validate` counts no digits between it and the diagram.
 """
 
 import itertools
+import math
 
 import numpy as np
 
-from mcval.model.budget import Budget
-from mcval.model.decision_diagrams import Conditioned, nudged, occurs_in, opposite
+from mcval.model.budget import Budget, OverBudgetError
+from mcval.model.decision_diagrams import Conditioned, Diagram, nudged, opposite
+from mcval.model.errors import TooLargeError
 from mcval.model.methods import ONE_FUNCTION, SHORT_MEMORY
 from mcval.model.problem import Problem
 from mcval.model.results import from_pair, log_of
 from mcval.model.symbolic.spaces import check_size
-from mcval.model.whole_lattice import asking_seconds, functions_in, places_in, reading_orders
+from mcval.model.whole_lattice import Axes, functions_in, places_in, reading_orders
 from mcval.runtime import costs
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants, Summary, Tally
@@ -29,16 +31,33 @@ from mcval.sampling.method import Estimator
 _STREAM, _GROUP_CELLS, _SECONDS = 15, 2**16, 60.0
 
 
+def _diagram(problem: Problem, seconds: float = math.inf) -> tuple[Axes, Diagram]:
+    """The function keeps it, so it is built only once. A law's lines are read one after another."""
+    (function,), memory, shape = (
+        functions_in(problem.rule),
+        problem.law.memory,
+        problem.system.shape,
+    )
+    along = memory.axis if memory else None
+    orders = [axes for axes in reading_orders(shape) if along in (None, axes[-1])]
+    try:
+        return function.diagram(
+            orders or [tuple(range(len(shape)))],
+            Budget(seconds if seconds < math.inf else _SECONDS),
+        )
+    except OverBudgetError as error:
+        instead = "use the method crude, which needs none"
+        cause = error.explained("the decision diagram for boundary", instead, "max_seconds")
+        raise TooLargeError(cause) from None
+
+
 class Boundary:
     """An outcome is 1 for a state on which the function and the diagram agree."""
 
     def __init__(self, problem: Problem) -> None:
         (self.function,), law, shape = functions_in(problem.rule), problem.law, problem.system.shape
         along = law.memory.axis if law.memory else None
-        orders = [axes for axes in reading_orders(shape) if along in (None, axes[-1])]
-        axes, self.diagram = self.function.diagram(
-            orders or [tuple(range(len(shape)))], Budget(_SECONDS)
-        )
+        axes, self.diagram = _diagram(problem)
         weights = np.broadcast_to(own := law.weights(axes), (*shape, own.shape[-1])).transpose(
             *axes, -1
         )
@@ -71,12 +90,8 @@ class Boundary:
             else np.zeros((self.places.size, self.group), int)
         )
         states[:, 1::2] = nudged(random, states[:, 1::2], self.levels)
-        asked = self.function(states.T[part][:, self.places])
-        if (asked != occurs_in(self.diagram, states[:, part])).any():
-            raise RuntimeError(
-                f"the rule {self.function.evaluator.name} and its decision diagram differ"
-            )
-        return np.ones(len(asked), bool)
+        # Whenever the plain function is asked, its diagram must agree.
+        return np.ones(len(self.function.asked(states.T[part][:, self.places])), bool)
 
 
 def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
@@ -88,7 +103,8 @@ def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
 
 
 def seconds(problem: Problem) -> float:
-    return asking_seconds(problem.rule) + 100 * costs.PLAIN_CELL * problem.system.cells
+    (function,) = functions_in(problem.rule)
+    return function.plain_seconds() + 100 * costs.PLAIN_CELL * problem.system.cells
 
 
 ESTIMATOR = Estimator(
@@ -96,6 +112,7 @@ ESTIMATOR = Estimator(
     summary="it tests a rule's decision diagram against the rule itself",
     needs=(ONE_FUNCTION, SHORT_MEMORY),
     check_size=lambda problem: check_size(problem.system.cells, problem.law.levels),
+    prepare=_diagram,
     sampler=Boundary,
     seconds=seconds,
     summarise=summarise,

@@ -1,7 +1,7 @@
 """Plain sampling with a real convolution, which shares no logic with the other detectors.
 
 It takes every rule and every law. It sees the very states that `crude` does, so for one seed the
-two must give the same count.
+two must give the same count. It always calls a user's plain function, and no translation of it.
 """
 
 import math
@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from mcval.model.problem import Problem
-from mcval.model.whole_lattice import asking_seconds
+from mcval.model.truth_tables import is_translated
+from mcval.model.whole_lattice import functions_in
 from mcval.runtime import costs
 from mcval.sampling.detectors import convolution
 from mcval.sampling.draws.lattices import drawing_seconds, lattices_of
@@ -22,7 +23,11 @@ def seconds(problem: Problem) -> float:
     system = problem.system
     convolving = sum(1 + math.prod(window.extent) / 40 for window in system.windows)
     each_cell = costs.CONVOLVED_CELL * (0.1 + convolving)
-    return drawing_seconds(problem) + system.cells * each_cell + asking_seconds(system.rule)
+    # Few of a lattice's windows differ where q is small, and those that do not are asked once.
+    asked = [window.size for window in system.windows if is_translated(window)]
+    each_cell += sum(20 * costs.NUMBER * size + costs.RULE_CALL / 10 for size in asked)
+    asking = sum(function.plain_seconds() for function in functions_in(system.rule))
+    return drawing_seconds(problem) + system.cells * each_cell + asking
 
 
 class Convolved:
