@@ -15,10 +15,12 @@ from hypothesis import strategies as st
 
 import mcval
 from mcval import InputError, System, load, merge, plots, simulate
+from mcval.laws.law_table import problem_of
 from mcval.running import pools
 from mcval.running.store import Store, read
 from mcval.sampling.estimate import Tally
 from mcval.sampling.estimator_table import ESTIMATORS
+from mcval.sampling.tasks import Task
 from tests.campaigns import seeded_runs
 from tests.effort import examples
 from tests.estimators import FOR_THE_CATALOGUE
@@ -193,7 +195,19 @@ with Path(__file__).with_name("seeded-runs.json").open() as file:
     ],
 )
 def test_seeded_runs_have_the_tallies_of_the_last_release(case):
-    assert seeded_runs.tallies(*case) == RELEASED[" ".join(map(str, case))]
+    assert seeded_runs.tallies(*seeded_runs.arguments(*case)) == RELEASED[" ".join(map(str, case))]
+
+
+@pytest.mark.parametrize("name", seeded_runs.FURTHER)
+def test_each_further_variant_has_the_tallies_of_the_last_release(name):
+    assert seeded_runs.tallies(*seeded_runs.further_arguments(name), seeds=2) == RELEASED[name]
+
+
+def test_the_seeded_runs_reach_every_variant():
+    runs = [seeded_runs.arguments(*run) for run in seeded_runs.RUNS]
+    runs += map(seeded_runs.further_arguments, seeded_runs.FURTHER)
+    reached = {Task(problem_of(system, **law), name).estimator for name, system, law in runs}
+    assert reached == {each for name in ESTIMATORS for each in ESTIMATORS.variants(name)}
 
 
 @pytest.mark.parametrize(
