@@ -149,7 +149,7 @@ def arrange(
 
 
 def _importance(system: System, p: np.ndarray) -> np.ndarray:
-    found = importances(system, Components.of(system, p, None), Budget(np.inf, np.inf))[0]
+    found = importances(system, Components.of(system.shape, p, None), Budget(np.inf, np.inf))[0]
     return found if found.any() else _crowding(system, p)
 
 

@@ -153,7 +153,7 @@ def occurrences(
     chain = chain_of("occurrences", dependence)
     system, most = catalogue_system("occurrences", system), whole(most, "most", 0, limits.COUNTS)
     components, budget = (
-        Components.of(system, p, q).rounded(),
+        Components.of(system.shape, p, q).rounded(),
         Budget.of(max_seconds, max_gigabytes),
     )
     if chain:
@@ -234,7 +234,10 @@ def estimate_occurrences(
     """
     refuse_dependence("estimate_occurrences", dependence)
     system, most = catalogue_system("occurrences", system), whole(most, "most", 0, limits.COUNTS)
-    components, of = Components.of(system, p, q).rounded(), one_of(of, "thing to count", COUNTED)
+    components, of = (
+        Components.of(system.shape, p, q).rounded(),
+        one_of(of, "thing to count", COUNTED),
+    )
     stopping, seed = Stopping.of(confidence, samples, None, None), checked_seed(seed)
     tally = Tally({0: stopping.samples or 1})
     if system.windows:

@@ -140,7 +140,7 @@ def _beginning(
         if fails(system, failed):
             raise InputError("the part has failed already, so it has no life left")
         return (
-            Components.of(system, None, failed.astype(float)),
+            Components.of(system.shape, None, failed.astype(float)),
             None if present.all() else ~present,
             (0.0, 0.0),
         )

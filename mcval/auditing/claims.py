@@ -66,7 +66,7 @@ class Claim:
 
     def components(self, exchanged: bool = False) -> Components:
         if self.odd is None:
-            return Components.of(self.system, self.even, None)
+            return Components.of(self.system.shape, self.even, None)
         odd = sum(np.indices(self.system.shape, sparse=True)) % 2 != exchanged
         return Components(
             np.where(odd, self.odd.p, self.even.p), np.where(odd, self.odd.q, self.even.q)

@@ -220,7 +220,9 @@ class Probabilities(MapReading, _Values):
         if is_numeric(text):
             for value in parse_probabilities(text):
                 p = value if self.p else 1 - value
-                yield Components.of(system, p if rational else from_decimal(self.name, value), None)
+                yield Components.of(
+                    system.shape, p if rational else from_decimal(self.name, value), None
+                )
         elif os.path.lexists(os.path.expanduser(text)):
             yield self.read(text, system, self.name, rational)
         else:

@@ -145,7 +145,7 @@ def components_in(
     array, notes = _read(converter, None if tile and len(shape) > 1 else shape, sheet, tile)
     spread = tiled(array, shape) if tile else array
     spread = spread.reshape((1,) * (len(shape) - spread.ndim) + spread.shape)
-    components = Components.of(system, *((spread, None) if name == "p" else (None, spread)))
+    components = Components.of(system.shape, *((spread, None) if name == "p" else (None, spread)))
     if array.size < system.cells:
         notes = [*notes, f"and repeated it over the {shape_text(shape)} lattice"]
     _say(converter, array, notes)

@@ -48,7 +48,7 @@ def failed_cells(problem: Problem) -> int:
 def as_independent(problem: Problem, q: float | None = None) -> Problem:
     """The same system on independent cells, by default with N failures on average."""
     q = failed_cells(problem) / problem.system.cells if q is None else q
-    return Problem.independent(problem.system, Components.of(problem.system, None, q))
+    return Problem.independent(problem.system, Components.of(problem.system.shape, None, q))
 
 
 def failure_ratios(problem: Problem) -> Ratios | None:

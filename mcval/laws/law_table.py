@@ -63,7 +63,9 @@ def problem_of(
 ) -> Problem:
     system, law, own = as_system(system), as_law(dependence), as_law(cells, "cells")
     if own is None:
-        return Problem(system, (law or Independent()).on(system.shape, Components.of(system, p, q)))
+        return Problem(
+            system, (law or Independent()).on(system.shape, Components.of(system.shape, p, q))
+        )
     if p is not None or q is not None or law:
         raise InputError(
             f"cells gives the whole law, here {own}, and stands in place of p, q and dependence; "

@@ -18,7 +18,6 @@ from mcval.model.notation import is_numeric, parse_number, parse_probabilities
 from mcval.model.options import advice_on
 from mcval.model.pickling import PicklesFields
 from mcval.model.sizes import shape_text
-from mcval.model.system import System
 
 Probability: TypeAlias = "ArrayLike | Fraction | Components | None"
 
@@ -38,9 +37,8 @@ class Components(PicklesFields):
     file: str | None = None
 
     @classmethod
-    def of(cls, system: System, p: Probability, q: Probability) -> "Components":
+    def of(cls, shape: tuple[int, ...], p: Probability, q: Probability) -> "Components":
         """Check the `p=` and `q=` arguments of a public function."""
-        shape = system.shape
         if isinstance(p, Components):
             lone = (1,) * len(shape)
             return p if p.q.ndim else cls(p.p.reshape(lone), p.q.reshape(lone))
@@ -48,7 +46,7 @@ class Components(PicklesFields):
             raise InputError("give exactly one of p (component reliability) and q (1 - p)")
         name, value = ("p", p) if q is None else ("q", q)
         if isinstance(value, str) and is_numeric(value) and ":" not in value:
-            return cls.of(system, from_decimal(name, parse_probabilities(value)[0]), None)
+            return cls.of(shape, from_decimal(name, parse_probabilities(value)[0]), None)
         array = probabilities(value, name)
         given = _fitted(array, shape, name)
         if array.ndim == 1 and array.size > 1 and array.size < math.prod(shape) and len(shape) > 1:

@@ -76,8 +76,8 @@ class Run:
         if isinstance(value, Path):
             return components_in(value, system, self.given, **self.reading)
         if self.given != "reliability":
-            return Components.of(system, from_decimal(self.given, value), None)
-        return Components.of(system, None, nominal_q(system, float(value)))
+            return Components.of(system.shape, from_decimal(self.given, value), None)
+        return Components.of(system.shape, None, nominal_q(system, float(value)))
 
 
 @dataclass(frozen=True)

@@ -230,7 +230,7 @@ def q_bisected(
     """Enclose the q at which U stops being `too_low`, from 10^`low` to 10^`high`."""
 
     def holds(power: float) -> bool:
-        problem = Problem.independent(system, Components.of(system, None, 10**power)).reduced
+        problem = Problem.independent(system, Components.of(system.shape, None, 10**power)).reduced
         return too_low(Placements(Attempt(problem, Budget())).expected())
 
     low, high = bisected(holds, low, high, steps if system.windows else 0)
