@@ -1,4 +1,4 @@
-"""Predicted against real time, and the constants of `mcval.runtime.costs` fitted to this machine.
+"""Predicted against real time, and the constants of `mcval.base.costs` fitted to this machine.
 
 Each kind of work is run on problems in which it takes most of the time. Its constants are then
 scaled together, by the median of real over predicted time.
@@ -9,11 +9,11 @@ import statistics
 from benchmarks.measure import best, random_map, table
 from mcval import System
 from mcval.analysis.polynomial import counted_states
+from mcval.base import costs
+from mcval.base.budget import Budget
 from mcval.bounds.combining import combined
 from mcval.laws.law_table import problem_of
-from mcval.model.budget import Budget
 from mcval.questions.solve import exact_values
-from mcval.runtime import costs
 from mcval.sampling.tasks import Task, run
 
 

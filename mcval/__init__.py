@@ -20,13 +20,13 @@ from mcval.analysis.polynomial import polynomial
 from mcval.analysis.signature import SignatureEstimate, estimate_signature, signature
 from mcval.analysis.survival import survival, survival_signature
 from mcval.auditing.audit import Audit, AuditRow, audit, example_table
+from mcval.base.errors import InputError, ReadingWarning, TooLargeError
 from mcval.bounds.results import Approximation, Bound, BoundSet
 from mcval.checking.check import check
 from mcval.checking.own import Own
 from mcval.checking.results import Check, Counterexample
 from mcval.files.maps import read_map
 from mcval.files.states import read_state
-from mcval.model.errors import InputError, ReadingWarning, TooLargeError
 from mcval.model.results import Value
 from mcval.model.rules import Rule
 from mcval.model.system import NoPlacementWarning, System

@@ -50,5 +50,5 @@ class Clock:
 @pytest.fixture
 def clock(monkeypatch):
     """The clock that mcval reads."""
-    monkeypatch.setattr("mcval.runtime.clock.now", (own := Clock()).now)
+    monkeypatch.setattr("mcval.base.clock.now", (own := Clock()).now)
     return own

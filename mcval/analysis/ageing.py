@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from mcval.analysis.component_life import ComponentLife
 from mcval.analysis.distributions import parameters_of
-from mcval.model import limits
+from mcval.base import limits
+from mcval.base.errors import InputError
+from mcval.base.sizes import shape_text
 from mcval.model.components import Components
-from mcval.model.errors import InputError
-from mcval.model.sizes import shape_text
 from mcval.model.system import System
 
 _TYPICAL_CELLS = 1000

@@ -9,17 +9,17 @@ from numpy.typing import ArrayLike
 
 from mcval.analysis.branching import MOST_CELLS, Evaluate, Search
 from mcval.analysis.importance import importances
+from mcval.base import clock, progress
+from mcval.base.budget import Budget, OverBudgetError
+from mcval.base.errors import InputError
+from mcval.base.options import own_arithmetic, positive, refuse_dependence
 from mcval.exact.sweep.engine import sweep
 from mcval.exact.sweep.layout import Layout
 from mcval.laws.law_table import catalogue_system
-from mcval.model.budget import Budget, OverBudgetError
 from mcval.model.components import Components, probabilities
-from mcval.model.errors import InputError
-from mcval.model.options import own_arithmetic, positive, refuse_dependence
 from mcval.model.results import Interval, Result, from_log, intervals
 from mcval.model.system import System, SystemLike
 from mcval.questions.bound import bound
-from mcval.runtime import clock, progress
 from mcval.sampling.windows import placed, window_sums
 
 SECONDS = 60.0

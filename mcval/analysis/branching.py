@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcval.base import clock, progress
 from mcval.model.system import System
-from mcval.runtime import clock, progress
 from mcval.sampling.windows import placed
 
 MOST_CELLS = 144

@@ -4,13 +4,13 @@ import itertools
 
 import numpy as np
 
+from mcval.base.budget import Budget
+from mcval.base.errors import InputError
 from mcval.bounds.machinery.pieces import solved_within
 from mcval.exact.sweep.counting import count_law
 from mcval.exact.sweep.layout import Layout
 from mcval.laws.law_table import Dependence, as_law
 from mcval.laws.markov import Markov
-from mcval.model.budget import Budget
-from mcval.model.errors import InputError
 from mcval.model.problem import Problem
 from mcval.model.repeats import distinct_starts
 from mcval.model.system import varied

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcval.base.budget import Budget
+from mcval.base.errors import TooLargeError
 from mcval.exact.engine_table import ENGINES
 from mcval.laws.exactly import Exactly
-from mcval.model.budget import Budget
-from mcval.model.errors import TooLargeError
 from mcval.model.problem import Problem
 from mcval.model.repeats import distinct_starts
 from mcval.model.results import Interval

@@ -8,9 +8,9 @@ from fractions import Fraction
 import numpy as np
 
 from mcval.analysis.signature import working_states
+from mcval.base.budget import GIGABYTES, SECONDS, Budget
+from mcval.base.options import own_arithmetic, refuse_dependence
 from mcval.exact import charges
-from mcval.model.budget import GIGABYTES, SECONDS, Budget
-from mcval.model.options import own_arithmetic, refuse_dependence
 from mcval.model.results import Result
 from mcval.model.system import System, SystemLike, as_system
 

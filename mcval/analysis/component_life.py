@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcval.analysis.distributions import parameters_of
-from mcval.model.errors import InputError, shown
+from mcval.base.errors import InputError, shown
 
 _NEGLIGIBLE = 1e-9  # A normal law will do, if a negative life is this unlikely in a whole system.
 _STEP, _STEPS_AT_A_TIME, _LAST_TIME, _UNDERFLOW = 2**0.25, 16, 1e300, -800

@@ -6,8 +6,8 @@ from typing import Any
 
 import scipy
 
-from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
-from mcval.model.notation import is_split_number
+from mcval.base.errors import InputError, ReadingWarning, outside_mcval, shown
+from mcval.base.notation import is_split_number
 
 
 def parse_distribution(text: str) -> Any:

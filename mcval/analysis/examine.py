@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcval.analysis.clustering import PValue, p_value
-from mcval.model import limits
-from mcval.model.errors import InputError
-from mcval.model.options import own_arithmetic, positive, whole
+from mcval.base import limits
+from mcval.base.errors import InputError
+from mcval.base.options import own_arithmetic, positive, whole
+from mcval.base.sizes import shape_text
 from mcval.model.pattern_tree import parts_of
 from mcval.model.repeats import distinct_starts
 from mcval.model.results import Interval, Result
-from mcval.model.sizes import shape_text
 from mcval.model.system import System, SystemLike, as_system, varied
 from mcval.model.windows import Window
 from mcval.sampling.detectors import summing

@@ -14,15 +14,14 @@ from typing import Any
 import numpy as np
 import scipy
 
+from mcval.base import limits, progress
+from mcval.base.budget import Budget
 from mcval.bounds.leading.stencils import best_stencil
 from mcval.bounds.machinery.counts import added
 from mcval.bounds.machinery.tiles import Tile
-from mcval.model import limits
-from mcval.model.budget import Budget
 from mcval.model.problem import Problem
 from mcval.model.system import cap_of
 from mcval.model.windows import reach_of
-from mcval.runtime import progress
 
 _BAND_STARTS, _SECONDS, _SPARSE = 2**19, 20.0, 0.05
 

@@ -9,20 +9,20 @@ from functools import partial
 import numpy as np
 
 from mcval.analysis.chains import chain_of, importances_in_chains
+from mcval.base import costs
+from mcval.base.budget import GIGABYTES, SECONDS, Budget, OverBudgetError
+from mcval.base.errors import TooLargeError, outside_mcval
+from mcval.base.options import own_arithmetic
 from mcval.exact import charges, diagram
 from mcval.exact.sweep.adjoints import differences, stored_bytes
 from mcval.exact.sweep.integers import prepare_integers
 from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, cost, prepare
 from mcval.laws.law_table import Dependence, problem_of
-from mcval.model.budget import GIGABYTES, SECONDS, Budget, OverBudgetError
 from mcval.model.components import Components, Probability
-from mcval.model.errors import TooLargeError, outside_mcval
-from mcval.model.options import own_arithmetic
 from mcval.model.problem import Problem
 from mcval.model.system import System, SystemLike
 from mcval.questions.solve import exact_values, with_fallback
-from mcval.runtime import costs
 
 _CANCELLED = 1e-6
 _EXACT_SECONDS = 2.0

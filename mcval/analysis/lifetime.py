@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from mcval.analysis.component_life import ComponentLife
 from mcval.analysis.signature import SignatureEstimate
+from mcval.base.errors import InputError, shown
+from mcval.base.options import own_arithmetic, refuse_dependence
 from mcval.model.components import probabilities
-from mcval.model.errors import InputError, shown
-from mcval.model.options import own_arithmetic, refuse_dependence
 from mcval.model.results import Interval, Result
 from mcval.sampling.curve import given_rank, signatures
 from mcval.sampling.intervals import beta_quantile

@@ -9,16 +9,16 @@ import numpy as np
 import scipy
 
 from mcval.analysis.chains import chain_of, count_law_in_chains
+from mcval.base import limits
+from mcval.base.budget import GIGABYTES, SECONDS, Budget, OverBudgetError
+from mcval.base.errors import TooLargeError
+from mcval.base.options import one_of, own_arithmetic, refuse_dependence, whole
 from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import Attempt
 from mcval.exact.sweep.counting import count_law
 from mcval.exact.sweep.layout import Layout
 from mcval.laws.law_table import Dependence, catalogue_system, problem_of
-from mcval.model import limits
-from mcval.model.budget import GIGABYTES, SECONDS, Budget, OverBudgetError
 from mcval.model.components import Components, Probability
-from mcval.model.errors import TooLargeError
-from mcval.model.options import one_of, own_arithmetic, refuse_dependence, whole
 from mcval.model.problem import Problem
 from mcval.model.repeats import distinct_starts
 from mcval.model.results import Interval, Result

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mcval.analysis.first_order import is_sparse, stencil_importances
+from mcval.base import limits
+from mcval.base.budget import OverBudgetError
+from mcval.base.errors import outside_mcval
+from mcval.base.options import own_arithmetic, positive, refuse_dependence, whole
 from mcval.laws.law_table import problem_of
-from mcval.model import limits
-from mcval.model.budget import OverBudgetError
 from mcval.model.components import Probability
-from mcval.model.errors import outside_mcval
-from mcval.model.options import own_arithmetic, positive, refuse_dependence, whole
 from mcval.model.problem import Problem
 from mcval.model.results import Result
 from mcval.model.system import System, SystemLike

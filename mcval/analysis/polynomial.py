@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 
+from mcval.base.budget import GIGABYTES, SECONDS, Budget
+from mcval.base.options import one_of, own_arithmetic, refuse_dependence
 from mcval.exact import diagram
 from mcval.exact.enumeration import working_counts_by_enumeration
 from mcval.exact.sweep.integers import working_counts
 from mcval.exact.sweep.layout import Layout
 from mcval.laws.law_table import problem_of
-from mcval.model.budget import GIGABYTES, SECONDS, Budget
-from mcval.model.options import one_of, own_arithmetic, refuse_dependence
 from mcval.model.system import System, SystemLike, as_system, varied
 from mcval.questions.solve import with_fallback
 

@@ -8,10 +8,10 @@ from fractions import Fraction
 import numpy as np
 
 from mcval.analysis.polynomial import polynomial
+from mcval.base.budget import GIGABYTES, SECONDS, Budget, OverBudgetError
+from mcval.base.errors import InputError, TooLargeError
+from mcval.base.options import own_arithmetic, refuse_dependence
 from mcval.laws.law_table import problem_of
-from mcval.model.budget import GIGABYTES, SECONDS, Budget, OverBudgetError
-from mcval.model.errors import InputError, TooLargeError
-from mcval.model.options import own_arithmetic, refuse_dependence
 from mcval.model.results import Interval, Result
 from mcval.model.system import System, SystemLike, as_system
 from mcval.model.whole_lattice import require_monotone

@@ -13,11 +13,11 @@ from mcval.analysis.lifetime import Lifetime, checked_times
 from mcval.analysis.polynomial import all_states, counted_states
 from mcval.analysis.signature import check_coherent
 from mcval.analysis.survival_envelope import SurvivalEnvelope
+from mcval.base.budget import GIGABYTES, SECONDS, Budget
+from mcval.base.errors import InputError
+from mcval.base.options import own_arithmetic, positive, refuse_dependence
 from mcval.laws.law_table import problem_of
-from mcval.model.budget import GIGABYTES, SECONDS, Budget
 from mcval.model.components import Components, Probability
-from mcval.model.errors import InputError
-from mcval.model.options import own_arithmetic, positive, refuse_dependence
 from mcval.model.results import Interval
 from mcval.model.system import System, SystemLike, as_system, varied
 from mcval.model.whole_lattice import require_monotone

@@ -11,18 +11,18 @@ import numpy as np
 import scipy
 
 from mcval.analysis.ageing import Ageing
+from mcval.base import progress
+from mcval.base.bisection import bisected
+from mcval.base.budget import Budget
+from mcval.base.errors import InputError, TooLargeError
 from mcval.bounds.combining import combined, quickest, tightest
 from mcval.bounds.logs import check_decline
-from mcval.model.bisection import bisected
-from mcval.model.budget import Budget
 from mcval.model.components import Components
-from mcval.model.errors import InputError, TooLargeError
 from mcval.model.problem import Problem
 from mcval.model.results import Interval, log1mexp_interval
 from mcval.model.system import System, varied
 from mcval.questions.ladder import Reference, certain_log
 from mcval.questions.solve import exact_values
-from mcval.runtime import progress
 from mcval.sampling.states import fails
 
 _ROUNDED_Q = 1e-11

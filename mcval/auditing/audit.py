@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from mcval.auditing.claims import Claim, read_claims
+from mcval.base import progress
+from mcval.base.errors import InputError, TooLargeError
+from mcval.base.options import own_arithmetic, positive
 from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.bounds.results import BEST_BOUNDS, Approximation, Bound
 from mcval.checking.mix_ups import explanations
 from mcval.files.paths import PathLike
-from mcval.model.errors import InputError, TooLargeError
-from mcval.model.options import own_arithmetic, positive
 from mcval.model.problem import Problem
 from mcval.model.results import Interval, Result
 from mcval.model.system import System
@@ -22,7 +23,6 @@ from mcval.questions.approximate import approximated
 from mcval.questions.bound import bound
 from mcval.questions.ladder import NOTHING, Reference, by_bounds, by_sampling, climb, exactly
 from mcval.questions.validate import FALSE_ALARM_RATE
-from mcval.runtime import progress
 from mcval.sampling.states import checked_seed
 
 SECONDS = 30.0

@@ -13,19 +13,19 @@ import numpy as np
 
 from mcval.auditing.columns import BY_METHOD, OF_FAILURE, SIDES, VALUES, naming
 from mcval.auditing.unfolding import unfolded
+from mcval.base import limits
+from mcval.base.errors import InputError, ReadingWarning, outside_mcval, shown
+from mcval.base.options import one_of, whole
+from mcval.base.sizes import parse_sizes, shape_text
 from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS, options_of
 from mcval.exact.engine_table import ENGINES
 from mcval.files.printed import Printed, padded_places, usual_unit
 from mcval.files.records import Record, read_table
 from mcval.files.units import value_of
 from mcval.laws.law_table import as_law, problem_of
-from mcval.model import limits
 from mcval.model.components import Components, from_decimal
-from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
 from mcval.model.law import Law
-from mcval.model.options import one_of, whole
 from mcval.model.problem import Problem
-from mcval.model.sizes import parse_sizes, shape_text
 from mcval.model.system import System, parse_topology, quiet_system, varied
 from mcval.questions.answers import ALL_BOUNDS
 from mcval.sampling.estimator_table import ESTIMATORS

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from mcval.auditing.columns import ACROSS
+from mcval.base.errors import ReadingWarning, outside_mcval
 from mcval.files.records import FIXED, Record
 from mcval.files.text import tidied
-from mcval.model.errors import ReadingWarning, outside_mcval
 
 _NEEDED = ("system", "shape", "m", "n", "pattern", "r", "s")
 _OPTIONAL = ("topology", "k", "dependence", "system_kind", "p_odd", "q_odd")

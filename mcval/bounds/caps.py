@@ -16,11 +16,11 @@ from functools import partial
 import numpy as np
 import scipy
 
+from mcval.base.budget import Budget, OverBudgetError
 from mcval.bounds.logs import ROUNDOFF, LogInterval
 from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import Attempt, Side
 from mcval.exact.shortcuts.tails import tail
-from mcval.model.budget import Budget, OverBudgetError
 from mcval.model.components import Components
 from mcval.model.problem import Problem
 from mcval.model.results import log_of

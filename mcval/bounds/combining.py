@@ -4,14 +4,14 @@ import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from mcval.base import progress
+from mcval.base.budget import Budget, OverBudgetError, out_of_time
+from mcval.base.errors import NotApplicableError, TooLargeError, check_agreement
 from mcval.bounds.bound_table import BOUNDS
 from mcval.bounds.caps import Cap, has_separable_cap
 from mcval.bounds.logs import CERTAIN, UNKNOWN, LogInterval
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
-from mcval.model.budget import Budget, OverBudgetError, out_of_time
-from mcval.model.errors import NotApplicableError, TooLargeError, check_agreement
 from mcval.model.problem import Problem
-from mcval.runtime import progress
 
 SECONDS = 5.0
 _GIGABYTES = 1.5

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcval.model.errors import check_agreement
+from mcval.base.errors import check_agreement
 
 ROUNDOFF = 2.0**-53
 """The relative error of one rounding."""

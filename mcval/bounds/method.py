@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from mcval.base.budget import Budget
 from mcval.bounds.logs import UNKNOWN, LogInterval
-from mcval.model.budget import Budget
 from mcval.model.components import Components
 from mcval.model.methods import INDEPENDENT, INDEPENDENT_ROWS, MONOTONE, UNION, Method, Need
 from mcval.model.problem import Problem

@@ -8,19 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcval.base.errors import InputError, shown
+from mcval.base.options import whole
+from mcval.base.sizes import parse_sizes
 from mcval.bounds.machinery.placements import q_bisected
 from mcval.checking.conventions import Claimed, given_for
 from mcval.checking.pattern_sets import PATTERN_SETS
 from mcval.laws.exactly import Exactly
 from mcval.laws.law_table import as_law, problem_of
-from mcval.model.errors import InputError, shown
 from mcval.model.law import Law
-from mcval.model.options import whole
 from mcval.model.pattern_tree import axes_of, terms_of, tree_of
 from mcval.model.patterns import spelt
 from mcval.model.problem import Problem
 from mcval.model.rules import Rule
-from mcval.model.sizes import parse_sizes
 from mcval.model.system import TOPOLOGIES, System, parse_topology, quiet_system, varied
 from mcval.model.windows import reach_of
 from mcval.sampling.windows import starts

@@ -10,6 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from mcval.base import progress
+from mcval.base.errors import InputError, shown
+from mcval.base.options import one_of, own_arithmetic, positive
 from mcval.checking.candidates import LISTS, RETURNS, Candidate, Function
 from mcval.checking.cases import Case, Scope, large_cases, small_cases
 from mcval.checking.conventions import check_patterns, claimed, how_to_call
@@ -35,14 +38,11 @@ from mcval.checking.roomy_cases import (
 )
 from mcval.checking.slack import slack_of
 from mcval.laws.law_table import Cells, Dependence, as_law
-from mcval.model.errors import InputError, shown
 from mcval.model.law import Law
-from mcval.model.options import one_of, own_arithmetic, positive
 from mcval.model.rules import Rule
 from mcval.model.windows import reach_of
 from mcval.questions.ladder import NOTHING, Reference
 from mcval.questions.validate import FALSE_ALARM_RATE
-from mcval.runtime import progress
 from mcval.sampling.states import checked_seed
 
 SECONDS = 60.0

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mcval.base import clock
 from mcval.checking.cases import Case, Scope
 from mcval.checking.judging import Judge, Trial
 from mcval.checking.mix_ups import explanations
@@ -13,7 +14,6 @@ from mcval.checking.references import (
 )
 from mcval.checking.results import Counterexample
 from mcval.checking.shrinking import shrink
-from mcval.runtime import clock
 
 WITNESSES = 6  # On one tiny lattice, a wrong explanation can fit by chance.
 

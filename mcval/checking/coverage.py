@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from mcval.base.sizes import shape_text
 from mcval.checking.cases import Case, Scope
 from mcval.checking.judging import Judge, Trial
-from mcval.model.sizes import shape_text
 from mcval.model.system import TOPOLOGIES
 
 

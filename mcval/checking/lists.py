@@ -9,13 +9,13 @@ import numpy as np
 from mcval.analysis.importance import importance
 from mcval.analysis.polynomial import in_powers, polynomial
 from mcval.analysis.signature import signature
+from mcval.base.errors import InputError, TooLargeError
 from mcval.checking.candidates import WITHOUT_P, Answer
 from mcval.checking.cases import Case
 from mcval.checking.coverage import covered
 from mcval.checking.judging import Judge
 from mcval.checking.pacing import Pacer
 from mcval.checking.results import Check, Counterexample
-from mcval.model.errors import InputError, TooLargeError
 
 _SECONDS, _MOST_CELLS, _ENOUGH_MISSES, _FEWEST = 0.5, 100, 20, 10
 

@@ -4,8 +4,8 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from mcval.base.errors import InputError, shown
 from mcval.checking.conventions import FURTHER_NAMES, NAMES
-from mcval.model.errors import InputError, shown
 
 Spelling = dict[str, str | None]
 """For each of mcval's names, the function's own; or None if it is not given that argument."""

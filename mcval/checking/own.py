@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from mcval.base.errors import InputError, NotApplicableError, shown
+from mcval.base.options import one_of
 from mcval.bounds.results import Approximation, Bound, BoundSet
 from mcval.checking.candidates import answer_of
 from mcval.checking.conventions import called, given_for, names_of
 from mcval.checking.naming import in_our_names, spelling_of
 from mcval.files.writing import checked_label
-from mcval.model.errors import InputError, NotApplicableError, shown
-from mcval.model.options import one_of
 from mcval.model.problem import Problem
 from mcval.model.results import Value, from_log, from_pair, intervals, log_of
 from mcval.questions.answers import method_names

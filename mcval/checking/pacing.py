@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mcval.base import clock
 from mcval.checking.candidates import Answer, Candidate
 from mcval.checking.cases import Case
 from mcval.model.windows import reach_of
-from mcval.runtime import clock
 
 _PATIENCE, _LEAST_LIMIT, _LEAST_SLOW = 20, 1.0, 0.2
 

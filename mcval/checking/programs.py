@@ -16,14 +16,14 @@ from typing import IO, Any
 
 import numpy as np
 
+from mcval.base.errors import InputError, shown
+from mcval.base.sizes import shape_text
 from mcval.checking.candidates import LISTS, WITHOUT_P, Answer, answer_of, call_of, listed_answer
 from mcval.checking.cases import Case
 from mcval.checking.conventions import NAMES, PLACEHOLDER, Names, arguments, is_complete
 from mcval.checking.naming import Spelling, spelling_of
 from mcval.files.paths import as_path, read_bytes
 from mcval.files.printed import Printed
-from mcval.model.errors import InputError, shown
-from mcval.model.sizes import shape_text
 
 _LONGEST_REPLY = 10_000
 _REPLY = re.compile(

@@ -2,9 +2,9 @@
 
 from contextlib import suppress
 
+from mcval.base.errors import InputError
 from mcval.checking.cases import Case
 from mcval.checking.judging import Judge
-from mcval.model.errors import InputError
 from mcval.model.problem import Problem
 from mcval.questions.ladder import NOTHING, Reference, by_bounds, by_sampling, climb, exactly
 

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from mcval.base.errors import InputError
 from mcval.checking.candidates import LISTS, WITHOUT_P, answer_of, answers_of
 from mcval.checking.conventions import called, given_for, names_of
 from mcval.checking.naming import in_our_names
 from mcval.laws.law_table import LAWS, as_law, problem_of
-from mcval.model.errors import InputError
 from mcval.model.system import quiet_system
 
 

@@ -16,14 +16,14 @@ from mcval.analysis.pivotal import estimate_importance
 from mcval.analysis.polynomial import polynomial
 from mcval.analysis.signature import estimate_signature, signature
 from mcval.analysis.survival import survival_signature
+from mcval.base.errors import InputError
+from mcval.base.notation import is_numeric, parse_probabilities
+from mcval.base.options import refuse_dependence
 from mcval.cli import options as o
 from mcval.cli.output import Output, Plotted, print_json
 from mcval.files.maps import values_in
 from mcval.files.states import read_types
 from mcval.model.digits import outward
-from mcval.model.errors import InputError
-from mcval.model.notation import is_numeric, parse_probabilities
-from mcval.model.options import refuse_dependence
 from mcval.model.results import plain
 from mcval.model.system import System
 from mcval.plots.figures import comparison_figure, signature_figure, single_figure

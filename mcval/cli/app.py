@@ -12,6 +12,9 @@ import typer
 from typer.core import TyperGroup
 
 from mcval import __version__
+from mcval.base.disputes import settling_disputes
+from mcval.base.errors import ContradictionError, InputError, ReadingWarning, TooLargeError
+from mcval.base.options import advice_on, offering
 from mcval.cli import (
     analysis,
     checking,
@@ -27,9 +30,6 @@ from mcval.cli.groups import expanded
 from mcval.cli.output import Pipe
 from mcval.cli.progress import clear_progress, progress_bar
 from mcval.cli.terminal import harmless
-from mcval.model.disputes import settling_disputes
-from mcval.model.errors import ContradictionError, InputError, ReadingWarning, TooLargeError
-from mcval.model.options import advice_on, offering
 from mcval.running import second_process
 
 USES = {

@@ -6,6 +6,8 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from mcval.auditing.audit import SECONDS, AuditRow, audit, example_table
+from mcval.base.errors import InputError
+from mcval.base.options import one_of
 from mcval.checking import check as checking
 from mcval.checking.candidates import RETURNS
 from mcval.checking.check import check
@@ -17,8 +19,6 @@ from mcval.cli import options as o
 from mcval.cli.output import Json, Output, print_json, say
 from mcval.cli.reports import at
 from mcval.model.digits import number, outward
-from mcval.model.errors import InputError
-from mcval.model.options import one_of
 from mcval.questions.validate import FALSE_ALARM_RATE
 
 

@@ -7,14 +7,14 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mcval import plots
+from mcval.base import limits
+from mcval.base.errors import InputError, shown
+from mcval.base.sizes import shape_text
 from mcval.cli import options as o
 from mcval.cli.output import Plotted, print_json
 from mcval.cli.studies import print_table
 from mcval.laws.law_table import problem_of
-from mcval.model import limits
 from mcval.model.digits import number, outward
-from mcval.model.errors import InputError, shown
-from mcval.model.sizes import shape_text
 from mcval.plots.figures import single_figure, tightness_figure
 from mcval.questions.limit import limit
 from mcval.questions.tightness import USUAL_METHODS, measured, nominal_q, shape_for

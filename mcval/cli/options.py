@@ -12,18 +12,18 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from mcval.base import limits
+from mcval.base.budget import GIGABYTES, SECONDS
+from mcval.base.errors import InputError, shown
+from mcval.base.notation import is_numeric, parse_number, parse_probabilities
+from mcval.base.options import refuse_dependence
 from mcval.checking.own import SIDES, Own
 from mcval.files.maps import components_in, values_in
 from mcval.files.writing import checked_label
 from mcval.laws.law_table import examples, problem_of
 from mcval.laws.levels import Levels
-from mcval.model import limits
-from mcval.model.budget import GIGABYTES, SECONDS
 from mcval.model.components import Components, from_decimal
-from mcval.model.errors import InputError, shown
 from mcval.model.law import Law
-from mcval.model.notation import is_numeric, parse_number, parse_probabilities
-from mcval.model.options import refuse_dependence
 from mcval.model.problem import Problem
 from mcval.model.rules import Rule
 from mcval.model.system import System

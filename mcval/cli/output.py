@@ -9,13 +9,13 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from mcval.base.errors import InputError
+from mcval.base.options import one_of
 from mcval.cli.progress import clear_progress
 from mcval.cli.terminal import prose, tabular
 from mcval.files.paths import figure_path
 from mcval.files.printing import Printing, parse_scale, parse_size
 from mcval.files.writing import FORMATS
-from mcval.model.errors import InputError
-from mcval.model.options import one_of
 from mcval.model.results import plain
 from mcval.plots.style import Figure, check_title, save
 from mcval.tables.results import DIGITS, Table

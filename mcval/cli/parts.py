@@ -13,6 +13,9 @@ from mcval.analysis.distributions import described, parse_distribution
 from mcval.analysis.examine import Examination, examine, tells_levels_apart
 from mcval.analysis.lifetime import Lifetime
 from mcval.analysis.survival import SURVIVAL_SECONDS, survival
+from mcval.base.errors import InputError, shown
+from mcval.base.notation import is_numeric, parse_number, parse_numbers
+from mcval.base.options import whole
 from mcval.cli import options as o
 from mcval.cli.output import Plotted, print_json
 from mcval.files.codes import Placing
@@ -20,9 +23,6 @@ from mcval.files.maps import components_in, rates_in
 from mcval.files.paths import as_path
 from mcval.files.states import Part, part_in, read_state, read_types
 from mcval.model.digits import outward
-from mcval.model.errors import InputError, shown
-from mcval.model.notation import is_numeric, parse_number, parse_numbers
-from mcval.model.options import whole
 from mcval.model.system import System
 from mcval.plots.figures import examination_figure, single_figure
 from mcval.sampling.states import fails

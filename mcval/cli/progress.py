@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from mcval.runtime import clock, progress
+from mcval.base import clock, progress
 
 _QUIET_SECONDS = 0.5
 _WHOLE_TASKS = ("Study", "Auditing", "Checking", "Searching", "Branching", "Tabulating")

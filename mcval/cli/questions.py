@@ -8,15 +8,15 @@ from typer import Option
 
 from mcval import plots
 from mcval.analysis import occurrences as counting
+from mcval.base import limits
+from mcval.base.errors import InputError
+from mcval.base.notation import parse_probabilities
+from mcval.base.options import one_of
 from mcval.cli import options as o
 from mcval.cli.output import Output, Plotted, print_json
 from mcval.cli.reports import at, subject
 from mcval.laws.law_table import as_law
-from mcval.model import limits
 from mcval.model.digits import number, outward
-from mcval.model.errors import InputError
-from mcval.model.notation import parse_probabilities
-from mcval.model.options import one_of
 from mcval.plots.figures import single_figure
 from mcval.questions import invert as inverting
 from mcval.questions.inversion import Inversion, Question

@@ -8,14 +8,14 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from mcval.base.errors import InputError, shown
+from mcval.base.options import one_of
 from mcval.checking.own import Own
 from mcval.cli import options as o
 from mcval.cli.output import Json, Output, Printed, print_json, say
 from mcval.files.paths import as_path, figure_path
 from mcval.laws.law_table import problem_of
 from mcval.model.digits import DOUBTED
-from mcval.model.errors import InputError, shown
-from mcval.model.options import one_of
 from mcval.model.rules import Rule
 from mcval.plots.figures import results_figure, study_figure
 from mcval.plots.style import save

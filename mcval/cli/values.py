@@ -5,13 +5,13 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
+from mcval.base.budget import Budget
+from mcval.base.options import one_of
 from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.cli import options as o
 from mcval.cli import reports, verdicts
 from mcval.cli.output import Output, Plotted, print_json
 from mcval.exact.engine_table import ENGINES
-from mcval.model.budget import Budget
-from mcval.model.options import one_of
 from mcval.model.problem import Problem
 from mcval.plots.figures import results_figure
 from mcval.plots.parts import chosen_methods, parts_of

@@ -3,8 +3,8 @@
 They are kept apart from the algorithms.
 """
 
-from mcval.model.budget import Budget
-from mcval.runtime import costs
+from mcval.base import costs
+from mcval.base.budget import Budget
 
 _DIGIT_BITS = 30  # Python keeps an integer in digits of this many bits.
 

@@ -14,11 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcval.base import costs, progress
+from mcval.base.budget import Budget, check_the_clock
 from mcval.exact import charges
 from mcval.exact.method import Engine, Exact
 from mcval.exact.outcomes import answer
 from mcval.exact.statements import failing_states
-from mcval.model.budget import Budget, check_the_clock
 from mcval.model.decision_diagrams import Diagram, closed
 from mcval.model.law import Law, Memory
 from mcval.model.methods import SHORT_MEMORY
@@ -26,7 +27,6 @@ from mcval.model.problem import Problem
 from mcval.model.symbolic.spaces import Space, check_size
 from mcval.model.system import System
 from mcval.model.whole_lattice import Axes, functions_in, places_in, reading_orders
-from mcval.runtime import costs, progress
 
 _WIDE = Context(prec=30, Emin=MIN_EMIN)
 _OBJECT_SLOWDOWN, _BATCH_NUMBERS = 30, 2**21

@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcval.base import costs, progress
+from mcval.base.budget import Budget
 from mcval.exact.method import Engine, Exact
 from mcval.exact.outcomes import (
     answer,
@@ -21,7 +23,6 @@ from mcval.exact.outcomes import (
     outcome_weights,
     slowdown,
 )
-from mcval.model.budget import Budget
 from mcval.model.components import Components
 from mcval.model.criterion import Event, enough_disjoint
 from mcval.model.law import Law
@@ -29,7 +30,6 @@ from mcval.model.methods import NO_LATENT_FACTOR
 from mcval.model.system import System
 from mcval.model.whole_lattice import functions_in
 from mcval.model.windows import Window
-from mcval.runtime import costs, progress
 
 _BLOCK_STATES, _LISTED_CELLS = 2**16, 2**22
 

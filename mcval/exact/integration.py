@@ -13,16 +13,16 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from mcval.base import costs
+from mcval.base.budget import Budget
+from mcval.base.errors import InputError, TooLargeError
 from mcval.exact.method import Engine, Exact
-from mcval.model.budget import Budget
-from mcval.model.errors import InputError, TooLargeError
 from mcval.model.law import Law
 from mcval.model.methods import LATENT_FACTOR, Need
 from mcval.model.mixture import Mixture
 from mcval.model.problem import Problem
 from mcval.model.results import log_of_failure
 from mcval.model.system import System
-from mcval.runtime import costs
 
 LogReliabilities = Callable[[np.ndarray], np.ndarray]
 """Gives log R at each of some values of t."""

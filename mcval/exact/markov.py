@@ -14,14 +14,14 @@ from typing import Any
 
 import numpy as np
 
+from mcval.base import costs, progress
+from mcval.base.budget import Budget
 from mcval.exact import charges, outcomes
 from mcval.exact.method import Engine
 from mcval.exact.outcomes import guarded_against_underflow
-from mcval.model.budget import Budget
 from mcval.model.components import Components
 from mcval.model.methods import CATALOGUE, INDEPENDENT, TWO_LEVELS
 from mcval.model.system import System
-from mcval.runtime import costs, progress
 
 Masks = list[tuple[np.ndarray, int]]
 

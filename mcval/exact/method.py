@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
-from mcval.model.budget import Budget
+from mcval.base.budget import Budget
 from mcval.model.law import Law
 from mcval.model.methods import Method
 from mcval.model.system import System

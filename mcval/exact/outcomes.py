@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from mcval.base.budget import Budget
 from mcval.exact.method import Exact
-from mcval.model.budget import Budget
 from mcval.model.components import Components
 from mcval.model.law import Law
 from mcval.model.methods import Need

@@ -16,16 +16,16 @@ from typing import Any
 
 import numpy as np
 
+from mcval.base import progress
+from mcval.base.budget import Budget
 from mcval.exact import charges, outcomes
 from mcval.exact.method import Engine
 from mcval.exact.outcomes import guarded_against_underflow
-from mcval.model.budget import Budget
 from mcval.model.components import Components
 from mcval.model.methods import CATALOGUE, INDEPENDENT, TWO_LEVELS, Need
 from mcval.model.problem import Problem
 from mcval.model.system import System
 from mcval.model.windows import Window
-from mcval.runtime import progress
 
 _NEIGHBOURS = {Window((1, 2), 2), Window((2, 1), 2)}
 

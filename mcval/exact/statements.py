@@ -10,7 +10,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcval.model.budget import Budget
+from mcval.base import costs
+from mcval.base.budget import Budget
 from mcval.model.criterion import Event
 from mcval.model.decision_diagrams import Diagram
 from mcval.model.diagram_windows import Diagrammed
@@ -20,7 +21,6 @@ from mcval.model.system import System
 from mcval.model.truth_tables import Tabulated
 from mcval.model.whole_lattice import Axes, WholeLattice, places_in
 from mcval.model.windows import Total, Window
-from mcval.runtime import costs
 
 
 def failing_states(system: System, space: Space, axes: Axes) -> StateSet:

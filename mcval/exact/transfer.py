@@ -11,17 +11,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcval.base import costs
+from mcval.base.budget import Budget, check_the_clock
+from mcval.base.errors import NotApplicableError
 from mcval.exact.method import Engine, Exact
-from mcval.model.budget import Budget, check_the_clock
 from mcval.model.clumps import MOST_RECORDS, Quotas
-from mcval.model.errors import NotApplicableError
 from mcval.model.law import Law
 from mcval.model.methods import INDEPENDENT_ROWS, LOCAL, Need
 from mcval.model.problem import Problem
 from mcval.model.results import log_of
 from mcval.model.system import System
 from mcval.model.windows import reach_of
-from mcval.runtime import costs
 
 _MOST_STATES = 2048
 

@@ -13,10 +13,10 @@ from typing import IO
 
 import numpy as np
 
+from mcval.base.errors import InputError, shown
+from mcval.base.options import advice_on
 from mcval.files.pictures import png, tiff
 from mcval.files.stored import Stored, check_size, chosen
-from mcval.model.errors import InputError, shown
-from mcval.model.options import advice_on
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _UNREADABLE = {

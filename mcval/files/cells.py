@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcval.base.errors import InputError, shown
+from mcval.base.options import advice_on
 from mcval.files.grids import Line, place
 from mcval.files.headings import RateError, heading_of, quantity_in, unit_in
 from mcval.files.text import tidied
 from mcval.files.units import Unit, split_unit, value_of
-from mcval.model.errors import InputError, shown
-from mcval.model.options import advice_on
 
 _BLANK = re.compile(r"|[-+]?nan|#?n/?a", re.I)
 _WHOLE = re.compile(r"-?[0-9]{1,9}([.,]0+)?|[0-9]([.,][0-9]+)?[eE]\+?0?[0-8]")

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcval.base.errors import InputError, shown
 from mcval.files.cells import is_blank
 from mcval.files.text import tidied
-from mcval.model.errors import InputError, shown
 
 Codes = int | str | Iterable[int | str] | None
 NOTHING = frozenset({"", "nan"})

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcval.base.errors import InputError
 from mcval.files.markup import is_latex, is_markdown, latex_rows, markdown_rows
 from mcval.files.text import decoded
 from mcval.files.workbooks import sheets
-from mcval.model.errors import InputError
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 

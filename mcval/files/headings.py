@@ -7,9 +7,9 @@ are understood are taken out, and the heading is refused if what is left still s
 import re
 from typing import NamedTuple
 
+from mcval.base.errors import InputError, shown
 from mcval.files.text import tidied
 from mcval.files.units import PERCENT, SPELLINGS, Unit, power_of_ten
-from mcval.model.errors import InputError, shown
 
 
 class Heading(NamedTuple):

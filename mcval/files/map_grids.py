@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+from mcval.base import limits
+from mcval.base.errors import InputError, shown
 from mcval.files.cells import (
     Candidate,
     Converter,
@@ -19,8 +21,6 @@ from mcval.files.grids import Line, place
 from mcval.files.headings import quantity_in
 from mcval.files.text import numeral
 from mcval.files.units import split_unit
-from mcval.model import limits
-from mcval.model.errors import InputError, shown
 
 _CORNERS = re.compile(r"rows?|index|idx|id|no\.?|slot|[ixy]|.+[\\/].+", re.I)
 _TOTALS = re.compile(r"((grand )?total|sum|mean|average|avg)\b.{0,8}", re.I)

@@ -6,14 +6,14 @@ import re
 
 import numpy as np
 
+from mcval.base import limits
+from mcval.base.errors import InputError, shown
+from mcval.base.sizes import shape_text
 from mcval.files.cells import Candidate, Converter, for_absent_cells, is_blank, whole_numbers
 from mcval.files.grids import Line, place
 from mcval.files.map_grids import Page
 from mcval.files.text import tidied
 from mcval.files.units import split_unit, without_unit
-from mcval.model import limits
-from mcval.model.errors import InputError, shown
-from mcval.model.sizes import shape_text
 
 _AXES = {
     "layer": "layer|slice|plane|z",

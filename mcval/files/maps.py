@@ -17,6 +17,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from mcval.base import limits
+from mcval.base.errors import InputError, ReadingWarning, outside_mcval, shown
+from mcval.base.options import advice_on, own_arithmetic
+from mcval.base.sizes import shape_text
 from mcval.files.arrays import stored_array
 from mcval.files.cells import (
     Candidate,
@@ -33,11 +37,7 @@ from mcval.files.map_lists import cell_list, is_coordinate
 from mcval.files.paths import PathLike, as_path, read_bytes
 from mcval.files.stored import Stored
 from mcval.files.units import Unit, named_unit, split_unit
-from mcval.model import limits
 from mcval.model.components import Components, probabilities, tiled
-from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
-from mcval.model.options import advice_on, own_arithmetic
-from mcval.model.sizes import shape_text
 from mcval.model.system import System
 
 Shape = tuple[int, ...] | None

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
-from mcval.model import limits
-from mcval.model.errors import InputError, shown
+from mcval.base import limits
+from mcval.base.errors import InputError, shown
 
 PathLike: TypeAlias = str | os.PathLike[str]
 _FIGURES = (".png", ".svg", ".pdf")

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from mcval.base.errors import InputError
 from mcval.files.stored import Stored, check_size, chosen
-from mcval.model.errors import InputError
 
 _AXES = "with x as the column and y as the row, from the top"
 _LOSSY = ("JPEG", "OJPEG", "JPEG_LOSSY", "ALT_JPEG")

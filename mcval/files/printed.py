@@ -8,9 +8,9 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
+from mcval.base.errors import InputError, shown
 from mcval.files.units import Unit, split_unit, value_of
 from mcval.model.digits import DOUBTED
-from mcval.model.errors import InputError, shown
 
 _FINEST = 1e-9
 _FRACTION = -15

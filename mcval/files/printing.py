@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from mcval.model.errors import InputError, shown
-from mcval.model.options import one_of
+from mcval.base.errors import InputError, shown
+from mcval.base.options import one_of
 
 SCALES = ("linear", "log")
 

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from mcval.base import limits
+from mcval.base.errors import InputError, shown
 from mcval.files.grids import Line, Reading, place, readings
 from mcval.files.headings import unit_in
 from mcval.files.paths import as_path, read_bytes
 from mcval.files.text import tidied
 from mcval.files.units import SPELLINGS, Unit, without_unit
-from mcval.model import limits
-from mcval.model.errors import InputError, shown
 
 _TITLE_ROWS = 100
 _MISSING = re.compile(r"|<?n/?a>?|nan|null|none|-{1,3}|[–—]", re.I)

@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
+from mcval.base import limits
+from mcval.base.errors import InputError, shown
+from mcval.base.sizes import shape_text
 from mcval.files.cells import whole_numbers
 from mcval.files.codes import Coded, Placing, code_of
 from mcval.files.grids import Line, place
 from mcval.files.map_lists import coordinates_in, plain_name
-from mcval.model import limits
-from mcval.model.errors import InputError, shown
-from mcval.model.sizes import shape_text
 
 WHOLE_AXIS = ("*", "all")
 _FLAG = re.compile(r"(is_)?(fail(ed)?|defect(ive)?|bad|dead|state|type)")

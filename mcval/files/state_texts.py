@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
+from mcval.base import limits
+from mcval.base.errors import InputError, shown
 from mcval.files.cells import is_word, whole_numbers
 from mcval.files.codes import Coded, Placing, code_of
 from mcval.files.grids import Line, Reading, readings
 from mcval.files.state_lists import WHOLE_AXIS, axes_in, coded_list
-from mcval.model import limits
-from mcval.model.errors import InputError, shown
 
 SHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 _COMMENT = re.compile(

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcval.base import limits
+from mcval.base.errors import InputError, ReadingWarning, outside_mcval
+from mcval.base.options import own_arithmetic, whole
+from mcval.base.sizes import parse_sizes, shape_text
 from mcval.files.arrays import stored_array
 from mcval.files.codes import NOTHING, Coded, Codes, Placing, code_of, selected, words_of
 from mcval.files.paths import PathLike, as_path, read_bytes
 from mcval.files.state_texts import SHEET_ERROR, coded_text
 from mcval.files.stored import Stored
-from mcval.model import limits
-from mcval.model.errors import InputError, ReadingWarning, outside_mcval
-from mcval.model.options import own_arithmetic, whole
-from mcval.model.sizes import parse_sizes, shape_text
 
 _MOST_CODES = 2**16
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcval.model import limits
-from mcval.model.errors import InputError, shown
-from mcval.model.options import advice_on
+from mcval.base import limits
+from mcval.base.errors import InputError, shown
+from mcval.base.options import advice_on
 
 
 class Stored(NamedTuple):

@@ -6,8 +6,8 @@ import unicodedata
 from contextlib import suppress
 from pathlib import Path
 
-from mcval.model.errors import InputError
-from mcval.model.notation import is_numeric
+from mcval.base.errors import InputError
+from mcval.base.notation import is_numeric
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -4,9 +4,9 @@ import re
 from fractions import Fraction
 from typing import NamedTuple
 
+from mcval.base.errors import InputError, shown
+from mcval.base.notation import parse_number
 from mcval.files.text import numeral, tidied
-from mcval.model.errors import InputError, shown
-from mcval.model.notation import parse_number
 
 
 class Unit(NamedTuple):

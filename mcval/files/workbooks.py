@@ -12,8 +12,8 @@ from decimal import Context, Decimal, localcontext
 from pathlib import Path
 from typing import Any
 
-from mcval.model import limits
-from mcval.model.errors import InputError, shown
+from mcval.base import limits
+from mcval.base.errors import InputError, shown
 
 _LITERAL = r'"[^"]*"|\\.|\[[^\]]*\]|[_*].'
 _RELATIONS = {

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Callable, Sequence
 
-from mcval.model.errors import InputError, shown
+from mcval.base.errors import InputError, shown
 
 Grid = Sequence[Sequence[object]]
 """The header, and then the rows. None is an empty cell."""

@@ -10,12 +10,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from mcval.model import limits
+from mcval.base import limits
+from mcval.base.errors import InputError
+from mcval.base.notation import number_text
+from mcval.base.sizes import shape_text
 from mcval.model.components import Components, compressed, probabilities
-from mcval.model.errors import InputError
 from mcval.model.law import Independent, Law
-from mcval.model.notation import number_text
-from mcval.model.sizes import shape_text
 
 _LEAST = 1e-300  # A level that is less likely than this is taken with the one below it.
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcval.model import limits
+from mcval.base import limits
 from mcval.model.components import Components
 
 _RATIO = 4.0

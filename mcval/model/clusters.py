@@ -5,8 +5,8 @@ import itertools
 
 import numpy as np
 
-from mcval.model import limits
-from mcval.model.errors import InputError
+from mcval.base import limits
+from mcval.base.errors import InputError
 
 Cell = tuple[int, ...]
 

@@ -12,12 +12,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcval.model import limits
-from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
-from mcval.model.notation import is_numeric, parse_number, parse_probabilities
-from mcval.model.options import advice_on
-from mcval.model.pickling import PicklesFields
-from mcval.model.sizes import shape_text
+from mcval.base import limits
+from mcval.base.errors import InputError, ReadingWarning, outside_mcval, shown
+from mcval.base.notation import is_numeric, parse_number, parse_probabilities
+from mcval.base.options import advice_on
+from mcval.base.pickling import PicklesFields
+from mcval.base.sizes import shape_text
 
 Probability: TypeAlias = "ArrayLike | Fraction | Components | None"
 

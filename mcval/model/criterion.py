@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from mcval.model.pickling import PicklesFields
+from mcval.base.pickling import PicklesFields
 from mcval.model.windows import Window
 
 _MOST_AT_ONCE = 2**22

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mcval.model.budget import Budget
-from mcval.runtime import costs
+from mcval.base import costs
+from mcval.base.budget import Budget
 
 Diagram = list[np.ndarray]
 """For each cell in turn, [level, node] gives the next node.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mcval.model.errors import InputError, shown
+from mcval.base.errors import InputError, shown
 from mcval.model.evaluators import RuleEvaluator
 
 

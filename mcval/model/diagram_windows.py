@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mcval.model import limits
-from mcval.model.budget import Budget, OverBudgetError
+from mcval.base import limits
+from mcval.base.budget import Budget, OverBudgetError
+from mcval.base.errors import InputError, TooLargeError
 from mcval.model.decision_diagrams import Diagram, closed, mending, occurs_in
-from mcval.model.errors import InputError, TooLargeError
 from mcval.model.evaluators import RuleEvaluator
 from mcval.model.symbolic.execution import diagram_of
 from mcval.model.symbolic.spaces import reordered

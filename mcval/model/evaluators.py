@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mcval.model.disputes import MistranslationError
+from mcval.base.disputes import MistranslationError
 from mcval.model.tracing import Trace, UnsureError, traced
 from mcval.model.user_functions import PlainFunction
 from mcval.model.witnesses import Witnesses

@@ -10,10 +10,10 @@ from typing import Any, ClassVar, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
+from mcval.base.errors import InputError, NotApplicableError
+from mcval.base.pickling import PicklesFields
 from mcval.model.cell_classes import CellClass, classes_of
 from mcval.model.components import Components, compressed
-from mcval.model.errors import InputError, NotApplicableError
-from mcval.model.pickling import PicklesFields
 
 
 class Memory(NamedTuple):

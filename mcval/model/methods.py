@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
-from mcval.model.errors import NotApplicableError, TooLargeError
+from mcval.base.errors import NotApplicableError, TooLargeError
 from mcval.model.pattern_tree import Leaf
 from mcval.model.problem import Problem
 from mcval.model.whole_lattice import functions_in

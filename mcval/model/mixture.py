@@ -13,8 +13,8 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcval.base.errors import InputError
 from mcval.model.components import Components
-from mcval.model.errors import InputError
 from mcval.model.law import Independent, Law, Source, index_in
 
 

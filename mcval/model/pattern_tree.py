@@ -13,10 +13,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from mcval.model import limits
+from mcval.base import limits
+from mcval.base.errors import InputError, shown
+from mcval.base.options import whole
 from mcval.model.criterion import Event
-from mcval.model.errors import InputError, shown
-from mcval.model.options import whole
 from mcval.model.patterns import FORMS, Reader
 from mcval.model.rules import RULE_TEXT, Rule
 

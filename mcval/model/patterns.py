@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcval.model import limits
+from mcval.base import limits
+from mcval.base.errors import InputError, shown
+from mcval.base.options import whole
+from mcval.base.sizes import parse_sizes, shape_text
 from mcval.model.clusters import cluster_masks
 from mcval.model.criterion import Event
-from mcval.model.errors import InputError, shown
-from mcval.model.options import whole
 from mcval.model.rules import Rule, event_of
-from mcval.model.sizes import parse_sizes, shape_text
 from mcval.model.truth_tables import Tabulated
 from mcval.model.windows import Total, Window, drawing
 

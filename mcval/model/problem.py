@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
+from mcval.base.pickling import PicklesFields
 from mcval.model.components import Components
 from mcval.model.criterion import Criterion
 from mcval.model.law import Independent, Law
-from mcval.model.pickling import PicklesFields
 from mcval.model.system import System, varied
 from mcval.model.windows import Total
 

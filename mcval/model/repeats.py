@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcval.model.errors import TooLargeError
+from mcval.base.errors import TooLargeError
 from mcval.model.system import System
 from mcval.model.windows import Window, reach_of
 

@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from mcval.model import limits
-from mcval.model.budget import Budget
+from mcval.base import limits
+from mcval.base.budget import Budget
+from mcval.base.disputes import disputed_states
+from mcval.base.errors import InputError, shown
+from mcval.base.sizes import parse_sizes, shape_text
 from mcval.model.criterion import Event
 from mcval.model.decision_diagrams import mending
 from mcval.model.defects import DefectEvaluator
 from mcval.model.diagram_windows import Diagrammed
-from mcval.model.disputes import disputed_states
-from mcval.model.errors import InputError, shown
 from mcval.model.evaluators import RuleEvaluator
 from mcval.model.fingerprints import fingerprint
-from mcval.model.sizes import parse_sizes, shape_text
 from mcval.model.truth_tables import Source, Tabulated
 from mcval.model.whole_lattice import WholeLattice, not_monotone
 

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from mcval.model import limits
+from mcval.base import limits
+from mcval.base.errors import InputError, ReadingWarning, outside_mcval, shown
+from mcval.base.options import one_of
+from mcval.base.sizes import parse_sizes, shape_text
 from mcval.model.criterion import Criterion, Event
-from mcval.model.errors import InputError, ReadingWarning, outside_mcval, shown
-from mcval.model.options import one_of
 from mcval.model.pattern_tree import Count, Node, joined, leaves_of, parsed, parts_of, terms_of
 from mcval.model.patterns import Reader, drawn_from_digits, spelt
 from mcval.model.rules import Rule
-from mcval.model.sizes import parse_sizes, shape_text
 from mcval.model.windows import Total, Window
 
 TOPOLOGIES = ("linear", "circular", "toroidal")

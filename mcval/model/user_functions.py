@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mcval.model.errors import InputError, shown
-from mcval.runtime import clock, progress
+from mcval.base import clock, progress
+from mcval.base.errors import InputError, shown
 
 _ASKED_AGAIN, _TIMED_CALLS, _LEAST_SECONDS = 24, 3, 1e-6
 

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mcval.model.budget import Budget, OverBudgetError
+from mcval.base import costs
+from mcval.base.budget import Budget, OverBudgetError
+from mcval.base.errors import InputError, TooLargeError
+from mcval.base.pickling import PicklesFields
 from mcval.model.criterion import Criterion
 from mcval.model.decision_diagrams import Diagram, mending
 from mcval.model.defects import DefectEvaluator
-from mcval.model.errors import InputError, TooLargeError
 from mcval.model.evaluators import AFFORDABLE_SECONDS, RuleEvaluator
-from mcval.model.pickling import PicklesFields
 from mcval.model.symbolic.execution import NoDiagramError, diagram_of
 from mcval.model.symbolic.spaces import MOST_VARIABLES, check_size
 from mcval.model.truth_tables import Tabulated
-from mcval.runtime import costs
 
 if TYPE_CHECKING:
     from mcval.model.law import Memory

@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mcval.model import limits
-from mcval.model.budget import OverBudgetError
+from mcval.base import limits
+from mcval.base.budget import OverBudgetError
+from mcval.base.errors import TooLargeError
+from mcval.base.pickling import PicklesFields
 from mcval.model.decision_diagrams import OCCURS, Diagram
-from mcval.model.errors import TooLargeError
-from mcval.model.pickling import PicklesFields
 
 _LARGEST_DIAGRAM = 3 * 10**7  # Numbers, of eight bytes each.
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from mcval.base.errors import InputError, shown
 from mcval.bounds.results import BEST_BOUNDS
 from mcval.laws.law_table import problem_of
-from mcval.model.errors import InputError, shown
 from mcval.model.results import Interval, is_for_a_map
 from mcval.plots.series import (
     Results,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcval.analysis.occurrences import Occurrences, OccurrencesEstimate
-from mcval.model.errors import InputError, shown
+from mcval.base.errors import InputError, shown
 from mcval.plots.style import COLOURS, Axes, axes, finish
 
 

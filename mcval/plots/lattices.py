@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mcval.analysis.examine import checked_state, counted_cells
 from mcval.analysis.pivotal import ImportanceEstimate
-from mcval.model.options import whole
+from mcval.base.options import whole
 from mcval.model.system import SystemLike, as_system
 from mcval.plots.style import COLOURS, Axes, axes
 from mcval.sampling.detectors.locating import clusters_of, located

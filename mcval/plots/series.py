@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from mcval.base.errors import InputError, shown
+from mcval.base.options import one_of
+from mcval.base.sizes import shape_text
 from mcval.bounds.results import BoundSet
-from mcval.model.errors import InputError, shown
-from mcval.model.options import one_of
 from mcval.model.results import Value
-from mcval.model.sizes import shape_text
 from mcval.plots.style import Axes, finish, look, method_look, own_look
 from mcval.questions.answers import method_names
 from mcval.questions.validate import Validation

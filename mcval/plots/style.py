@@ -5,10 +5,10 @@ used.
 import zlib
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from mcval.base.errors import InputError, shown
 from mcval.bounds.bound_table import BOUNDS
 from mcval.files.paths import PathLike, figure_path, replacing
 from mcval.files.printing import Printing
-from mcval.model.errors import InputError, shown
 
 if TYPE_CHECKING:
     import matplotlib.axes

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import Any, Protocol, runtime_checkable
 
+from mcval.base import budget
+from mcval.base.budget import Budget
+from mcval.base.errors import NotApplicableError
 from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.bounds.results import BEST_BOUNDS, BoundSet, best_sides
 from mcval.exact.engine_table import ENGINES
-from mcval.model import budget
-from mcval.model.budget import Budget
-from mcval.model.errors import NotApplicableError
 from mcval.model.problem import Problem
 from mcval.model.results import Value
 from mcval.questions import approximate as approximating

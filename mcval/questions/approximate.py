@@ -2,19 +2,19 @@
 
 import warnings
 
+from mcval.base.budget import Budget, OverBudgetError, backstop
+from mcval.base.errors import TooLargeError, outside_mcval
+from mcval.base.options import one_of, own_arithmetic, positive, refuse_dependence, whole
+from mcval.base.threads import one_blas_thread
 from mcval.bounds.bound_table import APPROXIMATIONS
 from mcval.bounds.combining import enclose, quickest
 from mcval.bounds.method import Attempt
 from mcval.bounds.results import Approximation, judged, says_nothing
 from mcval.laws.law_table import Cells, Dependence, problem_of
-from mcval.model.budget import Budget, OverBudgetError, backstop
 from mcval.model.components import Probability
-from mcval.model.errors import TooLargeError, outside_mcval
-from mcval.model.options import one_of, own_arithmetic, positive, refuse_dependence, whole
 from mcval.model.problem import Problem
 from mcval.model.results import from_log, log1mexp
 from mcval.model.system import SystemLike
-from mcval.model.threads import one_blas_thread
 from mcval.questions.bound import bounds_on
 
 SECONDS = 3.0

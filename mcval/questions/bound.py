@@ -2,6 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
+from mcval.base.budget import backstop
+from mcval.base.errors import InputError
+from mcval.base.options import one_of, own_arithmetic, positive, whole
+from mcval.base.threads import one_blas_thread
 from mcval.bounds.bound_table import BOUNDS
 from mcval.bounds.combining import SECONDS, Proved, combined
 from mcval.bounds.logs import LogInterval
@@ -9,13 +13,9 @@ from mcval.bounds.method import both_sides
 from mcval.bounds.results import BoundSet, bound_set
 from mcval.bounds.theorems import conditioning
 from mcval.laws.law_table import Cells, Dependence, problem_of
-from mcval.model.budget import backstop
 from mcval.model.components import Probability
-from mcval.model.errors import InputError
-from mcval.model.options import one_of, own_arithmetic, positive, whole
 from mcval.model.problem import Problem
 from mcval.model.system import SystemLike
-from mcval.model.threads import one_blas_thread
 from mcval.sampling.certainty import certain_outcome
 
 CONDITIONING = conditioning.THEOREM.name

@@ -7,9 +7,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from mcval.model.budget import out_of_time
+from mcval.base import progress
+from mcval.base.budget import out_of_time
 from mcval.model.results import Interval
-from mcval.runtime import progress
 
 LEAST_X, MOST_X = -700.0, 36.0
 _FINEST = 1e-14

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 import scipy
 
+from mcval.base.budget import Budget, backstop, check_the_clock
+from mcval.base.errors import InputError, NotApplicableError, TooLargeError
+from mcval.base.options import positive
+from mcval.base.sizes import shape_text
 from mcval.bounds.combining import quick_interval, quickest
 from mcval.bounds.logs import check_decline
 from mcval.laws.law_table import Cells, problem_of
-from mcval.model.budget import Budget, backstop, check_the_clock
 from mcval.model.components import Components
-from mcval.model.errors import InputError, NotApplicableError, TooLargeError
 from mcval.model.law import Law
-from mcval.model.options import positive
 from mcval.model.problem import Problem
 from mcval.model.results import Interval, Result, log_of
-from mcval.model.sizes import shape_text
 from mcval.model.system import System, varied
 from mcval.model.whole_lattice import functions_in, require_monotone
 from mcval.questions.approximate import approximated

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from typing import overload
 
+from mcval.base import limits
+from mcval.base.errors import InputError
+from mcval.base.options import own_arithmetic
 from mcval.laws.law_table import Cells, Dependence, as_law
-from mcval.model import limits
 from mcval.model.components import Components, Probability, probabilities
-from mcval.model.errors import InputError
-from mcval.model.options import own_arithmetic
 from mcval.model.system import SystemLike, as_system
 from mcval.questions.inversion import Inversion, Question
 from mcval.tables.results import Table

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
+from mcval.base.budget import Budget
+from mcval.base.errors import TooLargeError
 from mcval.bounds.combining import tightest
-from mcval.model.budget import Budget
-from mcval.model.errors import TooLargeError
 from mcval.model.problem import Problem
 from mcval.model.results import Interval, Value
 from mcval.questions.bound import bounds_on

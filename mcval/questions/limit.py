@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+from mcval.base.errors import InputError, shown
+from mcval.base.options import own_arithmetic, positive, whole
+from mcval.base.sizes import parse_sizes
 from mcval.laws.law_table import problem_of
-from mcval.model.errors import InputError, shown
-from mcval.model.options import own_arithmetic, positive, whole
 from mcval.model.results import plain
-from mcval.model.sizes import parse_sizes
 from mcval.model.system import System
 from mcval.questions.table import several_of
 from mcval.questions.true_errors import SECONDS, best_reference, is_resolved

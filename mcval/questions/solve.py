@@ -8,18 +8,18 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, TypeVar
 
+from mcval.base import costs
+from mcval.base.budget import GIGABYTES, SECONDS, Budget, OverBudgetError
+from mcval.base.errors import TooLargeError
+from mcval.base.options import one_of, own_arithmetic
 from mcval.exact.engine_table import ENGINES
 from mcval.exact.enumeration import states_to_test
 from mcval.exact.method import Engine, Exact
 from mcval.laws.law_table import Cells, Dependence, problem_of
-from mcval.model.budget import GIGABYTES, SECONDS, Budget, OverBudgetError
 from mcval.model.components import Probability
-from mcval.model.errors import TooLargeError
-from mcval.model.options import one_of, own_arithmetic
 from mcval.model.problem import Problem
 from mcval.model.results import Value, from_log, log1mexp, log1mexp_interval, log_of
 from mcval.model.system import SystemLike
-from mcval.runtime import costs
 from mcval.sampling.certainty import certain_outcome
 
 T = TypeVar("T")

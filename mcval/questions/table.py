@@ -9,10 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mcval.bounds.bound_table import options_of
-from mcval.laws.law_table import Cells, Dependence, as_law, problem_of
-from mcval.model import limits
-from mcval.model.errors import (
+from mcval.base import limits, progress
+from mcval.base.errors import (
     InputError,
     NotApplicableError,
     ReadingWarning,
@@ -20,12 +18,13 @@ from mcval.model.errors import (
     outside_mcval,
     shown,
 )
-from mcval.model.options import one_of, own_arithmetic, positive
+from mcval.base.options import one_of, own_arithmetic, positive
+from mcval.bounds.bound_table import options_of
+from mcval.laws.law_table import Cells, Dependence, as_law, problem_of
 from mcval.model.problem import Problem
 from mcval.model.system import System, SystemLike, as_system
 from mcval.questions.answers import UserMethod, answer, is_sampled, method_names
 from mcval.running.stopping import Stopping
-from mcval.runtime import progress
 from mcval.sampling.states import checked_seed
 from mcval.tables.results import Table
 from mcval.tables.rows import Row, judged_rows, rows_of

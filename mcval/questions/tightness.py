@@ -5,17 +5,17 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from mcval.base.errors import InputError
+from mcval.base.options import own_arithmetic, positive
+from mcval.base.sizes import parse_sizes
 from mcval.bounds.machinery.placements import q_bisected
 from mcval.bounds.results import BEST_BOUNDS
 from mcval.laws.law_table import Dependence, catalogue_system, problem_of
-from mcval.model.errors import InputError
-from mcval.model.options import own_arithmetic, positive
 from mcval.model.pattern_tree import axes_of
 from mcval.model.patterns import spelt
 from mcval.model.problem import Problem
 from mcval.model.results import plain
 from mcval.model.rules import Rule
-from mcval.model.sizes import parse_sizes
 from mcval.model.system import System
 from mcval.questions.answers import UserMethod
 from mcval.questions.table import several_of, tabulated

@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 
-from mcval.model.errors import TooLargeError
+from mcval.base.errors import TooLargeError
 from mcval.model.problem import Problem
 from mcval.model.results import Interval, intervals
 from mcval.questions.bound import bounds_on

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
+from mcval.base.budget import Budget, OverBudgetError
+from mcval.base.errors import ContradictionError, InputError, NotApplicableError, TooLargeError
+from mcval.base.options import own_arithmetic, positive
 from mcval.bounds.results import Approximation, BoundSet, judged
 from mcval.files.paths import PathLike
 from mcval.laws.law_table import Cells, Dependence, problem_of
-from mcval.model.budget import Budget, OverBudgetError
 from mcval.model.components import Probability
-from mcval.model.errors import ContradictionError, InputError, NotApplicableError, TooLargeError
-from mcval.model.options import own_arithmetic, positive
 from mcval.model.problem import Problem
 from mcval.model.results import Answered, Value, intervals
 from mcval.model.system import SystemLike

@@ -6,12 +6,12 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+from mcval.base.budget import Budget
+from mcval.base.errors import TooLargeError
+from mcval.base.options import one_of
 from mcval.bounds.caps import Cap, has_separable_cap
 from mcval.bounds.method import Side
 from mcval.bounds.results import BoundSet
-from mcval.model.budget import Budget
-from mcval.model.errors import TooLargeError
-from mcval.model.options import one_of
 from mcval.model.problem import Problem
 from mcval.model.results import Interval, Value, from_log, intervals, log1mexp_interval
 from mcval.questions.simulate import estimated

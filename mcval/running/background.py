@@ -7,8 +7,8 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import TypeVar
 
-from mcval.model.budget import stopped_by
-from mcval.runtime import progress
+from mcval.base import progress
+from mcval.base.budget import stopped_by
 
 T = TypeVar("T")
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from mcval.model.errors import TooLargeError
+from mcval.base.errors import TooLargeError
 from mcval.model.problem import Problem
 from mcval.running.forecast import CostForecast, Forecast, forecast_of, normal_quantile
 from mcval.running.stopping import Stopping, look_alpha

@@ -5,9 +5,9 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from mcval.model import limits
-from mcval.model.errors import InputError, shown
-from mcval.model.options import whole
+from mcval.base import limits
+from mcval.base.errors import InputError, shown
+from mcval.base.options import whole
 from mcval.running.pools import Client
 
 WORKER_SETTINGS = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from mcval.model.budget import out_of_time
+from mcval.base import clock, progress
+from mcval.base.budget import out_of_time
 from mcval.running.pools import Pool
 from mcval.running.store import Store, StoredRow, disjoint
-from mcval.runtime import clock, progress
 from mcval.sampling.estimate import Tally
 from mcval.sampling.tasks import Task, map_mark
 

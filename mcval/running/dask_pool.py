@@ -10,7 +10,7 @@ from typing import Any
 
 import distributed
 
-from mcval.model.errors import InputError
+from mcval.base.errors import InputError
 from mcval.sampling.estimate import Tally
 from mcval.sampling.tasks import Task
 

@@ -5,7 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, Protocol
 
-from mcval.model.errors import InputError, shown
+from mcval.base.errors import InputError, shown
 from mcval.sampling.devices import threads, usable_devices
 from mcval.sampling.estimate import Tally
 from mcval.sampling.tasks import Task, run

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from mcval.model.budget import check_the_clock
+from mcval.base.budget import check_the_clock
 
 T = TypeVar("T")
 _allowed = False

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from mcval.model import limits
-from mcval.model.options import positive, whole
+from mcval.base import limits
+from mcval.base.options import positive, whole
 from mcval.running.forecast import samples_in
 
 LOOKS = tuple(1000 * round(2 * 1.5**look) for look in range(64))

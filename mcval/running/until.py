@@ -4,7 +4,7 @@ import dataclasses
 import math
 from functools import partial
 
-from mcval.model.errors import TooLargeError
+from mcval.base.errors import TooLargeError
 from mcval.model.results import relative_change
 from mcval.running.collecting import Collector
 from mcval.running.pools import Client, pool

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from mcval.model.errors import TooLargeError
+from mcval.base.errors import TooLargeError
 from mcval.model.repeats import distinct_starts
 from mcval.sampling.detectors import summing
 from mcval.sampling.detectors.events import count_placements

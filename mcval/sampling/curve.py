@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from mcval.base.options import own_arithmetic
 from mcval.model.components import probabilities
-from mcval.model.options import own_arithmetic
 from mcval.model.results import Result
 from mcval.sampling.intervals import cumulative_band
 

@@ -5,10 +5,10 @@ import secrets
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcval.model import limits
-from mcval.model.errors import InputError
-from mcval.model.options import own_arithmetic, whole
-from mcval.model.sizes import shape_text
+from mcval.base import limits
+from mcval.base.errors import InputError
+from mcval.base.options import own_arithmetic, whole
+from mcval.base.sizes import shape_text
 from mcval.model.system import SystemLike, as_system, varied
 from mcval.sampling.devices import on_device
 

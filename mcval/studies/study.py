@@ -6,19 +6,19 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+from mcval.base import clock, progress
+from mcval.base.errors import InputError, NotApplicableError, TooLargeError
+from mcval.base.options import own_arithmetic
 from mcval.bounds.bound_table import BOUNDS
 from mcval.checking.own import Own
 from mcval.exact.sweep.planning import forget
 from mcval.files.paths import PathLike
-from mcval.model.errors import InputError, NotApplicableError, TooLargeError
 from mcval.model.fingerprints import fingerprint
-from mcval.model.options import own_arithmetic
 from mcval.model.problem import Problem
 from mcval.model.rules import Rule
 from mcval.questions.answers import answer, is_sampled
 from mcval.running.pools import Client
 from mcval.running.store import Store, read
-from mcval.runtime import clock, progress
 from mcval.sampling.tasks import digest, law_mark, map_mark
 from mcval.studies.study_file import Run, Study, read_study
 from mcval.tables.points import Point, points_of

@@ -12,22 +12,22 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, TypeVar
 
+from mcval.base import limits
+from mcval.base.errors import InputError, shown
+from mcval.base.notation import is_numeric, parse_probabilities
+from mcval.base.options import one_of, positive, whole
+from mcval.base.sizes import parse_sizes
 from mcval.checking.own import Own
 from mcval.files.maps import components_in
 from mcval.files.paths import PathLike, as_path, figure_path, read_bytes
 from mcval.files.printing import Printing, parse_scale, parse_size
 from mcval.files.text import decoded
 from mcval.laws.law_table import as_law, problem_of
-from mcval.model import limits
 from mcval.model.components import Components, from_decimal
-from mcval.model.errors import InputError, shown
 from mcval.model.law import Law
-from mcval.model.notation import is_numeric, parse_probabilities
-from mcval.model.options import one_of, positive, whole
 from mcval.model.patterns import spelt
 from mcval.model.problem import Problem
 from mcval.model.rules import Rule
-from mcval.model.sizes import parse_sizes
 from mcval.model.system import System, parse_topology, quiet_system
 from mcval.questions.answers import method_names
 from mcval.questions.tightness import nominal_q

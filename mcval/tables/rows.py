@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from mcval.base.errors import check_agreement
+from mcval.base.sizes import shape_text
 from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.bounds.results import BEST_BOUNDS, Approximation, Bound, BoundSet
 from mcval.exact.engine_table import ENGINES
-from mcval.model.errors import check_agreement
 from mcval.model.results import Value, from_log, intervals, is_for_a_map, plain
-from mcval.model.sizes import shape_text
 from mcval.model.system import quiet_system
 from mcval.sampling.estimate import Estimate
 from mcval.sampling.estimator_table import ESTIMATORS

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mcval import InputError, System, invert, simulate, solve
-from mcval.model.budget import backstop
-from mcval.model.errors import TooLargeError
+from mcval.base.budget import backstop
+from mcval.base.errors import TooLargeError
 from mcval.questions import ladder
 from tests import oracle
 from tests.effort import examples

@@ -9,6 +9,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from mcval import System, TooLargeError, approximate, bound, solve
+from mcval.base.budget import Budget, OverBudgetError
 from mcval.bounds.machinery import shells
 from mcval.bounds.method import Attempt
 from mcval.bounds.theorems import bracket
@@ -16,7 +17,6 @@ from mcval.bounds.theorems.boxes import Proof
 from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, prepare
 from mcval.laws.law_table import problem_of
-from mcval.model.budget import Budget, OverBudgetError
 from tests import oracle
 from tests.effort import examples
 

@@ -8,11 +8,11 @@ import pytest
 from distributed import Client, LocalCluster
 
 from mcval import InputError, Rule, System, TooLargeError, load, simulate
+from mcval.base import progress
 from mcval.laws.law_table import problem_of
 from mcval.running import dask_pool
 from mcval.running.cluster import connected
 from mcval.running.dask_pool import DaskPool
-from mcval.runtime import progress
 from mcval.sampling.tasks import Task
 
 SYSTEM, OPTIONS = System("64x64", "2x2"), {"q": 0.11, "seed": 1, "samples": 3_000_000}

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from mcval import System, validate
-from mcval.model.budget import OutOfTimeError, backstop
+from mcval.base.budget import OutOfTimeError, backstop
 from mcval.running import second_process
 from mcval.running.second_process import elsewhere
 

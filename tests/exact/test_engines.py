@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 
 from mcval import InputError, System, TooLargeError, polynomial, solve
+from mcval.base.errors import NotApplicableError
 from mcval.exact.engine_table import ENGINES
-from mcval.model.errors import NotApplicableError
 from tests import oracle
 from tests.effort import examples
 

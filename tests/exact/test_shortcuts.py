@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from mcval import System, bound, solve
+from mcval.base.budget import Budget
 from mcval.exact.shortcuts.naus import scan
 from mcval.exact.shortcuts.runs import runs
 from mcval.exact.shortcuts.tails import tail
-from mcval.model.budget import Budget
 from tests import oracle
 from tests.effort import examples
 

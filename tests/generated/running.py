@@ -9,7 +9,7 @@ import os
 from hypothesis import Phase, given, seed, settings
 from hypothesis import strategies as st
 
-from mcval.model.errors import NotApplicableError
+from mcval.base.errors import NotApplicableError
 
 SEED = int(os.getenv("MCVAL_SEED", "0"))
 TIMES = float(os.getenv("MCVAL_TIMES", "12" if os.getenv("MCVAL_THOROUGH") else "1"))

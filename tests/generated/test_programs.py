@@ -15,9 +15,9 @@ import pytest
 
 import mcval
 from mcval import Rule, System
+from mcval.base.budget import Budget
+from mcval.base.disputes import MistranslationError
 from mcval.model import evaluators, rules, tracing, user_functions
-from mcval.model.budget import Budget
-from mcval.model.disputes import MistranslationError
 from mcval.model.symbolic import paths
 from mcval.model.symbolic.arrays import SymbolicArray
 from mcval.model.whole_lattice import functions_in

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from mcval import InputError, System, bound, fails, polynomial, sample, simulate, solve
+from mcval.base.errors import NotApplicableError
 from mcval.exact.engine_table import ENGINES
-from mcval.model.errors import NotApplicableError
 from tests import oracle
 from tests.effort import examples
 

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 import mcval
 from mcval import InputError, NoPlacementWarning, System, bound, simulate, solve
+from mcval.base.notation import parse_probabilities
 from mcval.laws.law_table import as_law
 from mcval.model.components import from_decimal, tiled
-from mcval.model.notation import parse_probabilities
 from tests import oracle
 from tests.effort import examples
 

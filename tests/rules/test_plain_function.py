@@ -11,8 +11,9 @@ import scipy
 
 import mcval
 from mcval import InputError, Rule, System, TooLargeError, bound, simulate, solve, validate
-from mcval.model import disputes, evaluators, whole_lattice
-from mcval.model.budget import OverBudgetError
+from mcval.base import disputes
+from mcval.base.budget import OverBudgetError
+from mcval.model import evaluators, whole_lattice
 from mcval.running.store import read
 from tests.cli.running import records
 from tests.rules import habits

@@ -3,12 +3,12 @@
 import math
 from contextlib import suppress
 
+from mcval.base.budget import OverBudgetError
+from mcval.base.errors import InputError, NotApplicableError
 from mcval.bounds.machinery.overlaps import overlaps
 from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import Approximated, Approximator, Attempt
 from mcval.bounds.theorems.chen_stein import distance
-from mcval.model.budget import OverBudgetError
-from mcval.model.errors import InputError, NotApplicableError
 from mcval.model.methods import INDEPENDENT, UNION
 
 

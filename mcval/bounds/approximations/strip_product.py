@@ -3,11 +3,11 @@
 import math
 from contextlib import suppress
 
+from mcval.base.budget import OverBudgetError
+from mcval.base.options import whole
 from mcval.bounds.machinery.strips import Strips, band_axis
 from mcval.bounds.method import Approximated, Approximator, Attempt
-from mcval.model.budget import OverBudgetError
 from mcval.model.methods import INDEPENDENT, UNION
-from mcval.model.options import whole
 
 _TALLEST = 64
 

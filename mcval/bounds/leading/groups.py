@@ -9,13 +9,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mcval.base.budget import OverBudgetError
 from mcval.bounds.logs import CERTAIN, ROUNDOFF, LogInterval, log_complement
 from mcval.bounds.machinery.pieces import solved_within
 from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.machinery.tiles import Offset
 from mcval.bounds.method import Attempt
 from mcval.exact.sweep.layout import Family, Layout
-from mcval.model.budget import OverBudgetError
 from mcval.model.system import System
 from mcval.model.windows import Window, reach_of
 

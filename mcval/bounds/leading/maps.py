@@ -13,6 +13,9 @@ from typing import Any
 import numpy as np
 import scipy
 
+from mcval.base import limits, progress
+from mcval.base.budget import OverBudgetError, check_the_clock
+from mcval.base.errors import NotApplicableError
 from mcval.bounds.leading.groups import inner_starts, leading_chances, patch_shape, rims
 from mcval.bounds.leading.stencils import Stencil, best_stencil
 from mcval.bounds.logs import LogInterval
@@ -20,12 +23,8 @@ from mcval.bounds.machinery import charges
 from mcval.bounds.machinery.products import least_product, log_avoided
 from mcval.bounds.machinery.tiles import Offset, Starts, Tile, tiled_starts
 from mcval.bounds.method import Attempt
-from mcval.model import limits
-from mcval.model.budget import OverBudgetError, check_the_clock
 from mcval.model.components import Components
-from mcval.model.errors import NotApplicableError
 from mcval.model.windows import Window, reach_of
-from mcval.runtime import progress
 
 _GRID_POINTS, _HOT, _CROWDED, _CLASSES = 5, 3.0, 1e-4, 512
 _OVERHEAD = 40  # Operations at each start beside the stencil's: cutting out, and two logarithms.

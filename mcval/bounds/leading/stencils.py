@@ -10,13 +10,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from mcval.base import costs
+from mcval.base.budget import Budget, OverBudgetError, check_the_clock
 from mcval.bounds.leading.groups import earlier_starts
 from mcval.bounds.machinery.counts import CountLaw, added, at_least
 from mcval.bounds.machinery.tiles import Offset, Tile, operations
-from mcval.model.budget import Budget, OverBudgetError, check_the_clock
 from mcval.model.decision_diagrams import OCCURS
 from mcval.model.windows import Window, reach_of
-from mcval.runtime import costs
 
 _SMALL_BLOCK, _LARGEST_DIAGRAM, _MOST_NODES = 4, 64, 2000
 

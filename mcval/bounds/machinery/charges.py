@@ -3,8 +3,8 @@
 Solving a strip or a box is charged by the sweep.
 """
 
-from mcval.model.budget import Budget
-from mcval.runtime import costs
+from mcval.base import costs
+from mcval.base.budget import Budget
 
 
 def array_calls(budget: Budget, calls: float, numbers: float) -> None:

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcval.base import limits
+from mcval.base.errors import NotApplicableError
 from mcval.bounds.machinery import charges
 from mcval.bounds.machinery.counts import added
 from mcval.bounds.machinery.placements import Placements, Starts, cells
 from mcval.bounds.method import Attempt
 from mcval.exact.sweep.layout import Family
-from mcval.model import limits
-from mcval.model.errors import NotApplicableError
 from mcval.model.methods import Need
 from mcval.model.problem import Problem
 from mcval.model.truth_tables import Tabulated, truths_of

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcval.base.budget import Budget
 from mcval.bounds.logs import ROUNDOFF
 from mcval.bounds.machinery import charges
 from mcval.bounds.method import Attempt
 from mcval.exact.sweep.engine import sweep
 from mcval.exact.sweep.layout import Layout
-from mcval.model.budget import Budget
 
 _DERIVED_ROUNDINGS = 1000  # For the chances of levels and of transitions, which are worked out.
 

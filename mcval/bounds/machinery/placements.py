@@ -14,13 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcval.base.bisection import bisected
+from mcval.base.budget import Budget
 from mcval.bounds.logs import ROUNDOFF, LogInterval
 from mcval.bounds.machinery import charges
 from mcval.bounds.machinery.counts import lumped, sum_of, through
 from mcval.bounds.method import Attempt
 from mcval.exact.sweep.layout import Family, Layout
-from mcval.model.bisection import bisected
-from mcval.model.budget import Budget
 from mcval.model.components import Components
 from mcval.model.problem import Problem
 from mcval.model.repeats import unrepeated_starts

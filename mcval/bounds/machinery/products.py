@@ -9,10 +9,10 @@ import math
 import numpy as np
 import scipy
 
+from mcval.base.budget import OverBudgetError
 from mcval.bounds.machinery import charges
 from mcval.bounds.machinery.tiles import Starts, Tile, operations, tiled_starts
 from mcval.bounds.method import Attempt
-from mcval.model.budget import OverBudgetError
 from mcval.model.windows import Window
 
 _ROUNDING = 1e-10

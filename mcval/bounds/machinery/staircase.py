@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from mcval.base import progress
+from mcval.base.budget import OverBudgetError
 from mcval.bounds.logs import UNKNOWN, LogInterval, check_decline
-from mcval.model.budget import OverBudgetError
 from mcval.model.mixture import Mixture
-from mcval.runtime import progress
 
 Enclosures = Callable[[np.ndarray], np.ndarray]
 """Gives [node, (low, high)] for log R. It raises `OverBudgetError` when it can give no more."""

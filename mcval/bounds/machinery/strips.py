@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcval.base.budget import Budget
 from mcval.bounds.logs import CERTAIN, ROUNDOFF, LogInterval
 from mcval.bounds.machinery import charges
 from mcval.bounds.machinery.pieces import distinct_runs, row_kinds, solved_within, weights_of
 from mcval.bounds.method import Attempt
 from mcval.exact.sweep.layout import Family, Layout
-from mcval.model.budget import Budget
 from mcval.model.windows import Window, reach_of
 
 Solver = Callable[[Layout, np.ndarray, Budget], tuple[np.ndarray, np.ndarray]]

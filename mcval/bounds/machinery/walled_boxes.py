@@ -14,8 +14,8 @@ from functools import cached_property
 
 import numpy as np
 
+from mcval.base.budget import check_the_clock
 from mcval.bounds.machinery.counts import added
-from mcval.model.budget import check_the_clock
 from mcval.model.system import System
 from mcval.model.windows import reach_of
 

@@ -6,10 +6,10 @@ strip of one of two such sets, and Boole's inequality joins the two for the lowe
 
 import math
 
+from mcval.base.budget import OverBudgetError
 from mcval.bounds.logs import ROUNDOFF, UNKNOWN, LogInterval, log_complement
 from mcval.bounds.machinery.strips import Strips
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
-from mcval.model.budget import OverBudgetError
 from mcval.model.methods import INDEPENDENT_ROWS, UNION, Need
 from mcval.model.problem import Problem
 

@@ -9,6 +9,9 @@ from contextlib import suppress
 
 import numpy as np
 
+from mcval.base import progress
+from mcval.base.budget import Budget, OverBudgetError
+from mcval.base.errors import NotApplicableError
 from mcval.bounds.logs import UNKNOWN, LogInterval
 from mcval.bounds.machinery.bands import Bands
 from mcval.bounds.machinery.hazards import expansion
@@ -16,11 +19,8 @@ from mcval.bounds.machinery.pieces import solved_within
 from mcval.bounds.machinery.strips import Strips, band_axis
 from mcval.bounds.method import STRIPS, Attempt, Side, Theorem, both_sides
 from mcval.exact.sweep.layout import Layout
-from mcval.model.budget import Budget, OverBudgetError
-from mcval.model.errors import NotApplicableError
 from mcval.model.methods import ASSOCIATED, MONOTONE
 from mcval.model.windows import reach_of
-from mcval.runtime import progress
 
 _PATIENCE = 3  # P(j, K) falls in uneven steps, so one depth without gain proves nothing.
 _SETTLED, _UNCONVERGED, _DIVERGING_BAND = 1e-6, 0.5, 0.2

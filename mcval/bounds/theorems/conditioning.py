@@ -10,13 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcval.base import costs
+from mcval.base.budget import OverBudgetError
 from mcval.bounds.logs import UNKNOWN, LogInterval
 from mcval.bounds.machinery.pieces import weights_of
 from mcval.bounds.machinery.staircase import Staircase, enclosed_mean
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
 from mcval.exact.sweep.engine import sweep
 from mcval.exact.sweep.layout import Layout
-from mcval.model.budget import OverBudgetError
 from mcval.model.components import Components
 from mcval.model.law import Independent
 from mcval.model.methods import LATENT_FACTOR, MONOTONE
@@ -24,7 +25,6 @@ from mcval.model.mixture import Mixture
 from mcval.model.problem import Problem
 from mcval.model.system import System
 from mcval.model.windows import Window
-from mcval.runtime import costs
 
 _QUICK = ["esary-proschan", "fu-koutras", "janson", "leaders", "parts"]
 _QUICK += ["exact-diagram", "few-failures"]

@@ -7,11 +7,11 @@ Rows count from 1 in the parameters, as in the thesis.
 
 import math
 
+from mcval.base.errors import InputError, NotApplicableError
+from mcval.base.options import whole
 from mcval.bounds.logs import ROUNDOFF, LogInterval, log_complement
 from mcval.bounds.machinery.strips import Strips
 from mcval.bounds.method import HARRIS, Attempt, Side, Theorem
-from mcval.model.errors import InputError, NotApplicableError
-from mcval.model.options import whole
 
 
 def bounds(attempt: Attempt) -> list[Side]:

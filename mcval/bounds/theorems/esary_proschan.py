@@ -2,11 +2,11 @@
 
 from contextlib import suppress
 
+from mcval.base.budget import OverBudgetError
 from mcval.bounds.logs import CERTAIN
 from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.machinery.products import least_product
 from mcval.bounds.method import HARRIS, Attempt, Side, Theorem
-from mcval.model.budget import OverBudgetError
 
 _SMALL_MAP = 10**5
 

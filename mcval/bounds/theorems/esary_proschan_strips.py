@@ -6,12 +6,12 @@ Placements are grouped by their last row: in two groups, split after row `b` (Na
 
 from contextlib import suppress
 
+from mcval.base.budget import OverBudgetError
+from mcval.base.options import whole
 from mcval.bounds.logs import LogInterval
 from mcval.bounds.machinery.strips import Strips
 from mcval.bounds.method import STRIPS, Attempt, Side, Theorem
-from mcval.model.budget import OverBudgetError
 from mcval.model.methods import ASSOCIATED, MONOTONE
-from mcval.model.options import whole
 
 _DEFAULT_ROWS = (2, 4, 8)
 

@@ -10,17 +10,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mcval.base import costs
+from mcval.base.budget import Budget, out_of_time
+from mcval.base.errors import NotApplicableError, TooLargeError
 from mcval.bounds.logs import ROUNDOFF, LogInterval
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
 from mcval.exact.diagram import DIAGRAM, diagram_for
 from mcval.exact.shortcuts.tails import tail
-from mcval.model.budget import Budget, out_of_time
-from mcval.model.errors import NotApplicableError, TooLargeError
 from mcval.model.methods import NO_LATENT_FACTOR, ONE_FUNCTION
 from mcval.model.problem import Problem
 from mcval.model.results import log_of
 from mcval.model.whole_lattice import functions_in
-from mcval.runtime import costs
 
 _MOST_CELLS, _BATCH_CELLS = 10**7, 2**20
 _ROUNDINGS_FOR_A_CELL = 16

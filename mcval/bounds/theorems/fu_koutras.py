@@ -11,13 +11,13 @@ from contextlib import suppress
 
 import numpy as np
 
+from mcval.base.budget import OverBudgetError
 from mcval.bounds.logs import CERTAIN
 from mcval.bounds.machinery import charges
 from mcval.bounds.machinery.guards import Anchors, anchored
 from mcval.bounds.machinery.placements import Chance, Placements, cells
 from mcval.bounds.machinery.products import most_disjoint_product
 from mcval.bounds.method import Attempt, Side, Theorem
-from mcval.model.budget import OverBudgetError
 from mcval.model.methods import CATALOGUE, INDEPENDENT
 from mcval.model.windows import Window
 

@@ -12,6 +12,7 @@ counted as Esary & Proschan would in the lower one.
 import functools
 from collections.abc import Sequence
 
+from mcval.base.budget import OverBudgetError
 from mcval.bounds.leading.blocks import BlockLeaders
 from mcval.bounds.leading.groups import group_logs
 from mcval.bounds.leading.lines import line_logs
@@ -19,7 +20,6 @@ from mcval.bounds.leading.maps import map_logs
 from mcval.bounds.logs import LogInterval
 from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import HARRIS, Attempt, Side, Theorem, both_sides
-from mcval.model.budget import OverBudgetError
 
 _SHARE_IF_IDENTICAL = 0.2
 

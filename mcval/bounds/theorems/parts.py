@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 import scipy
 
+from mcval.base.budget import OverBudgetError
+from mcval.base.errors import NotApplicableError, TooLargeError
 from mcval.bounds.logs import CERTAIN, ROUNDOFF, UNKNOWN, LogInterval, log_complement
 from mcval.bounds.machinery.overlaps import Overlaps, overlaps
 from mcval.bounds.machinery.pieces import solved_within, weights_of
@@ -21,9 +23,7 @@ from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
 from mcval.bounds.theorems.chen_stein import distance
 from mcval.exact.sweep.layout import Layout
-from mcval.model.budget import OverBudgetError
 from mcval.model.clumps import MOST_RECORDS, Neighbourhood, Quotas, growth
-from mcval.model.errors import NotApplicableError, TooLargeError
 from mcval.model.methods import COMPOSITE, Need
 from mcval.model.pattern_tree import Count, Join, Leaf, Node, joined, parts_of, terms_of
 from mcval.model.problem import Problem

@@ -11,15 +11,15 @@ from collections import defaultdict
 
 import numpy as np
 
+from mcval.base import costs
+from mcval.base.budget import OverBudgetError, out_of_time
+from mcval.base.errors import NotApplicableError
 from mcval.bounds.logs import CERTAIN, ROUNDOFF, UNKNOWN, LogInterval
 from mcval.bounds.machinery.walled_boxes import Cell, WalledBox
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
-from mcval.model.budget import OverBudgetError, out_of_time
-from mcval.model.errors import NotApplicableError
 from mcval.model.methods import INDEPENDENT, UNION
 from mcval.model.truth_tables import truths_of
 from mcval.model.windows import reach_of
-from mcval.runtime import costs
 
 MOST_NUMBERS = 2.0**24
 """In one table."""

@@ -6,11 +6,11 @@ default, as in their tables.
 
 import numpy as np
 
+from mcval.base.options import whole
 from mcval.bounds.logs import ROUNDOFF
 from mcval.bounds.machinery.strips import Strips
 from mcval.bounds.method import STRIPS, Attempt, Side, Theorem
 from mcval.model.methods import ASSOCIATED, MONOTONE
-from mcval.model.options import whole
 from mcval.model.windows import Window
 
 

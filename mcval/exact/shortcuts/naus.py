@@ -12,9 +12,9 @@ import math
 
 import numpy as np
 
+from mcval.base import costs
+from mcval.base.budget import Budget
 from mcval.exact.shortcuts.tails import PRECISE, ROUNDOFF, Solution, log_term, logs_of, tail
-from mcval.model.budget import Budget
-from mcval.runtime import costs
 
 _AT_A_TIME = 2**13
 

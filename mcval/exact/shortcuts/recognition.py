@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcval.base import costs
+from mcval.base.budget import Budget
 from mcval.exact.shortcuts import runs
 from mcval.exact.shortcuts.naus import scan
 from mcval.exact.shortcuts.tails import Solution, tail
 from mcval.exact.sweep.layout import Layout, log_states_on_a_line
-from mcval.model.budget import Budget
-from mcval.runtime import costs
 
 
 class Shortcut(NamedTuple):

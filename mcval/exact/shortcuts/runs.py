@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
+from mcval.base import costs
+from mcval.base.budget import Budget
 from mcval.exact.shortcuts.tails import ROUNDOFF, Solution
-from mcval.model.budget import Budget
-from mcval.runtime import costs
 
 LEAST_P = 1e-100
 """With a smaller p that is not 0, the mass within a block could underflow."""

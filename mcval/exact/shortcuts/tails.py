@@ -9,8 +9,8 @@ from decimal import Context, Decimal, localcontext
 import numpy as np
 import scipy
 
-from mcval.model.budget import Budget
-from mcval.runtime import costs
+from mcval.base import costs
+from mcval.base.budget import Budget
 
 Solution = tuple[float, float]
 """log R, and a bound on its rounding error."""

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from mcval.base import costs, progress
+from mcval.base.budget import check_the_clock
 from mcval.exact.sweep.automaton import Automaton, Guard, Seam, Stage, Step
 from mcval.exact.sweep.fields import Key, Packing, distinct
 from mcval.exact.sweep.layout import Layout
-from mcval.model.budget import check_the_clock
-from mcval.runtime import costs, progress
 
 
 class Builder:

@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from mcval.base import costs
+from mcval.base.budget import Budget
 from mcval.exact.sweep.automaton import Automaton, Guard, Step
 from mcval.exact.sweep.counters import CounterBuilder, Member
 from mcval.exact.sweep.fields import Key
 from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, prepare
 from mcval.exact.sweep.walking import Accumulator, walk
-from mcval.model.budget import Budget
 from mcval.model.law import Law
 from mcval.model.windows import Window
-from mcval.runtime import costs
 
 _NUMBER_BYTES, _BUILDING_SLOWDOWN = 64, 3
 

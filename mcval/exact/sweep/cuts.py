@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
+from mcval.base import costs
 from mcval.exact.sweep.automaton import Guard, Step
 from mcval.exact.sweep.counters import CounterBuilder
 from mcval.exact.sweep.fields import distinct
 from mcval.exact.sweep.layout import Layout
-from mcval.runtime import costs
 
 _FEWEST_MASKS, _MOST_SPAN = 6, 4096
 

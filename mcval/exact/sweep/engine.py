@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcval.base.budget import Budget
 from mcval.exact import charges
 from mcval.exact.method import Engine, Exact
 from mcval.exact.shortcuts.recognition import shortcut
@@ -15,7 +16,6 @@ from mcval.exact.sweep.integers import rational_reliability
 from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, cost, prepare
 from mcval.exact.sweep.propagation import Mass, log_reliability, precise, propagate
-from mcval.model.budget import Budget
 from mcval.model.law import Law
 from mcval.model.methods import LOCAL, SHORT_MEMORY
 from mcval.model.results import log_of

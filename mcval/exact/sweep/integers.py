@@ -6,13 +6,13 @@ from fractions import Fraction
 
 import numpy as np
 
+from mcval.base import costs
+from mcval.base.budget import Budget
 from mcval.exact import charges
 from mcval.exact.sweep.automaton import Automaton, Step
 from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, prepare
 from mcval.exact.sweep.walking import Accumulator, walk
-from mcval.model.budget import Budget
-from mcval.runtime import costs
 
 Weigh = Callable[[Step, int, int, np.ndarray], Iterable[np.ndarray]]
 """Given a step, its row and its cell, and the mass: the mass with the cell at each level."""

@@ -6,15 +6,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
+from mcval.base import costs
+from mcval.base.budget import Budget, OverBudgetError
 from mcval.exact.sweep import cuts
 from mcval.exact.sweep.automaton import Automaton, Guard, Stage
 from mcval.exact.sweep.builder import Builder
 from mcval.exact.sweep.counters import CounterBuilder
 from mcval.exact.sweep.diagrams import DiagramBuilder
 from mcval.exact.sweep.layout import Layout, log_states_on_a_line
-from mcval.model.budget import Budget, OverBudgetError
 from mcval.model.windows import Total
-from mcval.runtime import costs
 
 _TRIAL_SECONDS = 0.3
 _TRIAL_STATES = 60_000

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import scipy
 
+from mcval.base import progress
+from mcval.base.budget import check_the_clock
 from mcval.exact.sweep.automaton import Automaton, Seam, Stage, Step
 from mcval.exact.sweep.gathering import RowPlan, planned
 from mcval.exact.sweep.planning import Job, by_power
 from mcval.exact.sweep.settling import jump
 from mcval.exact.sweep.walking import Accumulator, split, walk
-from mcval.model.budget import check_the_clock
-from mcval.runtime import progress
 
 _SMALL_MATRIX = 48
 _MANY_STATES, _ROWS_BETWEEN_LOOKS = 1024, 32

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from mcval.base import progress
+from mcval.base.budget import check_the_clock
 from mcval.exact.sweep.automaton import Automaton, Seam, Stage, Step
-from mcval.model.budget import check_the_clock
-from mcval.runtime import progress
 
 
 class Accumulator:

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from mcval.model.budget import Budget, OverBudgetError
+from mcval.base.budget import Budget, OverBudgetError
+from mcval.base.errors import TooLargeError
 from mcval.model.decision_diagrams import Conditioned, Diagram, nudged, occurs_in, opposite
-from mcval.model.errors import TooLargeError
 from mcval.model.evaluators import RuleEvaluator
 from mcval.model.symbolic.arrays import ADVICE, SymbolicArray
 from mcval.model.symbolic.libraries import Translator

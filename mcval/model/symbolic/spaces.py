@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from mcval.model.budget import Budget, OverBudgetError, backstop
+from mcval.base import costs
+from mcval.base.budget import Budget, OverBudgetError, backstop
+from mcval.base.errors import TooLargeError
 from mcval.model.decision_diagrams import OCCURS, Diagram
-from mcval.model.errors import TooLargeError
-from mcval.runtime import costs
 
 StateSet = Any
 """A function of OxiDD's. `&`, `|` and `~` give the intersection, the union and the complement."""

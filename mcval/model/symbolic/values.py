@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from mcval.model.budget import check_the_clock
+from mcval.base.budget import check_the_clock
 from mcval.model.symbolic.spaces import Space, StateSet
 
 Number = Any

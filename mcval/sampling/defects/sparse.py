@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcval.base import costs
+from mcval.base.errors import TooLargeError
 from mcval.model.cell_classes import CellClass
 from mcval.model.criterion import Event
 from mcval.model.defects import DefectEvaluator
-from mcval.model.errors import TooLargeError
 from mcval.model.methods import HAS_LISTS, Need
 from mcval.model.problem import Problem
-from mcval.runtime import costs
 from mcval.sampling.draws.gaps import MOST_CELLS
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants

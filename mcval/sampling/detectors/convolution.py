@@ -12,7 +12,7 @@ import numpy as np
 from jax import lax
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mcval.model.errors import TooLargeError
+from mcval.base.errors import TooLargeError
 from mcval.model.system import System
 from mcval.model.truth_tables import Tabulated, is_translated
 from mcval.model.windows import Window

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from mcval.model.errors import TooLargeError
+from mcval.base.errors import TooLargeError
 from mcval.model.windows import reach_of
 from mcval.sampling.detectors import screening, summing
 from mcval.sampling.devices import Resident

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from mcval.model.errors import TooLargeError
+from mcval.base.errors import TooLargeError
 from mcval.model.repeats import distinct_starts
 from mcval.model.system import System
 from mcval.model.windows import Window

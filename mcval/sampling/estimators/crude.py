@@ -9,15 +9,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mcval.model import limits
+from mcval.base import costs, limits
+from mcval.base.errors import TooLargeError
 from mcval.model.criterion import Event
-from mcval.model.errors import TooLargeError
 from mcval.model.law import Law
 from mcval.model.problem import Problem
 from mcval.model.results import from_pair, log_of
 from mcval.model.system import System
 from mcval.model.whole_lattice import asking_seconds
-from mcval.runtime import costs
 from mcval.sampling.compiling import TUNING, held_in_memory
 from mcval.sampling.detectors import sliced, summing
 from mcval.sampling.detectors.events import counted_starts

@@ -17,15 +17,14 @@ import jax
 import numpy as np
 import scipy
 
-from mcval.model import limits
+from mcval.base import costs, limits
+from mcval.base.errors import NotApplicableError, TooLargeError
 from mcval.model.components import Components
-from mcval.model.errors import NotApplicableError, TooLargeError
 from mcval.model.methods import INDEPENDENT, MONOTONE, UNION
 from mcval.model.problem import Problem
 from mcval.model.results import from_log
 from mcval.model.system import System
 from mcval.model.windows import Window, reach_of
-from mcval.runtime import costs
 from mcval.sampling.compiling import TUNING
 from mcval.sampling.detectors import sliced
 from mcval.sampling.detectors.leading import leading, leads, rivals

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from mcval.model.errors import NotApplicableError, TooLargeError
+from mcval.base.errors import NotApplicableError, TooLargeError
 from mcval.model.methods import IDENTICAL, INDEPENDENT, MONOTONE, TWO_LEVELS, UNION
 from mcval.model.problem import Problem
 from mcval.model.results import from_pair, log_of

@@ -20,12 +20,12 @@ import numpy as np
 import scipy
 from jax import lax
 
-from mcval.model.errors import TooLargeError
+from mcval.base import costs
+from mcval.base.errors import TooLargeError
 from mcval.model.methods import CATALOGUE, INDEPENDENT
 from mcval.model.problem import Problem
 from mcval.model.results import from_log
 from mcval.model.system import System
-from mcval.runtime import costs
 from mcval.sampling.certainty import certain_outcome
 from mcval.sampling.draws.threefry import address, words
 from mcval.sampling.estimate import Constants, Summary, Tally

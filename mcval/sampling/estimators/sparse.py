@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mcval.base import costs
+from mcval.base.errors import TooLargeError
 from mcval.model.components import Components
-from mcval.model.errors import TooLargeError
 from mcval.model.law import Source
 from mcval.model.methods import HAS_LISTS, LOCAL, NO_LATENT_FACTOR, Need
 from mcval.model.problem import Problem
-from mcval.runtime import costs
 from mcval.sampling.detectors.events import failing_lists
 from mcval.sampling.detectors.listed import Detector
 from mcval.sampling.draws.gaps import MOST_CELLS, Failures

@@ -13,10 +13,10 @@ from dataclasses import replace
 import jax
 import numpy as np
 
+from mcval.base import costs
 from mcval.model.methods import CATALOGUE, INDEPENDENT
 from mcval.model.problem import Problem
 from mcval.model.results import from_pair, log_of
-from mcval.runtime import costs
 from mcval.sampling.detectors import sliced
 from mcval.sampling.draws import forcing
 from mcval.sampling.draws.forcing import ForcedCells, Forcing

@@ -16,9 +16,9 @@ from functools import cached_property
 import numpy as np
 import scipy
 
+from mcval.base.errors import NotApplicableError, TooLargeError
 from mcval.model.clumps import MOST_RECORDS, Neighbourhood, Quotas, growth
 from mcval.model.criterion import enough_disjoint
-from mcval.model.errors import NotApplicableError, TooLargeError
 from mcval.model.methods import COMPOSITE, LOCAL
 from mcval.model.problem import Problem
 from mcval.model.results import from_pair

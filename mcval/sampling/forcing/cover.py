@@ -9,16 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from mcval.model import limits
+from mcval.base import costs, limits
+from mcval.base.errors import TooLargeError
 from mcval.model.components import Components
 from mcval.model.decision_diagrams import OCCURS, Conditioned, Diagram, closed
-from mcval.model.errors import TooLargeError
 from mcval.model.law import Law
 from mcval.model.mixture import Mixture
 from mcval.model.problem import Problem
 from mcval.model.system import System
 from mcval.model.windows import Window
-from mcval.runtime import costs
 from mcval.sampling.draws.picking import Picker, picked
 from mcval.sampling.windows import Geometry, starts
 

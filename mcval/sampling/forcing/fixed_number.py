@@ -6,8 +6,8 @@ The allowance is that of `laws/exactly_ratios.py`, and joins the floor of the in
 import math
 from dataclasses import replace
 
+from mcval.base.errors import NotApplicableError
 from mcval.laws.exactly_ratios import FIXED_NUMBER, Ratios, as_independent, failure_ratios
-from mcval.model.errors import NotApplicableError
 from mcval.model.methods import LOCAL, MONOTONE
 from mcval.model.problem import Problem
 from mcval.sampling.estimate import Constants, Summary, Tally

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mcval.base import costs
+from mcval.base.errors import TooLargeError
 from mcval.model.cell_classes import CellClass, classes_of
 from mcval.model.components import Components
-from mcval.model.errors import TooLargeError
 from mcval.model.law import Source, index_in
 from mcval.model.problem import Problem
 from mcval.model.windows import Window
-from mcval.runtime import costs
 from mcval.sampling.detectors import events, summing
 from mcval.sampling.detectors.events import count_placements, failing_lists
 from mcval.sampling.detectors.listed import Detector

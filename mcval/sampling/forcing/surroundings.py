@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from mcval.model.errors import TooLargeError
+from mcval.base import costs
+from mcval.base.errors import TooLargeError
 from mcval.model.law import Law, mesh
 from mcval.model.methods import Need
 from mcval.model.problem import Problem
-from mcval.runtime import costs
 from mcval.sampling.detectors import sliced, summing
 from mcval.sampling.detectors.leading import leads
 from mcval.sampling.draws.patches import Patch

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcval.model.errors import TooLargeError
+from mcval.base.errors import TooLargeError
 from mcval.sampling.detectors import summing
 from mcval.sampling.mixtures.forcing import ForcedPlacements
 from mcval.sampling.mixtures.view import ConditionalLattice

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from mcval.model.errors import TooLargeError
+from mcval.base.errors import TooLargeError
 from mcval.model.system import System
 from mcval.sampling.draws.picking import picked
 from mcval.sampling.mixtures.view import ConditionalLattice

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mcval.model.errors import TooLargeError
+from mcval.base.errors import TooLargeError
 from mcval.sampling.detectors.listed import Detector
 from mcval.sampling.mixtures.forcing import ForcedPlacements
 from mcval.sampling.mixtures.view import ConditionalLattice

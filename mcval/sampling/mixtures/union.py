@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcval.model.errors import TooLargeError
+from mcval.base.errors import TooLargeError
 from mcval.model.methods import CATALOGUE, LATENT_FACTOR
 from mcval.model.problem import Problem
 from mcval.sampling.draws.picking import source

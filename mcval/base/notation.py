@@ -3,8 +3,8 @@
 import re
 from fractions import Fraction
 
-from mcval.model import limits
-from mcval.model.errors import InputError, shown
+from mcval.base import limits
+from mcval.base.errors import InputError, shown
 
 _DECIMAL = r"[+-]?(?:[0-9]{1,400}\.?[0-9]{0,400}|\.[0-9]{1,400})(?:[eE][+-]?[0-9]{1,3})?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:/([0-9]{{1,400}}))?\s*(%|ppm|ppb|)")

@@ -10,9 +10,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
-from mcval.model.errors import TooLargeError
-from mcval.model.options import is_offered, positive
-from mcval.runtime import clock
+from mcval.base import clock
+from mcval.base.errors import TooLargeError
+from mcval.base.options import is_offered, positive
 
 SECONDS = 120.0
 GIGABYTES = 4.0

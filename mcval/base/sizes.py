@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from mcval.model import limits
-from mcval.model.errors import InputError, shown
-from mcval.model.options import whole
+from mcval.base import limits
+from mcval.base.errors import InputError, shown
+from mcval.base.options import whole
 
 
 def parse_sizes(value: object, name: str) -> tuple[int, ...]:

@@ -1,6 +1,6 @@
 """The largest inputs that mcval accepts. docs/limits.md lists them for users."""
 
-from mcval.model.errors import InputError
+from mcval.base.errors import InputError
 
 AXES = 8
 CELLS = 10**18

@@ -19,8 +19,8 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from mcval.model.disputes import settling_disputes
-from mcval.model.errors import InputError, shown
+from mcval.base.disputes import settling_disputes
+from mcval.base.errors import InputError, shown
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -1,0 +1,1 @@
+"""What every package uses: errors, limits, options, notation, budgets and progress."""

@@ -1,1 +1,0 @@
-"""Progress reports, and the constants that predict what work costs."""
