@@ -21,10 +21,10 @@ from mcval import InputError, Rule, System, bound, simulate, solve, survival
 from mcval.bounds.bound_table import BOUNDS
 from mcval.bounds.method import Side, Theorem
 from mcval.exact.engine_table import ENGINES
+from mcval.laws.law import Memory
 from mcval.laws.law_table import problem_of
 from mcval.laws.markov import Markov
 from mcval.model.fingerprints import fingerprint
-from mcval.model.law import Memory
 from mcval.running.store import read
 from tests.cli.running import records, run, words
 

@@ -11,7 +11,7 @@ from mcval.analysis.distributions import parameters_of
 from mcval.base import limits
 from mcval.base.errors import InputError
 from mcval.base.sizes import shape_text
-from mcval.model.components import Components
+from mcval.laws.components import Components
 from mcval.model.system import System
 
 _TYPICAL_CELLS = 1000

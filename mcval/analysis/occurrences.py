@@ -17,8 +17,8 @@ from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import Attempt
 from mcval.exact.sweep.counting import count_law
 from mcval.exact.sweep.layout import Layout
+from mcval.laws.components import Components, Probability
 from mcval.laws.law_table import Dependence, catalogue_system, problem_of
-from mcval.model.components import Components, Probability
 from mcval.model.problem import Problem
 from mcval.model.repeats import distinct_starts
 from mcval.model.results import Interval, Result

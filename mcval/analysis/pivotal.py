@@ -11,8 +11,8 @@ from mcval.base import limits
 from mcval.base.budget import OverBudgetError
 from mcval.base.errors import outside_mcval
 from mcval.base.options import own_arithmetic, positive, refuse_dependence, whole
+from mcval.laws.components import Probability
 from mcval.laws.law_table import problem_of
-from mcval.model.components import Probability
 from mcval.model.problem import Problem
 from mcval.model.results import Result
 from mcval.model.system import System, SystemLike

@@ -16,8 +16,8 @@ from mcval.analysis.survival_envelope import SurvivalEnvelope
 from mcval.base.budget import GIGABYTES, SECONDS, Budget
 from mcval.base.errors import InputError
 from mcval.base.options import own_arithmetic, positive, refuse_dependence
+from mcval.laws.components import Components, Probability
 from mcval.laws.law_table import problem_of
-from mcval.model.components import Components, Probability
 from mcval.model.results import Interval
 from mcval.model.system import System, SystemLike, as_system, varied
 from mcval.model.whole_lattice import require_monotone

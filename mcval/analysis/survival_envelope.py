@@ -17,7 +17,7 @@ from mcval.base.budget import Budget
 from mcval.base.errors import InputError, TooLargeError
 from mcval.bounds.combining import combined, quickest, tightest
 from mcval.bounds.logs import check_decline
-from mcval.model.components import Components
+from mcval.laws.components import Components
 from mcval.model.problem import Problem
 from mcval.model.results import Interval, log1mexp_interval
 from mcval.model.system import System, varied

@@ -22,9 +22,9 @@ from mcval.exact.engine_table import ENGINES
 from mcval.files.printed import Printed, padded_places, usual_unit
 from mcval.files.records import Record, read_table
 from mcval.files.units import value_of
+from mcval.laws.components import Components, from_decimal
+from mcval.laws.law import Law
 from mcval.laws.law_table import as_law, problem_of
-from mcval.model.components import Components, from_decimal
-from mcval.model.law import Law
 from mcval.model.problem import Problem
 from mcval.model.system import System, parse_topology, quiet_system, varied
 from mcval.questions.answers import ALL_BOUNDS

@@ -21,7 +21,7 @@ from mcval.bounds.logs import ROUNDOFF, LogInterval
 from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import Attempt, Side
 from mcval.exact.shortcuts.tails import tail
-from mcval.model.components import Components
+from mcval.laws.components import Components
 from mcval.model.problem import Problem
 from mcval.model.results import log_of
 from mcval.model.system import cap_of, without_cap

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from mcval.base.budget import Budget
 from mcval.bounds.logs import UNKNOWN, LogInterval
-from mcval.model.components import Components
+from mcval.laws.components import Components
 from mcval.model.methods import INDEPENDENT, INDEPENDENT_ROWS, MONOTONE, UNION, Method, Need
 from mcval.model.problem import Problem
 from mcval.model.system import System

@@ -15,8 +15,8 @@ from mcval.bounds.machinery.placements import q_bisected
 from mcval.checking.conventions import Claimed, given_for
 from mcval.checking.pattern_sets import PATTERN_SETS
 from mcval.laws.exactly import Exactly
+from mcval.laws.law import Law
 from mcval.laws.law_table import as_law, problem_of
-from mcval.model.law import Law
 from mcval.model.pattern_tree import axes_of, terms_of, tree_of
 from mcval.model.patterns import spelt
 from mcval.model.problem import Problem

@@ -37,8 +37,8 @@ from mcval.checking.roomy_cases import (
     wide_cases,
 )
 from mcval.checking.slack import slack_of
+from mcval.laws.law import Law
 from mcval.laws.law_table import Cells, Dependence, as_law
-from mcval.model.law import Law
 from mcval.model.rules import Rule
 from mcval.model.windows import reach_of
 from mcval.questions.ladder import NOTHING, Reference

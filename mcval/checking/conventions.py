@@ -10,8 +10,8 @@ import numpy as np
 from mcval.base.errors import InputError
 from mcval.checking.pattern_sets import PLANAR
 from mcval.laws.exactly import Exactly
+from mcval.laws.law import Law
 from mcval.laws.markov import Markov
-from mcval.model.law import Law
 from mcval.model.pattern_tree import Count, Leaf, Node, terms_of, tree_of
 from mcval.model.problem import Problem
 from mcval.model.system import System

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from mcval.base.errors import InputError
-from mcval.model.components import Components
+from mcval.laws.components import Components
 from mcval.model.problem import Problem
 from mcval.model.system import TOPOLOGIES, System, varied
 from mcval.questions.ladder import Reference

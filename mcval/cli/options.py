@@ -20,10 +20,10 @@ from mcval.base.options import refuse_dependence
 from mcval.checking.own import SIDES, Own
 from mcval.files.maps import components_in, values_in
 from mcval.files.writing import checked_label
+from mcval.laws.components import Components, from_decimal
+from mcval.laws.law import Law
 from mcval.laws.law_table import examples, problem_of
 from mcval.laws.levels import Levels
-from mcval.model.components import Components, from_decimal
-from mcval.model.law import Law
 from mcval.model.problem import Problem
 from mcval.model.rules import Rule
 from mcval.model.system import System

@@ -20,8 +20,8 @@ from mcval.exact import charges
 from mcval.exact.method import Engine, Exact
 from mcval.exact.outcomes import answer
 from mcval.exact.statements import failing_states
+from mcval.laws.law import Law, Memory
 from mcval.model.decision_diagrams import Diagram, closed
-from mcval.model.law import Law, Memory
 from mcval.model.methods import SHORT_MEMORY
 from mcval.model.problem import Problem
 from mcval.model.symbolic.spaces import Space, check_size

@@ -23,9 +23,9 @@ from mcval.exact.outcomes import (
     outcome_weights,
     slowdown,
 )
-from mcval.model.components import Components
+from mcval.laws.components import Components
+from mcval.laws.law import Law
 from mcval.model.criterion import Event, enough_disjoint
-from mcval.model.law import Law
 from mcval.model.methods import NO_LATENT_FACTOR
 from mcval.model.system import System
 from mcval.model.whole_lattice import functions_in

@@ -17,9 +17,9 @@ from mcval.base import costs
 from mcval.base.budget import Budget
 from mcval.base.errors import InputError, TooLargeError
 from mcval.exact.method import Engine, Exact
-from mcval.model.law import Law
+from mcval.laws.law import Law
+from mcval.laws.mixture import Mixture
 from mcval.model.methods import LATENT_FACTOR, Need
-from mcval.model.mixture import Mixture
 from mcval.model.problem import Problem
 from mcval.model.results import log_of_failure
 from mcval.model.system import System

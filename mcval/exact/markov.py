@@ -19,7 +19,7 @@ from mcval.base.budget import Budget
 from mcval.exact import charges, outcomes
 from mcval.exact.method import Engine
 from mcval.exact.outcomes import guarded_against_underflow
-from mcval.model.components import Components
+from mcval.laws.components import Components
 from mcval.model.methods import CATALOGUE, INDEPENDENT, TWO_LEVELS
 from mcval.model.system import System
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from mcval.base.budget import Budget
-from mcval.model.law import Law
+from mcval.laws.law import Law
 from mcval.model.methods import Method
 from mcval.model.system import System
 

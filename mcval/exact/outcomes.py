@@ -14,8 +14,8 @@ import numpy as np
 
 from mcval.base.budget import Budget
 from mcval.exact.method import Exact
-from mcval.model.components import Components
-from mcval.model.law import Law
+from mcval.laws.components import Components
+from mcval.laws.law import Law
 from mcval.model.methods import Need
 from mcval.model.system import System
 from mcval.model.windows import reach_of

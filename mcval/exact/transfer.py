@@ -15,8 +15,8 @@ from mcval.base import costs
 from mcval.base.budget import Budget, check_the_clock
 from mcval.base.errors import NotApplicableError
 from mcval.exact.method import Engine, Exact
+from mcval.laws.law import Law
 from mcval.model.clumps import MOST_RECORDS, Quotas
-from mcval.model.law import Law
 from mcval.model.methods import INDEPENDENT_ROWS, LOCAL, Need
 from mcval.model.problem import Problem
 from mcval.model.results import log_of

@@ -37,7 +37,7 @@ from mcval.files.map_lists import cell_list, is_coordinate
 from mcval.files.paths import PathLike, as_path, read_bytes
 from mcval.files.stored import Stored
 from mcval.files.units import Unit, named_unit, split_unit
-from mcval.model.components import Components, probabilities, tiled
+from mcval.laws.components import Components, probabilities, tiled
 from mcval.model.system import System
 
 Shape = tuple[int, ...] | None

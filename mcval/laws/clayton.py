@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from mcval.laws.gaussian import Gaussian
-from mcval.model.mixture import Mixture
+from mcval.laws.mixture import Mixture
 
 _NORMAL = Gaussian(parameter=0)
 _LARGEST_SUMMED_SHAPE = 1e5  # Past this, SciPy's series for the gamma law's tails is cut short.

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from mcval.base.errors import InputError
-from mcval.model.components import Components
-from mcval.model.law import Box, CellLaws, Law, Memory, Source, numbers_in
+from mcval.laws.components import Components
+from mcval.laws.law import Box, CellLaws, Law, Memory, Source, numbers_in
 
 _MOST_WEIGHTS = 10**7
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from mcval.laws.components import Components
 from mcval.laws.exactly import Exactly
-from mcval.model.components import Components
 from mcval.model.methods import Need
 from mcval.model.problem import Problem
 from mcval.model.results import Interval, log_of

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from mcval.model.mixture import Mixture
+from mcval.laws.mixture import Mixture
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,12 +8,12 @@ from mcval.base.errors import InputError, NotApplicableError, shown
 from mcval.base.notation import parse_numbers
 from mcval.base.options import one_of
 from mcval.laws.clayton import Clayton
+from mcval.laws.components import Components, Probability
 from mcval.laws.exactly import Exactly
 from mcval.laws.gaussian import Gaussian
+from mcval.laws.law import Independent, Law
 from mcval.laws.levels import Binomial, Levels, Poisson
 from mcval.laws.markov import Markov
-from mcval.model.components import Components, Probability
-from mcval.model.law import Independent, Law
 from mcval.model.methods import CATALOGUE, Registry
 from mcval.model.problem import Problem
 from mcval.model.system import System, SystemLike, as_system

@@ -14,8 +14,8 @@ from mcval.base import limits
 from mcval.base.errors import InputError
 from mcval.base.notation import number_text
 from mcval.base.sizes import shape_text
-from mcval.model.components import Components, compressed, probabilities
-from mcval.model.law import Independent, Law
+from mcval.laws.components import Components, compressed, probabilities
+from mcval.laws.law import Independent, Law
 
 _LEAST = 1e-300  # A level that is less likely than this is taken with the one below it.
 

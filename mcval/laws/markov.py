@@ -10,9 +10,9 @@ import numpy as np
 
 from mcval.base.errors import InputError
 from mcval.base.notation import number_text
+from mcval.laws.components import Components
+from mcval.laws.law import Box, CellLaws, Law, Memory, Source, index_in
 from mcval.laws.markov_links import Chain
-from mcval.model.components import Components
-from mcval.model.law import Box, CellLaws, Law, Memory, Source, index_in
 
 _ROUNDING, _MOST_AHEAD = 1e-12, 2**18
 _LONGEST_LISTED_ROW = 10**7

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from mcval.model.components import Components
-from mcval.model.law import Box, CellLaws, mesh
+from mcval.laws.components import Components
+from mcval.laws.law import Box, CellLaws, mesh
 
 
 class Chain:

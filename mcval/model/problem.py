@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from mcval.base.pickling import PicklesFields
-from mcval.model.components import Components
+from mcval.laws.components import Components
+from mcval.laws.law import Independent, Law
 from mcval.model.criterion import Criterion
-from mcval.model.law import Independent, Law
 from mcval.model.system import System, varied
 from mcval.model.windows import Total
 

@@ -21,7 +21,7 @@ from mcval.model.symbolic.spaces import MOST_VARIABLES, check_size
 from mcval.model.truth_tables import Tabulated
 
 if TYPE_CHECKING:
-    from mcval.model.law import Memory
+    from mcval.laws.law import Memory
 
 Axes = tuple[int, ...]
 """An order of the axes, the outermost first, in which a diagram reads the cells."""

@@ -10,8 +10,8 @@ from mcval.bounds.bound_table import APPROXIMATIONS
 from mcval.bounds.combining import enclose, quickest
 from mcval.bounds.method import Attempt
 from mcval.bounds.results import Approximation, judged, says_nothing
+from mcval.laws.components import Probability
 from mcval.laws.law_table import Cells, Dependence, problem_of
-from mcval.model.components import Probability
 from mcval.model.problem import Problem
 from mcval.model.results import from_log, log1mexp
 from mcval.model.system import SystemLike

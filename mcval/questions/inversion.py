@@ -17,9 +17,9 @@ from mcval.base.options import positive
 from mcval.base.sizes import shape_text
 from mcval.bounds.combining import quick_interval, quickest
 from mcval.bounds.logs import check_decline
+from mcval.laws.components import Components
+from mcval.laws.law import Law
 from mcval.laws.law_table import Cells, problem_of
-from mcval.model.components import Components
-from mcval.model.law import Law
 from mcval.model.problem import Problem
 from mcval.model.results import Interval, Result, log_of
 from mcval.model.system import System, varied

@@ -6,8 +6,8 @@ import warnings
 from mcval.base.errors import outside_mcval
 from mcval.base.options import one_of, own_arithmetic
 from mcval.files.paths import PathLike
+from mcval.laws.components import Probability
 from mcval.laws.law_table import Cells, Dependence, problem_of
-from mcval.model.components import Probability
 from mcval.model.problem import Problem
 from mcval.model.results import from_log, intervals
 from mcval.model.system import SystemLike

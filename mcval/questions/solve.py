@@ -15,8 +15,8 @@ from mcval.base.options import one_of, own_arithmetic
 from mcval.exact.engine_table import ENGINES
 from mcval.exact.enumeration import states_to_test
 from mcval.exact.method import Engine, Exact
+from mcval.laws.components import Probability
 from mcval.laws.law_table import Cells, Dependence, problem_of
-from mcval.model.components import Probability
 from mcval.model.problem import Problem
 from mcval.model.results import Value, from_log, log1mexp, log1mexp_interval, log_of
 from mcval.model.system import SystemLike

@@ -12,8 +12,8 @@ from mcval.base.errors import ContradictionError, InputError, NotApplicableError
 from mcval.base.options import own_arithmetic, positive
 from mcval.bounds.results import Approximation, BoundSet, judged
 from mcval.files.paths import PathLike
+from mcval.laws.components import Probability
 from mcval.laws.law_table import Cells, Dependence, problem_of
-from mcval.model.components import Probability
 from mcval.model.problem import Problem
 from mcval.model.results import Answered, Value, intervals
 from mcval.model.system import SystemLike

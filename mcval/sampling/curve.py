@@ -7,7 +7,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from mcval.base.options import own_arithmetic
-from mcval.model.components import probabilities
+from mcval.laws.components import probabilities
 from mcval.model.results import Result
 from mcval.sampling.intervals import cumulative_band
 

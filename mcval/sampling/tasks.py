@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mcval.base import progress
-from mcval.model.components import Components
+from mcval.laws.components import Components
 from mcval.model.problem import Problem
 from mcval.model.results import from_pair, log1mexp_interval
 from mcval.model.system import System

@@ -22,9 +22,9 @@ from mcval.files.maps import components_in
 from mcval.files.paths import PathLike, as_path, figure_path, read_bytes
 from mcval.files.printing import Printing, parse_scale, parse_size
 from mcval.files.text import decoded
+from mcval.laws.components import Components, from_decimal
+from mcval.laws.law import Law
 from mcval.laws.law_table import as_law, problem_of
-from mcval.model.components import Components, from_decimal
-from mcval.model.law import Law
 from mcval.model.patterns import spelt
 from mcval.model.problem import Problem
 from mcval.model.rules import Rule

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 import mcval
 from mcval import InputError, NoPlacementWarning, System, bound, simulate, solve
 from mcval.base.notation import parse_probabilities
+from mcval.laws.components import from_decimal, tiled
 from mcval.laws.law_table import as_law
-from mcval.model.components import from_decimal, tiled
 from tests import oracle
 from tests.effort import examples
 

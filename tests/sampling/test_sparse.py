@@ -7,7 +7,7 @@ from hypothesis import given
 from scipy import stats
 
 from mcval import System, fails, simulate
-from mcval.model.components import Components
+from mcval.laws.components import Components
 from mcval.sampling.detectors.listed import Detector
 from mcval.sampling.draws import gaps
 from mcval.sampling.windows import Geometry

@@ -23,7 +23,7 @@ from mcval.bounds.machinery import charges
 from mcval.bounds.machinery.products import least_product, log_avoided
 from mcval.bounds.machinery.tiles import Offset, Starts, Tile, tiled_starts
 from mcval.bounds.method import Attempt
-from mcval.model.components import Components
+from mcval.laws.components import Components
 from mcval.model.windows import Window, reach_of
 
 _GRID_POINTS, _HOT, _CROWDED, _CLASSES = 5, 3.0, 1e-4, 512

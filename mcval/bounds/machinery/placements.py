@@ -21,7 +21,7 @@ from mcval.bounds.machinery import charges
 from mcval.bounds.machinery.counts import lumped, sum_of, through
 from mcval.bounds.method import Attempt
 from mcval.exact.sweep.layout import Family, Layout
-from mcval.model.components import Components
+from mcval.laws.components import Components
 from mcval.model.problem import Problem
 from mcval.model.repeats import unrepeated_starts
 from mcval.model.system import System

@@ -16,7 +16,7 @@ import scipy
 from mcval.base import progress
 from mcval.base.budget import OverBudgetError
 from mcval.bounds.logs import UNKNOWN, LogInterval, check_decline
-from mcval.model.mixture import Mixture
+from mcval.laws.mixture import Mixture
 
 Enclosures = Callable[[np.ndarray], np.ndarray]
 """Gives [node, (low, high)] for log R. It raises `OverBudgetError` when it can give no more."""

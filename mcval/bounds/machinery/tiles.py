@@ -11,7 +11,7 @@ import operator
 import numpy as np
 
 from mcval.bounds.machinery.counts import CountLaw, lumped, sum_of, through
-from mcval.model.components import Components
+from mcval.laws.components import Components
 from mcval.model.truth_tables import Tabulated
 from mcval.model.windows import Window
 

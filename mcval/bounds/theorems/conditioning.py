@@ -18,10 +18,10 @@ from mcval.bounds.machinery.staircase import Staircase, enclosed_mean
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
 from mcval.exact.sweep.engine import sweep
 from mcval.exact.sweep.layout import Layout
-from mcval.model.components import Components
-from mcval.model.law import Independent
+from mcval.laws.components import Components
+from mcval.laws.law import Independent
+from mcval.laws.mixture import Mixture
 from mcval.model.methods import LATENT_FACTOR, MONOTONE
-from mcval.model.mixture import Mixture
 from mcval.model.problem import Problem
 from mcval.model.system import System
 from mcval.model.windows import Window

@@ -18,7 +18,7 @@ from mcval.exact.sweep.fields import Key
 from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, prepare
 from mcval.exact.sweep.walking import Accumulator, walk
-from mcval.model.law import Law
+from mcval.laws.law import Law
 from mcval.model.windows import Window
 
 _NUMBER_BYTES, _BUILDING_SLOWDOWN = 64, 3

@@ -16,7 +16,7 @@ from mcval.exact.sweep.integers import rational_reliability
 from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, cost, prepare
 from mcval.exact.sweep.propagation import Mass, log_reliability, precise, propagate
-from mcval.model.law import Law
+from mcval.laws.law import Law
 from mcval.model.methods import LOCAL, SHORT_MEMORY
 from mcval.model.results import log_of
 from mcval.model.system import System

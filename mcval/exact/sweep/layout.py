@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcval.laws.law import Law, Memory
 from mcval.model.criterion import Event
-from mcval.model.law import Law, Memory
 from mcval.model.repeats import distinct_starts
 from mcval.model.system import System
 from mcval.model.windows import Total, Window, reach_of

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcval.base import costs
 from mcval.base.errors import TooLargeError
-from mcval.model.cell_classes import CellClass
+from mcval.laws.cell_classes import CellClass
 from mcval.model.criterion import Event
 from mcval.model.defects import DefectEvaluator
 from mcval.model.methods import HAS_LISTS, Need

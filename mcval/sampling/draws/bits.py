@@ -19,7 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from mcval.model.components import Components
+from mcval.laws.components import Components
 from mcval.sampling.compiling import TUNING
 from mcval.sampling.draws.threefry import words
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcval.base.errors import TooLargeError
-from mcval.model.components import Components
+from mcval.laws.components import Components
 from mcval.model.system import System
 from mcval.model.windows import Window
 from mcval.sampling.draws.picking import Picker, uniforms

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from mcval.model.components import Components
+from mcval.laws.components import Components
 from mcval.sampling.compiling import TUNING, held_in_memory
 from mcval.sampling.devices import Resident
 from mcval.sampling.draws.threefry import address, apart, uniform

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from mcval.base import costs
-from mcval.model.law import Law
+from mcval.laws.law import Law
 from mcval.model.problem import Problem
 from mcval.model.whole_lattice import is_asked_slowly
 from mcval.sampling.draws.bits import unpacked

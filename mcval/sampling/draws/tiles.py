@@ -17,7 +17,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mcval.model.components import Components
+from mcval.laws.components import Components
 from mcval.model.system import System
 from mcval.sampling.devices import accelerated
 from mcval.sampling.draws import bits

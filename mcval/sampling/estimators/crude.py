@@ -11,8 +11,8 @@ import numpy as np
 
 from mcval.base import costs, limits
 from mcval.base.errors import TooLargeError
+from mcval.laws.law import Law
 from mcval.model.criterion import Event
-from mcval.model.law import Law
 from mcval.model.problem import Problem
 from mcval.model.results import from_pair, log_of
 from mcval.model.system import System

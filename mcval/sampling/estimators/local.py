@@ -19,7 +19,7 @@ import scipy
 
 from mcval.base import costs, limits
 from mcval.base.errors import NotApplicableError, TooLargeError
-from mcval.model.components import Components
+from mcval.laws.components import Components
 from mcval.model.methods import INDEPENDENT, MONOTONE, UNION
 from mcval.model.problem import Problem
 from mcval.model.results import from_log

@@ -10,8 +10,8 @@ import numpy as np
 
 from mcval.base import costs
 from mcval.base.errors import TooLargeError
-from mcval.model.components import Components
-from mcval.model.law import Source
+from mcval.laws.components import Components
+from mcval.laws.law import Source
 from mcval.model.methods import HAS_LISTS, LOCAL, NO_LATENT_FACTOR, Need
 from mcval.model.problem import Problem
 from mcval.sampling.detectors.events import failing_lists

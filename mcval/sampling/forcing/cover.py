@@ -11,10 +11,10 @@ import scipy
 
 from mcval.base import costs, limits
 from mcval.base.errors import TooLargeError
-from mcval.model.components import Components
+from mcval.laws.components import Components
+from mcval.laws.law import Law
+from mcval.laws.mixture import Mixture
 from mcval.model.decision_diagrams import OCCURS, Conditioned, Diagram, closed
-from mcval.model.law import Law
-from mcval.model.mixture import Mixture
 from mcval.model.problem import Problem
 from mcval.model.system import System
 from mcval.model.windows import Window

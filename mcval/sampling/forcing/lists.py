@@ -9,9 +9,9 @@ import numpy as np
 
 from mcval.base import costs
 from mcval.base.errors import TooLargeError
-from mcval.model.cell_classes import CellClass, classes_of
-from mcval.model.components import Components
-from mcval.model.law import Source, index_in
+from mcval.laws.cell_classes import CellClass, classes_of
+from mcval.laws.components import Components
+from mcval.laws.law import Source, index_in
 from mcval.model.problem import Problem
 from mcval.model.windows import Window
 from mcval.sampling.detectors import events, summing

@@ -9,7 +9,7 @@ import scipy
 
 from mcval.base import costs
 from mcval.base.errors import TooLargeError
-from mcval.model.law import Law, mesh
+from mcval.laws.law import Law, mesh
 from mcval.model.methods import Need
 from mcval.model.problem import Problem
 from mcval.sampling.detectors import sliced, summing

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from mcval.model.mixture import Mixture
+from mcval.laws.mixture import Mixture
 from mcval.model.results import from_pair, log_of
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.intervals import bounded_mean

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from mcval.model.components import Components
-from mcval.model.mixture import Mixture
+from mcval.laws.components import Components
+from mcval.laws.mixture import Mixture
 from mcval.model.problem import Problem
 from mcval.sampling.method import PriorEstimate
 from mcval.sampling.mixtures.proposal import Proposal

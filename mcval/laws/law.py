@@ -12,8 +12,8 @@ import numpy as np
 
 from mcval.base.errors import InputError, NotApplicableError
 from mcval.base.pickling import PicklesFields
-from mcval.model.cell_classes import CellClass, classes_of
-from mcval.model.components import Components, compressed
+from mcval.laws.cell_classes import CellClass, classes_of
+from mcval.laws.components import Components, compressed
 
 
 class Memory(NamedTuple):

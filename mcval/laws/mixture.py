@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcval.base.errors import InputError
-from mcval.model.components import Components
-from mcval.model.law import Independent, Law, Source, index_in
+from mcval.laws.components import Components
+from mcval.laws.law import Independent, Law, Source, index_in
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcval.base import limits
-from mcval.model.components import Components
+from mcval.laws.components import Components
 
 _RATIO = 4.0
 """Of q within a class. A higher one makes fewer classes, and wastes more draws in each."""
