@@ -28,7 +28,6 @@ from mcval.checking.results import Check, Counterexample
 from mcval.files.maps import read_map
 from mcval.files.states import read_state
 from mcval.model.results import Value
-from mcval.model.rules import Rule
 from mcval.model.system import NoPlacementWarning, System
 from mcval.questions.approximate import approximate
 from mcval.questions.bound import bound
@@ -41,6 +40,7 @@ from mcval.questions.solve import solve
 from mcval.questions.table import table
 from mcval.questions.tightness import tightness
 from mcval.questions.validate import Validation, validate
+from mcval.rules.rule import Rule
 from mcval.running.store import merge
 from mcval.sampling.curve import Curve
 from mcval.sampling.estimate import CollapseWarning, Estimate

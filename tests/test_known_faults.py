@@ -24,7 +24,7 @@ from mcval.exact.engine_table import ENGINES
 from mcval.laws.law import Memory
 from mcval.laws.law_table import problem_of
 from mcval.laws.markov import Markov
-from mcval.model.fingerprints import fingerprint
+from mcval.rules.user.fingerprints import fingerprint
 from mcval.running.store import read
 from tests.cli.running import records, run, words
 

@@ -10,11 +10,11 @@ from mcval.base import limits
 from mcval.base.errors import InputError
 from mcval.base.options import own_arithmetic, positive, whole
 from mcval.base.sizes import shape_text
-from mcval.model.pattern_tree import parts_of
 from mcval.model.repeats import distinct_starts
 from mcval.model.results import Interval, Result
 from mcval.model.system import System, SystemLike, as_system, varied
-from mcval.model.windows import Window
+from mcval.rules.pattern_tree import parts_of
+from mcval.rules.windows import Window
 from mcval.sampling.detectors import summing
 from mcval.sampling.detectors.locating import clusters_of, distinct_placements, happens
 from mcval.sampling.states import checked_seed, fails

@@ -21,7 +21,7 @@ from mcval.bounds.machinery.counts import added
 from mcval.bounds.machinery.tiles import Tile
 from mcval.model.problem import Problem
 from mcval.model.system import cap_of
-from mcval.model.windows import reach_of
+from mcval.rules.windows import reach_of
 
 _BAND_STARTS, _SECONDS, _SPARSE = 2**19, 20.0, 0.05
 

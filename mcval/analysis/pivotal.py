@@ -16,7 +16,7 @@ from mcval.laws.law_table import problem_of
 from mcval.model.problem import Problem
 from mcval.model.results import Result
 from mcval.model.system import System, SystemLike
-from mcval.model.whole_lattice import asking_seconds
+from mcval.rules.whole_lattice import asking_seconds
 from mcval.sampling.detectors import summing
 from mcval.sampling.devices import on_device
 from mcval.sampling.estimator_table import ESTIMATORS

@@ -14,8 +14,8 @@ from mcval.base.options import own_arithmetic, refuse_dependence
 from mcval.laws.law_table import problem_of
 from mcval.model.results import Interval, Result
 from mcval.model.system import System, SystemLike, as_system
-from mcval.model.whole_lattice import require_monotone
 from mcval.questions.simulate import simulate
+from mcval.rules.whole_lattice import require_monotone
 from mcval.sampling.certainty import certain_outcome
 from mcval.sampling.curve import Curve, signatures
 from mcval.sampling.intervals import all_binomial

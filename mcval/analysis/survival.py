@@ -20,8 +20,8 @@ from mcval.laws.components import Components, Probability
 from mcval.laws.law_table import problem_of
 from mcval.model.results import Interval
 from mcval.model.system import System, SystemLike, as_system, varied
-from mcval.model.whole_lattice import require_monotone
 from mcval.questions.ladder import by_bounds, certain_log, climb, exactly
+from mcval.rules.whole_lattice import require_monotone
 from mcval.sampling.states import fails
 
 SURVIVAL_SECONDS = 10.0

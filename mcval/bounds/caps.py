@@ -25,7 +25,7 @@ from mcval.laws.components import Components
 from mcval.model.problem import Problem
 from mcval.model.results import log_of
 from mcval.model.system import cap_of, without_cap
-from mcval.model.truth_tables import Tabulated
+from mcval.rules.truth_tables import Tabulated
 
 _FEWEST_CELLS = 64  # On a smaller lattice, a cap is bounded like any other window.
 _GROUPS, _MOST_COUNTED = 512, 2000

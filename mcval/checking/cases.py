@@ -17,12 +17,12 @@ from mcval.checking.pattern_sets import PATTERN_SETS
 from mcval.laws.exactly import Exactly
 from mcval.laws.law import Law
 from mcval.laws.law_table import as_law, problem_of
-from mcval.model.pattern_tree import axes_of, terms_of, tree_of
-from mcval.model.patterns import spelt
 from mcval.model.problem import Problem
-from mcval.model.rules import Rule
 from mcval.model.system import TOPOLOGIES, System, parse_topology, quiet_system, varied
-from mcval.model.windows import reach_of
+from mcval.rules.pattern_tree import axes_of, terms_of, tree_of
+from mcval.rules.patterns import spelt
+from mcval.rules.rule import Rule
+from mcval.rules.windows import reach_of
 from mcval.sampling.windows import starts
 
 _CASES, _MOST_LARGE = 250, 40

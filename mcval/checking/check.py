@@ -39,10 +39,10 @@ from mcval.checking.roomy_cases import (
 from mcval.checking.slack import slack_of
 from mcval.laws.law import Law
 from mcval.laws.law_table import Cells, Dependence, as_law
-from mcval.model.rules import Rule
-from mcval.model.windows import reach_of
 from mcval.questions.ladder import NOTHING, Reference
 from mcval.questions.validate import FALSE_ALARM_RATE
+from mcval.rules.rule import Rule
+from mcval.rules.windows import reach_of
 from mcval.sampling.states import checked_seed
 
 SECONDS = 60.0

@@ -12,10 +12,10 @@ from mcval.checking.pattern_sets import PLANAR
 from mcval.laws.exactly import Exactly
 from mcval.laws.law import Law
 from mcval.laws.markov import Markov
-from mcval.model.pattern_tree import Count, Leaf, Node, terms_of, tree_of
 from mcval.model.problem import Problem
 from mcval.model.system import System
-from mcval.model.windows import Window
+from mcval.rules.pattern_tree import Count, Leaf, Node, terms_of, tree_of
+from mcval.rules.windows import Window
 
 NAMES = ("m", "n", "r", "s", "k", "p", "q", "shape", "pattern", "topology")
 FURTHER_NAMES = ("times", "kind", "rho", "failures", "levels")

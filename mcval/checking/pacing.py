@@ -10,7 +10,7 @@ import numpy as np
 from mcval.base import clock
 from mcval.checking.candidates import Answer, Candidate
 from mcval.checking.cases import Case
-from mcval.model.windows import reach_of
+from mcval.rules.windows import reach_of
 
 _PATIENCE, _LEAST_LIMIT, _LEAST_SLOW = 20, 1.0, 0.2
 

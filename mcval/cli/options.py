@@ -25,9 +25,9 @@ from mcval.laws.law import Law
 from mcval.laws.law_table import examples, problem_of
 from mcval.laws.levels import Levels
 from mcval.model.problem import Problem
-from mcval.model.rules import Rule
 from mcval.model.system import System
-from mcval.model.user_functions import loaded
+from mcval.rules.rule import Rule
+from mcval.rules.user.functions import loaded
 from mcval.running.cluster import connected
 from mcval.running.store import Store
 from mcval.sampling.estimator_table import ESTIMATORS

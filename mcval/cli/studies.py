@@ -16,11 +16,11 @@ from mcval.cli.output import Json, Output, Printed, print_json, say
 from mcval.files.paths import as_path, figure_path
 from mcval.laws.law_table import problem_of
 from mcval.model.digits import DOUBTED
-from mcval.model.rules import Rule
 from mcval.plots.figures import results_figure, study_figure
 from mcval.plots.style import save
 from mcval.questions.answers import method_names
 from mcval.questions.table import USUAL_METHODS, tabulated
+from mcval.rules.rule import Rule
 from mcval.running.cluster import connected
 from mcval.running.store import merge
 from mcval.studies.study import run_study, stored_points

@@ -21,12 +21,12 @@ from mcval.exact.method import Engine, Exact
 from mcval.exact.outcomes import answer
 from mcval.exact.statements import failing_states
 from mcval.laws.law import Law, Memory
-from mcval.model.decision_diagrams import Diagram, closed
 from mcval.model.methods import SHORT_MEMORY
 from mcval.model.problem import Problem
-from mcval.model.symbolic.spaces import Space, check_size
 from mcval.model.system import System
-from mcval.model.whole_lattice import Axes, functions_in, places_in, reading_orders
+from mcval.rules.decision_diagrams import Diagram, closed
+from mcval.rules.user.symbolic.spaces import Space, check_size
+from mcval.rules.whole_lattice import Axes, functions_in, places_in, reading_orders
 
 _WIDE = Context(prec=30, Emin=MIN_EMIN)
 _OBJECT_SLOWDOWN, _BATCH_NUMBERS = 30, 2**21

@@ -25,11 +25,11 @@ from mcval.exact.outcomes import (
 )
 from mcval.laws.components import Components
 from mcval.laws.law import Law
-from mcval.model.criterion import Event, enough_disjoint
 from mcval.model.methods import NO_LATENT_FACTOR
 from mcval.model.system import System
-from mcval.model.whole_lattice import functions_in
-from mcval.model.windows import Window
+from mcval.rules.criterion import Event, enough_disjoint
+from mcval.rules.whole_lattice import functions_in
+from mcval.rules.windows import Window
 
 _BLOCK_STATES, _LISTED_CELLS = 2**16, 2**22
 

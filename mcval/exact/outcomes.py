@@ -18,7 +18,7 @@ from mcval.laws.components import Components
 from mcval.laws.law import Law
 from mcval.model.methods import Need
 from mcval.model.system import System
-from mcval.model.windows import reach_of
+from mcval.rules.windows import reach_of
 
 Solver = Callable[[System, Sequence[Components], Budget], Sequence[float | Fraction]]
 """For independent components: log R for each member of a batch, or R itself as a `Fraction`."""

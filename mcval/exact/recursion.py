@@ -25,7 +25,7 @@ from mcval.laws.components import Components
 from mcval.model.methods import CATALOGUE, INDEPENDENT, TWO_LEVELS, Need
 from mcval.model.problem import Problem
 from mcval.model.system import System
-from mcval.model.windows import Window
+from mcval.rules.windows import Window
 
 _NEIGHBOURS = {Window((1, 2), 2), Window((2, 1), 2)}
 

@@ -12,15 +12,15 @@ import numpy as np
 
 from mcval.base import costs
 from mcval.base.budget import Budget
-from mcval.model.criterion import Event
-from mcval.model.decision_diagrams import Diagram
-from mcval.model.diagram_windows import Diagrammed
-from mcval.model.symbolic.spaces import Space, StateSet
-from mcval.model.symbolic.values import Cases, Deferred, table_of
 from mcval.model.system import System
-from mcval.model.truth_tables import Tabulated
-from mcval.model.whole_lattice import Axes, WholeLattice, places_in
-from mcval.model.windows import Total, Window
+from mcval.rules.criterion import Event
+from mcval.rules.decision_diagrams import Diagram
+from mcval.rules.diagram_windows import Diagrammed
+from mcval.rules.truth_tables import Tabulated
+from mcval.rules.user.symbolic.spaces import Space, StateSet
+from mcval.rules.user.symbolic.values import Cases, Deferred, table_of
+from mcval.rules.whole_lattice import Axes, WholeLattice, places_in
+from mcval.rules.windows import Total, Window
 
 
 def failing_states(system: System, space: Space, axes: Axes) -> StateSet:

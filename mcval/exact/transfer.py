@@ -21,7 +21,7 @@ from mcval.model.methods import INDEPENDENT_ROWS, LOCAL, Need
 from mcval.model.problem import Problem
 from mcval.model.results import log_of
 from mcval.model.system import System
-from mcval.model.windows import reach_of
+from mcval.rules.windows import reach_of
 
 _MOST_STATES = 2048
 

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from mcval.model.criterion import Criterion
 from mcval.model.problem import Problem
 from mcval.model.results import Interval, log_of
-from mcval.model.windows import reach_of
+from mcval.rules.criterion import Criterion
+from mcval.rules.windows import reach_of
 
 MOST_RECORDS = 256
 _ROUNDING, _MOST_SHAPES = 1e-9, 20_000

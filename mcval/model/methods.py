@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from mcval.base.errors import NotApplicableError, TooLargeError
-from mcval.model.pattern_tree import Leaf
 from mcval.model.problem import Problem
-from mcval.model.whole_lattice import functions_in
+from mcval.rules.pattern_tree import Leaf
+from mcval.rules.whole_lattice import functions_in
 
 
 class Need(NamedTuple):

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 from mcval.base.pickling import PicklesFields
 from mcval.laws.components import Components
 from mcval.laws.law import Independent, Law
-from mcval.model.criterion import Criterion
 from mcval.model.system import System, varied
-from mcval.model.windows import Total
+from mcval.rules.criterion import Criterion
+from mcval.rules.windows import Total
 
 T = TypeVar("T")
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcval.base.errors import TooLargeError
 from mcval.model.system import System
-from mcval.model.windows import Window, reach_of
+from mcval.rules.windows import Window, reach_of
 
 _MOST_WORK = 3e7
 

@@ -14,11 +14,11 @@ from mcval.base import limits
 from mcval.base.errors import InputError, ReadingWarning, outside_mcval, shown
 from mcval.base.options import one_of
 from mcval.base.sizes import parse_sizes, shape_text
-from mcval.model.criterion import Criterion, Event
-from mcval.model.pattern_tree import Count, Node, joined, leaves_of, parsed, parts_of, terms_of
-from mcval.model.patterns import Reader, drawn_from_digits, spelt
-from mcval.model.rules import Rule
-from mcval.model.windows import Total, Window
+from mcval.rules.criterion import Criterion, Event
+from mcval.rules.pattern_tree import Count, Node, joined, leaves_of, parsed, parts_of, terms_of
+from mcval.rules.patterns import Reader, drawn_from_digits, spelt
+from mcval.rules.rule import Rule
+from mcval.rules.windows import Total, Window
 
 TOPOLOGIES = ("linear", "circular", "toroidal")
 _SHORT = {name[:3]: name for name in TOPOLOGIES}

@@ -23,13 +23,13 @@ from mcval.laws.law_table import Cells, problem_of
 from mcval.model.problem import Problem
 from mcval.model.results import Interval, Result, log_of
 from mcval.model.system import System, varied
-from mcval.model.whole_lattice import functions_in, require_monotone
 from mcval.questions.approximate import approximated
 from mcval.questions.bound import bounds_on
 from mcval.questions.crossing import LEAST_X, MOST_X, Crossing
 from mcval.questions.ladder import by_bounds, certain_log, climb, exactly
 from mcval.questions.simulate import estimated
 from mcval.questions.solve import engines_for, exact_values
+from mcval.rules.whole_lattice import functions_in, require_monotone
 from mcval.running.stopping import Stopping
 from mcval.sampling.states import checked_seed
 

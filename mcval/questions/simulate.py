@@ -11,7 +11,7 @@ from mcval.laws.law_table import Cells, Dependence, problem_of
 from mcval.model.problem import Problem
 from mcval.model.results import from_log, intervals
 from mcval.model.system import SystemLike
-from mcval.model.whole_lattice import why_slow
+from mcval.rules.whole_lattice import why_slow
 from mcval.running.choice import choose
 from mcval.running.forecast import CostForecast
 from mcval.running.pools import Client

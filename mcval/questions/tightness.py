@@ -11,15 +11,15 @@ from mcval.base.sizes import parse_sizes
 from mcval.bounds.machinery.placements import q_bisected
 from mcval.bounds.results import BEST_BOUNDS
 from mcval.laws.law_table import Dependence, catalogue_system, problem_of
-from mcval.model.pattern_tree import axes_of
-from mcval.model.patterns import spelt
 from mcval.model.problem import Problem
 from mcval.model.results import plain
-from mcval.model.rules import Rule
 from mcval.model.system import System
 from mcval.questions.answers import UserMethod
 from mcval.questions.table import several_of, tabulated
 from mcval.questions.true_errors import SECONDS, best_reference, error_range, is_resolved
+from mcval.rules.pattern_tree import axes_of
+from mcval.rules.patterns import spelt
+from mcval.rules.rule import Rule
 from mcval.tables.results import Table
 from mcval.tables.rows import points_in
 

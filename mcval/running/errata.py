@@ -3,11 +3,11 @@
 import math
 import re
 
-from mcval.model.pattern_tree import leaves_of
-from mcval.model.rules import RULE_TEXT
 from mcval.model.system import System
-from mcval.model.truth_tables import Tabulated
-from mcval.model.windows import reach_of
+from mcval.rules.pattern_tree import leaves_of
+from mcval.rules.rule import RULE_TEXT
+from mcval.rules.truth_tables import Tabulated
+from mcval.rules.windows import reach_of
 
 REVISED = "revised"
 """Marks such a row that was worked out after the faults were mended, with their round."""

@@ -11,7 +11,7 @@ from mcval.bounds.combining import quick_interval
 from mcval.model.problem import Problem
 from mcval.model.results import Interval
 from mcval.model.system import System
-from mcval.model.windows import Window
+from mcval.rules.windows import Window
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.method import PILOT_SEED, Estimator, PriorEstimate
 from mcval.sampling.tasks import Task, run

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcval.model.system import System
-from mcval.model.windows import Window, reach_of
+from mcval.rules.windows import Window, reach_of
 
 
 @dataclass(frozen=True)

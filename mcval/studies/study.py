@@ -13,10 +13,10 @@ from mcval.bounds.bound_table import BOUNDS
 from mcval.checking.own import Own
 from mcval.exact.sweep.planning import forget
 from mcval.files.paths import PathLike
-from mcval.model.fingerprints import fingerprint
 from mcval.model.problem import Problem
-from mcval.model.rules import Rule
 from mcval.questions.answers import answer, is_sampled
+from mcval.rules.rule import Rule
+from mcval.rules.user.fingerprints import fingerprint
 from mcval.running.pools import Client
 from mcval.running.store import Store, read
 from mcval.sampling.tasks import digest, law_mark, map_mark

@@ -25,12 +25,12 @@ from mcval.files.text import decoded
 from mcval.laws.components import Components, from_decimal
 from mcval.laws.law import Law
 from mcval.laws.law_table import as_law, problem_of
-from mcval.model.patterns import spelt
 from mcval.model.problem import Problem
-from mcval.model.rules import Rule
 from mcval.model.system import System, parse_topology, quiet_system
 from mcval.questions.answers import method_names
 from mcval.questions.tightness import nominal_q
+from mcval.rules.patterns import spelt
+from mcval.rules.rule import Rule
 from mcval.sampling.states import checked_seed
 
 VERSION = 1

@@ -8,8 +8,8 @@ from mcval.bounds.theorems.few_failures import BY_DIAGRAM
 from mcval.exact.diagram import DIAGRAM
 from mcval.exact.enumeration import ENUMERATION, states_to_test
 from mcval.model.problem import Problem
-from mcval.model.truth_tables import is_translated
-from mcval.model.whole_lattice import functions_in
+from mcval.rules.truth_tables import is_translated
+from mcval.rules.whole_lattice import functions_in
 
 PLAIN_ROUTE = "convolution"
 """The estimator that always calls the plain function."""

@@ -17,10 +17,12 @@ import mcval
 from mcval import Rule, System
 from mcval.base.budget import Budget
 from mcval.base.disputes import MistranslationError
-from mcval.model import evaluators, rules, tracing, user_functions
-from mcval.model.symbolic import paths
-from mcval.model.symbolic.arrays import SymbolicArray
-from mcval.model.whole_lattice import functions_in
+from mcval.rules import rule as rules
+from mcval.rules.user import evaluators, tracing
+from mcval.rules.user import functions as user_functions
+from mcval.rules.user.symbolic import paths
+from mcval.rules.user.symbolic.arrays import SymbolicArray
+from mcval.rules.whole_lattice import functions_in
 from tests.generated import programs
 from tests.generated.running import cases, generated
 

@@ -14,8 +14,8 @@ from scipy import stats
 import mcval
 from examples import rules
 from mcval import InputError, Rule, System, TooLargeError, bound, simulate, solve, validate
-from mcval.model.evaluators import RuleEvaluator
-from mcval.model.symbolic import execution
+from mcval.rules.user.evaluators import RuleEvaluator
+from mcval.rules.user.symbolic import execution
 
 KNOWN = [
     (rules.two_blocks, "6x6", 0.3, 1.066212446779e-2),

@@ -13,7 +13,8 @@ import mcval
 from mcval import InputError, Rule, System, TooLargeError, bound, simulate, solve, validate
 from mcval.base import disputes
 from mcval.base.budget import OverBudgetError
-from mcval.model import evaluators, whole_lattice
+from mcval.rules import whole_lattice
+from mcval.rules.user import evaluators
 from mcval.running.store import read
 from tests.cli.running import records
 from tests.rules import habits

@@ -14,7 +14,7 @@ from mcval.bounds.machinery import charges
 from mcval.bounds.machinery.counts import lumped
 from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import Attempt
-from mcval.model.windows import Window
+from mcval.rules.windows import Window
 
 _DROPPED = 1e-9  # States are dropped while they hold under this share of a placement's chance.
 

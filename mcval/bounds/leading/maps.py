@@ -24,7 +24,7 @@ from mcval.bounds.machinery.products import least_product, log_avoided
 from mcval.bounds.machinery.tiles import Offset, Starts, Tile, tiled_starts
 from mcval.bounds.method import Attempt
 from mcval.laws.components import Components
-from mcval.model.windows import Window, reach_of
+from mcval.rules.windows import Window, reach_of
 
 _GRID_POINTS, _HOT, _CROWDED, _CLASSES = 5, 3.0, 1e-4, 512
 _OVERHEAD = 40  # Operations at each start beside the stencil's: cutting out, and two logarithms.

@@ -15,8 +15,8 @@ from mcval.base.budget import Budget, OverBudgetError, check_the_clock
 from mcval.bounds.leading.groups import earlier_starts
 from mcval.bounds.machinery.counts import CountLaw, added, at_least
 from mcval.bounds.machinery.tiles import Offset, Tile, operations
-from mcval.model.decision_diagrams import OCCURS
-from mcval.model.windows import Window, reach_of
+from mcval.rules.decision_diagrams import OCCURS
+from mcval.rules.windows import Window, reach_of
 
 _SMALL_BLOCK, _LARGEST_DIAGRAM, _MOST_NODES = 4, 64, 2000
 

@@ -18,7 +18,7 @@ from mcval.bounds.machinery import charges
 from mcval.bounds.machinery.pieces import distinct_runs, row_kinds, solved_within, weights_of
 from mcval.bounds.method import Attempt
 from mcval.exact.sweep.layout import Layout
-from mcval.model.windows import reach_of
+from mcval.rules.windows import reach_of
 
 Box = tuple[int, ...]
 Cut = tuple[int, range]

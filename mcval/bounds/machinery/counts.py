@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from mcval.model.decision_diagrams import Diagram
+from mcval.rules.decision_diagrams import Diagram
 
 CountLaw = list[Any]
 

@@ -19,8 +19,8 @@ from mcval.bounds.method import Attempt
 from mcval.exact.sweep.layout import Family
 from mcval.model.methods import Need
 from mcval.model.problem import Problem
-from mcval.model.truth_tables import Tabulated, truths_of
-from mcval.model.windows import Total, Window
+from mcval.rules.truth_tables import Tabulated, truths_of
+from mcval.rules.windows import Total, Window
 
 
 class Overlaps(NamedTuple):

@@ -25,8 +25,8 @@ from mcval.laws.components import Components
 from mcval.model.problem import Problem
 from mcval.model.repeats import unrepeated_starts
 from mcval.model.system import System
-from mcval.model.truth_tables import Tabulated
-from mcval.model.windows import Window
+from mcval.rules.truth_tables import Tabulated
+from mcval.rules.windows import Window
 
 Starts = tuple[range, ...]
 _LEAST = 5e-324

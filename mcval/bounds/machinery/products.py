@@ -13,7 +13,7 @@ from mcval.base.budget import OverBudgetError
 from mcval.bounds.machinery import charges
 from mcval.bounds.machinery.tiles import Starts, Tile, operations, tiled_starts
 from mcval.bounds.method import Attempt
-from mcval.model.windows import Window
+from mcval.rules.windows import Window
 
 _ROUNDING = 1e-10
 

@@ -13,7 +13,7 @@ from mcval.bounds.machinery import charges
 from mcval.bounds.machinery.pieces import distinct_runs, row_kinds, solved_within, weights_of
 from mcval.bounds.method import Attempt
 from mcval.exact.sweep.layout import Family, Layout
-from mcval.model.windows import Window, reach_of
+from mcval.rules.windows import Window, reach_of
 
 Solver = Callable[[Layout, np.ndarray, Budget], tuple[np.ndarray, np.ndarray]]
 """Gives low and high log R of a strip, for each of a batch of maps."""

@@ -12,8 +12,8 @@ import numpy as np
 
 from mcval.bounds.machinery.counts import CountLaw, lumped, sum_of, through
 from mcval.laws.components import Components
-from mcval.model.truth_tables import Tabulated
-from mcval.model.windows import Window
+from mcval.rules.truth_tables import Tabulated
+from mcval.rules.windows import Window
 
 Starts = tuple[range, ...]
 Offset = tuple[int, ...]

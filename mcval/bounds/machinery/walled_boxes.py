@@ -17,7 +17,7 @@ import numpy as np
 from mcval.base.budget import check_the_clock
 from mcval.bounds.machinery.counts import added
 from mcval.model.system import System
-from mcval.model.windows import reach_of
+from mcval.rules.windows import reach_of
 
 Cell = tuple[int, ...]
 Placed = tuple[int, tuple[Cell, ...]]

@@ -20,7 +20,7 @@ from mcval.bounds.machinery.strips import Strips, band_axis
 from mcval.bounds.method import STRIPS, Attempt, Side, Theorem, both_sides
 from mcval.exact.sweep.layout import Layout
 from mcval.model.methods import ASSOCIATED, MONOTONE
-from mcval.model.windows import reach_of
+from mcval.rules.windows import reach_of
 
 _PATIENCE = 3  # P(j, K) falls in uneven steps, so one depth without gain proves nothing.
 _SETTLED, _UNCONVERGED, _DIVERGING_BAND = 1e-6, 0.5, 0.2

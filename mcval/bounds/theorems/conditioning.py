@@ -24,7 +24,7 @@ from mcval.laws.mixture import Mixture
 from mcval.model.methods import LATENT_FACTOR, MONOTONE
 from mcval.model.problem import Problem
 from mcval.model.system import System
-from mcval.model.windows import Window
+from mcval.rules.windows import Window
 
 _QUICK = ["esary-proschan", "fu-koutras", "janson", "leaders", "parts"]
 _QUICK += ["exact-diagram", "few-failures"]

@@ -20,7 +20,7 @@ from mcval.exact.shortcuts.tails import tail
 from mcval.model.methods import NO_LATENT_FACTOR, ONE_FUNCTION
 from mcval.model.problem import Problem
 from mcval.model.results import log_of
-from mcval.model.whole_lattice import functions_in
+from mcval.rules.whole_lattice import functions_in
 
 _MOST_CELLS, _BATCH_CELLS = 10**7, 2**20
 _ROUNDINGS_FOR_A_CELL = 16

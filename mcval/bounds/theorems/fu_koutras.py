@@ -19,7 +19,7 @@ from mcval.bounds.machinery.placements import Chance, Placements, cells
 from mcval.bounds.machinery.products import most_disjoint_product
 from mcval.bounds.method import Attempt, Side, Theorem
 from mcval.model.methods import CATALOGUE, INDEPENDENT
-from mcval.model.windows import Window
+from mcval.rules.windows import Window
 
 
 def bounds(attempt: Attempt) -> list[Side]:

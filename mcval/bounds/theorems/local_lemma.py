@@ -15,7 +15,7 @@ from mcval.bounds.method import Attempt, Side, Theorem, both_sides
 from mcval.exact.sweep.layout import Layout
 from mcval.model.methods import NO_LATENT_FACTOR, UNION, Need
 from mcval.model.problem import Problem
-from mcval.model.windows import reach_of
+from mcval.rules.windows import reach_of
 
 _TOLERANCE = 1e-6
 """For the dependence that is left between cells that count as apart."""

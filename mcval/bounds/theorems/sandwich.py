@@ -17,7 +17,7 @@ from mcval.laws.exactly_ratios import FIXED_NUMBER, as_independent, failed_cells
 from mcval.model.methods import LOCAL, MONOTONE
 from mcval.model.results import log_of
 from mcval.model.system import System
-from mcval.model.windows import reach_of
+from mcval.rules.windows import reach_of
 
 _STANDARD_DEVIATIONS = (1.0, 2.0, 3.0, 4.0)
 

@@ -18,8 +18,8 @@ from mcval.bounds.logs import CERTAIN, ROUNDOFF, UNKNOWN, LogInterval
 from mcval.bounds.machinery.walled_boxes import Cell, WalledBox
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
 from mcval.model.methods import INDEPENDENT, UNION
-from mcval.model.truth_tables import truths_of
-from mcval.model.windows import reach_of
+from mcval.rules.truth_tables import truths_of
+from mcval.rules.windows import reach_of
 
 MOST_NUMBERS = 2.0**24
 """In one table."""

@@ -11,7 +11,7 @@ from mcval.bounds.logs import ROUNDOFF
 from mcval.bounds.machinery.strips import Strips
 from mcval.bounds.method import STRIPS, Attempt, Side, Theorem
 from mcval.model.methods import ASSOCIATED, MONOTONE
-from mcval.model.windows import Window
+from mcval.rules.windows import Window
 
 
 def bounds(attempt: Attempt) -> list[Side]:

@@ -20,7 +20,7 @@ from mcval.exact.sweep.automaton import Guard, Seam, Step
 from mcval.exact.sweep.builder import Builder
 from mcval.exact.sweep.fields import Field, Key, distinct
 from mcval.exact.sweep.layout import Layout
-from mcval.model.windows import Window
+from mcval.rules.windows import Window
 
 
 class Member(NamedTuple):

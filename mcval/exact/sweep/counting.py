@@ -19,7 +19,7 @@ from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, prepare
 from mcval.exact.sweep.walking import Accumulator, walk
 from mcval.laws.law import Law
-from mcval.model.windows import Window
+from mcval.rules.windows import Window
 
 _NUMBER_BYTES, _BUILDING_SLOWDOWN = 64, 3
 

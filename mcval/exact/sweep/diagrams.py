@@ -14,9 +14,9 @@ from mcval.exact.sweep.automaton import Guard, Step
 from mcval.exact.sweep.builder import Builder
 from mcval.exact.sweep.fields import Key
 from mcval.exact.sweep.layout import Layout
-from mcval.model.decision_diagrams import OCCURS, Diagram
-from mcval.model.truth_tables import Tabulated
-from mcval.model.windows import Window
+from mcval.rules.decision_diagrams import OCCURS, Diagram
+from mcval.rules.truth_tables import Tabulated
+from mcval.rules.windows import Window
 
 _COUNT, _WAIT, _MEMORY = -(10**19), -(10**19) - 1, -(10**19) - 2
 """In place of a row, in the keys of the fields that are no placements."""

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcval.laws.law import Law, Memory
-from mcval.model.criterion import Event
 from mcval.model.repeats import distinct_starts
 from mcval.model.system import System
-from mcval.model.windows import Total, Window, reach_of
+from mcval.rules.criterion import Event
+from mcval.rules.windows import Total, Window, reach_of
 
 _FAR_TOO_MANY_STATES = 10**12
 

@@ -14,7 +14,7 @@ from mcval.exact.sweep.builder import Builder
 from mcval.exact.sweep.counters import CounterBuilder
 from mcval.exact.sweep.diagrams import DiagramBuilder
 from mcval.exact.sweep.layout import Layout, log_states_on_a_line
-from mcval.model.windows import Total
+from mcval.rules.windows import Total
 
 _TRIAL_SECONDS = 0.3
 _TRIAL_STATES = 60_000

@@ -14,8 +14,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mcval.base.errors import TooLargeError
 from mcval.model.system import System
-from mcval.model.truth_tables import Tabulated, is_translated
-from mcval.model.windows import Window
+from mcval.rules.truth_tables import Tabulated, is_translated
+from mcval.rules.windows import Window
 from mcval.sampling.detectors import events
 from mcval.sampling.windows import starts
 

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from mcval.model.criterion import Event, enough_disjoint
 from mcval.model.repeats import distinct_starts
 from mcval.model.system import System
-from mcval.model.windows import Window
+from mcval.rules.criterion import Event, enough_disjoint
+from mcval.rules.windows import Window
 
 
 @functools.lru_cache(maxsize=32)

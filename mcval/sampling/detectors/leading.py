@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from mcval.model.system import System
-from mcval.model.windows import reach_of
+from mcval.rules.windows import reach_of
 from mcval.sampling.compiling import TUNING, held_in_memory
 from mcval.sampling.detectors import sliced
 from mcval.sampling.draws.patches import Patch, packed

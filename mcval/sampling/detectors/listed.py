@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from mcval.base.errors import TooLargeError
-from mcval.model.windows import reach_of
+from mcval.rules.windows import reach_of
 from mcval.sampling.detectors import screening, summing
 from mcval.sampling.devices import Resident
 from mcval.sampling.windows import Geometry, starts

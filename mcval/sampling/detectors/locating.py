@@ -6,7 +6,7 @@ import scipy
 from mcval.base.errors import TooLargeError
 from mcval.model.repeats import distinct_starts
 from mcval.model.system import System
-from mcval.model.windows import Window
+from mcval.rules.windows import Window
 from mcval.sampling.detectors import summing
 from mcval.sampling.detectors.events import is_counted
 from mcval.sampling.windows import Geometry

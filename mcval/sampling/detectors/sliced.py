@@ -18,9 +18,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from mcval.model.diagram_windows import Diagrammed
-from mcval.model.truth_tables import Tabulated
-from mcval.model.windows import Window
+from mcval.rules.diagram_windows import Diagrammed
+from mcval.rules.truth_tables import Tabulated
+from mcval.rules.windows import Window
 from mcval.sampling.compiling import held_in_memory
 from mcval.sampling.draws.tiles import Tiling
 from mcval.sampling.windows import start_kinds

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcval.model.diagram_windows import Diagrammed
 from mcval.model.system import System
-from mcval.model.truth_tables import Tabulated
-from mcval.model.windows import Window
+from mcval.rules.diagram_windows import Diagrammed
+from mcval.rules.truth_tables import Tabulated
+from mcval.rules.windows import Window
 from mcval.sampling.detectors import events
 from mcval.sampling.windows import Geometry, starts
 

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from mcval.model.windows import Window
+from mcval.rules.windows import Window
 from mcval.sampling.compiling import TUNING
 from mcval.sampling.devices import on_device, threads, usable_devices
 

@@ -13,7 +13,7 @@ import numpy as np
 from mcval.base.errors import TooLargeError
 from mcval.laws.components import Components
 from mcval.model.system import System
-from mcval.model.windows import Window
+from mcval.rules.windows import Window
 from mcval.sampling.draws.picking import Picker, uniforms
 
 _TABLE_NUMBERS = 2**24

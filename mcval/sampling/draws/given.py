@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mcval.model.decision_diagrams import OCCURS
-from mcval.model.windows import Window
+from mcval.rules.decision_diagrams import OCCURS
+from mcval.rules.windows import Window
 
 
 class ConditionedWindow:

@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 
 from mcval.model.system import System
-from mcval.model.windows import reach_of
+from mcval.rules.windows import reach_of
 from mcval.sampling.compiling import held_in_memory
 from mcval.sampling.draws.conditioned import failure_chances
 from mcval.sampling.draws.threefry import uniform

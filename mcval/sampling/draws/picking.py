@@ -9,7 +9,7 @@ import numpy as np
 
 from mcval.base.errors import TooLargeError
 from mcval.model.system import System
-from mcval.model.windows import Window, reach_of
+from mcval.rules.windows import Window, reach_of
 from mcval.sampling.windows import Geometry, starts
 
 Grid = tuple[int, ...]

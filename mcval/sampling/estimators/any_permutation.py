@@ -11,7 +11,7 @@ from mcval.base import costs
 from mcval.base.errors import NotApplicableError
 from mcval.model.methods import IDENTICAL, INDEPENDENT, MONOTONE, TWO_LEVELS
 from mcval.model.problem import Problem
-from mcval.model.whole_lattice import asking_seconds
+from mcval.rules.whole_lattice import asking_seconds
 from mcval.sampling.detectors import summing
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants

@@ -17,12 +17,12 @@ import numpy as np
 from mcval.base import costs
 from mcval.base.budget import Budget, OverBudgetError
 from mcval.base.errors import TooLargeError
-from mcval.model.decision_diagrams import Conditioned, Diagram, nudged, opposite
 from mcval.model.methods import ONE_FUNCTION, SHORT_MEMORY
 from mcval.model.problem import Problem
 from mcval.model.results import from_pair, log_of
-from mcval.model.symbolic.spaces import check_size
-from mcval.model.whole_lattice import Axes, functions_in, places_in, reading_orders
+from mcval.rules.decision_diagrams import Conditioned, Diagram, nudged, opposite
+from mcval.rules.user.symbolic.spaces import check_size
+from mcval.rules.whole_lattice import Axes, functions_in, places_in, reading_orders
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants, Summary, Tally
 from mcval.sampling.intervals import binomial

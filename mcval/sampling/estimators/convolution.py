@@ -10,8 +10,8 @@ import numpy as np
 
 from mcval.base import costs
 from mcval.model.problem import Problem
-from mcval.model.truth_tables import is_translated
-from mcval.model.whole_lattice import functions_in
+from mcval.rules.truth_tables import is_translated
+from mcval.rules.whole_lattice import functions_in
 from mcval.sampling.detectors import convolution
 from mcval.sampling.draws.lattices import drawing_seconds, lattices_of
 from mcval.sampling.estimate import Constants

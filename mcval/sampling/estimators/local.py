@@ -24,7 +24,7 @@ from mcval.model.methods import INDEPENDENT, MONOTONE, UNION
 from mcval.model.problem import Problem
 from mcval.model.results import from_log
 from mcval.model.system import System
-from mcval.model.windows import Window, reach_of
+from mcval.rules.windows import Window, reach_of
 from mcval.sampling.compiling import TUNING
 from mcval.sampling.detectors import sliced
 from mcval.sampling.detectors.leading import leading, leads, rivals

@@ -18,10 +18,10 @@ import scipy
 
 from mcval.base.errors import NotApplicableError, TooLargeError
 from mcval.model.clumps import MOST_RECORDS, Neighbourhood, Quotas, growth
-from mcval.model.criterion import enough_disjoint
 from mcval.model.methods import COMPOSITE, LOCAL
 from mcval.model.problem import Problem
 from mcval.model.results import from_pair
+from mcval.rules.criterion import enough_disjoint
 from mcval.sampling.draws.patches import Patch
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants, Summary, Tally, underflow_of

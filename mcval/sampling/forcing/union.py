@@ -16,10 +16,10 @@ import numpy as np
 from mcval.base import costs
 from mcval.base.errors import TooLargeError
 from mcval.laws.law import Law
-from mcval.model.criterion import Criterion
 from mcval.model.methods import FORCES_PLACEMENTS, LATENT_FACTOR, LOCAL, NO_LATENT_FACTOR
 from mcval.model.problem import Problem
-from mcval.model.windows import Window, reach_of
+from mcval.rules.criterion import Criterion
+from mcval.rules.windows import Window, reach_of
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants
 from mcval.sampling.estimators import union

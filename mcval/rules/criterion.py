@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from mcval.base.pickling import PicklesFields
-from mcval.model.windows import Window
+from mcval.rules.windows import Window
 
 _MOST_AT_ONCE = 2**22
 

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from mcval.model.private_copies import Copier
-from mcval.model.symbolic.arrays import SymbolicArray, arrays_in, by_position, plain
-from mcval.model.symbolic.filters import convolved, dilated, eroded
-from mcval.model.symbolic.functions import FUNCTIONS
-from mcval.model.symbolic.paths import Paths, remembering
+from mcval.rules.user.private_copies import Copier
+from mcval.rules.user.symbolic.arrays import SymbolicArray, arrays_in, by_position, plain
+from mcval.rules.user.symbolic.filters import convolved, dilated, eroded
+from mcval.rules.user.symbolic.functions import FUNCTIONS
+from mcval.rules.user.symbolic.paths import Paths, remembering
 
 _FILTERS: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(("convolve", "convolve1d", "convolve2d"), convolved),

@@ -10,7 +10,7 @@ import numpy as np
 from mcval.base import costs
 from mcval.base.budget import Budget, OverBudgetError, backstop
 from mcval.base.errors import TooLargeError
-from mcval.model.decision_diagrams import OCCURS, Diagram
+from mcval.rules.decision_diagrams import OCCURS, Diagram
 
 StateSet = Any
 """A function of OxiDD's. `&`, `|` and `~` give the intersection, the union and the complement."""

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcval.model.private_copies import Copier
+from mcval.rules.user.private_copies import Copier
 
 _MOVING = {
     *("broadcast_in_dim", "concatenate", "copy", "pad", "reshape", "rev", "slice", "split"),

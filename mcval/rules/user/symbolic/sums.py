@@ -8,8 +8,8 @@ import operator
 from collections import Counter
 from collections.abc import Sequence
 
-from mcval.model.symbolic.spaces import Space
-from mcval.model.symbolic.values import Cases, Deferred, Symbol, Weighted, is_plain, scaled
+from mcval.rules.user.symbolic.spaces import Space
+from mcval.rules.user.symbolic.values import Cases, Deferred, Symbol, Weighted, is_plain, scaled
 
 
 def is_a_sum(symbol: Symbol) -> bool:

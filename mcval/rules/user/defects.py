@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mcval.base.errors import InputError, shown
-from mcval.model.evaluators import RuleEvaluator
+from mcval.rules.user.evaluators import RuleEvaluator
 
 
 class DefectEvaluator(RuleEvaluator):

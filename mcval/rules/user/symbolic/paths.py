@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable, Iterator
 from types import FrameType
 from typing import Any, TypeVar
 
-from mcval.model.symbolic.spaces import Space, StateSet
-from mcval.model.symbolic.values import Number, Table, UnsupportedError
+from mcval.rules.user.symbolic.spaces import Space, StateSet
+from mcval.rules.user.symbolic.values import Number, Table, UnsupportedError
 
 T = TypeVar("T")
 _OURS = ("mcval.", "numpy", "scipy", "jax", "functools", "contextlib")

@@ -14,7 +14,7 @@ from functools import partial
 from typing import Any
 
 from mcval.base.budget import check_the_clock
-from mcval.model.symbolic.spaces import Space, StateSet
+from mcval.rules.user.symbolic.spaces import Space, StateSet
 
 Number = Any
 Table = dict[Number, StateSet]

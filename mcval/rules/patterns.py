@@ -10,11 +10,11 @@ from mcval.base import limits
 from mcval.base.errors import InputError, shown
 from mcval.base.options import whole
 from mcval.base.sizes import parse_sizes, shape_text
-from mcval.model.clusters import cluster_masks
-from mcval.model.criterion import Event
-from mcval.model.rules import Rule, event_of
-from mcval.model.truth_tables import Tabulated
-from mcval.model.windows import Total, Window, drawing
+from mcval.rules.clusters import cluster_masks
+from mcval.rules.criterion import Event
+from mcval.rules.rule import Rule, event_of
+from mcval.rules.truth_tables import Tabulated
+from mcval.rules.windows import Total, Window, drawing
 
 FORMS = (
     "write a block (2x3), a mask (XX/X.), a threshold (3-within-2x2), a cluster (3-connected), a "

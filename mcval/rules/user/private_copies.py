@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from mcval.model.fingerprints import LIBRARIES, is_the_users
+from mcval.rules.user.fingerprints import LIBRARIES, is_the_users
 
 _CONSTANTS = {str, bytes, int, bool, float, complex, type(None), range, slice, object}
 _COPIED_BYTES = 2**16

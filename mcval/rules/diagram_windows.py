@@ -14,11 +14,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from mcval.base import limits
 from mcval.base.budget import Budget, OverBudgetError
 from mcval.base.errors import InputError, TooLargeError
-from mcval.model.decision_diagrams import Diagram, closed, mending, occurs_in
-from mcval.model.evaluators import RuleEvaluator
-from mcval.model.symbolic.execution import diagram_of
-from mcval.model.symbolic.spaces import reordered
-from mcval.model.truth_tables import Source, Tabulated
+from mcval.rules.decision_diagrams import Diagram, closed, mending, occurs_in
+from mcval.rules.truth_tables import Source, Tabulated
+from mcval.rules.user.evaluators import RuleEvaluator
+from mcval.rules.user.symbolic.execution import diagram_of
+from mcval.rules.user.symbolic.spaces import reordered
 
 _SECONDS, _MOST_NODES = 10.0, 10**5
 _ASKED = 8

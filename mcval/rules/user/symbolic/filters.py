@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mcval.model.symbolic.arrays import SymbolicArray, plain
+from mcval.rules.user.symbolic.arrays import SymbolicArray, plain
 
 
 def convolved(

@@ -14,14 +14,14 @@ from mcval.base.budget import Budget
 from mcval.base.disputes import disputed_states
 from mcval.base.errors import InputError, shown
 from mcval.base.sizes import parse_sizes, shape_text
-from mcval.model.criterion import Event
-from mcval.model.decision_diagrams import mending
-from mcval.model.defects import DefectEvaluator
-from mcval.model.diagram_windows import Diagrammed
-from mcval.model.evaluators import RuleEvaluator
-from mcval.model.fingerprints import fingerprint
-from mcval.model.truth_tables import Source, Tabulated
-from mcval.model.whole_lattice import WholeLattice, not_monotone
+from mcval.rules.criterion import Event
+from mcval.rules.decision_diagrams import mending
+from mcval.rules.diagram_windows import Diagrammed
+from mcval.rules.truth_tables import Source, Tabulated
+from mcval.rules.user.defects import DefectEvaluator
+from mcval.rules.user.evaluators import RuleEvaluator
+from mcval.rules.user.fingerprints import fingerprint
+from mcval.rules.whole_lattice import WholeLattice, not_monotone
 
 RULE_TEXT = r"rule\[\w+(?::[0-9x]+)?:[0-9a-f]{12}\]"
 """How a rule stands in a system's `pattern`: its name, any window, and a hash."""

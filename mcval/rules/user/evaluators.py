@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from mcval.base.disputes import MistranslationError
-from mcval.model.tracing import Trace, UnsureError, traced
-from mcval.model.user_functions import PlainFunction
-from mcval.model.witnesses import Witnesses
+from mcval.rules.user.functions import PlainFunction
+from mcval.rules.user.tracing import Trace, UnsureError, traced
+from mcval.rules.user.witnesses import Witnesses
 
 Translation = Callable[[np.ndarray], np.ndarray]
 """Whether each of the states [sample, *axes] fails."""

@@ -12,13 +12,13 @@ from mcval.base import costs
 from mcval.base.budget import Budget, OverBudgetError
 from mcval.base.errors import InputError, TooLargeError
 from mcval.base.pickling import PicklesFields
-from mcval.model.criterion import Criterion
-from mcval.model.decision_diagrams import Diagram, mending
-from mcval.model.defects import DefectEvaluator
-from mcval.model.evaluators import AFFORDABLE_SECONDS, RuleEvaluator
-from mcval.model.symbolic.execution import NoDiagramError, diagram_of
-from mcval.model.symbolic.spaces import MOST_VARIABLES, check_size
-from mcval.model.truth_tables import Tabulated
+from mcval.rules.criterion import Criterion
+from mcval.rules.decision_diagrams import Diagram, mending
+from mcval.rules.truth_tables import Tabulated
+from mcval.rules.user.defects import DefectEvaluator
+from mcval.rules.user.evaluators import AFFORDABLE_SECONDS, RuleEvaluator
+from mcval.rules.user.symbolic.execution import NoDiagramError, diagram_of
+from mcval.rules.user.symbolic.spaces import MOST_VARIABLES, check_size
 
 if TYPE_CHECKING:
     from mcval.laws.law import Memory

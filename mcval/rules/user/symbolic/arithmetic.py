@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcval.model.symbolic.spaces import Space
-from mcval.model.symbolic.sums import is_a_sum, is_integral, weighted_sum
-from mcval.model.symbolic.values import (
+from mcval.rules.user.symbolic.spaces import Space
+from mcval.rules.user.symbolic.sums import is_a_sum, is_integral, weighted_sum
+from mcval.rules.user.symbolic.values import (
     ROUNDING,
     Deferred,
     Symbol,

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mcval.model.symbolic.arrays import FUNCTIONS, SymbolicArray, plain, signature_of
-from mcval.model.symbolic.filters import convolved
-from mcval.model.symbolic.values import ROUNDING
+from mcval.rules.user.symbolic.arrays import FUNCTIONS, SymbolicArray, plain, signature_of
+from mcval.rules.user.symbolic.filters import convolved
+from mcval.rules.user.symbolic.values import ROUNDING
 
 _MOVING = (
     *(np.atleast_1d, np.atleast_2d, np.broadcast_to, np.copy, np.delete, np.diag, np.diagonal),

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from mcval.model.symbolic.arithmetic import Arithmetic
-from mcval.model.symbolic.paths import Paths, remembering
-from mcval.model.symbolic.values import ROUNDING, Number, Symbol, doubt_of, is_plain, table_of
+from mcval.rules.user.symbolic.arithmetic import Arithmetic
+from mcval.rules.user.symbolic.paths import Paths, remembering
+from mcval.rules.user.symbolic.values import ROUNDING, Number, Symbol, doubt_of, is_plain, table_of
 
 FUNCTIONS: dict[Any, Callable[..., Any]] = {}
 """What stands for each function of NumPy's. `functions.py` fills it."""

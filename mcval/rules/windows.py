@@ -12,7 +12,7 @@ from mcval.base import limits
 from mcval.base.budget import OverBudgetError
 from mcval.base.errors import TooLargeError
 from mcval.base.pickling import PicklesFields
-from mcval.model.decision_diagrams import OCCURS, Diagram
+from mcval.rules.decision_diagrams import OCCURS, Diagram
 
 _LARGEST_DIAGRAM = 3 * 10**7  # Numbers, of eight bytes each.
 

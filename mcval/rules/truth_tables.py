@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcval.model.decision_diagrams import OCCURS, Diagram
-from mcval.model.evaluators import RuleEvaluator
-from mcval.model.windows import Window
+from mcval.rules.decision_diagrams import OCCURS, Diagram
+from mcval.rules.user.evaluators import RuleEvaluator
+from mcval.rules.windows import Window
 
 
 class Source(NamedTuple):

@@ -16,9 +16,9 @@ from typing import TypeAlias
 from mcval.base import limits
 from mcval.base.errors import InputError, shown
 from mcval.base.options import whole
-from mcval.model.criterion import Event
-from mcval.model.patterns import FORMS, Reader
-from mcval.model.rules import RULE_TEXT, Rule
+from mcval.rules.criterion import Event
+from mcval.rules.patterns import FORMS, Reader
+from mcval.rules.rule import RULE_TEXT, Rule
 
 _TOKEN = re.compile(
     rf"(?P<rule>{RULE_TEXT})|(?P<join>or|and)|(?P<bracket>[()])"

@@ -8,13 +8,13 @@ import numpy as np
 
 from mcval.base.budget import Budget, OverBudgetError
 from mcval.base.errors import TooLargeError
-from mcval.model.decision_diagrams import Conditioned, Diagram, nudged, occurs_in, opposite
-from mcval.model.evaluators import RuleEvaluator
-from mcval.model.symbolic.arrays import ADVICE, SymbolicArray
-from mcval.model.symbolic.libraries import Translator
-from mcval.model.symbolic.paths import Paths, users_line
-from mcval.model.symbolic.spaces import Space, StateSet
-from mcval.model.symbolic.values import Cases, UnsupportedError, highest, nonzero
+from mcval.rules.decision_diagrams import Conditioned, Diagram, nudged, occurs_in, opposite
+from mcval.rules.user.evaluators import RuleEvaluator
+from mcval.rules.user.symbolic.arrays import ADVICE, SymbolicArray
+from mcval.rules.user.symbolic.libraries import Translator
+from mcval.rules.user.symbolic.paths import Paths, users_line
+from mcval.rules.user.symbolic.spaces import Space, StateSet
+from mcval.rules.user.symbolic.values import Cases, UnsupportedError, highest, nonzero
 
 _MANY_PATHS, _MOST_PATHS = 200, 5000
 _STATES_ASKED, _CHECKED_RATES = 6, (0.02, 0.2, 0.5, 0.9)

@@ -1,0 +1,1 @@
+"""Which states fail: windows, patterns, criteria and decision diagrams."""
