@@ -12,7 +12,7 @@ from mcval.analysis.polynomial import counted_states
 from mcval.base import costs
 from mcval.base.budget import Budget
 from mcval.bounds.combining import combined
-from mcval.laws.law_table import problem_of
+from mcval.problems.law_table import problem_of
 from mcval.questions.solve import exact_values
 from mcval.sampling.tasks import Task, run
 

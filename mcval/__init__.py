@@ -27,8 +27,8 @@ from mcval.checking.own import Own
 from mcval.checking.results import Check, Counterexample
 from mcval.files.maps import read_map
 from mcval.files.states import read_state
-from mcval.model.results import Value
-from mcval.model.system import NoPlacementWarning, System
+from mcval.problems.results import Value
+from mcval.problems.system import NoPlacementWarning, System
 from mcval.questions.approximate import approximate
 from mcval.questions.bound import bound
 from mcval.questions.inversion import Inversion

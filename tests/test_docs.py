@@ -20,7 +20,7 @@ import mcval
 from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.cli.app import app
 from mcval.exact.engine_table import ENGINES
-from mcval.laws.law_table import LAWS
+from mcval.problems.law_table import LAWS
 from mcval.sampling.estimator_table import ESTIMATORS
 
 ROOT = Path(__file__).parents[1]

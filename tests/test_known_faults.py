@@ -22,8 +22,8 @@ from mcval.bounds.bound_table import BOUNDS
 from mcval.bounds.method import Side, Theorem
 from mcval.exact.engine_table import ENGINES
 from mcval.laws.law import Memory
-from mcval.laws.law_table import problem_of
 from mcval.laws.markov import Markov
+from mcval.problems.law_table import problem_of
 from mcval.rules.user.fingerprints import fingerprint
 from mcval.running.store import read
 from tests.cli.running import records, run, words

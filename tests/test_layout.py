@@ -6,13 +6,14 @@ from pathlib import Path
 import pytest
 
 import mcval
-from mcval.laws.law_table import LAWS
+from mcval.problems.law_table import LAWS
 
 ROOT = Path(mcval.__file__).parent
 LAYERS = [
-    "runtime",
-    "model",
+    "base",
     "laws",
+    "rules",
+    "problems",
     "files",
     "sampling",
     "exact",
@@ -41,7 +42,7 @@ def test_imports_point_only_downward(layer):
                 names = ((prefix + alias.name).split(".") for alias in node.names)
                 imported |= {name[1] for name in names if name[0] == "mcval"}
     allowed = set(LAYERS[: LAYERS.index(layer) + 1]) - FORBIDDEN.get(layer, set())
-    assert (imported or layer == "runtime") and imported - {"__version__"} <= allowed
+    assert (imported or layer == "base") and imported - {"__version__"} <= allowed
 
 
 @pytest.mark.parametrize("command", ["solve", "bound"])

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 from mcval import System, fails, simulate, solve, validate
 from mcval.checking.programs import words_of
 from mcval.cli.app import USES, app
-from mcval.laws.law_table import problem_of
+from mcval.problems.law_table import problem_of
 from mcval.sampling import devices, intervals, tasks
 from mcval.sampling.compiling import held_in_memory
 from mcval.sampling.detectors import convolution

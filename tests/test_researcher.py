@@ -94,7 +94,7 @@ def test_the_names_of_her_paper():
     assert eval(example.reproduce, {"candidate": hers}) == example.got
     assert (
         Own(hers, names=names)
-        .answer(mcval.laws.law_table.problem_of(System(4, 2), 0.5))
+        .answer(mcval.problems.law_table.problem_of(System(4, 2), 0.5))
         .reliability
         == 0.5
     )

@@ -12,7 +12,7 @@ from mcval.base import limits
 from mcval.base.errors import InputError
 from mcval.base.sizes import shape_text
 from mcval.laws.components import Components
-from mcval.model.system import System
+from mcval.problems.system import System
 
 _TYPICAL_CELLS = 1000
 

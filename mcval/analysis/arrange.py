@@ -16,9 +16,9 @@ from mcval.base.options import own_arithmetic, positive, refuse_dependence
 from mcval.exact.sweep.engine import sweep
 from mcval.exact.sweep.layout import Layout
 from mcval.laws.components import Components, probabilities
-from mcval.laws.law_table import catalogue_system
-from mcval.model.results import Interval, Result, from_log, intervals
-from mcval.model.system import System, SystemLike
+from mcval.problems.law_table import catalogue_system
+from mcval.problems.results import Interval, Result, from_log, intervals
+from mcval.problems.system import System, SystemLike
 from mcval.questions.bound import bound
 from mcval.sampling.windows import placed, window_sums
 

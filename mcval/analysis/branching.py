@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcval.base import clock, progress
-from mcval.model.system import System
+from mcval.problems.system import System
 from mcval.sampling.windows import placed
 
 MOST_CELLS = 144

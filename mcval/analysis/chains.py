@@ -9,11 +9,11 @@ from mcval.base.errors import InputError
 from mcval.bounds.machinery.pieces import solved_within
 from mcval.exact.sweep.counting import count_law
 from mcval.exact.sweep.layout import Layout
-from mcval.laws.law_table import Dependence, as_law
 from mcval.laws.markov import Markov
-from mcval.model.problem import Problem
-from mcval.model.repeats import distinct_starts
-from mcval.model.system import varied
+from mcval.problems.law_table import Dependence, as_law
+from mcval.problems.problem import Problem
+from mcval.problems.repeats import distinct_starts
+from mcval.problems.system import varied
 from mcval.questions.solve import exact_values
 
 _CELLS_AT_A_TIME = 64

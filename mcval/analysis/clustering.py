@@ -12,10 +12,10 @@ from mcval.base.budget import Budget
 from mcval.base.errors import TooLargeError
 from mcval.exact.engine_table import ENGINES
 from mcval.laws.exactly import Exactly
-from mcval.model.problem import Problem
-from mcval.model.repeats import distinct_starts
-from mcval.model.results import Interval
-from mcval.model.system import System, counting_system
+from mcval.problems.problem import Problem
+from mcval.problems.repeats import distinct_starts
+from mcval.problems.results import Interval
+from mcval.problems.system import System, counting_system
 from mcval.sampling.detectors import summing
 from mcval.sampling.detectors.events import count_placements
 from mcval.sampling.detectors.locating import Placements

@@ -11,8 +11,8 @@ from mcval.analysis.signature import working_states
 from mcval.base.budget import GIGABYTES, SECONDS, Budget
 from mcval.base.options import own_arithmetic, refuse_dependence
 from mcval.exact import charges
-from mcval.model.results import Result
-from mcval.model.system import System, SystemLike, as_system
+from mcval.problems.results import Result
+from mcval.problems.system import System, SystemLike, as_system
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

@@ -10,9 +10,9 @@ from mcval.base import limits
 from mcval.base.errors import InputError
 from mcval.base.options import own_arithmetic, positive, whole
 from mcval.base.sizes import shape_text
-from mcval.model.repeats import distinct_starts
-from mcval.model.results import Interval, Result
-from mcval.model.system import System, SystemLike, as_system, varied
+from mcval.problems.repeats import distinct_starts
+from mcval.problems.results import Interval, Result
+from mcval.problems.system import System, SystemLike, as_system, varied
 from mcval.rules.pattern_tree import parts_of
 from mcval.rules.windows import Window
 from mcval.sampling.detectors import summing

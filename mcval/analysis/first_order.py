@@ -19,8 +19,8 @@ from mcval.base.budget import Budget
 from mcval.bounds.leading.stencils import best_stencil
 from mcval.bounds.machinery.counts import added
 from mcval.bounds.machinery.tiles import Tile
-from mcval.model.problem import Problem
-from mcval.model.system import cap_of
+from mcval.problems.problem import Problem
+from mcval.problems.system import cap_of
 from mcval.rules.windows import reach_of
 
 _BAND_STARTS, _SECONDS, _SPARSE = 2**19, 20.0, 0.05

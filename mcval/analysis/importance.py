@@ -19,9 +19,9 @@ from mcval.exact.sweep.integers import prepare_integers
 from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, cost, prepare
 from mcval.laws.components import Components, Probability
-from mcval.laws.law_table import Dependence, problem_of
-from mcval.model.problem import Problem
-from mcval.model.system import System, SystemLike
+from mcval.problems.law_table import Dependence, problem_of
+from mcval.problems.problem import Problem
+from mcval.problems.system import System, SystemLike
 from mcval.questions.solve import exact_values, with_fallback
 
 _CANCELLED = 1e-6

@@ -16,7 +16,7 @@ from mcval.analysis.signature import SignatureEstimate
 from mcval.base.errors import InputError, shown
 from mcval.base.options import own_arithmetic, refuse_dependence
 from mcval.laws.components import probabilities
-from mcval.model.results import Interval, Result
+from mcval.problems.results import Interval, Result
 from mcval.sampling.curve import given_rank, signatures
 from mcval.sampling.intervals import beta_quantile
 

@@ -18,11 +18,11 @@ from mcval.bounds.method import Attempt
 from mcval.exact.sweep.counting import count_law
 from mcval.exact.sweep.layout import Layout
 from mcval.laws.components import Components, Probability
-from mcval.laws.law_table import Dependence, catalogue_system, problem_of
-from mcval.model.problem import Problem
-from mcval.model.repeats import distinct_starts
-from mcval.model.results import Interval, Result
-from mcval.model.system import System, SystemLike, cap_of, without_cap
+from mcval.problems.law_table import Dependence, catalogue_system, problem_of
+from mcval.problems.problem import Problem
+from mcval.problems.repeats import distinct_starts
+from mcval.problems.results import Interval, Result
+from mcval.problems.system import System, SystemLike, cap_of, without_cap
 from mcval.questions.solve import exact_values
 from mcval.running.collecting import Collector
 from mcval.running.forecast import samples_in

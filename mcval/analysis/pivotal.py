@@ -12,10 +12,10 @@ from mcval.base.budget import OverBudgetError
 from mcval.base.errors import outside_mcval
 from mcval.base.options import own_arithmetic, positive, refuse_dependence, whole
 from mcval.laws.components import Probability
-from mcval.laws.law_table import problem_of
-from mcval.model.problem import Problem
-from mcval.model.results import Result
-from mcval.model.system import System, SystemLike
+from mcval.problems.law_table import problem_of
+from mcval.problems.problem import Problem
+from mcval.problems.results import Result
+from mcval.problems.system import System, SystemLike
 from mcval.rules.whole_lattice import asking_seconds
 from mcval.sampling.detectors import summing
 from mcval.sampling.devices import on_device

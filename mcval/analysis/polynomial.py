@@ -11,8 +11,8 @@ from mcval.exact import diagram
 from mcval.exact.enumeration import working_counts_by_enumeration
 from mcval.exact.sweep.integers import working_counts
 from mcval.exact.sweep.layout import Layout
-from mcval.laws.law_table import problem_of
-from mcval.model.system import System, SystemLike, as_system, varied
+from mcval.problems.law_table import problem_of
+from mcval.problems.system import System, SystemLike, as_system, varied
 from mcval.questions.solve import with_fallback
 
 

@@ -11,9 +11,9 @@ from mcval.analysis.polynomial import polynomial
 from mcval.base.budget import GIGABYTES, SECONDS, Budget, OverBudgetError
 from mcval.base.errors import InputError, TooLargeError
 from mcval.base.options import own_arithmetic, refuse_dependence
-from mcval.laws.law_table import problem_of
-from mcval.model.results import Interval, Result
-from mcval.model.system import System, SystemLike, as_system
+from mcval.problems.law_table import problem_of
+from mcval.problems.results import Interval, Result
+from mcval.problems.system import System, SystemLike, as_system
 from mcval.questions.simulate import simulate
 from mcval.rules.whole_lattice import require_monotone
 from mcval.sampling.certainty import certain_outcome

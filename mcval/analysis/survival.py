@@ -17,9 +17,9 @@ from mcval.base.budget import GIGABYTES, SECONDS, Budget
 from mcval.base.errors import InputError
 from mcval.base.options import own_arithmetic, positive, refuse_dependence
 from mcval.laws.components import Components, Probability
-from mcval.laws.law_table import problem_of
-from mcval.model.results import Interval
-from mcval.model.system import System, SystemLike, as_system, varied
+from mcval.problems.law_table import problem_of
+from mcval.problems.results import Interval
+from mcval.problems.system import System, SystemLike, as_system, varied
 from mcval.questions.ladder import by_bounds, certain_log, climb, exactly
 from mcval.rules.whole_lattice import require_monotone
 from mcval.sampling.states import fails

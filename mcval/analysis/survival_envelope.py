@@ -18,9 +18,9 @@ from mcval.base.errors import InputError, TooLargeError
 from mcval.bounds.combining import combined, quickest, tightest
 from mcval.bounds.logs import check_decline
 from mcval.laws.components import Components
-from mcval.model.problem import Problem
-from mcval.model.results import Interval, log1mexp_interval
-from mcval.model.system import System, varied
+from mcval.problems.problem import Problem
+from mcval.problems.results import Interval, log1mexp_interval
+from mcval.problems.system import System, varied
 from mcval.questions.ladder import Reference, certain_log
 from mcval.questions.solve import exact_values
 from mcval.sampling.states import fails

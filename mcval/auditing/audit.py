@@ -14,9 +14,9 @@ from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.bounds.results import BEST_BOUNDS, Approximation, Bound
 from mcval.checking.mix_ups import explanations
 from mcval.files.paths import PathLike
-from mcval.model.problem import Problem
-from mcval.model.results import Interval, Result
-from mcval.model.system import System
+from mcval.problems.problem import Problem
+from mcval.problems.results import Interval, Result
+from mcval.problems.system import System
 from mcval.questions import approximate as approximating
 from mcval.questions.answers import ALL_BOUNDS
 from mcval.questions.approximate import approximated

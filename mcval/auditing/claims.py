@@ -24,9 +24,9 @@ from mcval.files.records import Record, read_table
 from mcval.files.units import value_of
 from mcval.laws.components import Components, from_decimal
 from mcval.laws.law import Law
-from mcval.laws.law_table import as_law, problem_of
-from mcval.model.problem import Problem
-from mcval.model.system import System, parse_topology, quiet_system, varied
+from mcval.problems.law_table import as_law, problem_of
+from mcval.problems.problem import Problem
+from mcval.problems.system import System, parse_topology, quiet_system, varied
 from mcval.questions.answers import ALL_BOUNDS
 from mcval.sampling.estimator_table import ESTIMATORS
 

@@ -21,7 +21,7 @@ from mcval.bounds.theorems import (
     walls,
     yamamoto_miyakawa,
 )
-from mcval.model.methods import Registry
+from mcval.problems.methods import Registry
 
 BOUNDS: Registry[Theorem] = Registry(
     esary_proschan.THEOREM,

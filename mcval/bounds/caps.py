@@ -22,9 +22,9 @@ from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import Attempt, Side
 from mcval.exact.shortcuts.tails import tail
 from mcval.laws.components import Components
-from mcval.model.problem import Problem
-from mcval.model.results import log_of
-from mcval.model.system import cap_of, without_cap
+from mcval.problems.problem import Problem
+from mcval.problems.results import log_of
+from mcval.problems.system import cap_of, without_cap
 from mcval.rules.truth_tables import Tabulated
 
 _FEWEST_CELLS = 64  # On a smaller lattice, a cap is bounded like any other window.

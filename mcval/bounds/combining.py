@@ -11,7 +11,7 @@ from mcval.bounds.bound_table import BOUNDS
 from mcval.bounds.caps import Cap, has_separable_cap
 from mcval.bounds.logs import CERTAIN, UNKNOWN, LogInterval
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
-from mcval.model.problem import Problem
+from mcval.problems.problem import Problem
 
 SECONDS = 5.0
 _GIGABYTES = 1.5

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from mcval.base.budget import Budget
 from mcval.bounds.logs import UNKNOWN, LogInterval
 from mcval.laws.components import Components
-from mcval.model.methods import INDEPENDENT, INDEPENDENT_ROWS, MONOTONE, UNION, Method, Need
-from mcval.model.problem import Problem
-from mcval.model.system import System
+from mcval.problems.methods import INDEPENDENT, INDEPENDENT_ROWS, MONOTONE, UNION, Method, Need
+from mcval.problems.problem import Problem
+from mcval.problems.system import System
 
 Enclose = Callable[[Problem, Budget, Sequence[str] | None], LogInterval]
 """The best interval for another problem, by those bounds or by the tightest."""

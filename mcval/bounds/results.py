@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field, replace
 
 from mcval.bounds.combining import Proved
-from mcval.model.digits import spans
-from mcval.model.problem import Problem
-from mcval.model.results import Answered, Interval, Value, from_log, intervals, log1mexp_interval
+from mcval.problems.digits import spans
+from mcval.problems.problem import Problem
+from mcval.problems.results import Answered, Interval, Value, from_log, intervals, log1mexp_interval
 
 BEST_BOUNDS = "bounds"
 """The name under which every bound is run, and the best of each side kept."""

@@ -16,9 +16,9 @@ from mcval.checking.conventions import Claimed, given_for
 from mcval.checking.pattern_sets import PATTERN_SETS
 from mcval.laws.exactly import Exactly
 from mcval.laws.law import Law
-from mcval.laws.law_table import as_law, problem_of
-from mcval.model.problem import Problem
-from mcval.model.system import TOPOLOGIES, System, parse_topology, quiet_system, varied
+from mcval.problems.law_table import as_law, problem_of
+from mcval.problems.problem import Problem
+from mcval.problems.system import TOPOLOGIES, System, parse_topology, quiet_system, varied
 from mcval.rules.pattern_tree import axes_of, terms_of, tree_of
 from mcval.rules.patterns import spelt
 from mcval.rules.rule import Rule

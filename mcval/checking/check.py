@@ -38,7 +38,7 @@ from mcval.checking.roomy_cases import (
 )
 from mcval.checking.slack import slack_of
 from mcval.laws.law import Law
-from mcval.laws.law_table import Cells, Dependence, as_law
+from mcval.problems.law_table import Cells, Dependence, as_law
 from mcval.questions.ladder import NOTHING, Reference
 from mcval.questions.validate import FALSE_ALARM_RATE
 from mcval.rules.rule import Rule

@@ -12,8 +12,8 @@ from mcval.checking.pattern_sets import PLANAR
 from mcval.laws.exactly import Exactly
 from mcval.laws.law import Law
 from mcval.laws.markov import Markov
-from mcval.model.problem import Problem
-from mcval.model.system import System
+from mcval.problems.problem import Problem
+from mcval.problems.system import System
 from mcval.rules.pattern_tree import Count, Leaf, Node, terms_of, tree_of
 from mcval.rules.windows import Window
 

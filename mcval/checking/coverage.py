@@ -8,7 +8,7 @@ import numpy as np
 from mcval.base.sizes import shape_text
 from mcval.checking.cases import Case, Scope
 from mcval.checking.judging import Judge, Trial
-from mcval.model.system import TOPOLOGIES
+from mcval.problems.system import TOPOLOGIES
 
 
 def covered(cases: list[Case]) -> dict[str, Any]:

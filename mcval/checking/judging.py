@@ -10,7 +10,7 @@ import numpy as np
 
 from mcval.checking.candidates import Answer
 from mcval.checking.cases import Case
-from mcval.model.results import Interval
+from mcval.problems.results import Interval
 from mcval.questions.ladder import Reference
 
 _COARSEST = 0.01  # A program that prints only 0 and 1 has not thereby become right.

@@ -7,8 +7,8 @@ import numpy as np
 
 from mcval.base.errors import InputError
 from mcval.laws.components import Components
-from mcval.model.problem import Problem
-from mcval.model.system import TOPOLOGIES, System, varied
+from mcval.problems.problem import Problem
+from mcval.problems.system import TOPOLOGIES, System, varied
 from mcval.questions.ladder import Reference
 
 

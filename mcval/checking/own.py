@@ -11,8 +11,8 @@ from mcval.checking.candidates import answer_of
 from mcval.checking.conventions import called, given_for, names_of
 from mcval.checking.naming import in_our_names, spelling_of
 from mcval.files.writing import checked_label
-from mcval.model.problem import Problem
-from mcval.model.results import Value, from_log, from_pair, intervals, log_of
+from mcval.problems.problem import Problem
+from mcval.problems.results import Value, from_log, from_pair, intervals, log_of
 from mcval.questions.answers import method_names
 
 SIDES = ("lower", "upper", "approximation")

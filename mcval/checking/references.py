@@ -5,7 +5,7 @@ from contextlib import suppress
 from mcval.base.errors import InputError
 from mcval.checking.cases import Case
 from mcval.checking.judging import Judge
-from mcval.model.problem import Problem
+from mcval.problems.problem import Problem
 from mcval.questions.ladder import NOTHING, Reference, by_bounds, by_sampling, climb, exactly
 
 _SMALL_SECONDS, _LARGE_SECONDS = 0.25, 2.0

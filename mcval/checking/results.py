@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mcval.model.results import Interval, Result
-from mcval.model.system import System
+from mcval.problems.results import Interval, Result
+from mcval.problems.system import System
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

@@ -10,7 +10,7 @@ import numpy as np
 from mcval.base.budget import Budget
 from mcval.base.errors import TooLargeError
 from mcval.checking.cases import Case, Scope
-from mcval.laws.law_table import problem_of
+from mcval.problems.law_table import problem_of
 from mcval.questions.solve import exact_values
 
 _LENGTHS = (11, 16, 21, 27, 33, 49, 65, 97, 129, 140)

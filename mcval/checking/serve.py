@@ -17,8 +17,8 @@ from mcval.base.errors import InputError
 from mcval.checking.candidates import LISTS, WITHOUT_P, answer_of, answers_of
 from mcval.checking.conventions import called, given_for, names_of
 from mcval.checking.naming import in_our_names
-from mcval.laws.law_table import LAWS, as_law, problem_of
-from mcval.model.system import quiet_system
+from mcval.problems.law_table import LAWS, as_law, problem_of
+from mcval.problems.system import quiet_system
 
 
 def _loaded(path: Path, name: str) -> Callable[..., Any]:

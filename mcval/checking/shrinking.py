@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from mcval.checking.cases import Case, Scope
-from mcval.model.system import System
+from mcval.problems.system import System
 
 _MOST_TRIES = 400
 

@@ -5,7 +5,7 @@ import statistics
 
 from mcval.bounds.combining import combined
 from mcval.checking.judging import Judge, Trial
-from mcval.model.results import log_of
+from mcval.problems.results import log_of
 
 Slack = dict[str, dict[str, float]]
 _MOST_CASES, _SECONDS, _CLEAR = 120, 0.1, 1e-6

@@ -23,10 +23,10 @@ from mcval.cli import options as o
 from mcval.cli.output import Output, Plotted, print_json
 from mcval.files.maps import values_in
 from mcval.files.states import read_types
-from mcval.model.digits import outward
-from mcval.model.results import plain
-from mcval.model.system import System
 from mcval.plots.figures import comparison_figure, signature_figure, single_figure
+from mcval.problems.digits import outward
+from mcval.problems.results import plain
+from mcval.problems.system import System
 
 _LISTED, _LONGEST_FRACTION = 2000, 52
 _EITHER = "For shapes: once for both, or twice."

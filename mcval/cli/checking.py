@@ -18,7 +18,7 @@ from mcval.checking.summary import summary
 from mcval.cli import options as o
 from mcval.cli.output import Json, Output, print_json, say
 from mcval.cli.reports import at
-from mcval.model.digits import number, outward
+from mcval.problems.digits import number, outward
 from mcval.questions.validate import FALSE_ALARM_RATE
 
 

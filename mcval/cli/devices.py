@@ -7,8 +7,8 @@ from typer import Exit, Option
 
 from mcval.base import clock
 from mcval.cli.output import Output, print_json
-from mcval.laws.law_table import problem_of
-from mcval.model.system import System
+from mcval.problems.law_table import problem_of
+from mcval.problems.system import System
 from mcval.sampling.devices import usable_devices
 from mcval.sampling.estimate import Tally
 from mcval.sampling.tasks import Task, run

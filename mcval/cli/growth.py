@@ -13,9 +13,9 @@ from mcval.base.sizes import shape_text
 from mcval.cli import options as o
 from mcval.cli.output import Plotted, print_json
 from mcval.cli.studies import print_table
-from mcval.laws.law_table import problem_of
-from mcval.model.digits import number, outward
 from mcval.plots.figures import single_figure, tightness_figure
+from mcval.problems.digits import number, outward
+from mcval.problems.law_table import problem_of
 from mcval.questions.limit import limit
 from mcval.questions.tightness import USUAL_METHODS, measured, nominal_q, shape_for
 from mcval.questions.true_errors import SECONDS

@@ -22,10 +22,10 @@ from mcval.files.maps import components_in, values_in
 from mcval.files.writing import checked_label
 from mcval.laws.components import Components, from_decimal
 from mcval.laws.law import Law
-from mcval.laws.law_table import examples, problem_of
 from mcval.laws.levels import Levels
-from mcval.model.problem import Problem
-from mcval.model.system import System
+from mcval.problems.law_table import examples, problem_of
+from mcval.problems.problem import Problem
+from mcval.problems.system import System
 from mcval.rules.rule import Rule
 from mcval.rules.user.functions import loaded
 from mcval.running.cluster import connected

@@ -16,8 +16,8 @@ from mcval.cli.terminal import prose, tabular
 from mcval.files.paths import figure_path
 from mcval.files.printing import Printing, parse_scale, parse_size
 from mcval.files.writing import FORMATS
-from mcval.model.results import plain
 from mcval.plots.style import Figure, check_title, save
+from mcval.problems.results import plain
 from mcval.tables.results import DIGITS, Table
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object per line.")]

@@ -22,9 +22,9 @@ from mcval.files.codes import Placing
 from mcval.files.maps import components_in, rates_in
 from mcval.files.paths import as_path
 from mcval.files.states import Part, part_in, read_state, read_types
-from mcval.model.digits import outward
-from mcval.model.system import System
 from mcval.plots.figures import examination_figure, single_figure
+from mcval.problems.digits import outward
+from mcval.problems.system import System
 from mcval.sampling.states import fails
 
 _CLUSTERS, _CELLS, _TIMES = 20, 8, 10

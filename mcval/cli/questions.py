@@ -15,9 +15,9 @@ from mcval.base.options import one_of
 from mcval.cli import options as o
 from mcval.cli.output import Output, Plotted, print_json
 from mcval.cli.reports import at, subject
-from mcval.laws.law_table import as_law
-from mcval.model.digits import number, outward
 from mcval.plots.figures import single_figure
+from mcval.problems.digits import number, outward
+from mcval.problems.law_table import as_law
 from mcval.questions import invert as inverting
 from mcval.questions.inversion import Inversion, Question
 from mcval.sampling.states import checked_seed

@@ -7,9 +7,9 @@ from typing import Any
 
 from mcval.bounds.results import Approximation, Bound, BoundSet
 from mcval.cli.output import Output
-from mcval.laws.law_table import as_law
-from mcval.model.digits import DOWN, UP, number, reliability, spans
-from mcval.model.results import Answered, Value, plain
+from mcval.problems.digits import DOWN, UP, number, reliability, spans
+from mcval.problems.law_table import as_law
+from mcval.problems.results import Answered, Value, plain
 from mcval.sampling.estimate import Estimate
 
 

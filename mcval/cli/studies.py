@@ -14,10 +14,10 @@ from mcval.checking.own import Own
 from mcval.cli import options as o
 from mcval.cli.output import Json, Output, Printed, print_json, say
 from mcval.files.paths import as_path, figure_path
-from mcval.laws.law_table import problem_of
-from mcval.model.digits import DOUBTED
 from mcval.plots.figures import results_figure, study_figure
 from mcval.plots.style import save
+from mcval.problems.digits import DOUBTED
+from mcval.problems.law_table import problem_of
 from mcval.questions.answers import method_names
 from mcval.questions.table import USUAL_METHODS, tabulated
 from mcval.rules.rule import Rule

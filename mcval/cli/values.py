@@ -12,9 +12,9 @@ from mcval.cli import options as o
 from mcval.cli import reports, verdicts
 from mcval.cli.output import Output, Plotted, print_json
 from mcval.exact.engine_table import ENGINES
-from mcval.model.problem import Problem
 from mcval.plots.figures import results_figure
 from mcval.plots.parts import chosen_methods, parts_of
+from mcval.problems.problem import Problem
 from mcval.questions import approximate as approximating
 from mcval.questions import bound as bounding
 from mcval.questions.answers import answer

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from mcval.bounds.results import is_doubted
 from mcval.cli.output import Output
 from mcval.cli.reports import at, is_an_integral, pair, seeds, subject
-from mcval.model.digits import DOUBTED, spans
-from mcval.model.results import Value
+from mcval.problems.digits import DOUBTED, spans
+from mcval.problems.results import Value
 from mcval.questions.validate import Validation
 from mcval.sampling.estimate import Estimate
 from mcval.validation.comparisons import width

@@ -21,9 +21,9 @@ from mcval.exact.method import Engine, Exact
 from mcval.exact.outcomes import answer
 from mcval.exact.statements import failing_states
 from mcval.laws.law import Law, Memory
-from mcval.model.methods import SHORT_MEMORY
-from mcval.model.problem import Problem
-from mcval.model.system import System
+from mcval.problems.methods import SHORT_MEMORY
+from mcval.problems.problem import Problem
+from mcval.problems.system import System
 from mcval.rules.decision_diagrams import Diagram, closed
 from mcval.rules.user.symbolic.spaces import Space, check_size
 from mcval.rules.whole_lattice import Axes, functions_in, places_in, reading_orders

@@ -8,7 +8,7 @@ from mcval.exact.method import Engine
 from mcval.exact.recursion import RECURSION
 from mcval.exact.sweep.engine import SWEEP
 from mcval.exact.transfer import TRANSFER
-from mcval.model.methods import Registry
+from mcval.problems.methods import Registry
 
 _PLAIN = (SWEEP, DIAGRAM, ENUMERATION, RECURSION, MARKOV, TRANSFER)
 

@@ -25,8 +25,8 @@ from mcval.exact.outcomes import (
 )
 from mcval.laws.components import Components
 from mcval.laws.law import Law
-from mcval.model.methods import NO_LATENT_FACTOR
-from mcval.model.system import System
+from mcval.problems.methods import NO_LATENT_FACTOR
+from mcval.problems.system import System
 from mcval.rules.criterion import Event, enough_disjoint
 from mcval.rules.whole_lattice import functions_in
 from mcval.rules.windows import Window

@@ -19,10 +19,10 @@ from mcval.base.errors import InputError, TooLargeError
 from mcval.exact.method import Engine, Exact
 from mcval.laws.law import Law
 from mcval.laws.mixture import Mixture
-from mcval.model.methods import LATENT_FACTOR, Need
-from mcval.model.problem import Problem
-from mcval.model.results import log_of_failure
-from mcval.model.system import System
+from mcval.problems.methods import LATENT_FACTOR, Need
+from mcval.problems.problem import Problem
+from mcval.problems.results import log_of_failure
+from mcval.problems.system import System
 
 LogReliabilities = Callable[[np.ndarray], np.ndarray]
 """Gives log R at each of some values of t."""

@@ -20,8 +20,8 @@ from mcval.exact import charges, outcomes
 from mcval.exact.method import Engine
 from mcval.exact.outcomes import guarded_against_underflow
 from mcval.laws.components import Components
-from mcval.model.methods import CATALOGUE, INDEPENDENT, TWO_LEVELS
-from mcval.model.system import System
+from mcval.problems.methods import CATALOGUE, INDEPENDENT, TWO_LEVELS
+from mcval.problems.system import System
 
 Masks = list[tuple[np.ndarray, int]]
 

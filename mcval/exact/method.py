@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from mcval.base.budget import Budget
 from mcval.laws.law import Law
-from mcval.model.methods import Method
-from mcval.model.system import System
+from mcval.problems.methods import Method
+from mcval.problems.system import System
 
 
 class Exact(NamedTuple):

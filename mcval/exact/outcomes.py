@@ -16,8 +16,8 @@ from mcval.base.budget import Budget
 from mcval.exact.method import Exact
 from mcval.laws.components import Components
 from mcval.laws.law import Law
-from mcval.model.methods import Need
-from mcval.model.system import System
+from mcval.problems.methods import Need
+from mcval.problems.system import System
 from mcval.rules.windows import reach_of
 
 Solver = Callable[[System, Sequence[Components], Budget], Sequence[float | Fraction]]

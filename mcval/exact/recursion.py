@@ -22,9 +22,9 @@ from mcval.exact import charges, outcomes
 from mcval.exact.method import Engine
 from mcval.exact.outcomes import guarded_against_underflow
 from mcval.laws.components import Components
-from mcval.model.methods import CATALOGUE, INDEPENDENT, TWO_LEVELS, Need
-from mcval.model.problem import Problem
-from mcval.model.system import System
+from mcval.problems.methods import CATALOGUE, INDEPENDENT, TWO_LEVELS, Need
+from mcval.problems.problem import Problem
+from mcval.problems.system import System
 from mcval.rules.windows import Window
 
 _NEIGHBOURS = {Window((1, 2), 2), Window((2, 1), 2)}

@@ -12,7 +12,7 @@ import numpy as np
 
 from mcval.base import costs
 from mcval.base.budget import Budget
-from mcval.model.system import System
+from mcval.problems.system import System
 from mcval.rules.criterion import Event
 from mcval.rules.decision_diagrams import Diagram
 from mcval.rules.diagram_windows import Diagrammed

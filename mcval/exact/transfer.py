@@ -16,11 +16,11 @@ from mcval.base.budget import Budget, check_the_clock
 from mcval.base.errors import NotApplicableError
 from mcval.exact.method import Engine, Exact
 from mcval.laws.law import Law
-from mcval.model.clumps import MOST_RECORDS, Quotas
-from mcval.model.methods import INDEPENDENT_ROWS, LOCAL, Need
-from mcval.model.problem import Problem
-from mcval.model.results import log_of
-from mcval.model.system import System
+from mcval.problems.clumps import MOST_RECORDS, Quotas
+from mcval.problems.methods import INDEPENDENT_ROWS, LOCAL, Need
+from mcval.problems.problem import Problem
+from mcval.problems.results import log_of
+from mcval.problems.system import System
 from mcval.rules.windows import reach_of
 
 _MOST_STATES = 2048

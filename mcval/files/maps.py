@@ -38,7 +38,7 @@ from mcval.files.paths import PathLike, as_path, read_bytes
 from mcval.files.stored import Stored
 from mcval.files.units import Unit, named_unit, split_unit
 from mcval.laws.components import Components, probabilities, tiled
-from mcval.model.system import System
+from mcval.problems.system import System
 
 Shape = tuple[int, ...] | None
 

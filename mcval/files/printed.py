@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from mcval.base.errors import InputError, shown
 from mcval.files.units import Unit, split_unit, value_of
-from mcval.model.digits import DOUBTED
+from mcval.problems.digits import DOUBTED
 
 _FINEST = 1e-9
 _FRACTION = -15

@@ -9,8 +9,6 @@ import numpy as np
 
 from mcval.base.errors import InputError, shown
 from mcval.bounds.results import BEST_BOUNDS
-from mcval.laws.law_table import problem_of
-from mcval.model.results import Interval, is_for_a_map
 from mcval.plots.series import (
     Results,
     as_points,
@@ -21,6 +19,8 @@ from mcval.plots.series import (
     series_of,
 )
 from mcval.plots.style import Axes, axes, finish, look, method_line
+from mcval.problems.law_table import problem_of
+from mcval.problems.results import Interval, is_for_a_map
 from mcval.questions.true_errors import best_reference, error_range, is_resolved
 from mcval.tables.points import Point
 from mcval.tables.results import Table

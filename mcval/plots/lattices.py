@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from mcval.analysis.examine import checked_state, counted_cells
 from mcval.analysis.pivotal import ImportanceEstimate
 from mcval.base.options import whole
-from mcval.model.system import SystemLike, as_system
 from mcval.plots.style import COLOURS, Axes, axes
+from mcval.problems.system import SystemLike, as_system
 from mcval.sampling.detectors.locating import clusters_of, located
 
 _SHADES = ("#F0F0F0", "#6A6A6A", COLOURS[1], "#FFFFFF")

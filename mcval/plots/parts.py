@@ -6,7 +6,7 @@ from dataclasses import replace
 from mcval.base.options import one_of
 from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.bounds.results import BoundSet, best_sides
-from mcval.model.results import Value
+from mcval.problems.results import Value
 from mcval.questions.answers import ALL_BOUNDS
 from mcval.questions.validate import Validation
 

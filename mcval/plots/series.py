@@ -13,8 +13,8 @@ from mcval.base.errors import InputError, shown
 from mcval.base.options import one_of
 from mcval.base.sizes import shape_text
 from mcval.bounds.results import BoundSet
-from mcval.model.results import Value
 from mcval.plots.style import Axes, finish, look, method_look, own_look
+from mcval.problems.results import Value
 from mcval.questions.answers import method_names
 from mcval.questions.validate import Validation
 from mcval.tables.points import Point, points_of

@@ -11,7 +11,7 @@ from mcval.base.budget import Budget, backstop, check_the_clock
 from mcval.base.errors import InputError, TooLargeError
 from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.exact.engine_table import ENGINES
-from mcval.laws.law_table import problem_of
+from mcval.problems.law_table import problem_of
 from mcval.questions.answers import answer
 from mcval.questions.solve import exact_values
 from mcval.tables.points import Point, points_of

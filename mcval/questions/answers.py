@@ -9,8 +9,8 @@ from mcval.base.errors import NotApplicableError
 from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.bounds.results import BEST_BOUNDS, BoundSet, best_sides
 from mcval.exact.engine_table import ENGINES
-from mcval.model.problem import Problem
-from mcval.model.results import Value
+from mcval.problems.problem import Problem
+from mcval.problems.results import Value
 from mcval.questions import approximate as approximating
 from mcval.questions import bound as bounding
 from mcval.questions.bound import bounds_on

@@ -11,10 +11,10 @@ from mcval.bounds.combining import enclose, quickest
 from mcval.bounds.method import Attempt
 from mcval.bounds.results import Approximation, judged, says_nothing
 from mcval.laws.components import Probability
-from mcval.laws.law_table import Cells, Dependence, problem_of
-from mcval.model.problem import Problem
-from mcval.model.results import from_log, log1mexp
-from mcval.model.system import SystemLike
+from mcval.problems.law_table import Cells, Dependence, problem_of
+from mcval.problems.problem import Problem
+from mcval.problems.results import from_log, log1mexp
+from mcval.problems.system import SystemLike
 from mcval.questions.bound import bounds_on
 
 SECONDS = 3.0

@@ -13,9 +13,9 @@ from mcval.bounds.method import both_sides
 from mcval.bounds.results import BoundSet, bound_set
 from mcval.bounds.theorems import conditioning
 from mcval.laws.components import Probability
-from mcval.laws.law_table import Cells, Dependence, problem_of
-from mcval.model.problem import Problem
-from mcval.model.system import SystemLike
+from mcval.problems.law_table import Cells, Dependence, problem_of
+from mcval.problems.problem import Problem
+from mcval.problems.system import SystemLike
 from mcval.sampling.certainty import certain_outcome
 
 CONDITIONING = conditioning.THEOREM.name

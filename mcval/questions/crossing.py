@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from mcval.base import progress
 from mcval.base.budget import out_of_time
-from mcval.model.results import Interval
+from mcval.problems.results import Interval
 
 LEAST_X, MOST_X = -700.0, 36.0
 _FINEST = 1e-14

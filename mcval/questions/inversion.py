@@ -19,10 +19,10 @@ from mcval.bounds.combining import quick_interval, quickest
 from mcval.bounds.logs import check_decline
 from mcval.laws.components import Components
 from mcval.laws.law import Law
-from mcval.laws.law_table import Cells, problem_of
-from mcval.model.problem import Problem
-from mcval.model.results import Interval, Result, log_of
-from mcval.model.system import System, varied
+from mcval.problems.law_table import Cells, problem_of
+from mcval.problems.problem import Problem
+from mcval.problems.results import Interval, Result, log_of
+from mcval.problems.system import System, varied
 from mcval.questions.approximate import approximated
 from mcval.questions.bound import bounds_on
 from mcval.questions.crossing import LEAST_X, MOST_X, Crossing

@@ -7,8 +7,8 @@ from mcval.base import limits
 from mcval.base.errors import InputError
 from mcval.base.options import own_arithmetic
 from mcval.laws.components import Components, Probability, probabilities
-from mcval.laws.law_table import Cells, Dependence, as_law
-from mcval.model.system import SystemLike, as_system
+from mcval.problems.law_table import Cells, Dependence, as_law
+from mcval.problems.system import SystemLike, as_system
 from mcval.questions.inversion import Inversion, Question
 from mcval.tables.results import Table
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from mcval.base.budget import Budget
 from mcval.base.errors import TooLargeError
 from mcval.bounds.combining import tightest
-from mcval.model.problem import Problem
-from mcval.model.results import Interval, Value
+from mcval.problems.problem import Problem
+from mcval.problems.results import Interval, Value
 from mcval.questions.bound import bounds_on
 from mcval.questions.simulate import estimated
 from mcval.questions.solve import exact_values

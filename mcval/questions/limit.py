@@ -7,9 +7,9 @@ from typing import Any
 from mcval.base.errors import InputError, shown
 from mcval.base.options import own_arithmetic, positive, whole
 from mcval.base.sizes import parse_sizes
-from mcval.laws.law_table import problem_of
-from mcval.model.results import plain
-from mcval.model.system import System
+from mcval.problems.law_table import problem_of
+from mcval.problems.results import plain
+from mcval.problems.system import System
 from mcval.questions.table import several_of
 from mcval.questions.true_errors import SECONDS, best_reference, is_resolved
 from mcval.tables.results import Table

@@ -5,8 +5,8 @@ import numpy as np
 from mcval.base.errors import TooLargeError
 from mcval.base.options import own_arithmetic, whole
 from mcval.laws.components import Probability
-from mcval.laws.law_table import Cells, Dependence, problem_of
-from mcval.model.system import SystemLike
+from mcval.problems.law_table import Cells, Dependence, problem_of
+from mcval.problems.system import SystemLike
 from mcval.sampling.devices import on_device
 from mcval.sampling.states import checked_seed
 from mcval.sampling.tasks import groups

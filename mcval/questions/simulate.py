@@ -7,10 +7,10 @@ from mcval.base.errors import outside_mcval
 from mcval.base.options import one_of, own_arithmetic
 from mcval.files.paths import PathLike
 from mcval.laws.components import Probability
-from mcval.laws.law_table import Cells, Dependence, problem_of
-from mcval.model.problem import Problem
-from mcval.model.results import from_log, intervals
-from mcval.model.system import SystemLike
+from mcval.problems.law_table import Cells, Dependence, problem_of
+from mcval.problems.problem import Problem
+from mcval.problems.results import from_log, intervals
+from mcval.problems.system import SystemLike
 from mcval.rules.whole_lattice import why_slow
 from mcval.running.choice import choose
 from mcval.running.forecast import CostForecast

@@ -16,10 +16,10 @@ from mcval.exact.engine_table import ENGINES
 from mcval.exact.enumeration import states_to_test
 from mcval.exact.method import Engine, Exact
 from mcval.laws.components import Probability
-from mcval.laws.law_table import Cells, Dependence, problem_of
-from mcval.model.problem import Problem
-from mcval.model.results import Value, from_log, log1mexp, log1mexp_interval, log_of
-from mcval.model.system import SystemLike
+from mcval.problems.law_table import Cells, Dependence, problem_of
+from mcval.problems.problem import Problem
+from mcval.problems.results import Value, from_log, log1mexp, log1mexp_interval, log_of
+from mcval.problems.system import SystemLike
 from mcval.sampling.certainty import certain_outcome
 
 T = TypeVar("T")

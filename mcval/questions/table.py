@@ -20,9 +20,9 @@ from mcval.base.errors import (
 )
 from mcval.base.options import one_of, own_arithmetic, positive
 from mcval.bounds.bound_table import options_of
-from mcval.laws.law_table import Cells, Dependence, as_law, problem_of
-from mcval.model.problem import Problem
-from mcval.model.system import System, SystemLike, as_system
+from mcval.problems.law_table import Cells, Dependence, as_law, problem_of
+from mcval.problems.problem import Problem
+from mcval.problems.system import System, SystemLike, as_system
 from mcval.questions.answers import UserMethod, answer, is_sampled, method_names
 from mcval.running.stopping import Stopping
 from mcval.sampling.states import checked_seed

@@ -10,10 +10,10 @@ from mcval.base.options import own_arithmetic, positive
 from mcval.base.sizes import parse_sizes
 from mcval.bounds.machinery.placements import q_bisected
 from mcval.bounds.results import BEST_BOUNDS
-from mcval.laws.law_table import Dependence, catalogue_system, problem_of
-from mcval.model.problem import Problem
-from mcval.model.results import plain
-from mcval.model.system import System
+from mcval.problems.law_table import Dependence, catalogue_system, problem_of
+from mcval.problems.problem import Problem
+from mcval.problems.results import plain
+from mcval.problems.system import System
 from mcval.questions.answers import UserMethod
 from mcval.questions.table import several_of, tabulated
 from mcval.questions.true_errors import SECONDS, best_reference, error_range, is_resolved

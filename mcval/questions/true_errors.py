@@ -4,8 +4,8 @@ import math
 from contextlib import suppress
 
 from mcval.base.errors import TooLargeError
-from mcval.model.problem import Problem
-from mcval.model.results import Interval, intervals
+from mcval.problems.problem import Problem
+from mcval.problems.results import Interval, intervals
 from mcval.questions.bound import bounds_on
 from mcval.questions.ladder import NOTHING, Reference, by_sampling, climb, exactly
 from mcval.validation.comparisons import relative_width

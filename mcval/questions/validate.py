@@ -13,10 +13,10 @@ from mcval.base.options import own_arithmetic, positive
 from mcval.bounds.results import Approximation, BoundSet, judged
 from mcval.files.paths import PathLike
 from mcval.laws.components import Probability
-from mcval.laws.law_table import Cells, Dependence, problem_of
-from mcval.model.problem import Problem
-from mcval.model.results import Answered, Value, intervals
-from mcval.model.system import SystemLike
+from mcval.problems.law_table import Cells, Dependence, problem_of
+from mcval.problems.problem import Problem
+from mcval.problems.results import Answered, Value, intervals
+from mcval.problems.system import SystemLike
 from mcval.questions.answers import UserMethod
 from mcval.questions.approximate import approximated
 from mcval.questions.bound import bounds_on

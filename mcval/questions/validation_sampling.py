@@ -12,8 +12,8 @@ from mcval.base.options import one_of
 from mcval.bounds.caps import Cap, has_separable_cap
 from mcval.bounds.method import Side
 from mcval.bounds.results import BoundSet
-from mcval.model.problem import Problem
-from mcval.model.results import Interval, Value, from_log, intervals, log1mexp_interval
+from mcval.problems.problem import Problem
+from mcval.problems.results import Interval, Value, from_log, intervals, log1mexp_interval
 from mcval.questions.simulate import estimated
 from mcval.running.choice import best_of
 from mcval.running.forecast import CostForecast, forecast_of, normal_quantile, samples_in

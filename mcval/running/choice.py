@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from mcval.base.errors import TooLargeError
-from mcval.model.problem import Problem
+from mcval.problems.problem import Problem
 from mcval.running.forecast import CostForecast, Forecast, forecast_of, normal_quantile
 from mcval.running.stopping import Stopping, look_alpha
 from mcval.running.store import Store

@@ -3,7 +3,7 @@
 import math
 import re
 
-from mcval.model.system import System
+from mcval.problems.system import System
 from mcval.rules.pattern_tree import leaves_of
 from mcval.rules.rule import RULE_TEXT
 from mcval.rules.truth_tables import Tabulated

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import scipy
 
-from mcval.model.problem import Problem
-from mcval.model.results import Interval
+from mcval.problems.problem import Problem
+from mcval.problems.results import Interval
 from mcval.running.guessing import prior_estimate
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.method import Spread

@@ -8,9 +8,9 @@ import numpy as np
 import scipy
 
 from mcval.bounds.combining import quick_interval
-from mcval.model.problem import Problem
-from mcval.model.results import Interval
-from mcval.model.system import System
+from mcval.problems.problem import Problem
+from mcval.problems.results import Interval
+from mcval.problems.system import System
 from mcval.rules.windows import Window
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.method import PILOT_SEED, Estimator, PriorEstimate

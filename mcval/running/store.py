@@ -13,7 +13,7 @@ from typing import NamedTuple
 from mcval.base.errors import InputError
 from mcval.base.sizes import shape_text
 from mcval.files.paths import PathLike, as_path, explained
-from mcval.model.system import System, quiet_system
+from mcval.problems.system import System, quiet_system
 from mcval.running.errata import REVISED, revision_needed
 from mcval.sampling.estimate import NEW_KIND, Tally
 

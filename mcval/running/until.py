@@ -5,7 +5,7 @@ import math
 from functools import partial
 
 from mcval.base.errors import TooLargeError
-from mcval.model.results import relative_change
+from mcval.problems.results import relative_change
 from mcval.running.collecting import Collector
 from mcval.running.pools import Client, pool
 from mcval.running.stopping import LOOKS, Stopping, look_alpha

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mcval.model.problem import Problem
-from mcval.model.system import System
+from mcval.problems.problem import Problem
+from mcval.problems.system import System
 from mcval.sampling.detectors import summing
 from mcval.sampling.windows import Geometry
 

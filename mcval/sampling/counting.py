@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from mcval.base.errors import TooLargeError
-from mcval.model.repeats import distinct_starts
+from mcval.problems.repeats import distinct_starts
 from mcval.sampling.detectors import summing
 from mcval.sampling.detectors.events import count_placements
 from mcval.sampling.detectors.listed import Found

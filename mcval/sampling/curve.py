@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mcval.base.options import own_arithmetic
 from mcval.laws.components import probabilities
-from mcval.model.results import Result
+from mcval.problems.results import Result
 from mcval.sampling.intervals import cumulative_band
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from mcval.model.results import Interval, Value, relative_change
+from mcval.problems.results import Interval, Value, relative_change
 from mcval.sampling.curve import Curve
 
 Tally = Counter[int]

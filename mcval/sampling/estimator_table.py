@@ -1,6 +1,6 @@
 """The table of estimators. Each is imported on first use, since it imports JAX."""
 
-from mcval.model.methods import Registry
+from mcval.problems.methods import Registry
 from mcval.sampling.method import Estimator
 
 _FIRST = (

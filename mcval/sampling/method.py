@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mcval.model.methods import Method
-from mcval.model.problem import Problem
+from mcval.problems.methods import Method
+from mcval.problems.problem import Problem
 from mcval.sampling.estimate import Constants, Summary, Tally
 
 

@@ -9,7 +9,7 @@ from mcval.base import limits
 from mcval.base.errors import InputError
 from mcval.base.options import own_arithmetic, whole
 from mcval.base.sizes import shape_text
-from mcval.model.system import SystemLike, as_system, varied
+from mcval.problems.system import SystemLike, as_system, varied
 from mcval.sampling.devices import on_device
 
 

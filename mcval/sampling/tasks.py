@@ -11,9 +11,9 @@ import numpy as np
 
 from mcval.base import progress
 from mcval.laws.components import Components
-from mcval.model.problem import Problem
-from mcval.model.results import from_pair, log1mexp_interval
-from mcval.model.system import System
+from mcval.problems.problem import Problem
+from mcval.problems.results import from_pair, log1mexp_interval
+from mcval.problems.system import System
 from mcval.sampling.devices import on_device
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.estimator_table import ESTIMATORS

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcval.model.system import System
+from mcval.problems.system import System
 from mcval.rules.windows import Window, reach_of
 
 

@@ -13,7 +13,7 @@ from mcval.bounds.bound_table import BOUNDS
 from mcval.checking.own import Own
 from mcval.exact.sweep.planning import forget
 from mcval.files.paths import PathLike
-from mcval.model.problem import Problem
+from mcval.problems.problem import Problem
 from mcval.questions.answers import answer, is_sampled
 from mcval.rules.rule import Rule
 from mcval.rules.user.fingerprints import fingerprint

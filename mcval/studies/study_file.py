@@ -24,9 +24,9 @@ from mcval.files.printing import Printing, parse_scale, parse_size
 from mcval.files.text import decoded
 from mcval.laws.components import Components, from_decimal
 from mcval.laws.law import Law
-from mcval.laws.law_table import as_law, problem_of
-from mcval.model.problem import Problem
-from mcval.model.system import System, parse_topology, quiet_system
+from mcval.problems.law_table import as_law, problem_of
+from mcval.problems.problem import Problem
+from mcval.problems.system import System, parse_topology, quiet_system
 from mcval.questions.answers import method_names
 from mcval.questions.tightness import nominal_q
 from mcval.rules.patterns import spelt

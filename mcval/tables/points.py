@@ -13,9 +13,9 @@ from mcval.base.errors import InputError, ReadingWarning, outside_mcval
 from mcval.base.options import own_arithmetic, positive
 from mcval.bounds.results import Approximation, BoundSet, is_doubted
 from mcval.files.paths import PathLike, as_path
-from mcval.laws.law_table import LAWS
-from mcval.model.results import Answered, Value, is_for_a_map, law_of, subject_of
-from mcval.model.system import System
+from mcval.problems.law_table import LAWS
+from mcval.problems.results import Answered, Value, is_for_a_map, law_of, subject_of
+from mcval.problems.system import System
 from mcval.running.stopping import look_alpha
 from mcval.running.store import StoredRow, disjoint, read
 from mcval.sampling.estimate import Estimate, Tally

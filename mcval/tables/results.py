@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from mcval.base.options import one_of, own_arithmetic, whole
 from mcval.files.writing import Grid, as_csv, as_latex, as_markdown
-from mcval.model.results import Result, html_table
+from mcval.problems.results import Result, html_table
 from mcval.tables.rows import Row
 from mcval.tables.wide import WideFormat, wide
 

@@ -9,8 +9,8 @@ from mcval.base.sizes import shape_text
 from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.bounds.results import BEST_BOUNDS, Approximation, Bound, BoundSet
 from mcval.exact.engine_table import ENGINES
-from mcval.model.results import Value, from_log, intervals, is_for_a_map, plain
-from mcval.model.system import quiet_system
+from mcval.problems.results import Value, from_log, intervals, is_for_a_map, plain
+from mcval.problems.system import quiet_system
 from mcval.sampling.estimate import Estimate
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.tables.points import Point

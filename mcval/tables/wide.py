@@ -10,8 +10,8 @@ from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.bounds.results import BEST_BOUNDS
 from mcval.exact.engine_table import ENGINES
 from mcval.files.writing import Grid, Label
-from mcval.model import digits as text
-from mcval.model.digits import DOUBTED
+from mcval.problems import digits as text
+from mcval.problems.digits import DOUBTED
 from mcval.tables.rows import Row
 
 _SUBJECT = ("shape", "pattern", "topology", "system_kind", "dependence", "cells", "map")

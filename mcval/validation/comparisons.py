@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from mcval.bounds.results import BoundSet
-from mcval.model.results import Interval, Result, Value
+from mcval.problems.results import Interval, Result, Value
 from mcval.sampling.estimate import Estimate
 
 ROUNDING = 1e-9

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from mcval.bounds.results import Approximation, BoundSet
-from mcval.model.results import Value, from_log, relative_change, subject_of
+from mcval.problems.results import Value, from_log, relative_change, subject_of
 from mcval.sampling.estimate import Estimate
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.validation.comparisons import Comparison, relative_width, width

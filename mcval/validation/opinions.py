@@ -5,8 +5,8 @@ import math
 from typing import NamedTuple
 
 from mcval.bounds.results import BoundSet
-from mcval.model.problem import Problem
-from mcval.model.results import Interval
+from mcval.problems.problem import Problem
+from mcval.problems.results import Interval
 from mcval.running.forecast import CostForecast, Forecast, normal_quantile, samples_in
 from mcval.sampling.estimate import Estimate
 from mcval.sampling.estimator_table import ESTIMATORS

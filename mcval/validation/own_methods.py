@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from mcval.bounds.results import Approximation, BoundSet
-from mcval.model.results import Interval, Result, Value
+from mcval.problems.results import Interval, Result, Value
 from mcval.sampling.estimate import Estimate
 from mcval.validation.comparisons import MOST_DIGITS, ROUNDING, Comparison, allowed, compared, width
 

@@ -7,7 +7,7 @@ from mcval.bounds.results import BoundSet
 from mcval.bounds.theorems.few_failures import BY_DIAGRAM
 from mcval.exact.diagram import DIAGRAM
 from mcval.exact.enumeration import ENUMERATION, states_to_test
-from mcval.model.problem import Problem
+from mcval.problems.problem import Problem
 from mcval.rules.truth_tables import is_translated
 from mcval.rules.whole_lattice import functions_in
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mcval import System, estimate_occurrences, occurrences, plots, solve
-from mcval.laws.law_table import problem_of
+from mcval.problems.law_table import problem_of
 from mcval.sampling.counting import CountingTask
 from mcval.sampling.tasks import run
 from tests import oracle

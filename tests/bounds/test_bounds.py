@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from mcval import InputError, System, TooLargeError, approximate, bound, solve
 from mcval.bounds.bound_table import BOUNDS
 from mcval.bounds.combining import combined, tightest
-from mcval.laws.law_table import problem_of
-from mcval.model.results import log_of
+from mcval.problems.law_table import problem_of
+from mcval.problems.results import log_of
 from tests import oracle
 from tests.effort import examples
 

@@ -16,7 +16,7 @@ from mcval.bounds.theorems import bracket
 from mcval.bounds.theorems.boxes import Proof
 from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, prepare
-from mcval.laws.law_table import problem_of
+from mcval.problems.law_table import problem_of
 from tests import oracle
 from tests.effort import examples
 

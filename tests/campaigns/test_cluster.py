@@ -9,7 +9,7 @@ from distributed import Client, LocalCluster
 
 from mcval import InputError, Rule, System, TooLargeError, load, simulate
 from mcval.base import progress
-from mcval.laws.law_table import problem_of
+from mcval.problems.law_table import problem_of
 from mcval.running import dask_pool
 from mcval.running.cluster import connected
 from mcval.running.dask_pool import DaskPool

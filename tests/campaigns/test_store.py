@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import mcval
 from mcval import InputError, System, load, merge, plots, simulate
-from mcval.laws.law_table import problem_of
+from mcval.problems.law_table import problem_of
 from mcval.running import pools
 from mcval.running.store import Store, read
 from mcval.sampling.estimate import Tally

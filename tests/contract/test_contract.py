@@ -13,8 +13,8 @@ from mcval import System, TooLargeError, bound, simulate, solve, table, validate
 from mcval.bounds.bound_table import BOUNDS
 from mcval.bounds.method import Side, Theorem
 from mcval.laws.law import Law
-from mcval.laws.law_table import LAWS, problem_of
-from mcval.model.methods import CATALOGUE, IDENTICAL
+from mcval.problems.law_table import LAWS, problem_of
+from mcval.problems.methods import CATALOGUE, IDENTICAL
 from mcval.questions.solve import engines_for
 from mcval.sampling.detectors import summing
 from mcval.sampling.estimator_table import ESTIMATORS

@@ -13,7 +13,7 @@ import pytest
 from jax.experimental import topologies
 
 import mcval
-from mcval.laws.law_table import problem_of
+from mcval.problems.law_table import problem_of
 from mcval.sampling import tasks
 from mcval.sampling.draws import tiles
 

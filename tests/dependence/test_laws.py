@@ -4,7 +4,7 @@ import scipy
 
 import mcval
 from mcval import InputError, System, sample, solve
-from mcval.laws.law_table import as_law
+from mcval.problems.law_table import as_law
 
 LAWS = [
     "gaussian:0.2",

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import mcval
-from mcval.laws.exactly_ratios import failure_ratios
-from mcval.laws.law_table import problem_of
+from mcval.problems.exactly_ratios import failure_ratios
+from mcval.problems.law_table import problem_of
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.forcing.lists import Lists
 from mcval.sampling.forcing.local import Leaders

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mcval
-from mcval.laws.law_table import problem_of
+from mcval.problems.law_table import problem_of
 from mcval.sampling.detectors import summing
 from mcval.sampling.detectors.listed import Detector
 from mcval.sampling.estimator_table import ESTIMATORS

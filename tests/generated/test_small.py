@@ -12,7 +12,7 @@ from mcval.base.errors import NotApplicableError
 from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.bounds.theorems import parts
 from mcval.exact.engine_table import ENGINES
-from mcval.laws.law_table import LAWS, problem_of
+from mcval.problems.law_table import LAWS, problem_of
 from mcval.questions.solve import engines_for
 from tests.generated import brute_force, grammar
 from tests.generated.grammar import small_case

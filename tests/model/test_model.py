@@ -13,7 +13,7 @@ import mcval
 from mcval import InputError, NoPlacementWarning, System, bound, simulate, solve
 from mcval.base.notation import parse_probabilities
 from mcval.laws.components import from_decimal, tiled
-from mcval.laws.law_table import as_law
+from mcval.problems.law_table import as_law
 from tests import oracle
 from tests.effort import examples
 

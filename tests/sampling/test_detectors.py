@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 
 from mcval import InputError, System, fails, sample, simulate
-from mcval.laws.law_table import problem_of
+from mcval.problems.law_table import problem_of
 from mcval.sampling.detectors.convolution import detect as convolve
 from mcval.sampling.devices import on_device
 from mcval.sampling.draws import bits, tiles

@@ -6,7 +6,7 @@ from hypothesis import given
 from scipy import stats
 
 from mcval import System, simulate, solve
-from mcval.laws.law_table import problem_of
+from mcval.problems.law_table import problem_of
 from mcval.running.choice import choose
 from mcval.running.stopping import Stopping
 from mcval.running.store import Store

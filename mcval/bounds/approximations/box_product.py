@@ -8,7 +8,7 @@ from mcval.base.budget import Budget, OverBudgetError
 from mcval.base.options import whole
 from mcval.bounds.machinery.boxes import Boxes
 from mcval.bounds.method import Approximated, Approximator, Attempt
-from mcval.model.methods import INDEPENDENT, UNION
+from mcval.problems.methods import INDEPENDENT, UNION
 
 _MOST_GROWTH = 24
 _UNSETTLED, _BOUNDING_SECONDS = 1e-3, 0.2

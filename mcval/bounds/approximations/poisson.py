@@ -9,7 +9,7 @@ from mcval.bounds.machinery.overlaps import overlaps
 from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import Approximated, Approximator, Attempt
 from mcval.bounds.theorems.chen_stein import distance
-from mcval.model.methods import INDEPENDENT, UNION
+from mcval.problems.methods import INDEPENDENT, UNION
 
 
 def approximate(attempt: Attempt) -> Approximated:

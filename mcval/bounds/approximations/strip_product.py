@@ -7,7 +7,7 @@ from mcval.base.budget import OverBudgetError
 from mcval.base.options import whole
 from mcval.bounds.machinery.strips import Strips, band_axis
 from mcval.bounds.method import Approximated, Approximator, Attempt
-from mcval.model.methods import INDEPENDENT, UNION
+from mcval.problems.methods import INDEPENDENT, UNION
 
 _TALLEST = 64
 

@@ -16,7 +16,7 @@ from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.machinery.tiles import Offset
 from mcval.bounds.method import Attempt
 from mcval.exact.sweep.layout import Family, Layout
-from mcval.model.system import System
+from mcval.problems.system import System
 from mcval.rules.windows import Window, reach_of
 
 _LARGEST_SWEPT = 25

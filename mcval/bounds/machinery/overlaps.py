@@ -17,8 +17,8 @@ from mcval.bounds.machinery.counts import added
 from mcval.bounds.machinery.placements import Placements, Starts, cells
 from mcval.bounds.method import Attempt
 from mcval.exact.sweep.layout import Family
-from mcval.model.methods import Need
-from mcval.model.problem import Problem
+from mcval.problems.methods import Need
+from mcval.problems.problem import Problem
 from mcval.rules.truth_tables import Tabulated, truths_of
 from mcval.rules.windows import Total, Window
 

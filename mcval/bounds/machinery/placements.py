@@ -22,9 +22,9 @@ from mcval.bounds.machinery.counts import lumped, sum_of, through
 from mcval.bounds.method import Attempt
 from mcval.exact.sweep.layout import Family, Layout
 from mcval.laws.components import Components
-from mcval.model.problem import Problem
-from mcval.model.repeats import unrepeated_starts
-from mcval.model.system import System
+from mcval.problems.problem import Problem
+from mcval.problems.repeats import unrepeated_starts
+from mcval.problems.system import System
 from mcval.rules.truth_tables import Tabulated
 from mcval.rules.windows import Window
 

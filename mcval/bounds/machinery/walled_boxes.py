@@ -16,7 +16,7 @@ import numpy as np
 
 from mcval.base.budget import check_the_clock
 from mcval.bounds.machinery.counts import added
-from mcval.model.system import System
+from mcval.problems.system import System
 from mcval.rules.windows import reach_of
 
 Cell = tuple[int, ...]

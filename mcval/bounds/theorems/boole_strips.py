@@ -10,8 +10,8 @@ from mcval.base.budget import OverBudgetError
 from mcval.bounds.logs import ROUNDOFF, UNKNOWN, LogInterval, log_complement
 from mcval.bounds.machinery.strips import Strips
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
-from mcval.model.methods import INDEPENDENT_ROWS, UNION, Need
-from mcval.model.problem import Problem
+from mcval.problems.methods import INDEPENDENT_ROWS, UNION, Need
+from mcval.problems.problem import Problem
 
 
 def bounds(attempt: Attempt) -> list[Side]:

@@ -19,7 +19,7 @@ from mcval.bounds.machinery.pieces import solved_within
 from mcval.bounds.machinery.strips import Strips, band_axis
 from mcval.bounds.method import STRIPS, Attempt, Side, Theorem, both_sides
 from mcval.exact.sweep.layout import Layout
-from mcval.model.methods import ASSOCIATED, MONOTONE
+from mcval.problems.methods import ASSOCIATED, MONOTONE
 from mcval.rules.windows import reach_of
 
 _PATIENCE = 3  # P(j, K) falls in uneven steps, so one depth without gain proves nothing.

@@ -4,8 +4,8 @@ import math
 
 from mcval.bounds.machinery.overlaps import PAIRABLE, Overlaps, overlaps
 from mcval.bounds.method import Attempt, Side, Theorem
-from mcval.model.methods import INDEPENDENT, UNION
-from mcval.model.results import log_of
+from mcval.problems.methods import INDEPENDENT, UNION
+from mcval.problems.results import log_of
 
 
 def distance(sums: Overlaps) -> float:

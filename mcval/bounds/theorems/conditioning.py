@@ -21,9 +21,9 @@ from mcval.exact.sweep.layout import Layout
 from mcval.laws.components import Components
 from mcval.laws.law import Independent
 from mcval.laws.mixture import Mixture
-from mcval.model.methods import LATENT_FACTOR, MONOTONE
-from mcval.model.problem import Problem
-from mcval.model.system import System
+from mcval.problems.methods import LATENT_FACTOR, MONOTONE
+from mcval.problems.problem import Problem
+from mcval.problems.system import System
 from mcval.rules.windows import Window
 
 _QUICK = ["esary-proschan", "fu-koutras", "janson", "leaders", "parts"]

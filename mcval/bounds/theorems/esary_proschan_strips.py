@@ -11,7 +11,7 @@ from mcval.base.options import whole
 from mcval.bounds.logs import LogInterval
 from mcval.bounds.machinery.strips import Strips
 from mcval.bounds.method import STRIPS, Attempt, Side, Theorem
-from mcval.model.methods import ASSOCIATED, MONOTONE
+from mcval.problems.methods import ASSOCIATED, MONOTONE
 
 _DEFAULT_ROWS = (2, 4, 8)
 

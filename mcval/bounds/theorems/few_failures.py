@@ -17,9 +17,9 @@ from mcval.bounds.logs import ROUNDOFF, LogInterval
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
 from mcval.exact.diagram import DIAGRAM, diagram_for
 from mcval.exact.shortcuts.tails import tail
-from mcval.model.methods import NO_LATENT_FACTOR, ONE_FUNCTION
-from mcval.model.problem import Problem
-from mcval.model.results import log_of
+from mcval.problems.methods import NO_LATENT_FACTOR, ONE_FUNCTION
+from mcval.problems.problem import Problem
+from mcval.problems.results import log_of
 from mcval.rules.whole_lattice import functions_in
 
 _MOST_CELLS, _BATCH_CELLS = 10**7, 2**20

@@ -18,7 +18,7 @@ from mcval.bounds.machinery.guards import Anchors, anchored
 from mcval.bounds.machinery.placements import Chance, Placements, cells
 from mcval.bounds.machinery.products import most_disjoint_product
 from mcval.bounds.method import Attempt, Side, Theorem
-from mcval.model.methods import CATALOGUE, INDEPENDENT
+from mcval.problems.methods import CATALOGUE, INDEPENDENT
 from mcval.rules.windows import Window
 
 

@@ -13,8 +13,8 @@ from mcval.bounds.logs import LogInterval, log_complement
 from mcval.bounds.machinery.pieces import solved_within
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
 from mcval.exact.sweep.layout import Layout
-from mcval.model.methods import NO_LATENT_FACTOR, UNION, Need
-from mcval.model.problem import Problem
+from mcval.problems.methods import NO_LATENT_FACTOR, UNION, Need
+from mcval.problems.problem import Problem
 from mcval.rules.windows import reach_of
 
 _TOLERANCE = 1e-6

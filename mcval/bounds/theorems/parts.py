@@ -23,12 +23,12 @@ from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
 from mcval.bounds.theorems.chen_stein import distance
 from mcval.exact.sweep.layout import Layout
-from mcval.model.clumps import MOST_RECORDS, Neighbourhood, Quotas, growth
-from mcval.model.methods import COMPOSITE, Need
-from mcval.model.problem import Problem
-from mcval.model.repeats import unrepeated_starts
-from mcval.model.results import log1mexp_interval, log_of
-from mcval.model.system import varied
+from mcval.problems.clumps import MOST_RECORDS, Neighbourhood, Quotas, growth
+from mcval.problems.methods import COMPOSITE, Need
+from mcval.problems.problem import Problem
+from mcval.problems.repeats import unrepeated_starts
+from mcval.problems.results import log1mexp_interval, log_of
+from mcval.problems.system import varied
 from mcval.rules.pattern_tree import Count, Join, Leaf, Node, joined, parts_of, terms_of
 from mcval.rules.windows import reach_of
 

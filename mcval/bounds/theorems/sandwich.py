@@ -13,10 +13,10 @@ import scipy
 from mcval.bounds.logs import ROUNDOFF, UNKNOWN, LogInterval, log_complement
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
 from mcval.exact.sweep.layout import Layout
-from mcval.laws.exactly_ratios import FIXED_NUMBER, as_independent, failed_cells, failure_ratios
-from mcval.model.methods import LOCAL, MONOTONE
-from mcval.model.results import log_of
-from mcval.model.system import System
+from mcval.problems.exactly_ratios import FIXED_NUMBER, as_independent, failed_cells, failure_ratios
+from mcval.problems.methods import LOCAL, MONOTONE
+from mcval.problems.results import log_of
+from mcval.problems.system import System
 from mcval.rules.windows import reach_of
 
 _STANDARD_DEVIATIONS = (1.0, 2.0, 3.0, 4.0)

@@ -10,7 +10,7 @@ from mcval.base.options import whole
 from mcval.bounds.logs import ROUNDOFF
 from mcval.bounds.machinery.strips import Strips
 from mcval.bounds.method import STRIPS, Attempt, Side, Theorem
-from mcval.model.methods import ASSOCIATED, MONOTONE
+from mcval.problems.methods import ASSOCIATED, MONOTONE
 from mcval.rules.windows import Window
 
 

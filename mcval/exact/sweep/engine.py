@@ -17,9 +17,9 @@ from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, cost, prepare
 from mcval.exact.sweep.propagation import Mass, log_reliability, precise, propagate
 from mcval.laws.law import Law
-from mcval.model.methods import LOCAL, SHORT_MEMORY
-from mcval.model.results import log_of
-from mcval.model.system import System
+from mcval.problems.methods import LOCAL, SHORT_MEMORY
+from mcval.problems.results import log_of
+from mcval.problems.system import System
 
 _LONGEST_PERIOD = 32
 _BATCH_NUMBERS = 200_000  # Larger batches fall out of the processor's cache.

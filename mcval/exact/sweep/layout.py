@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcval.laws.law import Law, Memory
-from mcval.model.repeats import distinct_starts
-from mcval.model.system import System
+from mcval.problems.repeats import distinct_starts
+from mcval.problems.system import System
 from mcval.rules.criterion import Event
 from mcval.rules.windows import Total, Window, reach_of
 

@@ -7,8 +7,8 @@ import numpy as np
 from mcval.base import costs
 from mcval.base.errors import TooLargeError
 from mcval.laws.cell_classes import CellClass
-from mcval.model.methods import HAS_LISTS, Need
-from mcval.model.problem import Problem
+from mcval.problems.methods import HAS_LISTS, Need
+from mcval.problems.problem import Problem
 from mcval.rules.criterion import Event
 from mcval.rules.user.defects import DefectEvaluator
 from mcval.sampling.draws.gaps import MOST_CELLS

@@ -13,7 +13,7 @@ from jax import lax
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mcval.base.errors import TooLargeError
-from mcval.model.system import System
+from mcval.problems.system import System
 from mcval.rules.truth_tables import Tabulated, is_translated
 from mcval.rules.windows import Window
 from mcval.sampling.detectors import events

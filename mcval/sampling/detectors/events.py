@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from mcval.model.repeats import distinct_starts
-from mcval.model.system import System
+from mcval.problems.repeats import distinct_starts
+from mcval.problems.system import System
 from mcval.rules.criterion import Event, enough_disjoint
 from mcval.rules.windows import Window
 

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mcval.model.system import System
+from mcval.problems.system import System
 from mcval.rules.windows import reach_of
 from mcval.sampling.compiling import TUNING, held_in_memory
 from mcval.sampling.detectors import sliced

@@ -4,8 +4,8 @@ import numpy as np
 import scipy
 
 from mcval.base.errors import TooLargeError
-from mcval.model.repeats import distinct_starts
-from mcval.model.system import System
+from mcval.problems.repeats import distinct_starts
+from mcval.problems.system import System
 from mcval.rules.windows import Window
 from mcval.sampling.detectors import summing
 from mcval.sampling.detectors.events import is_counted

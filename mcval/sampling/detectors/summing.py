@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcval.model.system import System
+from mcval.problems.system import System
 from mcval.rules.diagram_windows import Diagrammed
 from mcval.rules.truth_tables import Tabulated
 from mcval.rules.windows import Window

@@ -12,7 +12,7 @@ import numpy as np
 
 from mcval.base.errors import TooLargeError
 from mcval.laws.components import Components
-from mcval.model.system import System
+from mcval.problems.system import System
 from mcval.rules.windows import Window
 from mcval.sampling.draws.picking import Picker, uniforms
 

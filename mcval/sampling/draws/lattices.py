@@ -9,7 +9,7 @@ import numpy as np
 
 from mcval.base import costs
 from mcval.laws.law import Law
-from mcval.model.problem import Problem
+from mcval.problems.problem import Problem
 from mcval.rules.whole_lattice import is_asked_slowly
 from mcval.sampling.draws.bits import unpacked
 from mcval.sampling.draws.picking import source

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from mcval.model.system import System
+from mcval.problems.system import System
 from mcval.rules.windows import reach_of
 from mcval.sampling.compiling import held_in_memory
 from mcval.sampling.draws.conditioned import failure_chances

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mcval.base.errors import TooLargeError
-from mcval.model.system import System
+from mcval.problems.system import System
 from mcval.rules.windows import Window, reach_of
 from mcval.sampling.windows import Geometry, starts
 

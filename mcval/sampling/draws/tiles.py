@@ -18,7 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from mcval.laws.components import Components
-from mcval.model.system import System
+from mcval.problems.system import System
 from mcval.sampling.devices import accelerated
 from mcval.sampling.draws import bits
 from mcval.sampling.draws.threefry import address, apart

@@ -9,8 +9,8 @@ import numpy as np
 
 from mcval.base import costs
 from mcval.base.errors import NotApplicableError
-from mcval.model.methods import IDENTICAL, INDEPENDENT, MONOTONE, TWO_LEVELS
-from mcval.model.problem import Problem
+from mcval.problems.methods import IDENTICAL, INDEPENDENT, MONOTONE, TWO_LEVELS
+from mcval.problems.problem import Problem
 from mcval.rules.whole_lattice import asking_seconds
 from mcval.sampling.detectors import summing
 from mcval.sampling.draws.picking import source

@@ -17,9 +17,9 @@ import numpy as np
 from mcval.base import costs
 from mcval.base.budget import Budget, OverBudgetError
 from mcval.base.errors import TooLargeError
-from mcval.model.methods import ONE_FUNCTION, SHORT_MEMORY
-from mcval.model.problem import Problem
-from mcval.model.results import from_pair, log_of
+from mcval.problems.methods import ONE_FUNCTION, SHORT_MEMORY
+from mcval.problems.problem import Problem
+from mcval.problems.results import from_pair, log_of
 from mcval.rules.decision_diagrams import Conditioned, Diagram, nudged, opposite
 from mcval.rules.user.symbolic.spaces import check_size
 from mcval.rules.whole_lattice import Axes, functions_in, places_in, reading_orders

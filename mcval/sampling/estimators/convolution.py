@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from mcval.base import costs
-from mcval.model.problem import Problem
+from mcval.problems.problem import Problem
 from mcval.rules.truth_tables import is_translated
 from mcval.rules.whole_lattice import functions_in
 from mcval.sampling.detectors import convolution

@@ -12,9 +12,9 @@ import numpy as np
 from mcval.base import costs, limits
 from mcval.base.errors import TooLargeError
 from mcval.laws.law import Law
-from mcval.model.problem import Problem
-from mcval.model.results import from_pair, log_of
-from mcval.model.system import System
+from mcval.problems.problem import Problem
+from mcval.problems.results import from_pair, log_of
+from mcval.problems.system import System
 from mcval.rules.criterion import Event
 from mcval.rules.whole_lattice import asking_seconds
 from mcval.sampling.compiling import TUNING, held_in_memory

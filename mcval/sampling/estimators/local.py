@@ -20,10 +20,10 @@ import scipy
 from mcval.base import costs, limits
 from mcval.base.errors import NotApplicableError, TooLargeError
 from mcval.laws.components import Components
-from mcval.model.methods import INDEPENDENT, MONOTONE, UNION
-from mcval.model.problem import Problem
-from mcval.model.results import from_log
-from mcval.model.system import System
+from mcval.problems.methods import INDEPENDENT, MONOTONE, UNION
+from mcval.problems.problem import Problem
+from mcval.problems.results import from_log
+from mcval.problems.system import System
 from mcval.rules.windows import Window, reach_of
 from mcval.sampling.compiling import TUNING
 from mcval.sampling.detectors import sliced

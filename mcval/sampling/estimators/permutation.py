@@ -17,10 +17,10 @@ import numpy as np
 from jax import lax
 
 from mcval.base.errors import NotApplicableError, TooLargeError
-from mcval.model.methods import IDENTICAL, INDEPENDENT, MONOTONE, TWO_LEVELS, UNION
-from mcval.model.problem import Problem
-from mcval.model.results import from_pair, log_of
-from mcval.model.system import System
+from mcval.problems.methods import IDENTICAL, INDEPENDENT, MONOTONE, TWO_LEVELS, UNION
+from mcval.problems.problem import Problem
+from mcval.problems.results import from_pair, log_of
+from mcval.problems.system import System
 from mcval.sampling.curve import Curve, given_rank, signatures
 from mcval.sampling.detectors import sliced
 from mcval.sampling.draws.threefry import words

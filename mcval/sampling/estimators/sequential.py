@@ -22,10 +22,10 @@ from jax import lax
 
 from mcval.base import costs
 from mcval.base.errors import TooLargeError
-from mcval.model.methods import CATALOGUE, INDEPENDENT
-from mcval.model.problem import Problem
-from mcval.model.results import from_log
-from mcval.model.system import System
+from mcval.problems.methods import CATALOGUE, INDEPENDENT
+from mcval.problems.problem import Problem
+from mcval.problems.results import from_log
+from mcval.problems.system import System
 from mcval.sampling.certainty import certain_outcome
 from mcval.sampling.draws.threefry import address, words
 from mcval.sampling.estimate import Constants, Summary, Tally

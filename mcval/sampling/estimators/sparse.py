@@ -12,8 +12,8 @@ from mcval.base import costs
 from mcval.base.errors import TooLargeError
 from mcval.laws.components import Components
 from mcval.laws.law import Source
-from mcval.model.methods import HAS_LISTS, LOCAL, NO_LATENT_FACTOR, Need
-from mcval.model.problem import Problem
+from mcval.problems.methods import HAS_LISTS, LOCAL, NO_LATENT_FACTOR, Need
+from mcval.problems.problem import Problem
 from mcval.sampling.detectors.events import failing_lists
 from mcval.sampling.detectors.listed import Detector
 from mcval.sampling.draws.gaps import MOST_CELLS, Failures

@@ -14,9 +14,9 @@ import jax
 import numpy as np
 
 from mcval.base import costs
-from mcval.model.methods import CATALOGUE, INDEPENDENT
-from mcval.model.problem import Problem
-from mcval.model.results import from_pair, log_of
+from mcval.problems.methods import CATALOGUE, INDEPENDENT
+from mcval.problems.problem import Problem
+from mcval.problems.results import from_pair, log_of
 from mcval.sampling.detectors import sliced
 from mcval.sampling.draws import forcing
 from mcval.sampling.draws.forcing import ForcedCells, Forcing

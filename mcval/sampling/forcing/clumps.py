@@ -2,7 +2,7 @@
 
 A placement is forced, and its clump is followed through the patch round it. If it is the clump's
 first, the sample counts toward the clumps with that record, whose mean number is U times the share
-of such samples. `model/clumps.py` turns those means into F.
+of such samples. `problems/clumps.py` turns those means into F.
 
 The samples fall into *strata*, by the events that the forced placement counts toward. Each
 stratum's share of U is known, so only the chances within a stratum are estimated.
@@ -17,10 +17,10 @@ import numpy as np
 import scipy
 
 from mcval.base.errors import NotApplicableError, TooLargeError
-from mcval.model.clumps import MOST_RECORDS, Neighbourhood, Quotas, growth
-from mcval.model.methods import COMPOSITE, LOCAL
-from mcval.model.problem import Problem
-from mcval.model.results import from_pair
+from mcval.problems.clumps import MOST_RECORDS, Neighbourhood, Quotas, growth
+from mcval.problems.methods import COMPOSITE, LOCAL
+from mcval.problems.problem import Problem
+from mcval.problems.results import from_pair
 from mcval.rules.criterion import enough_disjoint
 from mcval.sampling.draws.patches import Patch
 from mcval.sampling.draws.picking import source

@@ -14,8 +14,8 @@ from mcval.base.errors import TooLargeError
 from mcval.laws.components import Components
 from mcval.laws.law import Law
 from mcval.laws.mixture import Mixture
-from mcval.model.problem import Problem
-from mcval.model.system import System
+from mcval.problems.problem import Problem
+from mcval.problems.system import System
 from mcval.rules.decision_diagrams import OCCURS, Conditioned, Diagram, closed
 from mcval.rules.windows import Window
 from mcval.sampling.draws.picking import Picker, picked

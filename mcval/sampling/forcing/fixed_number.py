@@ -1,15 +1,15 @@
 """`local` for exactly N failed cells: it samples independent cells, and allows for the difference.
 
-The allowance is that of `laws/exactly_ratios.py`, and joins the floor of the interval.
+The allowance is that of `problems/exactly_ratios.py`, and joins the floor of the interval.
 """
 
 import math
 from dataclasses import replace
 
 from mcval.base.errors import NotApplicableError
-from mcval.laws.exactly_ratios import FIXED_NUMBER, Ratios, as_independent, failure_ratios
-from mcval.model.methods import LOCAL, MONOTONE
-from mcval.model.problem import Problem
+from mcval.problems.exactly_ratios import FIXED_NUMBER, Ratios, as_independent, failure_ratios
+from mcval.problems.methods import LOCAL, MONOTONE
+from mcval.problems.problem import Problem
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.forcing import clumps, local
 from mcval.sampling.method import Estimator, PriorEstimate, Spread

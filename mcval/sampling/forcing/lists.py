@@ -12,7 +12,7 @@ from mcval.base.errors import TooLargeError
 from mcval.laws.cell_classes import CellClass, classes_of
 from mcval.laws.components import Components
 from mcval.laws.law import Source, index_in
-from mcval.model.problem import Problem
+from mcval.problems.problem import Problem
 from mcval.rules.windows import Window
 from mcval.sampling.detectors import events, summing
 from mcval.sampling.detectors.events import count_placements, failing_lists

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcval.model.methods import LATENT_FACTOR, UNION
-from mcval.model.problem import Problem
+from mcval.problems.methods import LATENT_FACTOR, UNION
+from mcval.problems.problem import Problem
 from mcval.sampling.draws.patches import Patch
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcval.model.methods import HAS_LISTS, LOCAL
-from mcval.model.problem import Problem
+from mcval.problems.methods import HAS_LISTS, LOCAL
+from mcval.problems.problem import Problem
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants
 from mcval.sampling.estimators import sparse

@@ -6,8 +6,8 @@ drawing every cell.
 
 from dataclasses import replace
 
-from mcval.model.methods import Need
-from mcval.model.problem import Problem
+from mcval.problems.methods import Need
+from mcval.problems.problem import Problem
 from mcval.sampling.forcing import sparse
 
 _UNEVEN = 4

@@ -10,8 +10,8 @@ import scipy
 from mcval.base import costs
 from mcval.base.errors import TooLargeError
 from mcval.laws.law import Law, mesh
-from mcval.model.methods import Need
-from mcval.model.problem import Problem
+from mcval.problems.methods import Need
+from mcval.problems.problem import Problem
 from mcval.sampling.detectors import sliced, summing
 from mcval.sampling.detectors.leading import leads
 from mcval.sampling.draws.patches import Patch

@@ -16,8 +16,8 @@ import numpy as np
 from mcval.base import costs
 from mcval.base.errors import TooLargeError
 from mcval.laws.law import Law
-from mcval.model.methods import FORCES_PLACEMENTS, LATENT_FACTOR, LOCAL, NO_LATENT_FACTOR
-from mcval.model.problem import Problem
+from mcval.problems.methods import FORCES_PLACEMENTS, LATENT_FACTOR, LOCAL, NO_LATENT_FACTOR
+from mcval.problems.problem import Problem
 from mcval.rules.criterion import Criterion
 from mcval.rules.windows import Window, reach_of
 from mcval.sampling.draws.picking import source

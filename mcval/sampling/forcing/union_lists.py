@@ -6,7 +6,7 @@ sample costs only its failures, which gives a large lattice with a small F its s
 
 from dataclasses import replace
 
-from mcval.model.methods import CATALOGUE, INDEPENDENT, Need
+from mcval.problems.methods import CATALOGUE, INDEPENDENT, Need
 from mcval.sampling.forcing import cover, union
 
 _FEWEST_CELLS = 1000

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from mcval.base.errors import TooLargeError
-from mcval.model.system import System
+from mcval.problems.system import System
 from mcval.sampling.draws.picking import picked
 from mcval.sampling.mixtures.view import ConditionalLattice
 

@@ -13,8 +13,8 @@ import numpy as np
 import scipy
 
 from mcval.base import costs
-from mcval.model.methods import CATALOGUE, LATENT_FACTOR
-from mcval.model.problem import Problem
+from mcval.problems.methods import CATALOGUE, LATENT_FACTOR
+from mcval.problems.problem import Problem
 from mcval.sampling.detectors.leading import leads, rivals
 from mcval.sampling.draws.patches import Patch
 from mcval.sampling.draws.picking import source

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from mcval.laws.mixture import Mixture
-from mcval.model.results import from_pair, log_of
+from mcval.problems.results import from_pair, log_of
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.intervals import bounded_mean
 from mcval.sampling.method import PriorEstimate

@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from mcval.base.errors import TooLargeError
-from mcval.model.methods import CATALOGUE, LATENT_FACTOR
-from mcval.model.problem import Problem
+from mcval.problems.methods import CATALOGUE, LATENT_FACTOR
+from mcval.problems.problem import Problem
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimators import union
 from mcval.sampling.method import PriorEstimate, Spread

@@ -10,7 +10,7 @@ import scipy
 
 from mcval.laws.components import Components
 from mcval.laws.mixture import Mixture
-from mcval.model.problem import Problem
+from mcval.problems.problem import Problem
 from mcval.sampling.method import PriorEstimate
 from mcval.sampling.mixtures.proposal import Proposal
 from mcval.sampling.windows import Geometry, starts

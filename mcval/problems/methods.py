@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from mcval.base.errors import NotApplicableError, TooLargeError
-from mcval.model.problem import Problem
+from mcval.problems.problem import Problem
 from mcval.rules.pattern_tree import Leaf
 from mcval.rules.whole_lattice import functions_in
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from mcval.base.pickling import PicklesFields
 from mcval.laws.components import Components
 from mcval.laws.law import Independent, Law
-from mcval.model.system import System, varied
+from mcval.problems.system import System, varied
 from mcval.rules.criterion import Criterion
 from mcval.rules.windows import Total
 

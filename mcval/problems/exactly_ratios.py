@@ -13,9 +13,9 @@ import scipy
 
 from mcval.laws.components import Components
 from mcval.laws.exactly import Exactly
-from mcval.model.methods import Need
-from mcval.model.problem import Problem
-from mcval.model.results import Interval, log_of
+from mcval.problems.methods import Need
+from mcval.problems.problem import Problem
+from mcval.problems.results import Interval, log_of
 
 _MOST_FAILED = 10**10
 """The work grows as the square root of N, and takes about a second here."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcval.base.errors import TooLargeError
-from mcval.model.system import System
+from mcval.problems.system import System
 from mcval.rules.windows import Window, reach_of
 
 _MOST_WORK = 3e7

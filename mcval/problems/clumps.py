@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from mcval.model.problem import Problem
-from mcval.model.results import Interval, log_of
+from mcval.problems.problem import Problem
+from mcval.problems.results import Interval, log_of
 from mcval.rules.criterion import Criterion
 from mcval.rules.windows import reach_of
 

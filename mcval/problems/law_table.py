@@ -14,9 +14,9 @@ from mcval.laws.gaussian import Gaussian
 from mcval.laws.law import Independent, Law
 from mcval.laws.levels import Binomial, Levels, Poisson
 from mcval.laws.markov import Markov
-from mcval.model.methods import CATALOGUE, Registry
-from mcval.model.problem import Problem
-from mcval.model.system import System, SystemLike, as_system
+from mcval.problems.methods import CATALOGUE, Registry
+from mcval.problems.problem import Problem
+from mcval.problems.system import System, SystemLike, as_system
 
 LAWS: Registry[type[Law]] = Registry(Gaussian, Clayton, Markov, Exactly, Levels, Poisson, Binomial)
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mcval.model.system import System
+from mcval.problems.system import System
 
 Interval = tuple[float, float]
 _HTML_ROWS = 200

@@ -1,1 +1,0 @@
-"""Lattices, rules, laws, problems and results; and what describes a method."""

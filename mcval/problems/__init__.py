@@ -1,0 +1,1 @@
+"""Systems, problems and results; and what describes a method."""
