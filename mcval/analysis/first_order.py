@@ -16,9 +16,9 @@ import scipy
 
 from mcval.base import limits, progress
 from mcval.base.budget import Budget
-from mcval.bounds.leading.stencils import best_stencil
 from mcval.bounds.machinery.counts import added
 from mcval.bounds.machinery.tiles import Tile
+from mcval.bounds.theorems.leaders.stencils import best_stencil
 from mcval.problems.problem import Problem
 from mcval.problems.system import cap_of
 from mcval.rules.windows import reach_of

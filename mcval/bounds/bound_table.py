@@ -5,7 +5,6 @@ from mcval.bounds.method import Approximator, Theorem
 from mcval.bounds.theorems import (
     boole_strips,
     boxes,
-    bracket,
     chen_stein,
     conditioning,
     difference,
@@ -14,13 +13,14 @@ from mcval.bounds.theorems import (
     few_failures,
     fu_koutras,
     janson,
-    leaders,
     local_lemma,
     parts,
     sandwich,
-    walls,
     yamamoto_miyakawa,
 )
+from mcval.bounds.theorems.bracket import theorem as bracket
+from mcval.bounds.theorems.leaders import theorem as leaders
+from mcval.bounds.theorems.walls import theorem as walls
 from mcval.problems.methods import Registry
 
 BOUNDS: Registry[Theorem] = Registry(

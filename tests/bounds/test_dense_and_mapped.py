@@ -8,7 +8,7 @@ import pytest
 import mcval
 from mcval import Rule, System, bound, solve
 from mcval.bounds.machinery import tiles
-from mcval.bounds.theorems import walls
+from mcval.bounds.theorems.walls import theorem as walls
 
 TOPOLOGIES = ("linear", "circular", "toroidal")
 SKEWED = Rule(lambda w: w[0, 0] and (w[0, 1] or (w[1, 0] and w[1, 1])), "2x2")

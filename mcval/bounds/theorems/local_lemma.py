@@ -8,10 +8,10 @@ are the inequalities behind the allowance of `local`, and docs/proofs.md proves 
 import math
 
 from mcval.base.errors import NotApplicableError
-from mcval.bounds.leading.groups import inner_starts, leading_chances
 from mcval.bounds.logs import LogInterval, log_complement
 from mcval.bounds.machinery.pieces import solved_within
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
+from mcval.bounds.theorems.leaders.groups import inner_starts, leading_chances
 from mcval.exact.sweep.layout import Layout
 from mcval.problems.methods import NO_LATENT_FACTOR, UNION, Need
 from mcval.problems.problem import Problem

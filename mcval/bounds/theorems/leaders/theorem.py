@@ -13,13 +13,13 @@ import functools
 from collections.abc import Sequence
 
 from mcval.base.budget import OverBudgetError
-from mcval.bounds.leading.blocks import BlockLeaders
-from mcval.bounds.leading.groups import group_logs
-from mcval.bounds.leading.lines import line_logs
-from mcval.bounds.leading.maps import map_logs
 from mcval.bounds.logs import LogInterval
 from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import HARRIS, Attempt, Side, Theorem, both_sides
+from mcval.bounds.theorems.leaders.blocks import BlockLeaders
+from mcval.bounds.theorems.leaders.groups import group_logs
+from mcval.bounds.theorems.leaders.lines import line_logs
+from mcval.bounds.theorems.leaders.maps import map_logs
 
 _SHARE_IF_IDENTICAL = 0.2
 

@@ -19,7 +19,7 @@ import numpy as np
 
 from mcval.bounds.logs import ROUNDOFF, LogInterval, log_complement
 from mcval.bounds.machinery import charges
-from mcval.bounds.machinery.bands import Bands
+from mcval.bounds.theorems.bracket.bands import Bands
 
 _MOST_PASSES = 200
 

@@ -15,8 +15,8 @@ from mcval.base import costs
 from mcval.base.budget import OverBudgetError, out_of_time
 from mcval.base.errors import NotApplicableError
 from mcval.bounds.logs import CERTAIN, ROUNDOFF, UNKNOWN, LogInterval
-from mcval.bounds.machinery.walled_boxes import Cell, WalledBox
 from mcval.bounds.method import Attempt, Side, Theorem, both_sides
+from mcval.bounds.theorems.walls.walled_boxes import Cell, WalledBox
 from mcval.problems.methods import INDEPENDENT, UNION
 from mcval.rules.truth_tables import truths_of
 from mcval.rules.windows import reach_of

@@ -8,11 +8,11 @@ from contextlib import suppress
 import numpy as np
 
 from mcval.base.budget import OverBudgetError
-from mcval.bounds.leading.groups import leading_chances
 from mcval.bounds.logs import log_complement
 from mcval.bounds.machinery import charges
 from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import Attempt
+from mcval.bounds.theorems.leaders.groups import leading_chances
 from mcval.exact.sweep.layout import Family
 
 Axes = tuple[int, ...]

@@ -13,11 +13,11 @@ from mcval.base import progress
 from mcval.base.budget import Budget, OverBudgetError
 from mcval.base.errors import NotApplicableError
 from mcval.bounds.logs import UNKNOWN, LogInterval
-from mcval.bounds.machinery.bands import Bands
-from mcval.bounds.machinery.hazards import expansion
 from mcval.bounds.machinery.pieces import solved_within
 from mcval.bounds.machinery.strips import Strips, band_axis
 from mcval.bounds.method import STRIPS, Attempt, Side, Theorem, both_sides
+from mcval.bounds.theorems.bracket.bands import Bands
+from mcval.bounds.theorems.bracket.hazards import expansion
 from mcval.exact.sweep.layout import Layout
 from mcval.problems.methods import ASSOCIATED, MONOTONE
 from mcval.rules.windows import reach_of

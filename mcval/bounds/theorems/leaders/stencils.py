@@ -12,9 +12,9 @@ import numpy as np
 
 from mcval.base import costs
 from mcval.base.budget import Budget, OverBudgetError, check_the_clock
-from mcval.bounds.leading.groups import earlier_starts
 from mcval.bounds.machinery.counts import CountLaw, added, at_least
 from mcval.bounds.machinery.tiles import Offset, Tile, operations
+from mcval.bounds.theorems.leaders.groups import earlier_starts
 from mcval.rules.decision_diagrams import OCCURS
 from mcval.rules.windows import Window, reach_of
 

@@ -16,13 +16,13 @@ import scipy
 from mcval.base import limits, progress
 from mcval.base.budget import OverBudgetError, check_the_clock
 from mcval.base.errors import NotApplicableError
-from mcval.bounds.leading.groups import inner_starts, leading_chances, patch_shape, rims
-from mcval.bounds.leading.stencils import Stencil, best_stencil
 from mcval.bounds.logs import LogInterval
 from mcval.bounds.machinery import charges
 from mcval.bounds.machinery.products import least_product, log_avoided
 from mcval.bounds.machinery.tiles import Offset, Starts, Tile, tiled_starts
 from mcval.bounds.method import Attempt
+from mcval.bounds.theorems.leaders.groups import inner_starts, leading_chances, patch_shape, rims
+from mcval.bounds.theorems.leaders.stencils import Stencil, best_stencil
 from mcval.laws.components import Components
 from mcval.rules.windows import Window, reach_of
 

@@ -1,0 +1,1 @@
+"""The bracket: intervals for the hazards of bands of rows."""

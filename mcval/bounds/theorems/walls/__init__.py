@@ -1,0 +1,1 @@
+"""`walls`: the hazard of each group of placements, given the wall of a box round it."""
