@@ -287,7 +287,7 @@ def _sampled(
 
 
 def _mean_in_chains(problem: Problem) -> float:
-    from mcval.sampling.forcing.cover import Cover
+    from mcval.sampling.draws.cover import Cover
 
     system, mean = problem.system, 0.0
     for window, counted in zip(system.windows, distinct_starts(system)):

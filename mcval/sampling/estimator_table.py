@@ -3,30 +3,41 @@
 from mcval.problems.methods import Registry
 from mcval.sampling.method import Estimator
 
-_FIRST = (
-    "crude",
-    "convolution",
-    "union",
-    "sequential",
-    "permutation",
-    "local",
-    "sparse",
-    "boundary",
-)
+_VARIANTS = {
+    "crude": ["estimators.crude"],
+    "convolution": ["estimators.convolution"],
+    "union": [
+        "estimators.union.sliced",
+        "released.union",
+        "estimators.union.general",
+        "estimators.union.general:GIVEN_FACTOR",
+    ],
+    "sequential": ["estimators.sequential"],
+    "permutation": ["estimators.permutation.sliced", "estimators.permutation.general"],
+    "local": [
+        "estimators.local.sliced",
+        "released.local",
+        "estimators.local.general",
+        "estimators.local.general:GIVEN_FACTOR",
+        "estimators.local.clumps",
+        "estimators.local.fixed_number",
+    ],
+    "sparse": [
+        "estimators.sparse.gaps",
+        "released.sparse",
+        "estimators.sparse.defects",
+        "estimators.sparse.general",
+    ],
+    "boundary": ["estimators.boundary"],
+    "sparse-classes": ["estimators.sparse.classes"],
+    "union-lists": ["estimators.union.lists"],
+}
+"""A variant takes only the problems that those before it refuse, so what a seed draws stays."""
 
-# A variant takes only the problems that those before it refuse, so that what a seed draws stays.
 ESTIMATORS: Registry[Estimator] = Registry(
-    *(f"mcval.sampling.estimators.{name}:ESTIMATOR" for name in _FIRST),
-    *(f"mcval.sampling.mixtures.{name}:ESTIMATOR" for name in ("union", "local", "sparse")),
-    "mcval.sampling.forcing.union:ESTIMATOR",
-    "mcval.sampling.forcing.union:GIVEN_FACTOR",
-    "mcval.sampling.forcing.local:ESTIMATOR",
-    "mcval.sampling.forcing.local:GIVEN_FACTOR",
-    ("local", "mcval.sampling.forcing.clumps:ESTIMATOR"),
-    ("local", "mcval.sampling.forcing.fixed_number:ESTIMATOR"),
-    ("permutation", "mcval.sampling.estimators.any_permutation:ESTIMATOR"),
-    "mcval.sampling.defects.sparse:ESTIMATOR",
-    "mcval.sampling.forcing.sparse:ESTIMATOR",
-    "mcval.sampling.forcing.sparse_classes:ESTIMATOR",
-    "mcval.sampling.forcing.union_lists:ESTIMATOR",
+    *(
+        (name, f"mcval.sampling.{place}{':ESTIMATOR' * (':' not in place)}")
+        for name, places in _VARIANTS.items()
+        for place in places
+    )
 )

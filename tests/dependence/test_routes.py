@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from mcval import System, bound, load, simulate, solve, validate
 from mcval.bounds.machinery import staircase
 from mcval.running.store import read
-from mcval.sampling.mixtures.listed import Listed
-from mcval.sampling.mixtures.union import MixedUnion
+from mcval.sampling.released.listed import Listed
+from mcval.sampling.released.union import MixedUnion
 from tests import oracle
 from tests.effort import examples
 

@@ -11,9 +11,9 @@ from scipy import stats
 import mcval
 from mcval.problems.exactly_ratios import failure_ratios
 from mcval.problems.law_table import problem_of
+from mcval.sampling.draws.lists import Lists
 from mcval.sampling.estimator_table import ESTIMATORS
-from mcval.sampling.forcing.lists import Lists
-from mcval.sampling.forcing.local import Leaders
+from mcval.sampling.estimators.local.general import Leaders
 from tests.estimators import SPECIAL
 from tests.generated import brute_force, grammar
 from tests.generated.running import cases, generated

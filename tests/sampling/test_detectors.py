@@ -8,7 +8,9 @@ from mcval.problems.law_table import problem_of
 from mcval.sampling.detectors.convolution import detect as convolve
 from mcval.sampling.devices import on_device
 from mcval.sampling.draws import bits, tiles
-from mcval.sampling.estimators import convolution, crude, permutation, sequential, union
+from mcval.sampling.estimators import convolution, crude, sequential
+from mcval.sampling.estimators.permutation import sliced as permutation
+from mcval.sampling.estimators.union import sliced as union
 from tests import oracle
 from tests.effort import examples
 

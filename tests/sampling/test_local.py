@@ -10,7 +10,7 @@ from mcval.problems.law_table import problem_of
 from mcval.running.choice import choose
 from mcval.running.stopping import Stopping
 from mcval.running.store import Store
-from mcval.sampling.estimators import local
+from mcval.sampling.estimators.local import sliced as local
 from mcval.sampling.tasks import Task, run
 from mcval.sampling.windows import starts
 from tests import oracle

@@ -10,7 +10,7 @@ from mcval.bounds.bound_table import BOUNDS
 from mcval.bounds.method import Side, Theorem
 from mcval.exact.engine_table import ENGINES
 from mcval.exact.method import Exact
-from mcval.sampling.estimators import local
+from mcval.sampling.estimators.local import sliced as local
 
 
 def test_every_cheap_engine_and_every_bound_is_compared():

@@ -14,9 +14,9 @@ from mcval.problems.methods import Need
 from mcval.problems.problem import Problem
 from mcval.sampling.detectors import sliced, summing
 from mcval.sampling.detectors.leading import leads
+from mcval.sampling.draws import cover
+from mcval.sampling.draws.cover import Forced
 from mcval.sampling.draws.patches import Patch
-from mcval.sampling.forcing import cover
-from mcval.sampling.forcing.cover import Forced
 from mcval.sampling.windows import start_kinds, starts
 
 MOST_CELLS = 2**15

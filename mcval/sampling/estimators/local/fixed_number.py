@@ -11,7 +11,8 @@ from mcval.problems.exactly_ratios import FIXED_NUMBER, Ratios, as_independent, 
 from mcval.problems.methods import LOCAL, MONOTONE
 from mcval.problems.problem import Problem
 from mcval.sampling.estimate import Constants, Summary, Tally
-from mcval.sampling.forcing import clumps, local
+from mcval.sampling.estimators.local import clumps
+from mcval.sampling.estimators.local import general as local
 from mcval.sampling.method import Estimator, PriorEstimate, Spread
 
 

@@ -7,7 +7,8 @@ sample costs only its failures, which gives a large lattice with a small F its s
 from dataclasses import replace
 
 from mcval.problems.methods import CATALOGUE, INDEPENDENT, Need
-from mcval.sampling.forcing import cover, union
+from mcval.sampling.draws import cover
+from mcval.sampling.estimators.union import general as union
 
 _FEWEST_CELLS = 1000
 """On a smaller lattice, drawing every cell costs less than forcing the placement."""

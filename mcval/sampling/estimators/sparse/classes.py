@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from mcval.problems.methods import Need
 from mcval.problems.problem import Problem
-from mcval.sampling.forcing import sparse
+from mcval.sampling.estimators.sparse import general as sparse
 
 _UNEVEN = 4
 

@@ -8,9 +8,9 @@ from mcval.problems.methods import CATALOGUE, LATENT_FACTOR
 from mcval.problems.problem import Problem
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import Constants
-from mcval.sampling.estimators import sparse
-from mcval.sampling.mixtures.listed import Listed
-from mcval.sampling.mixtures.view import ConditionalLattice, guessed
+from mcval.sampling.estimators.sparse import gaps as sparse
+from mcval.sampling.released.listed import Listed
+from mcval.sampling.released.view import ConditionalLattice, guessed
 from mcval.sampling.windows import axis_order
 
 _STREAM, _TYPICAL_DRAWS = 11, 4096

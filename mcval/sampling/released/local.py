@@ -1,7 +1,7 @@
 """`local` under a mixture: leaders, given a latent factor drawn where failure comes from.
 
 Given t, let U be the expected number of placements that occur, and λ the expected number of
-leaders (see `sampling/estimators/local.py`). Placements are picked until the N-th is a leader. The
+leaders (see `sampling/estimators/local/sliced.py`). Placements are picked until the N-th is a leader. The
 chance that a Poisson count of mean U reaches N is then unbiased for 1 - exp(-λ), which is at most
 F. With U raised by the proved allowance, it is unbiased for a number that is at least F.
 """
@@ -18,16 +18,16 @@ from mcval.problems.problem import Problem
 from mcval.sampling.detectors.leading import leads, rivals
 from mcval.sampling.draws.patches import Patch
 from mcval.sampling.draws.picking import source
-from mcval.sampling.estimators import local
-from mcval.sampling.method import PriorEstimate, Spread, pilot_tally
-from mcval.sampling.mixtures import forcing
-from mcval.sampling.mixtures.proposal import (
+from mcval.sampling.draws.proposal import (
     Proposal,
     encoded,
     summarise_weighted,
     weighted_variance,
 )
-from mcval.sampling.mixtures.view import ConditionalLattice, guessed
+from mcval.sampling.estimators.local import sliced as local
+from mcval.sampling.method import PriorEstimate, Spread, pilot_tally
+from mcval.sampling.released import forcing
+from mcval.sampling.released.view import ConditionalLattice, guessed
 
 _STREAM, _ROUNDS, _SETTLED = 13, 5, 1e-4
 _WORTH_A_PILOT = 0.1

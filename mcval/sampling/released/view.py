@@ -11,8 +11,8 @@ import scipy
 from mcval.laws.components import Components
 from mcval.laws.mixture import Mixture
 from mcval.problems.problem import Problem
+from mcval.sampling.draws.proposal import Proposal
 from mcval.sampling.method import PriorEstimate
-from mcval.sampling.mixtures.proposal import Proposal
 from mcval.sampling.windows import Geometry, starts
 
 _LOG_HOPELESS = -35.0  # A lattice that works with a smaller chance, 6e-16, is not drawn.

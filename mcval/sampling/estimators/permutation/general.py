@@ -15,7 +15,7 @@ from mcval.rules.whole_lattice import asking_seconds
 from mcval.sampling.detectors import summing
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants
-from mcval.sampling.estimators import permutation
+from mcval.sampling.estimators.permutation import sliced as permutation
 from mcval.sampling.windows import Geometry
 
 _STREAM, _GROUP_CELLS, _MOST_IN_A_GROUP = 24, 2**20, 1024

@@ -20,14 +20,14 @@ from mcval.problems.methods import FORCES_PLACEMENTS, LATENT_FACTOR, LOCAL, NO_L
 from mcval.problems.problem import Problem
 from mcval.rules.criterion import Criterion
 from mcval.rules.windows import Window, reach_of
+from mcval.sampling.draws import cover
+from mcval.sampling.draws.cover import Cover, CoverGivenFactor, Forced
+from mcval.sampling.draws.lists import Lists, mean_rate
 from mcval.sampling.draws.picking import source
+from mcval.sampling.draws.proposal import Proposal, encoded, summarise_weighted
 from mcval.sampling.estimate import NEW_KIND, Constants
-from mcval.sampling.estimators import union
-from mcval.sampling.forcing import cover
-from mcval.sampling.forcing.cover import Cover, CoverGivenFactor, Forced
-from mcval.sampling.forcing.lists import Lists, mean_rate
+from mcval.sampling.estimators.union import sliced as union
 from mcval.sampling.method import PriorEstimate, Spread, pilot
-from mcval.sampling.mixtures.proposal import Proposal, encoded, summarise_weighted
 
 _STREAM, _TYPICAL_DRAWS, _MOST_BOX = 21, 1024, 2**17
 _CAUTION = 1.6

@@ -12,10 +12,10 @@ from mcval.problems.problem import Problem
 from mcval.rules.criterion import Event
 from mcval.rules.user.defects import DefectEvaluator
 from mcval.sampling.draws.gaps import MOST_CELLS
+from mcval.sampling.draws.lists import ClassSource, mean_rate
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants
-from mcval.sampling.estimators import sparse
-from mcval.sampling.forcing.lists import ClassSource, mean_rate
+from mcval.sampling.estimators.sparse import gaps as sparse
 from mcval.sampling.method import PriorEstimate, pilot
 
 _STREAM, _GROUP_FAILURES, _GROUP_LATTICES, _MOST_FAILURES = 24, 2**16, 2**12, 10**7

@@ -7,8 +7,8 @@ import numpy as np
 
 from mcval.base.errors import TooLargeError
 from mcval.sampling.detectors import summing
-from mcval.sampling.mixtures.forcing import ForcedPlacements
-from mcval.sampling.mixtures.view import ConditionalLattice
+from mcval.sampling.released.forcing import ForcedPlacements
+from mcval.sampling.released.view import ConditionalLattice
 
 _MOST_CELLS, _GROUP_CELLS = 2**25, 2**21
 

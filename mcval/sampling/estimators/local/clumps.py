@@ -22,13 +22,13 @@ from mcval.problems.methods import COMPOSITE, LOCAL
 from mcval.problems.problem import Problem
 from mcval.problems.results import from_pair
 from mcval.rules.criterion import enough_disjoint
+from mcval.sampling.draws.cover import Cover
 from mcval.sampling.draws.patches import Patch
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants, Summary, Tally, underflow_of
-from mcval.sampling.estimators import local
-from mcval.sampling.forcing import surroundings
-from mcval.sampling.forcing.cover import Cover
-from mcval.sampling.forcing.surroundings import Drawn
+from mcval.sampling.estimators.local import sliced as local
+from mcval.sampling.estimators.local import surroundings
+from mcval.sampling.estimators.local.surroundings import Drawn
 from mcval.sampling.intervals import binomial
 from mcval.sampling.method import PriorEstimate, Spread, pilot_tally
 from mcval.sampling.windows import start_kinds

@@ -6,10 +6,10 @@ import numpy as np
 
 from mcval.problems.methods import HAS_LISTS, LOCAL
 from mcval.problems.problem import Problem
+from mcval.sampling.draws.lists import Lists, mean_rate
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants
-from mcval.sampling.estimators import sparse
-from mcval.sampling.forcing.lists import Lists, mean_rate
+from mcval.sampling.estimators.sparse import gaps as sparse
 
 _STREAM = 20
 

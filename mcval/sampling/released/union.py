@@ -14,18 +14,18 @@ from mcval.base.errors import TooLargeError
 from mcval.problems.methods import CATALOGUE, LATENT_FACTOR
 from mcval.problems.problem import Problem
 from mcval.sampling.draws.picking import source
-from mcval.sampling.estimators import union
-from mcval.sampling.method import PriorEstimate, Spread
-from mcval.sampling.mixtures import forcing
-from mcval.sampling.mixtures.dense import Dense
-from mcval.sampling.mixtures.listed import Listed
-from mcval.sampling.mixtures.proposal import (
+from mcval.sampling.draws.proposal import (
     Proposal,
     encoded,
     summarise_weighted,
     weighted_variance,
 )
-from mcval.sampling.mixtures.view import ConditionalLattice, guessed
+from mcval.sampling.estimators.union import sliced as union
+from mcval.sampling.method import PriorEstimate, Spread
+from mcval.sampling.released import forcing
+from mcval.sampling.released.dense import Dense
+from mcval.sampling.released.listed import Listed
+from mcval.sampling.released.view import ConditionalLattice, guessed
 from mcval.sampling.windows import axis_order
 
 _STREAM, _TYPICAL_DRAWS, _GROUP_CELLS = 12, 4096, 2**20

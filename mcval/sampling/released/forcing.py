@@ -9,7 +9,7 @@ import scipy
 from mcval.base.errors import TooLargeError
 from mcval.problems.system import System
 from mcval.sampling.draws.picking import picked
-from mcval.sampling.mixtures.view import ConditionalLattice
+from mcval.sampling.released.view import ConditionalLattice
 
 _LARGEST_WINDOW = 2500
 

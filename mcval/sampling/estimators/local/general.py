@@ -11,15 +11,15 @@ import numpy as np
 
 from mcval.problems.methods import LATENT_FACTOR, UNION
 from mcval.problems.problem import Problem
+from mcval.sampling.draws.cover import Cover, CoverGivenFactor
 from mcval.sampling.draws.patches import Patch
 from mcval.sampling.draws.picking import source
+from mcval.sampling.draws.proposal import Proposal, summarise_weighted
 from mcval.sampling.estimate import NEW_KIND, Constants
-from mcval.sampling.estimators import local
-from mcval.sampling.forcing import surroundings
-from mcval.sampling.forcing.cover import Cover, CoverGivenFactor
+from mcval.sampling.estimators.local import sliced as local
+from mcval.sampling.estimators.local import surroundings
 from mcval.sampling.method import PriorEstimate, Spread, pilot
-from mcval.sampling.mixtures.local import MixedLocal
-from mcval.sampling.mixtures.proposal import Proposal, summarise_weighted
+from mcval.sampling.released.local import MixedLocal
 
 _STREAM = 22
 _TOLERANCE = 2e-6

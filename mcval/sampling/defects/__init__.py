@@ -1,1 +1,0 @@
-"""Sampling for a rule that is given the list of defects."""

@@ -1,1 +1,0 @@
-"""`union` and `local` for any window and law, from one mechanism: a placement is made to occur."""

@@ -1,1 +1,0 @@
-"""Drawing under a law whose components share a latent factor."""
