@@ -4,21 +4,21 @@ from mcval.bounds.approximations import box_product, poisson, strip_product
 from mcval.bounds.method import Approximator, Theorem
 from mcval.bounds.theorems import (
     boole_strips,
-    boxes,
     chen_stein,
     conditioning,
     difference,
     esary_proschan,
     esary_proschan_strips,
     few_failures,
-    fu_koutras,
     janson,
     local_lemma,
     parts,
     sandwich,
     yamamoto_miyakawa,
 )
+from mcval.bounds.theorems.boxes import theorem as boxes
 from mcval.bounds.theorems.bracket import theorem as bracket
+from mcval.bounds.theorems.fu_koutras import theorem as fu_koutras
 from mcval.bounds.theorems.leaders import theorem as leaders
 from mcval.bounds.theorems.walls import theorem as walls
 from mcval.problems.methods import Registry

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mcval import System, bound, load, simulate, solve, validate
-from mcval.bounds.machinery import staircase
+from mcval.bounds.theorems import conditioning as staircase
 from mcval.running.store import read
 from mcval.sampling.released.listed import Listed
 from mcval.sampling.released.union import MixedUnion

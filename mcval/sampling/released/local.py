@@ -1,7 +1,7 @@
 """`local` under a mixture: leaders, given a latent factor drawn where failure comes from.
 
 Given t, let U be the expected number of placements that occur, and λ the expected number of
-leaders (see `sampling/estimators/local/sliced.py`). Placements are picked until the N-th is a leader. The
+leaders (see `estimators/local/`). Placements are picked until the N-th is a leader. The
 chance that a Poisson count of mean U reaches N is then unbiased for 1 - exp(-λ), which is at most
 F. With U raised by the proved allowance, it is unbiased for a number that is at least F.
 """

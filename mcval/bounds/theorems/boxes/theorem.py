@@ -11,10 +11,10 @@ from contextlib import suppress
 from mcval.base.budget import OverBudgetError
 from mcval.base.errors import NotApplicableError
 from mcval.bounds.logs import UNKNOWN, LogInterval
-from mcval.bounds.machinery import shells
 from mcval.bounds.machinery.boxes import Box, Boxes
 from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import HARRIS, Attempt, Side, Theorem, both_sides
+from mcval.bounds.theorems.boxes import shells
 
 _MOST_SHELLS = 15
 _WORTH_A_BOX = 0.2  # A larger box is solved only for a remainder this much smaller.

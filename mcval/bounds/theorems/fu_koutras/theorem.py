@@ -14,10 +14,10 @@ import numpy as np
 from mcval.base.budget import OverBudgetError
 from mcval.bounds.logs import CERTAIN
 from mcval.bounds.machinery import charges
-from mcval.bounds.machinery.guards import Anchors, anchored
 from mcval.bounds.machinery.placements import Chance, Placements, cells
 from mcval.bounds.machinery.products import most_disjoint_product
 from mcval.bounds.method import Attempt, Side, Theorem
+from mcval.bounds.theorems.fu_koutras.guards import Anchors, anchored
 from mcval.problems.methods import CATALOGUE, INDEPENDENT
 from mcval.rules.windows import Window
 

@@ -1,0 +1,1 @@
+"""`boxes`: the box product, with a proved bound on its error."""

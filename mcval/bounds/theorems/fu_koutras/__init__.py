@@ -1,0 +1,1 @@
+"""The Fu-Koutras bounds, and the search for their guards."""
