@@ -1,8 +1,10 @@
 """The `mcval` command: its subcommands, and what becomes of errors."""
 
 import atexit
+import dataclasses
 import functools
 import gc
+import inspect
 import sys
 import warnings
 from collections.abc import Callable
@@ -26,7 +28,6 @@ from mcval.cli import (
     studies,
     values,
 )
-from mcval.cli.groups import expanded
 from mcval.cli.output import Pipe
 from mcval.cli.progress import clear_progress, progress_bar
 from mcval.cli.terminal import harmless
@@ -57,6 +58,33 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+_KEYWORD = inspect.Parameter.KEYWORD_ONLY
+
+
+def expanded(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as Typer needs it: a parameter that is a dataclass stands for its fields."""
+    parameters: list[inspect.Parameter] = []
+    groups = {}
+    for name, parameter in inspect.signature(command).parameters.items():
+        if isinstance(group := parameter.annotation, type) and dataclasses.is_dataclass(group):
+            groups[name] = group
+            parameters += inspect.signature(group).parameters.values()
+        else:
+            parameters.append(parameter)
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        for name, group in groups.items():
+            fields = dataclasses.fields(group)
+            given[name] = group(**{field.name: given.pop(field.name) for field in fields})
+        command(**given)
+
+    flat = inspect.Signature([each.replace(kind=_KEYWORD) for each in parameters])
+    run.__signature__ = flat  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run
 
 
 def _version(asked: bool) -> None:

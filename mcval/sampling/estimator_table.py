@@ -29,8 +29,8 @@ _VARIANTS = {
         "estimators.sparse.general",
     ],
     "boundary": ["estimators.boundary"],
-    "sparse-classes": ["estimators.sparse.classes"],
-    "union-lists": ["estimators.union.lists"],
+    "sparse-classes": ["estimators.sparse.general:BY_CLASSES"],
+    "union-lists": ["estimators.union.general:AS_LISTS"],
 }
 """A variant takes only the problems that those before it refuse, so what a seed draws stays."""
 

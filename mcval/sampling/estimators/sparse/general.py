@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcval.problems.methods import HAS_LISTS, LOCAL
+from mcval.problems.methods import HAS_LISTS, LOCAL, Need
 from mcval.problems.problem import Problem
 from mcval.sampling.draws.lists import Lists, mean_rate
 from mcval.sampling.draws.picking import source
@@ -38,3 +38,22 @@ ESTIMATOR = replace(
     sampler=lambda problem: problem.shared(Plain),
     seconds=lambda problem: problem.shared(Plain).lists.seconds,
 )
+
+
+_UNEVEN = 4
+
+
+def _is_uneven(problem: Problem) -> bool:
+    return bool(problem.components.q.max() > _UNEVEN * problem.components.q.mean())
+
+
+BY_CLASSES = replace(
+    ESTIMATOR,
+    name="sparse-classes",
+    summary="few components fail, though some are far poorer than the rest",
+    needs=(
+        *ESTIMATOR.needs,
+        Need(_is_uneven, f"a map whose largest q is over {_UNEVEN} times its mean"),
+    ),
+)
+"""`sparse` itself must go on drawing such a map at its largest q, which one dead cell makes slow."""

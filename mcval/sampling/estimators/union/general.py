@@ -16,7 +16,15 @@ import numpy as np
 from mcval.base import costs
 from mcval.base.errors import TooLargeError
 from mcval.laws.law import Law
-from mcval.problems.methods import FORCES_PLACEMENTS, LATENT_FACTOR, LOCAL, NO_LATENT_FACTOR
+from mcval.problems.methods import (
+    CATALOGUE,
+    FORCES_PLACEMENTS,
+    INDEPENDENT,
+    LATENT_FACTOR,
+    LOCAL,
+    NO_LATENT_FACTOR,
+    Need,
+)
 from mcval.problems.problem import Problem
 from mcval.rules.criterion import Criterion
 from mcval.rules.windows import Window, reach_of
@@ -197,3 +205,25 @@ GIVEN_FACTOR = replace(
     guess=_guess_given_factor,
     mark="omitted",
 )
+
+
+_FEWEST_CELLS = 1000
+"""On a smaller lattice, drawing every cell costs less than forcing the placement."""
+
+AS_LISTS = replace(
+    ESTIMATOR,
+    name="union-lists",
+    summary="failure is rare, and few components fail",
+    needs=(
+        CATALOGUE,
+        INDEPENDENT,
+        Need(
+            lambda problem: problem.system.cells >= _FEWEST_CELLS,
+            f"{_FEWEST_CELLS:,} cells or more",
+        ),
+    ),
+    only_to_check=True,
+    setup_seconds=cover.setup_seconds,
+    spread=spread_of_lists,
+)
+"""A sample costs only its failures, which gives a large lattice with a small F a second route."""
