@@ -65,7 +65,7 @@ class Method:
     summary: str
     """What it is good for, in a phrase."""
     needs: tuple[Need, ...] = ()
-    check_size: Callable[[Problem], None] = lambda problem: None
+    check_size: Callable[[Problem], object] = lambda problem: None
     """Raises `TooLargeError` or `NotApplicableError` for any further limit."""
     parameters: tuple[str, ...] = ()
     shares: frozenset[str] = frozenset()

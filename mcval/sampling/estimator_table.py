@@ -1,6 +1,7 @@
 """The table of estimators. Each is imported on first use, since it imports JAX."""
 
 from mcval.problems.methods import Registry
+from mcval.sampling.estimate import Constants
 from mcval.sampling.method import Estimator
 
 _VARIANTS = {
@@ -16,6 +17,7 @@ _VARIANTS = {
     "permutation": ["estimators.permutation.sliced", "estimators.permutation.general"],
     "local": [
         "estimators.local.sliced",
+        "released.local_on_the_host",
         "released.local",
         "estimators.local.general",
         "estimators.local.general:GIVEN_FACTOR",
@@ -41,3 +43,15 @@ ESTIMATORS: Registry[Estimator] = Registry(
         for place in places
     )
 )
+
+
+def variant_of_row(method: str, constants: Constants) -> Estimator:
+    """The variant that reads a stored row: the last whose `mark` is among the row's constants."""
+    readers: dict[str | None, Estimator] = {}
+    for variant in ESTIMATORS.variants(method):
+        if readers.setdefault(variant.mark, variant).summarise is not variant.summarise:
+            raise TypeError(
+                f"two variants of {method} have the mark {variant.mark!r}, and read a tally "
+                "differently; give the new one a mark of its own"
+            )
+    return next((readers[mark] for mark in reversed(readers) if mark in constants), readers[None])

@@ -93,6 +93,11 @@ class Estimator(Method):
     """Whether it draws from NumPy's `Generator` for independent components too."""
 
 
+def once(kind: Callable[[Problem], Sampler]) -> Callable[[Problem], Sampler]:
+    """For a sampler that a forecast has to build too: each problem keeps the one."""
+    return lambda problem: problem.shared(kind)
+
+
 PILOT_SEED = 2**128  # No user can have this seed.
 _PILOT_SECONDS, _MOST_PILOT_SAMPLES = 0.05, 20_000
 

@@ -19,7 +19,7 @@ from mcval.problems.system import System
 from mcval.running.stopping import look_alpha
 from mcval.running.store import StoredRow, disjoint, read
 from mcval.sampling.estimate import Estimate, Tally
-from mcval.sampling.estimator_table import ESTIMATORS
+from mcval.sampling.estimator_table import ESTIMATORS, variant_of_row
 from mcval.sampling.tasks import summary_of
 
 _NUMBERS = ("log_reliability", "low", "high", "standard_error", "seconds")
@@ -178,8 +178,7 @@ def _pooled(rows: list[StoredRow], alpha: float) -> Point:
     samples = sum(row.stop - row.start for row in rows)
     if first.method not in ESTIMATORS:
         raise ValueError
-    variants = list(ESTIMATORS.variants(first.method))
-    method = next((each for each in variants[::-1] if each.mark in first.numbers), variants[0])
+    method = variant_of_row(first.method, first.numbers)
     if tally.total() * method.unit != samples:
         raise ValueError
     adaptive = any(row.numbers["adaptive"] for row in rows)

@@ -15,6 +15,7 @@ from mcval.laws.components import Components
 from mcval.problems.system import System
 from mcval.rules.windows import Window
 from mcval.sampling.draws.picking import Picker, uniforms
+from mcval.sampling.streams import Stream
 
 _TABLE_NUMBERS = 2**24
 _MOST_STEPS = 3e9
@@ -49,7 +50,7 @@ class Forcing:
     def draw(self, seed: int, first: int, count: int) -> Iterator[ForcedCells]:
         """For samples `first` to `first + count`, which are numbered from 0 in the result."""
         axes = len(self.system.shape)
-        uniform = uniforms(seed, 1, first, count, 1 + axes + self.drawn)
+        uniform = uniforms(seed, Stream.SLICED_UNION, first, count, 1 + axes + self.drawn)
         owner, places, corners = self.picker.pick(uniform)
         for index, window in enumerate(self.system.windows):
             samples, grid = np.flatnonzero(owner == index), tuple(self.picker.grids[index])

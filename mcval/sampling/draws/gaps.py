@@ -18,6 +18,7 @@ from mcval.laws.components import Components
 from mcval.sampling.compiling import TUNING, held_in_memory
 from mcval.sampling.devices import Resident
 from mcval.sampling.draws.threefry import address, apart, uniform
+from mcval.sampling.streams import Stream
 
 MOST_CELLS = 2**52
 """In a group. Up to here, a float holds every cell's number exactly."""
@@ -28,7 +29,9 @@ _ROOT_HALF_BITS = np.float64(math.sqrt(0.5)).view(np.int64)
 
 
 class Failures:
-    def __init__(self, shape: tuple[int, ...], components: Components, stream: int = 3) -> None:
+    def __init__(
+        self, shape: tuple[int, ...], components: Components, stream: int = Stream.GAPS
+    ) -> None:
         self.shape, self.stream, self.rate = shape, stream, float(components.q.max())
         self._log_p = float(components.extreme("lower").logs[0].item())
         self._kept = (

@@ -14,9 +14,10 @@ from mcval.rules.whole_lattice import is_asked_slowly
 from mcval.sampling.draws.bits import unpacked
 from mcval.sampling.draws.picking import source
 from mcval.sampling.draws.tiles import States, Tiling
+from mcval.sampling.streams import Stream
 
 MOST_CELLS = 2**25
-_STREAM, _PLANE_STREAMS, _GROUP_CELLS, _MOST_PLANES = 10, 16, 2**21, 24
+_GROUP_CELLS, _MOST_PLANES = 2**21, 24
 _WORDS_FOR_A_FUNCTION = 64
 
 
@@ -46,7 +47,9 @@ class BitPlanes:
             self.tiling = replace(self.tiling, words=min(self.tiling.words, _WORDS_FOR_A_FUNCTION))
         self.group = 32 * self.tiling.words
         self.fields = [
-            States(self.tiling, self.law.bit_plane_chances(index), index and _PLANE_STREAMS + index)
+            States(
+                self.tiling, self.law.bit_plane_chances(index), index and Stream.BIT_PLANES + index
+            )
             for index in range(self.law.bit_planes)
         ]
 
@@ -82,4 +85,4 @@ class Drawn:
         self.group = min(max(_GROUP_CELLS // problem.system.cells, 1), 2**16)
 
     def states(self, seed: int, group: int, part: slice) -> np.ndarray:
-        return self.law.draw(source(seed, _STREAM, group), self.group)[..., part]
+        return self.law.draw(source(seed, Stream.LATTICES, group), self.group)[..., part]

@@ -10,6 +10,7 @@ import numpy as np
 from mcval.base.errors import TooLargeError
 from mcval.problems.system import System
 from mcval.rules.windows import Window, reach_of
+from mcval.sampling.streams import Stream
 from mcval.sampling.windows import Geometry, starts
 
 Grid = tuple[int, ...]
@@ -66,13 +67,13 @@ class Picker:
         return window, place, corner
 
 
-def uniforms(seed: int, stream: int, first: int, count: int, each: int) -> np.ndarray:
+def uniforms(seed: int, stream: Stream, first: int, count: int, each: int) -> np.ndarray:
     """`each` numbers for every sample. A sample has its own stretch of the stream in any batch."""
     source = np.random.PCG64DXSM(np.random.SeedSequence(seed, spawn_key=(stream,)))
     return np.random.Generator(source.advance(first * each)).random((count, each))
 
 
-def source(seed: int, stream: int, group: int) -> np.random.Generator:
+def source(seed: int, stream: Stream, group: int) -> np.random.Generator:
     """The random numbers for one group of one estimator's samples."""
     key = np.random.SeedSequence(seed, spawn_key=(stream, group))
     return np.random.Generator(np.random.PCG64DXSM(key))

@@ -22,6 +22,7 @@ from mcval.problems.system import System
 from mcval.sampling.devices import accelerated
 from mcval.sampling.draws import bits
 from mcval.sampling.draws.threefry import address, apart
+from mcval.sampling.streams import Stream
 from mcval.sampling.windows import start_kinds, starts
 
 WORDS = 2**18
@@ -107,7 +108,7 @@ class Tiling:
 class States:
     """The random states of a lattice, a tile at a time."""
 
-    def __init__(self, tiling: Tiling, components: Components, stream: int = 0) -> None:
+    def __init__(self, tiling: Tiling, components: Components, stream: int = Stream.TILES) -> None:
         self.tiling, self.stream = tiling, stream
         self._rates = bits.rarer_outcome(components)
         self._digits = bits.digits(self._rates)

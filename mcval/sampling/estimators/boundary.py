@@ -27,8 +27,9 @@ from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants, Summary, Tally
 from mcval.sampling.intervals import binomial
 from mcval.sampling.method import Estimator
+from mcval.sampling.streams import Stream
 
-_STREAM, _GROUP_CELLS, _SECONDS = 15, 2**16, 60.0
+_GROUP_CELLS, _SECONDS = 2**16, 60.0
 
 
 def _diagram(problem: Problem, seconds: float = math.inf) -> tuple[Axes, Diagram]:
@@ -83,7 +84,7 @@ class Boundary:
         }
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
-        random = source(seed, _STREAM, group)
+        random = source(seed, Stream.BOUNDARY, group)
         states = (
             self.given.draw(random, np.zeros(self.group, int))
             if self.given.chance.all()

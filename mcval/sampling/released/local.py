@@ -25,11 +25,12 @@ from mcval.sampling.draws.proposal import (
     weighted_variance,
 )
 from mcval.sampling.estimators.local import sliced as local
-from mcval.sampling.method import PriorEstimate, Spread, pilot_tally
+from mcval.sampling.method import PriorEstimate, Spread, once, pilot_tally
 from mcval.sampling.released import forcing
 from mcval.sampling.released.view import ConditionalLattice, guessed
+from mcval.sampling.streams import Stream
 
-_STREAM, _ROUNDS, _SETTLED = 13, 5, 1e-4
+_ROUNDS, _SETTLED = 5, 1e-4
 _WORTH_A_PILOT = 0.1
 """With a floor past this, `validate` has no use for the run, and need not measure it."""
 
@@ -67,7 +68,7 @@ class MixedLocal:
         return self.proposal.mean(doubt)
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
-        random = source(seed, _STREAM, group)
+        random = source(seed, Stream.RELEASED_LOCAL, group)
         t, weight = self.proposal.draw(random, self.group)
         expected, tried = self._expected(t), np.zeros(self.group)
         led = hopeless = self.hopeless(t)
@@ -131,7 +132,7 @@ ESTIMATOR = replace(
     local.ESTIMATOR,
     needs=(CATALOGUE, LATENT_FACTOR),
     check_size=_check_size,
-    sampler=lambda problem: problem.shared(MixedLocal),
+    sampler=once(MixedLocal),
     seconds=MixedLocal.seconds,
     summarise=summarise_weighted,
     spread=_spread,

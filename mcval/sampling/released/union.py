@@ -24,14 +24,15 @@ from mcval.sampling.draws.proposal import (
     weighted_variance,
 )
 from mcval.sampling.estimators.union import sliced as union
-from mcval.sampling.method import PriorEstimate, Spread
+from mcval.sampling.method import PriorEstimate, Spread, once
 from mcval.sampling.released import forcing
 from mcval.sampling.released.forcing import ForcedPlacements
 from mcval.sampling.released.listed import Listed
 from mcval.sampling.released.view import ConditionalLattice, guessed
+from mcval.sampling.streams import Stream
 from mcval.sampling.windows import axis_order
 
-_STREAM, _TYPICAL_DRAWS, _GROUP_CELLS = 12, 4096, 2**20
+_TYPICAL_DRAWS, _GROUP_CELLS = 4096, 2**20
 
 
 _MOST_CELLS, _DENSE_CELLS = 2**25, 2**21
@@ -91,7 +92,7 @@ class MixedUnion:
         """The choice is part of what a seed draws, so the costs behind it are never fitted
         again.
         """
-        t = self.proposal.draw(source(0, _STREAM, 0), _TYPICAL_DRAWS)[0]
+        t = self.proposal.draw(source(0, Stream.RELEASED_UNION, 0), _TYPICAL_DRAWS)[0]
         rates = np.sort(self.view.worst(t) * ~self.view.hopeless(t))
         ways: list[Dense | Listed] = []
         with suppress(TooLargeError):
@@ -104,7 +105,7 @@ class MixedUnion:
         return min(ways, key=lambda way: way.seconds)
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
-        random = source(seed, _STREAM, group)
+        random = source(seed, Stream.RELEASED_UNION, group)
         t, weight = self.proposal.draw(random, self.group)
         expected, outcome = self._expected(t), np.ones(self.group)
         rare, plain = expected < 1, (expected >= 1) & ~self.view.hopeless(t)
@@ -132,7 +133,7 @@ ESTIMATOR = replace(
     needs=(CATALOGUE, LATENT_FACTOR),
     check_size=_check_size,
     shares=frozenset(),
-    sampler=lambda problem: problem.shared(MixedUnion),
+    sampler=once(MixedUnion),
     seconds=lambda problem: problem.shared(MixedUnion).seconds,
     summarise=summarise_weighted,
     spread=_spread,

@@ -30,10 +30,11 @@ from mcval.sampling.estimators.local import sliced as local
 from mcval.sampling.estimators.local import surroundings
 from mcval.sampling.estimators.local.surroundings import Drawn
 from mcval.sampling.intervals import binomial
-from mcval.sampling.method import PriorEstimate, Spread, pilot_tally
+from mcval.sampling.method import PriorEstimate, Spread, once, pilot_tally
+from mcval.sampling.streams import Stream
 from mcval.sampling.windows import start_kinds
 
-_STREAM, _TOLERANCE, _GROUP_CELLS = 23, 2e-7, 2**19
+_TOLERANCE, _GROUP_CELLS = 2e-7, 2**19
 _USUAL_CELLS, _WIDEST = 200, 4
 """A patch grows past two steps only while it is this small, since every cell of it is drawn."""
 _NOT_FIRST, _LEAVES, _STRATUM = 0, 1, 2 * MOST_RECORDS
@@ -118,7 +119,7 @@ class Clumps:
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
         if self.cover.log_total == -math.inf:
             return np.zeros(part.stop - part.start, int)
-        random, members = source(seed, _STREAM, group), self.members
+        random, members = source(seed, Stream.CLUMPS, group), self.members
         forced = self.cover.forced(random, self.group)
         drawn = surroundings.drawn(self.patch, self.problem.law, random, forced, self.group)
         found = 2 * self._record(members.astype(int))[drawn.window] + 1
@@ -267,7 +268,7 @@ ESTIMATOR = replace(
     local.ESTIMATOR,
     needs=(LOCAL, COMPOSITE, surroundings.SHORT_RANGE),
     check_size=_check_size,
-    sampler=lambda problem: problem.shared(Clumps),
+    sampler=once(Clumps),
     seconds=_seconds,
     summarise=summarise,
     spread=_spread,

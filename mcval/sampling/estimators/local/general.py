@@ -1,6 +1,6 @@
 """`local` for a union of any windows, on any map, with levels, in chains or under a latent factor.
 
-It counts leaders, as `estimators/local.py` does. Where Harris's inequality fails, Lovász's local
+It counts leaders, as `sliced.py` does. Where Harris's inequality fails, Lovász's local
 lemma gives the allowance, which then has two sides. docs/proofs.md has the proof.
 """
 
@@ -16,12 +16,12 @@ from mcval.sampling.draws.patches import Patch
 from mcval.sampling.draws.picking import source
 from mcval.sampling.draws.proposal import Proposal, summarise_weighted
 from mcval.sampling.estimate import NEW_KIND, Constants
+from mcval.sampling.estimators.local import leaders, surroundings
 from mcval.sampling.estimators.local import sliced as local
-from mcval.sampling.estimators.local import surroundings
-from mcval.sampling.method import PriorEstimate, Spread, pilot
+from mcval.sampling.method import PriorEstimate, Spread, once, pilot
 from mcval.sampling.released.local import MixedLocal
+from mcval.sampling.streams import Stream
 
-_STREAM = 22
 _TOLERANCE = 2e-6
 """For the dependence left between cells that do not touch. A smaller one makes the patch wider."""
 
@@ -36,7 +36,7 @@ def _touching(patch: Patch) -> list[int]:
 
 
 def _by_the_local_lemma(patch: Patch, crowding: np.ndarray, share: float) -> Constants:
-    """-log R lies between λ / `coupling` - `deficit` U and what `local.allowance` describes."""
+    """-log R lies between λ / `coupling` - `deficit` U and what `leaders.allowance` describes."""
     coupling = surroundings.coupling_factor(patch, share)
     most, mean = surroundings.near(patch, crowding, _touching(patch))
     if 4 * coupling * most > 1:
@@ -63,7 +63,7 @@ class Leaders:
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
         if self.cover.log_total == -math.inf:
             return np.ones(part.stop - part.start, bool)
-        random, step = source(seed, _STREAM, group), self.cover.lanes
+        random, step = source(seed, Stream.GENERAL_LOCAL, group), self.cover.lanes
         forced = (
             each._replace(samples=each.samples + first)
             for first in range(0, self.group, step)
@@ -77,7 +77,7 @@ class Leaders:
 def _allowance(problem: Problem) -> Constants:
     crowding = problem.shared(Cover, problem.rule.windows).crowding
     if problem.law.independent and problem.rule.monotone:
-        return local.allowance(problem.system, crowding)
+        return leaders.allowance(problem.system, crowding)
     return _by_the_local_lemma(
         _patch(problem), crowding, surroundings.coupled(problem, _TOLERANCE)[1]
     )
@@ -125,7 +125,9 @@ def _seconds(problem: Problem) -> float:
 def _guess(problem: Problem) -> PriorEstimate:
     sampler = Leaders(problem, on_the_device=False)  # It need not wait for a kernel to compile.
     expected = max(math.exp(sampler.cover.log_total), 1e-300)
-    log = min(max(pilot(sampler, local.summarise, _seconds(problem)), -expected), -1e-4 * expected)
+    log = min(
+        max(pilot(sampler, leaders.summarise, _seconds(problem)), -expected), -1e-4 * expected
+    )
     return PriorEstimate(
         log, log, log, expected, -log / expected, float(sampler.cover.crowding.max())
     )
@@ -149,7 +151,7 @@ ESTIMATOR = replace(
 GIVEN_FACTOR = replace(
     ESTIMATOR,
     needs=(UNION, LATENT_FACTOR),
-    sampler=lambda problem: problem.shared(LeadersGivenFactor),
+    sampler=once(LeadersGivenFactor),
     summarise=summarise_weighted,
     spread=lambda problem, guess: Spread(8, floor=problem.shared(LeadersGivenFactor).floor()),
     guess=lambda problem: None,

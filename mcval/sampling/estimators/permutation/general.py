@@ -16,9 +16,10 @@ from mcval.sampling.detectors import summing
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants
 from mcval.sampling.estimators.permutation import sliced as permutation
+from mcval.sampling.streams import Stream
 from mcval.sampling.windows import Geometry
 
-_STREAM, _GROUP_CELLS, _MOST_IN_A_GROUP = 24, 2**20, 1024
+_GROUP_CELLS, _MOST_IN_A_GROUP = 2**20, 1024
 
 
 class Bisected:
@@ -37,7 +38,12 @@ class Bisected:
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
         cells, shape = self.system.cells, self.system.shape
-        order = source(seed, _STREAM, group).random((self.group, cells))[part].argsort().T
+        order = (
+            source(seed, Stream.DEFECTS_AND_RANKS, group)
+            .random((self.group, cells))[part]
+            .argsort()
+            .T
+        )
         works, fails = np.zeros(order.shape[1], int), np.full(order.shape[1], cells)
         while (fails - works > 1).any():
             middle = (works + fails + 1) // 2

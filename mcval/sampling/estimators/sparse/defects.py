@@ -16,9 +16,10 @@ from mcval.sampling.draws.lists import ClassSource, mean_rate
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants
 from mcval.sampling.estimators.sparse import gaps as sparse
-from mcval.sampling.method import PriorEstimate, pilot
+from mcval.sampling.method import PriorEstimate, once, pilot
+from mcval.sampling.streams import Stream
 
-_STREAM, _GROUP_FAILURES, _GROUP_LATTICES, _MOST_FAILURES = 24, 2**16, 2**12, 10**7
+_GROUP_FAILURES, _GROUP_LATTICES, _MOST_FAILURES = 2**16, 2**12, 10**7
 
 
 def _evaluators(problem: Problem) -> dict[Event, DefectEvaluator]:
@@ -49,7 +50,7 @@ class Defects:
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
         problem, system = self.problem, self.problem.system
         cells = problem.law.listed(
-            ClassSource(source(seed, _STREAM, group), self.classes), self.group
+            ClassSource(source(seed, Stream.DEFECTS_AND_RANKS, group), self.classes), self.group
         )
         first, stop = np.searchsorted(cells, np.array([part.start, part.stop]) * system.cells)
         own = cells[first:stop] - part.start * system.cells
@@ -90,7 +91,7 @@ ESTIMATOR = replace(
         ),
     ),
     check_size=_check_size,
-    sampler=lambda problem: problem.shared(Defects),
+    sampler=once(Defects),
     seconds=_seconds,
     guess=_guess,
 )

@@ -21,11 +21,11 @@ from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import Constants
 from mcval.sampling.estimators import crude
 from mcval.sampling.method import Estimator, plain_spread
+from mcval.sampling.streams import Stream
 from mcval.sampling.windows import Geometry, axis_order
 
 _GROUP_FAILURES, _GROUP_LATTICES = 2**19 - 2**12, 2**18
 _MOST_FAILURES = 5 * 10**7
-_STREAM, _LIST_STREAMS = 14, 64
 
 
 def _is_plain(problem: Problem) -> bool:
@@ -82,7 +82,7 @@ class _Source(Source):
     def cells(self, shape: tuple[int, ...], components: Components, lattices: int) -> np.ndarray:
         self.lists += 1
         if self.lists not in self.known:
-            self.known[self.lists] = Failures(shape, components, _LIST_STREAMS + self.lists)
+            self.known[self.lists] = Failures(shape, components, Stream.GAPS_OF_A_LAW + self.lists)
         return self.known[self.lists].draw(self.seed, self.group, lattices).astype(int)
 
 
@@ -106,7 +106,9 @@ class Lists:
         if 0 in self.failures:
             cells = self.failures[0].draw(seed, group, part.stop)
         else:
-            drawing = _Source(seed, group, source(seed, _STREAM, group), self.failures)
+            drawing = _Source(
+                seed, group, source(seed, Stream.LISTS_OF_A_LAW, group), self.failures
+            )
             cells = self.problem.law.listed(drawing, self.group).astype(float)
         ends = np.array([part.start, part.stop], float) * self.problem.system.cells
         return cells[slice(*np.searchsorted(cells, ends))]

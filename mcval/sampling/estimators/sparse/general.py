@@ -10,8 +10,8 @@ from mcval.sampling.draws.lists import Lists, mean_rate
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants
 from mcval.sampling.estimators.sparse import gaps as sparse
-
-_STREAM = 20
+from mcval.sampling.method import once
+from mcval.sampling.streams import Stream
 
 
 class Plain:
@@ -23,19 +23,17 @@ class Plain:
         self.constants: Constants = {NEW_KIND: 1}
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
-        cells = self.law.listed(self.lists.source(source(seed, _STREAM, group)), self.group)
+        cells = self.law.listed(
+            self.lists.source(source(seed, Stream.GENERAL_SPARSE, group)), self.group
+        )
         return self.lists.judged(cells, self.group)[0][part]
-
-
-def _check_size(problem: Problem) -> None:
-    problem.shared(Plain)  # It refuses what it cannot list.
 
 
 ESTIMATOR = replace(
     sparse.ESTIMATOR,
     needs=(LOCAL, HAS_LISTS),
-    check_size=_check_size,
-    sampler=lambda problem: problem.shared(Plain),
+    check_size=once(Plain),  # It refuses what it cannot list.
+    sampler=once(Plain),
     seconds=lambda problem: problem.shared(Plain).lists.seconds,
 )
 

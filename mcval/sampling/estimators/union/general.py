@@ -35,9 +35,10 @@ from mcval.sampling.draws.picking import source
 from mcval.sampling.draws.proposal import Proposal, encoded, summarise_weighted
 from mcval.sampling.estimate import NEW_KIND, Constants
 from mcval.sampling.estimators.union import sliced as union
-from mcval.sampling.method import PriorEstimate, Spread, pilot
+from mcval.sampling.method import PriorEstimate, Spread, once, pilot
+from mcval.sampling.streams import Stream
 
-_STREAM, _TYPICAL_DRAWS, _MOST_BOX = 21, 1024, 2**17
+_TYPICAL_DRAWS, _MOST_BOX = 1024, 2**17
 _CAUTION = 1.6
 """The empirical Bernstein interval is as wide as a normal one with so many times the variance."""
 
@@ -81,7 +82,7 @@ class Union:
         self.constants: Constants = {"log_total": log_total, "least": least, NEW_KIND: 1}
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
-        random, found = source(seed, _STREAM, group), np.zeros(self.group, int)
+        random, found = source(seed, Stream.GENERAL_UNION, group), np.zeros(self.group, int)
         for each in (
             self.cover.forced(random, self.group) if self.cover.log_total > -math.inf else ()
         ):
@@ -102,7 +103,7 @@ class UnionGivenFactor:
         self.proposal = Proposal(
             self.law, lambda t: np.minimum(self.cover.expected(t) / self.least, 1)
         )
-        t = self.proposal.draw(source(0, _STREAM, 0), _TYPICAL_DRAWS)[0]
+        t = self.proposal.draw(source(0, Stream.GENERAL_UNION, 0), _TYPICAL_DRAWS)[0]
         rates = self.law.given(components.p.mean(), components.q.mean(), t)[
             1
         ] * ~self.cover.hopeless(t)
@@ -111,7 +112,7 @@ class UnionGivenFactor:
         self.constants = self.proposal.constants | {NEW_KIND: 1}
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
-        random = source(seed, _STREAM, group)
+        random = source(seed, Stream.GENERAL_UNION, group)
         t, weight = self.proposal.draw(random, self.group)
         expected, found = self.cover.expected(t), np.ones(self.group)
         rare = np.flatnonzero(expected < self.least)
@@ -190,7 +191,7 @@ ESTIMATOR = replace(
     needs=(LOCAL, FORCES_PLACEMENTS, NO_LATENT_FACTOR),
     check_size=_check_size,
     shares=frozenset(),
-    sampler=lambda problem: problem.shared(Union),
+    sampler=once(Union),
     seconds=_seconds,
     setup_seconds=lambda problem: 0.0,  # The forecast itself has weighed the placements.
     spread=_spread,
@@ -200,7 +201,7 @@ ESTIMATOR = replace(
 GIVEN_FACTOR = replace(
     ESTIMATOR,
     needs=(LOCAL, LATENT_FACTOR),
-    sampler=lambda problem: problem.shared(UnionGivenFactor),
+    sampler=once(UnionGivenFactor),
     summarise=summarise_weighted,
     guess=_guess_given_factor,
     mark="omitted",

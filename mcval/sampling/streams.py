@@ -1,0 +1,34 @@
+"""The streams of random numbers. Variants with one seed are independent because theirs differ.
+
+A number here is part of what a seed draws, so it never changes. A new variant takes a new one, and
+`enum.unique` makes a clash an error.
+"""
+
+import enum
+
+
+@enum.unique
+class Stream(enum.IntEnum):
+    """Each keys NumPy's `Generator`, or the hash of the JAX kernels, or both."""
+
+    TILES = 0
+    SLICED_UNION = 1
+    LOCAL = 2
+    """For `local` on independent cells, by the kernel or on the host. No problem gets both."""
+    GAPS = 3
+    LATTICES = 10
+    RELEASED_SPARSE = 11
+    RELEASED_UNION = 12
+    RELEASED_LOCAL = 13
+    LISTS_OF_A_LAW = 14
+    BOUNDARY = 15
+    BIT_PLANES = 16
+    """The first of a block. Those up to 40 are taken in the hash, and free in the `Generator`."""
+    GENERAL_SPARSE = 20
+    GENERAL_UNION = 21
+    GENERAL_LOCAL = 22
+    CLUMPS = 23
+    DEFECTS_AND_RANKS = 24
+    """Released for both `sparse` on defects and the general `permutation`, which so share it."""
+    GAPS_OF_A_LAW = 64
+    """The first of a block in the hash, with one for each list that a law asks for."""
