@@ -5,6 +5,7 @@ import numpy as np
 from benchmarks.measure import checkerboard, random_map, table, timed
 from mcval import System, bound
 from mcval.bounds.bound_table import BOUNDS
+from mcval.bounds.method import Rank
 
 CASES = {
     "40x40 `1x2-or-2x1`, p = 0.99 / 0.95": (
@@ -16,7 +17,7 @@ CASES = {
     "50x50 toroidal `2x2`, q = 0.1": (System("50x50", "2x2", "toroidal"), 0.9),
     "10^6 x 10^6 `2x2`, q = 0.001": (System("1e6x1e6", "2x2"), 0.999),
 }
-CLASSICAL = [name for name, theorem in BOUNDS.items() if theorem.classical]
+CLASSICAL = [name for name, theorem in BOUNDS.items() if Rank.CLASSICAL in theorem.rank]
 PRODUCTS = ["esary-proschan", "fu-koutras", "fu-koutras-grouped"]
 
 
@@ -37,7 +38,7 @@ def main():
     rows = [
         [f"`{method}`", *(cell(*case, method, d[1]) for case, d in zip(CASES.values(), defaults))]
         for method in BOUNDS
-        if not BOUNDS[method].special
+        if Rank.SPECIAL not in BOUNDS[method].rank
     ]
     rows.append(
         ["All, by default", *(f"{span:.1e}, {seconds:.2f} s" for seconds, _, span in defaults)]

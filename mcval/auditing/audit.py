@@ -11,6 +11,7 @@ from mcval.base import progress
 from mcval.base.errors import InputError, TooLargeError
 from mcval.base.options import own_arithmetic, positive
 from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
+from mcval.bounds.method import Rank
 from mcval.bounds.results import BEST_BOUNDS, Approximation, Bound
 from mcval.checking.mix_ups import explanations
 from mcval.files.paths import PathLike
@@ -241,7 +242,7 @@ def _allowing_for_the_budget(claim: Claim, seconds: float) -> tuple[Claim, Refer
     So it is tried with the audit's whole budget too; and one that deepens need only be a bound.
     """
     longer, theorem = _reworked(claim, claim.problem(), seconds), BOUNDS.get(claim.method or "")
-    deepens = claim.method == BEST_BOUNDS or bool(theorem and not theorem.classical)
+    deepens = claim.method == BEST_BOUNDS or bool(theorem and Rank.CLASSICAL not in theorem.rank)
     if deepens and not claim.parameters and _verdict(claim, longer) != "agrees":
         loose = replace(claim, method=None)
         return loose, _reference(loose, claim.problem(), seconds)

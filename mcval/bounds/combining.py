@@ -10,7 +10,7 @@ from mcval.base.errors import NotApplicableError, TooLargeError, check_agreement
 from mcval.bounds.bound_table import BOUNDS
 from mcval.bounds.caps import Cap, has_separable_cap
 from mcval.bounds.logs import CERTAIN, UNKNOWN, LogInterval
-from mcval.bounds.method import Attempt, Side, Theorem, both_sides
+from mcval.bounds.method import Attempt, Rank, Side, Theorem, both_sides
 from mcval.problems.problem import Problem
 
 SECONDS = 5.0
@@ -29,11 +29,11 @@ class Proved(NamedTuple):
 
 
 def tightest() -> list[str]:
-    return [name for name, theorem in BOUNDS.items() if theorem.tight]
+    return [name for name, theorem in BOUNDS.items() if Rank.TIGHT in theorem.rank]
 
 
 def quickest() -> list[str]:
-    return [name for name, theorem in BOUNDS.items() if theorem.quick]
+    return [name for name, theorem in BOUNDS.items() if Rank.QUICK in theorem.rank]
 
 
 def combined(
@@ -57,7 +57,7 @@ def combined(
     for index, theorem in enumerate(chosen):
         if best.spread < narrow_enough:
             break
-        if best_only and theorem.last_resort and best.spread < _WIDE:
+        if best_only and Rank.LAST_RESORT in theorem.rank and best.spread < _WIDE:
             continue
         progress.report("Bounding", index / len(chosen))
         granted = left if theorem is chosen[-1] else min(left, seconds * theorem.share)
@@ -88,7 +88,7 @@ def enclose(problem: Problem, budget: Budget, names: Sequence[str] | None) -> Lo
 
 def quick_interval(problem: Problem, seconds: float = 1.0) -> LogInterval:
     """From the plainest bound on each side, for a guess at R."""
-    plainest = [theorem for theorem in BOUNDS.taking(problem) if theorem.quick][:2]
+    plainest = [theorem for theorem in BOUNDS.taking(problem) if Rank.QUICK in theorem.rank][:2]
     return combined(problem, seconds, [each.name for each in plainest] or tightest()).interval
 
 
@@ -100,10 +100,10 @@ def _applicable(
     for name in (name for name in BOUNDS if names is None or name in names):
         if not (refusal := BOUNDS[name].refusal(problem)):
             chosen.append(BOUNDS[name])
-        elif not BOUNDS[name].special or name in (asked or ()):
+        elif Rank.SPECIAL not in BOUNDS[name].rank or name in (asked or ()):
             kind = "too large" if isinstance(refusal, TooLargeError) else "not applicable"
             skipped[name] = f"{kind}: {refusal}"
-    return sorted(chosen, key=lambda theorem: not theorem.early), skipped
+    return sorted(chosen, key=lambda theorem: Rank.EARLY not in theorem.rank), skipped
 
 
 def _agreed(sides: dict[str, list[Side]]) -> LogInterval:

@@ -1,5 +1,6 @@
 """What describes a bound or an approximation, what it is given, and what it gives back."""
 
+import enum
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -62,6 +63,23 @@ Approximated = tuple[float, float | None, dict[str, int]]
 """log R, an indication of the error of R, and the parameters used."""
 
 
+class Rank(enum.Flag):
+    """Where a theorem stands among the others."""
+
+    CLASSICAL = enum.auto()
+    """It comes from the literature."""
+    TIGHT = enum.auto()
+    """The best interval often comes from it."""
+    LAST_RESORT = enum.auto()
+    """That is so only where the other bounds leave a wide interval."""
+    QUICK = enum.auto()
+    """It costs next to nothing for identical components."""
+    EARLY = enum.auto()
+    """It has first call on the time."""
+    SPECIAL = enum.auto()
+    """It is made for a few problems, and goes unmentioned for all others."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Theorem(Method):
     """`bounds` may still raise `NotApplicableError`, where only the work shows that it must."""
@@ -69,18 +87,7 @@ class Theorem(Method):
     bounds: Callable[[Attempt], list[Side]]
     share: float = 0.2
     """The most that it may take of `max_seconds`, unless it comes last."""
-    tight: bool = False
-    """Whether the best interval often comes from it."""
-    last_resort: bool = False
-    """Whether that is so only where the other bounds leave a wide interval."""
-    quick: bool = False
-    """Whether it costs next to nothing for identical components."""
-    early: bool = False
-    """Whether it has first call on the time."""
-    special: bool = False
-    """Whether it is made for a few problems, and goes unmentioned for all others."""
-    classical: bool = True
-    """Whether it comes from the literature."""
+    rank: Rank = Rank.CLASSICAL
 
 
 @dataclass(frozen=True, kw_only=True)

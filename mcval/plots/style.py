@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from mcval.base.errors import InputError, shown
 from mcval.bounds.bound_table import BOUNDS
+from mcval.bounds.method import Rank
 from mcval.files.paths import PathLike, figure_path, replacing
 from mcval.files.printing import Printing
 
@@ -74,7 +75,7 @@ def own_look(index: int) -> dict[str, Any]:
 
 def method_line(method: str) -> str:
     """Dashed for the bounds of the literature, and solid for any other."""
-    return "--" if method in BOUNDS and BOUNDS[method].classical else "-"
+    return "--" if method in BOUNDS and Rank.CLASSICAL in BOUNDS[method].rank else "-"
 
 
 def new_figure(width: float = 6.4, height: float = 4.2) -> Figure:

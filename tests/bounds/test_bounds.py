@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from mcval import InputError, System, TooLargeError, approximate, bound, solve
 from mcval.bounds.bound_table import BOUNDS
 from mcval.bounds.combining import combined, tightest
+from mcval.bounds.method import Rank
 from mcval.problems.law_table import problem_of
 from mcval.problems.results import log_of
 from tests import oracle
@@ -41,7 +42,7 @@ def test_no_bound_on_the_wrong_side_of_brute_force(case):
     assert not wrong_side(bounds, oracle.failure(system, q))
     assert {item.side for item in bounds.items} == {"lower", "upper"}
     assert {item.method for item in bounds.items} | set(bounds.skipped) >= {
-        name for name in BOUNDS if not BOUNDS[name].special
+        name for name in BOUNDS if Rank.SPECIAL not in BOUNDS[name].rank
     }
 
 

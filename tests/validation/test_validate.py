@@ -7,7 +7,7 @@ import pytest
 
 from mcval import CollapseWarning, System, bound, validate
 from mcval.bounds.bound_table import BOUNDS
-from mcval.bounds.method import Side, Theorem
+from mcval.bounds.method import Rank, Side, Theorem
 from mcval.exact.engine_table import ENGINES
 from mcval.exact.method import Exact
 from mcval.sampling.estimators.local import sliced as local
@@ -17,7 +17,7 @@ def test_every_cheap_engine_and_every_bound_is_compared():
     report = validate(System("4x4", "2x2"), q=0.3, seed=1)
     subjects = {test.subject.split()[0] for test in report.comparisons}
     assert report.verdict == "consistent"
-    usual = {name for name, theorem in BOUNDS.items() if not theorem.special}
+    usual = {name for name, theorem in BOUNDS.items() if Rank.SPECIAL not in theorem.rank}
     assert subjects >= {"crude", "enumeration", "recursion", "markov", *usual} - {"walls"}
     assert report.limit.method == "poisson"
 

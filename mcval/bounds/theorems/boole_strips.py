@@ -9,7 +9,7 @@ import math
 from mcval.base.budget import OverBudgetError
 from mcval.bounds.logs import ROUNDOFF, UNKNOWN, LogInterval, log_complement
 from mcval.bounds.machinery.strips import Strips
-from mcval.bounds.method import Attempt, Side, Theorem, both_sides
+from mcval.bounds.method import Attempt, Rank, Side, Theorem, both_sides
 from mcval.problems.methods import INDEPENDENT_ROWS, UNION, Need
 from mcval.problems.problem import Problem
 
@@ -58,7 +58,5 @@ THEOREM = Theorem(
     ),
     bounds=bounds,
     share=1.0,
-    tight=True,
-    special=True,
-    classical=False,
+    rank=Rank.TIGHT | Rank.SPECIAL,
 )

@@ -21,7 +21,7 @@ from mcval.base import costs, progress
 from mcval.base.budget import OverBudgetError
 from mcval.bounds.logs import UNKNOWN, LogInterval, check_decline
 from mcval.bounds.machinery.pieces import weights_of
-from mcval.bounds.method import Attempt, Side, Theorem, both_sides
+from mcval.bounds.method import Attempt, Rank, Side, Theorem, both_sides
 from mcval.exact.sweep.engine import sweep
 from mcval.exact.sweep.layout import Layout
 from mcval.laws.components import Components
@@ -228,7 +228,5 @@ THEOREM = Theorem(
     needs=(MONOTONE, LATENT_FACTOR),
     bounds=bounds,
     share=1.0,
-    tight=True,
-    special=True,
-    classical=False,
+    rank=Rank.TIGHT | Rank.SPECIAL,
 )

@@ -6,7 +6,7 @@ from mcval.base.budget import OverBudgetError
 from mcval.bounds.logs import CERTAIN
 from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.machinery.products import least_product
-from mcval.bounds.method import HARRIS, Attempt, Side, Theorem
+from mcval.bounds.method import HARRIS, Attempt, Rank, Side, Theorem
 
 _SMALL_MAP = 10**5
 
@@ -32,6 +32,5 @@ THEOREM = Theorem(
     needs=HARRIS,
     bounds=bounds,
     share=0.3,
-    tight=True,
-    quick=True,
+    rank=Rank.CLASSICAL | Rank.TIGHT | Rank.QUICK,
 )

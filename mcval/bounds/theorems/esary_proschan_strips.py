@@ -10,7 +10,7 @@ from mcval.base.budget import OverBudgetError
 from mcval.base.options import whole
 from mcval.bounds.logs import LogInterval
 from mcval.bounds.machinery.strips import Strips
-from mcval.bounds.method import STRIPS, Attempt, Side, Theorem
+from mcval.bounds.method import STRIPS, Attempt, Rank, Side, Theorem
 from mcval.problems.methods import ASSOCIATED, MONOTONE
 
 _DEFAULT_ROWS = (2, 4, 8)
@@ -59,8 +59,7 @@ THEOREM = Theorem(
     summary="a lower bound, from groups of rows solved exactly",
     needs=(*STRIPS, MONOTONE, ASSOCIATED),
     bounds=bounds,
-    tight=True,
-    last_resort=True,
     share=1.0,
     parameters=("k", "b"),
+    rank=Rank.CLASSICAL | Rank.TIGHT | Rank.LAST_RESORT,
 )

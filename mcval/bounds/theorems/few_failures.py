@@ -14,7 +14,7 @@ from mcval.base import costs
 from mcval.base.budget import Budget, out_of_time
 from mcval.base.errors import NotApplicableError, TooLargeError
 from mcval.bounds.logs import ROUNDOFF, LogInterval
-from mcval.bounds.method import Attempt, Side, Theorem, both_sides
+from mcval.bounds.method import Attempt, Rank, Side, Theorem, both_sides
 from mcval.exact.diagram import DIAGRAM, diagram_for
 from mcval.exact.shortcuts.tails import tail
 from mcval.problems.methods import NO_LATENT_FACTOR, ONE_FUNCTION
@@ -111,9 +111,7 @@ THEOREM = Theorem(
     check_size=_check_size,
     bounds=bounds,
     share=0.4,
-    tight=True,
-    special=True,
-    classical=False,
+    rank=Rank.TIGHT | Rank.SPECIAL,
 )
 
 BY_DIAGRAM = Theorem(
@@ -123,7 +121,5 @@ BY_DIAGRAM = Theorem(
     check_size=DIAGRAM.check_size,
     bounds=_by_its_diagram,
     share=0.6,
-    tight=True,
-    special=True,
-    classical=False,
+    rank=Rank.TIGHT | Rank.SPECIAL,
 )

@@ -1,7 +1,7 @@
 """Janson's upper bounds (1990), which hold for all increasing events (Riordan & Warnke, 2015)."""
 
 from mcval.bounds.machinery.overlaps import PAIRABLE, overlaps
-from mcval.bounds.method import HARRIS, Attempt, Side, Theorem
+from mcval.bounds.method import HARRIS, Attempt, Rank, Side, Theorem
 
 
 def bounds(attempt: Attempt) -> list[Side]:
@@ -17,6 +17,5 @@ THEOREM = Theorem(
     summary="an upper bound, from the pairs of placements that overlap",
     needs=(*HARRIS, PAIRABLE),
     bounds=bounds,
-    tight=True,
-    quick=True,
+    rank=Rank.CLASSICAL | Rank.TIGHT | Rank.QUICK,
 )

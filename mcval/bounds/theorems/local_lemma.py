@@ -10,7 +10,7 @@ import math
 from mcval.base.errors import NotApplicableError
 from mcval.bounds.logs import LogInterval, log_complement
 from mcval.bounds.machinery.pieces import solved_within
-from mcval.bounds.method import Attempt, Side, Theorem, both_sides
+from mcval.bounds.method import Attempt, Rank, Side, Theorem, both_sides
 from mcval.bounds.theorems.leaders.groups import inner_starts, leading_chances
 from mcval.exact.sweep.layout import Layout
 from mcval.problems.methods import NO_LATENT_FACTOR, UNION, Need
@@ -74,8 +74,5 @@ THEOREM = Theorem(
     ),
     bounds=bounds,
     share=0.4,
-    tight=True,
-    early=True,
-    special=True,
-    classical=False,
+    rank=Rank.TIGHT | Rank.EARLY | Rank.SPECIAL,
 )

@@ -20,7 +20,7 @@ from mcval.bounds.logs import CERTAIN, ROUNDOFF, UNKNOWN, LogInterval, log_compl
 from mcval.bounds.machinery.overlaps import Overlaps, overlaps
 from mcval.bounds.machinery.pieces import solved_within, weights_of
 from mcval.bounds.machinery.placements import Placements
-from mcval.bounds.method import Attempt, Side, Theorem, both_sides
+from mcval.bounds.method import Attempt, Rank, Side, Theorem, both_sides
 from mcval.bounds.theorems.chen_stein import distance
 from mcval.exact.sweep.layout import Layout
 from mcval.problems.clumps import MOST_RECORDS, Neighbourhood, Quotas, growth
@@ -176,8 +176,5 @@ THEOREM = Theorem(
     needs=(COMPOSITE, _UNMIXED),
     bounds=bounds,
     share=1.0,
-    tight=True,
-    quick=True,
-    special=True,
-    classical=False,
+    rank=Rank.TIGHT | Rank.QUICK | Rank.SPECIAL,
 )

@@ -11,7 +11,7 @@ import math
 import scipy
 
 from mcval.bounds.logs import ROUNDOFF, UNKNOWN, LogInterval, log_complement
-from mcval.bounds.method import Attempt, Side, Theorem, both_sides
+from mcval.bounds.method import Attempt, Rank, Side, Theorem, both_sides
 from mcval.exact.sweep.layout import Layout
 from mcval.problems.exactly_ratios import FIXED_NUMBER, as_independent, failed_cells, failure_ratios
 from mcval.problems.methods import LOCAL, MONOTONE
@@ -87,7 +87,5 @@ THEOREM = Theorem(
     needs=(LOCAL, MONOTONE, FIXED_NUMBER),
     bounds=bounds,
     share=1.0,
-    tight=True,
-    special=True,
-    classical=False,
+    rank=Rank.TIGHT | Rank.SPECIAL,
 )

@@ -9,7 +9,7 @@ import numpy as np
 from mcval.base.options import whole
 from mcval.bounds.logs import ROUNDOFF
 from mcval.bounds.machinery.strips import Strips
-from mcval.bounds.method import STRIPS, Attempt, Side, Theorem
+from mcval.bounds.method import STRIPS, Attempt, Rank, Side, Theorem
 from mcval.problems.methods import ASSOCIATED, MONOTONE
 from mcval.rules.windows import Window
 
@@ -63,7 +63,7 @@ THEOREM = Theorem(
     needs=(*STRIPS, MONOTONE, ASSOCIATED),
     bounds=bounds,
     parameters=("k",),
-    tight=True,
+    rank=Rank.CLASSICAL | Rank.TIGHT,
 )
 
 
@@ -74,6 +74,5 @@ BLOCKS = Theorem(
     bounds=block_bounds,
     share=0.1,
     parameters=("k",),
-    tight=True,
-    last_resort=True,
+    rank=Rank.CLASSICAL | Rank.TIGHT | Rank.LAST_RESORT,
 )

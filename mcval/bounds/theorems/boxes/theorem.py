@@ -13,7 +13,7 @@ from mcval.base.errors import NotApplicableError
 from mcval.bounds.logs import UNKNOWN, LogInterval
 from mcval.bounds.machinery.boxes import Box, Boxes
 from mcval.bounds.machinery.placements import Placements
-from mcval.bounds.method import HARRIS, Attempt, Side, Theorem, both_sides
+from mcval.bounds.method import HARRIS, Attempt, Rank, Side, Theorem, both_sides
 from mcval.bounds.theorems.boxes import shells
 
 _MOST_SHELLS = 15
@@ -124,6 +124,5 @@ THEOREM = Theorem(
     needs=HARRIS,
     bounds=bounds,
     share=0.7,
-    tight=True,
-    classical=False,
+    rank=Rank.TIGHT,
 )

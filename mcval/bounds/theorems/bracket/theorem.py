@@ -15,7 +15,7 @@ from mcval.base.errors import NotApplicableError
 from mcval.bounds.logs import UNKNOWN, LogInterval
 from mcval.bounds.machinery.pieces import solved_within
 from mcval.bounds.machinery.strips import Strips, band_axis
-from mcval.bounds.method import STRIPS, Attempt, Side, Theorem, both_sides
+from mcval.bounds.method import STRIPS, Attempt, Rank, Side, Theorem, both_sides
 from mcval.bounds.theorems.bracket.bands import Bands
 from mcval.bounds.theorems.bracket.hazards import expansion
 from mcval.exact.sweep.layout import Layout
@@ -137,6 +137,5 @@ THEOREM = Theorem(
     bounds=bounds,
     share=0.6,
     parameters=("depth",),
-    tight=True,
-    classical=False,
+    rank=Rank.TIGHT,
 )

@@ -16,7 +16,7 @@ from mcval.bounds.logs import CERTAIN
 from mcval.bounds.machinery import charges
 from mcval.bounds.machinery.placements import Chance, Placements, cells
 from mcval.bounds.machinery.products import most_disjoint_product
-from mcval.bounds.method import Attempt, Side, Theorem
+from mcval.bounds.method import Attempt, Rank, Side, Theorem
 from mcval.bounds.theorems.fu_koutras.guards import Anchors, anchored
 from mcval.problems.methods import CATALOGUE, INDEPENDENT
 from mcval.rules.windows import Window
@@ -126,7 +126,7 @@ THEOREM = Theorem(
     needs=(CATALOGUE, INDEPENDENT),
     bounds=bounds,
     share=0.15,
-    quick=True,
+    rank=Rank.CLASSICAL | Rank.QUICK,
 )
 
 
@@ -136,5 +136,5 @@ GROUPED = Theorem(
     needs=(CATALOGUE, INDEPENDENT),
     bounds=grouped_bounds,
     share=0.15,
-    tight=True,
+    rank=Rank.CLASSICAL | Rank.TIGHT,
 )

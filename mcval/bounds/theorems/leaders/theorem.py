@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from mcval.base.budget import OverBudgetError
 from mcval.bounds.logs import LogInterval
 from mcval.bounds.machinery.placements import Placements
-from mcval.bounds.method import HARRIS, Attempt, Side, Theorem, both_sides
+from mcval.bounds.method import HARRIS, Attempt, Rank, Side, Theorem, both_sides
 from mcval.bounds.theorems.leaders.blocks import BlockLeaders
 from mcval.bounds.theorems.leaders.groups import group_logs
 from mcval.bounds.theorems.leaders.lines import line_logs
@@ -95,8 +95,5 @@ THEOREM = Theorem(
     needs=HARRIS,
     bounds=bounds,
     share=0.7,
-    tight=True,
-    quick=True,
-    early=True,
-    classical=False,
+    rank=Rank.TIGHT | Rank.QUICK | Rank.EARLY,
 )

@@ -15,7 +15,7 @@ from mcval.base import costs
 from mcval.base.budget import OverBudgetError, out_of_time
 from mcval.base.errors import NotApplicableError
 from mcval.bounds.logs import CERTAIN, ROUNDOFF, UNKNOWN, LogInterval
-from mcval.bounds.method import Attempt, Side, Theorem, both_sides
+from mcval.bounds.method import Attempt, Rank, Side, Theorem, both_sides
 from mcval.bounds.theorems.walls.walled_boxes import Cell, WalledBox
 from mcval.problems.methods import INDEPENDENT, UNION
 from mcval.rules.truth_tables import truths_of
@@ -186,6 +186,5 @@ THEOREM = Theorem(
     needs=(UNION, INDEPENDENT),
     bounds=bounds,
     share=0.6,
-    tight=True,
-    classical=False,
+    rank=Rank.TIGHT,
 )
