@@ -198,7 +198,7 @@ class SurvivalEnvelope:
         return total
 
     def _bounded(self, problem: Problem, names: list[str], seconds: float) -> Interval:
-        found = combined(problem.reduced, seconds, names, narrow_enough=self.overhead / 10)
+        found = combined(problem.reduced, seconds, names, enough=self.overhead / 10)
         self.budget.seconds -= found.seconds + 3 * _NODE_SECONDS * len(found.sides)
         low, high = log1mexp_interval(*found.interval) if problem.mirrored else found.interval
         return low * (1 + _ROUNDED_Q), high * (1 - _ROUNDED_Q)

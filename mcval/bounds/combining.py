@@ -42,12 +42,12 @@ def combined(
     names: Sequence[str] | None = None,
     parameters: dict[str, int] | None = None,
     asked: Sequence[str] | None = None,
-    narrow_enough: float = 0,
-    best_only: bool = False,
+    enough: float | None = None,
 ) -> Proved:
-    """By the bounds `names`, or by all; but no more once the relative width is narrow enough.
+    """By the bounds `names`, or by all.
 
-    With `best_only`, nobody will read the single bounds, so a last resort may be left out.
+    Give `enough` where only the best interval will be read. No more bounds are run once its
+    relative width is under that; with 0, only a needless last resort is left out.
     """
     local, cap = _apart_from_a_cap(problem, seconds)
     chosen, skipped = _applicable(local, names, asked)
@@ -55,9 +55,9 @@ def combined(
     best, left, late = UNKNOWN, seconds, False
     shared: dict[str, object] = {}
     for index, theorem in enumerate(chosen):
-        if best.spread < narrow_enough:
+        if best.spread < (enough or 0):
             break
-        if best_only and Rank.LAST_RESORT in theorem.rank and best.spread < _WIDE:
+        if enough == 0 and Rank.LAST_RESORT in theorem.rank and best.spread < _WIDE:
             continue
         progress.report("Bounding", index / len(chosen))
         granted = left if theorem is chosen[-1] else min(left, seconds * theorem.share)
@@ -81,7 +81,7 @@ def combined(
 
 
 def enclose(problem: Problem, budget: Budget, names: Sequence[str] | None) -> LogInterval:
-    found = combined(problem, budget.seconds, names or tightest(), best_only=not names)
+    found = combined(problem, budget.seconds, names or tightest(), enough=None if names else 0)
     budget.seconds -= min(found.seconds, budget.seconds)
     return found.interval
 

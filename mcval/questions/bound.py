@@ -100,8 +100,7 @@ def bounds_on(
     seconds: float,
     names: Sequence[str] | None = None,
     parameters: dict[str, int] | None = None,
-    narrow_enough: float = 0,
-    best_only: bool = False,
+    enough: float | None = None,
 ) -> BoundSet:
     """Under a latent factor, `names` are the bounds to apply given it."""
     reduced, mixed = problem.reduced, problem.law.has_latent_factor
@@ -116,7 +115,7 @@ def bounds_on(
         sides = [(CONDITIONING, side) for side in both_sides(LogInterval(log, log))]
         return bound_set(Proved(sides, LogInterval(log, log), {}, 0, False), problem)
     with one_blas_thread():
-        proved = combined(reduced, seconds, running, parameters, names, narrow_enough, best_only)
+        proved = combined(reduced, seconds, running, parameters, names, enough)
     return bound_set(proved, problem)
 
 

@@ -73,7 +73,7 @@ def by_bounds(seconds: float) -> Rung:
         names = None if problem.law.has_latent_factor else tightest()
         # On a large map each further bound takes seconds, and seldom adds a digit.
         enough = _NARROW if problem.components.q.size > _LARGE_MAP else 0
-        found = bounds_on(problem, seconds, names, narrow_enough=enough, best_only=True)
+        found = bounds_on(problem, seconds, names, enough=enough)
         spans = found.reliability_interval, found.failure_interval
         return Reference(*spans, "bounds", found.log_reliability_interval)
 

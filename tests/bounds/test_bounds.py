@@ -216,5 +216,5 @@ def test_the_strip_product_against_its_definition():
 def test_a_last_resort_is_left_out_only_from_a_narrow_interval(q, needed):
     problem = problem_of(System("60x60", "3-within-3x3"), q=q)
     for best_only in (False, True):
-        ran = dict(combined(problem, 1, tightest(), best_only=best_only).sides)
+        ran = dict(combined(problem, 1, tightest(), enough=0 if best_only else None).sides)
         assert ("esary-proschan-strips" in ran) == (needed or not best_only)
