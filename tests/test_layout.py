@@ -1,6 +1,8 @@
 import ast
+import graphlib
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -74,3 +76,21 @@ def test_no_law_is_known_by_its_class(layer):
     )
     names = {alias.name for node in imports for alias in node.names}
     assert names and not names & classes
+
+
+def test_no_file_imports_in_a_circle():
+    files = {
+        ".".join(("mcval", *path.relative_to(ROOT).with_suffix("").parts)): path
+        for path in ROOT.rglob("*.py")
+    }
+    graph = {}
+    for name, path in files.items():
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        imports = [node for node in nodes if isinstance(node, ast.ImportFrom)]
+        named = {f"{node.module}.{alias.name}" for node in imports for alias in node.names}
+        graph[name] = (named | {node.module for node in imports}) & files.keys()
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(files)
+
+
+def test_no_folder_has_over_24_loose_files():
+    assert max(Counter(path.parent for path in ROOT.rglob("*.py")).values()) <= 24

@@ -25,7 +25,6 @@ from mcval.laws.components import Components
 from mcval.problems.problem import Problem
 from mcval.problems.results import log_of
 from mcval.problems.system import cap_of, without_cap
-from mcval.rules.truth_tables import Tabulated
 
 _FEWEST_CELLS = 64  # On a smaller lattice, a cap is bounded like any other window.
 _GROUPS, _MOST_COUNTED = 512, 2000
@@ -50,7 +49,7 @@ class Cap:
         with suppress(OverBudgetError):
             if windows := self.local.system.windows:
                 placements = Placements(Attempt(self.local, budget))
-                most = max(w.size if isinstance(w, Tabulated) else w.threshold for w in windows)
+                most = max(w.size if not w.is_a_sum else w.threshold for w in windows)
                 well_kept = kept(k - most, budget)
                 near = 0.0
                 if self.kept.high > -math.inf:

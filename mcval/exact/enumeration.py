@@ -23,6 +23,7 @@ from mcval.exact.outcomes import (
     outcome_weights,
     slowdown,
 )
+from mcval.laws.capabilities import HasFewStates
 from mcval.laws.components import Components
 from mcval.laws.law import Law
 from mcval.problems.methods import NO_LATENT_FACTOR
@@ -41,7 +42,7 @@ class _Placement(NamedTuple):
 
 
 def states_to_test(system: System, law: Law) -> float:
-    return law.possible_states or _all_states(system, law.levels)
+    return law.possible_states if isinstance(law, HasFewStates) else _all_states(system, law.levels)
 
 
 def _all_states(system: System, levels: int) -> float:
@@ -57,7 +58,7 @@ class _Blocks:
         levels: int,
         budget: Budget,
         each_state: float,
-        listing: Law | None = None,
+        listing: HasFewStates | None = None,
     ) -> None:
         self.system, self.levels, self.listing = system, levels, listing
         self.count = states_to_test(system, listing) if listing else _all_states(system, levels)
@@ -163,7 +164,7 @@ def _solve(system: System, laws: Sequence[Law], budget: Budget) -> list[Exact]:
     if laws[0].independent:
         return guarded_against_underflow(_independent, system, laws, budget)
     each = 10 * costs.NUMBER * system.cells * len(laws) * slowdown([laws[0].components])
-    listing = laws[0] if laws[0].possible_states and len(set(laws)) == 1 else None
+    listing = laws[0] if isinstance(laws[0], HasFewStates) and len(set(laws)) == 1 else None
     blocks, totals = _Blocks(system, laws[0].levels, budget, each, listing), [[0, 0] for _ in laws]
     for block, failed in blocks:
         states = blocks.states(block)

@@ -25,9 +25,9 @@ from mcval.laws.components import Components
 from mcval.problems.methods import CATALOGUE, INDEPENDENT, TWO_LEVELS, Need
 from mcval.problems.problem import Problem
 from mcval.problems.system import System
-from mcval.rules.windows import Window
+from mcval.rules.sums import Threshold
 
-_NEIGHBOURS = {Window((1, 2), 2), Window((2, 1), 2)}
+_NEIGHBOURS = {Threshold((1, 2), 2), Threshold((2, 1), 2)}
 
 
 def _solve(
@@ -116,7 +116,7 @@ def _recur(
 
 
 def _is_in_the_papers(problem: Problem) -> bool:
-    window, *others = windows = problem.system.windows or [Window((1,), 1)]
+    window, *others = windows = problem.system.windows or [Threshold((1,), 1)]
     return set(windows) == _NEIGHBOURS or (window.solid and not (others or window.holes))
 
 

@@ -15,12 +15,10 @@ from mcval.base.budget import Budget
 from mcval.problems.system import System
 from mcval.rules.criterion import Event
 from mcval.rules.decision_diagrams import Diagram
-from mcval.rules.diagram_windows import Diagrammed
-from mcval.rules.truth_tables import Tabulated
 from mcval.rules.user.symbolic.spaces import Space, StateSet
 from mcval.rules.user.symbolic.values import Cases, Deferred, table_of
 from mcval.rules.whole_lattice import Axes, WholeLattice, places_in
-from mcval.rules.windows import Total, Window
+from mcval.rules.windows import Window
 
 
 def failing_states(system: System, space: Space, axes: Axes) -> StateSet:
@@ -59,7 +57,7 @@ def _placements(
             yield frozenset(under), space.set_of(diagram, under)
         else:
             levels = [cells[at] for at in under]
-            counted = levels if isinstance(window, Total) else [_failed(each) for each in levels]
+            counted = [_failed(each) for each in levels] if window.counts_failures else levels
             yield frozenset(under), _at_least(space, counted, window.threshold)
 
 
@@ -69,12 +67,10 @@ def _failed(cell: Cases) -> Cases:
 
 def _own_diagram(window: Window, budget: Budget) -> Diagram | None:
     """The diagram of a window that no threshold describes, made from its table if it has one."""
-    if isinstance(window, Diagrammed):
-        return window.layers
-    if not isinstance(window, Tabulated):
-        return None
-    space = Space(window.size, window.levels, budget)
-    return space.diagram_of(_of_table(space, 0, window.table, {}))
+    if window.is_a_sum or not window.has_few_states:
+        return None if window.is_a_sum else window.layers
+    space = Space(window.size, window.top + 1, budget)
+    return space.diagram_of(_of_table(space, 0, window.truths.tobytes(), {}))
 
 
 def _of_table(space: Space, cell: int, table: bytes, known: dict[bytes, StateSet]) -> StateSet:

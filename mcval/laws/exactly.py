@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from mcval.base.errors import InputError
+from mcval.laws.capabilities import ForcesPlacements, HasFewStates
 from mcval.laws.components import Components
 from mcval.laws.law import Box, CellLaws, Law, Memory, Source, numbers_in
 
@@ -17,11 +18,10 @@ _MOST_WEIGHTS = 10**7
 
 
 @dataclass(frozen=True, kw_only=True)
-class Exactly(Law):
+class Exactly(HasFewStates, ForcesPlacements):
     """`present` marks the cells that hold a component, if some do not."""
 
     name, example, option = "exactly", "exactly:20", "cells"
-    has_lists = forces_placements = True
 
     failed: int
     present: np.ndarray | None = field(default=None, compare=False)

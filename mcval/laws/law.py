@@ -1,19 +1,17 @@
 """What a law provides: how likely each state of the lattice is."""
 
-import itertools
 import math
-import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, ClassVar, NamedTuple, Protocol, TypeAlias
+from typing import ClassVar, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
 from mcval.base.errors import InputError, NotApplicableError
 from mcval.base.pickling import PicklesFields
 from mcval.laws.cell_classes import CellClass, classes_of
-from mcval.laws.components import Components, compressed
+from mcval.laws.components import Components
 
 
 class Memory(NamedTuple):
@@ -38,6 +36,7 @@ class CellLaws(NamedTuple):
 Box: TypeAlias = Sequence[np.ndarray]
 """For each axis, the coordinates [place, sample] that a box has in each sample's lattice."""
 
+Able = TypeVar("Able", bound="Law")
 _ROUNDING = 1e-14
 
 
@@ -59,7 +58,7 @@ class Law(PicklesFields):
     """A law is read from its text by `parse`, and then put `on` a lattice.
 
     It must provide `draw` and `chances`, which are all that `convolution` and `enumeration` need.
-    Each further thing that it provides lets a quicker method take it.
+    With a `memory` the sweep takes it, and each protocol of `capabilities.py` adds quicker methods.
     """
 
     name: ClassVar[str]
@@ -79,6 +78,11 @@ class Law(PicklesFields):
         """From the numbers after the colon. None stands for independent components."""
         raise NotImplementedError
 
+    def as_one_that(self, capability: type[Able]) -> Able:
+        """The law itself, for a method whose needs have made sure of that capability."""
+        assert isinstance(self, capability)
+        return self
+
     def on(self, shape: tuple[int, ...], components: Components | None) -> "Law":
         return replace(self, shape=shape, components=components or self.components)
 
@@ -96,15 +100,6 @@ class Law(PicklesFields):
         if (self.independent or self.has_latent_factor) and self.levels == 2:
             return self.components.p == 0, self.components.q > 0
         return None
-
-    @property
-    def possible_states(self) -> float | None:
-        """How many states have a chance, if most have none. `each_state` then lists them."""
-        return None
-
-    def each_state(self, batch: int) -> Iterator[np.ndarray]:
-        """[cell, state], so many at a time."""
-        raise NotImplementedError
 
     @property
     def levels(self) -> int:
@@ -137,33 +132,6 @@ class Law(PicklesFields):
         """The `weights` as fractions, for components that were given as fractions."""
         raise InputError(f"under {self}, R is not worked out in fractions; give p or q as floats")
 
-    @property
-    def bit_planes(self) -> int:
-        """How many fields of independent bits make up a lattice, if it can be drawn from such."""
-        return 0
-
-    def bit_plane_chances(self, index: int) -> Components:
-        raise NotImplementedError
-
-    def assembled(self, bit_planes: list[Any]) -> list[Any]:
-        """From JAX's words [*axes, word] for each bit plane, those for each binary digit of the
-        level.
-        """
-        raise NotImplementedError
-
-    has_lists: ClassVar[bool] = False
-
-    def listed(self, source: Source, lattices: int) -> np.ndarray:
-        """Like `Source.cells`, with a cell listed once for each of its levels."""
-        raise NotImplementedError
-
-    forces_placements: ClassVar[bool] = False
-    """Whether it has the methods below, with which a placement can be made to occur."""
-
-    def along(self, cells: np.ndarray) -> CellLaws:
-        """The joint law of the cells [axis, cell, lane], which come in the lattice's order."""
-        raise NotImplementedError
-
     def varying_axes(self, wraps: tuple[bool, ...]) -> tuple[bool, ...]:
         """For each axis, whether a placement's chance can change along it."""
         return tuple(n > 1 for n in self.components.q.shape)
@@ -181,148 +149,10 @@ class Law(PicklesFields):
         """
         return None
 
-    def filled(self, random: np.random.Generator, box: Box, known: np.ndarray) -> np.ndarray:
-        """The levels [*axes, sample] of a box, given those of `known` that are not negative."""
-        raise NotImplementedError
-
-    def listed_given(self, source: Source, window: Box, known: np.ndarray) -> np.ndarray:
-        """Like `listed`, for lattices in each of which a small box is known in part.
-
-        A lattice is drawn freely, and then drawn again near the box, given the cells round about.
-        """
-        count, n = known.shape[-1], self.shape[-1]
-        cells, margin = self.listed(source, count), self.margin()
-        first, width = window[-1][0], min(len(window[-1]) + 2 * margin, n)
-        columns = (first - margin + np.arange(width)[:, None]) % n
-        wider = np.full((*known.shape[:-2], width, count), -1)
-        wider[..., (margin + np.arange(len(window[-1]))) % width, :] = known
-        box = [*window[:-1], columns]
-        numbers = numbers_in(self.shape, box)
-        firsts, stops = (np.searchsorted(cells, numbers, side) for side in ("left", "right"))
-        if margin and width < n:
-            wider[..., [0, -1], :] = (stops - firsts)[..., [0, -1], :]
-        levels = self.filled(source.random, box, wider)
-        kept, lengths = np.ones(len(cells), bool), (stops - firsts).ravel()
-        kept[np.repeat(stops.ravel() - lengths.cumsum(), lengths) + np.arange(lengths.sum())] = (
-            False
-        )
-        cells, added = cells[kept], np.sort(np.repeat(numbers.ravel(), levels.ravel()))
-        return np.insert(cells, np.searchsorted(cells, added), added)
-
     def margin(self) -> int:
         """How many cells beside a placement feel it by more than a rounding, with one to spare."""
         between, share = self.coupling(_ROUNDING) or (0, 0.0)
         return between + 1 if between or share else 0
-
-
-@dataclass(frozen=True, kw_only=True)
-class Independent(Law):
-    """Each cell takes its level by itself."""
-
-    name = "independent"
-    independent = has_lists = forces_placements = True
-
-    def __str__(self) -> str:
-        return self.name
-
-    def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
-        uniform = random.random((*self.shape, count))
-        levels = np.zeros(uniform.shape, np.min_scalar_type(self.levels))
-        for tail in np.moveaxis(self._tails()[..., 1:], -1, 0):
-            if not (higher := uniform < tail[..., None]).any() and tail.size == 1:
-                break
-            levels += higher
-        return levels
-
-    def chances(self, states: np.ndarray) -> np.ndarray:
-        each = np.take_along_axis(self.components.chances, states.astype(int), axis=-1)
-        return each.reshape(-1, states.shape[-1]).prod(axis=0)
-
-    def up_to(self, top: float) -> Law:
-        if top + 1 >= self.levels:
-            return self
-        chances = self.components.chances[..., : int(top) + 1].copy()
-        chances[..., -1] = self._tails()[..., int(top)]
-        return replace(self, components=Components.of_levels(compressed(chances, len(self.shape))))
-
-    def mirrored(self) -> Law:
-        if self.levels > 2:
-            raise InputError(
-                "a G system counts working components, and they have no levels; the system that "
-                "works once a total is reached has the F of the F system as its R"
-            )
-        return replace(self, components=self.components.swapped())
-
-    def rational_weights(self) -> np.ndarray:
-        q = self.components.exact_q()
-        return np.stack([1 - q, q], axis=-1)
-
-    def _tails(self) -> np.ndarray:
-        """The chance of each level or a higher one."""
-        return self.components.chances[..., ::-1].cumsum(axis=-1)[..., ::-1]
-
-    @property
-    def bit_planes(self) -> int:
-        return self.levels - 1
-
-    def bit_plane_chances(self, index: int) -> Components:
-        """Whether a cell that has reached a level goes on to the next."""
-        if self.levels == 2:
-            return self.components
-        tails = self._tails()
-        reached = np.where(tails[..., index] > 0, tails[..., index], 1)
-        stays = np.where(tails[..., index] > 0, self.components.chances[..., index], 1)
-        return Components(stays / reached, tails[..., index + 1] / reached)
-
-    def assembled(self, bit_planes: list[Any]) -> list[Any]:
-        digits = [bit_planes[0] ^ bit_planes[0]] * len(bit_planes).bit_length()
-        for level, reached in enumerate(itertools.accumulate(bit_planes, operator.and_), 1):
-            for place in range((level ^ level - 1).bit_length()):  # The digits that change.
-                digits[place] = digits[place] ^ reached
-        return digits
-
-    def listed(self, source: Source, lattices: int) -> np.ndarray:
-        cells = source.cells(self.shape, self.components, lattices)
-        if self.levels == 2:
-            return cells
-        tails = self._tails()
-        at = index_in(self.components.q.shape, self.shape, cells)
-        uniform, levels = (
-            source.random.random(len(cells)) * tails[(*at, 1)],
-            np.ones(len(cells), int),
-        )
-        for level in range(2, self.levels):
-            if not (higher := uniform < tails[(*at, level)]).any():
-                break
-            levels += higher
-        return np.repeat(cells, levels)
-
-    def chances_at(self, cells: Sequence[np.ndarray]) -> np.ndarray:
-        """[level, ...]: the chances of the cells at some coordinates."""
-        at = tuple(
-            x if n > 1 else np.zeros((1,) * x.ndim, int)
-            for x, n in zip(cells, self.components.q.shape)
-        )
-        if (by_level := self.components.by_level) is not None:
-            return np.moveaxis(by_level[at], -1, 0)
-        return np.array([self.components.p[at], self.components.q[at]])
-
-    def along(self, cells: np.ndarray) -> CellLaws:
-        chances = self.chances_at([*cells])
-        return CellLaws(
-            [chances[None, :, cell % chances.shape[1]] for cell in range(cells.shape[1])]
-        )
-
-    def coupling(self, tolerance: float) -> tuple[int, float] | None:
-        return 0, 0.0
-
-    def filled(self, random: np.random.Generator, box: Box, known: np.ndarray) -> np.ndarray:
-        uniform, levels = random.random(known.shape), np.zeros(known.shape, np.int16)
-        for tail in self.chances_at(mesh(box))[:0:-1].cumsum(axis=0)[::-1]:
-            if not (higher := uniform < tail).any():
-                break
-            levels += higher
-        return np.where(known < 0, levels, known)
 
 
 def mesh(box: Box) -> list[np.ndarray]:

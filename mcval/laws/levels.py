@@ -15,7 +15,8 @@ from mcval.base.errors import InputError
 from mcval.base.notation import number_text
 from mcval.base.sizes import shape_text
 from mcval.laws.components import Components, compressed, probabilities
-from mcval.laws.law import Independent, Law
+from mcval.laws.independent import Independent
+from mcval.laws.law import Law
 
 _LEAST = 1e-300  # A level that is less likely than this is taken with the one below it.
 

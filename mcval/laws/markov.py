@@ -10,6 +10,7 @@ import numpy as np
 
 from mcval.base.errors import InputError
 from mcval.base.notation import number_text
+from mcval.laws.capabilities import ForcesPlacements, HasBitPlanes
 from mcval.laws.components import Components
 from mcval.laws.law import Box, CellLaws, Law, Memory, Source, index_in
 from mcval.laws.markov_links import Chain
@@ -19,11 +20,10 @@ _LONGEST_LISTED_ROW = 10**7
 
 
 @dataclass(frozen=True, kw_only=True)
-class Markov(Law):
+class Markov(HasBitPlanes, ForcesPlacements):
     """Each component keeps its own q. With a `first`, a row begins with that chance of failing."""
 
     name, example = "markov", "markov:0.4"
-    has_lists = forces_placements = True
 
     correlation: Fraction
     first: Fraction | None = None

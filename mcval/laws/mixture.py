@@ -14,18 +14,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcval.base.errors import InputError
+from mcval.laws.capabilities import HasLists
 from mcval.laws.components import Components
-from mcval.laws.law import Independent, Law, Source, index_in
+from mcval.laws.independent import Independent
+from mcval.laws.law import Law, Source, index_in
 
 
 @dataclass(frozen=True, kw_only=True)
-class Mixture(Law):
+class Mixture(HasLists):
     """A subclass gives the four functions at the end. `mirror` exchanges working and failed."""
 
     limits: ClassVar[tuple[float, float]]
     """The least and the greatest parameter, apart from 0, which always means independence."""
     meaning: ClassVar[str]
-    has_lists = has_latent_factor = forces_placements = True
+    has_latent_factor = True
 
     parameter: float
     mirror: bool = False

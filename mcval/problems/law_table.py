@@ -11,7 +11,8 @@ from mcval.laws.clayton import Clayton
 from mcval.laws.components import Components, Probability
 from mcval.laws.exactly import Exactly
 from mcval.laws.gaussian import Gaussian
-from mcval.laws.law import Independent, Law
+from mcval.laws.independent import Independent
+from mcval.laws.law import Law
 from mcval.laws.levels import Binomial, Levels, Poisson
 from mcval.laws.markov import Markov
 from mcval.problems.methods import CATALOGUE, Registry

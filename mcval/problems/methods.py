@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from mcval.base.errors import NotApplicableError, TooLargeError
+from mcval.laws.capabilities import ForcesPlacements, HasLists
 from mcval.problems.problem import Problem
 from mcval.rules.pattern_tree import Leaf
 from mcval.rules.whole_lattice import functions_in
@@ -39,9 +40,12 @@ IDENTICAL = Need(lambda problem: problem.components.iid, "one p for all componen
 ASSOCIATED = Need(lambda problem: problem.law.associated, "components that are associated")
 TWO_LEVELS = Need(lambda problem: problem.law.levels == 2, "components with two levels")
 FORCES_PLACEMENTS = Need(
-    lambda problem: problem.law.forces_placements, "a law that can be drawn given a placement"
+    lambda problem: isinstance(problem.law, ForcesPlacements),
+    "a law that can be drawn given a placement",
 )
-HAS_LISTS = Need(lambda problem: problem.law.has_lists, "a law that lists its failed cells")
+HAS_LISTS = Need(
+    lambda problem: isinstance(problem.law, HasLists), "a law that lists its failed cells"
+)
 LATENT_FACTOR = Need(lambda problem: problem.law.has_latent_factor, "a law with a latent factor")
 NO_LATENT_FACTOR = Need(
     lambda problem: not problem.law.has_latent_factor, "a law with no latent factor"

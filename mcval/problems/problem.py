@@ -7,10 +7,11 @@ from typing import Any, TypeVar
 
 from mcval.base.pickling import PicklesFields
 from mcval.laws.components import Components
-from mcval.laws.law import Independent, Law
+from mcval.laws.independent import Independent
+from mcval.laws.law import Law
 from mcval.problems.system import System, varied
 from mcval.rules.criterion import Criterion
-from mcval.rules.windows import Total
+from mcval.rules.sums import Total
 
 T = TypeVar("T")
 

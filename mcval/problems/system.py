@@ -18,7 +18,8 @@ from mcval.rules.criterion import Criterion, Event
 from mcval.rules.pattern_tree import Count, Node, joined, leaves_of, parsed, parts_of, terms_of
 from mcval.rules.patterns import Reader, drawn_from_digits, spelt
 from mcval.rules.rule import Rule
-from mcval.rules.windows import Total, Window
+from mcval.rules.sums import Threshold, Total
+from mcval.rules.windows import Window
 
 TOPOLOGIES = ("linear", "circular", "toroidal")
 _SHORT = {name[:3]: name for name in TOPOLOGIES}
@@ -128,7 +129,7 @@ class System:
                 if window.threshold > window.size * (self.levels - 1):
                     continue
                 if self.levels == 2:
-                    window = Window(window.extent, window.threshold, window.holes)
+                    window = Threshold(window.extent, window.threshold, window.holes)
             possible = window.can_occur or not self.levels
             if possible and all(e <= n for e, n in zip(window.extent, self.shape)):
                 windows.setdefault((window.extent, window.holes, window.condition()), window)

@@ -15,6 +15,7 @@ from mcval.base.options import one_of, own_arithmetic
 from mcval.exact.engine_table import ENGINES
 from mcval.exact.enumeration import states_to_test
 from mcval.exact.method import Engine, Exact
+from mcval.laws.capabilities import HasFewStates
 from mcval.laws.components import Probability
 from mcval.problems.law_table import Cells, Dependence, problem_of
 from mcval.problems.problem import Problem
@@ -103,7 +104,7 @@ def exact_values(batch: Sequence[Problem], method: str, budget: Budget) -> list[
     best = next(engines)
     if not (best.tentative and (other := next(engines, None))):
         return _by_engine(batch, best, budget)
-    if (seen.law.possible_states or math.inf) <= _FEW_STATES:
+    if isinstance(seen.law, HasFewStates) and seen.law.possible_states <= _FEW_STATES:
         with suppress(OverBudgetError):
             return _by_engine(batch, other, budget)
     by_diagram, by_enumeration = (partial(_by_engine, batch, each) for each in (best, other))

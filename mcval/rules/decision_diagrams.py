@@ -23,6 +23,13 @@ def closed(layer: np.ndarray, levels: int) -> np.ndarray:
     return np.pad(rows, [(0, 0), (0, 1)], constant_values=OCCURS)
 
 
+def occurring_last(diagram: Diagram) -> Diagram:
+    """The same diagram, in which a last node of each layer waits, in place of `OCCURS`."""
+    layers = [diagram[0], *(closed(layer, len(layer)) for layer in diagram[1:])]
+    pairs = zip(layers, diagram[1:])
+    return [*(np.where(x == OCCURS, after.shape[1], x) for x, after in pairs), layers[-1]]
+
+
 def opposite(diagram: Diagram) -> Diagram:
     """The diagram that occurs exactly where this one does not."""
     swapped = [np.select([layer == 0, layer == OCCURS], [OCCURS, 0], layer) for layer in diagram]

@@ -13,8 +13,12 @@ from mcval.base.sizes import parse_sizes, shape_text
 from mcval.rules.clusters import cluster_masks
 from mcval.rules.criterion import Event
 from mcval.rules.rule import Rule, event_of
+from mcval.rules.sums import Threshold, Total
 from mcval.rules.truth_tables import Tabulated
-from mcval.rules.windows import Total, Window, drawing
+from mcval.rules.windows import Window, drawing
+
+KINDS: dict[str, type[Window]] = {"within": Threshold, "total-in": Total}
+"""The windows that are spelt as a number, a word and an outline."""
 
 FORMS = (
     "write a block (2x3), a mask (XX/X.), a threshold (3-within-2x2), a cluster (3-connected), a "
@@ -80,18 +84,21 @@ class Reader:
             return f"{count}-total-in-all", (Total(shape, count),)
         possible = count <= cells
         if named[2].startswith("within"):
-            return f"{count}-within-all", (Window(shape, count),) * possible
+            return f"{count}-within-all", (Threshold(shape, count),) * possible
         name = f"{count}-connected{'-diagonally' * bool(named[3])}"
         if not possible or max(shape) == cells:  # On a line, a cluster is a run.
             limits.within(count * possible, limits.WINDOW_CELLS, "cells in one window")
-            return name, (Window(tuple(count if n > 1 else 1 for n in shape), count),) * possible
+            return name, (Threshold(tuple(count if n > 1 else 1 for n in shape), count),) * possible
         # Axes longer than the cluster are all alike, and can share their masks.
         room = tuple(min(n, count) for n in shape)
-        return name, tuple(map(Window.of, cluster_masks(count, bool(named[3]), room, self.wraps)))
+        return name, tuple(
+            map(Threshold.of, cluster_masks(count, bool(named[3]), room, self.wraps))
+        )
 
     def _window(self, text: str) -> Window:
         pattern, axes = shown(self.pattern), len(self.shape)
-        counted = re.fullmatch(r"([0-9]{1,18})[- ]*(within|total[- ]in)[- ]?(.*)", text)
+        words = "|".join(word.replace("-", "[- ]") for word in KINDS)
+        counted = re.fullmatch(rf"([0-9]{{1,18}})[- ]*({words})[- ]?(.*)", text)
         window = self._outline(counted[3].strip() if counted else text)
         if len(window.extent) != axes:
             raise InputError(
@@ -102,7 +109,8 @@ class Reader:
             return window
         if not window.counts_failures:
             raise InputError(f"in {pattern}, a mask with O cannot have a threshold; write a Rule")
-        kind, most = (Window, window.size) if counted[2] == "within" else (Total, None)
+        kind = KINDS[counted[2].replace(" ", "-")]
+        most = window.size if kind.counts_failures else None
         threshold = whole(int(counted[1]), f"the threshold in {pattern}", 1, most)
         return kind(window.extent, threshold, window.holes)
 
@@ -118,7 +126,7 @@ class Reader:
             raise InputError(f"cannot read the pattern {shown(self.pattern)}; {FORMS}")
         extent = parse_sizes(text, "pattern")
         limits.within(math.prod(extent), limits.WINDOW_CELLS, "cells in one window")
-        return Window(extent, math.prod(extent))
+        return Threshold(extent, math.prod(extent))
 
     def _drawn(self, text: str) -> Window:
         limits.within(len(text) - text.count("/"), limits.DRAWN_CELLS, "cells in a drawn mask")
@@ -134,7 +142,7 @@ class Reader:
             raise InputError(f"the mask in {shown(self.pattern)} has no X")
         marks = marks[tuple(slice(at.min(), at.max() + 1) for at in np.nonzero(marks != "."))]
         if "O" not in marks:
-            return Window.of(marks == "X")
+            return Threshold.of(marks == "X")
         wanted = marks[marks != "."] == "X"
         limits.within(len(wanted), limits.TABLE_STATES.bit_length() - 1, "cells in a mask with O")
         truths = np.zeros((2,) * len(wanted), bool)

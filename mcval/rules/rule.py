@@ -17,11 +17,12 @@ from mcval.base.sizes import parse_sizes, shape_text
 from mcval.rules.criterion import Event
 from mcval.rules.decision_diagrams import mending
 from mcval.rules.diagram_windows import Diagrammed
-from mcval.rules.truth_tables import Source, Tabulated
+from mcval.rules.truth_tables import Tabulated
 from mcval.rules.user.defects import DefectEvaluator
 from mcval.rules.user.evaluators import RuleEvaluator
 from mcval.rules.user.fingerprints import fingerprint
 from mcval.rules.whole_lattice import WholeLattice, not_monotone
+from mcval.rules.windows import Source
 
 RULE_TEXT = r"rule\[\w+(?::[0-9x]+)?:[0-9a-f]{12}\]"
 """How a rule stands in a system's `pattern`: its name, any window, and a hash."""
@@ -70,7 +71,7 @@ class Rule:
         self.function, self.monotone, self.defects = function, bool(monotone), bool(defects)
         self.window = None if window is None else parse_sizes(window, "window")
         self.name = re.sub(r"\W", "", getattr(function, "__name__", ""), flags=re.A)[:40] or "rule"
-        self._windows: dict[int, Tabulated] = {}
+        self._windows: dict[int, Tabulated | Diagrammed] = {}
         self._fingerprint = fingerprint(function)
         self._evaluator = self._new_evaluator(disputed_states())
         digest = self._fingerprint
@@ -118,13 +119,13 @@ class Rule:
             self._fingerprint, self._windows = fingerprint(self.function), {}
             self._evaluator = self._new_evaluator([*known, *new])
 
-    def _window(self, levels: int) -> Tabulated:
+    def _window(self, levels: int) -> Tabulated | Diagrammed:
         """From the function's answer to every state, or else from its decision diagram."""
         assert self.window
         if levels not in self._windows:
-            limits.within(
-                cells := math.prod(self.window), limits.WINDOW_CELLS, "cells in one window"
-            )
+            cells = math.prod(self.window)
+            limits.within(cells, limits.WINDOW_CELLS, "cells in one window")
+            found: Tabulated | Diagrammed
             mask, current = np.ones(self.window, bool), self._is_current()
             if cells * math.log2(levels) <= math.log2(limits.TABLE_STATES) + 1e-9:
                 found = Tabulated.of_truths(mask, self._evaluator.table(self.window, levels), "")

@@ -1,33 +1,14 @@
-"""A window that is given by its truth table: a user's `Rule`, or a mask with cells that must
-work.
-"""
+"""A window that is given by its truth table: a user's `Rule`, or a mask with O."""
 
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcval.rules.decision_diagrams import OCCURS, Diagram
-from mcval.rules.user.evaluators import RuleEvaluator
 from mcval.rules.windows import Window
-
-
-class Source(NamedTuple):
-    """The user's function behind a window that was made by a translation of it."""
-
-    evaluator: RuleEvaluator
-    axes: tuple[int, ...]
-    """The function's axis for each of the window's, which differ once it has been transposed."""
-
-    def transposed(self, order: Sequence[int]) -> "Source":
-        return self._replace(axes=tuple(self.axes[axis] for axis in order))
-
-    def turned(self, windows: np.ndarray) -> np.ndarray:
-        """Some windows [sample, *extent], as the function takes them."""
-        return windows.transpose(0, *np.argsort(self.axes) + 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,10 +21,6 @@ class Tabulated(Window):
     table: bytes = field(repr=False)
     levels: int
     name: str = field(compare=False)
-    source: Source | None = field(default=None, compare=False, repr=False)
-    """None unless the table rests on a translation."""
-
-    counts_failures = False
 
     @classmethod
     def of_truths(cls, mask: np.ndarray, truths: np.ndarray, name: str) -> "Tabulated":
@@ -79,29 +56,8 @@ class Tabulated(Window):
     def top(self) -> int:
         return self.levels - 1
 
-    @property
-    def rotations_are_distinct(self) -> bool:
-        return True
-
-    @property
-    def kernel(self) -> np.ndarray:
-        """Powers of the number of levels, so that a placement's sum is its index in the table."""
-        kernel = np.zeros(self.extent, int)
-        kernel[self.mask] = self.levels ** np.arange(self.size)[::-1]
-        return kernel
-
-    @property
-    def largest_sum(self) -> int:
-        return len(self.table) - 1
-
     def condition(self, order: Sequence[int] | None = None) -> object:
         return self.table if order is None else self.truths.transpose(order).tobytes()
-
-    def occurs(self, sums: Any) -> Any:
-        return self.truths.ravel().take(sums)
-
-    def fills(self, shape: tuple[int, ...]) -> bool:
-        return False
 
     def diagram(self, order: tuple[int, ...] | None = None, early: bool = True) -> Diagram:
         """A node is what is left of the table, and equal remainders are one node."""
@@ -123,26 +79,5 @@ class Tabulated(Window):
         source = self.source and self.source.transposed(order)
         return replace(Tabulated.of_truths(mask, truths, self.name), source=source)
 
-    def asked(self, windows: np.ndarray) -> np.ndarray:
-        """What the plain function behind it says of some windows [sample, *extent]."""
-        assert self.source
-        flat = np.ascontiguousarray(windows.reshape(len(windows), -1).clip(max=self.top))
-        records = flat.view(f"V{flat.shape[1] * flat.itemsize}").ravel()
-        _, firsts, which = np.unique(records, return_index=True, return_inverse=True)
-        distinct = self.source.turned(flat[firsts].reshape(-1, *self.extent))
-        return self.source.evaluator.asked(distinct)[which]
-
     def __str__(self) -> str:
         return self.name
-
-
-def is_translated(window: Window) -> bool:
-    """Whether it is a user's rule that the plain function has not been asked about in full."""
-    return isinstance(window, Tabulated) and window.source is not None
-
-
-def truths_of(window: Window, levels: int) -> np.ndarray:
-    """Whether any small window occurs, with an axis for the level of each of its cells."""
-    axes = np.indices((levels,) * window.size, sparse=True)
-    weights = window.kernel[window.mask].tolist()
-    return window.occurs(sum(w * np.minimum(axis, window.top) for w, axis in zip(weights, axes)))

@@ -1,43 +1,84 @@
-"""Windows: what decides, from the cells under one mask, whether a placement occurs."""
+"""A window: what decides, from the cells under one mask, whether a placement occurs.
 
+A kind of window gives its `layers`, `transposed` and its spelling. Everything else here follows
+from those, and a kind replaces what it can do more quickly. docs/architecture.md has a recipe.
+"""
+
+import functools
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from mcval.base import limits
-from mcval.base.budget import OverBudgetError
+from mcval.base.budget import Budget
 from mcval.base.errors import TooLargeError
 from mcval.base.pickling import PicklesFields
-from mcval.rules.decision_diagrams import OCCURS, Diagram
+from mcval.rules.decision_diagrams import Diagram, mending, occurring_last, occurs_in
+from mcval.rules.user.evaluators import RuleEvaluator
+from mcval.rules.user.symbolic.spaces import reordered
 
-_LARGEST_DIAGRAM = 3 * 10**7  # Numbers, of eight bytes each.
+DIAGRAM_SECONDS = 10.0
+"""For any one piece of work on a window's diagram."""
+
+
+class Source(NamedTuple):
+    """The user's function behind a window that was made by a translation of it."""
+
+    evaluator: RuleEvaluator
+    axes: tuple[int, ...]
+    """The function's axis for each of the window's, which differ once it has been transposed."""
+
+    def transposed(self, order: Sequence[int]) -> "Source":
+        return self._replace(axes=tuple(self.axes[axis] for axis in order))
+
+    def turned(self, windows: np.ndarray) -> np.ndarray:
+        """Some windows [sample, *extent], as the function takes them."""
+        return windows.transpose(0, *np.argsort(self.axes) + 1)
+
+    def asked(self, windows: np.ndarray) -> np.ndarray:
+        """What the plain function says of some windows [sample, *extent]. Each is asked once."""
+        flat = np.ascontiguousarray(windows.reshape(len(windows), -1))
+        records = flat.view(f"V{flat.shape[1] * flat.itemsize}").ravel()
+        _, firsts, which = np.unique(records, return_index=True, return_inverse=True)
+        return self.evaluator.asked(self.turned(windows[firsts]))[which]
 
 
 @dataclass(frozen=True)
 class Window(PicklesFields):
-    """Occurs wherever at least `threshold` of the cells under `mask` have failed.
+    """`extent` is the mask's bounding box, and `holes` the box's cells that are not in the mask.
 
-    `extent` is the mask's bounding box, and `holes` are the flat indices of the box's cells that
-    are not in the mask.
+    `threshold` is the fewest failed cells with which it can occur, or for a sum its least value.
     """
 
     extent: tuple[int, ...]
     threshold: int
     holes: tuple[int, ...] = ()
+    source: Source | None = field(default=None, compare=False, repr=False, kw_only=True)
+    """None unless it rests on a translation of a user's function."""
 
-    counts_failures: ClassVar[bool] = True
-    """Whether only the number of failed cells matters, as it does to the catalogue's patterns."""
+    is_a_sum: ClassVar[bool] = False
+    """Whether it occurs just where its cells' levels, up to `top`, add up to `threshold`."""
+    counts_failures: ClassVar[bool] = False
+    """Whether that sum is the number of failed cells, as it is in the catalogue's patterns."""
 
-    @classmethod
-    def of(cls, mask: np.ndarray, threshold: int | None = None) -> "Window":
-        """The window of a boolean mask, less its empty margins. All cells must fail by default."""
-        mask = mask[tuple(slice(at.min(), at.max() + 1) for at in np.nonzero(mask))]
-        holes = tuple(np.flatnonzero(~mask).tolist())
-        return cls(mask.shape, int(mask.sum()) if threshold is None else threshold, holes)
+    @property
+    def layers(self) -> Diagram:
+        """Its decision diagram, with the mask's cells read row by row."""
+        raise NotImplementedError
+
+    def transposed(self, order: Sequence[int]) -> "Window":
+        raise NotImplementedError
+
+    def diagram(self, order: tuple[int, ...] | None = None, early: bool = True) -> Diagram:
+        """With the mask's cells read in that order. Unless `early`, it occurs only at the last."""
+        plain = order is None or order == tuple(range(self.size))
+        layers = self.layers if plain else _reordered(self, order)
+        return layers if early else occurring_last(layers)
 
     @cached_property
     def mask(self) -> np.ndarray:
@@ -61,75 +102,64 @@ class Window(PicklesFields):
         return self.counts_failures and self.threshold == self.size
 
     def fills(self, shape: tuple[int, ...]) -> bool:
-        """Whether it covers every cell of a lattice, and so caps the number of failed cells."""
-        return self.extent == shape and not self.holes
+        """Whether it is a sum over every cell of a lattice, and so caps the failed cells."""
+        return self.is_a_sum and self.extent == shape and not self.holes
 
-    @property
+    @cached_property
     def monotone(self) -> bool:
-        """Whether a further failure can never undo an occurrence."""
-        return True
+        """Whether a further failure is known never to undo an occurrence."""
+        with suppress(TooLargeError):
+            return mending(self.layers, Budget(DIAGRAM_SECONDS, 1)) is None
+        return False
 
     @property
     def largest_cut(self) -> int:
-        """The most cells in a minimal cut set, for a monotone window on cells of two levels."""
-        return self.threshold
+        """At least the cells in a minimal cut set, for a monotone window on two levels."""
+        return self.size
 
     @property
     def can_occur(self) -> bool:
-        return True
+        return self.threshold <= self.size
 
     @property
     def top(self) -> int:
         """The highest level that it tells from the one below."""
-        return 1
+        return len(self.layers[0]) - 1
 
     @property
     def rotations_are_distinct(self) -> bool:
         """Whether, round a ring as long as itself, each start is a placement of its own."""
-        return bool(self.holes)
-
-    @property
-    def kernel(self) -> np.ndarray:
-        """The weight of each cell. A placement's *sum* is that of its levels, up to `top`, so
-        weighed.
-        """
-        return self.mask
-
-    @property
-    def largest_sum(self) -> int:
-        return self.size * self.top
+        return not self.is_a_sum or bool(self.holes)
 
     def condition(self, order: Sequence[int] | None = None) -> object:
         """What it tests of its cells, taken in that order. Equal tests give equal values."""
-        return self.threshold, self.top
+        return repr([layer.tolist() for layer in self.diagram(tuple(order) if order else None)])
+
+    @property
+    def has_few_states(self) -> bool:
+        return self.size * math.log2(self.top + 1) <= math.log2(limits.TABLE_STATES) + 1e-9
+
+    @cached_property
+    def truths(self) -> np.ndarray:
+        """Whether it occurs, with an axis for the level of each of its cells."""
+        if not self.has_few_states:
+            raise TooLargeError(f"the window of {self} has too many states for a table")
+        levels = np.indices((self.top + 1,) * self.size, np.uint16, sparse=True)
+        return occurs_in(self.layers, levels)
+
+    @property
+    def kernel(self) -> np.ndarray:
+        """A placement's *sum* is that of its levels, so weighed: here, its index in `truths`."""
+        kernel = np.zeros(self.extent, int)
+        kernel[self.mask] = len(self.truths) ** np.arange(self.size)[::-1]
+        return kernel
+
+    @property
+    def largest_sum(self) -> int:
+        return self.truths.size - 1
 
     def occurs(self, sums: Any) -> Any:
-        return sums >= self.threshold
-
-    def diagram(self, order: tuple[int, ...] | None = None, early: bool = True) -> Diagram:
-        """With the mask's cells read in that order. Unless `early`, it occurs only at the last.
-
-        A node is 1 more than the sum so far.
-        """
-        distinct_layers = min(self.size, self.threshold // self.top + 1)
-        if (self.top + 1) * self.threshold * distinct_layers > _LARGEST_DIAGRAM:
-            raise OverBudgetError(f"too much memory for the sums of {self}", hopeless=True)
-        sums = np.arange(self.threshold + 1) + np.arange(self.top + 1)[:, None]
-        layers: Diagram = []
-        for left in reversed(range(self.size)):
-            if layers and left * self.top >= self.threshold:  # Nothing is ruled out yet.
-                layers.append(layers[0])
-                continue
-            nodes = np.minimum(sums, self.threshold) + 1
-            nodes[sums + left * self.top < self.threshold] = 0
-            if early or not left:
-                nodes[sums >= self.threshold] = OCCURS
-            layers.append(np.pad(nodes[:, : self.threshold + (not early)], [(0, 0), (1, 0)]))
-        return layers
-
-    def transposed(self, order: Sequence[int]) -> "Window":
-        holes = np.flatnonzero(~self.mask.transpose(order)).tolist() if self.holes else ()
-        return replace(self, extent=tuple(self.extent[axis] for axis in order), holes=tuple(holes))
+        return self.truths.ravel().take(sums)
 
     @property
     def outline(self) -> str:
@@ -140,22 +170,17 @@ class Window(PicklesFields):
             else "x".join(map(str, self.extent))
         )
 
-    def __str__(self) -> str:
-        return self.outline if self.solid else f"{self.threshold}-within-{self.outline}"
+
+@functools.lru_cache(maxsize=256)
+def _reordered(window: Window, order: tuple[int, ...]) -> Diagram:
+    return reordered(window.layers, order, Budget(DIAGRAM_SECONDS, 1))
 
 
-@dataclass(frozen=True)
-class Total(Window):
-    """Occurs wherever the levels of the cells under `mask` add up to at least `threshold`."""
-
-    counts_failures = False
-
-    @property
-    def top(self) -> int:
-        return self.threshold
-
-    def __str__(self) -> str:
-        return f"{self.threshold}-total-in-{self.outline}"
+def truths_of(window: Window, levels: int) -> np.ndarray:
+    """Whether any small window occurs, with an axis for the level of each of its cells."""
+    axes = np.indices((levels,) * window.size, sparse=True)
+    weights = window.kernel[window.mask].tolist()
+    return window.occurs(sum(w * np.minimum(axis, window.top) for w, axis in zip(weights, axes)))
 
 
 def drawing(marks: np.ndarray) -> str:

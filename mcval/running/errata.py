@@ -6,7 +6,6 @@ import re
 from mcval.problems.system import System
 from mcval.rules.pattern_tree import leaves_of
 from mcval.rules.rule import RULE_TEXT
-from mcval.rules.truth_tables import Tabulated
 from mcval.rules.windows import reach_of
 
 REVISED = "revised"
@@ -45,11 +44,11 @@ def _wrong_in_0_3_0(system: System, law: str | None, sampled: bool) -> bool:
     reach = reach_of(system.windows)
     short = any(w and n < 2 * r - 1 for w, n, r in zip(system.wraps, system.shape, reach))
     counted = (w for event in system.rule.events if event.times > 1 for w in event.windows)
-    if short and any(isinstance(window, Tabulated) for window in counted):
+    if short and any(not window.is_a_sum for window in counted):
         return True
     # Beside a total, `sparse` could count a cap's cells by their levels, or a total's without.
     if _has_levels(law) and sampled and len(leaves_of(system.tree)) > 1:
         return any(window.fills(system.shape) for window in system.windows)
     # The sweep erred on a union of windows with low and with high thresholds.
-    thresholds = [w for w in system.windows if not (w.solid or isinstance(w, Tabulated))]
+    thresholds = [w for w in system.windows if not (w.solid or not w.is_a_sum)]
     return not sampled and len(system.windows) > 1 and bool(thresholds)

@@ -8,7 +8,6 @@ from mcval.bounds.theorems.few_failures import BY_DIAGRAM
 from mcval.exact.diagram import DIAGRAM
 from mcval.exact.enumeration import ENUMERATION, states_to_test
 from mcval.problems.problem import Problem
-from mcval.rules.truth_tables import is_translated
 from mcval.rules.whole_lattice import functions_in
 
 PLAIN_ROUTE = "convolution"
@@ -19,7 +18,7 @@ def translations_under(method: str, problem: Problem) -> frozenset[str]:
     """For an engine, a bound or an estimator, on a reduced problem."""
     system, found = problem.system, set()
     windows = [rule._window(problem.law.levels) for rule in system.own_rules if rule.window]
-    for window in filter(is_translated, windows):
+    for window in (window for window in windows if window.source):
         # No route is left to ask the function about a window that seems never to occur.
         if method != PLAIN_ROUTE or not window.can_occur:
             found.add("a window's translation")

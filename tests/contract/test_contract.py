@@ -4,20 +4,24 @@ import functools
 import itertools
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 
-from mcval import System, TooLargeError, bound, simulate, solve, table, validate
+from mcval import Rule, System, TooLargeError, bound, simulate, solve, table, validate
 from mcval.bounds.bound_table import BOUNDS
 from mcval.bounds.method import Side, Theorem
+from mcval.exact.engine_table import ENGINES
 from mcval.laws.law import Law
 from mcval.problems.law_table import LAWS, problem_of
 from mcval.problems.methods import CATALOGUE, IDENTICAL
 from mcval.questions.solve import engines_for
+from mcval.rules import patterns
+from mcval.rules.decision_diagrams import OCCURS
+from mcval.rules.windows import Window
 from mcval.sampling.detectors import summing
-from mcval.sampling.estimator_table import ESTIMATORS
+from mcval.sampling.estimator_table import ESTIMATORS, variant_of_row
 from mcval.sampling.estimators import crude
 from mcval.sampling.method import Estimator, Spread
 from tests.contract import brute_force
@@ -143,3 +147,51 @@ def test_a_law_a_bound_and_an_estimator_are_each_one_object_and_one_registration
     assert report.verdict == "consistent"
     rows = table(system, methods=["exact", "toy-bound", "toy-estimator"], **given).rows
     assert [row["method"] for row in rows] == ["enumeration", "toy-bound", "toy-estimator"]
+
+
+@dataclass(frozen=True)
+class JustSoMany(Window):
+    """Occurs where exactly `threshold` cells have failed. A node is 1 more than the count."""
+
+    @property
+    def layers(self):
+        k = self.threshold
+        counting = np.array([[0, *range(1, k + 2)], [0, *range(2, k + 2), 0]])
+        return [counting] * (self.size - 1) + [np.where(counting == k + 1, OCCURS, 0)]
+
+    def transposed(self, order):
+        return replace(self, extent=tuple(self.extent[axis] for axis in order))
+
+    def __str__(self):
+        return f"{self.threshold}-just-in-{self.outline}"
+
+
+@pytest.mark.parametrize("topology", ["linear", "toroidal"])
+def test_a_kind_of_window_is_one_class_and_one_registration(monkeypatch, topology):
+    monkeypatch.setitem(patterns.KINDS, "just-in", JustSoMany)
+    system, q = System("3x5", "3-just-in-2x3", topology), 0.05
+    twin = System("3x5", Rule(lambda cells: cells.sum() == 3, window="2x3"), topology)
+    true = solve(twin, q=q, method="enumeration").failure
+    problem = problem_of(system, q=q).reduced
+    engines, estimators = ENGINES.taking(problem), ESTIMATORS.taking(problem)
+    assert len(engines) >= 3 and len(estimators) >= 5
+    for engine in engines:
+        assert solve(system, q=q, method=engine.name).failure == pytest.approx(true, rel=1e-12)
+    low, high = bound(system, q=q).failure_interval
+    assert 0.5 * true < low <= true <= high < 2 * true
+    for estimator in estimators:
+        options = {"method": estimator.name, "samples": 20_000, "confidence": 1 - 1e-6}
+        low, high = simulate(system, q=q, seed=1, **options).failure_interval
+        assert low <= true <= high, estimator.name
+
+
+def test_a_clash_of_marks_is_an_error(request):
+    assert all(variant_of_row(name, {}).name == name for name in ESTIMATORS)
+    first = replace(crude.ESTIMATOR, name="toy")
+    ESTIMATORS.register(first)
+    request.addfinalizer(functools.partial(ESTIMATORS.remove, "toy"))
+    ESTIMATORS.register(marked := replace(first, summarise=print, mark="own"))
+    assert (variant_of_row("toy", {}), variant_of_row("toy", {"own": 1})) == (first, marked)
+    ESTIMATORS.register(replace(first, summarise=print))
+    with pytest.raises(TypeError, match="a mark of its own"):
+        variant_of_row("toy", {})

@@ -178,7 +178,7 @@ def test_a_window_as_large_as_the_lattice_is_a_binomial_tail():
     "system", [System("60x60", "3x3", "toroidal"), System("1000000x1000000", "2x2")]
 )
 def test_refusal_names_the_estimate_and_the_ways_out(system, method):
-    with pytest.raises(TooLargeError, match=r"s and .* GB.*max_seconds.*`bound` or `simulate`"):
+    with pytest.raises(TooLargeError, match=r"take .* s\b.*max_seconds.*`bound` or `simulate`"):
         solve(system, q=0.1, method=method)
 
 

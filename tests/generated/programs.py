@@ -97,9 +97,9 @@ STEPS = [
     "if a[-1].all() and not b[0, 0]: return {truth}",
     "a = a * int(b[0, -1] > 0) + max(b[0, 0], b[-1, 0])",
     # Writes through views, which hang on how an array lies in memory.
-    "a = np.copy(a); a.ravel()[{k}] = {j}",
+    "a = np.copy(a); a.ravel()[{k} % a.size] = {j}",
     "a = a + 0; a.reshape(-1)[::{k}] = 0",
-    "c = a.T * 1; c.ravel()[{j}] = 0; a = c.T",
+    "c = a.T * 1; c.ravel()[{j} % c.size] = 0; a = c.T",
     "a = copy.copy(a); a[-1] = 0",
     "a = copy.deepcopy(a); a.T[0] = {j}",
     # Helpers, globals, closures, caches and objects.

@@ -19,8 +19,7 @@ from mcval.bounds.method import Attempt
 from mcval.exact.sweep.layout import Family
 from mcval.problems.methods import Need
 from mcval.problems.problem import Problem
-from mcval.rules.truth_tables import Tabulated, truths_of
-from mcval.rules.windows import Total, Window
+from mcval.rules.windows import Window, truths_of
 
 
 class Overlaps(NamedTuple):
@@ -38,7 +37,7 @@ class Overlaps(NamedTuple):
 
 def _pairable(problem: Problem) -> bool:
     windows = problem.system.windows
-    if any(isinstance(window, Tabulated) for window in windows):
+    if any(not window.is_a_sum for window in windows):
         return all(problem.law.levels**window.size <= limits.TABLE_STATES for window in windows)
     return len({type(window) for window in windows}) < 2
 
@@ -118,7 +117,7 @@ def _pair(
         charges.joint_chances(placements.budget, shared.size)
         together = np.exp(shared + only_a + only_b)
         return float(together.sum()), float((together * np.exp(shared)).sum())
-    if {type(first.window), type(second.window)} not in ({Window}, {Total}):
+    if not first.window.is_a_sum or type(first.window) is not type(second.window):
         order = np.argsort(a_keys[a_shared]), np.argsort(b_keys[b_shared])
         sides = [
             _given_shared(placements, family.window, offsets, np.flatnonzero(shared)[by], starts)

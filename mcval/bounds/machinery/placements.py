@@ -25,7 +25,6 @@ from mcval.laws.components import Components
 from mcval.problems.problem import Problem
 from mcval.problems.repeats import unrepeated_starts
 from mcval.problems.system import System
-from mcval.rules.truth_tables import Tabulated
 from mcval.rules.windows import Window
 
 Starts = tuple[range, ...]
@@ -151,9 +150,7 @@ class Placements:
         """That the window occurs, at each start. Its shape matters only on a map."""
         if self.varying.any():
             return self._chance(window, starts)
-        kind = (
-            window if isinstance(window, Tabulated) else (window.size, window.threshold, window.top)
-        )
+        kind = window if not window.is_a_sum else (window.size, window.threshold, window.top)
         if kind not in self._chances:
             self._chances[kind] = self._chance(window, starts)
         return self._chances[kind]
@@ -167,7 +164,7 @@ class Placements:
             )
             log = self.total(self.log_q, cells(window), starts)
             return Chance(np.exp(log), -np.expm1(log))
-        if isinstance(window, Tabulated):
+        if not window.is_a_sum:
             diagram = window.diagram()
             numbers = math.prod(self.shape(starts)) * max(layer.size for layer in diagram)
             charges.array_calls(self.budget, 6 * window.size, numbers)

@@ -12,7 +12,6 @@ import numpy as np
 
 from mcval.bounds.machinery.counts import CountLaw, lumped, sum_of, through
 from mcval.laws.components import Components
-from mcval.rules.truth_tables import Tabulated
 from mcval.rules.windows import Window
 
 Starts = tuple[range, ...]
@@ -84,7 +83,7 @@ class Tile:
         cells = [self.at(levels, tuple(offset)) for offset in np.argwhere(window.mask).tolist()]
         if window.solid:
             return functools.reduce(operator.mul, (cell[1] for cell in cells))
-        if isinstance(window, Tabulated):
+        if not window.is_a_sum:
             return through(window.diagram(), cells)
         return functools.reduce(lambda first, second: sum_of(first, second, k), cells)[k]
 
@@ -93,7 +92,7 @@ def operations(window: Window, levels: int) -> float:
     """About how many `Tile.chance` takes at one start."""
     if window.solid:
         return window.size
-    if isinstance(window, Tabulated):
+    if not window.is_a_sum:
         return 4 * sum(layer.size for layer in window.diagram())
     k = window.threshold + 1
     if window.holes:

@@ -25,7 +25,7 @@ from mcval.bounds.method import Attempt, Rank, Side, Theorem, both_sides
 from mcval.exact.sweep.engine import sweep
 from mcval.exact.sweep.layout import Layout
 from mcval.laws.components import Components
-from mcval.laws.law import Independent
+from mcval.laws.independent import Independent
 from mcval.laws.mixture import Mixture
 from mcval.problems.methods import LATENT_FACTOR, MONOTONE
 from mcval.problems.problem import Problem

@@ -11,6 +11,7 @@ from mcval.bounds.logs import ROUNDOFF
 from mcval.bounds.machinery.strips import Strips
 from mcval.bounds.method import STRIPS, Attempt, Rank, Side, Theorem
 from mcval.problems.methods import ASSOCIATED, MONOTONE
+from mcval.rules.sums import Threshold
 from mcval.rules.windows import Window
 
 
@@ -23,7 +24,7 @@ def bounds(attempt: Attempt) -> list[Side]:
     slices = [w.mask[row : row + 1] for w in windows for row in range(w.extent[0] - 1)]
     if strips.whole.plain and all(window.solid for window in windows) and all(map(np.any, slices)):
         sides.append(
-            Side("upper", _guarded_rows(strips, [*dict.fromkeys(map(Window.of, slices))]), {})
+            Side("upper", _guarded_rows(strips, [*dict.fromkeys(map(Threshold.of, slices))]), {})
         )
     return sides
 

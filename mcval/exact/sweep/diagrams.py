@@ -15,7 +15,6 @@ from mcval.exact.sweep.builder import Builder
 from mcval.exact.sweep.fields import Key
 from mcval.exact.sweep.layout import Layout
 from mcval.rules.decision_diagrams import OCCURS, Diagram
-from mcval.rules.truth_tables import Tabulated
 from mcval.rules.windows import Window
 
 _COUNT, _WAIT, _MEMORY = -(10**19), -(10**19) - 1, -(10**19) - 2
@@ -82,7 +81,7 @@ class DiagramBuilder(Builder):
         lane = (min(key[0], 0), *key[1:])
         if lane not in self._lanes:
             family, order = self.layout.families[key[1]], None
-            if isinstance(family.window, Tabulated):
+            if not family.window.is_a_sum:
                 cells = (
                     np.add(np.argwhere(family.window.mask), (lane[0], *key[2])) % self.layout.shape
                 )

@@ -10,7 +10,7 @@ from mcval.laws.law import Law, Memory
 from mcval.problems.repeats import distinct_starts
 from mcval.problems.system import System
 from mcval.rules.criterion import Event
-from mcval.rules.windows import Total, Window, reach_of
+from mcval.rules.windows import Window, reach_of
 
 _FAR_TOO_MANY_STATES = 10**12
 
@@ -152,9 +152,7 @@ class Layout:
         windows = [family.window for family in self.families]
         local = [window for window in windows if not window.fills(self.shape)]
         easiest = min(local, key=lambda window: window.threshold, default=None)
-        if self.logic or not all(
-            isinstance(each, Total) or each.counts_failures for each in windows
-        ):
+        if self.logic or not all(each.is_a_sum for each in windows):
             return False
         if easiest is None or easiest.threshold < 2 or easiest.extent[0] < 2:
             return False
@@ -188,6 +186,6 @@ class Layout:
 def log_states_on_a_line(window: Window) -> float:
     """The log of C(r, k - 1): the sweep's states for k failures within r cells of a long line."""
     r, k = window.size, window.threshold
-    if isinstance(window, Total):  # A cell may then take any share of the total.
+    if not window.counts_failures:  # A cell may then take any share of the total.
         r += k - 2
     return math.lgamma(r + 1) - math.lgamma(k) - math.lgamma(r - k + 2)

@@ -14,7 +14,6 @@ from mcval.exact.sweep.builder import Builder
 from mcval.exact.sweep.counters import CounterBuilder
 from mcval.exact.sweep.diagrams import DiagramBuilder
 from mcval.exact.sweep.layout import Layout, log_states_on_a_line
-from mcval.rules.windows import Total
 
 _TRIAL_SECONDS = 0.3
 _TRIAL_STATES = 60_000
@@ -197,7 +196,7 @@ def _forecast_on_a_line(layout: Layout, job: Job) -> Cost | None:
     """The states of one window on a line are known. A ring has about as many heads again."""
     family, *others = layout.families
     window, length = family.window, layout.shape[0]
-    counted = window.counts_failures or (isinstance(window, Total) and layout.levels > window.top)
+    counted = window.counts_failures or (window.is_a_sum and layout.levels > window.top)
     if others or not counted or window.holes or length < 2 * window.size:
         return None
     states = math.exp(min(log_states_on_a_line(window), 150))

@@ -14,7 +14,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mcval.base.errors import TooLargeError
 from mcval.problems.system import System
-from mcval.rules.truth_tables import Tabulated, is_translated
 from mcval.rules.windows import Window
 from mcval.sampling.detectors import events
 from mcval.sampling.windows import starts
@@ -30,7 +29,7 @@ def failing(system: System, states: np.ndarray) -> np.ndarray:
     check_size(system)
     size = min(max(_BATCH_CELLS // system.cells, 1), 4096)
     failed = np.zeros(len(states), bool)
-    asked = any(map(is_translated, system.windows))
+    asked = any(window.source for window in system.windows)
     for first in range(0, len(states), size):
         batch = states[first : first + size]
         padded = np.zeros((size, *system.shape), states.dtype)
@@ -40,7 +39,7 @@ def failing(system: System, states: np.ndarray) -> np.ndarray:
         else:
             hits = iter(_hits(system, padded))
             each = (
-                _asked(system, w, batch) if is_translated(w) else np.asarray(next(hits))
+                _asked(system, w, batch) if w.source else np.asarray(next(hits))
                 for w in system.windows
             )
             found = (np.moveaxis(occurs[: len(batch)], 0, -1) for occurs in each)
@@ -61,10 +60,10 @@ def detect(system: System, states: jax.Array) -> jax.Array:
 def _hits(system: System, states: jax.Array) -> list[jax.Array]:
     """For each window that is not put to a function, [sample, *starts]: whether it occurs there."""
     found = []
-    for window in (window for window in system.windows if not is_translated(window)):
+    for window in (window for window in system.windows if not window.source):
         levels = jnp.minimum(states.astype(jnp.float32), window.top)
         padded = jnp.pad(levels, _margins(system, window), mode="wrap")
-        if isinstance(window, Tabulated):
+        if not window.is_a_sum:
             found.append(jnp.asarray(window.truths.ravel())[_table_indices(padded, window)])
         else:
             # A device may convolve by FFT, and return whole numbers only nearly.
@@ -92,10 +91,10 @@ def _margins(system: System, window: Window) -> list[tuple[int, int]]:
 
 def _asked(system: System, window: Window, states: np.ndarray) -> np.ndarray:
     """The plain function judges each placement, where it has not been asked about every state."""
-    assert isinstance(window, Tabulated)
+    assert window.source
     padded = np.pad(states.astype(np.uint16), _margins(system, window), "wrap")
     views = sliding_window_view(padded, (1, *window.extent))
-    found = window.asked(views.reshape(-1, *window.extent))
+    found = window.source.asked(views.reshape(-1, *window.extent).clip(max=window.top))
     return found.reshape(len(states), *starts(system, window))
 
 

@@ -18,8 +18,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from mcval.rules.diagram_windows import Diagrammed
-from mcval.rules.truth_tables import Tabulated
 from mcval.rules.windows import Window
 from mcval.sampling.compiling import held_in_memory
 from mcval.sampling.draws.tiles import Tiling
@@ -52,7 +50,7 @@ def fold(
     for index, window in enumerate(windows):
         if index not in looped:
             convolved = _by_running_sums if _unwieldy(window) else _convolved
-            if isinstance(window, Tabulated):
+            if not window.is_a_sum:
                 convolved = _by_diagram
             hits = convolved(digits if window.top > 1 else [flat], window, steps)
             total = visit(total, index, hits.reshape(-1, words))
@@ -152,7 +150,7 @@ def lane_counts(rows: jax.Array) -> jax.Array:
 
 def work(window: Window) -> float:
     """Roughly what detecting a window costs, beside drawing the cells."""
-    if isinstance(window, Tabulated):
+    if not window.is_a_sum:
         return _nodes(window) / 100
     if _unwieldy(window):
         return 30 + len(_runs(window)[0])
@@ -165,9 +163,7 @@ def _nodes(window: Window) -> int:
 
 def suits(window: Window) -> bool:
     """A large diagram would take longer to compile than anyone would wait."""
-    if isinstance(window, Diagrammed):
-        return False
-    return not isinstance(window, Tabulated) or _nodes(window) <= _MOST_NODES
+    return window.is_a_sum or (window.has_few_states and _nodes(window) <= _MOST_NODES)
 
 
 def _by_diagram(digits: Planes, window: Window, steps: list[int]) -> jax.Array:

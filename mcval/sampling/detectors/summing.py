@@ -5,16 +5,18 @@ Arrays of states are [*axes, sample], so that each addition runs along many samp
 
 import functools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mcval.problems.system import System
-from mcval.rules.diagram_windows import Diagrammed
-from mcval.rules.truth_tables import Tabulated
+from mcval.rules.decision_diagrams import occurs_in
 from mcval.rules.windows import Window
 from mcval.sampling.detectors import events
 from mcval.sampling.windows import Geometry, starts
 
+_ASKED = 8
 _LONGEST_ADDED = 8  # Along a longer side, a running sum is quicker.
 
 
@@ -30,11 +32,25 @@ def occurring(geometry: Geometry, states: np.ndarray) -> Iterator[np.ndarray]:
 
 def occurs(window: Window, states: np.ndarray) -> np.ndarray:
     """At every start from which the window lies within the array."""
-    if isinstance(window, Diagrammed):
-        return window.found_in(states)
+    if not (window.is_a_sum or window.has_few_states):
+        return _by_its_diagram(window, states)
     if states.dtype == bool:
         return window.occurs(sums(window, states.view(np.uint8)))
     return window.occurs(sums(window, states.clip(max=min(window.top, np.iinfo(states.dtype).max))))
+
+
+def _by_its_diagram(window: Window, states: np.ndarray) -> np.ndarray:
+    """A user's function is also asked about a few placements, on each side."""
+    views: Any = sliding_window_view(states, window.extent, tuple(range(len(window.extent))))
+    found = occurs_in(window.layers, (views[(..., *at)] for at in np.argwhere(window.mask)))
+    if source := window.source:
+        for side in (found, ~found & (views[(..., *[0] * len(window.extent))] > 0)):
+            places = np.flatnonzero(side)
+            some = np.unravel_index(places[:: len(places) // _ASKED + 1], found.shape)
+            asked = source.turned(views[some].astype(int).clip(max=window.top))
+            answers = source.evaluator.plain_answers(asked)
+            source.evaluator.require_agreement(asked, answers, found[some])
+    return found
 
 
 def failing(system: System, states: np.ndarray) -> np.ndarray:
@@ -50,8 +66,8 @@ def sums(window: Window, states: np.ndarray) -> np.ndarray:
     if window.rotations_are_distinct:
         total = np.zeros((*counts, states.shape[-1]), kind)
         for offset in np.argwhere(window.mask).tolist():
-            if isinstance(window, Tabulated):  # The sum is a number with a digit for each cell.
-                total *= kind.type(window.levels % 2 ** (8 * kind.itemsize))
+            if not window.is_a_sum:  # The sum is a number with a digit for each cell.
+                total *= kind.type((window.top + 1) % 2 ** (8 * kind.itemsize))
             total += states[tuple(slice(o, o + count) for o, count in zip(offset, counts))]
         return total
     for axis, (length, count) in enumerate(zip(window.extent, counts)):

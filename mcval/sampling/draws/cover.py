@@ -11,6 +11,7 @@ import scipy
 
 from mcval.base import costs, limits
 from mcval.base.errors import TooLargeError
+from mcval.laws.capabilities import ForcesPlacements
 from mcval.laws.components import Components
 from mcval.laws.law import Law
 from mcval.laws.mixture import Mixture
@@ -104,7 +105,8 @@ def _conditioned(
         cells = (corner[:, None, lanes] + offsets[order].T[..., None]) % np.array(system.shape)[
             :, None, None
         ]
-        yield lanes, order, Conditioned(_diagram(window, tuple(order.tolist())), *law.along(cells))
+        along = law.as_one_that(ForcesPlacements).along(cells)
+        yield lanes, order, Conditioned(_diagram(window, tuple(order.tolist())), *along)
 
 
 @functools.lru_cache(maxsize=256)

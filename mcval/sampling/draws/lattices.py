@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from mcval.base import costs
-from mcval.laws.law import Law
+from mcval.laws.capabilities import HasBitPlanes
 from mcval.problems.problem import Problem
 from mcval.rules.whole_lattice import is_asked_slowly
 from mcval.sampling.draws.bits import unpacked
@@ -22,7 +22,7 @@ _WORDS_FOR_A_FUNCTION = 64
 
 
 def has_bit_planes(problem: Problem) -> bool:
-    return 0 < problem.law.bit_planes <= _MOST_PLANES
+    return isinstance(problem.law, HasBitPlanes) and 0 < problem.law.bit_planes <= _MOST_PLANES
 
 
 def lattices_of(problem: Problem) -> "BitPlanes | Drawn":
@@ -32,7 +32,7 @@ def lattices_of(problem: Problem) -> "BitPlanes | Drawn":
 def drawing_seconds(problem: Problem) -> float:
     cells = problem.system.cells
     if has_bit_planes(problem):
-        return cells * costs.SLICED_CELL * problem.law.bit_planes
+        return cells * costs.SLICED_CELL * problem.law.as_one_that(HasBitPlanes).bit_planes
     return 2e-7 + costs.PLAIN_CELL * (
         cells * min(problem.law.levels - 1, 9) + 10 * problem.components.q.size
     )
@@ -42,7 +42,7 @@ class BitPlanes:
     """In JAX, 32 lattices to a word, from fields of exact independent bits."""
 
     def __init__(self, problem: Problem) -> None:
-        self.law, self.tiling = problem.law, Tiling.bare(problem.system)
+        self.law, self.tiling = problem.law.as_one_that(HasBitPlanes), Tiling.bare(problem.system)
         if is_asked_slowly(problem.rule):  # So that a group is soon over.
             self.tiling = replace(self.tiling, words=min(self.tiling.words, _WORDS_FOR_A_FUNCTION))
         self.group = 32 * self.tiling.words
@@ -73,7 +73,7 @@ class BitPlanes:
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _assembled(law: Law, bit_planes: list[jax.Array]) -> list[jax.Array]:
+def _assembled(law: HasBitPlanes, bit_planes: list[jax.Array]) -> list[jax.Array]:
     return law.assembled(bit_planes)
 
 

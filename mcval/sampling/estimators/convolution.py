@@ -10,7 +10,6 @@ import numpy as np
 
 from mcval.base import costs
 from mcval.problems.problem import Problem
-from mcval.rules.truth_tables import is_translated
 from mcval.rules.whole_lattice import functions_in
 from mcval.sampling.detectors import convolution
 from mcval.sampling.draws.lattices import drawing_seconds, lattices_of
@@ -24,7 +23,7 @@ def seconds(problem: Problem) -> float:
     convolving = sum(1 + math.prod(window.extent) / 40 for window in system.windows)
     each_cell = costs.CONVOLVED_CELL * (0.1 + convolving)
     # Few of a lattice's windows differ where q is small, and those that do not are asked once.
-    asked = [window.size for window in system.windows if is_translated(window)]
+    asked = [window.size for window in system.windows if window.source]
     each_cell += sum(20 * costs.NUMBER * size + costs.RULE_CALL / 10 for size in asked)
     asking = sum(function.plain_seconds() for function in functions_in(system.rule))
     return drawing_seconds(problem) + system.cells * each_cell + asking

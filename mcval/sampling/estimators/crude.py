@@ -11,7 +11,7 @@ import numpy as np
 
 from mcval.base import costs, limits
 from mcval.base.errors import TooLargeError
-from mcval.laws.law import Law
+from mcval.laws.capabilities import HasBitPlanes
 from mcval.problems.problem import Problem
 from mcval.problems.results import from_pair, log_of
 from mcval.problems.system import System
@@ -135,7 +135,7 @@ class Whole:
 
 @functools.partial(jax.jit, static_argnums=(0, 1), compiler_options=TUNING)
 def _detect_whole(
-    tiling: Tiling, law: Law, bit_planes: list[jax.Array], owned: jax.Array
+    tiling: Tiling, law: HasBitPlanes, bit_planes: list[jax.Array], owned: jax.Array
 ) -> list[jax.Array]:
     """For each event, the lanes in which it happens, or their counts. A union is one event."""
     margins = [(0, e - n) for e, n in zip(tiling.extent, tiling.system.shape)] + [(0, 0)]

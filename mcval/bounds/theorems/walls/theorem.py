@@ -18,8 +18,7 @@ from mcval.bounds.logs import CERTAIN, ROUNDOFF, UNKNOWN, LogInterval
 from mcval.bounds.method import Attempt, Rank, Side, Theorem, both_sides
 from mcval.bounds.theorems.walls.walled_boxes import Cell, WalledBox
 from mcval.problems.methods import INDEPENDENT, UNION
-from mcval.rules.truth_tables import truths_of
-from mcval.rules.windows import reach_of
+from mcval.rules.windows import reach_of, truths_of
 
 MOST_NUMBERS = 2.0**24
 """In one table."""

@@ -9,8 +9,9 @@ import scipy
 
 from mcval.base import costs
 from mcval.base.errors import TooLargeError
+from mcval.laws.capabilities import ForcesPlacements
 from mcval.laws.law import Law, mesh
-from mcval.problems.methods import Need
+from mcval.problems.methods import FORCES_PLACEMENTS, Need
 from mcval.problems.problem import Problem
 from mcval.sampling.detectors import sliced, summing
 from mcval.sampling.detectors.leading import leads
@@ -47,7 +48,7 @@ def drawn(
         # Past an edge the last cell is repeated, and no placement is looked for there.
         along = at + np.arange(-back, length - back)[:, None]
         box.append(along % n if wraps else along.clip(0, n - 1))
-    levels = law.filled(random, box, known)
+    levels = law.as_one_that(ForcesPlacements).filled(random, box, known)
     top = min(max(each.top for each in system.windows), law.levels - 1)
     return Drawn(patch, levels > 0 if top == 1 else levels.clip(max=top), window, corner, share)
 
@@ -157,6 +158,6 @@ def check_size(problem: Problem, patch: Patch) -> None:
 
 
 SHORT_RANGE = Need(
-    lambda problem: problem.law.forces_placements and problem.law.coupling(1e-3) is not None,
+    lambda problem: FORCES_PLACEMENTS.holds(problem) and problem.law.coupling(1e-3) is not None,
     "components that are independent, or form Markov chains",
 )

@@ -6,6 +6,7 @@ import numpy as np
 
 from mcval.base import costs
 from mcval.base.errors import TooLargeError
+from mcval.laws.capabilities import HasLists
 from mcval.laws.cell_classes import CellClass
 from mcval.problems.methods import HAS_LISTS, Need
 from mcval.problems.problem import Problem
@@ -49,7 +50,7 @@ class Defects:
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
         problem, system = self.problem, self.problem.system
-        cells = problem.law.listed(
+        cells = problem.law.as_one_that(HasLists).listed(
             ClassSource(source(seed, Stream.DEFECTS_AND_RANKS, group), self.classes), self.group
         )
         first, stop = np.searchsorted(cells, np.array([part.start, part.stop]) * system.cells)

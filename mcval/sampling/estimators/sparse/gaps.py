@@ -10,6 +10,7 @@ import numpy as np
 
 from mcval.base import costs
 from mcval.base.errors import TooLargeError
+from mcval.laws.capabilities import HasLists
 from mcval.laws.components import Components
 from mcval.laws.law import Source
 from mcval.problems.methods import HAS_LISTS, LOCAL, NO_LATENT_FACTOR, Need
@@ -109,7 +110,7 @@ class Lists:
             drawing = _Source(
                 seed, group, source(seed, Stream.LISTS_OF_A_LAW, group), self.failures
             )
-            cells = self.problem.law.listed(drawing, self.group).astype(float)
+            cells = self.problem.law.as_one_that(HasLists).listed(drawing, self.group).astype(float)
         ends = np.array([part.start, part.stop], float) * self.problem.system.cells
         return cells[slice(*np.searchsorted(cells, ends))]
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcval.laws.capabilities import HasLists
 from mcval.problems.methods import HAS_LISTS, LOCAL, Need
 from mcval.problems.problem import Problem
 from mcval.sampling.draws.lists import Lists, mean_rate
@@ -18,7 +19,7 @@ class Plain:
     """An outcome is 1 for a lattice that fails."""
 
     def __init__(self, problem: Problem) -> None:
-        self.law, self.lists = problem.law, Lists(problem, mean_rate(problem))
+        self.law, self.lists = problem.law.as_one_that(HasLists), Lists(problem, mean_rate(problem))
         self.group = self.lists.group
         self.constants: Constants = {NEW_KIND: 1}
 
@@ -54,4 +55,4 @@ BY_CLASSES = replace(
         Need(_is_uneven, f"a map whose largest q is over {_UNEVEN} times its mean"),
     ),
 )
-"""`sparse` itself must go on drawing such a map at its largest q, which one dead cell makes slow."""
+"""`sparse` itself must go on drawing such a map at its largest q, so one dead cell slows it."""

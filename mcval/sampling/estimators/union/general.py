@@ -15,6 +15,7 @@ import numpy as np
 
 from mcval.base import costs
 from mcval.base.errors import TooLargeError
+from mcval.laws.capabilities import ForcesPlacements
 from mcval.laws.law import Law
 from mcval.problems.methods import (
     CATALOGUE,
@@ -63,7 +64,7 @@ def _occurring(
     """S for each lattice round a forced placement, or 0 if it works."""
     spans = zip(forced.corner, forced.known.shape, law.shape)
     box = [(at + np.arange(length)[:, None]) % n for at, length, n in spans]
-    cells = law.listed_given(lists.source(random), box, forced.known)
+    cells = law.as_one_that(ForcesPlacements).listed_given(lists.source(random), box, forced.known)
     failed, counts = lists.judged(cells, len(forced.samples), windows)
     return np.asarray(failed * counts)
 

@@ -1,0 +1,123 @@
+"""The law of independent components."""
+
+import itertools
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mcval.base.errors import InputError
+from mcval.laws.capabilities import ForcesPlacements, HasBitPlanes
+from mcval.laws.components import Components, compressed
+from mcval.laws.law import Box, CellLaws, Law, Source, index_in, mesh
+
+
+@dataclass(frozen=True, kw_only=True)
+class Independent(HasBitPlanes, ForcesPlacements):
+    """Each cell takes its level by itself."""
+
+    name, independent = "independent", True
+
+    def __str__(self) -> str:
+        return self.name
+
+    def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
+        uniform = random.random((*self.shape, count))
+        levels = np.zeros(uniform.shape, np.min_scalar_type(self.levels))
+        for tail in np.moveaxis(self._tails()[..., 1:], -1, 0):
+            if not (higher := uniform < tail[..., None]).any() and tail.size == 1:
+                break
+            levels += higher
+        return levels
+
+    def chances(self, states: np.ndarray) -> np.ndarray:
+        each = np.take_along_axis(self.components.chances, states.astype(int), axis=-1)
+        return each.reshape(-1, states.shape[-1]).prod(axis=0)
+
+    def up_to(self, top: float) -> Law:
+        if top + 1 >= self.levels:
+            return self
+        chances = self.components.chances[..., : int(top) + 1].copy()
+        chances[..., -1] = self._tails()[..., int(top)]
+        return replace(self, components=Components.of_levels(compressed(chances, len(self.shape))))
+
+    def mirrored(self) -> Law:
+        if self.levels > 2:
+            raise InputError(
+                "a G system counts working components, and they have no levels; the system that "
+                "works once a total is reached has the F of the F system as its R"
+            )
+        return replace(self, components=self.components.swapped())
+
+    def rational_weights(self) -> np.ndarray:
+        q = self.components.exact_q()
+        return np.stack([1 - q, q], axis=-1)
+
+    def _tails(self) -> np.ndarray:
+        """The chance of each level or a higher one."""
+        return self.components.chances[..., ::-1].cumsum(axis=-1)[..., ::-1]
+
+    @property
+    def bit_planes(self) -> int:
+        return self.levels - 1
+
+    def bit_plane_chances(self, index: int) -> Components:
+        """Whether a cell that has reached a level goes on to the next."""
+        if self.levels == 2:
+            return self.components
+        tails = self._tails()
+        reached = np.where(tails[..., index] > 0, tails[..., index], 1)
+        stays = np.where(tails[..., index] > 0, self.components.chances[..., index], 1)
+        return Components(stays / reached, tails[..., index + 1] / reached)
+
+    def assembled(self, bit_planes: list[Any]) -> list[Any]:
+        digits = [bit_planes[0] ^ bit_planes[0]] * len(bit_planes).bit_length()
+        for level, reached in enumerate(itertools.accumulate(bit_planes, operator.and_), 1):
+            for place in range((level ^ level - 1).bit_length()):  # The digits that change.
+                digits[place] = digits[place] ^ reached
+        return digits
+
+    def listed(self, source: Source, lattices: int) -> np.ndarray:
+        cells = source.cells(self.shape, self.components, lattices)
+        if self.levels == 2:
+            return cells
+        tails = self._tails()
+        at = index_in(self.components.q.shape, self.shape, cells)
+        uniform, levels = (
+            source.random.random(len(cells)) * tails[(*at, 1)],
+            np.ones(len(cells), int),
+        )
+        for level in range(2, self.levels):
+            if not (higher := uniform < tails[(*at, level)]).any():
+                break
+            levels += higher
+        return np.repeat(cells, levels)
+
+    def chances_at(self, cells: Sequence[np.ndarray]) -> np.ndarray:
+        """[level, ...]: the chances of the cells at some coordinates."""
+        at = tuple(
+            x if n > 1 else np.zeros((1,) * x.ndim, int)
+            for x, n in zip(cells, self.components.q.shape)
+        )
+        if (by_level := self.components.by_level) is not None:
+            return np.moveaxis(by_level[at], -1, 0)
+        return np.array([self.components.p[at], self.components.q[at]])
+
+    def along(self, cells: np.ndarray) -> CellLaws:
+        chances = self.chances_at([*cells])
+        return CellLaws(
+            [chances[None, :, cell % chances.shape[1]] for cell in range(cells.shape[1])]
+        )
+
+    def coupling(self, tolerance: float) -> tuple[int, float] | None:
+        return 0, 0.0
+
+    def filled(self, random: np.random.Generator, box: Box, known: np.ndarray) -> np.ndarray:
+        uniform, levels = random.random(known.shape), np.zeros(known.shape, np.int16)
+        for tail in self.chances_at(mesh(box))[:0:-1].cumsum(axis=0)[::-1]:
+            if not (higher := uniform < tail).any():
+                break
+            levels += higher
+        return np.where(known < 0, levels, known)
