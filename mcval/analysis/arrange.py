@@ -73,14 +73,10 @@ def arrange(
 
     Parameters
     ----------
-    system : System or str
-        The lattice and its pattern. Text is read as the literature's notation.
     components : array
         One reliability for each cell, in any order.
     max_seconds : float, default 60
         When to stop, by the clock, and return the best so far.
-    dependence : None
-        It takes no law, and says which functions do.
 
     Returns
     -------

@@ -53,10 +53,6 @@ def compare(
     ----------
     a, b : System or str
         They may differ in size. Text is read as the literature's notation.
-    max_seconds, max_gigabytes : float, default 120 and 4
-        Work that is predicted to take more time or memory is refused with `TooLargeError`.
-    dependence : None
-        It takes no law, and says which functions do.
 
     Returns
     -------

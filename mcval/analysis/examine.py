@@ -85,8 +85,6 @@ def examine(
 
     Parameters
     ----------
-    system : System or str
-        The lattice and its pattern. Text is read as the literature's notation.
     state : array
         In the system's shape, as `read_state` gives it. 1 or True marks a failed component, and
         more a higher level, for a rule that tells levels apart. A

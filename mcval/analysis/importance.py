@@ -45,13 +45,6 @@ def importance(
 
     Parameters
     ----------
-    system : System or str
-        The lattice and its pattern. Text is read as the literature's notation.
-    p, q : float or array
-        The chance that a component works, or that it fails. Give exactly one. An array is a
-        map, with a value for each cell, and must broadcast to the system's shape.
-    max_seconds, max_gigabytes : float, default 120 and 4
-        Work that is predicted to take more time or memory is refused with `TooLargeError`.
     dependence : str, optional
         ``"markov:RHO"``. The importance is then R given that the component works, less R given
         that it has failed, and each component costs two sweeps.

@@ -98,8 +98,6 @@ def lifetime(
         A component's lifetime. It must be continuous, with no negative times.
     times : array, optional
         When to give R. By default, 201 times from 0 until the system has very likely failed.
-    dependence : None
-        It takes no law, and says which functions do.
 
     Returns
     -------

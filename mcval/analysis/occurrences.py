@@ -127,15 +127,8 @@ def occurrences(
 
     Parameters
     ----------
-    system : System or str
-        The lattice and its pattern. Text is read as the literature's notation.
-    p, q : float or array
-        The chance that a component works, or that it fails. Give exactly one. An array is a
-        map, with a value for each cell, and must broadcast to the system's shape.
     most : int, default 10
         The highest count to list.
-    max_seconds, max_gigabytes : float, default 120 and 4
-        Work that is predicted to take more time or memory is refused with `TooLargeError`.
     dependence : str, optional
         ``"markov:RHO"``. By default the components are independent.
 
@@ -201,11 +194,6 @@ def estimate_occurrences(
 
     Parameters
     ----------
-    system : System or str
-        The lattice and its pattern. Text is read as the literature's notation.
-    p, q : float or array
-        The chance that a component works, or that it fails. Give exactly one. An array is a
-        map, with a value for each cell, and must broadcast to the system's shape.
     most : int, default 10
         The highest count to list.
     of : {"placements", "clusters"}, default "placements"
@@ -213,12 +201,8 @@ def estimate_occurrences(
         datasheet means by "at most 12 clusters".
     samples : int, optional
         How many lattices to draw. By default, about three seconds' worth.
-    seed : int, optional
-        Makes the run repeatable. By default one is drawn, and reported in the result.
     confidence : float, default 0.95
         The chance that all the intervals cover at once.
-    dependence : None
-        It takes no law, and says which functions do.
 
     Returns
     -------

@@ -88,19 +88,10 @@ def estimate_importance(
 
     Parameters
     ----------
-    system : System or str
-        The lattice and its pattern. Text is read as the literature's notation.
-    p, q : float or array
-        The chance that a component works, or that it fails. Give exactly one. An array is a
-        map, with a value for each cell, and must broadcast to the system's shape.
     samples : int, optional
         How many states to draw. By default from 100 to 100,000, by the size of the system.
-    seed : int, optional
-        Makes the run repeatable. By default one is drawn, and reported in the result.
     confidence : float, default 0.95
         The chance that the intervals of all the components cover at once.
-    dependence : None
-        It takes no law, and says which functions do.
 
     Returns
     -------

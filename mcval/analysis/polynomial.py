@@ -29,12 +29,6 @@ def polynomial(
 
     Parameters
     ----------
-    system : System or str
-        The lattice and its pattern. Text is read as the literature's notation.
-    max_seconds, max_gigabytes : float, default 120 and 4
-        Work that is predicted to take more time or memory is refused with `TooLargeError`.
-    dependence : None
-        It takes no law, and says which functions do.
     powers : {"p", "q"}, optional
         Give the coefficients of R in powers of this instead, from the constant term up.
 

@@ -72,15 +72,6 @@ def signature(
 
     The components' lifetimes are independent, with one continuous distribution (Samaniego, 1985).
 
-    Parameters
-    ----------
-    system : System or str
-        The lattice and its pattern. Text is read as the literature's notation.
-    max_seconds, max_gigabytes : float, default 120 and 4
-        Work that is predicted to take more time or memory is refused with `TooLargeError`.
-    dependence : None
-        It takes no law, and says which functions do.
-
     Returns
     -------
     list of Fraction
@@ -126,16 +117,10 @@ def estimate_signature(
 
     Parameters
     ----------
-    system : System or str
-        The lattice and its pattern. Text is read as the literature's notation.
     samples : int, optional
         How many orders to draw. By default, about a second's worth.
-    seed : int, optional
-        Makes the run repeatable. By default one is drawn, and reported in the result.
     confidence : float, default 0.95
         The chance that the intervals of all the entries cover at once.
-    dependence : None
-        It takes no law, and says which functions do.
 
     Returns
     -------

@@ -47,8 +47,6 @@ def survival(
 
     Parameters
     ----------
-    system : System or str
-        The lattice and its pattern. Text is read as the literature's notation.
     distribution : scipy.stats distribution, or a list of them
         A component's lifetime; with `types`, one for each type. Its parameters may be maps, as in
         ``expon(scale=1e9 / fit)`` for rates in FIT and times in hours.
@@ -60,8 +58,6 @@ def survival(
         Also find the time at which R falls to this value.
     max_seconds : float, default 10
         About how long to work. More time narrows the intervals.
-    dependence : None
-        It takes no law, and says which functions do.
     q : float or array, optional
         Parts begin with that share of their components failed, and only those that work are
         shipped. R is then the share of those that still work. By default none has failed.
@@ -167,12 +163,8 @@ def survival_signature(
 
     Parameters
     ----------
-    system : System or str
-        The lattice and its pattern. Text is read as the literature's notation.
     types : array
         A map of 0, 1, 2, ..., with the type of each component.
-    max_seconds, max_gigabytes : float, default 120 and 4
-        Work that is predicted to take more time or memory is refused with `TooLargeError`.
 
     Returns
     -------

@@ -20,6 +20,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from mcval.base.disputes import settling_disputes
+from mcval.base.docstrings import documented
 from mcval.base.errors import InputError, shown
 
 P = ParamSpec("P")
@@ -102,7 +103,7 @@ def own_arithmetic(function: Callable[P, T]) -> Callable[P, T]:
         with np.errstate(all="warn", under="ignore"), localcontext(usual), offering(offered):
             return settling_disputes(lambda: function(*arguments, **options))
 
-    return shielded
+    return documented(shielded)
 
 
 def advice_on(option: str, advice: str, otherwise: str = "") -> str:

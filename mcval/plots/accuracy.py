@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mcval.base.docstrings import documented
 from mcval.base.errors import InputError, shown
 from mcval.bounds.results import BEST_BOUNDS
 from mcval.plots.series import (
@@ -31,6 +32,7 @@ _LEAST_ERROR = 1e-16
 _SAME_PLACE = 0.012  # As a share of the height of the axes.
 
 
+@documented
 def errors(results: Results, *, x: str = "p", ax: "Axes | None" = None) -> Axes:
     """Draw each estimate's distance from the exact value, in its own standard errors.
 
@@ -39,13 +41,8 @@ def errors(results: Results, *, x: str = "p", ax: "Axes | None" = None) -> Axes:
 
     Parameters
     ----------
-    results : result or iterable of results
-        Anything that `solve`, `simulate`, `bound`, `approximate`, `validate`, `table` or `load`
-        returns.
     x : {"p", "q", "side", "seconds"}, default "p"
         What runs along the horizontal axis.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure is made, which is ``ax.figure`` of the result.
 
     Returns
     -------
@@ -89,6 +86,7 @@ def _score(estimate: Point, low: float, high: float) -> float:
         return float((np.expm1(log - top) - np.expm1(true - top)) / error)
 
 
+@documented
 def tightness(results: Results, *, x: str = "side", ax: "Axes | None" = None) -> Axes:
     """Draw how closely each bound and approximation pins log R down, as a share of it.
 
@@ -100,13 +98,8 @@ def tightness(results: Results, *, x: str = "side", ax: "Axes | None" = None) ->
 
     Parameters
     ----------
-    results : result or iterable of results
-        Anything that `solve`, `simulate`, `bound`, `approximate`, `validate`, `table` or `load`
-        returns.
     x : {"p", "q", "side", "seconds"}, default "side"
         What runs along the horizontal axis.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure is made, which is ``ax.figure`` of the result.
 
     Returns
     -------
@@ -220,6 +213,7 @@ def draw_ranges(ax: Axes, ranges: list[tuple[float, float, float, dict[str, Any]
         ax.plot([], [], "|", color="0.7", mew=4, ms=9, label="range, where R is too uncertain")
 
 
+@documented
 def limit(found: Table, *, label: str | None = None, ax: "Axes | None" = None) -> Axes:
     """Draw the distance of R from the limit exp(-μ λ^rs) against n.
 
@@ -229,8 +223,6 @@ def limit(found: Table, *, label: str | None = None, ax: "Axes | None" = None) -
         From `mcval.limit`.
     label : str, optional
         For the legend, to which the last rate of convergence is added.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure is made, which is ``ax.figure`` of the result.
 
     Returns
     -------

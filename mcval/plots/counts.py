@@ -3,10 +3,12 @@
 import numpy as np
 
 from mcval.analysis.occurrences import Occurrences, OccurrencesEstimate
+from mcval.base.docstrings import documented
 from mcval.base.errors import InputError, shown
 from mcval.plots.style import COLOURS, Axes, axes, finish
 
 
+@documented
 def occurrences(law: Occurrences, *, ax: "Axes | None" = None) -> Axes:
     """Draw the law of the number of occurrences as bars, and the Poisson limit as dots.
 
@@ -14,8 +16,6 @@ def occurrences(law: Occurrences, *, ax: "Axes | None" = None) -> Axes:
     ----------
     law : Occurrences
         From `mcval.occurrences` or `mcval.estimate_occurrences`. Any intervals are drawn too.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure is made, which is ``ax.figure`` of the result.
 
     Returns
     -------

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mcval.analysis.examine import checked_state, counted_cells
 from mcval.analysis.pivotal import ImportanceEstimate
+from mcval.base.docstrings import documented
 from mcval.base.options import whole
 from mcval.plots.style import COLOURS, Axes, axes
 from mcval.problems.system import SystemLike, as_system
@@ -19,6 +20,7 @@ _LEGIBLE, _VISIBLE, _MOST_DOTS = 50, 150, 30_000
 _ENLARGED, _RINGED = 9, 200
 
 
+@documented
 def heat_map(
     values: ArrayLike | ImportanceEstimate,
     *,
@@ -33,8 +35,6 @@ def heat_map(
         In the lattice's shape. More than two axes are drawn as slices, one above another.
     label : str, default "Birnbaum importance"
         The title of the colour bar.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure is made, which is ``ax.figure`` of the result.
 
     Returns
     -------
@@ -55,6 +55,7 @@ def heat_map(
     return ax
 
 
+@documented
 def lattice(
     system: SystemLike,
     state: ArrayLike,
@@ -67,16 +68,12 @@ def lattice(
 
     Parameters
     ----------
-    system : System or str
-        The lattice and its pattern. Text is read as the literature's notation.
     state : array
         In the system's shape. 1 or True marks a failed component, and a masked cell is absent.
     enlarge : bool, default True
         Whether to show the nine largest clusters beside a large lattice, each on axes of its own.
     origin : {1, 0}, default 1
         The number of the first row and column. `examine` counts from 0.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure is made, which is ``ax.figure`` of the result.
 
     Returns
     -------

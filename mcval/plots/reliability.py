@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mcval.base.docstrings import documented
 from mcval.bounds.results import BEST_BOUNDS, BoundSet
 from mcval.plots.parts import chosen_methods, parts_of
 from mcval.plots.series import (
@@ -32,6 +33,7 @@ _DOT, _HAIR = 0.02, 0.004
 """As shares of the height of the axes: what a dot hides, and what cannot be told from a line."""
 
 
+@documented
 def curves(
     results: Results,
     *,
@@ -48,16 +50,11 @@ def curves(
 
     Parameters
     ----------
-    results : result or iterable of results
-        Anything that `solve`, `simulate`, `bound`, `approximate`, `validate`, `table` or `load`
-        returns.
     x : {"p", "q", "side", "seconds"}, default "p"
         What runs along the horizontal axis.
     methods : str or iterable of str, optional
         Which bounds and approximations of a validation to draw. By default Esary-Proschan,
         Fu-Koutras, the difference bound and the Poisson limit.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure is made, which is ``ax.figure`` of the result.
     smooth : bool, default False
         Whether to work out exact values and bounds between the given p's, where that is quick.
 

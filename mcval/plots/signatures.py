@@ -4,9 +4,11 @@ import numpy as np
 
 from mcval.analysis.lifetime import Lifetime, Signature
 from mcval.analysis.signature import SignatureEstimate
+from mcval.base.docstrings import documented
 from mcval.plots.style import Axes, axes, finish, look
 
 
+@documented
 def signature(shares: Signature, *, label: str | None = None, ax: "Axes | None" = None) -> Axes:
     """Draw a signature as steps. Further calls on the same axes take further colours.
 
@@ -16,8 +18,6 @@ def signature(shares: Signature, *, label: str | None = None, ax: "Axes | None" 
         From `mcval.signature` or `mcval.estimate_signature`. Any intervals are drawn as a band.
     label : str, optional
         Its name in a legend.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure is made, which is ``ax.figure`` of the result.
 
     Returns
     -------
@@ -43,6 +43,7 @@ def signature(shares: Signature, *, label: str | None = None, ax: "Axes | None" 
     return finish(ax, "failed components at system failure", "probability")
 
 
+@documented
 def survival(life: Lifetime, *, label: str = "survival", ax: "Axes | None" = None) -> Axes:
     """Draw a survival curve and its mean. Further calls on the same axes take further colours.
 
@@ -52,8 +53,6 @@ def survival(life: Lifetime, *, label: str = "survival", ax: "Axes | None" = Non
         From `mcval.lifetime`. Any interval is drawn as a band.
     label : str, default "survival"
         Its name in a legend.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure is made, which is ``ax.figure`` of the result.
 
     Returns
     -------

@@ -37,11 +37,6 @@ def approximate(
 
     Parameters
     ----------
-    system : System or str
-        The lattice and its pattern. Text is read as the literature's notation.
-    p, q : float or array
-        The chance that a component works, or that it fails. Give exactly one. An array is a
-        map, with a value for each cell, and must broadcast to the system's shape.
     method : {"poisson", "strip-product", "box-product"}, default "poisson"
         ``poisson`` is the limit theorem's exp(-U), where U is the expected number of placements
         that occur. The other two multiply the exact R of overlapping strips or boxes, and divide
@@ -52,9 +47,6 @@ def approximate(
         The strips or boxes stop growing before the predicted work passes this.
     dependence : None
         No approximation takes a law of dependence.
-    cells : str or array, optional
-        In place of p and q: ``"exactly:20"``, ``"levels:0.7,0.2,0.1"``, ``"poisson:0.05"``,
-        ``"binomial:5,0.01"``, or an array whose last axis has the chance of each level.
 
     Returns
     -------

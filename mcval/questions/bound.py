@@ -41,11 +41,6 @@ def bound(
 
     Parameters
     ----------
-    system : System or str
-        The lattice and its pattern. Text is read as the literature's notation.
-    p, q : float or array
-        The chance that a component works, or that it fails. Give exactly one. An array is a
-        map, with a value for each cell, and must broadcast to the system's shape.
     methods : str or iterable of str, optional
         Any of ``boxes``, ``bracket``, ``leaders`` and ``walls``, which are the tightest, and the
         literature's ``esary-proschan``, ``esary-proschan-strips``, ``fu-koutras``,
@@ -62,11 +57,6 @@ def bound(
         of the strip round the cut. ``esary-proschan-strips`` takes `b` too.
     depth : int, optional
         The bands in the longest strip that ``bracket`` solves. By default it deepens by itself.
-    dependence : str, optional
-        ``"gaussian:RHO"``, ``"clayton:THETA"`` or ``"markov:RHO"``. By default there is none.
-    cells : str or array, optional
-        In place of p and q: ``"exactly:20"``, ``"levels:0.7,0.2,0.1"``, ``"poisson:0.05"``,
-        ``"binomial:5,0.01"``, or an array whose last axis has the chance of each level.
 
     Returns
     -------

@@ -65,21 +65,15 @@ def invert(
 
     Parameters
     ----------
-    system : System or str
-        The lattice and its pattern. Text is read as the literature's notation.
     reliability, failure : float or iterable of float
         The target for R, or for F = 1 - R. Give exactly one.
     q : array, optional
         A map of failure probabilities. The answer is then the factor to multiply them all by.
-    dependence : str, optional
-        ``"gaussian:RHO"``, ``"clayton:THETA"`` or ``"markov:RHO"``. By default there is none.
     max_seconds : float, default 15
         About the most predicted work on certain values, for each target. At twice that, by the
         clock, the best so far is returned. Under 3, nothing is sampled.
     confidence : float, default 0.95
         The chance that the interval covers, if it has to be sampled.
-    seed : int, optional
-        Makes the run repeatable. By default one is drawn, and reported in the result.
     cells : str or array, optional
         The chances of several levels, as in `solve`. The answer is then the factor to multiply
         those of all the levels above 0 by.

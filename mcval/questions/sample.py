@@ -29,20 +29,10 @@ def sample(
 
     Parameters
     ----------
-    system : System or str
-        The lattice and its pattern. Text is read as the literature's notation.
-    p, q : float or array
-        The chance that a component works, or that it fails. Give exactly one. An array is a
-        map, with a value for each cell, and must broadcast to the system's shape.
     samples : int, default 1
         How many states to draw. All of them together may take up to 2 GiB, at a byte a cell.
     seed : int, optional
         Makes the states repeatable. By default they differ from call to call.
-    dependence : str, optional
-        ``"gaussian:RHO"``, ``"clayton:THETA"`` or ``"markov:RHO"``. By default there is none.
-    cells : str or array, optional
-        In place of p and q: ``"exactly:20"``, ``"levels:0.7,0.2,0.1"``, ``"poisson:0.05"``,
-        ``"binomial:5,0.01"``, or an array whose last axis has the chance of each level.
 
     Returns
     -------

@@ -56,15 +56,8 @@ def simulate(
 
     Parameters
     ----------
-    system : System or str
-        The lattice and its pattern. Text is read as the literature's notation.
-    p, q : float or array
-        The chance that a component works, or that it fails. Give exactly one. An array is a
-        map, with a value for each cell, and must broadcast to the system's shape.
     samples : int, optional
         The most samples to draw.
-    seed : int, optional
-        Makes the run repeatable. By default one is drawn, and reported in the result.
     method : str, default "auto"
         ``auto`` takes the estimator that is predicted to narrow the interval soonest.
 
@@ -78,8 +71,6 @@ def simulate(
           puts a `Rule` to the plain function, and never to a compiled one.
 
         One that does not take the rule or the law says so, and names those that do.
-    confidence : float, default 0.95
-        The chance that the intervals cover.
     rel_error : float, optional
         Stop once the whole interval lies within this share of the smaller of R and F.
     max_seconds : float, optional
@@ -88,11 +79,6 @@ def simulate(
         A results file. The run resumes or extends what is there, and adds to it as it goes.
     client : distributed.Client, optional
         A Dask cluster to sample on. By default all local cores and devices are used.
-    dependence : str, optional
-        ``"gaussian:RHO"``, ``"clayton:THETA"`` or ``"markov:RHO"``. By default there is none.
-    cells : str or array, optional
-        In place of p and q: ``"exactly:20"``, ``"levels:0.7,0.2,0.1"``, ``"poisson:0.05"``,
-        ``"binomial:5,0.01"``, or an array whose last axis has the chance of each level.
 
     Returns
     -------

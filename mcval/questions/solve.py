@@ -47,8 +47,6 @@ def solve(
 
     Parameters
     ----------
-    system : System or str
-        The lattice and its pattern. Text is read as the literature's notation.
     p, q : float or array
         The chance that a component works, or that it fails. Give exactly one. An array is a
         map, with a value for each cell, and must broadcast to the system's shape.
@@ -57,13 +55,6 @@ def solve(
         ``sweep``, ``diagram``, ``enumeration``, ``recursion``, ``markov`` or ``transfer``. ``auto``
         is the sweep; or for a rule of the whole lattice, its decision diagram, and failing that
         enumeration. The others share no code with the sweep, so they can check it.
-    max_seconds, max_gigabytes : float, default 120 and 4
-        Work that is predicted to take more time or memory is refused with `TooLargeError`.
-    dependence : str, optional
-        ``"gaussian:RHO"``, ``"clayton:THETA"`` or ``"markov:RHO"``. By default there is none.
-    cells : str or array, optional
-        In place of p and q: ``"exactly:20"``, ``"levels:0.7,0.2,0.1"``, ``"poisson:0.05"``,
-        ``"binomial:5,0.01"``, or an array whose last axis has the chance of each level.
 
     Returns
     -------

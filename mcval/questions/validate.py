@@ -146,15 +146,8 @@ def validate(
 
     Parameters
     ----------
-    system : System or str
-        The lattice and its pattern. Text is read as the literature's notation.
-    p, q : float or array
-        The chance that a component works, or that it fails. Give exactly one. An array is a
-        map, with a value for each cell, and must broadcast to the system's shape.
     samples, rel_error, max_seconds : optional
         When to stop sampling, as in `simulate`. More samples cross-check more digits.
-    seed : int, optional
-        Makes the run repeatable. By default one is drawn, and reported in the result.
     method : str, default "auto"
         The first estimator: any that `simulate` takes.
     exact_seconds : float, default 15
@@ -163,11 +156,6 @@ def validate(
         The most that the chance can be of calling right answers inconsistent.
     store, client : optional
         A results file and a Dask client, as in `simulate`.
-    dependence : str, optional
-        ``"gaussian:RHO"``, ``"clayton:THETA"`` or ``"markov:RHO"``. By default there is none.
-    cells : str or array, optional
-        In place of p and q: ``"exactly:20"``, ``"levels:0.7,0.2,0.1"``, ``"poisson:0.05"``,
-        ``"binomial:5,0.01"``, or an array whose last axis has the chance of each level.
     own : Own or sequence of Own, optional
         Your own algorithms or bounds, to be judged as mcval's are.
 

@@ -24,8 +24,6 @@ def fails(system: SystemLike, states: ArrayLike) -> np.ndarray | bool:
 
     Parameters
     ----------
-    system : System or str
-        The lattice and its pattern. Text is read as the literature's notation.
     states : array
         Its last axes have the system's shape. 1 or True marks a failed component, and more a higher
         level, for a rule that reads levels. A masked cell is absent, and never fails.

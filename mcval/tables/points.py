@@ -111,8 +111,6 @@ def load(store: PathLike, *, confidence: float = 0.95) -> list[Point]:
     ----------
     store : path
         A file that `simulate`, `validate`, `run_study` or `merge` has written.
-    confidence : float, default 0.95
-        The chance that the intervals cover.
 
     Returns
     -------
