@@ -59,11 +59,9 @@ def importances_in_chains(problem: Problem, budget: Budget) -> np.ndarray:
         raise InputError("under markov, importance needs a rule that is made of windows")
     assert isinstance(law, Markov)
     budget.allow(0, 100 * _CELLS_AT_A_TIME * system.cells)
-    steps, cells, found = (
-        np.broadcast_to(law.transitions, (*system.shape, 3, 2)),
-        np.ndindex(system.shape),
-        [],
-    )
+    steps = np.broadcast_to(law.transitions, (*system.shape, 3, 2))
+    cells = np.ndindex(system.shape)
+    found = []
     while some := [*itertools.islice(cells, _CELLS_AT_A_TIME)]:
         chains, possible = zip(*(_given(steps, cell, level) for cell in some for level in (0, 1)))
         weights = np.stack(chains, axis=-1).reshape(*system.shape, 6, -1)

@@ -135,9 +135,7 @@ def _oriented(system: System) -> tuple[Layout, tuple[int, ...]]:
 
 
 def _by_fixing_each(problem: Problem, budget: Budget) -> np.ndarray:
-    """For a rule of the whole lattice: from F with each component sure to fail, and sure to
-    work.
-    """
+    """For a rule of the whole lattice: from F with each cell sure to fail, and sure to work."""
     shape, batch = problem.system.shape, []
     budget.allow(2.0 ** min(problem.system.cells, 900) * costs.NUMBER)
     for cell, fails in itertools.product(np.ndindex(shape), (1, 0)):

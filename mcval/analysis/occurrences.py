@@ -145,10 +145,8 @@ def occurrences(
     """
     chain = chain_of("occurrences", dependence)
     system, most = catalogue_system("occurrences", system), whole(most, "most", 0, limits.COUNTS)
-    components, budget = (
-        Components.of(system.shape, p, q).rounded(),
-        Budget.of(max_seconds, max_gigabytes),
-    )
+    components = Components.of(system.shape, p, q).rounded()
+    budget = Budget.of(max_seconds, max_gigabytes)
     if chain:
         problem = problem_of(system, components, None, chain)
         law, mean = count_law_in_chains(problem, most, budget), _mean_in_chains(problem)
@@ -218,10 +216,8 @@ def estimate_occurrences(
     """
     refuse_dependence("estimate_occurrences", dependence)
     system, most = catalogue_system("occurrences", system), whole(most, "most", 0, limits.COUNTS)
-    components, of = (
-        Components.of(system.shape, p, q).rounded(),
-        one_of(of, "thing to count", COUNTED),
-    )
+    components = Components.of(system.shape, p, q).rounded()
+    of = one_of(of, "thing to count", COUNTED)
     stopping, seed = Stopping.of(confidence, samples, None, None), checked_seed(seed)
     tally = Tally({0: stopping.samples or 1})
     if system.windows:

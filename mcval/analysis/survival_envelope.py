@@ -157,10 +157,8 @@ class SurvivalEnvelope:
 
     def _root(self, log: float) -> tuple[float, Interval]:
         low, high = self.staircases()
-        first, last = (
-            self.times[low > log].max(initial=0),
-            self.times[high < log].min(initial=np.inf),
-        )
+        first = self.times[low > log].max(initial=0)
+        last = self.times[high < log].min(initial=np.inf)
         with np.errstate(divide="ignore"):
             heights, places = np.log(np.clip(-self.middles(), 1e-300, 1e300)), np.log(self.times)
         time = math.exp(np.interp(math.log(-log), heights, places))
@@ -205,10 +203,8 @@ class SurvivalEnvelope:
 
     def _choose_bounds(self) -> None:
         """Tighter bounds leave time for fewer nodes. The least sum of both widths is taken."""
-        problem, granted = (
-            Problem.independent(self.system, self.ageing.at(self.middle)),
-            self.budget.granted,
-        )
+        problem = Problem.independent(self.system, self.ageing.at(self.middle))
+        granted = self.budget.granted
         best = math.inf
         for names, share in (
             (quickest(), 0.05),

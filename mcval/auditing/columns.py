@@ -95,10 +95,8 @@ def _method_column(name: str) -> str | None:
     )
     if not parts:
         return None
-    method, side = (
-        parts[1].replace("_", "-"),
-        {"l": "lower", "u": "upper"}.get((parts[2] or " ")[0]),
-    )
+    method = parts[1].replace("_", "-")
+    side = {"l": "lower", "u": "upper"}.get((parts[2] or " ")[0])
     if side:
         return f"{method}{parts[3]} {side}".strip()
     return (

@@ -37,9 +37,7 @@ def has_separable_cap(problem: Problem) -> bool:
 
 
 class Cap:
-    """With `by_groups`, the cap's chance comes from SciPy's binomial law, and so checks the
-    usual.
-    """
+    """With `by_groups`, SciPy's binomial law gives the cap's chance, as a check of the usual."""
 
     def __init__(self, problem: Problem, budget: Budget, by_groups: bool = False) -> None:
         kept = partial(_by_groups if by_groups else _kept, problem.system.cells, problem.components)
@@ -82,9 +80,7 @@ def _kept(cells: int, components: Components, k: int, budget: Budget) -> LogInte
 
 
 def _by_groups(cells: int, components: Components, k: int, budget: Budget) -> LogInterval:
-    """In order of q the cells fall into like groups, and each is taken at its worst and its
-    best.
-    """
+    """The cells fall into groups of like q, and each is taken at its worst and its best."""
     q = components.q.ravel()
     if components.iid:
         more = float(scipy.stats.binom.sf(k - 1, cells, q[0]))

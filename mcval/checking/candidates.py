@@ -73,10 +73,8 @@ class Function:
 
     def __init__(self, function: Callable[..., Any], spelling: Spelling, returns: str) -> None:
         self.function, self.spelling = in_our_names(function, spelling, returns not in WITHOUT_P)
-        self.names, self.read = (
-            names_of(self.function),
-            answers_of if returns in LISTS else answer_of,
-        )
+        self.names = names_of(self.function)
+        self.read = answers_of if returns in LISTS else answer_of
 
     def __call__(self, case: Case, timeout: float) -> Answer:
         answers: list[Answer] = []

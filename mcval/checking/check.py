@@ -165,10 +165,8 @@ def check(
             *wide_cases(scope, random),
             *decade_cases(small),
         ]
-        cases, pacer = (
-            sorted(filter(is_possible, small + further), key=_effort),
-            Pacer(ask, *times),
-        )
+        cases = sorted(filter(is_possible, small + further), key=_effort)
+        pacer = Pacer(ask, *times)
         printed = command is not None
         if returns in LISTS:
             return check_lists(
@@ -253,9 +251,7 @@ def _tried(
     judge: Judge,
     asked_for: bool = False,
 ) -> list[Trial]:
-    """Until it has often crashed or missed. Cases that were `asked_for` are tried until one
-    miss.
-    """
+    """Until it has often crashed or missed; or, for cases `asked_for`, until one miss."""
     trials: list[Trial] = []
     crashes = misses = 0
     lenient = replace(judge, tolerance=max(judge.tolerance, 0.02))

@@ -80,10 +80,8 @@ def called(
 ) -> Any:
     if names is None:
         return function(system, p)
-    given, parameters = (
-        arguments(names, system, p, law),
-        inspect.signature(function).parameters.values(),
-    )
+    given = arguments(names, system, p, law)
+    parameters = inspect.signature(function).parameters.values()
     by_place = [
         given.pop(each.name, each.default)
         for each in parameters
@@ -161,10 +159,8 @@ def claimed(
         patterns, words = _patterns_for(names)
         assumed.append(f"{words} (--pattern)")
         if "levels" in names:
-            patterns, assumed[-1] = (
-                ["totals" if "m" in names else "line-totals"],
-                "totals of k (--pattern)",
-            )
+            patterns = ["totals" if "m" in names else "line-totals"]
+            assumed[-1] = "totals of k (--pattern)"
         if "times" in names:
             patterns = ["counts" if "m" in names else "line-counts"]
             assumed[-1] = "blocks that occur so many times, overlapping or not (--pattern)"
@@ -205,9 +201,7 @@ def _patterns_for(names: tuple[str, ...]) -> tuple[list[str], str]:
 
 
 def given_for(problem: Problem) -> Any:
-    """What a candidate gets for p. Under `cells`, it is the number failed, or the levels'
-    chances.
-    """
+    """What a candidate gets for p. Under `cells`: the number failed, or each level's chance."""
     law, components = problem.law, problem.components
     if isinstance(law, Exactly):
         return law.failed

@@ -17,9 +17,7 @@ _PATIENCE, _LEAST_LIMIT, _LEAST_SLOW = 20, 1.0, 0.2
 
 @dataclass
 class Pacer:
-    """Cases come smallest first. One that is no smaller than a slow one, in any way, is left
-    out.
-    """
+    """Cases come smallest first, and one that is nowhere smaller than a slow one is left out."""
 
     ask: Candidate
     timeout: float

@@ -12,9 +12,7 @@ from mcval.problems.system import System
 
 
 class Exact(NamedTuple):
-    """log R, or R itself as a `Fraction`. `error` bounds the rounding of log R, if that is
-    known.
-    """
+    """log R, or R as a `Fraction`. `error` bounds the rounding of log R, if that is known."""
 
     value: float | Fraction
     error: float | None = None

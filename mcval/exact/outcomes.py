@@ -80,9 +80,7 @@ def cell_weights(system: System, components: Components) -> np.ndarray:
 
 
 def outcome_weights(cells: np.ndarray) -> np.ndarray:
-    """The probability of each outcome of some cells; digit i of an outcome is the level of cell
-    i.
-    """
+    """The chance of each outcome of some cells, whose digit i is the level of cell i."""
     weights = np.ones(1, cells.dtype)
     for chances in cells:
         weights = np.concatenate([weights * chance for chance in chances])

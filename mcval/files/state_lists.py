@@ -118,10 +118,8 @@ def coded_list(
     corners = np.hstack([first, first + sizes - 1])
     shape, starts = _extent(corners, path, placing, bool(coded) and not whole.any())
     limits.within(math.prod(shape), limits.IMAGE_CELLS, "cells in a state")
-    first, sizes = (
-        np.where(whole, 0, first - starts[:, None]),
-        np.where(whole, np.array(shape)[:, None], sizes),
-    )
+    first = np.where(whole, 0, first - starts[:, None])
+    sizes = np.where(whole, np.array(shape)[:, None], sizes)
     limits.within(int(sizes.prod(axis=0, dtype=float).sum()), limits.IMAGE_CELLS, "listed cells")
     line, flat = _cells_of(first, sizes, shape)
     own = [*map(code_of, table[coded[0]])] if coded else ["1"] * len(table.rows)

@@ -71,9 +71,7 @@ class Clayton(Mixture):
         return below, above, np.where(summed | tiny, 1e-8 - 1e-14 * below, error)
 
     def _latent_factors(self, random: np.random.Generator, count: int) -> np.ndarray:
-        """By Marsaglia & Tsang's method (2000). NumPy's own gamma draws may change between
-        versions.
-        """
+        """By Marsaglia & Tsang (2000), since NumPy's gamma draws may change between versions."""
         theta = self.parameter
         d, logs, left = 1 / theta + 2 / 3, np.empty(count), np.arange(count)
         while len(left):  # This draws from the shape 1 / theta + 1.

@@ -85,10 +85,8 @@ class Independent(HasBitPlanes, ForcesPlacements):
             return cells
         tails = self._tails()
         at = index_in(self.components.q.shape, self.shape, cells)
-        uniform, levels = (
-            source.random.random(len(cells)) * tails[(*at, 1)],
-            np.ones(len(cells), int),
-        )
+        uniform = source.random.random(len(cells)) * tails[(*at, 1)]
+        levels = np.ones(len(cells), int)
         for level in range(2, self.levels):
             if not (higher := uniform < tails[(*at, level)]).any():
                 break

@@ -123,9 +123,7 @@ class Law(PicklesFields):
         return None
 
     def weights(self, order: tuple[int, ...]) -> np.ndarray:
-        """[*axes, (memory, level)]: the chance of each level, if the axes are read in that
-        order.
-        """
+        """[*axes, (memory, level)]: each level's chance, with the axes read in that order."""
         return self.components.chances
 
     def rational_weights(self) -> np.ndarray:

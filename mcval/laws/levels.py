@@ -1,6 +1,4 @@
-"""Independent cells that take several levels: by their chances, or as Poisson or binomial
-counts.
-"""
+"""Independent cells with several levels: by their chances, or as Poisson or binomial counts."""
 
 import itertools
 import operator

@@ -23,13 +23,11 @@ class Chain:
         transitions: np.ndarray,
         first: float | None,
     ) -> None:
-        self.length, self.p, self.q, self.rho, self.first = (
-            shape[-1],
-            components.p,
-            components.q,
-            rho,
-            first,
-        )
+        self.length = shape[-1]
+        self.p = components.p
+        self.q = components.q
+        self.rho = rho
+        self.first = first
         self.steepest = abs(rho)
         if self.q.shape[-1] > 1:
             slopes = transitions[..., 2, 1] - transitions[..., 1, 1]

@@ -1,6 +1,4 @@
-"""Exact values and bounds between the probabilities that were asked for, so that curves are
-true.
-"""
+"""Exact values and bounds between the probabilities asked for, so that curves are true."""
 
 from collections import defaultdict
 from contextlib import suppress

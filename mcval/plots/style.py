@@ -1,6 +1,4 @@
-"""What the plots share. No global setting of Matplotlib is left changed, and pyplot is never
-used.
-"""
+"""What the plots share. They leave no global setting changed, and never use pyplot."""
 
 import zlib
 from typing import TYPE_CHECKING, Any, TypeAlias

@@ -116,10 +116,8 @@ def growth(problem: Problem, most: int) -> list[float]:
     windows, found = problem.system.windows, [1.0]
     if problem.law.independent and all(window.solid for window in windows):
         steps = list(itertools.product(*(range(1 - r, r) for r in reach_of(windows))))
-        masks, q = (
-            [np.argwhere(window.mask).tolist() for window in windows],
-            problem.components.q.ravel(),
-        )
+        masks = [np.argwhere(window.mask).tolist() for window in windows]
+        q = problem.components.q.ravel()
         count = min(most * max(window.size for window in windows), problem.system.cells)
         poorest = np.sort(np.partition(q, -min(count, len(q)))[-count:])[::-1]
         chances = np.append(

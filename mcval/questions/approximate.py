@@ -67,14 +67,10 @@ def approximate(
     0.3829636911
     """
     refuse_dependence("approximate", dependence)
-    problem, seconds = (
-        problem_of(system, p, q, None, cells).rounded(),
-        positive(max_seconds, "max_seconds"),
-    )
-    method, given = (
-        one_of(method, "method", APPROXIMATIONS),
-        {} if k is None else {"k": whole(k, "k")},
-    )
+    problem = problem_of(system, p, q, None, cells).rounded()
+    seconds = positive(max_seconds, "max_seconds")
+    method = one_of(method, "method", APPROXIMATIONS)
+    given = {} if k is None else {"k": whole(k, "k")}
     with backstop(seconds):
         value = checked(problem, method, given, seconds)
     if says_nothing(value):

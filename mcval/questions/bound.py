@@ -76,10 +76,8 @@ def bound(
     '0.3829636911 0.3829636911'
     """
     problem = problem_of(system, p, q, dependence, cells).rounded()
-    seconds, options = (
-        positive(max_seconds, "max_seconds"),
-        {"k": k, "b": b, "l1": l1, "l2": l2, "depth": depth},
-    )
+    seconds = positive(max_seconds, "max_seconds")
+    options = {"k": k, "b": b, "l1": l1, "l2": l2, "depth": depth}
     given = {name: whole(value, name) for name, value in options.items() if value is not None}
     with backstop(seconds):
         return bounds_on(problem, seconds, _chosen(methods), given)

@@ -157,11 +157,9 @@ class Question:
 
     def _answer(self, reliability: float, failure: float) -> Inversion:
         search = self._certain_search(log_of(reliability, failure))
-        x, span, method = (
-            search.x,
-            search.enclosure,
-            "bounds",
-        )
+        x = search.x
+        span = search.enclosure
+        method = "bounds"
         if self.solvable:
             engines = engines_for(self._problem(search.x))
             method = engines[0].name
@@ -269,10 +267,8 @@ class Question:
         search = Crossing(sampled, known.log_target, x, known.slope)
         search.approach(3 + 2 * (known.enclosure[1] == math.inf))
         search.close_in(3)
-        low, high = (
-            max(search.enclosure[0], known.enclosure[0]),
-            min(search.enclosure[1], known.enclosure[1]),
-        )
+        low = max(search.enclosure[0], known.enclosure[0])
+        high = min(search.enclosure[1], known.enclosure[1])
         if low > high or high - low > 0.8 * (known.enclosure[1] - known.enclosure[0]):
             return x, known.enclosure, method
         self.approximate |= any(run.approximate for run in used)

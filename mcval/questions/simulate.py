@@ -126,11 +126,9 @@ def estimated(
         summary, count, stopped = gather(task, seed, stopping, store, client)
     else:
         log = -math.inf if problem.mirrored else 0.0
-        summary, count, stopped = (
-            Summary(from_log(log), log, log, 0),
-            stopping.samples or 0,
-            "samples",
-        )
+        summary = Summary(from_log(log), log, log, 0)
+        count = stopping.samples or 0
+        stopped = "samples"
     if summary.warning:
         kind = UserWarning if stopped == "floor" else CollapseWarning
         warnings.warn(summary.warning, kind, outside_mcval())

@@ -74,10 +74,8 @@ def solve(
     >>> round(solve("Lin/(2,2)/(10,10):F", q=0.05, dependence="gaussian:0.2").failure, 8)
     0.01077136
     """
-    problem, budget = (
-        problem_of(system, p, q, dependence, cells),
-        Budget.of(max_seconds, max_gigabytes),
-    )
+    problem = problem_of(system, p, q, dependence, cells)
+    budget = Budget.of(max_seconds, max_gigabytes)
     return exact_values([problem], method, budget)[0]
 
 

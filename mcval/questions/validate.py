@@ -172,10 +172,8 @@ def validate(
     """
     stopping = {"samples": samples, "rel_error": rel_error, "max_seconds": max_seconds}
     sampling = {"seed": seed, "method": method, "store": store, "client": client, **stopping}
-    batch, own = (
-        [problem_of(system, p, q, dependence, cells)],
-        [own] if isinstance(own, UserMethod) else own,
-    )
+    batch = [problem_of(system, p, q, dependence, cells)]
+    own = [own] if isinstance(own, UserMethod) else own
     return next(validate_batch(batch, exact_seconds, false_alarm_rate, own, **sampling))
 
 
@@ -243,10 +241,8 @@ def _validated(
         if each.kind == "value" and each.agrees and each.digits > checked:
             checked, routes = each.digits, (each.name, each.by)
     if fault:
-        checked, best = (
-            0.0,
-            replace(best, reliability=math.nan, failure=math.nan, log_reliability=math.nan),
-        )
+        checked = 0.0
+        best = replace(best, reliability=math.nan, failure=math.nan, log_reliability=math.nan)
     elif settled and not translations_under((plain or estimates[0]).method, problem.reduced):
         checked, routes = MOST_DIGITS, ("a detector", estimates[0].method)
     return Validation(

@@ -76,8 +76,6 @@ def _claim(value: Value, kind: str) -> Interval:
 
 
 def _digits(log: float, known: Interval) -> float:
-    size, off = (
-        -(known[0] + known[1]) / 2,
-        width((min(log, known[0]), max(log, known[1]))) + _LAST_BIT,
-    )
+    size = -(known[0] + known[1]) / 2
+    off = width((min(log, known[0]), max(log, known[1]))) + _LAST_BIT
     return min(-math.log10(off / size), MOST_DIGITS) if off < size < math.inf else 0.0

@@ -62,10 +62,8 @@ def _sums(placements: Placements) -> Overlaps:
     charges.visiting_overlaps(placements.budget, shifts, size)
     expected = both = apart = 0.0
     for family in placements.families:
-        occurs, alike = (
-            placements.chance(family.window, family.starts).occurs,
-            placements.alike(family.starts),
-        )
+        occurs = placements.chance(family.window, family.starts).occurs
+        alike = placements.alike(family.starts)
         expected += alike * float(occurs.sum())
         apart += alike * float((occurs**2).sum())
     for first, second in pairs:

@@ -88,10 +88,8 @@ def enclosed_mean(law: Mixture, enclose: Enclosures, most_nodes: int, at_a_time:
             masses = _masses(below, above)
             gaps = masses + _log_difference(np.append(0, high), np.append(low, -np.inf))
             doubts = _log_difference(high, low) + np.logaddexp(masses[1:], masses[:-1])
-            doubt, gap = (
-                scipy.special.logsumexp(doubts) - math.log(2),
-                scipy.special.logsumexp(gaps),
-            )
+            doubt = scipy.special.logsumexp(doubts) - math.log(2)
+            gap = scipy.special.logsumexp(gaps)
             found = Staircase(interval, len(nodes), len(nodes) > 24 and doubt > gap + math.log(0.8))
             if interval.spread < _NARROW_ENOUGH:
                 break
@@ -121,10 +119,8 @@ def _log_difference(larger: np.ndarray, smaller: np.ndarray) -> np.ndarray:
 def _masses(below: np.ndarray, above: np.ndarray) -> np.ndarray:
     """The logarithm of the chance that t lies before the nodes, between each two, or after."""
     below, above = np.concatenate([[-np.inf], below, [0]]), np.concatenate([[0], above, [-np.inf]])
-    from_below, from_above = (
-        _log_difference(below[1:], below[:-1]),
-        _log_difference(above[:-1], above[1:]),
-    )
+    from_below = _log_difference(below[1:], below[:-1])
+    from_above = _log_difference(above[:-1], above[1:])
     return np.where(below[1:] < above[1:], from_below, from_above)
 
 
@@ -137,12 +133,10 @@ def _next_nodes(nodes: np.ndarray, gaps: np.ndarray) -> np.ndarray:
 
 
 def _staircase(attempt: Attempt) -> Staircase:
-    system, components, law, budget = (
-        attempt.system,
-        attempt.components,
-        attempt.problem.law,
-        attempt.budget,
-    )
+    system = attempt.system
+    components = attempt.components
+    law = attempt.problem.law
+    budget = attempt.budget
     assert isinstance(law, Mixture)
     seconds, best, nodes, values = budget.seconds, UNKNOWN, 0, components.q.size
 

@@ -57,10 +57,8 @@ def bounds(attempt: Attempt) -> list[Side]:
     if law.independent and rest:
         log, error = tail(system.cells, classes, 1 - rare, rare, Budget())
         rest = -math.expm1(log - error) * (1 + rounding)
-    (works, fails), (most_works, most_fails) = (
-        sums * (1 - rounding),
-        sums * (1 + rounding) + rest + 1e-300,
-    )
+    works, fails = sums * (1 - rounding)
+    most_works, most_fails = sums * (1 + rounding) + rest + 1e-300
     return both_sides(
         LogInterval(log_of(works, most_fails), log_of(most_works, fails)), failures=classes - 1
     )

@@ -118,10 +118,8 @@ class CounterBuilder(Builder):
         return Seam(self.head_rows, state, head, np.array([*counts.values()]), np.array(slacks))
 
     def _slack(self, key: Key) -> np.ndarray:
-        window, value = (
-            self.layout.families[key[1]].window,
-            self.packing.fields[key].read(self.states),
-        )
+        window = self.layout.families[key[1]].window
+        value = self.packing.fields[key].read(self.states)
         if not self._counts_failures(window):
             return value
         return np.maximum(value.astype(int) + self.left[key] - window.threshold + 1, 0).astype(

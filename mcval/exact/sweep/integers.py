@@ -37,9 +37,7 @@ def rational_reliability(layout: Layout, weights: np.ndarray, budget: Budget) ->
 
 
 def working_counts(layout: Layout, budget: Budget, types: np.ndarray | None = None) -> np.ndarray:
-    """The number of working states, by how many cells have failed: an axis for each of the
-    `types`.
-    """
+    """The number of working states, by their failed cells: an axis for each of the `types`."""
     order = layout.best_order()
     layout, cells = layout.transposed(order), math.prod(layout.shape)
     kinds = np.zeros((1,) * len(order), int) if types is None else types.transpose(order)

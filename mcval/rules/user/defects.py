@@ -25,10 +25,8 @@ class DefectEvaluator(RuleEvaluator):
         """The answers for lattices whose cells are numbered in turn, each once for each level."""
         flat, levels = np.unique(listed, return_counts=True)
         lattice, *cells = np.unravel_index(flat.astype(np.int64), (lattices, *shape))
-        indices, ends = (
-            np.stack(cells, axis=1),
-            np.searchsorted(lattice, np.arange(lattices + 1)).tolist(),
-        )
+        indices = np.stack(cells, axis=1)
+        ends = np.searchsorted(lattice, np.arange(lattices + 1)).tolist()
         found = np.zeros(lattices, bool)
         function: Callable[..., Any] = self.function
         with self.lock:

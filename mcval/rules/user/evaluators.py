@@ -66,9 +66,7 @@ class RuleEvaluator(PlainFunction):
             raise MistranslationError(self.name, state.astype(int))
 
     def spot_check(self, states: np.ndarray, found: np.ndarray) -> None:
-        """Puts a few of the states that a translation has judged, of either outcome, to the
-        plain function.
-        """
+        """Asks the plain function about a few translated answers, of either outcome."""
         count = min(len(states) // 256 + 1, _MOST_SPOT_CHECKS)
         sides = (np.flatnonzero(side) for side in (found, ~found))
         some = np.concatenate([side[:: len(side) // count + 1] for side in sides])

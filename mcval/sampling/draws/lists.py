@@ -61,11 +61,9 @@ class Lists:
     """`rate` is how often a cell is listed. It sets the costs, and never an outcome's law."""
 
     def __init__(self, problem: Problem, rate: float) -> None:
-        system, self.problem, self.classes = (
-            problem.system,
-            problem,
-            dict[object, list[CellClass]](),
-        )
+        system = problem.system
+        self.problem = problem
+        self.classes = dict[object, list[CellClass]]()
         self.geometry = Geometry(system.shape, system.wraps, system.windows)
         self.detector = Detector(self.geometry, rate)
         failures = system.cells * rate

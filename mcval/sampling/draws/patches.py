@@ -161,10 +161,8 @@ class Patch:
         their coordinates on the lattice, the first axis first.
         """
         kinds, ones = start_kinds(self.system)[0], np.uint32(0xFFFFFFFF)
-        exists, sooner = (
-            jnp.full((len(kinds), 1, self.words), ones),
-            jnp.zeros((1, self.words), jnp.uint32),
-        )
+        exists = jnp.full((len(kinds), 1, self.words), ones)
+        sooner = jnp.zeros((1, self.words), jnp.uint32)
         level = np.ones(1, bool)
         for axis, (n, wraps) in enumerate(zip(self.system.shape, self.system.wraps)):
             offsets = np.arange(-self.before[axis], self.after[axis] + 1)

@@ -97,10 +97,8 @@ class StartPicker:
         for top, (counts, offsets) in itertools.product(
             range(0, self.shape[0], rows), zip(self.starts, self.offsets)
         ):
-            first, size = (
-                np.eye(len(counts), dtype=int)[0] * top,
-                [min(rows, max(counts[0] - top, 0)), *counts[1:]],
-            )
+            first = np.eye(len(counts), dtype=int)[0] * top
+            size = [min(rows, max(counts[0] - top, 0)), *counts[1:]]
             cells = (self.q[tuple(map(slice, first + at, first + at + size))] for at in offsets)
             self.crowding[tuple(map(slice, first, first + size))] += functools.reduce(
                 np.multiply, cells

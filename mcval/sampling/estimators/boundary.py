@@ -34,11 +34,9 @@ _GROUP_CELLS, _SECONDS = 2**16, 60.0
 
 def _diagram(problem: Problem, seconds: float = math.inf) -> tuple[Axes, Diagram]:
     """The function keeps it, so it is built only once. A law's lines are read one after another."""
-    (function,), memory, shape = (
-        functions_in(problem.rule),
-        problem.law.memory,
-        problem.system.shape,
-    )
+    (function,) = functions_in(problem.rule)
+    memory = problem.law.memory
+    shape = problem.system.shape
     along = memory.axis if memory else None
     orders = [axes for axes in reading_orders(shape) if along in (None, axes[-1])]
     try:
@@ -73,10 +71,8 @@ class Boundary:
             for side in (self.diagram, opposite(self.diagram))
         ]
         self.given, self.levels = min(sides, key=lambda side: side.chance.item()), law.levels
-        self.places, self.group = (
-            places_in(shape, axes),
-            max(_GROUP_CELLS // problem.system.cells, 2),
-        )
+        self.places = places_in(shape, axes)
+        self.group = max(_GROUP_CELLS // problem.system.cells, 2)
         self.constants: Constants = {
             "chance": self.given.chance.item(),
             "fails": self.given is sides[0],

@@ -89,9 +89,7 @@ class MixedUnion:
         return self.view.expected(self.view.worst(t)).sum(axis=0)
 
     def _quicker_lattices(self) -> Dense | Listed:
-        """The choice is part of what a seed draws, so the costs behind it are never fitted
-        again.
-        """
+        """The choice is part of what a seed draws, so its costs are never fitted again."""
         t = self.proposal.draw(source(0, Stream.RELEASED_UNION, 0), _TYPICAL_DRAWS)[0]
         rates = np.sort(self.view.worst(t) * ~self.view.hopeless(t))
         ways: list[Dense | Listed] = []

@@ -39,20 +39,16 @@ def _first_placements(
     attempt: Attempt, window: Window, negligible: float
 ) -> tuple[float, float, float]:
     """The chances that one of w - 1 placements occurs, that only the next does, and of the rest."""
-    k, levels = (
-        window.threshold,
-        np.array(lumped([*attempt.components.chances.ravel()], window.top)),
-    )
+    k = window.threshold
+    levels = np.array(lumped([*attempt.components.chances.ravel()], window.top))
     tails = levels[::-1].cumsum()[::-1]
     used = max(int(np.count_nonzero(tails > negligible)), 1)
     mass, least, earlier, dropped = np.ones((1, 1)), 0, 0.0, 2 * window.size * levels[used:].sum()
     for _ in range(window.size - 1):
         charges.stencil(attempt.budget, 6 * used + 14, mass.size, 1)
         rows, leads = mass.shape
-        own, both = (
-            np.zeros((rows + used - 1, leads)),
-            np.zeros((rows + used - 1, leads + used - 1)),
-        )
+        own = np.zeros((rows + used - 1, leads))
+        both = np.zeros((rows + used - 1, leads + used - 1))
         for level, chance in enumerate(levels[:used]):
             own[level : level + rows, 0] += chance * mass[:, : level + 1].sum(axis=1)
             own[level : level + rows, 1 : max(leads - level, 1)] += chance * mass[:, level + 1 :]

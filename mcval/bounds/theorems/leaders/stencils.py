@@ -35,9 +35,7 @@ class Stencil(Protocol):
 
 
 class CountStencil:
-    """For one threshold or total on a block, and its *predecessors*, one step back along each
-    axis.
-    """
+    """For one sum on a block, and its *predecessors*, one step back along each axis."""
 
     complete = False
 
@@ -105,12 +103,10 @@ class DiagramStencil:
         most_nodes: float,
         budget: Budget,
     ) -> None:
-        self.windows, self.levels, self.most_nodes, self.budget = (
-            windows,
-            levels,
-            most_nodes,
-            budget,
-        )
+        self.windows = windows
+        self.levels = levels
+        self.most_nodes = most_nodes
+        self.budget = budget
         reach = reach_of(windows)
         budget.spend(costs.CALL * (len(earlier) + 1) * sum(3 * w.size + 4 for w in windows))
         self.radius = tuple(np.abs([(0,) * len(reach), *earlier]).max(axis=0).tolist())

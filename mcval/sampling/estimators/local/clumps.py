@@ -61,10 +61,8 @@ class WidePatch(Patch):
 
 def _patch(problem: Problem) -> WidePatch:
     """One that a clump cannot leave before it has reached a quota, if that is small enough."""
-    wider, most = (
-        surroundings.coupled(problem, _TOLERANCE)[0],
-        max(e.times for e in problem.rule.events),
-    )
+    wider = surroundings.coupled(problem, _TOLERANCE)[0]
+    most = max(e.times for e in problem.rule.events)
     for radius in range(min(most - 1, _WIDEST), 2, -1):
         patch = WidePatch(problem.system, True, wider, radius)
         if math.prod(patch.extent) <= _USUAL_CELLS and patch.extent == patch.distinct:

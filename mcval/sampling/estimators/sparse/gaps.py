@@ -50,10 +50,8 @@ def _detector(problem: Problem) -> Detector:
 
 
 def seconds(problem: Problem) -> float:
-    rates, drawing = (
-        _rates(problem),
-        (1 if problem.components.iid else 2.5) + 2 * (not _is_plain(problem)),
-    )
+    rates = _rates(problem)
+    drawing = (1 if problem.components.iid else 2.5) + 2 * (not _is_plain(problem))
     each_cell = float(rates.max()) * drawing * costs.LISTED_FAILURE
     each_cell += float(rates.mean()) * _detector(problem).seconds_per_failure()
     return 2e-8 + problem.system.cells * each_cell
