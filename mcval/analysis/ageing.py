@@ -10,7 +10,7 @@ from mcval.analysis.component_life import ComponentLife
 from mcval.analysis.distributions import parameters_of
 from mcval.base import limits
 from mcval.base.errors import InputError
-from mcval.base.sizes import shape_text
+from mcval.base.notation import shape_text
 from mcval.laws.components import Components
 from mcval.problems.system import System
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from mcval.analysis.clustering import PValue, p_value
 from mcval.base import limits
 from mcval.base.errors import InputError
+from mcval.base.notation import shape_text
 from mcval.base.options import own_arithmetic, positive, whole
-from mcval.base.sizes import shape_text
 from mcval.problems.repeats import distinct_starts
 from mcval.problems.results import Interval, Result
 from mcval.problems.system import System, SystemLike, as_system, varied

@@ -15,8 +15,8 @@ from mcval.auditing.columns import BY_METHOD, OF_FAILURE, SIDES, VALUES, naming
 from mcval.auditing.unfolding import unfolded
 from mcval.base import limits
 from mcval.base.errors import InputError, ReadingWarning, outside_mcval, shown
+from mcval.base.notation import parse_sizes, shape_text
 from mcval.base.options import one_of, whole
-from mcval.base.sizes import parse_sizes, shape_text
 from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS, options_of
 from mcval.exact.engine_table import ENGINES
 from mcval.files.printed import Printed, padded_places, usual_unit

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from mcval.base.errors import shown
-from mcval.base.sizes import shape_text
+from mcval.base.notation import shape_text
 from mcval.checking.cases import Case
 from mcval.checking.conventions import Names, arguments, called, names_of
 from mcval.checking.naming import Spelling, in_our_names

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcval.base.errors import InputError, shown
+from mcval.base.notation import parse_sizes
 from mcval.base.options import whole
-from mcval.base.sizes import parse_sizes
 from mcval.bounds.machinery.placements import q_bisected
 from mcval.checking.conventions import Claimed, given_for
 from mcval.checking.pattern_sets import PATTERN_SETS

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mcval.base.sizes import shape_text
+from mcval.base.notation import shape_text
 from mcval.checking.cases import Case, Scope
 from mcval.checking.judging import Judge, Trial
 from mcval.problems.system import TOPOLOGIES

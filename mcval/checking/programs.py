@@ -17,7 +17,7 @@ from typing import IO, Any
 import numpy as np
 
 from mcval.base.errors import InputError, shown
-from mcval.base.sizes import shape_text
+from mcval.base.notation import shape_text
 from mcval.checking.candidates import LISTS, WITHOUT_P, Answer, answer_of, call_of, listed_answer
 from mcval.checking.cases import Case
 from mcval.checking.conventions import NAMES, PLACEHOLDER, Names, arguments, is_complete

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from mcval import plots
 from mcval.base import limits
 from mcval.base.errors import InputError, shown
-from mcval.base.sizes import shape_text
+from mcval.base.notation import shape_text
 from mcval.cli import options as o
 from mcval.cli.output import Plotted, print_json
 from mcval.cli.studies import print_table

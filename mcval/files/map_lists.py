@@ -8,7 +8,7 @@ import numpy as np
 
 from mcval.base import limits
 from mcval.base.errors import InputError, shown
-from mcval.base.sizes import shape_text
+from mcval.base.notation import shape_text
 from mcval.files.cells import Candidate, Converter, for_absent_cells, is_blank, whole_numbers
 from mcval.files.grids import Line, place
 from mcval.files.map_grids import Page

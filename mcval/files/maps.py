@@ -19,8 +19,8 @@ import numpy as np
 
 from mcval.base import limits
 from mcval.base.errors import InputError, ReadingWarning, outside_mcval, shown
+from mcval.base.notation import shape_text
 from mcval.base.options import advice_on, own_arithmetic
-from mcval.base.sizes import shape_text
 from mcval.files.arrays import stored_array
 from mcval.files.cells import (
     Candidate,

@@ -12,7 +12,7 @@ import numpy as np
 
 from mcval.base import limits
 from mcval.base.errors import InputError, shown
-from mcval.base.sizes import shape_text
+from mcval.base.notation import shape_text
 from mcval.files.cells import whole_numbers
 from mcval.files.codes import Coded, Placing, code_of
 from mcval.files.grids import Line, place

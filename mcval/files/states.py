@@ -8,8 +8,8 @@ import numpy as np
 
 from mcval.base import limits
 from mcval.base.errors import InputError, ReadingWarning, outside_mcval
+from mcval.base.notation import parse_sizes, shape_text
 from mcval.base.options import own_arithmetic, whole
-from mcval.base.sizes import parse_sizes, shape_text
 from mcval.files.arrays import stored_array
 from mcval.files.codes import NOTHING, Coded, Codes, Placing, code_of, selected, words_of
 from mcval.files.paths import PathLike, as_path, read_bytes

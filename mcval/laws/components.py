@@ -14,10 +14,9 @@ from numpy.typing import ArrayLike
 
 from mcval.base import limits
 from mcval.base.errors import InputError, ReadingWarning, outside_mcval, shown
-from mcval.base.notation import is_numeric, parse_number, parse_probabilities
+from mcval.base.notation import is_numeric, parse_number, parse_probabilities, shape_text
 from mcval.base.options import advice_on
 from mcval.base.pickling import PicklesFields
-from mcval.base.sizes import shape_text
 
 Probability: TypeAlias = "ArrayLike | Fraction | Components | None"
 

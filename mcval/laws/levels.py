@@ -10,8 +10,7 @@ import numpy as np
 
 from mcval.base import limits
 from mcval.base.errors import InputError
-from mcval.base.notation import number_text
-from mcval.base.sizes import shape_text
+from mcval.base.notation import number_text, shape_text
 from mcval.laws.components import Components, compressed, probabilities
 from mcval.laws.independent import Independent
 from mcval.laws.law import Law

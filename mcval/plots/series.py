@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from mcval.base.errors import InputError, shown
+from mcval.base.notation import shape_text
 from mcval.base.options import one_of
-from mcval.base.sizes import shape_text
 from mcval.bounds.results import BoundSet
 from mcval.plots.style import Axes, finish, look, method_look, own_look
 from mcval.problems.results import Value

@@ -12,8 +12,8 @@ import numpy as np
 
 from mcval.base import limits
 from mcval.base.errors import InputError, ReadingWarning, outside_mcval, shown
+from mcval.base.notation import parse_sizes, shape_text
 from mcval.base.options import one_of
-from mcval.base.sizes import parse_sizes, shape_text
 from mcval.rules.criterion import Criterion, Event
 from mcval.rules.pattern_tree import Count, Node, joined, leaves_of, parsed, parts_of, terms_of
 from mcval.rules.patterns import Reader, drawn_from_digits, spelt

@@ -13,8 +13,8 @@ import scipy
 
 from mcval.base.budget import Budget, backstop, check_the_clock
 from mcval.base.errors import InputError, NotApplicableError, TooLargeError
+from mcval.base.notation import shape_text
 from mcval.base.options import positive
-from mcval.base.sizes import shape_text
 from mcval.bounds.combining import quick_interval, quickest
 from mcval.bounds.logs import check_decline
 from mcval.laws.components import Components

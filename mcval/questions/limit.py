@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from mcval.base.errors import InputError, shown
+from mcval.base.notation import parse_sizes
 from mcval.base.options import own_arithmetic, positive, whole
-from mcval.base.sizes import parse_sizes
 from mcval.problems.law_table import problem_of
 from mcval.problems.results import plain
 from mcval.problems.system import System

@@ -13,11 +13,11 @@ from mcval.problems.results import from_log, intervals
 from mcval.problems.system import SystemLike
 from mcval.rules.whole_lattice import why_slow
 from mcval.running.choice import choose
+from mcval.running.collecting import gather
 from mcval.running.forecast import CostForecast
 from mcval.running.pools import Client
 from mcval.running.stopping import Stopping
 from mcval.running.store import Store
-from mcval.running.until import gather
 from mcval.sampling.estimate import CollapseWarning, Estimate, Summary
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.states import checked_seed

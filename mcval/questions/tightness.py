@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from mcval.base.errors import InputError
+from mcval.base.notation import parse_sizes
 from mcval.base.options import own_arithmetic, positive
-from mcval.base.sizes import parse_sizes
 from mcval.bounds.machinery.placements import q_bisected
 from mcval.bounds.results import BEST_BOUNDS
 from mcval.problems.law_table import Dependence, catalogue_system, problem_of

@@ -13,7 +13,7 @@ from mcval.base import limits
 from mcval.base.budget import Budget
 from mcval.base.disputes import disputed_states
 from mcval.base.errors import InputError, shown
-from mcval.base.sizes import parse_sizes, shape_text
+from mcval.base.notation import parse_sizes, shape_text
 from mcval.rules.criterion import Event
 from mcval.rules.decision_diagrams import mending
 from mcval.rules.diagram_windows import Diagrammed

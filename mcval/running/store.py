@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mcval.base.errors import InputError
-from mcval.base.sizes import shape_text
+from mcval.base.notation import shape_text
 from mcval.files.paths import PathLike, as_path, explained
 from mcval.problems.system import System, quiet_system
 from mcval.running.errata import REVISED, revision_needed

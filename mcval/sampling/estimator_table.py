@@ -54,4 +54,5 @@ def variant_of_row(method: str, constants: Constants) -> Estimator:
                 f"two variants of {method} have the mark {variant.mark!r}, and read a tally "
                 "differently; give the new one a mark of its own"
             )
-    return next((readers[mark] for mark in reversed(readers) if mark in constants), readers[None])
+    marked = (readers[mark] for mark in reversed(readers) if mark in constants)
+    return next(marked, ESTIMATORS[method])

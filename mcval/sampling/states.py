@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from mcval.base import limits
 from mcval.base.errors import InputError
+from mcval.base.notation import shape_text
 from mcval.base.options import own_arithmetic, whole
-from mcval.base.sizes import shape_text
 from mcval.problems.system import SystemLike, as_system, varied
 from mcval.sampling.devices import on_device
 

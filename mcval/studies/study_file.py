@@ -14,9 +14,8 @@ from typing import Any, TypeVar
 
 from mcval.base import limits
 from mcval.base.errors import InputError, shown
-from mcval.base.notation import is_numeric, parse_probabilities
+from mcval.base.notation import is_numeric, parse_probabilities, parse_sizes
 from mcval.base.options import one_of, positive, whole
-from mcval.base.sizes import parse_sizes
 from mcval.checking.own import Own
 from mcval.files.maps import components_in
 from mcval.files.paths import PathLike, as_path, figure_path, read_bytes

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from mcval.base.errors import check_agreement
-from mcval.base.sizes import shape_text
+from mcval.base.notation import shape_text
 from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.bounds.results import BEST_BOUNDS, Approximation, Bound, BoundSet
 from mcval.exact.engine_table import ENGINES

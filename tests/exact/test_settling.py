@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from mcval import System, solve
-from mcval.exact.sweep import propagation, settling
+from mcval.exact.sweep import gathering as settling
+from mcval.exact.sweep import propagation
 
 
 @pytest.mark.parametrize(

@@ -15,9 +15,8 @@ import scipy
 from mcval.base import progress
 from mcval.base.budget import check_the_clock
 from mcval.exact.sweep.automaton import Automaton, Seam, Stage, Step
-from mcval.exact.sweep.gathering import RowPlan, planned
+from mcval.exact.sweep.gathering import RowPlan, jump, planned
 from mcval.exact.sweep.planning import Job, by_power
-from mcval.exact.sweep.settling import jump
 from mcval.exact.sweep.walking import Accumulator, split, walk
 
 _SMALL_MATRIX = 48

@@ -11,8 +11,7 @@ import numpy as np
 
 from mcval.base.errors import TooLargeError
 from mcval.sampling.detectors.listed import Detector
-from mcval.sampling.released.forcing import ForcedPlacements
-from mcval.sampling.released.view import ConditionalLattice
+from mcval.sampling.released.view import ConditionalLattice, ForcedPlacements
 
 _MOST_CELLS, _MOST_POINTS, _GROUP_POINTS = 10**12, 25 * 10**6, 2**19
 _UNLUCKY = 4  # A group that is drawn may hold this many times what was predicted.

@@ -26,8 +26,7 @@ from mcval.sampling.draws.proposal import (
 )
 from mcval.sampling.estimators.local import sliced as local
 from mcval.sampling.method import PriorEstimate, Spread, once, pilot_tally
-from mcval.sampling.released import forcing
-from mcval.sampling.released.view import ConditionalLattice, guessed
+from mcval.sampling.released.view import ConditionalLattice, check_forcing, forced, guessed
 from mcval.sampling.streams import Stream
 
 _ROUNDS, _SETTLED = 5, 1e-4
@@ -89,7 +88,7 @@ class MixedLocal:
 
     def _leads(self, random: np.random.Generator, t: np.ndarray) -> np.ndarray:
         """Pick a placement for each t, draw its surroundings, and say whether it is a leader."""
-        patch, placements = self.patch, list(forcing.forced(self.view, random, t))
+        patch, placements = self.patch, list(forced(self.view, random, t))
         window, occurs = np.zeros(len(t), np.int32), np.zeros(len(t), bool)
         corner = np.zeros((len(patch.reach), len(t)), int)
         for each in placements:
@@ -98,8 +97,8 @@ class MixedLocal:
         steps = np.indices((*patch.distinct, 1), sparse=True)
         cell = tuple(at + step - back for at, step, back in zip(corner, steps, patch.before))
         state = random.random((*patch.distinct, len(t))) < self.view.rates(cell, t)
-        forced = ((each.sample, each.offset, each.failed) for each in placements)
-        return occurs & leads(patch, state, forced, window, corner)
+        cells = ((each.sample, each.offset, each.failed) for each in placements)
+        return occurs & leads(patch, state, cells, window, corner)
 
 
 def _reaching(count: np.ndarray, mean: np.ndarray) -> np.ndarray:
@@ -108,7 +107,7 @@ def _reaching(count: np.ndarray, mean: np.ndarray) -> np.ndarray:
 
 
 def _check_size(problem: Problem) -> None:
-    forcing.check_size(problem.system)
+    check_forcing(problem.system)
     local.check_size(Problem.independent(problem.system, problem.components.extreme("lower")))
 
 

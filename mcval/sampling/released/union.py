@@ -25,10 +25,14 @@ from mcval.sampling.draws.proposal import (
 )
 from mcval.sampling.estimators.union import sliced as union
 from mcval.sampling.method import PriorEstimate, Spread, once
-from mcval.sampling.released import forcing
-from mcval.sampling.released.forcing import ForcedPlacements
 from mcval.sampling.released.listed import Listed
-from mcval.sampling.released.view import ConditionalLattice, guessed
+from mcval.sampling.released.view import (
+    ConditionalLattice,
+    ForcedPlacements,
+    check_forcing,
+    forced,
+    guessed,
+)
 from mcval.sampling.streams import Stream
 from mcval.sampling.windows import axis_order
 
@@ -108,7 +112,7 @@ class MixedUnion:
         expected, outcome = self._expected(t), np.ones(self.group)
         rare, plain = expected < 1, (expected >= 1) & ~self.view.hopeless(t)
         outcome[plain] = self.lattices.failing(random, t[plain])
-        placements, occurs = list(forcing.forced(self.view, random, t[rare])), t[rare] * 0
+        placements, occurs = list(forced(self.view, random, t[rare])), t[rare] * 0
         for each in placements:
             occurs[each.sample] = each.occurs
         counts = self.lattices.counts(random, t[rare], placements)
@@ -117,7 +121,7 @@ class MixedUnion:
 
 
 def _check_size(problem: Problem) -> None:
-    forcing.check_size(problem.system)
+    check_forcing(problem.system)
     problem.shared(MixedUnion)  # It refuses lattices that can be neither held nor listed.
 
 
