@@ -12,7 +12,8 @@ from jax import lax
 
 from benchmarks.measure import best, random_map, table, timed
 from mcval import System, simulate
-from mcval.sampling.devices import TUNING, threads
+from mcval.sampling.compiling import TUNING
+from mcval.sampling.devices import threads
 from mcval.sampling.draws.threefry import address, words
 
 CASES = [

@@ -19,7 +19,7 @@ from scipy import stats
 import mcval
 from mcval import InputError, Rule, System, bound, simulate, solve, survival
 from mcval.bounds.bound_table import BOUNDS
-from mcval.bounds.method import Side, Theorem
+from mcval.bounds.method import Rank, Side, Theorem
 from mcval.exact.engine_table import ENGINES
 from mcval.laws.law import Memory
 from mcval.laws.markov import Markov
@@ -233,7 +233,7 @@ def wrong_bound():
     def bounds(attempt):
         return [Side("lower", -1e-3, {})]
 
-    BOUNDS.register(Theorem(name="wrong", summary="", bounds=bounds, tight=True, early=True))
+    BOUNDS.register(Theorem(name="wrong", summary="", bounds=bounds, rank=Rank.TIGHT | Rank.EARLY))
     yield
     BOUNDS.remove("wrong")
 

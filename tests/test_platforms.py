@@ -16,8 +16,8 @@ from mcval.checking.programs import words_of
 from mcval.cli.app import USES, app
 from mcval.problems.law_table import problem_of
 from mcval.sampling import devices, intervals, tasks
+from mcval.sampling.compiling import held_in_memory
 from mcval.sampling.detectors import convolution
-from mcval.sampling.devices import held_in_memory
 from mcval.sampling.draws import tiles
 from tests import oracle
 

@@ -1,12 +1,9 @@
-"""How and where the kernels run: what they need of XLA, the devices, and arrays kept on them."""
+"""Where the kernels run: the devices, the threads that feed them, and arrays kept on them."""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
-
-import jax
-from jax import lax
 
 
 def usable_devices() -> list[Any]:
@@ -64,30 +61,3 @@ class Resident:
             with jax.enable_x64(True):
                 self._copies[device] = jax.device_put(self.array)
         return self._copies[device]
-
-
-TUNING: dict[str, int | str] = {
-    "xla_cpu_prefer_vector_width": 512,
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-}
-"""For kernels on a tile. XLA would keep to 256-bit vectors, and would spread each call over cores
-that are already busy with other tiles. Other devices ignore both options."""
-
-
-def held_in_memory(arrays: list[jax.Array]) -> list[jax.Array]:
-    """The same arrays, held in memory.
-
-    XLA would work an array out again wherever it is read, and a gather keeps all that is fused
-    with it from vectorising. It drops optimisation barriers before it fuses, but it cannot
-    fuse through a loop, even one that never runs.
-    """
-
-    def never(arrays: list[jax.Array]) -> jax.Array:
-        first, last = arrays[0].ravel()[0], arrays[0].ravel()[-1]
-        return (first > last) & (first < last)
-
-    def on_the_cpu(arrays: list[jax.Array]) -> list[jax.Array]:
-        return lax.while_loop(never, lambda arrays: [-each for each in arrays], arrays)
-
-    # Elsewhere the test of a loop would make the device wait for the host.
-    return lax.platform_dependent(arrays, cpu=on_the_cpu, default=lax.optimization_barrier)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from mcval import System, TooLargeError, approximate, bound, solve
 from mcval.base.budget import Budget, OverBudgetError
 from mcval.bounds.method import Attempt
-from mcval.bounds.theorems.boxes import theorem as shells
+from mcval.bounds.theorems.boxes import shells
 from mcval.bounds.theorems.boxes.theorem import Proof
 from mcval.bounds.theorems.bracket import theorem as bracket
 from mcval.exact.sweep.layout import Layout

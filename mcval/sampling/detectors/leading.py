@@ -10,8 +10,8 @@ import numpy as np
 
 from mcval.problems.system import System
 from mcval.rules.windows import reach_of
+from mcval.sampling.compiling import TUNING, held_in_memory
 from mcval.sampling.detectors import sliced
-from mcval.sampling.devices import TUNING, held_in_memory
 from mcval.sampling.draws.patches import Patch, packed
 from mcval.sampling.windows import start_kinds
 

@@ -18,7 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from mcval.sampling.devices import TUNING, held_in_memory
+from mcval.sampling.compiling import TUNING, held_in_memory
 from mcval.sampling.draws.gaps import BLOCK
 from mcval.sampling.windows import Geometry
 

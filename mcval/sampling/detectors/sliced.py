@@ -19,7 +19,7 @@ import numpy as np
 from jax import lax
 
 from mcval.rules.windows import Window
-from mcval.sampling.devices import held_in_memory
+from mcval.sampling.compiling import held_in_memory
 from mcval.sampling.draws.tiles import Tiling
 from mcval.sampling.windows import start_kinds
 

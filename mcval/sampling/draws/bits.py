@@ -20,7 +20,7 @@ import numpy as np
 from jax import lax
 
 from mcval.laws.components import Components
-from mcval.sampling.devices import TUNING
+from mcval.sampling.compiling import TUNING
 from mcval.sampling.draws.threefry import words
 
 _TOGETHER, _TURNS, _MOST_MENDED = 5, 9, 256

@@ -14,7 +14,8 @@ import numpy as np
 from jax import lax
 
 from mcval.rules.windows import Window
-from mcval.sampling.devices import TUNING, on_device, threads, usable_devices
+from mcval.sampling.compiling import TUNING
+from mcval.sampling.devices import on_device, threads, usable_devices
 
 _STARTS_AT_A_TIME = 2**13
 

@@ -15,7 +15,8 @@ import numpy as np
 from jax import lax
 
 from mcval.laws.components import Components
-from mcval.sampling.devices import TUNING, Resident, held_in_memory
+from mcval.sampling.compiling import TUNING, held_in_memory
+from mcval.sampling.devices import Resident
 from mcval.sampling.draws.threefry import address, apart, uniform
 from mcval.sampling.streams import Stream
 

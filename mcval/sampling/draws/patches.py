@@ -14,7 +14,7 @@ from jax import lax
 
 from mcval.problems.system import System
 from mcval.rules.windows import reach_of
-from mcval.sampling.devices import held_in_memory
+from mcval.sampling.compiling import held_in_memory
 from mcval.sampling.draws.conditioned import failure_chances
 from mcval.sampling.draws.threefry import uniform
 from mcval.sampling.windows import start_kinds

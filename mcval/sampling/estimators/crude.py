@@ -17,9 +17,10 @@ from mcval.problems.results import from_pair, log_of
 from mcval.problems.system import System
 from mcval.rules.criterion import Event
 from mcval.rules.whole_lattice import asking_seconds
+from mcval.sampling.compiling import TUNING, held_in_memory
 from mcval.sampling.detectors import sliced, summing
 from mcval.sampling.detectors.events import counted_starts
-from mcval.sampling.devices import TUNING, Resident, held_in_memory
+from mcval.sampling.devices import Resident
 from mcval.sampling.draws import lattices
 from mcval.sampling.draws.bits import unpacked
 from mcval.sampling.draws.lattices import BitPlanes, drawing_seconds, has_bit_planes, lattices_of

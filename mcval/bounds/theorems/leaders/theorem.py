@@ -3,7 +3,7 @@
 A placement is a *leader* if it occurs and no earlier placement that overlaps it does. Its hazard is
 at least the chance of that. It is at most the chance that it occurs and some of those do not, over
 1 - f, where f bounds the chance that an earlier placement touches any of them. docs/proofs.md has
-the proofs, and `bounds/leading` the ways to work these chances out.
+the proofs, and this package the ways to work these chances out.
 
 The lattice is taken as a plane. Placements across a seam are left out of the upper bound, and are
 counted as Esary & Proschan would in the lower one.

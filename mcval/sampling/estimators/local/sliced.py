@@ -13,9 +13,10 @@ from mcval.problems.methods import CATALOGUE, INDEPENDENT
 from mcval.problems.problem import Problem
 from mcval.problems.system import System
 from mcval.rules.windows import Window
+from mcval.sampling.compiling import TUNING
 from mcval.sampling.detectors import sliced
 from mcval.sampling.detectors.leading import leading
-from mcval.sampling.devices import TUNING, Resident, on_device
+from mcval.sampling.devices import Resident, on_device
 from mcval.sampling.draws import bits, conditioned
 from mcval.sampling.draws.patches import Patch
 from mcval.sampling.draws.picking import Picker, StartPicker, uniforms
