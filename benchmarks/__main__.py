@@ -16,6 +16,7 @@ NAMES = (
     "defects",
     "laws",
     "mutants",
+    "faults",
     "budgets",
     "costs",
     "waiting",

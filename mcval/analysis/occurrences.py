@@ -25,7 +25,6 @@ from mcval.problems.results import Interval, Result
 from mcval.problems.system import System, SystemLike, cap_of, without_cap
 from mcval.questions.solve import exact_values
 from mcval.running.collecting import Collector
-from mcval.running.forecast import samples_in
 from mcval.running.pools import pool
 from mcval.running.stopping import Stopping
 from mcval.running.store import Store
@@ -259,7 +258,7 @@ def _sampled(
             "fail, to draw them; `bound` gives the chance that none occurs"
         )
     task = min(tasks, key=lambda each: each.seconds)
-    usual = min(samples_in(task.method, task.seconds, _USUAL_SECONDS), _USUAL_SAMPLES)
+    usual = min(task.estimator.samples_in(task.seconds, _USUAL_SECONDS), _USUAL_SAMPLES)
     with pool(task, None) as workers:
         collector = Collector(task, seed, workers, Store(), math.inf, False)
         collector.advance(samples or usual)

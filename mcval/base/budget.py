@@ -4,7 +4,6 @@ The clock is only a backstop, for work that was predicted wrongly or runs on a b
 """
 
 import math
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -21,7 +20,6 @@ GIGABYTES = 4.0
 _HOPELESS_SECONDS, _HOPELESS_BYTES = 1e6, 1e12
 
 _deadline: ContextVar[float] = ContextVar("mcval_deadline", default=math.inf)
-_stop: ContextVar[threading.Event | None] = ContextVar("mcval_stop", default=None)
 
 
 class OverBudgetError(TooLargeError):
@@ -75,19 +73,8 @@ def backstop(budget_seconds: float) -> Iterator[None]:
         _deadline.reset(token)
 
 
-@contextmanager
-def stopped_by(event: threading.Event) -> Iterator[None]:
-    """Work within it is out of time as soon as the event is set."""
-    token = _stop.set(event)
-    try:
-        yield
-    finally:
-        _stop.reset(token)
-
-
 def out_of_time() -> bool:
-    stop = _stop.get()
-    return clock.now() > _deadline.get() or bool(stop and stop.is_set())
+    return clock.now() > _deadline.get()
 
 
 def check_the_clock() -> None:

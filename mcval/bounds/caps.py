@@ -37,10 +37,8 @@ def has_separable_cap(problem: Problem) -> bool:
 
 
 class Cap:
-    """With `by_groups`, SciPy's binomial law gives the cap's chance, as a check of the usual."""
-
-    def __init__(self, problem: Problem, budget: Budget, by_groups: bool = False) -> None:
-        kept = partial(_by_groups if by_groups else _kept, problem.system.cells, problem.components)
+    def __init__(self, problem: Problem, budget: Budget) -> None:
+        kept = partial(_kept, problem.system.cells, problem.components)
         system, k = problem.system, cap_of(problem.system) or 0
         self.local = Problem(without_cap(system), problem.law)
         self.kept, self.coupling = kept(k, budget), math.inf
@@ -76,10 +74,10 @@ def _kept(cells: int, components: Components, k: int, budget: Budget) -> LogInte
     p, q = components.p.ravel(), components.q.ravel()
     with suppress(OverBudgetError):
         return _with_rounding(k, *tail(cells, k, p, q, budget))
-    return _by_groups(cells, components, k, budget)
+    return by_groups(cells, components, k)
 
 
-def _by_groups(cells: int, components: Components, k: int, budget: Budget) -> LogInterval:
+def by_groups(cells: int, components: Components, k: int) -> LogInterval:
     """The cells fall into groups of like q, and each is taken at its worst and its best."""
     q = components.q.ravel()
     if components.iid:
@@ -89,9 +87,7 @@ def _by_groups(cells: int, components: Components, k: int, budget: Budget) -> Lo
     ends = np.linspace(0, len(q), groups + 1).astype(int)
     sizes = np.diff(ends) * (cells // len(q))
     if k > _MOST_COUNTED:
-        low, high = (
-            _by_groups(cells, components.extreme(s), k, budget) for s in ("lower", "upper")
-        )
+        low, high = (by_groups(cells, components.extreme(s), k) for s in ("lower", "upper"))
         return LogInterval(low.low, high.high)
     worst, best = (_in_groups(sizes, ordered[at], k) for at in (ends[1:] - 1, ends[:-1]))
     return LogInterval(worst.low, best.high)

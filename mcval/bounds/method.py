@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from mcval.base.budget import Budget
 from mcval.bounds.logs import UNKNOWN, LogInterval
 from mcval.laws.components import Components
+from mcval.problems import reliance
 from mcval.problems.methods import INDEPENDENT, INDEPENDENT_ROWS, MONOTONE, UNION, Method, Need
 from mcval.problems.problem import Problem
 from mcval.problems.system import System
@@ -88,6 +89,8 @@ class Theorem(Method):
     share: float = 0.2
     """The most that it may take of `max_seconds`, unless it comes last."""
     rank: Rank = Rank.CLASSICAL
+    relies_on: frozenset[str] = reliance.on(reliance.SWEEP)
+    """Even a bound that solves no strip has its placements from the sweep's layout."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -31,7 +31,6 @@ from mcval.cli import (
 from mcval.cli.output import Pipe
 from mcval.cli.progress import clear_progress, progress_bar
 from mcval.cli.terminal import harmless
-from mcval.running import second_process
 
 USES = {
     "Work out a reliability": ("validate", "solve", "bound", "simulate", "approximate"),
@@ -157,7 +156,6 @@ def main() -> None:
     atexit.register(gc.freeze)
     # A sampler's thread lets go of the interpreter often, and by default waits 5 ms to get it back.
     sys.setswitchinterval(2e-4)
-    second_process.allow()
     interruptions.install()
     sys.set_int_max_str_digits(0)  # Exact results can have any number of digits.
     for stream in (sys.stdout, sys.stderr):

@@ -140,9 +140,8 @@ def _provenance(results: Sequence[Validation]) -> Iterator[str]:
         by = first.exact.method + f" ({first.exact.shortcut})" * bool(first.exact.shortcut)
         again = f", and again by {' and '.join(v.method for v in first.engines)}"
         yield f"Exact by {by}{again * bool(first.engines)}."
-    routes = dict.fromkeys(" and ".join(each.checked_by) for each in results if each.digits)
-    if routes:
-        yield f"The checked digits are those of log R on which {', or '.join(routes)} agree."
+    for name, parts in first.relies_on.items():
+        yield f"{name} relies on the trusted base{''.join(f'; {part}' for part in parts)}."
     certain = min(map(_certain_digits, results, _sides(results)))
     if first.exact and certain > first.digits + 2 and "bounds" not in first.checked_by:
         yield "The bounds agree more closely, but run on the same engine, so do not count."
@@ -151,6 +150,12 @@ def _provenance(results: Sequence[Validation]) -> Iterator[str]:
             f"Sampling alone would have shown an error of {100 * worst:.2g}% in the smaller of R "
             "and F."
         )
+
+
+def _cut_short(results: Sequence[Validation]) -> Iterator[str]:
+    for each in results:
+        stopped = [e.warning for e in _estimates(each) if e.stopped == "max_seconds"]
+        yield from filter(None, (each.bounds.warning, *stopped))
 
 
 def _on_her_own(result: Validation) -> Iterator[str]:
@@ -170,6 +175,10 @@ def conclusion(out: Output, results: Sequence[Validation], name: str) -> None:
     first, tests = results[0], [test for each in results for test in each.comparisons]
     if first.exact_reason and out.verbose:
         out.say(f"No exact value: {first.exact_reason}.")
+    if routes := dict.fromkeys(" and ".join(each.checked_by) for each in results if each.digits):
+        out.say(f"The checked digits are those of log R on which {', or '.join(routes)} agree.")
+    for late in dict.fromkeys(_cut_short(results)):
+        out.say(f"Note: {late}.")
     for line in _provenance(results) if out.verbose else ():
         out.say(line)
     estimates = [e for each in results for e in _estimates(each)]

@@ -19,6 +19,7 @@ from mcval.base.errors import InputError, TooLargeError
 from mcval.exact.method import Engine, Exact
 from mcval.laws.law import Law
 from mcval.laws.mixture import Mixture
+from mcval.problems import reliance
 from mcval.problems.methods import LATENT_FACTOR, Need
 from mcval.problems.problem import Problem
 from mcval.problems.results import log_of_failure
@@ -76,7 +77,8 @@ def integrating(engine: Engine) -> Engine:
         return [Exact(_log_reliability(system, law, engine, budget)) for law in laws]
 
     needs = (LATENT_FACTOR, *map(lifted, engine.needs))
-    return replace(engine, needs=needs, solve=solve, integrates=True)
+    relies_on = engine.relies_on | {reliance.QUADRATURE}
+    return replace(engine, needs=needs, solve=solve, integrates=True, relies_on=relies_on)
 
 
 def _least_p(system: System, law: Mixture) -> float:

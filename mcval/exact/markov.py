@@ -20,6 +20,7 @@ from mcval.exact import charges, outcomes
 from mcval.exact.method import Engine
 from mcval.exact.outcomes import guarded_against_underflow
 from mcval.laws.components import Components
+from mcval.problems import reliance
 from mcval.problems.methods import CATALOGUE, INDEPENDENT, TWO_LEVELS
 from mcval.problems.system import System
 
@@ -141,5 +142,6 @@ MARKOV = Engine(
     name="markov",
     summary="embeds a Markov chain, while the rows that the pattern spans hold about 24 cells",
     needs=(CATALOGUE, TWO_LEVELS, INDEPENDENT, outcomes.PLANAR),
+    relies_on=reliance.on(reliance.CELL_BY_CELL),
     solve=partial(guarded_against_underflow, _solve),
 )

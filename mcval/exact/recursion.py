@@ -22,6 +22,7 @@ from mcval.exact import charges, outcomes
 from mcval.exact.method import Engine
 from mcval.exact.outcomes import guarded_against_underflow
 from mcval.laws.components import Components
+from mcval.problems import reliance
 from mcval.problems.methods import CATALOGUE, INDEPENDENT, TWO_LEVELS, Need
 from mcval.problems.problem import Problem
 from mcval.problems.system import System
@@ -127,5 +128,6 @@ RECURSION = Engine(
         *(CATALOGUE, TWO_LEVELS, INDEPENDENT, outcomes.PLANAR),
         Need(_is_in_the_papers, "one solid block, or 1x2-or-2x1"),
     ),
+    relies_on=reliance.on(reliance.CELL_BY_CELL),
     solve=partial(guarded_against_underflow, _solve),
 )

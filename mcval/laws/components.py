@@ -16,13 +16,12 @@ from mcval.base import limits
 from mcval.base.errors import InputError, ReadingWarning, outside_mcval, shown
 from mcval.base.notation import is_numeric, parse_number, parse_probabilities, shape_text
 from mcval.base.options import advice_on
-from mcval.base.pickling import PicklesFields
 
 Probability: TypeAlias = "ArrayLike | Fraction | Components | None"
 
 
 @dataclass(frozen=True, eq=False)
-class Components(PicklesFields):
+class Components:
     """p and q, each correctly rounded, with length 1 on every axis along which they are constant.
 
     `rational` is q as `Fraction`s, when the user gave `Fraction`s. Where cells have more than two

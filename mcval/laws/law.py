@@ -9,7 +9,6 @@ from typing import ClassVar, NamedTuple, Protocol, TypeAlias, TypeVar
 import numpy as np
 
 from mcval.base.errors import InputError, NotApplicableError
-from mcval.base.pickling import PicklesFields
 from mcval.laws.cell_classes import CellClass, classes_of
 from mcval.laws.components import Components
 
@@ -54,7 +53,7 @@ class Source(Protocol):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Law(PicklesFields):
+class Law:
     """A law is read from its text by `parse`, and then put `on` a lattice.
 
     It must provide `draw` and `chances`, which are all that `convolution` and `enumeration` need.

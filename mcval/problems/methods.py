@@ -72,8 +72,10 @@ class Method:
     check_size: Callable[[Problem], object] = lambda problem: None
     """Raises `TooLargeError` or `NotApplicableError` for any further limit."""
     parameters: tuple[str, ...] = ()
-    shares: frozenset[str] = frozenset()
-    """The draws or the code that it has in common with others, which then cannot check it."""
+    relies_on: frozenset[str] = frozenset()
+    """What it has in common with others, from `reliance.py`. They then cannot check it."""
+    relies_also_on: Callable[[Problem], set[str]] = lambda problem: set()
+    """The same, for what it needs on some problems only."""
 
     def refusal(self, problem: Problem) -> NotApplicableError | TooLargeError | None:
         """Why it cannot take a reduced problem, or None if it can."""

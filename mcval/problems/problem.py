@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
-from mcval.base.pickling import PicklesFields
 from mcval.laws.components import Components
 from mcval.laws.independent import Independent
 from mcval.laws.law import Law
@@ -17,7 +16,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
-class Problem(PicklesFields):
+class Problem:
     system: System
     law: Law
 

@@ -13,10 +13,10 @@ from mcval.problems.results import Interval, Value
 from mcval.questions.bound import bounds_on
 from mcval.questions.simulate import estimated
 from mcval.questions.solve import exact_values
-from mcval.running.choice import best_of
-from mcval.running.forecast import forecast_of
+from mcval.running.forecast import offers
+from mcval.running.plan import Known, Request, plan
 from mcval.running.stopping import Stopping
-from mcval.sampling.estimator_table import ESTIMATORS
+from mcval.running.store import Store
 
 
 class Reference(NamedTuple):
@@ -86,14 +86,11 @@ def by_sampling(alpha: float, seed: int) -> Rung:
     def rung(problem: Problem, known: Reference) -> Reference:
         stopping = Stopping(max(alpha, 2.0**-53))
         with suppress(TooLargeError):
-            ahead = forecast_of(problem.reduced) if problem.reduced.rule.terms else None
-            if not ahead or not (
-                sure := [
-                    f for name, f in ahead.forecasts.items() if not ESTIMATORS[name].approximate
-                ]
-            ):
+            offered, guess = offers(problem, None, Store(), seed)
+            sure = [each for each in offered if not each.estimator.approximate]
+            if not (runs := plan(sure, Known(guess), Request(stopping))):
                 return known
-            found = estimated(problem, stopping, best_of(ahead, sure, stopping).method, seed)
+            found = estimated(problem, runs[0].stopping, runs[0].offer.method, seed)
             works = _common(found.reliability_interval, known.reliability)
             fails = _common(found.failure_interval, known.failure)
             log = _common(found.log_reliability_interval, known.log)

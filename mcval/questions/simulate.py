@@ -3,7 +3,7 @@
 import math
 import warnings
 
-from mcval.base.errors import outside_mcval
+from mcval.base.errors import TooLargeError, outside_mcval
 from mcval.base.options import one_of, own_arithmetic
 from mcval.files.paths import PathLike
 from mcval.laws.components import Probability
@@ -12,12 +12,12 @@ from mcval.problems.problem import Problem
 from mcval.problems.results import from_log, intervals
 from mcval.problems.system import SystemLike
 from mcval.rules.whole_lattice import why_slow
-from mcval.running.choice import choose
-from mcval.running.collecting import gather
-from mcval.running.forecast import CostForecast
+from mcval.running.forecast import offers
+from mcval.running.plan import Known, Request, Run, plan
 from mcval.running.pools import Client
 from mcval.running.stopping import Stopping
 from mcval.running.store import Store
+from mcval.running.until import gather
 from mcval.sampling.estimate import CollapseWarning, Estimate, Summary
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.states import checked_seed
@@ -103,6 +103,17 @@ def simulate(
     )
 
 
+def required(runs: list[Run], problem: Problem) -> list[Run]:
+    """A plan, or the reason that each estimator has for refusing."""
+    if not runs:
+        causes = (f"{name}: {ESTIMATORS.variant(name, problem.reduced)[1]}" for name in ESTIMATORS)
+        raise TooLargeError(
+            f"no estimator takes {problem.system}; use `bound` instead. "
+            + "; ".join(cause.partition(";")[0] for cause in causes)
+        )
+    return runs
+
+
 def estimated(
     problem: Problem,
     stopping: Stopping,
@@ -110,13 +121,14 @@ def estimated(
     seed: int | None = None,
     store: Store | None = None,
     client: Client | None = None,
-    ahead: CostForecast | None = None,
     confidence: float | None = None,
 ) -> Estimate:
     method, reason = one_of(method, "method", ["auto", *ESTIMATORS]), None
     drawn_seed, store = checked_seed(seed), store or Store()
     if method == "auto":
-        method, reason = choose(problem, stopping, store, seed, ahead)
+        offered, log = offers(problem, None, store, seed)
+        run = required(plan(offered, Known(log), Request(stopping)), problem)[0]
+        method, reason = run.offer.method, run.reason
     ESTIMATORS.require(method, problem.reduced)
     task = Task(problem, method)
     stored_seed = store.seed_of(task.name) if seed is None and store.rows else None

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 from mcval.base.budget import Budget, OverBudgetError
@@ -15,16 +14,15 @@ from mcval.files.paths import PathLike
 from mcval.laws.components import Probability
 from mcval.problems.law_table import Cells, Dependence, problem_of
 from mcval.problems.problem import Problem
+from mcval.problems.reliance import TRANSLATIONS
 from mcval.problems.results import Answered, Value, intervals
 from mcval.problems.system import SystemLike
 from mcval.questions.answers import UserMethod
 from mcval.questions.approximate import approximated
 from mcval.questions.bound import bounds_on
 from mcval.questions.solve import engines_for, exact_values
-from mcval.questions.validation_sampling import ValidationSampling, samples_ahead
-from mcval.running.background import in_the_background
+from mcval.questions.validation_runs import ValidationRuns
 from mcval.running.pools import Client
-from mcval.running.second_process import elsewhere, here, wait_for_jax
 from mcval.running.store import Store
 from mcval.sampling.certainty import certain_outcome
 from mcval.sampling.estimate import Estimate
@@ -36,16 +34,16 @@ from mcval.validation.comparisons import (
     digits,
 )
 from mcval.validation.conclusions import advice, best_value, detectable
+from mcval.validation.independence import PLAIN_ROUTE
 from mcval.validation.own_methods import Confirmation, judged_own
-from mcval.validation.translations import shared_by, translations_under
 
 FALSE_ALARM_RATE = 1e-3
 EXACT_SECONDS = 15.0
-_SENT_CELLS = 10**5
-"""A larger map takes longer to send to a second process than that process would save."""
 _SECONDS_FOR_A_FURTHER_ENGINE, _SECONDS_FOR_A_DIAGRAM, _SECONDS_ON_A_LONG_LATTICE = 0.3, 1.0, 3.0
 """These trade the wait against a check of every digit. Past `_LONG` cells, sampling checks few."""
 _LONG = 1000
+_NARROW = 1e-9
+"""The relative width past which more bounds would add only digits that no estimate can check."""
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -65,6 +63,8 @@ class Validation(Answered):
         independent intervals, over the size of log R.
     checked_by : tuple of str
         The two routes that those digits come from.
+    relies_on : dict
+        What each route relies on, beside the trusted base. Those two have none of it in common.
     own : tuple
         What each `Own` method gave: a `Value`, or for a bound a `BoundSet`.
     confirmations : tuple of Confirmation
@@ -117,6 +117,7 @@ class Validation(Answered):
     fault: bool = field(default=False, repr=False)
     confirmations: tuple[Confirmation, ...] = field(default=(), repr=False)
     plain_estimate: Estimate | None = field(default=None, repr=False)
+    relies_on: dict[str, tuple[str, ...]] = field(default_factory=dict, repr=False)
 
 
 @own_arithmetic
@@ -142,7 +143,7 @@ def validate(
 
     The estimate is tested against the exact value, and so is each bound and each other cheap
     engine. With no exact value it is tested against the bounds and, where those are wide, against
-    a second estimator that shares no draws with it.
+    a second estimator that shares nothing with it.
 
     Parameters
     ----------
@@ -188,13 +189,10 @@ def validate_batch(
     rate = positive(false_alarm_rate, "false_alarm_rate", 1)
     seconds, batch = positive(exact_seconds, "exact_seconds"), [each.rounded() for each in batch]
     # A mistake in the options is reported before any work is done.
-    run = ValidationSampling.of(**sampling)
+    run = ValidationRuns.of(rate / len(batch), **sampling)
     if not all(isinstance(each, UserMethod) for each in own):
         raise InputError("own takes mcval.Own(function), or a list of those")
     values, reason = _exact(batch, seconds)
-    # With no exact value there may be two estimates at each probability, and for a rule three.
-    estimates = 3 if batch[0].system.own_rules else 1 if values else 2
-    run = run.at(max(rate / len(batch) / estimates, 2.0**-53))
     for index, problem in enumerate(batch):
         yield _validated(problem, [each[index] for each in values], reason, run, rate, own)
 
@@ -203,7 +201,7 @@ def _validated(
     problem: Problem,
     engines: list[Value],
     reason: str | None,
-    run: ValidationSampling,
+    run: ValidationRuns,
     rate: float,
     own: Sequence[UserMethod],
 ) -> Validation:
@@ -212,38 +210,27 @@ def _validated(
     settled = certain_outcome(problem.reduced) is not None or (
         len(engines) > 1 and logs == {-math.inf}
     )
-    # Only long work on a small problem repays the start of another process.
-    near = engines or problem.components.q.size > _SENT_CELLS or problem.system.own_rules
-    where = here if near else elsewhere
-    # The approximations go to the side that would otherwise wait for the other.
-    solved, sampling = bool(engines), samples_ahead(problem)
-    with in_the_background(lambda: where(_unsampled, problem, solved, sampling)) as unsampled:
-        wait_for_jax()
-        first = run.estimate(problem) if settled else run.head_start(problem, engines)
-        meanwhile = None if sampling else _approximations(problem, solved)
-        (bounds, clashes), beside = unsampled()
-    estimates = [first] if settled and first else run.estimates(problem, bounds, engines, first)
-    second = estimates[1] if len(estimates) > 1 else None
-    if plain := run.by_the_plain_function(problem, [*engines, *estimates]):
-        estimates.append(plain)
+    bounds, clashes = _bounded(problem, bool(engines), bool(own))
+    estimates, relies_on, weighings = run.sampled(problem, engines, bounds)
+    plain = next((each for each in estimates[1:] if each.method == PLAIN_ROUTE), None)
+    second = next((each for each in estimates[1:] if each is not plain), None)
     limit, product = (
         judged(each, bounds.log_reliability_interval) if each and not clashes else None
-        for each in meanwhile or beside
+        for each in _approximations(problem, bool(engines))
     )
-    ours = (*comparisons(estimates, engines, bounds), *clashes)
+    ours = (*comparisons(estimates, engines, bounds), *weighings, *clashes)
     hers = list(judged_own(answers, engines, estimates, bounds))
     tests = (*ours, *(test for _, each in hers for test in each))
     fault = not all(test.consistent or test.statistical for test in ours)
     best = engines[0] if engines else best_value(estimates, bounds, product)
-    shared = partial(shared_by, problem=problem.reduced, bounds=bounds)
-    checked, routes = digits(estimates, engines, bounds, shared)
+    checked, routes = digits(estimates, engines, bounds, relies_on)
     for each, _ in hers:  # The user's algorithm is a route like any other.
         if each.kind == "value" and each.agrees and each.digits > checked:
             checked, routes = each.digits, (each.name, each.by)
     if fault:
         checked = 0.0
         best = replace(best, reliability=math.nan, failure=math.nan, log_reliability=math.nan)
-    elif settled and not translations_under((plain or estimates[0]).method, problem.reduced):
+    elif settled and not relies_on[(plain or estimates[0]).method] & TRANSLATIONS:
         checked, routes = MOST_DIGITS, ("a detector", estimates[0].method)
     return Validation(
         verdict="consistent" if all(test.consistent for test in tests) else "inconsistent",
@@ -254,10 +241,11 @@ def _validated(
         checked_by=routes,
         own=answers,
         confirmations=tuple(each for each, _ in hers),
-        advice=None if checked >= 1 or fault else advice(estimates, engines, bounds, shared),
+        advice=None if checked >= 1 or fault else advice(estimates, engines, bounds, relies_on),
         estimate=estimates[0],
         second_estimate=second,
         plain_estimate=plain,
+        relies_on={name: tuple(sorted(each)) for name, each in relies_on.items()},
         exact=engines[0] if engines else None,
         exact_reason=reason,
         engines=tuple(engines[1:]),
@@ -271,16 +259,12 @@ def _validated(
     )
 
 
-def _unsampled(
-    problem: Problem, solved: bool, approximate: bool
-) -> tuple[tuple[BoundSet, list[Comparison]], list[Approximation | None]]:
-    return _bounded(problem, solved), _approximations(problem, solved) if approximate else []
-
-
-def _bounded(problem: Problem, solved: bool) -> tuple[BoundSet, list[Comparison]]:
+def _bounded(problem: Problem, solved: bool, hers: bool) -> tuple[BoundSet, list[Comparison]]:
     """The bounds, and any contradiction among them."""
     try:
-        return bounds_on(problem, 2 if solved else 5), []
+        return bounds_on(
+            problem, 2 if solved else 5, enough=None if solved or hers else _NARROW
+        ), []
     except ContradictionError as error:
         nothing = BoundSet(items=(), skipped={}, **intervals(-math.inf, 0), **problem.subject())
         return nothing, [compared(*error.answers[0], *error.answers[1])]

@@ -9,7 +9,6 @@ from typing import Protocol
 
 import numpy as np
 
-from mcval.base.pickling import PicklesFields
 from mcval.rules.windows import Window
 
 _MOST_AT_ONCE = 2**22
@@ -44,7 +43,7 @@ class WholeLatticePredicate(Protocol):
 
 
 @dataclass(frozen=True)
-class Criterion(PicklesFields):
+class Criterion:
     """The system fails if all the events of any one term happen."""
 
     terms: tuple[tuple[Event, ...], ...]

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mcval.base import costs
-from mcval.base.budget import Budget, OverBudgetError
+from mcval.base.budget import Budget, OutOfTimeError, OverBudgetError
 from mcval.base.errors import InputError, TooLargeError
-from mcval.base.pickling import PicklesFields
 from mcval.rules.criterion import Criterion
 from mcval.rules.decision_diagrams import Diagram, mending
 from mcval.rules.truth_tables import Tabulated
@@ -52,7 +51,7 @@ def places_in(shape: tuple[int, ...], axes: Axes) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class WholeLattice(PicklesFields):
+class WholeLattice:
     """`said_monotone` is the user's word."""
 
     evaluator: RuleEvaluator
@@ -128,15 +127,13 @@ class WholeLattice(PicklesFields):
         check_size(math.prod(self.shape), self.levels)
         seconds = min(AFFORDABLE_SECONDS, budget.seconds / 2)
         self.evaluator.tabulate_within(self.shape, self.levels, seconds)
-        built = [a for a in orders if isinstance(self.evaluator.findings.get(self._key(a)), list)]
+        built: list[tuple[Axes, Diagram]] = []
         trial = min(_TRIAL_SECONDS, _TRIAL_SHARE * budget.seconds)
-        for axes in orders if len(orders) > 1 and not built else ():
+        for axes in orders if len(orders) > 1 else ():
             with suppress(OverBudgetError), budget.limited(trial):
-                self._built(axes, budget)
-                built = [axes]
+                built = [(axes, self._built(axes, budget))]
                 break
-        axes = (built or orders)[0]
-        diagram = self._built(axes, budget)
+        axes, diagram = built[0] if built else (orders[0], self._built(orders[0], budget))
         if self.said_monotone:
             with suppress(OverBudgetError):
                 self._judge(axes, diagram, replace(budget))
@@ -144,27 +141,32 @@ class WholeLattice(PicklesFields):
         return axes, diagram
 
     def _built(self, axes: Axes, budget: Budget) -> Diagram:
-        """A failure is remembered too, with the budget that did not suffice."""
-        known = self.evaluator.findings.get(self._key(axes))
-        if isinstance(known, list):
-            return known
-        if known:
-            error, tried = known
+        """What is remembered, a failure too, is charged for again, as if it were not."""
+        if known := self.evaluator.findings.get(self._key(axes)):
+            found, tried, spent = known
             larger = budget.seconds > 1.1 * tried.seconds or budget.gigabytes > tried.gigabytes
-            if isinstance(error, NoDiagramError) or not larger:
-                raise copy.copy(error)
+            if not isinstance(found, Exception) and budget.gigabytes >= min(tried.gigabytes, 1):
+                budget.allow(spent, at_least=True)
+                budget.spend(spent)
+                return found
+            if isinstance(found, NoDiagramError) or (isinstance(found, Exception) and not larger):
+                budget.seconds -= min(spent, budget.seconds)
+                raise copy.copy(found)
         tried = replace(budget)
         try:
             found = diagram_of(self.evaluator, places_in(self.shape, axes), self.levels, budget)
-        except TooLargeError as error:
-            # A copy has no traceback, which would keep all the nodes alive.
-            self.evaluator.findings[self._key(axes)] = copy.copy(error), tried
+        except OutOfTimeError:
             raise
-        self.evaluator.findings[self._key(axes)] = found
+        except TooLargeError as error:
+            found = copy.copy(error)  # It has no traceback, which would keep all the nodes alive.
+        spent = tried.seconds - budget.seconds if tried.seconds < math.inf else 0.0
+        self.evaluator.findings[self._key(axes)] = found, tried, spent
+        if isinstance(found, Exception):
+            raise copy.copy(found)
         return found
 
     def seconds(self) -> float:
-        """Roughly what one lattice costs. For a plain loop, a few lattices are timed."""
+        """Roughly what one lattice costs. For a plain loop, the lines that it runs are counted."""
         if self.evaluator.kernel(self.shape, self.levels):
             return self.compiled_seconds
         return self.plain_seconds()
@@ -177,7 +179,7 @@ class WholeLattice(PicklesFields):
         """Roughly what one call of the plain function takes."""
         if self.of_defects:  # It is not tried on a random state, which has far too many.
             return 8 * costs.RULE_CALL + costs.PLAIN_CELL * math.prod(self.shape)
-        # In coarse steps, so that a run's length seldom depends on the machine's mood.
+        # In coarse steps, so that a run's length seldom depends on the version of a library.
         steps = round(math.log(self.evaluator.call_seconds(self.shape) / costs.RULE_CALL, 8))
         return float(costs.RULE_CALL * 8 ** max(steps, 0))
 

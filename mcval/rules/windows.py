@@ -17,7 +17,6 @@ import numpy as np
 from mcval.base import limits
 from mcval.base.budget import Budget
 from mcval.base.errors import TooLargeError
-from mcval.base.pickling import PicklesFields
 from mcval.rules.decision_diagrams import Diagram, mending, occurring_last, occurs_in
 from mcval.rules.user.evaluators import RuleEvaluator
 from mcval.rules.user.symbolic.spaces import reordered
@@ -49,7 +48,7 @@ class Source(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Window(PicklesFields):
+class Window:
     """`extent` is the mask's bounding box, and `holes` the box's cells that are not in the mask.
 
     `threshold` is the fewest failed cells with which it can occur, or for a sum its least value.

@@ -1,75 +1,20 @@
-"""Gathers a task's samples in order, from the store or the pool, until a stopping rule is met."""
+"""Gathers a task's samples in order, from the store where it has them and the pool where not."""
 
-import dataclasses
 import itertools
-import math
 import warnings
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 from mcval.base import clock, progress
 from mcval.base.budget import out_of_time
-from mcval.base.errors import TooLargeError
-from mcval.problems.results import relative_change
-from mcval.running.pools import Client, Pool, pool
-from mcval.running.stopping import LOOKS, Stopping, look_alpha
+from mcval.running.pools import Pool
 from mcval.running.store import Store, StoredRow, disjoint
-from mcval.sampling.certainty import certain_outcome
-from mcval.sampling.estimate import Summary, Tally
-from mcval.sampling.tasks import Task, map_mark, summary_of
+from mcval.sampling.estimate import Tally
+from mcval.sampling.tasks import Task, map_mark
 
 _ROW_SECONDS = 1.0  # The most work that a killed job loses, beside the pieces under way.
-
-
-def gather(
-    task: Task, seed: int, stopping: Stopping, store: Store, client: Client | None
-) -> tuple[Summary, int, str]:
-    """Sample until a rule says stop; return the summary, the samples taken, and that rule."""
-    method, constants, goal = task.estimator, task.sampler.constants, stopping.rel_error
-    summarise = partial(summary_of, method, task.problem.system)
-    if goal and certain_outcome(task.problem.reduced) is not None:
-        stopping = dataclasses.replace(stopping, rel_error=None)
-    count = stopping.most_samples(task.method, task.seconds)
-    count += -count % method.unit
-    with pool(task, client) as workers:
-        collector = Collector(task, seed, workers, store, stopping.seconds, bool(goal))
-        try:
-            for look in (look for look in LOOKS if goal and look < count):
-                if not collector.advance(look):
-                    break
-                summary = summarise(collector.gathered[1], constants, look_alpha(stopping.alpha))
-                if goal and summary.rel_error <= goal:
-                    return summary, look, "rel_error"
-                if goal and (warning := _at_its_floor(summary, goal)):
-                    return summary._replace(warning=warning), look, "floor"
-            stopped = "samples" if collector.advance(count) else "max_seconds"
-        except KeyboardInterrupt:
-            if not collector.gathered[0]:
-                raise
-            stopped = "interrupted"
-    done, tally = collector.gathered
-    if not done:
-        raise TooLargeError(
-            "no Dask worker joined within max_seconds (--max-seconds), so nothing was sampled"
-        )
-    return summarise(tally, constants, stopping.alpha / (2 if goal else 1)), done, stopped
-
-
-def _at_its_floor(summary: Summary, goal: float) -> str | None:
-    """A warning, if more samples could neither reach the goal nor narrow the interval much."""
-    log = summary.value["log_reliability"]
-    least = -relative_change(log, log - summary.floor / 2)
-    if summary.floor > 0.8 * (summary.high - summary.low) or summary.floor == math.inf:
-        least = max(least, relative_change(log, min(log + summary.floor / 2, 0)))
-        if least > goal:
-            return (
-                f"rel_error = {goal:g} is out of reach: this interval is mostly its proved "
-                "allowance, which no number of samples shrinks; `bound` may be tighter"
-            )
-    return None
 
 
 class Collector:

@@ -1,95 +1,60 @@
-"""Predicts how wide each estimator's interval will be, so that `auto` can choose among them.
+"""What each estimator offers for a problem: its cost and spread, from a guess at R.
 
-These are guesses, good to a small factor. They decide which estimator runs and for how long, and
-never enter an interval. A *width* is that of an interval for log R, as a share of |log R|.
+These are good to a small factor. They decide what runs and for how long, and enter no interval.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import scipy
 
 from mcval.bounds.combining import quick_interval
 from mcval.problems.problem import Problem
-from mcval.problems.results import Interval
+from mcval.problems.results import Interval, log1mexp_interval
 from mcval.problems.system import System
 from mcval.rules.windows import Window
+from mcval.running.plan import Offer
+from mcval.running.store import Store
+from mcval.sampling.certainty import certain_outcome
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.method import PILOT_SEED, Estimator, PriorEstimate, Spread
 from mcval.sampling.tasks import Task, run
 from mcval.sampling.windows import starts
 
-_SLOW_SAMPLE = 0.3
-"""Seconds. Past it, the shortest run has 8 samples and not 32, so that it still ends soon."""
-
-
-@dataclass(frozen=True)
-class Forecast:
-    method: str
-    seconds: float
-    spread: Spread
-
-    def width(self, samples: float, z: float) -> float:
-        variance, unseen, floor, _ = self.spread
-        return floor + 2 * z * math.sqrt(variance / samples) + z**2 * unseen / samples
-
-    def samples(self, width: float, z: float) -> float:
-        """How many samples reach that width; infinitely many below the floor."""
-        variance, unseen, floor, _ = self.spread
-        if not (room := width - floor) > 0:
-            return math.inf
-        root = z * (math.sqrt(variance) + math.sqrt(variance + unseen * room)) / room
-        return max(min(root, 1e150) ** 2, fewest_samples(self.method, self.seconds))
-
-
-@dataclass(frozen=True)
-class CostForecast:
-    """A guess at log R, and a forecast for each estimator that can take the system."""
-
-    log_reliability: float
-    forecasts: dict[str, Forecast]
-    usual: str | None
-    """The whole-lattice estimator that is made for this range of R."""
-
-    def width_for(self, rel_error: float) -> float:
-        """The width at which an interval is within `rel_error` of the smaller of R and F."""
-        size = max(-self.log_reliability, 1e-300)
-        return 2 * math.log1p(rel_error) * math.expm1(min(size, math.log(2))) / size
-
-
-def fewest_samples(method: str, each: float) -> int:
-    return max(4 * ESTIMATORS[method].unit, 32 if each < _SLOW_SAMPLE else 8)
-
-
-def samples_in(method: str, each: float, seconds: float | None = None) -> int:
-    """A round number of samples that take about that long on one core, or else the default time."""
-    count = (seconds or ESTIMATORS[method].default_seconds) / each
-    count = count if seconds else min(count, ESTIMATORS[method].most_default)
-    return max(int(float(f"{count:.1g}")), fewest_samples(method, each))
-
-
-def normal_quantile(alpha: float) -> float:
-    return float(-scipy.special.ndtri(alpha / 2))
-
-
-def forecast_of(problem: Problem, known: Interval | None = None) -> CostForecast:
-    """For a reduced problem. `known` is an interval for log R, if one is at hand."""
-    estimators = ESTIMATORS.taking(problem)
-    guess, found = prior_estimate(problem, estimators, known), {}
-    for estimator in estimators:
-        if spread := estimator.spread(problem, guess):
-            found[estimator.name] = Forecast(estimator.name, estimator.seconds(problem), spread)
-    usual = max(found.values(), key=lambda each: each.spread.usual, default=None)
-    return CostForecast(guess.log, found, usual.method if usual and usual.spread.usual else None)
-
-
 _PILOT_SAMPLES, _QUANTILES = 128, 64
 """More of either would sharpen the forecast a little, and delay every run that `auto` chooses."""
 
 
-def prior_estimate(
+def offers(
+    problem: Problem, known: Interval | None, store: Store, seed: int | None
+) -> tuple[list[Offer], float]:
+    """The offers, and the guess at log R of the reduced problem. `known` encloses log R."""
+    reduced = problem.reduced
+    estimators, certain = ESTIMATORS.taking(reduced), certain_outcome(reduced) is not None
+    if known and problem.mirrored:
+        known = log1mexp_interval(*known)
+    guess = PriorEstimate(-1.0) if certain else _prior_estimate(reduced, estimators, known)
+    found = []
+    for each in estimators[:1] if certain else estimators:
+        rows = store.rows.get(Task(problem, each.name).name, []) if store.rows else []
+        spread = Spread(0.0) if certain else each.spread(reduced, guess)
+        begun = any(seed in (None, row.seed) for row in rows)
+        found.append(replace(offer_of(each, reduced), spread=spread, begun=begun))
+    return found, guess.log
+
+
+def offer_of(estimator: Estimator, problem: Problem) -> Offer:
+    """With no spread, so that it runs only if it is asked for, or as a witness."""
+    if not problem.rule.terms:
+        return Offer(estimator, 1e-9)
+    relies_on = estimator.relies_on | estimator.relies_also_on(problem)
+    seconds = estimator.seconds(problem)
+    return Offer(estimator, seconds, None, relies_on, estimator.setup_seconds(problem))
+
+
+def _prior_estimate(
     problem: Problem, estimators: Sequence[Estimator], known: Interval | None
 ) -> PriorEstimate:
     """For a reduced problem. `known` is an interval for log R, if one is at hand."""

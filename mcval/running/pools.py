@@ -48,7 +48,7 @@ class Threads:
         return future.result()
 
     def close(self) -> None:
-        self.executor.shutdown(wait=False, cancel_futures=True)
+        self.executor.shutdown(cancel_futures=True)
 
 
 @contextmanager

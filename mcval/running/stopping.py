@@ -1,15 +1,17 @@
 """When a run stops, and how the chance of missing is shared so that its interval stays valid."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from mcval.base import limits
 from mcval.base.options import positive, whole
-from mcval.running.forecast import samples_in
+from mcval.sampling.method import Estimator
 
-LOOKS = tuple(1000 * round(2 * 1.5**look) for look in range(64))
-"""The sample counts at which `rel_error` may stop a run. They share half the chance of missing."""
-
+FIRST_LOOK, _GROWTH = 0.7, 1.4
+"""The share of the chance of missing that `rel_error` spends at its first look, and the factor
+between looks. Each later look has half of what is left."""
+MOST_LOOKS = 64
 _LONGEST_SEARCH = 300.0  # The predicted seconds after which a run gives up on `rel_error`.
 
 
@@ -21,6 +23,8 @@ class Stopping:
     samples: int | None = None
     rel_error: float | None = None
     seconds: float = math.inf
+    planned: bool = False
+    """Whether mcval chose `samples`, and not the user."""
 
     @classmethod
     def of(
@@ -38,12 +42,20 @@ class Stopping:
             math.inf if max_seconds is None else positive(max_seconds, "max_seconds"),
         )
 
-    def most_samples(self, method: str, each: float) -> int:
+    def most_samples(self, estimator: Estimator, each: float) -> int:
         """Where a run ends if nothing stops it sooner, when a sample takes `each` seconds."""
         if self.samples or self.seconds < math.inf:
             return self.samples or limits.SAMPLES
-        return samples_in(method, each, _LONGEST_SEARCH if self.rel_error else None)
+        return estimator.samples_in(each, _LONGEST_SEARCH if self.rel_error else None)
+
+
+def looks(first: float, unit: int) -> Iterator[tuple[int, float]]:
+    """The sample counts at which a run may stop, each with its share of the chance of missing."""
+    for look in range(MOST_LOOKS):
+        share = (1 - FIRST_LOOK) / 2**look if look else FIRST_LOOK
+        yield math.ceil(first * _GROWTH**look / unit) * unit, share
 
 
 def look_alpha(alpha: float) -> float:
-    return alpha / 2 / len(LOOKS)
+    """For a stored run that may have stopped at any look. Its plan of looks is not stored."""
+    return alpha / 2 / MOST_LOOKS

@@ -1,7 +1,14 @@
 """What the kernels need from XLA in order to be quick."""
 
+import functools
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
 import jax
 from jax import lax
+
+T = TypeVar("T")
+_KEPT_KERNELS = 8
 
 TUNING: dict[str, int | str] = {
     "xla_cpu_prefer_vector_width": 512,
@@ -28,3 +35,28 @@ def held_in_memory(arrays: list[jax.Array]) -> list[jax.Array]:
 
     # Elsewhere the test of a loop would make the device wait for the host.
     return lax.platform_dependent(arrays, cpu=on_the_cpu, default=lax.optimization_barrier)
+
+
+class Kernel(Generic[T]):
+    """`jax.jit` with some arguments static, which keeps the code for only the latest few.
+
+    JAX would keep it for every system, so the memory of a long study would never level off.
+    """
+
+    def __init__(self, function: Callable[..., T], static: tuple[int, ...], tuned: bool) -> None:
+        def compiled(*key: object) -> Any:
+            own = functools.wraps(function)(lambda *arguments: function(*arguments))
+            return jax.jit(own, static_argnums=static, compiler_options=TUNING if tuned else None)
+
+        self.static, self.kept = static, functools.lru_cache(_KEPT_KERNELS)(compiled)
+        functools.update_wrapper(self, function)
+
+    def jitted(self, *arguments: Any) -> Any:
+        return self.kept(*(arguments[index] for index in self.static))
+
+    def __call__(self, *arguments: Any) -> T:
+        return self.jitted(*arguments)(*arguments)
+
+
+def kernel(*static: int, tuned: bool = False) -> Callable[[Callable[..., T]], Kernel[T]]:
+    return lambda function: Kernel(function, static, tuned)

@@ -77,6 +77,8 @@ class Estimator(Method):
     """Roughly what it takes before the first sample, where that can be long."""
     prepare: Callable[[Problem, float], object] = lambda problem, seconds: None
     """Does any work that may be refused, within the seconds that the user has allowed."""
+    weighs: Callable[[Problem], Problem] | None = None
+    """The problem whose expected number of placements is its constant `log_total`, if any is."""
     unit: int = 1
     """How many samples make one outcome."""
     most_default: int = 10**6
@@ -91,6 +93,16 @@ class Estimator(Method):
     serves_every_q: bool = False
     uses_generator: bool = False
     """Whether it draws from NumPy's `Generator` for independent components too."""
+
+    def fewest_samples(self, each: float) -> int:
+        """Where a sample takes `each` seconds. Slow ones are fewer, so that a run ends soon."""
+        return max(4 * self.unit, 32 if each < 0.3 else 8)
+
+    def samples_in(self, each: float, seconds: float | None = None) -> int:
+        """A round number of samples that take about that long on one core, or the default time."""
+        count = (seconds or self.default_seconds) / each
+        count = count if seconds else min(count, self.most_default)
+        return max(int(float(f"{count:.1g}")), self.fewest_samples(each))
 
 
 def once(kind: Callable[[Problem], Sampler]) -> Callable[[Problem], Sampler]:

@@ -1,1 +1,1 @@
-"""What `validate` plans, compares and concludes."""
+"""What `validate` compares and concludes."""

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from mcval.bounds.results import BoundSet
@@ -83,12 +83,12 @@ def digits(
     estimates: Sequence[Estimate],
     engines: Sequence[Value],
     bounds: BoundSet,
-    shared: Callable[[str], frozenset[str]] = lambda route: frozenset(),
+    relies_on: Mapping[str, frozenset[str]],
 ) -> tuple[float, tuple[str, ...]]:
     """-log10 of the summed widths of the two narrowest independent intervals, over |log R|.
 
     Each estimator and each engine counts as one route. The best bounds are built on the sweep, so
-    they count only in its place. Two routes are independent if they have nothing `shared` in
+    they count only in its place. Two routes are independent if they rely on nothing in
     common. The names of the best two come second.
     """
     routes = {value.method: allowed(value) for value in engines}
@@ -106,7 +106,8 @@ def digits(
     pairs = [
         (first, second)
         for first, second in itertools.combinations(routes, 2)
-        if not shared(first) & shared(second) and (second not in logs or first == engines[0].method)
+        if not relies_on[first] & relies_on[second]
+        and (second not in logs or first == engines[0].method)
     ]
     if not pairs:
         return 0.0, ()

@@ -1,7 +1,7 @@
 """What a validation says beside its verdict: the best value, what it could detect, and advice."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mcval.bounds.results import Approximation, BoundSet
@@ -37,11 +37,11 @@ def advice(
     estimates: Sequence[Estimate],
     engines: Sequence[Value],
     bounds: BoundSet,
-    shared: Callable[[str], frozenset[str]],
+    relies_on: Mapping[str, frozenset[str]],
 ) -> str:
     """Why less than a digit was cross-checked, and what would help."""
-    reference = shared(engines[0].method) if engines else frozenset()
-    apart = [each for each in estimates if not shared(each.method) & reference] or estimates
+    reference = relies_on[engines[0].method if engines else "bounds"]
+    apart = [each for each in estimates if not relies_on[each.method] & reference] or estimates
     best = min(apart, key=lambda each: relative_width(each.log_reliability_interval))
     own, known = (relative_width(each.log_reliability_interval) for each in (best, bounds))
     by_hand = estimates[0].chosen_because is None

@@ -15,6 +15,7 @@ from jax.experimental import topologies
 import mcval
 from mcval.problems.law_table import problem_of
 from mcval.sampling import tasks
+from mcval.sampling.compiling import Kernel
 from mcval.sampling.draws import tiles
 
 pytestmark = pytest.mark.cuda
@@ -57,7 +58,9 @@ def kernels():
     for found in pkgutil.walk_packages(mcval.sampling.__path__, "mcval.sampling."):
         module = importlib.import_module(found.name)
         for name, value in vars(module).items():
-            if isinstance(value, jax.stages.Wrapped) and value.__module__.startswith("mcval"):
+            if isinstance(value, jax.stages.Wrapped | Kernel) and value.__module__.startswith(
+                "mcval"
+            ):
                 yield module, name, value
 
 
@@ -106,7 +109,8 @@ def test_every_kernel_compiles_fits_and_keeps_its_precision(monkeypatch):
     for (kernel, _), arguments in calls.items():
         wide = any(getattr(x, "dtype", None) == np.float64 for x in jax.tree.leaves(arguments))
         with jax.enable_x64(wide or kernel.__module__.endswith(("gaps", "screening"))):
-            lowered = kernel.lower(*jax.tree.map(on_the_card, arguments))
+            jitted = kernel.jitted(*arguments) if isinstance(kernel, Kernel) else kernel
+            lowered = jitted.lower(*jax.tree.map(on_the_card, arguments))
             sizes = lowered.compile().memory_analysis()
         text = lowered.as_text()
         needed = (

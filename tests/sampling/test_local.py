@@ -7,7 +7,8 @@ from scipy import stats
 
 from mcval import System, simulate, solve
 from mcval.problems.law_table import problem_of
-from mcval.running.choice import choose
+from mcval.running.forecast import offers
+from mcval.running.plan import Known, Request, plan
 from mcval.running.stopping import Stopping
 from mcval.running.store import Store
 from mcval.sampling.estimators.local import sliced as local
@@ -119,5 +120,5 @@ def test_a_hot_spot_does_not_widen_the_whole_interval():
 def test_auto_counts_floors_and_clumps(shape, pattern, q, methods):
     system = System(shape, pattern)
     for stopping in (Stopping(0.05), Stopping(0.05, rel_error=0.01)):
-        choice = choose(problem_of(system, q=q), stopping, Store(), None)
-        assert choice.method in methods
+        offered, log = offers(problem_of(system, q=q), None, Store(), None)
+        assert plan(offered, Known(log), Request(stopping))[0].offer.method in methods

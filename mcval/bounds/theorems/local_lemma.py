@@ -15,7 +15,7 @@ from mcval.bounds.theorems.leaders.groups import inner_starts, leading_chances
 from mcval.exact.sweep.layout import Layout
 from mcval.problems.methods import NO_LATENT_FACTOR, UNION, Need
 from mcval.problems.problem import Problem
-from mcval.rules.windows import reach_of
+from mcval.rules.windows import Window, reach_of
 
 _TOLERANCE = 1e-6
 """For the dependence that is left between cells that count as apart."""
@@ -29,7 +29,7 @@ def bounds(attempt: Attempt) -> list[Side]:
         raise NotApplicableError("it needs open rows that are longer than the reach of dependence")
     reach = (*rows, columns + wider)
     coupling = math.exp(8 * share * math.prod(3 * r - 2 for r in rows))
-    occurs = _chance_at_a_start(attempt)
+    occurs = sum(chance_alone(attempt, window) for window in windows) * (1 + 1e-14)
     near = occurs * math.prod(4 * r - 3 for r in reach)
     if 4 * coupling * near > 1:
         raise NotApplicableError("placements that touch are too likely; it needs a smaller q")
@@ -48,15 +48,13 @@ def bounds(attempt: Attempt) -> list[Side]:
     return both_sides(LogInterval(least - underflow, min(most + underflow, 0)).widened(1e-12))
 
 
-def _chance_at_a_start(attempt: Attempt) -> float:
-    """At least the chance that some window occurs at a given start."""
-    law, total = attempt.problem.law, 0.0
-    weights = law.weights(tuple(range(len(attempt.system.shape))))[..., None]
-    for window in attempt.system.windows:
-        alone = Layout.placing((window,), window.extent, (False,) * len(window.extent))
-        layout = Layout(alone.shape, alone.families, law.levels, law.memory)
-        total -= math.expm1(solved_within(layout, weights, attempt.budget)[0].item())
-    return total * (1 + 1e-14)
+def chance_alone(attempt: Attempt, window: Window) -> float:
+    """That a window occurs at a given start, by the sweep."""
+    law = attempt.problem.law
+    weights = law.weights(tuple(range(len(window.extent))))[..., None]
+    alone = Layout.placing((window,), window.extent, (False,) * len(window.extent))
+    layout = Layout(alone.shape, alone.families, law.levels, law.memory)
+    return -math.expm1(solved_within(layout, weights, attempt.budget)[0].item())
 
 
 def _beyond_harris(problem: Problem) -> bool:

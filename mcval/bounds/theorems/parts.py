@@ -23,6 +23,7 @@ from mcval.bounds.machinery.placements import Placements
 from mcval.bounds.method import Attempt, Rank, Side, Theorem, both_sides
 from mcval.bounds.theorems.chen_stein import distance
 from mcval.exact.sweep.layout import Layout
+from mcval.problems import reliance
 from mcval.problems.clumps import MOST_RECORDS, Neighbourhood, Quotas, growth
 from mcval.problems.methods import COMPOSITE, Need
 from mcval.problems.problem import Problem
@@ -175,6 +176,7 @@ THEOREM = Theorem(
     summary="both sides, for -times-, -disjoint- and -and-",
     needs=(COMPOSITE, _UNMIXED),
     bounds=bounds,
+    relies_on=reliance.on(reliance.SWEEP, reliance.CLUMPS),
     share=1.0,
     rank=Rank.TIGHT | Rank.QUICK | Rank.SPECIAL,
 )

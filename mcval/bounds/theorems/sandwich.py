@@ -13,6 +13,7 @@ import scipy
 from mcval.bounds.logs import ROUNDOFF, UNKNOWN, LogInterval, log_complement
 from mcval.bounds.method import Attempt, Rank, Side, Theorem, both_sides
 from mcval.exact.sweep.layout import Layout
+from mcval.problems import reliance
 from mcval.problems.exactly_ratios import FIXED_NUMBER, as_independent, failed_cells, failure_ratios
 from mcval.problems.methods import LOCAL, MONOTONE
 from mcval.problems.results import log_of
@@ -86,6 +87,7 @@ THEOREM = Theorem(
     summary="both sides, for a fixed number of failures",
     needs=(LOCAL, MONOTONE, FIXED_NUMBER),
     bounds=bounds,
+    relies_on=reliance.on(reliance.SWEEP, reliance.RATIOS),
     share=1.0,
     rank=Rank.TIGHT | Rank.SPECIAL,
 )

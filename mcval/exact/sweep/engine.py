@@ -17,6 +17,7 @@ from mcval.exact.sweep.layout import Layout
 from mcval.exact.sweep.planning import Job, cost, prepare
 from mcval.exact.sweep.propagation import Mass, log_reliability, precise, propagate
 from mcval.laws.law import Law
+from mcval.problems import reliance
 from mcval.problems.methods import LOCAL, SHORT_MEMORY
 from mcval.problems.results import log_of
 from mcval.problems.system import System
@@ -50,6 +51,7 @@ SWEEP = Engine(
     name="sweep",
     summary="reads one cell at a time, and reaches furthest",
     needs=(LOCAL, SHORT_MEMORY),
+    relies_on=reliance.on(reliance.SWEEP),
     solve=_solve,
 )
 

@@ -1,5 +1,7 @@
 """A user's plain function: how it is loaded and called, and how its faults are shown."""
 
+import itertools
+import math
 import sys
 import threading
 from collections.abc import Callable
@@ -8,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from mcval.base import clock, progress
+from mcval.base import costs, progress
 from mcval.base.errors import InputError, shown
 
-_ASKED_AGAIN, _TIMED_CALLS, _LEAST_SECONDS = 24, 3, 1e-6
+_ASKED_AGAIN, _COUNTED_CALLS = 24, 4
 
 
 class PlainFunction:
@@ -55,15 +57,27 @@ class PlainFunction:
         return self._truth(value, state)
 
     def call_seconds(self, shape: tuple[int, ...]) -> float:
-        """What one call takes, by the clock. The median of a few leaves out a pause."""
+        """What one call is predicted to take, from the lines that it runs and not by the clock."""
         if shape not in self._seconds:
-            times: list[float] = []
-            for state in np.random.default_rng(0).random((_TIMED_CALLS, *shape)) < 0.3:
-                for _ in range(1 if times else 2):  # The first call may import, or compile.
-                    began = clock.now()
-                    self.answer(state)
-                times.append(clock.now() - began)
-            self._seconds[shape] = max(float(np.median(times)), _LEAST_SECONDS)
+            lines: list[int] = []
+
+            def count(frame: object, event: str, argument: object) -> Any:
+                lines[-1] += event == "line"
+                return count
+
+            states = np.random.default_rng(0).random((_COUNTED_CALLS, *shape))
+            tracer = sys.gettrace()
+            self.answer(states[0] < 0.3)  # The first call may import, or compile.
+            for state, q in zip(states, itertools.cycle((0.03, 0.3))):
+                lines.append(0)
+                sys.settrace(count)
+                try:
+                    self.answer(state < q)
+                finally:
+                    sys.settrace(tracer)
+            work = float(np.mean(lines))
+            each_cell = costs.NUMBER * min(work / 10, 10)
+            self._seconds[shape] = costs.RULE_LINE * work + each_cell * math.prod(shape)
         return self._seconds[shape]
 
     def _answer_in_jax(self, state: np.ndarray) -> bool:

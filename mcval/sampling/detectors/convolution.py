@@ -15,6 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from mcval.base.errors import TooLargeError
 from mcval.problems.system import System
 from mcval.rules.windows import Window
+from mcval.sampling.compiling import kernel
 from mcval.sampling.detectors import events
 from mcval.sampling.windows import starts
 
@@ -48,7 +49,7 @@ def failing(system: System, states: np.ndarray) -> np.ndarray:
     return failed
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@kernel(0)
 def detect(system: System, states: jax.Array) -> jax.Array:
     failed = jnp.zeros(len(states), bool)
     for occurs in _hits(system, states):
@@ -56,7 +57,7 @@ def detect(system: System, states: jax.Array) -> jax.Array:
     return failed
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@kernel(0)
 def _hits(system: System, states: jax.Array) -> list[jax.Array]:
     """For each window that is not put to a function, [sample, *starts]: whether it occurs there."""
     found = []

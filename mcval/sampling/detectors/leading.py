@@ -1,6 +1,5 @@
 """For `local`: whether a placement is a leader, from the patch of cells round it."""
 
-import functools
 import math
 from collections.abc import Iterable
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from mcval.problems.system import System
 from mcval.rules.windows import reach_of
-from mcval.sampling.compiling import TUNING, held_in_memory
+from mcval.sampling.compiling import held_in_memory, kernel
 from mcval.sampling.detectors import sliced
 from mcval.sampling.draws.patches import Patch, packed
 from mcval.sampling.windows import start_kinds
@@ -68,7 +67,7 @@ def leads(
         return np.asarray(_leads(patch, digits, free, window.astype(np.int32), corner))
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1), compiler_options=TUNING)
+@kernel(0, 1, tuned=True)
 def _leads(
     patch: Patch, digits: int, state: jax.Array, window: jax.Array, corner: jax.Array
 ) -> jax.Array:

@@ -5,7 +5,6 @@ more cell, T(n) becomes T(n - 1) (p r(n) + q), and given n failures that cell is
 probability q / (p r(n) + q). The ratios r are carried in place of T, because they never underflow.
 """
 
-import functools
 from concurrent.futures import ThreadPoolExecutor
 
 import jax
@@ -14,7 +13,7 @@ import numpy as np
 from jax import lax
 
 from mcval.rules.windows import Window
-from mcval.sampling.compiling import TUNING
+from mcval.sampling.compiling import kernel
 from mcval.sampling.devices import on_device, threads, usable_devices
 
 _STARTS_AT_A_TIME = 2**13
@@ -61,7 +60,7 @@ def log_chances(window: Window, grid: tuple[int, ...], q: np.ndarray) -> np.ndar
     return logs[: padded.size].reshape(padded.shape)[tuple(map(slice, grid))].ravel()
 
 
-@functools.partial(jax.jit, static_argnums=(2, 3), compiler_options=TUNING)
+@kernel(2, 3, tuned=True)
 def _log_chances(flat: jax.Array, shifts: jax.Array, threshold: int, count: int) -> jax.Array:
     def add(ratios: jax.Array, shift: jax.Array) -> tuple[jax.Array, None]:
         return _with_cell(ratios, lax.dynamic_slice_in_dim(flat, shift, count))[0], None

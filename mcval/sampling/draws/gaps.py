@@ -15,7 +15,7 @@ import numpy as np
 from jax import lax
 
 from mcval.laws.components import Components
-from mcval.sampling.compiling import TUNING, held_in_memory
+from mcval.sampling.compiling import TUNING, held_in_memory, kernel
 from mcval.sampling.devices import Resident
 from mcval.sampling.draws.threefry import address, apart, uniform
 from mcval.sampling.streams import Stream
@@ -69,7 +69,7 @@ def positions(origin: jax.Array, last: jax.Array, inverse_log_p: jax.Array) -> j
     return (runs + before).T.ravel()
 
 
-@functools.partial(jax.jit, static_argnums=2, compiler_options=TUNING)
+@kernel(2, tuned=True)
 def thinned(
     origin: jax.Array, cells: jax.Array, shape: tuple[int, ...], kept: jax.Array
 ) -> jax.Array:

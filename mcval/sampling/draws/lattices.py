@@ -3,6 +3,7 @@
 import functools
 import operator
 from dataclasses import replace
+from typing import Any
 
 import jax
 import numpy as np
@@ -11,6 +12,7 @@ from mcval.base import costs
 from mcval.laws.capabilities import HasBitPlanes
 from mcval.problems.problem import Problem
 from mcval.rules.whole_lattice import is_asked_slowly
+from mcval.sampling.compiling import kernel
 from mcval.sampling.draws.bits import unpacked
 from mcval.sampling.draws.picking import source
 from mcval.sampling.draws.tiles import States, Tiling
@@ -61,6 +63,7 @@ class BitPlanes:
 
     def states(self, seed: int, group: int, part: slice) -> np.ndarray:
         """[*axes, sample]"""
+        digits: list[Any]
         first, digits = part.start // 32, self.bit_planes(seed, group)
         digits = _assembled(self.law, digits) if len(digits) > 1 else digits
         lanes = [unpacked(np.asarray(digit)[..., first : -(-part.stop // 32)]) for digit in digits]
@@ -72,7 +75,7 @@ class BitPlanes:
         )
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@kernel(0)
 def _assembled(law: HasBitPlanes, bit_planes: list[jax.Array]) -> list[jax.Array]:
     return law.assembled(bit_planes)
 

@@ -19,6 +19,7 @@ import numpy as np
 
 from mcval.laws.components import Components
 from mcval.problems.system import System
+from mcval.sampling.compiling import kernel
 from mcval.sampling.devices import accelerated
 from mcval.sampling.draws import bits
 from mcval.sampling.draws.threefry import address, apart
@@ -167,7 +168,7 @@ class States:
         return cells, np.broadcast_to(self._rates[where], tiling.extent)
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@kernel(0)
 def _spread(tiling: Tiling, offsets: jax.Array, head: jax.Array, tail: jax.Array) -> bits.Cells:
     shape = (*tiling.extent, tiling.words)
     blocks = jnp.arange(tiling.words, dtype=jnp.uint32) * np.uint32(tiling.system.cells)

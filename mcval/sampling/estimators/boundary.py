@@ -17,6 +17,7 @@ import numpy as np
 from mcval.base import costs
 from mcval.base.budget import Budget, OverBudgetError
 from mcval.base.errors import TooLargeError
+from mcval.problems import reliance
 from mcval.problems.methods import ONE_FUNCTION, SHORT_MEMORY
 from mcval.problems.problem import Problem
 from mcval.problems.results import from_pair, log_of
@@ -110,6 +111,7 @@ ESTIMATOR = Estimator(
     needs=(ONE_FUNCTION, SHORT_MEMORY),
     check_size=lambda problem: check_size(problem.system.cells, problem.law.levels),
     prepare=_diagram,
+    relies_on=reliance.on(reliance.DIAGRAM),
     sampler=Boundary,
     seconds=seconds,
     summarise=summarise,

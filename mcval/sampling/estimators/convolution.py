@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from mcval.base import costs
+from mcval.problems import reliance
 from mcval.problems.problem import Problem
 from mcval.rules.whole_lattice import functions_in
 from mcval.sampling.detectors import convolution
@@ -47,7 +48,7 @@ ESTIMATOR = Estimator(
     name="convolution",
     summary="it checks crude, by convolving the same lattices",
     check_size=lambda problem: convolution.check_size(problem.system),
-    shares=frozenset({"lattices"}),
+    relies_on=reliance.on(reliance.LATTICES),
     sampler=Convolved,
     seconds=seconds,
     summarise=crude.summarise,

@@ -1,6 +1,5 @@
 """Plain sampling: draw lattices, and count those that fail. It is bit-sliced where it can be."""
 
-import functools
 import math
 import operator
 from dataclasses import replace
@@ -12,12 +11,13 @@ import numpy as np
 from mcval.base import costs, limits
 from mcval.base.errors import TooLargeError
 from mcval.laws.capabilities import HasBitPlanes
+from mcval.problems import reliance
 from mcval.problems.problem import Problem
 from mcval.problems.results import from_pair, log_of
 from mcval.problems.system import System
 from mcval.rules.criterion import Event
 from mcval.rules.whole_lattice import asking_seconds
-from mcval.sampling.compiling import TUNING, held_in_memory
+from mcval.sampling.compiling import held_in_memory, kernel
 from mcval.sampling.detectors import sliced, summing
 from mcval.sampling.detectors.events import counted_starts
 from mcval.sampling.devices import Resident
@@ -61,6 +61,8 @@ def seconds(problem: Problem) -> float:
         detecting = costs.SLICED_CELL * system.cells * work
         return 5e-9 + drawing_seconds(problem) + detecting
     detecting = summing.seconds_per_cell(Geometry(system.shape, system.wraps, system.windows))
+    leaps = sum(2 + event.times.bit_length() for event in system.rule.events if event.disjoint)
+    detecting += costs.PLAIN_CELL * leaps
     return (
         drawing_seconds(problem)
         + system.cells * (detecting + has_bit_planes(problem) * 1e-9)
@@ -103,7 +105,7 @@ class Tiled:
         return unpacked(failed)[part]
 
 
-@functools.partial(jax.jit, static_argnums=0, compiler_options=TUNING)
+@kernel(0, tuned=True)
 def detect(tiling: Tiling, drawn: jax.Array, owned: jax.Array) -> jax.Array:
     return sliced.failing(tiling, drawn, owned)
 
@@ -133,7 +135,7 @@ class Whole:
         return rule.fails(happened, self.group)[part]
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1), compiler_options=TUNING)
+@kernel(0, 1, tuned=True)
 def _detect_whole(
     tiling: Tiling, law: HasBitPlanes, bit_planes: list[jax.Array], owned: jax.Array
 ) -> list[jax.Array]:
@@ -165,7 +167,7 @@ ESTIMATOR = Estimator(
     name="crude",
     summary="it draws whole lattices",
     check_size=check_size,
-    shares=frozenset({"lattices"}),
+    relies_on=reliance.on(reliance.LATTICES, reliance.BIT_SLICING, reliance.SUMS),
     sampler=lambda problem: Tiled(problem) if _is_tiled(problem) else Whole(problem),
     seconds=seconds,
     setup_seconds=_setup_seconds,

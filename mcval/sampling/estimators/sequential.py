@@ -9,7 +9,6 @@ A particle is a counter of failed cells for each placement under way. Rows of pl
 in a ring of slots; those that wrap past the last row keep slots of their own.
 """
 
-import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -27,6 +26,7 @@ from mcval.problems.problem import Problem
 from mcval.problems.results import from_log
 from mcval.problems.system import System
 from mcval.sampling.certainty import certain_outcome
+from mcval.sampling.compiling import kernel
 from mcval.sampling.draws.threefry import address, words
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.estimators import crude
@@ -158,7 +158,7 @@ class Particles(NamedTuple):
     log_weights: jax.Array
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@kernel(0)
 def replicate(plan: Slots, origin: jax.Array, table: jax.Array) -> tuple[jax.Array, jax.Array]:
     """log R by one set of particles, and the fewest effective particles along the way.
 

@@ -13,6 +13,7 @@ import numpy as np
 import scipy
 
 from mcval.base import costs
+from mcval.problems import reliance
 from mcval.problems.methods import CATALOGUE, LATENT_FACTOR
 from mcval.problems.problem import Problem
 from mcval.sampling.detectors.leading import leads, rivals
@@ -131,6 +132,7 @@ ESTIMATOR = replace(
     local.ESTIMATOR,
     needs=(CATALOGUE, LATENT_FACTOR),
     check_size=_check_size,
+    relies_on=reliance.on(reliance.BIT_SLICING, reliance.FACTOR),
     sampler=once(MixedLocal),
     seconds=MixedLocal.seconds,
     summarise=summarise_weighted,

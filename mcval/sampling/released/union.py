@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcval.base.errors import TooLargeError
+from mcval.problems import reliance
 from mcval.problems.methods import CATALOGUE, LATENT_FACTOR
 from mcval.problems.problem import Problem
 from mcval.sampling.detectors import summing
@@ -134,7 +135,7 @@ ESTIMATOR = replace(
     union.ESTIMATOR,
     needs=(CATALOGUE, LATENT_FACTOR),
     check_size=_check_size,
-    shares=frozenset(),
+    relies_on=reliance.on(reliance.LISTS, reliance.SUMS, reliance.FACTOR),
     sampler=once(MixedUnion),
     seconds=lambda problem: problem.shared(MixedUnion).seconds,
     summarise=summarise_weighted,

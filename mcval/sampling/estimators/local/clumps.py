@@ -17,6 +17,7 @@ import numpy as np
 import scipy
 
 from mcval.base.errors import NotApplicableError, TooLargeError
+from mcval.problems import reliance
 from mcval.problems.clumps import MOST_RECORDS, Neighbourhood, Quotas, growth
 from mcval.problems.methods import COMPOSITE, LOCAL
 from mcval.problems.problem import Problem
@@ -266,6 +267,7 @@ ESTIMATOR = replace(
     local.ESTIMATOR,
     needs=(LOCAL, COMPOSITE, surroundings.SHORT_RANGE),
     check_size=_check_size,
+    relies_on=reliance.on(reliance.SUMS, reliance.PLACEMENTS, reliance.CLUMPS),
     sampler=once(Clumps),
     seconds=_seconds,
     summarise=summarise,

@@ -7,6 +7,7 @@ import math
 from dataclasses import replace
 
 from mcval.base.errors import NotApplicableError
+from mcval.problems import reliance
 from mcval.problems.exactly_ratios import FIXED_NUMBER, Ratios, as_independent, failure_ratios
 from mcval.problems.methods import LOCAL, MONOTONE
 from mcval.problems.problem import Problem
@@ -76,6 +77,11 @@ def _spread(problem: Problem, guess: PriorEstimate) -> Spread | None:
     return found and found._replace(floor=found.floor + more)
 
 
+def _relies_also_on(problem: Problem) -> set[str]:
+    variant, independent = _independent(problem)
+    return {reliance.RATIOS, *variant.relies_on, *variant.relies_also_on(independent)}
+
+
 ESTIMATOR = replace(
     local.ESTIMATOR,
     needs=(LOCAL, MONOTONE, FIXED_NUMBER),
@@ -86,4 +92,6 @@ ESTIMATOR = replace(
     spread=_spread,
     guess=_guess,
     mark="least_ratio",
+    relies_also_on=_relies_also_on,
+    weighs=lambda problem: _independent(problem)[1],
 )

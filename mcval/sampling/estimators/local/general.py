@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcval.problems import reliance
 from mcval.problems.methods import LATENT_FACTOR, UNION
 from mcval.problems.problem import Problem
 from mcval.sampling.draws.cover import Cover, CoverGivenFactor
@@ -147,10 +148,12 @@ ESTIMATOR = replace(
     seconds=_seconds,
     spread=_spread,
     guess=_guess,
+    relies_also_on=surroundings.detectors,
 )
 GIVEN_FACTOR = replace(
     ESTIMATOR,
     needs=(UNION, LATENT_FACTOR),
+    relies_on=reliance.on(reliance.BIT_SLICING, reliance.FACTOR),
     sampler=once(LeadersGivenFactor),
     summarise=summarise_weighted,
     spread=lambda problem, guess: Spread(8, floor=problem.shared(LeadersGivenFactor).floor()),

@@ -1,6 +1,5 @@
 """`local` for the catalogue's patterns on independent cells, drawn and searched by one kernel."""
 
-import functools
 import math
 
 import jax
@@ -9,11 +8,12 @@ import numpy as np
 from mcval.base import costs, limits
 from mcval.base.errors import NotApplicableError, TooLargeError
 from mcval.laws.components import Components
+from mcval.problems import reliance
 from mcval.problems.methods import CATALOGUE, INDEPENDENT
 from mcval.problems.problem import Problem
 from mcval.problems.system import System
 from mcval.rules.windows import Window
-from mcval.sampling.compiling import TUNING
+from mcval.sampling.compiling import kernel
 from mcval.sampling.detectors import sliced
 from mcval.sampling.detectors.leading import leading
 from mcval.sampling.devices import Resident, on_device
@@ -117,7 +117,7 @@ class Leaders:
         return np.asarray(found)[part]
 
 
-@functools.partial(jax.jit, static_argnums=0, compiler_options=TUNING)
+@kernel(0, tuned=True)
 def leaders(
     patch: Patch,
     origin: jax.Array,
@@ -135,6 +135,7 @@ ESTIMATOR = Estimator(
     summary="its cost does not grow with the lattice",
     needs=(CATALOGUE, INDEPENDENT),
     check_size=check_size,
+    relies_on=reliance.on(reliance.BIT_SLICING, reliance.PLACEMENTS),
     sampler=Leaders,
     seconds=seconds,
     summarise=summarise,
@@ -142,5 +143,6 @@ ESTIMATOR = Estimator(
     most_default=4 * 10**6,
     default_seconds=2.0,
     has_floor=True,
+    weighs=lambda problem: problem,
     uses_generator=True,
 )

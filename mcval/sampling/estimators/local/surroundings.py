@@ -11,6 +11,7 @@ from mcval.base import costs
 from mcval.base.errors import TooLargeError
 from mcval.laws.capabilities import ForcesPlacements
 from mcval.laws.law import Law, mesh
+from mcval.problems import reliance
 from mcval.problems.methods import FORCES_PLACEMENTS, Need
 from mcval.problems.problem import Problem
 from mcval.sampling.detectors import sliced, summing
@@ -161,3 +162,7 @@ SHORT_RANGE = Need(
     lambda problem: FORCES_PLACEMENTS.holds(problem) and problem.law.coupling(1e-3) is not None,
     "components that are independent, or form Markov chains",
 )
+
+
+def detectors(problem: Problem) -> set[str]:
+    return set() if all(map(sliced.suits, problem.system.windows)) else {reliance.SUMS}

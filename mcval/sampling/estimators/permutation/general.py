@@ -9,6 +9,7 @@ import numpy as np
 
 from mcval.base import costs
 from mcval.base.errors import NotApplicableError
+from mcval.problems import reliance
 from mcval.problems.methods import IDENTICAL, INDEPENDENT, MONOTONE, TWO_LEVELS
 from mcval.problems.problem import Problem
 from mcval.rules.whole_lattice import asking_seconds
@@ -63,7 +64,7 @@ ESTIMATOR = replace(
     permutation.ESTIMATOR,
     needs=(MONOTONE, INDEPENDENT, TWO_LEVELS, IDENTICAL),
     check_size=lambda problem: permutation.check_cells(problem.system),
-    shares=frozenset(),
+    relies_on=reliance.on(reliance.SUMS),
     sampler=Bisected,
     seconds=_seconds,
     uses_generator=True,

@@ -8,7 +8,6 @@ does all the work. With 32 digits more than it takes to number the cells, the ch
 cell ties with the critical one is under 2^-32.
 """
 
-import functools
 import math
 
 import jax
@@ -17,10 +16,12 @@ import numpy as np
 from jax import lax
 
 from mcval.base.errors import NotApplicableError, TooLargeError
+from mcval.problems import reliance
 from mcval.problems.methods import IDENTICAL, INDEPENDENT, MONOTONE, TWO_LEVELS, UNION
 from mcval.problems.problem import Problem
 from mcval.problems.results import from_pair, log_of
 from mcval.problems.system import System
+from mcval.sampling.compiling import kernel
 from mcval.sampling.curve import Curve, given_rank, signatures
 from mcval.sampling.detectors import sliced
 from mcval.sampling.draws.threefry import words
@@ -66,7 +67,7 @@ class Ranked:
         return np.asarray(found)[part]
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@kernel(0)
 def ranks(tiling: Tiling, origin: jax.Array, offsets: jax.Array, owned: jax.Array) -> jax.Array:
     cells = tiling.system.cells
     blocks = jnp.arange(tiling.words, dtype=jnp.uint32) * np.uint32(cells)
@@ -109,7 +110,7 @@ ESTIMATOR = Estimator(
     summary="it gives the whole curve R(p)",
     needs=(UNION, MONOTONE, INDEPENDENT, TWO_LEVELS, IDENTICAL),
     check_size=check_size,
-    shares=frozenset({"lattices"}),
+    relies_on=reliance.on(reliance.LATTICES, reliance.BIT_SLICING),
     sampler=Ranked,
     seconds=lambda problem: 20 * crude.seconds(problem),
     summarise=summarise,

@@ -13,6 +13,7 @@ from mcval.base.errors import TooLargeError
 from mcval.laws.capabilities import HasLists
 from mcval.laws.components import Components
 from mcval.laws.law import Source
+from mcval.problems import reliance
 from mcval.problems.methods import HAS_LISTS, LOCAL, NO_LATENT_FACTOR, Need
 from mcval.problems.problem import Problem
 from mcval.sampling.detectors.events import failing_lists
@@ -135,7 +136,7 @@ ESTIMATOR = Estimator(
         Need(_begins_at_a_failure, "placements that hold a failed cell, and no -disjoint-"),
     ),
     check_size=check_size,
-    shares=frozenset({"lists"}),
+    relies_on=reliance.on(reliance.LISTS, reliance.SUMS),
     sampler=Lists,
     seconds=seconds,
     summarise=crude.summarise,

@@ -17,6 +17,7 @@ from mcval.base import costs
 from mcval.base.errors import TooLargeError
 from mcval.laws.capabilities import ForcesPlacements
 from mcval.laws.law import Law
+from mcval.problems import reliance
 from mcval.problems.methods import (
     CATALOGUE,
     FORCES_PLACEMENTS,
@@ -191,7 +192,7 @@ ESTIMATOR = replace(
     union.ESTIMATOR,
     needs=(LOCAL, FORCES_PLACEMENTS, NO_LATENT_FACTOR),
     check_size=_check_size,
-    shares=frozenset(),
+    relies_on=reliance.on(reliance.LISTS, reliance.SUMS, reliance.PLACEMENTS),
     sampler=once(Union),
     seconds=_seconds,
     setup_seconds=lambda problem: 0.0,  # The forecast itself has weighed the placements.
@@ -204,6 +205,7 @@ GIVEN_FACTOR = replace(
     needs=(LOCAL, LATENT_FACTOR),
     sampler=once(UnionGivenFactor),
     summarise=summarise_weighted,
+    relies_on=reliance.on(reliance.LISTS, reliance.SUMS, reliance.FACTOR),
     guess=_guess_given_factor,
     mark="omitted",
 )

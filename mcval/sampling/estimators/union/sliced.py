@@ -5,7 +5,6 @@ its cells given that it occurs, and draw the rest freely. If S placements occur,
 for F. As F shrinks S tends to 1, so the cost of a relative error falls.
 """
 
-import functools
 import math
 import operator
 from dataclasses import replace
@@ -14,9 +13,11 @@ import jax
 import numpy as np
 
 from mcval.base import costs
+from mcval.problems import reliance
 from mcval.problems.methods import CATALOGUE, INDEPENDENT
 from mcval.problems.problem import Problem
 from mcval.problems.results import from_pair, log_of
+from mcval.sampling.compiling import kernel
 from mcval.sampling.detectors import sliced
 from mcval.sampling.draws import forcing
 from mcval.sampling.draws.forcing import ForcedCells, Forcing
@@ -107,7 +108,7 @@ class Forced:
         return masks.reshape(2, -1)
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@kernel(0)
 def count(tiling: Tiling, drawn: jax.Array, masks: jax.Array, owned: jax.Array) -> jax.Array:
     state = drawn[: masks.shape[1]] & ~masks[0] | masks[1]
     return sliced.counted(tiling, state, owned)
@@ -138,7 +139,7 @@ ESTIMATOR = Estimator(
     summary="failure is rare",
     needs=(CATALOGUE, INDEPENDENT),
     check_size=check_size,
-    shares=frozenset({"lattices"}),
+    relies_on=reliance.on(reliance.LATTICES, reliance.BIT_SLICING, reliance.PLACEMENTS),
     sampler=Forced,
     seconds=seconds,
     setup_seconds=setup_seconds,

@@ -1,0 +1,177 @@
+"""Plants one fault at a time in mcval, and counts those that `validate` lets pass.
+
+A fault makes one assignment or one `return` give 0.8 times its floats. It *escapes* if the verdict
+is `consistent` with a checked digit, and the best value has moved by more than the digits allow.
+There is one at every place that both counted routes run, and some more at random.
+"""
+
+import ast
+import builtins
+import collections
+import importlib.machinery
+import multiprocessing
+import os
+import random
+import re
+import signal
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parents[1]
+PROBLEMS = [
+    ("8x9", "3-within-3x3", "circular", {"q": 0.02}),
+    ("6x6", "2x2", "linear", {"q": 0.02, "dependence": "gaussian:0.1"}),
+    ("5x20", "2-times-2x2", "linear", {"q": 0.02, "dependence": "markov:0.2"}),
+    ("4x5", "3-total-in-2x2", "linear", {"cells": "binomial:3,0.02"}),
+    ("4x6", "2x2", "linear", {"cells": "exactly:7"}),
+    ("200x200", "7-within-6x6", "linear", {"q": 2e-4, "dependence": "markov:0.05"}),
+    ("300x300", "2x2", "linear", {"q": np.linspace(0.002, 0.02, 300)[None]}),
+    ("300x300", "4-total-in-3x3", "linear", {"cells": "poisson:0.001"}),
+    ("300x300", "1x3", "linear", {"q": 2e-3, "dependence": "clayton:0.3"}),
+    ("100x100", "2x2", "toroidal", {"cells": "exactly:100"}),
+    ("300x300", "2-times-2x2", "linear", {"q": 0.01}),
+]
+TRUSTED_BASE = {
+    "mcval.laws.components": ".*",
+    "mcval.laws.levels": ".*",
+    "mcval.laws.gaussian": "_given",
+    "mcval.laws.clayton": "_given",
+    "mcval.laws.markov": "weights|_.*chances|_transitions",
+    "mcval.laws.exactly": "on|weights",
+    "mcval.laws.independent": "up_to|_tails",
+}
+"""The functions of each module that give one cell's chances."""
+_ABOUT_COST = re.compile("second|spread|cost|guess|size|budget|charge|plan|effort|work", re.I)
+_SECONDS = 60
+
+
+def plant(chosen):
+    """Rewrites mcval's modules as they are imported. Gives the set of places that floats pass."""
+    seen, original = set(), importlib.machinery.SourceFileLoader.get_code
+
+    def scaled(value, place):
+        if isinstance(value, float) or (isinstance(value, np.ndarray) and value.dtype.kind == "f"):
+            seen.add(place)
+            return value * 0.8 if place == chosen else value
+        return value
+
+    def get_code(loader, name):
+        if not name.startswith("mcval.") or (chosen and not chosen.startswith(name + ":")):
+            return original(loader, name)
+        tree = ast.parse(loader.get_data(loader.path))
+        for function in (each for each in ast.walk(tree) if isinstance(each, ast.FunctionDef)):
+            for node in () if _ABOUT_COST.search(f"{name} {function.name}") else ast.walk(function):
+                if isinstance(node, ast.Assign | ast.AugAssign | ast.Return) and node.value:
+                    place = ast.Constant(f"{name}:{function.name}:{node.lineno}")
+                    node.value = ast.Call(ast.Name("_scaled", ast.Load()), [node.value, place], [])
+        return compile(ast.fix_missing_locations(tree), loader.path, "exec")
+
+    builtins._scaled, importlib.machinery.SourceFileLoader.get_code = scaled, get_code
+    return seen
+
+
+def is_trusted(place):
+    module, function, _ = place.split(":")
+    return bool(re.fullmatch(TRUSTED_BASE.get(module, "$^"), function))
+
+
+def _late(*_):
+    raise TimeoutError
+
+
+def one(index, chosen="", route=None):
+    """In a process that has not imported mcval: a validation, or the places that a route runs."""
+    seen = plant(chosen)
+    warnings.simplefilter("ignore")
+    signal.signal(signal.SIGALRM, _late)
+    signal.alarm(_SECONDS if chosen else 0)
+    import mcval
+    from mcval.exact.engine_table import ENGINES
+
+    *names, law = PROBLEMS[index]
+    system = mcval.System(*names)
+    if route:
+        if route == "bounds":
+            mcval.bound(system, **law)
+        elif route in ENGINES:
+            mcval.solve(system, method=route, **law)
+        else:
+            mcval.simulate(system, method=route, samples=5000, seed=1, **law)
+        return seen
+    try:
+        report = mcval.validate(system, seed=1, exact_seconds=2, **law)
+    except Exception:  # A fault may break anything, and an error is no false claim.
+        if not chosen:
+            raise
+        return None
+    return report.verdict, report.digits, report.checked_by, report.best.log_reliability, seen
+
+
+def fails_the_tests_of_the_base(chosen):
+    import pytest
+
+    plant(chosen)
+    sys.stdout = Path(os.devnull).open("w")
+    return pytest.main([str(ROOT / "tests/dependence/test_trusted_base.py"), "-x"]) == 1
+
+
+def outcome(sound, found):
+    if not found:
+        return "stopped"
+    if found[0] != "consistent":
+        return "caught"
+    allowed = 10 ** -min(found[1], 9) + 10 ** -min(sound[1], 9)
+    return "escaped" if found[1] >= 1 and abs(found[3] / sound[3] - 1) > allowed else "harmless"
+
+
+def fresh_processes():
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["jax", "scipy.special", "scipy.stats", "scipy.ndimage"])
+    return context.Pool(maxtasksperchild=1)
+
+
+def rows(seed, count):
+    with fresh_processes() as pool:
+        sound = pool.map(one, range(len(PROBLEMS)), 1)
+        shared = {}
+        for index, each in enumerate(sound):
+            routes = pool.starmap(one, [(index, "", route) for route in each[2]], 1)
+            print(PROBLEMS[index][:3], each[:3], file=sys.stderr, flush=True)
+            for place in sorted(set.intersection(*routes)):
+                shared.setdefault((place, each[2]), (index, place))
+        others = [(index, place) for index, each in enumerate(sound) for place in sorted(each[4])]
+        others = [each for each in others if each not in shared.values()]
+        kinds = {
+            "Both routes": [*shared.values()],
+            "At random": random.Random(seed).sample(others, count),
+        }
+        for kind, faults in kinds.items():
+            counts = collections.Counter()
+            for (index, place), job in [(each, pool.apply_async(one, each)) for each in faults]:
+                result = outcome(sound[index], job.get())
+                if result == "escaped" and is_trusted(place):
+                    tested = pool.apply(fails_the_tests_of_the_base, (place,))
+                    result = "base, tested" if tested else "base, untested"
+                print(result, place, PROBLEMS[index][:2], file=sys.stderr, flush=True)
+                counts[result] += 1
+            kept = ("caught", "stopped", "harmless", "base, tested", "base, untested", "escaped")
+            yield kind, len(faults), *(counts[each] for each in kept)
+
+
+def main(seed=1, count=200):
+    from benchmarks.measure import table
+
+    columns = (
+        "Where",
+        "Faults",
+        "Caught",
+        "An error",
+        "Harmless",
+        "In the base, and failing its tests",
+    )
+    table(
+        "Planted faults", (*columns, "In the base, and passing them", "Escaped"), rows(seed, count)
+    )

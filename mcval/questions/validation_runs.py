@@ -1,0 +1,126 @@
+"""The estimates that `validate` draws: what the planner is offered, and how its plan is run."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import scipy
+
+from mcval.base.options import one_of
+from mcval.bounds.caps import by_groups, has_separable_cap
+from mcval.bounds.results import BoundSet
+from mcval.problems import reliance
+from mcval.problems.problem import Problem
+from mcval.problems.results import Value, from_log, intervals
+from mcval.problems.system import cap_of, without_cap
+from mcval.questions.simulate import estimated, required
+from mcval.running.forecast import offer_of, offers
+from mcval.running.plan import Known, Offer, Request, Run, plan
+from mcval.running.pools import Client
+from mcval.running.stopping import Stopping
+from mcval.running.store import Store
+from mcval.sampling.estimate import Estimate
+from mcval.sampling.estimator_table import ESTIMATORS
+from mcval.sampling.states import checked_seed
+from mcval.validation import independence
+from mcval.validation.comparisons import Comparison, relative_width
+
+
+class Sampled(NamedTuple):
+    estimates: list[Estimate]
+    relies_on: dict[str, frozenset[str]]
+    """For every route by its name, the exact ones and the bounds too."""
+    weighings: list[Comparison]
+
+
+@dataclass(frozen=True)
+class ValidationRuns:
+    """What the user asked of the sampling."""
+
+    request: Request
+    seed: int | None
+    store: Store
+    client: Client | None
+
+    @classmethod
+    def of(cls, alpha: float, **given: Any) -> "ValidationRuns":
+        stopping = Stopping.of(0.5, *map(given.get, ("samples", "rel_error", "max_seconds")))
+        method = one_of(given.get("method", "auto"), "method", ["auto", *ESTIMATORS])
+        request = Request(replace(stopping, alpha=max(alpha, 2.0**-51)), method, to_check=True)
+        checked_seed(given.get("seed"))
+        return cls(request, given.get("seed"), Store.of(given.get("store")), given.get("client"))
+
+    def sampled(self, problem: Problem, engines: Sequence[Value], bounds: BoundSet) -> Sampled:
+        reduced = problem.reduced
+        if self.request.method != "auto":
+            ESTIMATORS.require(self.request.method, reduced)
+        routes = {each.method: independence.of_an_engine(each.method, reduced) for each in engines}
+        routes = routes or {"bounds": independence.of_the_bounds(bounds, reduced)}
+        span = (engines[0].log_reliability,) * 2 if engines else bounds.log_reliability_interval
+        offered, log = offers(problem, span, self.store, self.seed)
+        if not (engines or problem.mirrored) and has_separable_cap(reduced):
+            local = offers(_apart_from_its_cap(reduced), None, self.store, self.seed)[0]
+            offered += [replace(each, apart_from_a_cap=True) for each in local if each.spread]
+        if all(each.method != self.request.method != "auto" for each in offered):
+            offered.append(offer_of(ESTIMATORS.require(self.request.method, reduced), reduced))
+        first, *others = routes.values()
+        checked = any(not first & each for each in others)
+        known = Known(log, 0.0 if engines else relative_width(span), first, checked)
+        offered = [_in_full(each, reduced, not engines) for each in offered]
+        found, seed = Sampled([], routes, []), self.seed
+        for run in required(plan(offered, known, self.request), problem):
+            found.estimates.append(self._executed(problem, run, seed))
+            seed, routes[run.offer.method] = found.estimates[0].seed, run.offer.relies_on
+            if reliance.PLACEMENTS in run.offer.estimator.relies_on - run.offer.relies_on:
+                found.weighings.append(_weighed(run.offer, reduced))
+        return found
+
+    def _executed(self, problem: Problem, run: Run, seed: int | None) -> Estimate:
+        own = _apart_from_its_cap(problem) if run.offer.apart_from_a_cap else problem
+        method = run.offer.estimator.name
+        estimate = estimated(own, run.stopping, method, seed, self.store, self.client)
+        estimate = replace(estimate, method=run.offer.method, chosen_because=run.reason)
+        return _with_the_cap(problem, estimate) if run.offer.apart_from_a_cap else estimate
+
+
+def _in_full(offer: Offer, problem: Problem, may_pair: bool) -> Offer:
+    """With the translations under it, and without a reliance that the bounds can check."""
+    own = _apart_from_its_cap(problem) if offer.apart_from_a_cap else problem
+    relies_on = offer.relies_on | independence.translations_under(offer.estimator.name, own)
+    if may_pair and independence.can_be_weighed(offer.estimator, own):
+        relies_on -= {reliance.PLACEMENTS}
+    return replace(offer, relies_on=relies_on)
+
+
+def _weighed(offer: Offer, problem: Problem) -> Comparison:
+    own = _apart_from_its_cap(problem) if offer.apart_from_a_cap else problem
+    log_total = offer.estimator.sampler(own).constants["log_total"]
+    return independence.weighed(offer.estimator, own, log_total)
+
+
+def _apart_from_its_cap(problem: Problem) -> Problem:
+    return problem.reduced.shared(_local_patterns)
+
+
+def _local_patterns(problem: Problem) -> Problem:
+    return Problem(without_cap(problem.system), problem.law)
+
+
+def _with_the_cap(problem: Problem, local: Estimate) -> Estimate:
+    """Only whole lattices can sample a cap, and they seldom see a small F. So its chance is joined
+    with an estimate for the rest, by the inequalities of `bounds/caps.py` and by other code.
+    """
+    system, components = problem.reduced.system, problem.reduced.components
+    k, (low, high) = cap_of(system) or 0, local.log_reliability_interval
+    windows, kept = without_cap(system).windows, by_groups(system.cells, components, k)
+    upper = min(high, kept.high)
+    if windows and all(each.counts_failures for each in windows) and high + kept.high > -600:
+        sizes, needed = zip(*((each.size, each.threshold) for each in windows))
+        chances = scipy.stats.binom.sf([n - 1 for n in needed], sizes, components.q.max())
+        nearly = -math.expm1(by_groups(system.cells, components, k - max(needed)).low)
+        rise = 1.001 * system.cells * chances.sum() * nearly * math.exp(-high - kept.high)
+        upper = min(upper, high + kept.high + math.log1p(rise))
+    log = min(max(local.log_reliability + sum(kept) / 2, low + kept.low), upper)
+    numbers = from_log(log) | intervals(low + kept.low, upper)
+    return replace(local, **numbers, **problem.subject())

@@ -1,0 +1,122 @@
+"""Checked digits must survive a fault. `python -m benchmarks faults` plants hundreds more."""
+
+import math
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import pytest
+import scipy.stats
+
+from mcval import Rule, System, TooLargeError, simulate, solve, validate
+from mcval.running import until
+from mcval.sampling import compiling
+from mcval.sampling.draws import cover
+from mcval.sampling.estimators import crude
+
+CHAINS = System("60x60", "5-within-4x4"), {"q": 2e-4, "dependence": "markov:0.05", "seed": 1}
+
+
+def test_a_fault_in_the_chances_that_two_samplers_share_is_caught(monkeypatch):
+    sound = validate(CHAINS[0], **CHAINS[1], exact_seconds=0.1, method="local", samples=5000)
+    assert sound.verdict == "consistent"
+    first, second = (set(sound.relies_on[name]) for name in sound.checked_by)
+    assert not first & second
+    build = cover.Cover.__init__
+
+    def halved(self, *arguments):
+        build(self, *arguments)
+        self.log_total -= math.log(2)
+
+    monkeypatch.setattr(cover.Cover, "__init__", halved)
+    found = validate(CHAINS[0], **CHAINS[1], exact_seconds=0.1, method="local", samples=5000)
+    failed = [test.subject for test in found.comparisons if not test.consistent]
+    assert "the Poisson limit by local" in failed
+
+
+def test_some_of_the_benchmarks_faults():
+    code = """from benchmarks import faults
+with faults.fresh_processes() as pool:
+    sound = pool.apply(faults.one, (4,))
+    places = [(4, each) for each in sorted(sound[4]) if ".exact." in each][::25][:3]
+    print(*(faults.outcome(sound, found) for found in pool.starmap(faults.one, places, 1)))"""
+    root = Path(__file__).parents[2]
+    found = subprocess.check_output([sys.executable, "-c", code], cwd=root, text=True).split()
+    assert "caught" in found and "escaped" not in found
+
+
+def test_all_the_estimates_share_the_false_alarm_rate():
+    rule = Rule(lambda state: (state.sum(axis=1) >= 4).any())
+    found = validate(System("6x7", rule), q=0.2, seed=1, samples=500, false_alarm_rate=0.01)
+    estimates = [*filter(None, (found.estimate, found.second_estimate, found.plain_estimate))]
+    assert len(estimates) > 1 and sum(1 - e.confidence for e in estimates) == pytest.approx(0.01)
+
+
+def test_nothing_outlives_a_validation():
+    before = set(threading.enumerate())
+    validate(System("30x30", "2x2"), q=0.1, seed=1, samples=5000, exact_seconds=0.01)
+    assert set(threading.enumerate()) <= before
+
+
+def slow_rule(clock, seconds):
+    def rule(state):
+        clock.sleep(seconds(rule.__dict__.setdefault("calls", [])))
+        return str(state).count("1 1 1") > 1
+
+    return System("5x5", Rule(rule))
+
+
+def test_slow_first_calls_do_not_change_what_a_seed_gives(clock):
+    quick, slow = (
+        simulate(slow_rule(clock, lambda c, s=s: s * (c.append(0) or len(c) < 9)), q=0.2, seed=1)
+        for s in (0, 0.5)
+    )
+    assert (quick.samples, quick.failure) == (slow.samples, slow.failure)
+
+
+def test_a_run_that_the_backstop_cuts_short_says_so(clock):
+    found = simulate(slow_rule(clock, lambda calls: 1.0), q=0.2, seed=1)
+    assert found.stopped == "max_seconds" and "the clock stopped" in found.warning
+
+
+def test_a_refusal_does_not_depend_on_an_earlier_call():
+    system = System("12x12", Rule(lambda state: (state[1:] & state[:-1]).sum() > 6))
+    for _ in range(2):
+        with pytest.raises(TooLargeError):
+            solve(system, q=0.1, max_seconds=0.02)
+        assert solve(system, q=0.1).method == "diagram"
+
+
+def test_only_a_few_systems_keep_their_kernels():
+    for side in range(3, compiling._KEPT_KERNELS + 6):
+        simulate(System(side, 2), q=0.2, method="crude", samples=32, seed=1)
+    assert crude.detect.kept.cache_info().currsize == compiling._KEPT_KERNELS
+
+
+@pytest.mark.parametrize(
+    ("q", "goal"),
+    [
+        (0.3, 0.01),
+        (1e-3, 0.1),
+        pytest.param(1e-3, 0.01, marks=pytest.mark.slow),
+        pytest.param(1e-5, 0.05, marks=pytest.mark.slow),
+    ],
+)
+def test_rel_error_takes_under_twice_the_samples_of_a_fixed_run(q, goal):
+    found = simulate(System(1, 1), q=q, method="crude", rel_error=goal, seed=1)
+    assert found.stopped == "rel_error" and found.samples < 2 * 1.96**2 * (1 - q) / q / goal**2
+
+
+def misses_of_rel_error(runs):
+    options = {"q": 0.3, "method": "crude", "rel_error": 0.1, "confidence": 0.8}
+    spans = (simulate(System(1, 1), seed=n, **options).failure_interval for n in range(runs))
+    return sum(not low <= 0.3 <= high for low, high in spans)
+
+
+def test_rel_error_covers_as_often_as_it_says(monkeypatch):
+    """At a false-alarm rate of 1e-4. Looks that each spend four times their share do not."""
+    most, planned = scipy.stats.binom.isf(1e-4, 200, 0.2), until.looks
+    assert misses_of_rel_error(200) <= most
+    monkeypatch.setattr(until, "looks", lambda *given: ((n, 4 * s) for n, s in planned(*given)))
+    assert misses_of_rel_error(200) > most
