@@ -8,9 +8,10 @@ There is one at every place that both counted routes run, and some more at rando
 import ast
 import builtins
 import collections
+import contextlib
 import importlib.machinery
+import io
 import multiprocessing
-import os
 import random
 import re
 import signal
@@ -114,8 +115,8 @@ def fails_the_tests_of_the_base(chosen):
     import pytest
 
     plant(chosen)
-    sys.stdout = Path(os.devnull).open("w")
-    return pytest.main([str(ROOT / "tests/dependence/test_trusted_base.py"), "-x"]) == 1
+    with contextlib.redirect_stdout(io.StringIO()):
+        return pytest.main([str(ROOT / "tests/dependence/test_trusted_base.py"), "-x"]) == 1
 
 
 def outcome(sound, found):

@@ -21,6 +21,7 @@ from mcval.analysis.signature import SignatureEstimate, estimate_signature, sign
 from mcval.analysis.survival import survival, survival_signature
 from mcval.auditing.audit import Audit, AuditRow, audit, example_table
 from mcval.base.errors import InputError, ReadingWarning, TooLargeError
+from mcval.base.version import __version__ as __version__
 from mcval.bounds.results import Approximation, Bound, BoundSet
 from mcval.checking.check import check
 from mcval.checking.own import Own
@@ -50,8 +51,6 @@ from mcval.tables.points import Point, load
 from mcval.tables.results import Table
 from mcval.validation.comparisons import Comparison
 from mcval.validation.own_methods import Confirmation
-
-__version__ = "0.4.0"
 
 __all__ = [
     "Approximation",

@@ -261,13 +261,9 @@ def test_validate_calls_a_contradiction_inconsistent():
     assert "a fault in mcval" in words(run(line, 1).stdout)
 
 
-def test_nothing_cached_is_pickled():
-    """Another thread may be adding to it."""
-    problem = problem_of(System("4x4", "XO/OX-or-2x2"), q=0.1, dependence="markov:0.2")
-    before = len(pickle.dumps(problem))
-    assert problem.reduced.rule.monotone is False and problem.components.logs
-    assert problem.law.transitions.size and problem.system.windows[1].mask.all()
-    assert len(pickle.dumps(problem)) == before
+def test_a_worker_is_not_sent_what_was_worked_out():
+    problem = problem_of(System("4x4", "2x2"), q=0.1, dependence="markov:0.2")
+    assert len(problem.shared(lambda _: bytes(10**6))) > 100 * len(pickle.dumps(problem))
 
 
 LOST = """

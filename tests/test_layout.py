@@ -21,14 +21,14 @@ LAYERS = [
     "exact",
     "bounds",
     "running",
-    "tables",
     "validation",
+    "tables",
     "questions",
     "analysis",
     "checking",
     "auditing",
-    "studies",
     "plots",
+    "studies",
     "cli",
 ]
 FORBIDDEN = {"sampling": {"files"}, "exact": {"files", "sampling"}, "bounds": {"files", "sampling"}}

@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from mcval.analysis.signature import working_states
+from mcval.base.bisection import bisected
 from mcval.base.budget import GIGABYTES, SECONDS, Budget
 from mcval.base.options import own_arithmetic, refuse_dependence
 from mcval.exact import charges
@@ -27,6 +28,9 @@ class Ordering(Result):
         P(T_a <= T_b).
     a, b : System
         What was asked.
+    crossings : tuple of float
+        Values of p at which the two reliabilities were shown to cross. If there is one, neither
+        system lives longer under every distribution.
     """
 
     order: str
@@ -34,6 +38,7 @@ class Ordering(Result):
     exact_precedence: Fraction = field(repr=False)
     a: System = field(repr=False)
     b: System = field(repr=False)
+    crossings: tuple[float, ...] = field(default=(), repr=False)
 
 
 @own_arithmetic
@@ -84,8 +89,32 @@ def compare(
     terms = enumerate(_product(failed, fatal), 1)
     precedence = sum((Fraction(ways, t * math.comb(n + m, t)) for t, ways in terms), Fraction())
     return Ordering(
-        order=order, precedence=float(precedence), exact_precedence=precedence, a=a, b=b
+        order=order,
+        precedence=float(precedence),
+        exact_precedence=precedence,
+        a=a,
+        b=b,
+        crossings=_crossings((padded[0] - padded[1]).tolist()) if order == "undecided" else (),
     )
+
+
+def _crossings(difference: list[int]) -> tuple[float, ...]:
+    """R_a - R_b has the sign of this polynomial in q / p, which is worked out exactly."""
+    import flint
+
+    polynomial = flint.fmpz_poly(difference)
+
+    def is_ahead(log_odds: float) -> bool:
+        return polynomial(flint.fmpq(*math.exp(log_odds).as_integer_ratio())) > 0
+
+    grid = (np.sinh(np.linspace(-4, 4, 300))).tolist()
+    signs = [*map(is_ahead, grid)]
+    turns = (
+        bisected(lambda at: is_ahead(at) == first, low, high, 30)[0]  # noqa: B023
+        for low, high, first, second in zip(grid, grid[1:], signs, signs[1:])
+        if first != second
+    )
+    return tuple(sorted(1 / (1 + math.exp(turn)) for turn in turns))
 
 
 def _binomials(count: int) -> list[int]:

@@ -2,11 +2,12 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from mcval.auditing.claims import Claim, read_claims
+from mcval.auditing.claims import Claim, passed_over, read_claims
 from mcval.base import progress
 from mcval.base.errors import InputError, TooLargeError
 from mcval.base.options import own_arithmetic, positive
@@ -23,14 +24,17 @@ from mcval.questions.answers import ALL_BOUNDS
 from mcval.questions.approximate import approximated
 from mcval.questions.bound import bound
 from mcval.questions.ladder import NOTHING, Reference, by_bounds, by_sampling, climb, exactly
-from mcval.questions.validate import FALSE_ALARM_RATE
+from mcval.questions.table import several_of
+from mcval.rules.rule import Rule
 from mcval.sampling.states import checked_seed
+from mcval.validation.comparisons import meet
+from mcval.validation.judge import FALSE_ALARM_RATE
 
 SECONDS = 30.0
 _QUICK_SECONDS = 1.0
 _ROUNDING = 1e-13
 _FOR_A_MAP = "the row is for a map, which the table does not hold"
-_FOR_A_RULE = "the row is for a Rule, whose function the table does not hold"
+_FOR_A_RULE = "the row is for a Rule, whose function the table does not hold; give it with --rule"
 _TOO_WIDE = "no exact value within max_seconds, and the bounds and the estimate are too wide"
 
 
@@ -88,10 +92,13 @@ class Audit(Result):
         How many claims have each verdict: ``agrees``, ``differs`` and ``undecided``.
     rows : tuple of AuditRow
         One for each claim, in the order of the table.
+    not_judged : dict
+        For each column with numbers that were neither judged nor part of a problem, how many.
     """
 
     counts: dict[str, int]
     rows: tuple[AuditRow, ...]
+    not_judged: dict[str, int] = field(default_factory=dict)
 
 
 def example_table() -> Path:
@@ -122,6 +129,7 @@ def audit(
     sheet: str | None = None,
     false_alarm_rate: float = FALSE_ALARM_RATE,
     seed: int = 0,
+    supplied: Sequence[Rule] = (),
 ) -> Audit:
     """Judge each row of a table of claimed reliabilities.
 
@@ -148,6 +156,8 @@ def audit(
         Shared by all the rows that are judged by sampling.
     seed : int, default 0
         For those rows.
+    supplied : sequence of Rule, optional
+        The rules that the table names, as ``rule:NAME``. A table with no pattern is for these.
 
     Returns
     -------
@@ -170,6 +180,9 @@ def audit(
         topology,
         sheet,
         pattern,
+        tuple(
+            each for each in several_of(supplied or [None], "supplied") if isinstance(each, Rule)
+        ),
     )
     alpha = positive(false_alarm_rate, "false_alarm_rate", 1) / len(claims)
     rows, seed = [], checked_seed(seed)
@@ -178,7 +191,18 @@ def audit(
         rows.append(_audited(claim, seconds, alpha, seed))
     counts = Counter(row.verdict for row in rows)
     return Audit(
-        rows=tuple(rows), counts={v: counts[v] for v in ("agrees", "differs", "undecided")}
+        rows=tuple(rows),
+        counts={v: counts[v] for v in ("agrees", "differs", "undecided")},
+        not_judged=passed_over(claims),
+    )
+
+
+def audit_in_words(report: Audit) -> str:
+    counts = ", ".join(f"{verdict} {count}" for verdict, count in report.counts.items())
+    columns = "; ".join(f"{name} ({count})" for name, count in report.not_judged.items())
+    return (
+        f"{len(report.rows)} rows: {counts}"
+        + f"\nNumbers that were not judged: {columns}" * bool(columns)
     )
 
 
@@ -187,10 +211,10 @@ def _audited(claim: Claim, seconds: float, alpha: float, seed: int) -> AuditRow:
         problem = claim.problem()
     except InputError as error:
         raise InputError(f"{claim.record.path}, row {claim.record.number}: {error}") from None
-    if not claim.system.rule.local:
+    if not claim.has_its_rules:
         claim = replace(claim, value=math.nan)
     reference = NOTHING
-    if not claim.record.has("map") and claim.system.rule.local:
+    if not claim.record.has("map") and claim.has_its_rules:
         reference = _reference(claim, problem, seconds, usual_budget=True)
     if claim.method and _verdict(claim, reference) != "agrees" and not math.isnan(claim.value):
         claim, reference = _allowing_for_the_budget(claim, seconds)
@@ -200,7 +224,7 @@ def _audited(claim: Claim, seconds: float, alpha: float, seed: int) -> AuditRow:
     verdict, (low, high), reasons = _verdict(claim, reference), _span(claim, reference), []
     if math.isnan(claim.value):
         reasons = [_FOR_A_MAP if claim.record.has("map") else "no value is claimed"]
-        reasons = reasons if claim.system.rule.local else [_FOR_A_RULE]
+        reasons = reasons if claim.has_its_rules else [_FOR_A_RULE]
     elif verdict == "differs":
         reasons = _explained(claim, problem, min(seconds, 5 * _QUICK_SECONDS))
     elif verdict == "undecided":
@@ -314,7 +338,7 @@ def _verdict(claim: Claim, reference: Reference) -> str:
     if claim.side and not claim.method:  # Somebody else's bound need only be on its side.
         below = (claim.side == "lower") != claim.of_failure
         least, most = (least, math.inf) if below else (-math.inf, most)
-    if high < least or most < low:
+    if not meet((least, most), (low, high)):
         return "differs"
     if claim.method and reference.source == claim.method:
         return "agrees"

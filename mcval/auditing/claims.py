@@ -3,7 +3,7 @@
 import math
 import re
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache, partial
@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mcval.auditing.columns import BY_METHOD, OF_FAILURE, SIDES, VALUES, naming
+from mcval.auditing.columns import BY_METHOD, CLAIMING, OF_FAILURE, SIDES, VALUES, naming
 from mcval.auditing.unfolding import unfolded
 from mcval.base import limits
 from mcval.base.errors import InputError, ReadingWarning, outside_mcval, shown
@@ -28,6 +28,7 @@ from mcval.problems.law_table import as_law, problem_of
 from mcval.problems.problem import Problem
 from mcval.problems.system import System, parse_topology, quiet_system, varied
 from mcval.questions.answers import ALL_BOUNDS
+from mcval.rules.rule import Missing, Rule
 from mcval.sampling.estimator_table import ESTIMATORS
 
 _MARGINS = 2.5
@@ -45,6 +46,7 @@ class Claim:
     """
 
     record: Record
+    column: str
     written: str
     system: System
     even: Components
@@ -59,6 +61,10 @@ class Claim:
     parameters: dict[str, int]
     law: Law | None
     cells: Law | None
+
+    @property
+    def has_its_rules(self) -> bool:
+        return not any(isinstance(event.judge, Missing) for event in self.system.rule.events)
 
     def problem(self, exchanged: bool = False) -> Problem:
         components = None if self.cells else self.components(exchanged)
@@ -79,10 +85,14 @@ def read_claims(
     topology: str | None,
     sheet: str | None,
     pattern: str | None,
+    rules: tuple[Rule, ...] = (),
 ) -> list[Claim]:
-    default = parse_topology(topology or "linear")
-    records = read_table(source, partial(naming, pattern_given=pattern is not None), sheet)
-    records = unfolded(records, pattern)
+    default, named = (
+        parse_topology(topology or "linear"),
+        [*map(repr, rules), *filter(None, [pattern])],
+    )
+    records = read_table(source, partial(naming, pattern_given=bool(named)), sheet)
+    records = unfolded(records, "-or-".join(named) or None)
     if not (topology or all(each.has("topology") or each.has("system") for each in records)):
         message = "rows that name no topology were taken as linear; --topology names another"
         warnings.warn(message, ReadingWarning, stacklevel=outside_mcval())
@@ -103,10 +113,22 @@ def read_claims(
             if given is None and places[index] < number.place < 0
             else None
         )
-        claims.append(_claim(record, column, number, given, unit, padded, default))
+        claims.append(_claim(record, column, number, given, unit, padded, default, rules))
     if not claims:
         raise InputError(f"{records[0].path} claims no value")
     return claims
+
+
+def passed_over(claims: list[Claim]) -> dict[str, int]:
+    """For each column, how many of its numbers are no claim, and state no problem."""
+    judged = {(claim.record.number, claim.record.names[claim.column]) for claim in claims}
+    left: dict[tuple[int, str], None] = {}
+    for record in (claim.record for claim in claims):
+        stating = {own for name, own in record.names.items() if not name.startswith(CLAIMING)}
+        for heading, cell in record.cells.items():
+            if heading not in stating and re.match(r"\s*[<>≤≥=~≈(]*\s*[-+−]?\.?[0-9]", cell):
+                left[record.number, heading] = None
+    return dict(Counter(heading for number, heading in left if (number, heading) not in judged))
 
 
 def _claiming(record: Record) -> list[str]:
@@ -145,8 +167,9 @@ def _claim(
     unit: float,
     padded: float | None,
     topology: str,
+    rules: tuple[Rule, ...],
 ) -> Claim:
-    system, even, odd = _system(record, topology), _probability(record, ""), None
+    system, even, odd = _system(record, topology, rules), _probability(record, ""), None
     if record.has("system_kind"):
         system = record.get("system_kind", lambda kind: varied(system, kind=kind))
     if record.has("p_odd") or record.has("q_odd"):
@@ -156,7 +179,9 @@ def _claim(
     of_failure = (column == "failure" or column.endswith(OF_FAILURE)) != number.complement
     if side and column.endswith(OF_FAILURE):
         side = "lower" if side == "upper" else "upper"
-    if not side and not 0 <= number.value <= 1 and not math.isnan(number.value):
+    if not (
+        side or column.startswith(BY_METHOD) or 0 <= number.value <= 1 or math.isnan(number.value)
+    ):
         _share(record, column)
     if number.at_least is not None:  # An inequality claims a bound, with no rounding to allow for.
         above = number.at_least != number.complement
@@ -184,6 +209,7 @@ def _claim(
     )
     return Claim(
         record=record,
+        column=column,
         written=record.cells[record.names[column]],
         system=system,
         even=even,
@@ -209,7 +235,22 @@ def _made_once(shape: str | tuple[int, ...], pattern: str, topology: str) -> Sys
     return quiet_system(shape, pattern, topology)
 
 
-def _system(record: Record, default: str) -> System:
+def _with_rules(pattern: str, rules: tuple[Rule, ...]) -> str:
+    """A table names a rule in full, or as rule:NAME."""
+
+    def supplied(found: re.Match[str]) -> str:
+        named = [repr(rule) for rule in rules if rule.name == (found[1] or found[2])]
+        if found[0] in named or not named:
+            return f"rule[{found[1]}:{'0' * 12}]" if found[1] else found[0]
+        if found[2] or len(named) > 1:
+            message = f"{found[0]} in the table was taken to be {named[0]}, which was given"
+            warnings.warn(message, ReadingWarning, stacklevel=outside_mcval())
+        return named[0]
+
+    return re.sub(r"rule:(\w+)|rule\[(\w+)[^]]*\]", supplied, pattern)
+
+
+def _system(record: Record, default: str, rules: tuple[Rule, ...]) -> System:
     if "system" in record.names:
         return record.get("system", System.parse)
 
@@ -222,6 +263,8 @@ def _system(record: Record, default: str) -> System:
         shape = tuple(count(name) for name in "mn" if name in record.names)
         record.get("n", lambda _: _shape(shape_text(shape)))
     topology = record.get("topology", parse_topology) if record.has("topology") else default
+    if record.has("pattern") and "rule" in (text := _with_rules(record.text("pattern"), rules)):
+        return record.get("pattern", lambda _: quiet_system(shape, text, topology, "F", rules))
     if "pattern" in record.names:
         return record.get("pattern", lambda pattern: _made_once(shape, pattern, topology))
     if "s" not in record.names:

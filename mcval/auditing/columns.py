@@ -34,6 +34,10 @@ _OTHER_VALUES = {
 }
 
 
+CLAIMING = (*VALUES, "log_reliability", "reliability_low", "reliability_high", BY_METHOD)
+"""How the standard names of columns with values begin. The other known ones state the problem."""
+
+
 def naming(header: list[str], pattern_given: bool = False) -> tuple[dict[int, str], list[str]]:
     """The standard name of each known column, and what a table with this header lacks.
 
@@ -91,7 +95,7 @@ def naming(header: list[str], pattern_given: bool = False) -> tuple[dict[int, st
 def _method_column(name: str) -> str | None:
     """`janson upper` for a column called `janson_upper`, and `lower` for one called `LB`."""
     parts = re.fullmatch(
-        r"(.*?)_?(?:\(?(lower|upper|lb|ub)([0-9]?)(?:_bound)?\)?|\(approx\.\))?", name
+        r"(.*?)_?(?:\(?(lower|upper|lb|ub)([0-9]?)(?:_bound)?\)?|\(approx\.\)|(\(exact\)))?", name
     )
     if not parts:
         return None
@@ -99,6 +103,8 @@ def _method_column(name: str) -> str | None:
     side = {"l": "lower", "u": "upper"}.get((parts[2] or " ")[0])
     if side:
         return f"{method}{parts[3]} {side}".strip()
+    if parts[4]:
+        return method
     return (
         method
         if method in method_names() and method != BEST_BOUNDS and method not in BOUNDS

@@ -5,7 +5,7 @@ import inspect
 import math
 import numbers
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from decimal import (
     ROUND_HALF_EVEN,
@@ -109,3 +109,12 @@ def own_arithmetic(function: Callable[P, T]) -> Callable[P, T]:
 def advice_on(option: str, advice: str, otherwise: str = "") -> str:
     """Advice that names an option, or other words where the user has no such option."""
     return advice if is_offered(option) else otherwise
+
+
+def needed_by(function: Callable[..., Any]) -> list[str]:
+    """Its parameters that have no default."""
+    with suppress(TypeError, ValueError):
+        own = inspect.signature(function).parameters.values()
+        named = (p for p in own if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD))
+        return [each.name for each in named if each.default is each.empty]
+    return []

@@ -3,7 +3,7 @@
 import ctypes
 import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple, Protocol
 
@@ -11,15 +11,17 @@ import numpy as np
 
 from mcval.base.errors import shown
 from mcval.base.notation import shape_text
+from mcval.base.options import needed_by
 from mcval.checking.cases import Case
 from mcval.checking.conventions import Names, arguments, called, names_of
-from mcval.checking.naming import Spelling, in_our_names
+from mcval.checking.naming import Calling, Spelling, in_our_names, with_values
 from mcval.files.printed import Printed
 
 _INTERRUPTIONS = 10
 WITHOUT_P = ("signature", "polynomial")
 LISTS = (*WITHOUT_P, "importance")
-RETURNS = ("reliability", "failure", *LISTS)
+NUMBERS = {"reliability": "R", "failure": "F", "log_reliability": "log R"}
+RETURNS = (*NUMBERS, *LISTS)
 
 
 class Candidate(Protocol):
@@ -71,10 +73,14 @@ def answer_of(value: Any) -> Answer:
 class Function:
     """A Python callable, run in a thread that is given up after the time-out."""
 
-    def __init__(self, function: Callable[..., Any], spelling: Spelling, returns: str) -> None:
-        self.function, self.spelling = in_our_names(function, spelling, returns not in WITHOUT_P)
-        self.names = names_of(self.function)
-        self.read = answers_of if returns in LISTS else answer_of
+    def __init__(self, function: Callable[..., Any], calling: Calling) -> None:
+        given = with_values(function, calling.values)
+        self.function, self.spelling = in_our_names(given, calling.spelling, calling.needs_p)
+        self.names, self.parameters = names_of(self.function), needed_by(given)
+        self.read, self.values = (
+            answers_of if calling.returns in LISTS else answer_of,
+            calling.values,
+        )
 
     def __call__(self, case: Case, timeout: float) -> Answer:
         answers: list[Answer] = []
@@ -104,23 +110,27 @@ class Function:
             return Answer(None, "raised", f"{type(error).__name__}: {error}")
 
     def reproduce(self, case: Case) -> str:
-        return call_of("candidate", self.names, case, self.spelling)
+        return call_of("candidate", self.names, case, self.spelling, self.values)
 
     def close(self) -> None:
         """A function holds nothing."""
 
 
-def call_of(function: str, names: Names, case: Case, spelling: Spelling) -> str:
+def call_of(
+    function: str, names: Names, case: Case, spelling: Spelling, values: Mapping[str, Any]
+) -> str:
     """The call of a function for a case, as a line of Python."""
 
     def written(value: Any) -> str:
         return f"numpy.array({value.tolist()})" if isinstance(value, np.ndarray) else repr(value)
 
-    system = case.system
+    system, more = case.system, "".join(f", {name}={value!r}" for name, value in values.items())
     if names is not None:
         given = arguments(names, system, case.p, case.law)
         spelt = (f"{own}={written(v)}" for k, v in given.items() if (own := spelling.get(k, k)))
-        return f"{function}({', '.join(spelt)})"
+        return f"{function}({', '.join(spelt)}{more})"
     made = f"mcval.System({shape_text(system.shape)!r}, {system.pattern!r}, {system.topology!r}"
     made += ", kind='G')" if system.kind == "G" else ")"
-    return f"{function}({made})" if spelling else f"{function}({made}, {written(case.p)})"
+    return (
+        f"{function}({made}{more})" if spelling else f"{function}({made}, {written(case.p)}{more})"
+    )

@@ -25,9 +25,9 @@ from mcval.rules.rule import Rule
 from mcval.rules.windows import reach_of
 from mcval.sampling.windows import starts
 
-_CASES, _MOST_LARGE = 250, 40
+_CASES, _MOST_LARGE, _CORNERS = 250, 40, 3
 _EDGE_VALUES = (0.5, 0.0, 1.0, 0.999, 0.05)
-_USUAL_SIZE, _LONGEST, _ROOMY, _SMALL_PATTERN, _FEWEST_OF_A_KIND = 8, 64, 150, 3, 3
+_USUAL_SIZE, LONGEST, _ROOMY, _SMALL_PATTERN, _FEWEST_OF_A_KIND = 8, 64, 150, 3, 3
 
 
 class Case(NamedTuple):
@@ -67,6 +67,8 @@ class Scope:
     law: Law | None = None
     names: tuple[str, ...] = ()
     """Its parameters. Those of a law get values of mcval's choosing, unless a `law` was given."""
+    chances: tuple[float, ...] = ()
+    """The only values of p that it takes, if it does not take them all."""
 
     @classmethod
     def of(
@@ -77,11 +79,11 @@ class Scope:
         random: np.random.Generator,
         **more: Any,
     ) -> "Scope":
-        least = whole(min_size, "min_size", 1, _LONGEST)
+        least = whole(min_size, "min_size", 1, LONGEST)
         longest = (
             max(_USUAL_SIZE, least)
             if max_size is None
-            else whole(max_size, "max_size", least, _LONGEST)
+            else whole(max_size, "max_size", least, LONGEST)
         )
         patterns: list[Any] = []
         sets: list[str] = []
@@ -106,6 +108,16 @@ class Scope:
         return cls(
             tuple(dict.fromkeys(standard)), wrapped, *sizes, tuple(sets), own_rules=own, **more
         )
+
+    def pinned(self, cases: Iterable[Case]) -> list[Case]:
+        """With the values of p that it takes, in place of those that were chosen."""
+        if not self.chances:
+            return list(cases)
+        kinds = {(case.system, str(case.law)): case for case in cases}.values()
+        return [case.at(case.system, p) for case in kinds for p in self.chances]
+
+    def takes(self, case: Case) -> bool:
+        return not self.chances or (not np.ndim(case.p) and case.p in self.chances)
 
     def axes(self, pattern: str) -> int:
         return axes_of(pattern, self.own_rules, _is_for_a_line(self.names))
@@ -233,6 +245,9 @@ def large_cases(scope: Scope, shapes: Any, random: np.random.Generator) -> Itera
         step = -(-len(systems) // _MOST_LARGE)
         for index, system in enumerate(systems[::step]):
             yield scope.probability(system, index % 2 == 1 and system.cells <= 10**5, random)
+        shortest = sorted(systems, key=lambda each: math.prod(scope.reach(each.pattern)))
+        for system in shortest[:_CORNERS]:  # There R is tiny, and sums of floats cancel.
+            yield scope.probability(system, False, random).at(system, 0.5)
 
 
 def _is_for_a_line(names: tuple[str, ...]) -> bool:

@@ -1,10 +1,12 @@
 """`check`: is somebody else's algorithm right?"""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -13,23 +15,24 @@ import numpy as np
 from mcval.base import progress
 from mcval.base.errors import InputError, shown
 from mcval.base.options import one_of, own_arithmetic, positive
-from mcval.checking.candidates import LISTS, RETURNS, Candidate, Function
-from mcval.checking.cases import Case, Scope, large_cases, small_cases
+from mcval.checking.candidates import LISTS, RETURNS, WITHOUT_P, Candidate, Function
+from mcval.checking.cases import Case, Scope, large_cases, listed, small_cases
 from mcval.checking.conventions import check_patterns, claimed, how_to_call
 from mcval.checking.counterexamples import WITNESSES, smallest_counterexample
 from mcval.checking.coverage import covered, not_covered
 from mcval.checking.judging import Judge, Trial, hints
 from mcval.checking.lists import check_lists
-from mcval.checking.naming import Spelling, spelling_of
-from mcval.checking.pacing import Pacer
-from mcval.checking.programs import OncePerCase, Served, program
+from mcval.checking.naming import Calling, spelling_of
+from mcval.checking.pacing import UNSOLVED, Pacer
+from mcval.checking.programs import OncePerCase, Served, Target, program
 from mcval.checking.references import (
     is_possible,
     large_reference,
     small_reference,
 )
-from mcval.checking.results import Check
+from mcval.checking.results import Check, together
 from mcval.checking.roomy_cases import (
+    corner_cases,
     decade_cases,
     extreme_cases,
     long_cases,
@@ -37,17 +40,20 @@ from mcval.checking.roomy_cases import (
     wide_cases,
 )
 from mcval.checking.slack import slack_of
+from mcval.laws.components import Components
 from mcval.laws.law import Law
 from mcval.problems.law_table import Cells, Dependence, as_law
+from mcval.problems.results import plain
 from mcval.questions.ladder import NOTHING, Reference
-from mcval.questions.validate import FALSE_ALARM_RATE
+from mcval.questions.table import several_of
 from mcval.rules.rule import Rule
 from mcval.rules.windows import reach_of
 from mcval.sampling.states import checked_seed
+from mcval.validation.judge import FALSE_ALARM_RATE
 
 SECONDS = 60.0
 _FEWEST_TELLING = 10
-_TELLING, _UNSOLVED, _ENOUGH_MISSES = 1e-3, "mcval has no quick exact value for them", 30
+_TELLING, _ENOUGH_MISSES = 1e-3, 30
 
 
 @own_arithmetic
@@ -73,6 +79,9 @@ def check(
     cells: Cells = None,
     names: Mapping[str, str] | None = None,
     returns: str = "reliability",
+    p: float | Iterable[float | Fraction] | None = None,
+    q: float | Iterable[float | Fraction] | None = None,
+    vary: Mapping[str, Iterable[Any]] | None = None,
 ) -> Check:
     """Check somebody else's algorithm on a seeded set of cases, against exact values.
 
@@ -120,8 +129,13 @@ def check(
     names : dict, optional
         For each parameter that goes by a name of its own, what mcval calls it, as in
         ``{"m": "times", "k": "r"}``.
-    returns : {"reliability", "failure", "signature", "polynomial", "importance"}
+    returns : {"reliability", "failure", "log_reliability", "signature", "polynomial", "importance"}
         What the candidate gives. One for a signature or a polynomial needs no p.
+    p, q : float or iterable, optional
+        Try only these values. The candidate then needs no parameter for them.
+    vary : dict, optional
+        For a `Rule` with further parameters, the values of each, as in ``{"k": [2, 3]}``. The
+        candidate is given the same ones, by their names.
 
     Returns
     -------
@@ -135,7 +149,9 @@ def check(
     >>> report.verdict, report.counterexample.explanations
     ('inconsistent', ('p for q',))
     """
-    if (candidate is None) == (command is None) or not (command or callable(candidate)):
+    if (candidate is None) == (command is None) or not (
+        command or callable(candidate) or isinstance(candidate, Target)
+    ):
         raise InputError(
             f"give either a function candidate(system, p) or a command, not {shown(candidate)}"
         )
@@ -143,64 +159,110 @@ def check(
     if returns in LISTS and (side or larger or cells or (dependence and returns != "importance")):
         raise InputError(f"a {returns} is checked exactly, with no side, larger shapes or law")
     side = side and one_of(side, "side", ("lower", "upper"))
-    judge = Judge(positive(tolerance, "tolerance", 1), side, returns == "failure")
+    judge = Judge(positive(tolerance, "tolerance", 1), side, returns)
     rate, seed = positive(false_alarm_rate, "false_alarm_rate", 1), checked_seed(seed)
-    times = positive(timeout, "timeout", 1e6), positive(max_seconds, "max_seconds")
-    random, law = np.random.default_rng(seed), as_law(dependence)
+    chances, members, law = _chances(p, q), _members(vary, patterns), as_law(dependence)
+    times = positive(timeout, "timeout", 1e6), positive(max_seconds, "max_seconds") / len(members)
+    if chances and (maps or cells):
+        raise InputError("a fixed p or q goes with neither maps nor cells")
     if cells is not None and (law or not isinstance(cells, str | Law)):
         raise InputError(
             "check takes cells as text, such as levels:0.7,0.2,0.1, and with no dependence"
         )
-    with closing(_candidate(candidate, command, spelling_of(names), returns)) as ask:
-        claim = claimed(ask.names, patterns, topologies, maps, oversize)
-        more = {"kind": kind, "law": law or as_law(cells, "cells"), "names": ask.names or ()}
-        scope = Scope.of(claim, min_size, max_size, random, **more)
-        check_patterns(ask.names, scope.patterns)
-        small = small_cases(scope, random)
-        large = [] if larger is None else list(large_cases(scope, larger, random))
-        further = [
-            *roomy_cases(scope, random),
-            *extreme_cases(small, random),
-            *long_cases(scope, random),
-            *wide_cases(scope, random),
-            *decade_cases(small),
-        ]
-        cases = sorted(filter(is_possible, small + further), key=_effort)
-        pacer = Pacer(ask, *times)
-        printed = command is not None
-        if returns in LISTS:
-            return check_lists(
-                pacer, cases, returns, judge, printed, seed=seed, assumed=claim.assumed
-            )
-        trials = _tried(pacer, cases, small_reference, judge)
-        if printed:
-            judge = judge.to_printed_digits(trial.answer for trial in trials)
-        if large and all(judge.accepts(*trial) for trial in trials):
-            reference = partial(large_reference, judge=judge, alpha=rate / len(large), seed=seed)
-            trials += _tried(pacer, large, reference, judge, asked_for=True)
-        if not (trials or pacer.timed_out):
-            raise InputError(
-                "no case fits these options and has an exact value; widen them, or use larger"
-            )
-        if not trials:  # It answered nothing.
-            case, answer = pacer.timed_out[0]
-            trials = [Trial(case, answer, small_reference(case))]
-        _refuse_if_never_called(ask, trials)
-        failed = [trial for trial in trials if not judge.accepts(*trial)]
-        counterexample = (
-            smallest_counterexample(failed, pacer, scope, judge, random) if failed else None
+    reports, more = [], {"kind": kind, "law": law or as_law(cells, "cells"), "chances": chances}
+    for values, own in members:
+        calling = Calling(
+            spelling_of(names), returns, not (chances or returns in WITHOUT_P), values
         )
+        with closing(_candidate(candidate, command, calling, times[0])) as ask:
+            claim = claimed(ask.names, own, topologies, False if chances else maps, oversize)
+            random = np.random.default_rng(seed)
+            scope = Scope.of(claim, min_size, max_size, random, names=ask.names or (), **more)
+            check_patterns(ask.names, scope.patterns)
+            found = _checked(
+                Pacer(ask, *times), scope, judge, larger, rate / len(members), random, seed
+            )
+        reports.append(replace(found, assumed=claim.assumed))
+        if found.verdict != "consistent":
+            break
+    return together(reports)
+
+
+def _chances(p: Any, q: Any) -> tuple[float, ...]:
+    if p is not None and q is not None:
+        raise InputError("give p or q, and not both")
+    given = [] if p is None and q is None else several_of(q if p is None else p, "p or q")
+    read = (Components.of((1,), *((None, each) if p is None else (each, None))) for each in given)
+    return tuple(each.p.item() for each in read)
+
+
+def _members(vary: Any, patterns: Any) -> list[tuple[dict[str, Any], Any]]:
+    """Each setting of a family's parameters, with the rules that it makes."""
+    if not vary:
+        return [({}, patterns)]
+    rules = [] if patterns is None else listed(patterns, "patterns")
+    taken = {name for each in rules if isinstance(each, Rule) for name in each._parameters}
+    if not isinstance(vary, Mapping) or vary.keys() - taken:
+        raise InputError(f"vary takes values for the parameters of a Rule, not {shown(vary)}")
+    settings = itertools.product(*(several_of(each, "vary") for each in vary.values()))
+    return [
+        (values, [each._member(values) if isinstance(each, Rule) else each for each in rules])
+        for values in (dict(zip(vary, plain(setting))) for setting in settings)
+    ]
+
+
+def _checked(
+    pacer: Pacer,
+    scope: Scope,
+    judge: Judge,
+    larger: Any,
+    rate: float,
+    random: np.random.Generator,
+    seed: int,
+) -> Check:
+    ask, returns, small = pacer.ask, judge.returns, small_cases(scope, random)
+    large = [] if larger is None else scope.pinned(large_cases(scope, larger, random))
+    further = [
+        *roomy_cases(scope, random),
+        *extreme_cases(small, random),
+        *long_cases(scope, random),
+        *wide_cases(scope, random),
+        *decade_cases(small),
+        *corner_cases(scope, random),
+    ]
+    cases = sorted(filter(is_possible, scope.pinned(small + further)), key=_effort)
+    large, printed = [*filter(is_possible, large)], not isinstance(ask, Function | Served)
+    if returns in LISTS:
+        return check_lists(pacer, cases, returns, judge, printed, seed=seed, assumed=())
+    trials = _tried(pacer, cases, small_reference, judge)
+    if printed:
+        judge = judge.to_printed_digits(trial.answer for trial in trials)
+    if large and all(judge.accepts(*trial) for trial in trials):
+        reference = partial(large_reference, judge=judge, alpha=rate / len(large), seed=seed)
+        trials += _tried(pacer, large, reference, judge, asked_for=True)
+    if not (trials or pacer.timed_out):
+        raise InputError(
+            "no case fits these options and has an exact value; widen them, or use larger"
+        )
+    if not trials:  # It answered nothing.
+        case, answer = pacer.timed_out[0]
+        trials = [Trial(case, answer, small_reference(case))]
+    _refuse_if_never_called(ask, trials)
+    failed = [trial for trial in trials if not judge.accepts(*trial)]
+    counterexample = (
+        smallest_counterexample(failed, pacer, scope, judge, random) if failed else None
+    )
     detectable: dict[str, float] = {}
     for _, answer, known in trials:
         (low, high), source = judge.expected(known), known.source
         digit = judge.last_digit(high, answer)
-        error = judge.tolerance + (1 - low / high + digit / high if high else 0)
-        if high > _TELLING or source != "exact":
+        error = judge.tolerance + ((high - low + digit) / abs(high) if high else 0)
+        if abs(high) > _TELLING or source != "exact":
             detectable[source] = max(detectable.get(source, 0), min(error, 1))
     telling = sum(
         trial.reference.reliability[1] > _TELLING and _has_room(trial.case) for trial in trials
     )
-    hurried = bool(pacer.left_out.keys() - {_UNSOLVED})
+    hurried = bool(pacer.left_out.keys() - {UNSOLVED})
     verdict = "inconclusive" if hurried and telling < _FEWEST_TELLING else "consistent"
     return Check(
         verdict="inconsistent" if failed else verdict,
@@ -213,24 +275,22 @@ def check(
         false_alarm_rate=rate if "sampling" in detectable else 0.0,
         seed=seed,
         answered=sum(not trial.answer.problem for trial in trials),
-        assumed=claim.assumed,
+        assumed=(),
         printed_digits=judge.digits,
         hints=hints(trials, failed, judge),
         not_covered=() if failed else tuple(not_covered(trials, pacer.left_out, scope, judge)),
         too_slow=tuple(case.system for case, _ in pacer.timed_out),
         returns=returns,
-        slack=slack_of(trials, judge) if side else {},
+        slack=slack_of(trials, judge) if judge.side else {},
     )
 
 
 def _candidate(
-    function: Any, command: str | Sequence[str] | None, spelling: Spelling, returns: str
+    function: Any, command: str | Sequence[str] | None, calling: Calling, timeout: float
 ) -> Candidate:
-    if isinstance(function, Served):
-        return function
-    if function is None:
-        return program(command or "", spelling, returns)
-    return Function(function, spelling, returns)
+    if isinstance(function, Target):
+        return Served(function, timeout, calling)
+    return program(command or "", calling) if function is None else Function(function, calling)
 
 
 def _has_room(case: Case) -> bool:
@@ -260,7 +320,9 @@ def _tried(
         if not (asked_for or pacer.wants(case)):
             continue
         if (reference := reference_for(case)) is NOTHING:
-            pacer.left_out[_UNSOLVED].append(case)
+            pacer.left_out[UNSOLVED].append(case)
+        elif judge.of_log and reference.log[1] == -math.inf:
+            continue  # R = 0 has no logarithm.
         elif answer := pacer.answer(case, patient=asked_for):
             trials.append(trial := Trial(case, answer, reference))
             crashes, misses = crashes + bool(answer.problem), misses + (not lenient.accepts(*trial))
@@ -284,8 +346,9 @@ def _refuse_if_never_called(ask: Candidate, trials: list[Trial]) -> None:
             f"It should print R and end, when run as: {ask.reproduce(trials[0].case)}"
         )
     if all(a.detail.startswith(("TypeError", "AttributeError")) for a in answers):
+        own, axes = getattr(ask, "parameters", ask.names or ()), len(trials[0].case.system.shape)
         way = "(system, p)" if ask.names is None else ", ".join(ask.names)
         raise InputError(
             f"cannot call the function with {way}: {answers[0].detail}. "
-            + how_to_call("your_function", ask.names or "mnrsp")
+            + how_to_call("your_function", own, axes if ask.names else None)
         )

@@ -56,19 +56,29 @@ def names_of(function: Callable[..., Any]) -> Names:
     return names
 
 
-def how_to_call(title: str, parameters: Sequence[str]) -> str:
-    """Advice for a function that cannot be called, with a place for each of its arguments."""
-    known = {"m": "m", "n": "n", "r": "r", "s": "s", "p": "p", "q": "1 - p"}
+def how_to_call(title: str, parameters: Sequence[str], axes: int | None = None) -> str:
+    """Advice for a function that cannot be called: the least change that would do."""
+    unknown = [name for name in parameters if name not in NAMES + FURTHER_NAMES]
+    if not unknown and is_complete([*parameters, "p"]):
+        if not is_complete(parameters):
+            return "It has no parameter for p, so say which p it is for: --p 0.5, or p=0.5"
+        if len(parameters) == 2:
+            own = parameters[0]
+            ways = f'--name {own}={own}, or names={{"{own}": "{own}"}}'
+            return f"To have it called by its names, give {ways}"
+    on_a_line = axes == 1 if axes else not {"m", "M", "shape"} & {*parameters}
+    known = {"n": "n", "p": "p", "q": "1 - p"} | {
+        name: name for name in ("k" if on_a_line else "mrs")
+    }
     given = ", ".join(known.get(name, f"<{name}>") for name in parameters)
-    unknown = next((name for name in parameters if name not in NAMES + FURTHER_NAMES), None)
-    naming = (
-        f'Say what each stands for, as in names={{"{unknown}": "r"}} (--name {unknown}=r). Or wrap'
-    )
-    return (
-        f"{naming if unknown else 'Wrap'} it like this:\n\ndef adapter(system, p):\n"
-        '    (m, n), (r, s) = system.shape, map(int, system.pattern.split("x"))\n'
-        f"    return {title}({given})"
-    )
+    sizes = '(m, n), (r, s) = system.shape, map(int, system.pattern.split("x"))'
+    sizes = "(n,), k = system.shape, int(system.pattern)" if on_a_line else sizes
+    adapter = f"it like this:\n\ndef adapter(system, p):\n    {sizes}\n    return {title}({given})"
+    if not unknown:
+        return f"Wrap {adapter}"
+    free = next((name for name in known if name not in parameters and name not in "pq"), "p")
+    example = f'names={{"{unknown[0]}": "{free}"}} (--name {unknown[0]}={free})'
+    return f"Say what each stands for, as in {example}. Or wrap {adapter}"
 
 
 def is_complete(names: Collection[str]) -> bool:

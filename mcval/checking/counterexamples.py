@@ -33,7 +33,8 @@ def smallest_counterexample(
 
     def fails(case: Case) -> bool:
         nonlocal found
-        if hung or not (is_possible(case) and pacer.wants(case) and (answer := pacer.answer(case))):
+        usable = not hung and scope.takes(case) and is_possible(case) and pacer.wants(case)
+        if not (usable and (answer := pacer.answer(case))):
             return False
         reference = certain_reference(case)
         if answer.problem != found[1].problem or judge.accepts(case, answer, reference):

@@ -47,6 +47,20 @@ def not_covered(
         yield f"the topologies {' and '.join(unclaimed)}"
     if not scope.maps:
         yield "maps"
+    yield from _untried_chances([trial.case for trial in trials], scope)
     least = max(judge.tolerance, judge.last_digit(1))
     hidden, given = "RF" if judge.of_failure else "FR"
-    yield f"errors in an {hidden} under about {least:.0e}, which a number for {given} does not show"
+    if not judge.of_log:
+        yield f"errors in an {hidden} under about {least:.0e}, which a number for {given} hides"
+
+
+def _untried_chances(cases: list[Case], scope: Scope) -> Iterator[str]:
+    if scope.chances:
+        yield f"any p but {' and '.join(f'{p:.15g}' for p in scope.chances)}"
+        return
+    plain = [c for c in cases if not (np.ndim(c.p) or (c.law and c.law.option == "cells"))]
+    longest = max((max(case.system.shape) for case in plain), default=0)
+    for side in sorted({0, scope.max_size, max(longest // 2, scope.max_size)}):
+        where = f" on sides past {side}" * bool(side)
+        if tried := [case.p for case in plain if 0 < case.p < 1 and max(case.system.shape) > side]:
+            yield f"p below {min(tried):.2g}, and q below {1 - max(tried):.2g}{where}"

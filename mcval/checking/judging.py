@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mcval.checking.candidates import Answer
-from mcval.checking.cases import Case
+from mcval.checking.cases import LONGEST, Case
 from mcval.problems.results import Interval
 from mcval.questions.ladder import Reference
+from mcval.validation.comparisons import meet
 
 _COARSEST = 0.01  # A program that prints only 0 and 1 has not thereby become right.
 _SINGLE_PRECISION, _OWN_DIGITS = 1e-6, 3
@@ -29,10 +30,17 @@ class Judge:
 
     tolerance: float
     side: str | None
-    of_failure: bool = False
-    """Whether the candidate gives F."""
+    returns: str = "reliability"
     lengths: dict[str, tuple[int, int]] = field(default_factory=dict)
     """For each notation, the most significant digits and the most decimals that were printed."""
+
+    @property
+    def of_failure(self) -> bool:
+        return self.returns == "failure"
+
+    @property
+    def of_log(self) -> bool:
+        return self.returns == "log_reliability"
 
     @property
     def digits(self) -> int | None:
@@ -58,22 +66,33 @@ class Judge:
             return min(10.0 ** -_length(answer)[1], _COARSEST)
         fewest = min(self.lengths.values(), key=lambda length: length[1])
         digits, decimals = self.lengths.get(answer.notation if answer else "fixed", fewest)
-        significant = 10.0 ** (math.ceil(math.log10(value)) - digits) if value > 0 else 0.0
+        significant = 10.0 ** (math.ceil(math.log10(abs(value))) - digits) if value else 0.0
         return min(max(significant, 10.0**-decimals), _COARSEST)
 
     def expected(self, reference: Reference) -> Interval:
+        if self.of_log:
+            return reference.log
         return reference.failure if self.of_failure else reference.reliability
 
+    def is_impossible(self, answer: Answer) -> bool:
+        """Whether it is no probability, by more than rounding. A bound may pass 0 or 1."""
+        value, rounding = answer.value or 0.0, min(self.tolerance, _SINGLE_PRECISION) + 1e-13
+        rounding += self.last_digit(1, answer)
+        too_low = value < -rounding and not self.of_log and self.side != "lower"
+        return too_low or (value > (not self.of_log) + rounding and self.side != "upper")
+
     def accepts(self, case: Case, answer: Answer, reference: Reference) -> bool:
-        if answer.value is None:
+        if answer.value is None or self.is_impossible(answer):
             return False
         low, high = self.expected(reference)
+        if high == -math.inf:
+            return self.side == "upper"
         # A candidate that works out F and subtracts it from 1 can do no better than this.
-        slack = self.tolerance * high + 1e-15 * min(case.system.cells, 100)
+        slack = self.tolerance * abs(high) + 1e-15 * min(case.system.cells, 100)
         slack += self.last_digit(high, answer)
-        return (self.side == "lower" or answer.value >= low - slack) and (
-            self.side == "upper" or answer.value <= high + slack
-        )
+        least = -math.inf if self.side == "upper" else answer.value - slack
+        most = math.inf if self.side == "lower" else answer.value + slack
+        return meet((least, most), (low, high))
 
 
 def _length(answer: Answer) -> tuple[int, int]:
@@ -92,22 +111,27 @@ def hints(trials: list[Trial], failed: list[Trial], judge: Judge) -> tuple[str, 
         and all(np.ndim(t.case.p) for t in failed)
         and any(not np.ndim(t.case.p) for t in trials)
     ):
-        found.append("every miss is on a map; if it takes one p for all components, pass --iid")
-    shortest = min((max(t.case.system.shape) for t in failed), default=0)
-    if shortest > 8:
         found.append(
-            f"every miss has a side of {shortest} or more; if it is meant only for shorter ones, "
-            f"pass --max-size {shortest - 1}"
+            "every miss is on a map: look at the order in which it reads one. If it takes only one "
+            "p for all components, pass --iid"
         )
     lenient = (
         judge.to_printed_digits(t.answer for t in trials),
         replace(judge, tolerance=_SINGLE_PRECISION),
     )
+    shortest = min((max(t.case.system.shape) for t in failed), default=0)
     if failed and any(all(each.accepts(*trial) for trial in failed) for each in lenient):
         misses = [
-            abs((t.answer.value or 0) / max(judge.expected(t.reference)[1], 1e-300) - 1)
+            abs((t.answer.value or 0) / (judge.expected(t.reference)[1] or 1e-300) - 1)
             for t in failed
         ]
         enough = min(10.0 ** math.ceil(math.log10(max(*misses, 1e-16))), 0.5)
         found.append(f"every miss is in its last digits; --tolerance {enough:g} allows for them")
+    elif shortest > 8:
+        option = f"--max-size {min(shortest - 1, LONGEST)}"
+        found.append(
+            f"every miss has a side of {shortest} or more: look for floats that cancel or "
+            "overflow, a mask of bits that is too short, or a case that only a long lattice has. "
+            f"If it is meant only for short ones, say so with {option}, and no --larger"
+        )
     return tuple(found)

@@ -2,13 +2,42 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from mcval.base.errors import InputError, shown
+from mcval.base.options import needed_by
 from mcval.checking.conventions import FURTHER_NAMES, NAMES
 
 Spelling = dict[str, str | None]
 """For each of mcval's names, the function's own; or None if it is not given that argument."""
+
+
+class Calling(NamedTuple):
+    """How a candidate is to be called."""
+
+    spelling: Spelling
+    returns: str = "reliability"
+    needs_p: bool = True
+    values: Mapping[str, Any] = {}
+    """Those of the parameters that it shares with a family of rules."""
+
+
+def with_values(function: Callable[..., Any], values: Mapping[str, Any]) -> Callable[..., Any]:
+    """The function with some of its parameters filled in, and gone from its signature."""
+    if not values:
+        return function
+    signature, title = inspect.signature(function), getattr(function, "__name__", "own")
+    if lacking := values.keys() - signature.parameters.keys():
+        raise InputError(f"{title}{signature} has no parameter {min(lacking)} to vary")
+    rest = [each for each in signature.parameters.values() if each.name not in values]
+    if all(each.name in NAMES for each in rest):  # Two that are left are not (system, p).
+        rest = [each.replace(kind=each.KEYWORD_ONLY) for each in rest]
+
+    def filled(*by_place: Any, **by_name: Any) -> Any:
+        return function(**dict(zip((each.name for each in rest), by_place)), **by_name, **values)
+
+    filled.__signature__, filled.__name__ = inspect.Signature(rest), title  # type: ignore[attr-defined]
+    return filled
 
 
 def spelling_of(names: object) -> Spelling:
@@ -46,7 +75,9 @@ def in_our_names(
         raise InputError(
             f"{getattr(function, '__name__', 'it')}{signature} has no parameter {strangers.pop()}"
         )
-    needed = [each.name for each in own if each.default is each.empty]
+    needed = needed_by(function)
+    if not spelling and len(needed) == 2 and needed[0] not in NAMES:
+        return function, {}
     if not spelling and len(needed) == 1 and needed[0] not in NAMES:
         return lambda system, p: function(system), {"p": None}
     # A parameter with a default keeps it, unless it was named, or its name is free and is mcval's.

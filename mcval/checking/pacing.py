@@ -10,8 +10,10 @@ import numpy as np
 from mcval.base import clock
 from mcval.checking.candidates import Answer, Candidate
 from mcval.checking.cases import Case
+from mcval.problems.system import System
 from mcval.rules.windows import reach_of
 
+UNSOLVED = "mcval has no quick exact value for them"
 _PATIENCE, _LEAST_LIMIT, _LEAST_SLOW = 20, 1.0, 0.2
 
 
@@ -34,6 +36,8 @@ class Pacer:
             self.left_out[f"the check's {self.max_seconds:g} s had run out (--max-seconds)"].append(
                 case
             )
+        elif any(_holds(case.system, each.system) for each in self.left_out.get(UNSOLVED, ())):
+            self.left_out[UNSOLVED].append(case)
         elif any(
             len(slow) == len(_size(case)) and min(np.subtract(_size(case), slow)) >= 0
             for slow in self.slow
@@ -67,6 +71,12 @@ class Pacer:
     def _timed(self, case: Case, limit: float) -> tuple[Answer, float]:
         began = clock.now()
         return self.ask(case, limit), clock.now() - began
+
+
+def _holds(system: System, other: System) -> bool:
+    """Whether it has the same rule, and is nowhere smaller."""
+    alike = (system.pattern, system.topology) == (other.pattern, other.topology)
+    return alike and min(np.subtract(system.shape, other.shape)) >= 0
 
 
 def _size(case: Case) -> tuple[int, ...]:

@@ -18,10 +18,10 @@ import numpy as np
 
 from mcval.base.errors import InputError, shown
 from mcval.base.notation import shape_text
-from mcval.checking.candidates import LISTS, WITHOUT_P, Answer, answer_of, call_of, listed_answer
+from mcval.checking.candidates import LISTS, Answer, answer_of, call_of, listed_answer
 from mcval.checking.cases import Case
 from mcval.checking.conventions import NAMES, PLACEHOLDER, Names, arguments, is_complete
-from mcval.checking.naming import Spelling, spelling_of
+from mcval.checking.naming import Calling
 from mcval.files.paths import as_path, read_bytes
 from mcval.files.printed import Printed
 
@@ -50,14 +50,15 @@ def command_line(words: Sequence[str], windows: bool = os.name == "nt") -> str:
     return subprocess.list2cmdline(words) if windows else shlex.join(words)
 
 
-def program(
-    command: str | Sequence[str], spelling: Spelling, returns: str
-) -> "Program | OncePerCase":
-    ours = {hers: f"{{{name}}}" for name, hers in spelling.items()}
+def program(command: str | Sequence[str], calling: Calling) -> "Program | OncePerCase":
+    ours = {hers: f"{{{name}}}" for name, hers in calling.spelling.items()}
+    ours |= {name: str(value) for name, value in calling.values.items()}
+    if lacking := [name for name in calling.values if f"{{{name}}}" not in str(command)]:
+        raise InputError(f"the command has no {{{lacking[0]}}} to vary")
     words = [
         re.sub(r"\{(\w+)\}", lambda m: ours.get(m[1], m[0]), word) for word in words_of(command)
     ]
-    return (OncePerCase if any(map(PLACEHOLDER.search, words)) else Program)(words, returns)
+    return (OncePerCase if any(map(PLACEHOLDER.search, words)) else Program)(words, calling)
 
 
 def _number_in(text: str) -> Answer:
@@ -90,12 +91,12 @@ def answer_in(output: str) -> Answer:
 class OncePerCase:
     """A program that takes its case as arguments, in place of names in braces."""
 
-    def __init__(self, words: list[str], returns: str) -> None:
-        self.words, self.read = words, answers_in if returns in LISTS else answer_in
+    def __init__(self, words: list[str], calling: Calling) -> None:
+        self.words, self.read = words, answers_in if calling.returns in LISTS else answer_in
         self.names: Names = tuple(
             dict.fromkeys(n for word in words for n in PLACEHOLDER.findall(word))
         )
-        if not is_complete(self.names + ("p",) * (returns in WITHOUT_P)):
+        if not is_complete(self.names + ("p",) * (not calling.needs_p)):
             raise InputError(
                 "the command needs {p} or {q}, and {n} or {shape}; the names that are filled in "
                 f"are {', '.join(NAMES)}"
@@ -141,8 +142,8 @@ class Program:
 
     names: Names = None
 
-    def __init__(self, words: list[str], returns: str) -> None:
-        self.words, self.read = words, answers_in if returns in LISTS else answer_in
+    def __init__(self, words: list[str], calling: Calling) -> None:
+        self.words, self.read = words, answers_in if calling.returns in LISTS else answer_in
         self._start()
 
     def reproduce(self, case: Case) -> str:
@@ -207,18 +208,20 @@ def _exchange(source: IO[bytes], replies: IO[bytes], line: str, out: "queue.Queu
     out.put(reply)
 
 
-class Served(Program):
-    """A function in a Python file, as FILE.py:FUNCTION, in a process of its own."""
+class Target(str):
+    """A function in a Python file, as FILE.py:FUNCTION."""
 
-    def __init__(
-        self, target: str, timeout: float, names: object = None, returns: str = "reliability"
-    ) -> None:
+
+class Served(Program):
+    """Such a function, in a process of its own."""
+
+    def __init__(self, target: Target, timeout: float, calling: Calling) -> None:
         file, _, name = target.rpartition(":")
         if not (file and name.isidentifier()):
             raise InputError(f"name the function as FILE.py:FUNCTION, not {shown(target)}")
         read_bytes(as_path(file))
         words = [sys.executable, "-P", "-m", "mcval.checking.serve", str(as_path(file)), name]
-        words += [json.dumps(spelling_of(names)), returns]
+        words += [json.dumps(calling)]
         with tempfile.TemporaryFile() as output:
             process = _started([*words, "--names"], subprocess.DEVNULL, output, subprocess.DEVNULL)
             with suppress(subprocess.TimeoutExpired):
@@ -227,12 +230,12 @@ class Served(Program):
             reply = _end_of(output)
         if not reply.startswith("names"):
             raise InputError(reply or f"cannot load {name} from {file}: the file ended or hung")
-        given, self.spelling = json.loads(reply.removeprefix("names"))
-        self.names, self.function = given and tuple(given), name
-        super().__init__(words, returns)
+        given, self.spelling, self.parameters = json.loads(reply.removeprefix("names"))
+        self.names, self.function, self.values = given and tuple(given), name, calling.values
+        super().__init__(words, calling)
 
     def reproduce(self, case: Case) -> str:
-        return call_of(self.function, self.names, case, self.spelling)
+        return call_of(self.function, self.names, case, self.spelling, self.values)
 
     def _request(self, case: Case) -> str:
         return f"{case.system.kind} {case.law} {request(case)}"

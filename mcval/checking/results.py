@@ -1,6 +1,7 @@
 """What `check` reports."""
 
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -99,3 +100,21 @@ class Check(Result):
     returns: str = field(default="reliability", repr=False)
     read_as: str | None = field(default=None, repr=False)
     slack: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
+
+
+def together(reports: list[Check]) -> Check:
+    """One report for the members of a family. All but the last are consistent."""
+    last = reports[-1]
+    patterns = [pattern for each in reports for pattern in each.covered["patterns"]]
+    gaps = (gap for each in reports for gap in each.not_covered if not last.disagreements)
+    errors = [each.detectable_rel_error for each in reports]
+    return replace(
+        last,
+        cases=sum(each.cases for each in reports),
+        answered=sum(each.answered for each in reports),
+        covered=last.covered | {"patterns": patterns},
+        judged_by=dict(sum((Counter(each.judged_by) for each in reports), Counter())),
+        detectable_rel_error={k: max(e.get(k, 0) for e in errors) for own in errors for k in own},
+        false_alarm_rate=sum(each.false_alarm_rate for each in reports),
+        not_covered=tuple(dict.fromkeys(gaps)),
+    )

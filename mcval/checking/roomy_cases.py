@@ -21,7 +21,7 @@ _LONG_WINDOWS = {
     "runs": ("{}",),
     "scans": ("2-within-{}",),
 }
-_ROOMY_CASES, _LONG_KINDS, _EXTREME_SYSTEMS = 260, 8, 10
+_ROOMY_CASES, _LONG_KINDS, _EXTREME_SYSTEMS, _CORNER_PATTERNS = 260, 8, 10, 3
 _TINY, _TRIED_FOR_A_TINY_R = 1e-6, (0.3, 0.1, 0.03, 1e-2, 1e-3, 1e-5, 1e-7)
 
 
@@ -44,7 +44,19 @@ def long_cases(scope: Scope, random: np.random.Generator) -> Iterator[Case]:
     for index in random.permutation(len(kinds))[:_LONG_KINDS].tolist():
         pattern, topology = kinds[index]
         for axis, length in itertools.product(range(scope.axes(pattern)), _LENGTHS):
-            yield from _thin(scope, pattern, topology, axis, length, index % 2, random)
+            # A rule of the whole lattice has no window to say how wide a lattice it needs.
+            for spare in range(4) if "rule[" in pattern else [index % 2]:
+                yield from _thin(scope, pattern, topology, axis, length, spare, random)
+
+
+def corner_cases(scope: Scope, random: np.random.Generator) -> Iterator[Case]:
+    """Long lattices with short windows, at a middling p and with R far below 1e-16."""
+    shortest = sorted(scope.patterns, key=lambda pattern: math.prod(scope.reach(pattern)))
+    for number, pattern in enumerate(shortest[:_CORNER_PATTERNS]):
+        topology = scope.topologies[number % len(scope.topologies)]
+        for axis, length in itertools.product(range(scope.axes(pattern)), _LENGTHS[3::2]):
+            for case in _thin(scope, pattern, topology, axis, length, 0, random):
+                yield from (case.at(case.system, p) for p in (0.5, 0.15))
 
 
 def wide_cases(scope: Scope, random: np.random.Generator) -> Iterator[Case]:
@@ -71,7 +83,7 @@ def _thin(
     shape = [r + (spare if r < 4 else min(spare, 1)) for r in reach]
     shape[axis] = length
     sides = tuple(int(min(max(side, scope.min_size), scope.longest)) for side in shape)
-    if (system := scope.system(sides, pattern, topology)) and system.rule.local:
+    if system := scope.system(sides, pattern, topology):
         yield scope.probability(system, bool(random.integers(2)), random)
 
 

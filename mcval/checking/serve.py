@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from mcval.base.errors import InputError
-from mcval.checking.candidates import LISTS, WITHOUT_P, answer_of, answers_of
-from mcval.checking.conventions import called, given_for, names_of
-from mcval.checking.naming import in_our_names
+from mcval.checking.candidates import Function
+from mcval.checking.conventions import called, given_for
+from mcval.checking.naming import Calling
 from mcval.problems.law_table import LAWS, as_law, problem_of
 from mcval.problems.system import quiet_system
 
@@ -33,7 +33,7 @@ def _loaded(path: Path, name: str) -> Callable[..., Any]:
     return function
 
 
-def main(file: str, name: str, spelt: str, returns: str, describe: str = "") -> None:
+def main(file: str, name: str, calling: str, describe: str = "") -> None:
     """With a last argument, only say by which names the function is to be called."""
     # The candidate may print and read as it likes, so the protocol moves to other descriptors.
     requests, replies = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w", encoding="utf-8")
@@ -41,10 +41,7 @@ def main(file: str, name: str, spelt: str, returns: str, describe: str = "") -> 
     os.dup2(2, 1)
     sys.argv = [file]
     try:
-        function, spelling = in_our_names(
-            _loaded(Path(file), name), json.loads(spelt), returns not in WITHOUT_P
-        )
-        names = names_of(function)
+        candidate = Function(_loaded(Path(file), name), Calling(*json.loads(calling)))
     except BaseException as error:
         cause = f"cannot load {name} from {file}: {type(error).__name__}: " * (
             not isinstance(error, InputError)
@@ -52,7 +49,12 @@ def main(file: str, name: str, spelt: str, returns: str, describe: str = "") -> 
         print(f"{cause}{error}", file=replies, flush=True)
         return
     if describe:
-        print("names", json.dumps([names, spelling]), file=replies, flush=True)
+        print(
+            "names",
+            json.dumps([candidate.names, candidate.spelling, candidate.parameters]),
+            file=replies,
+            flush=True,
+        )
         return
     for line in requests:
         kind, named, topology, pattern, shape, _, *values = line.split()
@@ -64,8 +66,7 @@ def main(file: str, name: str, spelt: str, returns: str, describe: str = "") -> 
         else:
             p = np.array(values, float).reshape(system.shape) if values[1:] else float(values[0])
         try:
-            read = answers_of if returns in LISTS else answer_of
-            answer = read(called(function, names, system, p, law))
+            answer = candidate.read(called(candidate.function, candidate.names, system, p, law))
             numbers = " ".join(repr(each.value) for each in answer.entries or [answer])
             reply = answer.detail.removeprefix("it returned ")[:1000] or numbers
         except BaseException as error:

@@ -27,7 +27,8 @@ def slack_of(trials: list[Trial], judge: Judge) -> Slack:
     ]
     own, both = [], []
     for case, answer, reference in telling[:: len(telling) // _MOST_CASES + 1]:
-        value = min(max(answer.value or 0.0, 0), 1)
+        value = answer.value or 0.0
+        value = math.exp(min(value, 0)) if judge.of_log else min(max(value, 0), 1)
         works, fails = (1 - value, value) if judge.of_failure else (value, 1 - value)
         own.append(abs(log_of(works, fails) / reference.log[0] - 1))
         if not case.problem.mirrored:

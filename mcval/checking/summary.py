@@ -3,10 +3,9 @@
 import os
 import shlex
 
+from mcval.checking.candidates import NUMBERS
 from mcval.checking.results import Check
 from mcval.checking.slack import in_words
-
-_SYMBOLS = {"reliability": "R", "failure": "F"}
 
 
 def summary(report: Check, command: str | None = None) -> str:
@@ -48,7 +47,7 @@ def summary(report: Check, command: str | None = None) -> str:
             f"Smallest counterexample: {example.system}"
             + f", under {example.law}" * bool(example.law),
             f"  {example.problem}: {example.detail or repr(example.got)}",
-            f"  {_SYMBOLS.get(report.returns, 'The right one')} is {expected}",
+            f"  {NUMBERS.get(report.returns, 'The right one')} is {expected}",
             *(f"  It would be right with {name}" for name in example.explanations),
             "  Reproduce with:",
             f"    echo {_echoed(example.reproduce)} | {command}"

@@ -186,14 +186,20 @@ def _compare(
         for text, end in ((a, 0), (b, -1))
     )
     result = compare(first, second, **vars(budget))
+    order = f"T_a {result.order} T_b"
+    if result.order == "undecided":
+        places = " and ".join(f"{p:.6g}" for p in result.crossings)
+        order = (
+            f"neither, as the curves cross at p = {places}"
+            if places
+            else "undecided, as the signatures cross"
+        )
     if out.as_json:
         print_json(result)
     elif out.format:
-        row = (first, second, f"T_a {result.order} T_b", result.precedence)
+        row = (first, second, order, result.precedence)
         out.table("", ("a", "b", "order", "precedence"), [row])
     else:
-        crossing = result.order == "undecided"
-        order = "undecided, as the signatures cross" if crossing else f"T_a {result.order} T_b"
         out.say(f"a: {first}\nb: {second}\nUsual stochastic order: {order}")
         out.say(f"Precedence: P(T_a <= T_b) = {result.precedence:.10g}")
     out.draw(

@@ -5,21 +5,22 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from mcval.auditing.audit import SECONDS, AuditRow, audit, example_table
+from mcval.auditing.audit import SECONDS, AuditRow, audit, audit_in_words, example_table
 from mcval.base.errors import InputError
+from mcval.base.notation import parse_number
 from mcval.base.options import one_of
 from mcval.checking import check as checking
 from mcval.checking.candidates import RETURNS
 from mcval.checking.check import check
 from mcval.checking.conventions import PLACEHOLDER
 from mcval.checking.pattern_sets import PATTERN_SETS
-from mcval.checking.programs import Served
+from mcval.checking.programs import Target
 from mcval.checking.summary import summary
 from mcval.cli import options as o
 from mcval.cli.output import Json, Output, print_json, say
 from mcval.cli.reports import at
 from mcval.problems.digits import number, outward
-from mcval.questions.validate import FALSE_ALARM_RATE
+from mcval.validation.judge import FALSE_ALARM_RATE
 
 
 def _check(
@@ -65,6 +66,12 @@ def _check(
     cells: Annotated[str | None, Option(metavar="LAW", help=o.CELLS)] = None,
     names: o.Names = None,
     returns: Annotated[str, Option(help=f"What it gives: {', '.join(RETURNS)}.")] = "reliability",
+    p: Annotated[list[str] | None, Option("--p", help="Try only these values of p.")] = None,
+    q: Annotated[list[str] | None, Option("--q", help="Or of q.")] = None,
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=2,3", help="Values of a parameter that it shares with a --rule."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Check somebody else's algorithm on a set of cases."""
@@ -72,7 +79,7 @@ def _check(
         raise InputError("give either FILE.py:FUNCTION or --command")
     spelt, returns = o.pairs_of(names, "--name"), one_of(returns, "thing to return", RETURNS)
     report = check(
-        Served(target, timeout, spelt, returns) if target else None,
+        Target(target) if target else None,  # type: ignore[arg-type]
         names=spelt,
         returns=returns,
         command=command,
@@ -92,6 +99,9 @@ def _check(
         kind=own_rule.kind or "F",
         dependence=dependence,
         cells=cells,
+        p=o.shares_in(p) or None,
+        q=o.shares_in(q) or None,
+        vary={name: _numbers(text) for name, text in o.pairs_of(vary, "--vary").items()},
     )
     example = report.counterexample
     if command and not report.answered and example and example.problem == "raised":
@@ -108,8 +118,14 @@ def _check(
         raise Exit(1)
 
 
+def _numbers(text: str) -> list[float]:
+    values = map(parse_number, text.split(","))
+    return [int(each) if each.denominator == 1 else float(each) for each in values]
+
+
 def _audit(
     out: Output,
+    own_rule: o.OwnRule,
     path: Annotated[
         str | None, Argument(metavar="[TABLE]", help="CSV, TSV, spaces, .xlsx, Markdown or LaTeX.")
     ] = None,
@@ -141,14 +157,14 @@ def _audit(
         max_seconds=max_seconds,
         false_alarm_rate=false_alarm_rate,
         seed=seed,
+        supplied=own_rule.rules,
     )
     if out.as_json:
         print_json(report)
     else:
         listed = [row for row in report.rows if every or row.verdict != "agrees"]
         _audited(out, path or "The papers' figures, as transcribed", listed)
-        counts = ", ".join(f"{verdict} {count}" for verdict, count in report.counts.items())
-        out.say(f"{len(report.rows)} rows: {counts}")
+        out.say(audit_in_words(report))
     if report.counts["differs"]:
         raise Exit(1)
 

@@ -12,7 +12,7 @@ from mcval.base.errors import InputError, shown
 from mcval.base.notation import shape_text
 from mcval.cli import options as o
 from mcval.cli.output import Plotted, print_json
-from mcval.cli.studies import print_table
+from mcval.cli.studies import exit_on, print_table
 from mcval.plots.figures import single_figure, tightness_figure
 from mcval.problems.digits import number, outward
 from mcval.problems.law_table import problem_of
@@ -54,7 +54,13 @@ def _tightness(
     print_table(out, found, 6, None)
     if not out.as_json and any(row["reference"] != "exact" for row in found.rows):
         out.say("Where the reference is not exact, it leaves a range for each error.")
+        for row in {r["shape"]: r for r in found.rows if r["reference_samples"]}.values():
+            out.say(
+                f"That of {row['shape']} has {row['reference_samples']:,} samples, with seed "
+                f"{row['reference_seed']} and {100 * row['reference_confidence']:.6g}% confidence."
+            )
     out.draw(lambda: tightness_figure(found, f"{system.pattern}, {system.topology}"))
+    exit_on(found.verdict)
 
 
 def _sides(text: str) -> range:

@@ -131,6 +131,13 @@ class Lattice(OwnRule, _Named):
         return self.system_of(self.text, self.pattern, self.topology)
 
 
+def shares_in(texts: list[str] | None) -> list[Fraction]:
+    """The numbers of an option that may be repeated."""
+    values = [value for text in texts or [] for value in parse_probabilities(text)]
+    limits.within(len(values), limits.RANGE_VALUES, "values in one option")
+    return values
+
+
 def pairs_of(texts: list[str] | None, option: str) -> dict[str, str]:
     found = {}
     for name, sign, value in (text.partition("=") for text in texts or []):
@@ -157,11 +164,20 @@ class OwnMethods:
         Option(metavar="NAME=TEXT", help="What LaTeX and legends call it, as in 'mine=$L_1$'."),
     ] = None
 
+    returns: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[NAME=]WHAT", help="What --own gives, if not R: failure or log_reliability."
+        ),
+    ] = None
+
     @cached_property
     def methods(self) -> list[Own]:
         """Each function takes those of the names that are among its parameters."""
         names, labels = pairs_of(self.name, "--name"), pairs_of(self.label, "--label")
         found, unused = [], set(names)
+        returns = dict(text.rpartition("=")[::2] for text in self.returns or [])
+        usual = returns.pop("", "reliability")
         for text in self.own or []:
             target, _, side = (
                 text.rpartition(":") if text.rpartition(":")[2] in SIDES else (text, "", None)
@@ -170,12 +186,13 @@ class OwnMethods:
             if not isinstance(given, Own):
                 taken = names and callable(given) and inspect.signature(given).parameters
                 own = {hers: ours for hers, ours in names.items() if hers in (taken or ())}
-                given, unused = Own(given, side, name, names=own), unused - own.keys()
+                given = Own(given, side, name, names=own, returns=returns.pop(name, usual))
+                unused -= own.keys()
             if name in labels:
                 given.label = checked_label(labels.pop(name))
             found.append(given)
-        if unused or labels:
-            raise InputError(f"no --own has the parameter or the name {min({*unused, *labels})}")
+        if strangers := {*unused, *labels, *returns}:
+            raise InputError(f"no --own has the parameter or the name {min(strangers)}")
         return found
 
 

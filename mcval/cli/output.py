@@ -11,6 +11,7 @@ from typer import Option
 
 from mcval.base.errors import InputError
 from mcval.base.options import one_of
+from mcval.base.version import __version__
 from mcval.cli.progress import clear_progress
 from mcval.cli.terminal import prose, tabular
 from mcval.files.paths import figure_path
@@ -46,7 +47,7 @@ class Pipe:
 
 def print_json(result: Any) -> None:
     clear_progress()
-    print(json.dumps(plain(result), allow_nan=False), flush=True)
+    print(json.dumps(plain(result) | {"mcval_version": __version__}, allow_nan=False), flush=True)
 
 
 def say(text: str) -> None:

@@ -98,8 +98,11 @@ def estimates(out: Output, results: Sequence[Estimate], name: str) -> None:
 
 def _bound_row(item: Bound, name: str, method: str) -> tuple[str, ...]:
     in_r, in_f = (DOWN, UP) if item.side == "lower" else (UP, DOWN)
-    numbers = reliability(item.log_reliability, 13, in_r), number(item.failure, 13, in_f)
-    return at(item, name), f"{method} {_settings(item.parameters)}".strip(), item.side, *numbers
+    works, fails = reliability(item.log_reliability, 13, in_r), number(item.failure, 13, in_f)
+    numbers = (
+        (f">= {works}", f"<= {fails}") if item.side == "lower" else (f"<= {works}", f">= {fails}")
+    )
+    return at(item, name), f"{method} {_settings(item.parameters)}".strip(), *numbers
 
 
 def bounds(out: Output, results: Sequence[BoundSet], name: str) -> None:
@@ -110,9 +113,8 @@ def bounds(out: Output, results: Sequence[BoundSet], name: str) -> None:
     for each in results:
         works, fails = spans(each.log_reliability_interval, 13)
         out.say(f"{name} = {at(each, name)}: R is certainly {works}\n  and F is {fails}")
-    out.table(
-        "\nEach bound is on that side of R.", (name, "method", "side", "R", "F"), rows, keys=3
-    )
+    out.say("")
+    out.table("", (name, "method", "R", "F"), rows, keys=2)
     skipped(out, results)
 
 

@@ -3,32 +3,36 @@
 import itertools
 import os
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from mcval.base.errors import InputError, shown
-from mcval.base.options import one_of
+from mcval.base.options import one_of, own_arithmetic
 from mcval.checking.own import Own
+from mcval.checking.programs import command_line
 from mcval.cli import options as o
 from mcval.cli.output import Json, Output, Printed, print_json, say
+from mcval.exact.engine_table import ENGINES
 from mcval.files.paths import as_path, figure_path
-from mcval.plots.figures import results_figure, study_figure
+from mcval.plots.figures import results_figure
 from mcval.plots.style import save
-from mcval.problems.digits import DOUBTED
+from mcval.problems.digits import DOUBTED, RULED_OUT
 from mcval.problems.law_table import problem_of
 from mcval.questions.answers import method_names
+from mcval.questions.judging import verdict_in_words
+from mcval.questions.stored_tables import judged_file
 from mcval.questions.table import USUAL_METHODS, tabulated
 from mcval.rules.rule import Rule
 from mcval.running.cluster import connected
 from mcval.running.store import merge
-from mcval.studies.study import run_study, stored_points
+from mcval.studies.figures import study_figure
+from mcval.studies.findings import Findings
+from mcval.studies.report import report_path, write_report
+from mcval.studies.study import carried_out, stored_points
 from mcval.studies.study_file import AXES, Study, read_study
-from mcval.tables.points import Point, load
 from mcval.tables.results import DIGITS, Table
-from mcval.tables.rows import rows_of
-from mcval.tables.wide import WideFormat
 
 
 def _table(
@@ -98,6 +102,12 @@ def _table(
         )
         found = replace(found, asked_in=given.name)
     print_table(out, found, digits, show)
+    exit_on(found.verdict)
+
+
+def exit_on(verdict: str) -> None:
+    if verdict != "consistent":
+        raise Exit(1)
 
 
 def _setting(text: str) -> dict[str, int]:
@@ -116,10 +126,13 @@ def print_table(out: Output, found: Table, digits: int, show: str | None) -> Non
         out.results(found, digits, show)
     else:
         _for_the_terminal(out, found, digits, show)
-    for warning in dict.fromkeys(row["warning"] for row in found.rows if row["warning"]):
-        out.say(f"{DOUBTED.strip()} {warning}.")
+    for warning, verdict in {
+        r["warning"]: r["verdict"] for r in found.rows if r["warning"]
+    }.items():
+        out.say(f"{(RULED_OUT if verdict == 'inconsistent' else DOUBTED).strip()} {warning}.")
     for subject, reason in found.skipped.items():
         out.say(f"No value from {subject}: {reason}")
+    out.say(verdict_in_words(found.rows))
 
 
 def _stored_table(
@@ -127,20 +140,19 @@ def _stored_table(
 ) -> Table:
     """A study is first run, as far as its results file lacks anything."""
     if file.lower().endswith(".toml"):
-        points = [point for run in run_study(file, supplied=supplied).values() for point in run]
+        study = replace(read_study(file, supplied), checks=[], audits=[])
+        tables = [*own_arithmetic(carried_out)(study, None).tables.values()] or [Table([])]
+        found = replace(tables[0], rows=[row for table in tables for row in table.rows])
     else:
-        points = load(file, confidence=confidence)
-    held = [point.method for point in points]
+        found = judged_file(file, confidence)[1]
+    held = [row["method"] for row in found.rows]
     names = ",".join(methods or held or ["auto"]).split(",")
     wanted = {name if name in held else one_of(name, "method", method_names()) for name in names}
-    wanted |= {"sweep"} if "exact" in wanted else set()
-    rows = [row for point in points if point.method in wanted for row in rows_of(point)]
+    wanted |= {*ENGINES} if "exact" in wanted else set()
+    rows = [row for row in found.rows if row["method"] in wanted]
     if not rows:
         raise InputError(f"{file} holds no results{' of those methods' if methods else ' yet'}")
-    return Table(
-        rows,
-        layout=WideFormat(labels=tuple({p.method: p.label for p in points if p.label}.items())),
-    )
+    return replace(found, rows=rows)
 
 
 def _for_the_terminal(out: Output, found: Table, digits: int, show: str | None) -> None:
@@ -157,16 +169,36 @@ def _for_the_terminal(out: Output, found: Table, digits: int, show: str | None) 
     out.table(title, header, rows, keys=keys + 1 - len(common))
 
 
-def _draw(study: Study, points: dict[str, list[Point]], printed: Printed, quiet: bool) -> None:
+def _as_printed(study: Study, printed: Printed) -> Study:
     """The command's figure options override the study file's, for all its figures."""
     given = {
         name: value for name, value in vars(printed.printing).items() if value not in (None, False)
     }
+    plots = [replace(plot, printing=replace(plot.printing, **given)) for plot in study.plots]
+    return replace(study, plots=plots)
+
+
+def _conclude(study: Study, found: Findings, quiet: bool) -> None:
+    """Draws the figures, and ends with the one verdict."""
     for plot in study.plots:
-        plot = replace(plot, printing=replace(plot.printing, **given))
-        save(study_figure(plot, points), plot.file, plot.printing)
-        if not quiet:
+        save(study_figure(plot, found), plot.file, plot.printing)
+    if not quiet:
+        for name, _, words in found.parts():
+            say(f"{name}: {words}")
+        for plot in study.plots:
             say(f"Wrote {plot.file}")
+        skipped = (study.checks or study.audits) and not (found.checks or found.audits)
+        say(f"The study is {found.verdict}{', apart from its checks and audits' * bool(skipped)}.")
+    exit_on(found.verdict)
+
+
+def _command(file: str, *groups: Any) -> str:
+    """The command line that these groups of options came from."""
+    words = ["mcval", "study", file]
+    for name, given in ((f.name, getattr(g, f.name)) for g in groups for f in fields(g)):
+        for value in filter(None, given if isinstance(given, list) else [given]):
+            words += [f"--{name}", *[value] * (value is not True)]
+    return command_line(words)
 
 
 def _study(
@@ -175,20 +207,31 @@ def _study(
     cluster: o.ClusterOptions,
     own_rule: o.OwnRule,
     printed: Printed,
+    report: Annotated[
+        str | None, Option(metavar="FILE.html", help="Write the verdict and its evidence.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Run a study file, or resume it, and draw its plots."""
+    """Run a study file, or resume it; judge it, and draw its plots."""
     supplied: list[Rule | Own] = [*own_rule.rules, *own.methods]
-    study = read_study(file, supplied)
+    study = _as_printed(read_study(file, supplied), printed)
+    target = None if report is None else report_path(report, study)
     with connected(cluster.workers, cluster.scheduler) as client:
-        points = run_study(file, client=client, supplied=supplied)
+        points = own_arithmetic(carried_out)(study, client)
     for name, each in points.items():
         if as_json:
             for point in each:
                 print_json({"run": name, **point.to_dict()})
         else:
             say(f"{name}: {len(each)} points in {study.store}")
-    _draw(study, points, printed, as_json)
+    if as_json:
+        for kind, reports in (("check", points.checks), ("audit", points.audits)):
+            for name, result in reports:
+                print_json({kind: name, **result.to_dict()})
+    if target:
+        command = f"{_command(file, own, own_rule, printed)} --report {command_line([str(report)])}"
+        write_report(target, study, points, supplied, command)
+    _conclude(study, points, as_json)
 
 
 def _plot(
@@ -202,15 +245,15 @@ def _plot(
     ] = None,
     x: Annotated[str, Option("--x", help=f"For a results file: {', '.join(AXES)}.")] = "p",
 ) -> None:
-    """Draw stored results, working nothing out."""
+    """Draw stored results, and mark any that are ruled out."""
     path = as_path(file)
     if path.suffix.lower() == ".toml":
         if output:
             raise InputError("a study file names its own figures; drop --output")
-        study = read_study(path, [*own_rule.rules, *own.methods])
-        _draw(study, stored_points(study), printed, False)
+        study = _as_printed(read_study(path, [*own_rule.rules, *own.methods]), printed)
+        _conclude(study, stored_points(study), False)
         return
-    points = load(path)
+    points, found = judged_file(path)
     if not points:
         raise InputError(f"{path} holds no results yet")
     target = figure_path(output or path.with_suffix(".png"))
@@ -222,7 +265,8 @@ def _plot(
         target,
         printed.printing,
     )
-    say(f"Wrote {target}")
+    say(f"Wrote {target}\n{verdict_in_words(found.rows)}")
+    exit_on(found.verdict)
 
 
 def _merge(

@@ -20,7 +20,8 @@ def terminal_width() -> int:
 
 
 def _wrapped(text: str, width: int, indent: str = "") -> list[str]:
-    glued = re.sub(r"\b1 - (?=[0-9])", f"1{_GLUE}-{_GLUE}", text).replace("± ", f"±{_GLUE}")
+    glued = re.sub(r"\b1 - (?=[0-9])", f"1{_GLUE}-{_GLUE}", text)
+    glued = re.sub("(±|[<>]=) ", rf"\1{_GLUE}", glued)
     lines = textwrap.wrap(
         glued, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
     )

@@ -21,10 +21,12 @@ from mcval.questions.answers import answer
 from mcval.questions.bound import bound
 from mcval.questions.simulate import Interrupted
 from mcval.questions.solve import exact_values
-from mcval.questions.validate import EXACT_SECONDS, FALSE_ALARM_RATE, Validation, validate_batch
+from mcval.questions.validate import EXACT_SECONDS, Validation, validate_batch
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.tables.results import Table
 from mcval.tables.rows import rows_of
+from mcval.tables.wide import WideFormat
+from mcval.validation.judge import FALSE_ALARM_RATE
 
 Rows = Annotated[int | None, Option("--k", help="The rows in a strip, or a box's side.")]
 Report = Callable[[Output, Sequence[Any], str], None]
@@ -67,15 +69,21 @@ def _print(results: list[Any], report: Report, name: str, out: Output, methods: 
     if not out.format or not isinstance(getattr(results[0], "failure", 0.0), float):
         report(out, results, name)
         return
-    rows = []
+    rows, labels = [], []
     for number, result in enumerate(results, 1):
         if isinstance(result, Validation):
             verdict = {"verdict": verdicts.verdict_of(result), "digits": result.digits}
             parts = parts_of(result, methods)
-            rows += [row | verdict for part in parts for row in rows_of(part, f"map {number}")]
+            wrong = {
+                test.subject: test.reference for test in result.comparisons if not test.consistent
+            }
+            labels += [(each.name, each.label) for each in result.confirmations if each.label]
+            for row in (row for part in parts for row in rows_of(part, f"map {number}")):
+                subject = " ".join(filter(None, (row["method"], row["side"])))
+                rows.append(row | verdict | {"judged_by": wrong.get(subject)})
         else:
             rows += rows_of(result, f"map {number}")
-    out.results(Table(rows, asked_in=name))
+    out.results(Table(rows, asked_in=name, layout=WideFormat(labels=tuple(labels))))
     if report is verdicts.validations:
         verdicts.conclusion(out, results, name)
     elif report is reports.bounds:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from mcval.base.errors import InputError, shown
 from mcval.files.units import Unit, split_unit, value_of
-from mcval.problems.digits import DOUBTED
+from mcval.problems.digits import DOUBTED, RULED_OUT
 
 _FINEST = 1e-9
 _FRACTION = -15
@@ -38,7 +38,7 @@ class Printed(NamedTuple):
 
     @classmethod
     def of(cls, cell: str, unit: Unit | None) -> "Printed":
-        cell = cell.removesuffix(DOUBTED)
+        cell = cell.removesuffix(DOUBTED).removesuffix(RULED_OUT)
         if relation := re.match(r"([>≥]|[<≤])=? ?(?=[0-9.])", cell):
             return cls.of(cell[relation.end() :], unit)._replace(at_least=relation[1] in ">≥")
         cell, sign, margin = re.sub(r"\+/?-", "±", cell).partition("±")

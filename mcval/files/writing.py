@@ -83,6 +83,9 @@ def _latex_heading(cell: object) -> str:
 
 
 def _latex_cell(text: str) -> str:
+    number, bracket, mark = text.partition(" (")
+    if bracket and _NUMERIC.fullmatch(number):
+        return f"{_latex_cell(number)} ({_latex_cell(mark)}"
     if _NUMERIC.fullmatch(text):
         powers = re.sub(r"e([+-]?[0-9]+)", lambda found: rf"\times10^{{{int(found[1])}}}", text)
         return "$" + powers.replace("±", r"\pm").replace(" to ", "$ to $") + "$"

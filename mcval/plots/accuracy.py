@@ -15,13 +15,14 @@ from mcval.plots.series import (
     as_points,
     best_known,
     case_of,
+    cross_out,
     finished_axes,
     labelled,
     series_of,
 )
 from mcval.plots.style import Axes, axes, finish, look, method_line
-from mcval.problems.law_table import problem_of
-from mcval.problems.results import Interval, is_for_a_map
+from mcval.problems.results import Interval
+from mcval.questions.stored_tables import problem_at
 from mcval.questions.true_errors import best_reference, error_range, is_resolved
 from mcval.tables.points import Point
 from mcval.tables.results import Table
@@ -56,7 +57,7 @@ def errors(results: Results, *, x: str = "p", ax: "Axes | None" = None) -> Axes:
     """
     points, ax = as_points(results), axes(ax)
     known = best_known(points)
-    estimates = [point for point in points if point.kind == "estimate" and case_of(point) in known]
+    estimates = [point for point in points if has_residuals(point) and case_of(point) in known]
     usual = "where 95% of right estimates fall"
     ax.axhspan(-_USUAL_RANGE, _USUAL_RANGE, color="0.5", alpha=0.15, lw=0, label=usual)
     ax.axhline(0, color="black", lw=0.8)
@@ -70,6 +71,11 @@ def errors(results: Results, *, x: str = "p", ax: "Axes | None" = None) -> Axes:
     exact = all(known[case_of(e)][0] == known[case_of(e)][1] for e in estimates)
     label = f"estimate − {'exact' if exact else 'bounds'},\nin standard errors"
     return finished_axes(ax, points, x, label)
+
+
+def has_residuals(point: Point) -> bool:
+    """`boundary` samples from the exact diagram, so it has no error to show."""
+    return point.kind == "estimate" and point.method != "boundary"
 
 
 def _score(estimate: Point, low: float, high: float) -> float:
@@ -122,12 +128,17 @@ def tightness(results: Results, *, x: str = "side", ax: "Axes | None" = None) ->
         if not (resolved.any() or wide.any()):
             continue
         text = "best of mcval's bounds" if method == BEST_BOUNDS else method
-        text = labelled(
-            name, text if kind == "bound" else f"{method} (approximation)", group[0].label
-        )
+        sides = [any(-math.inf < getattr(p, end) < 0 for p in group) for end in ("low", "high")]
+        what = ("approximation", "lower bound", "upper bound", "both bounds")[
+            sides[0] + 2 * sides[1]
+        ]
+        if any(point.verdict == "inconsistent" for point in group):
+            what, style = f"false {what}", style | {"linestyle": "none"}
+        text = f"{labelled(name, text, group[0].label)}, {what}"
         style = {"lw": 1.0, "ms": 4.5, "mfc": "none", "linestyle": method_line(method), **style}
         style |= {"linestyle": ":"} if kind != "bound" else {}
         ax.plot(at, gaps, label=text, **style)
+        cross_out(ax, at, np.where(resolved, gaps, spans[:, 1]), group)
         ranges += [(place, low, high, style) for place, (low, high) in zip(at[wide], spans[wide])]
         heights[labelled(name, method)] = dict(zip(at.tolist(), np.log10(gaps).tolist()))
     ax.set_yscale("log")
@@ -162,13 +173,7 @@ def _references(
     best = {case_of(point) for point in points if point.method == BEST_BOUNDS}
     for case, point in {case_of(point): point for point in judged}.items():
         low, high = known.get(case, (-math.inf, 0.0))
-        if low < high and not is_for_a_map(point):
-            chance = (
-                {} if point.cells else {"q": point.q} if (point.q or 0) < 0.5 else {"p": point.p}
-            )
-            problem = problem_of(
-                point.system, dependence=point.dependence, cells=point.cells, **chance
-            )
+        if low < high and (problem := problem_at(point)):
             found = best_reference(problem, bounds=(low, high) if case in best else None).log
             known[case] = (
                 found if found[0] == found[1] else (max(low, found[0]), min(high, found[1]))

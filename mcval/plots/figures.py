@@ -1,6 +1,5 @@
 """The whole figures that the commands write."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,17 +8,13 @@ import scipy
 
 from mcval.analysis.examine import Examination
 from mcval.analysis.lifetime import Lifetime, Signature, lifetime
-from mcval.plots.accuracy import errors, tightness
+from mcval.plots.accuracy import errors, has_residuals, tightness
 from mcval.plots.lattices import lattice
 from mcval.plots.reliability import curves
 from mcval.plots.series import numbered, without_hashes
 from mcval.plots.signatures import signature, survival
 from mcval.plots.style import Axes, Figure, new_figure, shared_legend
-from mcval.studies.study_file import Plot
-from mcval.tables.points import Point
 from mcval.tables.results import Table
-
-_DRAW: dict[str, Callable[..., Axes]] = {"curves": curves, "errors": errors, "tightness": tightness}
 
 
 def results_figure(
@@ -32,7 +27,7 @@ def results_figure(
     """The curves; and under them the estimates' errors, if there is anything to measure them by."""
     points = numbered(results)
     kinds = {point.kind for point in points}
-    if "estimate" in kinds and kinds & {"exact", "bound"}:
+    if any(map(has_residuals, points)) and kinds & {"exact", "bound"}:
         figure = new_figure(8.6, 6)
         top, bottom = figure.subplots(2, sharex=True, height_ratios=(5, 2))
         errors(points, x=x, ax=bottom).set_label("errors")
@@ -41,23 +36,6 @@ def results_figure(
         figure = new_figure(8.2, 4.4)
         top = curves(results, x=x, methods=methods, smooth=smooth, ax=figure.add_subplot())
     top.set_title(without_hashes(title), parse_math=False)
-    shared_legend(figure)
-    return figure
-
-
-def study_figure(plot: Plot, points: dict[str, list[Point]]) -> Figure:
-    count = len(plot.runs)
-    columns = 2 if count == 4 else min(count, 3)
-    rows = math.ceil(count / columns)
-    figure = new_figure(
-        2.4 + (5.6 if count == 1 else 3.9) * columns,
-        0.6 + (4.3 if plot.kind == "tightness" else 3.5) * rows,
-    )
-    for index, name in enumerate(plot.runs, 1):
-        ax = _DRAW[plot.kind](points[name], x=plot.x, ax=figure.add_subplot(rows, columns, index))
-        ax.set_title(name, parse_math=False, fontsize=10.5)
-    if plot.printing.title:
-        figure.suptitle(plot.printing.title, parse_math=False)
     shared_legend(figure)
     return figure
 

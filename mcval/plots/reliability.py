@@ -11,8 +11,11 @@ from mcval.bounds.results import BEST_BOUNDS, BoundSet
 from mcval.plots.parts import chosen_methods, parts_of
 from mcval.plots.series import (
     Results,
+    as_judged,
+    as_points,
     best_known,
     column,
+    cross_out,
     draw_bars,
     finished_axes,
     is_own,
@@ -44,9 +47,9 @@ def curves(
 ) -> Axes:
     """Draw R as a curve, or F on a logarithmic scale where it is small.
 
-    Exact values are lines, estimates are dots with their intervals, and bounds and approximations
-    are thin broken lines. The best certain interval is grey, and as wide as it is. Intervals that
-    are too narrow to see are left out of the legend. With several systems, each has a colour.
+    Exact values are lines, estimates are dots with their intervals, bounds are thin broken lines,
+    and approximations hollow marks. The best certain interval is grey, and as wide as it is.
+    Intervals too narrow to see are left out of the legend. With several systems, each has a colour.
 
     Parameters
     ----------
@@ -84,6 +87,8 @@ def curves(
             _exact_values(lines, at, group, style["color"], scale)
         else:
             _broken_lines(lines, at, group, style, label, scale)
+        logs = [p.log_reliability if kind != "bound" else p.high or p.low for p in group]
+        cross_out(ax, at, scale(np.array(logs)), group)
     if label.endswith("F"):
         ax.set_yscale("log")
     for at, low, high, _, _ in intervals:
@@ -139,7 +144,7 @@ def _exact_values(
     values = scale(column(group, "log_reliability"))
     if is_own(group[0]):
         text = labelled("", group[0].method, group[0].label)
-        lines.draw(text, at, values, "s", ms=8, mfc="none", color=colour)
+        lines.draw(text, at, values, "s", ms=9, mfc="none", mew=0.9, color=colour, zorder=3)
     else:
         line = "_" if len(group) == 1 else "-"
         lines.draw("exact", at, values, line, ms=30, lw=1.2, color=colour, zorder=4)
@@ -160,15 +165,15 @@ def _broken_lines(
         below, above = (above, below) if label.endswith("F") else (below, above)
         sides = [("low", "--", below, -math.inf), ("high", "-.", above, 0.0)]
         thin.setdefault("ms", 3.5 if len(at) < _DENSE or lines.colours else 0)
-    else:  # The Poisson limit often lies on a bound's line, so large hollow marks show it.
-        sides = [("log_reliability", ":", "approximation", math.nan)]
-        thin = {"ms": 6, "mfc": "none", "mew": 0.7, **thin}
-    doubt = " (off, or unproved)" * any(point.doubted for point in group)
+    else:  # The Poisson limit often lies on a bound's line, so it has hollow marks and no line.
+        sides = [("log_reliability", "none", "approximation", math.nan)]
+        thin = {"ms": 5.5, "mfc": "none", "mew": 0.7, "zorder": 1.8, **thin}
     for end, line, what, vacuous in sides:
         values = scale(column(group, end))
         telling = np.where(values == scale(np.array(vacuous)), np.nan, values)
         if np.isfinite(telling).any():
-            text = labelled("", f"{group[0].method}, {what}{doubt}", group[0].label)
+            own = group[0].label and f"{group[0].label}, {what}"
+            text = labelled("", f"{group[0].method}, {what}", own)
             lines.draw(text, at, telling, linestyle=line, **thin)
 
 
@@ -211,7 +216,10 @@ def _chosen(results: Any, methods: str | Iterable[str] | None) -> list[Point]:
     """Of a validation or a set of bounds, a few methods and the best interval; of the rest, all."""
     several = isinstance(results, Iterable) and not isinstance(results, str)
     results, names = list(results) if several else [results], chosen_methods(methods)
-    points = numbered(parts_of(each, names) if _crowded(each) else each for each in results)
+    points = numbered(
+        as_judged(as_points(parts_of(each, names)), each) if _crowded(each) else each
+        for each in results
+    )
     kept = ("exact", "estimate")
     return [
         p

@@ -47,7 +47,7 @@ def as_points(results: Any) -> list[Point]:
     if isinstance(results, Validation):
         values = (results.exact, results.estimate, results.second_estimate)
         parts = (*values, *results.own, results.bounds, results.approximation, results.limit)
-        return as_points([part for part in parts if part])
+        return as_judged(as_points([part for part in parts if part]), results)
     if isinstance(results, Table) and all("side" in row for row in results.rows):
         return points_in(results.rows, dict(results.layout.labels))
     if isinstance(results, Value | BoundSet):
@@ -55,6 +55,33 @@ def as_points(results: Any) -> list[Point]:
     if isinstance(results, Iterable) and not isinstance(results, str):
         return [point for result in results for point in as_points(result)]
     raise InputError(f"expected results of mcval to plot, not {shown(results)}")
+
+
+def as_judged(points: list[Point], result: object) -> list[Point]:
+    """With the labels and the verdicts of the validation that they came from, if they did."""
+    if not isinstance(result, Validation):
+        return points
+    labels = {each.name: each.label for each in result.confirmations}
+    wrong = {
+        re.sub(" (lower|upper)$", "", t.subject) for t in result.comparisons if not t.consistent
+    }
+    verdicts = dict.fromkeys(wrong, "inconsistent")
+    return [replace(p, label=labels.get(p.method), verdict=verdicts.get(p.method)) for p in points]
+
+
+def cross_out(ax: Axes, at: np.ndarray, heights: np.ndarray, group: list[Point]) -> None:
+    """Marks the points of a series that the judge has ruled out."""
+    if (wrong := np.array([point.verdict == "inconsistent" for point in group])).any():
+        ax.plot(
+            at[wrong],
+            heights[wrong],
+            "x",
+            color="black",
+            ms=11,
+            mew=1.4,
+            zorder=7,
+            label="ruled out",
+        )
 
 
 def numbered(results: Iterable[Any]) -> list[Point]:

@@ -59,15 +59,15 @@ def method_look(method: str) -> dict[str, Any]:
 
 
 def own_look(index: int) -> dict[str, Any]:
-    """The user's series are thick, dark and filled, so that they stand out in grey too."""
-    colour = ("#BB0000", "#000000", "#002277")[index % 3]
+    """The user's series stand out by colour. They are hollow and lie beneath, and hide nothing."""
+    colour = ("#CC0000", "#6A00CC", "#002277")[index % 3]
     return {
         "color": colour,
-        "marker": "*XP"[index % 3],
-        "mfc": None,
-        "lw": 2.2,
-        "ms": 8,
-        "zorder": 6,
+        "marker": "Dsh"[index % 3],
+        "mfc": "none",
+        "lw": 1.4,
+        "ms": 7,
+        "zorder": 1.9,
     }
 
 

@@ -45,5 +45,7 @@ def outward(interval: Interval, digits: int) -> str:
     return f"{number(interval[0], digits, DOWN)} to {number(interval[1], digits, UP)}"
 
 
+RULED_OUT = " (wrong)"
+"""Follows a value that the judge has ruled out."""
 DOUBTED = " (!)"
 """Follows an approximation that is known to be off, or of which nothing is known."""

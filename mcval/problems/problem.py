@@ -24,6 +24,10 @@ class Problem:
     def independent(cls, system: System, components: Components) -> "Problem":
         return cls(system, Independent(shape=system.shape, components=components))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker is sent the problem, and not what has been worked out for it."""
+        return Problem, (self.system, self.law)
+
     @property
     def rule(self) -> Criterion:
         return self.system.rule

@@ -9,7 +9,7 @@ from mcval.base.budget import Budget
 from mcval.base.errors import TooLargeError
 from mcval.bounds.combining import tightest
 from mcval.problems.problem import Problem
-from mcval.problems.results import Interval, Value
+from mcval.problems.results import Interval, Value, log1mexp_interval
 from mcval.questions.bound import bounds_on
 from mcval.questions.simulate import estimated
 from mcval.questions.solve import exact_values
@@ -17,6 +17,7 @@ from mcval.running.forecast import offers
 from mcval.running.plan import Known, Request, plan
 from mcval.running.stopping import Stopping
 from mcval.running.store import Store
+from mcval.sampling.estimate import Estimate
 
 
 class Reference(NamedTuple):
@@ -28,6 +29,7 @@ class Reference(NamedTuple):
     log: Interval = (-math.inf, 0.0)
     rounding: float | None = None
     """For an exact value, a proved bound on the rounding error of log R, if there is one."""
+    estimate: Estimate | None = None
 
     @classmethod
     def of(cls, exact: Value) -> "Reference":
@@ -35,7 +37,7 @@ class Reference(NamedTuple):
         return cls((works, works), (fails, fails), "exact", (log, log), exact.log_error)
 
     def swapped(self) -> "Reference":
-        return Reference(self.failure, self.reliability, self.source)
+        return Reference(self.failure, self.reliability, self.source, log1mexp_interval(*self.log))
 
 
 _UNPROVED, _ROUNDED_Q = 3e-9, 1e-13
@@ -95,7 +97,7 @@ def by_sampling(alpha: float, seed: int) -> Rung:
             fails = _common(found.failure_interval, known.failure)
             log = _common(found.log_reliability_interval, known.log)
             if works and fails and log and log != known.log:
-                return Reference(works, fails, "sampling", log)
+                return Reference(works, fails, "sampling", log, estimate=found)
         return known
 
     return rung

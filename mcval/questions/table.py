@@ -24,10 +24,13 @@ from mcval.problems.law_table import Cells, Dependence, as_law, problem_of
 from mcval.problems.problem import Problem
 from mcval.problems.system import System, SystemLike, as_system
 from mcval.questions.answers import UserMethod, answer, is_sampled, method_names
+from mcval.questions.judging import Shown, judged_rows
+from mcval.questions.true_errors import SECONDS
 from mcval.running.stopping import Stopping
+from mcval.running.store import Store
 from mcval.sampling.states import checked_seed
 from mcval.tables.results import Table
-from mcval.tables.rows import Row, judged_rows, rows_of
+from mcval.tables.rows import rows_of
 from mcval.tables.wide import WideFormat
 
 USUAL_METHODS = ("exact", "bounds")
@@ -77,6 +80,7 @@ def table(
     -------
     Table
         A method that gives no value for a system has no row there, and a reason in `skipped`.
+        Every value is judged, as in `validate`; `verdict` says whether one was ruled out.
 
     Examples
     --------
@@ -117,6 +121,18 @@ def tabulated(
     sampling: dict[str, Any],
     settings: Sequence[Mapping[str, int]] = (),
 ) -> Table:
+    """The judged table. The arguments are those of `answered`."""
+    found, rest = answered(cases, methods, max_seconds, sampling, settings)
+    return replace(rest, rows=judged_rows(found, max_seconds or SECONDS))
+
+
+def answered(
+    cases: Sequence[tuple[Problem, str]],
+    methods: Sequence[object],
+    max_seconds: float | None,
+    sampling: dict[str, Any],
+    settings: Sequence[Mapping[str, int]] = (),
+) -> tuple[list[Shown], Table]:
     """Each method runs alone, with its usual budget unless `max_seconds` is given.
 
     Each case has a problem, and what to call its components if they are a map.
@@ -130,7 +146,7 @@ def tabulated(
     Stopping.of(sampling["confidence"], sampling["samples"], None, max_seconds)
     budget = {} if max_seconds is None else {"max_seconds": positive(max_seconds, "max_seconds")}
     sampling = sampling | {"seed": checked_seed(sampling["seed"])}
-    rows: list[Row] = []
+    rows: list[Shown] = []
     skipped = {}
     if not all(isinstance(each, Mapping) for each in settings):
         raise InputError('parameters takes a list of settings, such as [{"b": 10}, {"b": 14}]')
@@ -139,13 +155,17 @@ def tabulated(
         raise InputError(f"none of the methods has the parameter {shown(unknown.pop())}")
     for done, ((problem, label), method) in enumerate(itertools.product(cases, chosen)):
         progress.report("Tabulating", done / count)
-        options = budget | sampling if is_sampled(method) else budget
+        store = Store()  # It lets the judge take an estimate at another confidence.
+        options = budget | sampling | {"store": store} if is_sampled(method) else budget
         taken = varied.keys() & options_of(method)
         for setting in settings if taken else [{}]:
             given = options | {name: setting[name] for name in taken if name in setting}
             try:
                 found = rows_of(answer(problem.rounded(), method, given), label)
-                rows += [row | varied | dict(setting) for row in found]
+                samples = [*itertools.chain(*store.rows.values())]
+                rows += [
+                    Shown(r | varied | dict(setting), problem.rounded(), samples) for r in found
+                ]
             except (NotApplicableError, TooLargeError) as error:
                 skipped[f"{getattr(method, 'name', method)} on {problem.system}"] = str(error)
     if not rows:
@@ -153,7 +173,7 @@ def tabulated(
         raise TooLargeError(f"no method gave a value; {subject}: {reason}")
     labels = [(getattr(each, "name", ""), getattr(each, "label", "")) for each in chosen]
     layout = WideFormat(None, tuple(pair for pair in labels if pair[1]), tuple(varied))
-    return Table(judged_rows(rows), skipped, layout=layout)
+    return rows, Table([], skipped, layout=layout)
 
 
 def several_of(values: Any, name: str) -> list[Any]:

@@ -15,13 +15,15 @@ from mcval.problems.problem import Problem
 from mcval.problems.results import plain
 from mcval.problems.system import System
 from mcval.questions.answers import UserMethod
-from mcval.questions.table import several_of, tabulated
+from mcval.questions.judging import judged_rows, reference_alpha
+from mcval.questions.ladder import Reference
+from mcval.questions.table import answered, several_of
 from mcval.questions.true_errors import SECONDS, best_reference, error_range, is_resolved
 from mcval.rules.pattern_tree import axes_of
 from mcval.rules.patterns import spelt
 from mcval.rules.rule import Rule
 from mcval.tables.results import Table
-from mcval.tables.rows import points_in
+from mcval.tables.rows import Row, log_in, points_in
 
 USUAL_METHODS = ("esary-proschan", "fu-koutras", "janson")
 
@@ -65,7 +67,8 @@ def tightness(
     Table
         It prints the errors, and `plots.tightness` draws them. Each row has `error_low` and
         `error_high`, between which the error lies, `resolved` if those are within a fifth of each
-        other, and the `reference` with its interval for log R.
+        other, and the `reference` with its interval for log R; for a sampled one, also its seed,
+        samples and confidence. `verdict` says whether a bound was ruled out.
 
     Examples
     --------
@@ -93,28 +96,26 @@ def shape_for(size: int | str | Sequence[int], pattern: Any) -> tuple[int, ...]:
 
 def measured(problems: list[Problem], methods: list[Any], seconds: float, asked_in: str) -> Table:
     unsampled = {"samples": None, "seed": 0, "confidence": 0.95}
-    tables = [tabulated([(each, "map")], methods, seconds, unsampled) for each in problems]
-    rows = []
-    for problem, found in zip(problems, tables):
-        best = [row for row in found.rows if row["method"] == BEST_BOUNDS]
-        given = points_in(best, {})
-        known = best_reference(problem, seconds, (given[0].low, given[0].high) if given else None)
-        for row in found.rows:
-            log = -math.inf if row["log_reliability"] is None else row["log_reliability"]
-            error = error_range(log, known.log)
-            more: dict[str, Any] = {
-                "error_low": error[0],
-                "error_high": error[1],
-                "resolved": is_resolved(error),
-            }
-            more |= {
-                "reference": known.source,
-                "reference_low": known.log[0],
-                "reference_high": known.log[1],
-            }
-            rows.append(row | plain(more))
-    skipped = dict(itertools.chain(*(each.skipped.items() for each in tables)))
-    return Table(rows, skipped, asked_in, tables[0].layout._replace(show="error"))
+    tables = [answered([(each, "map")], methods, seconds, unsampled) for each in problems]
+    shown = []
+    for problem, (found, _) in zip(problems, tables):
+        given = points_in([each.row for each in found if each.row["method"] == BEST_BOUNDS], {})
+        bounds = (given[0].low, given[0].high) if given else None
+        known = best_reference(problem, seconds, bounds, reference_alpha(len(problems)))
+        shown += [
+            e._replace(row=e.row | _error(log_in(e.row), known), reference=known) for e in found
+        ]
+    skipped = dict(itertools.chain(*(each.skipped.items() for _, each in tables)))
+    return Table(judged_rows(shown), skipped, asked_in, tables[0][1].layout._replace(show="error"))
+
+
+def _error(log: float, known: Reference) -> Row:
+    error = error_range(log, known.log)
+    found: Row = {"error_low": error[0], "error_high": error[1], "resolved": is_resolved(error)}
+    found |= dict(zip(("reference", "reference_low", "reference_high"), (known.source, *known.log)))
+    for name in ("seed", "samples", "confidence"):
+        found[f"reference_{name}"] = getattr(known.estimate, name, None)
+    return plain(found)
 
 
 def nominal_q(system: System, reliability: float) -> float:

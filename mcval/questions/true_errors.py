@@ -9,15 +9,17 @@ from mcval.problems.results import Interval, intervals
 from mcval.questions.bound import bounds_on
 from mcval.questions.ladder import NOTHING, Reference, by_sampling, climb, exactly
 from mcval.validation.comparisons import relative_width
+from mcval.validation.judge import FALSE_ALARM_RATE
 
 SECONDS = 5.0
-ALPHA = 1e-3
-"""The chance that a sampled reference misses."""
 _WIDE, _RESOLVED, _ROUNDING = 0.05, 1.2, 1e-13
 
 
 def best_reference(
-    problem: Problem, seconds: float = SECONDS, bounds: Interval | None = None
+    problem: Problem,
+    seconds: float = SECONDS,
+    bounds: Interval | None = None,
+    alpha: float = FALSE_ALARM_RATE,
 ) -> Reference:
     """The exact value; else the bounds, given or worked out; and if they are wide, an estimate."""
 
@@ -30,7 +32,7 @@ def best_reference(
             )
         return NOTHING
 
-    rungs = exactly(seconds), by_all_bounds, by_sampling(ALPHA, 0)
+    rungs = exactly(seconds), by_all_bounds, by_sampling(alpha, 0)
     return climb(problem, *rungs, enough=lambda known: relative_width(known.log) < _WIDE)
 
 

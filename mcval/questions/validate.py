@@ -30,14 +30,13 @@ from mcval.validation.comparisons import (
     MOST_DIGITS,
     Comparison,
     compared,
-    comparisons,
     digits,
 )
 from mcval.validation.conclusions import advice, best_value, detectable
 from mcval.validation.independence import PLAIN_ROUTE
+from mcval.validation.judge import FALSE_ALARM_RATE, comparisons, verdict_on
 from mcval.validation.own_methods import Confirmation, judged_own
 
-FALSE_ALARM_RATE = 1e-3
 EXACT_SECONDS = 15.0
 _SECONDS_FOR_A_FURTHER_ENGINE, _SECONDS_FOR_A_DIAGRAM, _SECONDS_ON_A_LONG_LATTICE = 0.3, 1.0, 3.0
 """These trade the wait against a check of every digit. Past `_LONG` cells, sampling checks few."""
@@ -233,14 +232,17 @@ def _validated(
     elif settled and not relies_on[(plain or estimates[0]).method] & TRANSLATIONS:
         checked, routes = MOST_DIGITS, ("a detector", estimates[0].method)
     return Validation(
-        verdict="consistent" if all(test.consistent for test in tests) else "inconsistent",
+        verdict=verdict_on(test.consistent for test in tests),
         best=best,
         fault=fault,
         conclusive=checked >= 1,
         digits=checked,
         checked_by=routes,
         own=answers,
-        confirmations=tuple(each for each, _ in hers),
+        confirmations=tuple(
+            replace(each, label=getattr(method, "label", None))
+            for (each, _), method in zip(hers, own)
+        ),
         advice=None if checked >= 1 or fault else advice(estimates, engines, bounds, relies_on),
         estimate=estimates[0],
         second_estimate=second,

@@ -1,9 +1,10 @@
 """`Rule`: a user's own function of a window, or of the whole lattice."""
 
+import functools
 import hashlib
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from mcval.base.budget import Budget
 from mcval.base.disputes import disputed_states
 from mcval.base.errors import InputError, shown
 from mcval.base.notation import parse_sizes, shape_text
+from mcval.base.options import needed_by
 from mcval.rules.criterion import Event
 from mcval.rules.decision_diagrams import mending
 from mcval.rules.diagram_windows import Diagrammed
@@ -36,7 +38,8 @@ class Rule:
     function : callable
         It is given an integer array, in which 0 works, 1 has failed, and more is a higher level. It
         returns whether that fails. It may be plain Python, NumPy, SciPy or ``jax.numpy``. If a
-        global that it reads is changed, the rule changes with it.
+        global that it reads is changed, the rule changes with it. With further parameters, as in
+        ``f(state, k)``, it is a family of rules, whose members `check` tries under `vary`.
     window : str or sequence of int, optional
         The system fails wherever the function holds in a window of this shape. Past 2^20 states,
         the window needs a small decision diagram. With no window it is given the whole lattice.
@@ -74,17 +77,21 @@ class Rule:
         self._windows: dict[int, Tabulated | Diagrammed] = {}
         self._fingerprint = fingerprint(function)
         self._evaluator = self._new_evaluator(disputed_states())
-        digest = self._fingerprint
-        if self.window:
+        digest, self._parameters = self._fingerprint, needed_by(function)[1 + self.defects :]
+        if self.window and not self._parameters:
             digest = hashlib.sha256(self._window(2).table + digest.encode()).hexdigest()
         self._text = self._named(digest)
 
     def __repr__(self) -> str:
         return self._text
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Another thread may be adding a table."""
-        return vars(self) | {"_windows": self._windows.copy()}
+    def _member(self, values: Mapping[str, Any]) -> "Rule":
+        """Of a family: the rule with these values of its parameters."""
+        if not (own := {name: values[name] for name in self._parameters if name in values}):
+            return self
+        function: Any = functools.partial(self.function, **own)
+        function.__name__ = self.name + "".join(f"_{name}{value}" for name, value in own.items())
+        return Rule(function, self.window, monotone=self.monotone, defects=self.defects)
 
     def _new_evaluator(self, disputed: Sequence[np.ndarray]) -> RuleEvaluator:
         kind = DefectEvaluator if self.defects else RuleEvaluator
@@ -142,6 +149,12 @@ class Rule:
         return self._windows[levels]
 
     def _event(self, shape: tuple[int, ...], levels: int) -> Event:
+        if self._parameters:
+            name = self._parameters[0]
+            raise InputError(
+                f"{self.name} is a family of rules, and needs its {name}: fix it with "
+                f"functools.partial, or in check give its values, as in --vary {name}=2,3"
+            )
         if not self.window:
             return Event((), judge=WholeLattice(self._evaluator, shape, levels, self.monotone))
         if len(self.window) != len(shape):

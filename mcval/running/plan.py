@@ -126,7 +126,8 @@ def _best(offers: Sequence[Offer], known: Known, stopping: Stopping) -> list[Run
         chosen = [usual] if usual.width(1e6, z) < 0.05 else chosen
     best = _soonest(chosen, stopping, goal) or _narrowest(chosen, stopping)
     for each in () if best.begun else offers:
-        if each.begun and (each.estimator.approximate or each.samples(goal, z) < math.inf):
+        may_end = goal == math.inf or each.estimator.approximate
+        if each.begun and (may_end or each.samples(goal, z) < math.inf):
             return [Run(each, stopping, "the stored run began with it")]
     reason = f"{best.estimator.summary}, and it is predicted to narrow the interval soonest"
     return [Run(best, stopping, reason)]
@@ -197,6 +198,8 @@ def _second_opinion(first: Run, offers: Sequence[Offer], known: Known) -> list[R
         samples = min(samples, first.offer.samples(first.stopping.rel_error, z))
     aim, seconds = min(aim, first.offer.width(samples, z)), max(most, samples * first.offer.seconds)
     width = math.inf if known.relies_on & first.offer.relies_on else known.width
+    if first.offer.width(samples, z) > 1 > known.width:  # A cap can leave the first run blind.
+        offers, width = [each for each in offers if each.apart_from_a_cap], math.inf
     others = [
         each
         for each in offers

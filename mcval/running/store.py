@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from mcval.base.errors import InputError
 from mcval.base.notation import shape_text
+from mcval.base.version import RELEASE
 from mcval.files.paths import PathLike, as_path, explained
 from mcval.problems.system import System, quiet_system
 from mcval.running.errata import REVISED, revision_needed
@@ -107,7 +108,7 @@ class Store:
             r._replace(numbers=r.numbers | {REVISED: r.revision}) if r.outdated else r for r in rows
         ]
         if self.path:
-            _write(self.path, rows)
+            _write(self.path, [r._replace(numbers=r.numbers | {"mcval": RELEASE}) for r in rows])
         for row in rows:
             self.rows[row.task].append(row)
 

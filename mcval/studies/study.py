@@ -3,25 +3,32 @@
 import dataclasses
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from mcval.auditing.audit import audit
 from mcval.base import clock, progress
 from mcval.base.errors import InputError, NotApplicableError, TooLargeError
 from mcval.base.options import own_arithmetic
 from mcval.bounds.bound_table import BOUNDS
+from mcval.checking.check import check
 from mcval.checking.own import Own
 from mcval.exact.sweep.planning import forget
 from mcval.files.paths import PathLike
 from mcval.problems.problem import Problem
 from mcval.questions.answers import answer, is_sampled
+from mcval.questions.stored_tables import judged_points
 from mcval.rules.rule import Rule
 from mcval.rules.user.fingerprints import fingerprint
 from mcval.running.pools import Client
 from mcval.running.store import Store, read
 from mcval.sampling.tasks import digest, law_mark, map_mark
-from mcval.studies.study_file import Run, Study, read_study
+from mcval.studies.findings import Findings
+from mcval.studies.report import report_path, write_report
+from mcval.studies.study_file import Call, Run, Study, read_study
 from mcval.tables.points import Point, points_of
+from mcval.tables.rows import rows_of
 
 _UNANSWERED = "unanswered"
 
@@ -37,9 +44,13 @@ class _Job(NamedTuple):
 
 @own_arithmetic
 def run_study(
-    path: PathLike, *, client: Client | None = None, supplied: Sequence[Rule | Own] = ()
-) -> dict[str, list[Point]]:
-    """Work out whatever a study file asks for and its results file lacks.
+    path: PathLike,
+    *,
+    client: Client | None = None,
+    supplied: Sequence[Rule | Own] = (),
+    report: PathLike | None = None,
+) -> Findings:
+    """Work out whatever a study file asks for and its results file lacks, and judge it all.
 
     Parameters
     ----------
@@ -49,12 +60,15 @@ def run_study(
         A Dask cluster to sample on.
     supplied : sequence of Rule or Own, optional
         What the file names as ``rule:NAME`` among its patterns, or ``own:NAME`` among its methods.
+    report : path, optional
+        Write one HTML file with the verdict, the evidence, the figures, and how to repeat it.
 
     Returns
     -------
     dict
         For the name of each run, a list of `Point`. A method that does not apply to a system, or
-        is too large for it, gives no point there.
+        is too large for it, gives no point there. It also has the study's `verdict`, a `Table` for
+        each run in `tables`, and the named reports of its `checks` and `audits`.
 
     Examples
     --------
@@ -72,7 +86,18 @@ def run_study(
     [0.5, 0.9]
     """
     study = read_study(path, supplied)
-    store = Store(study.store)
+    target = None if report is None else report_path(report, study)
+    found = carried_out(study, client)
+    if target:
+        command = f"mcval.run_study({str(path)!r}, supplied={[*supplied]}, report={str(report)!r})"
+        write_report(target, study, found, supplied, command)
+    return found
+
+
+def carried_out(study: Study, client: Client | None) -> Findings:
+    checks = [(call.name, _called(check, call)) for call in study.checks]
+    audits = [(call.name, _called(audit, call)) for call in study.audits]
+    store = Store(study.store if study.runs else None)
     runs = {run.name: list(_jobs(study, run)) for run in study.runs}
     jobs = list(itertools.chain(*runs.values()))
     for index, job in enumerate(jobs):
@@ -80,32 +105,52 @@ def run_study(
         if not store.rows[job.name]:
             mark = map_mark(job.problem.system, job.problem.components)
             store.append([_point(job, store, client).row(job.name, job.seed, mark)])
-    return _points(study, runs)
+    found = _points(study, runs) if runs else Findings()
+    found.checks, found.audits = checks, audits
+    return found
 
 
-def stored_points(study: Study) -> dict[str, list[Point]]:
+def _called(function: Callable[..., Any], call: Call) -> Any:
+    try:
+        return function(**call.arguments)
+    except InputError as error:
+        raise InputError(f"{call.place}: {error}") from None
+
+
+def stored_points(study: Study) -> Findings:
     return _points(study, {run.name: list(_jobs(study, run)) for run in study.runs})
 
 
-def _points(study: Study, runs: dict[str, list[_Job]]) -> dict[str, list[Point]]:
-    rows = {row.task: row for row in read(study.store) if not row.outdated}
+def _points(study: Study, runs: dict[str, list[_Job]]) -> Findings:
+    rows, samples = {}, defaultdict(list)
+    for row in (row for row in read(study.store) if not row.outdated):
+        rows[row.task] = row
+        samples[row.seed, row.method].append(row)
     if missing := sum(job.name not in rows for jobs in runs.values() for job in jobs):
         raise InputError(
             f"{study.store} lacks {missing:,} of the points, or holds them from a release that may "
             "have got them wrong; run `mcval study` first"
         )
-    return {
-        name: [
-            dataclasses.replace(
-                Point.of_row(rows[job.name]),
-                case=job.case,
-                label=getattr(job.method, "label", None),
-            )
-            for job in jobs
-            if rows[job.name].kind != _UNANSWERED
-        ]
-        for name, jobs in runs.items()
-    }
+    kept = [
+        (n, job) for n, jobs in runs.items() for job in jobs if rows[job.name].kind != _UNANSWERED
+    ]
+    points = [
+        dataclasses.replace(
+            Point.of_row(rows[job.name]),
+            case=job.case,
+            label=getattr(job.method, "label", None),
+            map=job.problem.components.file,
+        )
+        for _, job in kept
+    ]
+    drawn = [samples[job.seed, point.method] for (_, job), point in zip(kept, points)]
+    judged, table = judged_points(points, [job.problem for _, job in kept], drawn)
+    found, judged_rows = Findings(), iter(table.rows)
+    for name in runs:
+        found[name] = [point for (own, _), point in zip(kept, judged) if own == name]
+        own_rows = [next(judged_rows) for point in found[name] for _ in rows_of(point)]
+        found.tables[name] = dataclasses.replace(table, rows=own_rows)
+    return found
 
 
 def _jobs(study: Study, run: Run) -> Iterator[_Job]:
@@ -118,6 +163,7 @@ def _jobs(study: Study, run: Run) -> Iterator[_Job]:
             components, under = problem.components, law_mark(problem)
             named = (
                 (method.name, method.side, fingerprint(method.function))
+                + (method.returns,) * (method.returns != "reliability")
                 if isinstance(method, Own)
                 else method
             )

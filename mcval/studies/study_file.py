@@ -1,6 +1,7 @@
 """Reads a study file, and reports any mistake by its key. docs/studies.md describes the format."""
 
 import difflib
+import inspect
 import itertools
 import math
 import os
@@ -10,12 +11,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
+from mcval.auditing.audit import audit
 from mcval.base import limits
 from mcval.base.errors import InputError, shown
 from mcval.base.notation import is_numeric, parse_probabilities, parse_sizes
 from mcval.base.options import one_of, positive, whole
+from mcval.checking.check import check
 from mcval.checking.own import Own
 from mcval.files.maps import components_in
 from mcval.files.paths import PathLike, as_path, figure_path, read_bytes
@@ -90,12 +93,23 @@ class Plot:
     printing: Printing
 
 
+class Call(NamedTuple):
+    """What `check` or `audit` is to be given, and where the file says so."""
+
+    name: str
+    arguments: dict[str, Any]
+    place: str
+
+
 @dataclass(frozen=True)
 class Study:
+    path: Path
     store: Path
     seed: int
     runs: list[Run]
     plots: list[Plot]
+    checks: list[Call]
+    audits: list[Call]
 
 
 class _Table:
@@ -117,17 +131,17 @@ class _Table:
         except InputError as error:
             raise InputError(f"{self.path}: {self.place}{key}: {error}") from None
 
-    def one(self, key: str, check: Callable[[Any], T], default: object = None) -> T:
+    def one(self, key: str, read: Callable[[Any], T], default: object = None) -> T:
         with self.blaming(key):
             if key not in self.items and default is None:
                 raise InputError("this key is missing")
-            return check(self.items.get(key, default))
+            return read(self.items.get(key, default))
 
-    def many(self, key: str, check: Callable[[Any], T], default: object = None) -> list[T]:
+    def many(self, key: str, read: Callable[[Any], T], default: object = None) -> list[T]:
         def each(value: object) -> list[T]:
             if value == [] and default != []:
                 raise InputError("the list is empty")
-            return [check(item) for item in (value if isinstance(value, list) else [value])]
+            return [read(item) for item in (value if isinstance(value, list) else [value])]
 
         return self.one(key, each, default)
 
@@ -149,11 +163,14 @@ def read_study(source: PathLike, supplied: Sequence[Rule | Own] = ()) -> Study:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     if isinstance(items.get("version"), int) and items["version"] > VERSION:
         raise InputError(f"{path}: version: it is newer than version {VERSION}; upgrade mcval")
-    top = _Table(items, path, "", ("version", "seed", "store", "runs", "plots"))
+    top = _Table(items, path, "", ("version", "seed", "store", "runs", "plots", "checks", "audits"))
     top.one("version", lambda value: whole(value, "it", 1, VERSION), VERSION)
     runs: list[Run] = []
     count = 0
-    for number, table in enumerate(top.many("runs", lambda table: table), 1):
+    for number, table in enumerate(
+        top.many("runs", lambda table: table, [] if items.keys() & {"checks", "audits"} else None),
+        1,
+    ):
         run = _run(_Table(table, path, f"runs[{number}].", _RUN_KEYS), number, supplied)
         count += (
             len(run.systems)
@@ -173,7 +190,48 @@ def read_study(source: PathLike, supplied: Sequence[Rule | Own] = ()) -> Study:
     store = top.one(
         "store", lambda name: path.parent / as_path(name), path.with_suffix(".csv").name
     )
-    return Study(store, top.one("seed", checked_seed, 0), runs, plots)
+    seed = top.one("seed", checked_seed, 0)
+    checks = [_check(each, seed, supplied) for each in _calls(top, "checks", check)]
+    audits = [_audit(each, seed, supplied) for each in _calls(top, "audits", audit)]
+    return Study(path, store, seed, runs, plots, checks, audits)
+
+
+def _calls(top: _Table, key: str, function: Callable[..., Any]) -> list[_Table]:
+    """The keys are the function's parameters, but for those that would bring code."""
+    keys = [
+        "name",
+        *(k for k in inspect.signature(function).parameters if k not in ("command", "supplied")),
+    ]
+    tables = enumerate(top.many(key, lambda table: table, []), 1)
+    return [_Table(table, top.path, f"{key}[{number}].", keys) for number, table in tables]
+
+
+def _check(table: _Table, seed: int, supplied: Sequence[Rule | Own]) -> Call:
+    def own(text: object) -> Own:
+        if not (found := _named(text, "own", supplied)):
+            raise InputError(f'name a function that is supplied, as "own:NAME", not {shown(text)}')
+        return found
+
+    method = table.one("candidate", own)
+    given = (
+        {"seed": seed}
+        | method._as_given
+        | table.items
+        | {"candidate": method._as_given["candidate"]}
+    )
+    if "patterns" in given:
+        given["patterns"] = table.many(
+            "patterns", lambda text: _named(text, "rule", supplied) or text
+        )
+    given.pop("name", None)
+    return Call(table.one("name", _text, method.name), given, f"{table.path}: {table.place[:-1]}")
+
+
+def _audit(table: _Table, seed: int, supplied: Sequence[Rule | Own]) -> Call:
+    path = table.one("path", lambda name: table.path.parent / as_path(name))
+    given = {"seed": seed} | table.items | {"path": path, "supplied": supplied}
+    given.pop("name", None)
+    return Call(table.one("name", _text, path.name), given, f"{table.path}: {table.place[:-1]}")
 
 
 def _text(value: object) -> str:
@@ -226,9 +284,7 @@ def _run(table: _Table, number: int, supplied: Sequence[Rule | Own]) -> Run:
         laws=list(dict.fromkeys(table.many("dependence", as_law, "none"))),
         methods=list(dict.fromkeys(methods)),
         depths=table.many("depths", lambda depth: whole(depth, "a depth"), []),
-        options={
-            key: table.one(key, check) for key, check in _OPTIONS.items() if key in table.items
-        },
+        options={key: table.one(key, read) for key, read in _OPTIONS.items() if key in table.items},
     )
 
 
@@ -277,7 +333,7 @@ def _plot(table: _Table, runs: list[Run]) -> Plot:
         x=table.one("x", lambda axis: one_of(axis, "axis", AXES), "p"),
         runs=table.many("runs", known, names),
         printing=Printing(
-            **{key: table.one(key, check) for key, check in checks.items() if key in table.items}
+            **{key: table.one(key, read) for key, read in checks.items() if key in table.items}
         ),
     )
 

@@ -4,7 +4,7 @@ import dataclasses
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from mcval.base.options import own_arithmetic, positive
 from mcval.bounds.results import Approximation, BoundSet, is_doubted
 from mcval.files.paths import PathLike, as_path
 from mcval.problems.law_table import LAWS
-from mcval.problems.results import Answered, Value, is_for_a_map, law_of, subject_of
+from mcval.problems.results import Answered, Interval, Value, is_for_a_map, law_of, subject_of
 from mcval.problems.system import System
 from mcval.running.stopping import look_alpha
 from mcval.running.store import StoredRow, disjoint, read
@@ -50,6 +50,8 @@ class Point(Answered):
         Whether it is an approximation that came with a warning.
     label : str or None
         That of an `Own` method. It is not stored.
+    verdict : {"consistent", "inconsistent"} or None
+        How it was judged in a study or a table. `load` judges nothing.
     """
 
     system: System
@@ -65,6 +67,7 @@ class Point(Answered):
     case: int = 0
     doubted: bool = False
     label: str | None = None
+    verdict: str | None = None
 
     def row(self, task: str, seed: int, mark: dict[str, float]) -> StoredRow:
         numbers = {name: getattr(self, name) for name in _NUMBERS} | mark
@@ -127,32 +130,40 @@ def load(store: PathLike, *, confidence: float = 0.95) -> list[Point]:
     ...     [point.samples for point in load(path)]
     [2000]
     """
-    path, alpha = as_path(store), 1 - positive(confidence, "confidence", 1)
+    return loaded(as_path(store), 1 - positive(confidence, "confidence", 1))[0]
+
+
+def loaded(path: Path, alpha: float) -> tuple[list[Point], list[list[StoredRow]]]:
+    """The points of a file, and the rows that each came from."""
     runs: dict[str, dict[int, list[StoredRow]]] = defaultdict(lambda: defaultdict(list))
     points = {}
 
     maps: dict[tuple[System, object], int] = {}
 
-    def keep(point: Point, row: StoredRow) -> None:
+    def keep(point: Point, rows: list[StoredRow]) -> None:
+        row = rows[0]
         if is_for_a_map(point):  # A map's rows are known by its mark, or else only by their task.
             case = maps.setdefault((row.system, row.numbers.get("map", row.task)), len(maps) + 1)
             point = dataclasses.replace(point, case=case)
-        points[point.system, point.method, law_of(point), point.p, point.q, point.case] = point
+        points[point.system, point.method, law_of(point), point.p, point.q, point.case] = (
+            point,
+            rows,
+        )
 
     for row in _current_rows(path):
         if row.kind == "samples":
             runs[row.task][row.seed].append(row)
         elif row.kind in KINDS:
-            keep(Point.of_row(row), row)
+            keep(Point.of_row(row), [row])
     for task, seeds in runs.items():
         rows = [row for each in seeds.values() for row in disjoint(each)]
         try:
-            keep(_pooled(rows, alpha), rows[0])
+            keep(_pooled(rows, alpha), rows)
         except (KeyError, ValueError, ArithmeticError):
             raise InputError(
                 f"the sums of task {task} in {path} are not those of its method"
             ) from None
-    return list(points.values())
+    return [point for point, _ in points.values()], [rows for _, rows in points.values()]
 
 
 def _current_rows(path: Path) -> list[StoredRow]:
@@ -169,6 +180,17 @@ def _current_rows(path: Path) -> list[StoredRow]:
             stacklevel=outside_mcval(),
         )
     return doubtful + [row for row in rows if not row.outdated]
+
+
+def interval_at(alpha: float, rows: Iterable[StoredRow]) -> Interval | None:
+    """For log R, from the stored samples of one estimate; None if it needed none."""
+    samples = [row for row in rows if row.kind == "samples"]
+    if not samples:
+        return None
+    task, seeds = max(samples, key=lambda row: row.stop).task, {row.seed for row in samples}
+    runs = ([row for row in samples if (row.task, row.seed) == (task, seed)] for seed in seeds)
+    found = _pooled([row for run in runs for row in disjoint(run)], alpha)
+    return found.low, found.high
 
 
 def _pooled(rows: list[StoredRow], alpha: float) -> Point:

@@ -7,6 +7,7 @@ from mcval.files.writing import Grid, as_csv, as_latex, as_markdown
 from mcval.problems.results import Result, html_table
 from mcval.tables.rows import Row
 from mcval.tables.wide import WideFormat, wide
+from mcval.validation.judge import verdict_on
 
 DIGITS = 6
 
@@ -27,6 +28,8 @@ class Table(Result):
         Which of the two the wide forms print. By default, whichever is shorter.
     layout : WideFormat
         For mcval's own use: labels, and the further columns of the wide forms.
+    verdict : {"consistent", "inconsistent"}
+        Whether no value was ruled out. Each row has its own, which is None if it was not judged.
 
     Examples
     --------
@@ -38,6 +41,10 @@ class Table(Result):
     skipped: dict[str, str] = field(default_factory=dict, repr=False)
     asked_in: str | None = field(default=None, repr=False)
     layout: WideFormat = field(default=WideFormat(), repr=False)
+
+    @property
+    def verdict(self) -> str:
+        return verdict_on(row.get("verdict") != "inconsistent" for row in self.rows)
 
     def flat(self) -> Grid:
         """The header, and then each row's values."""

@@ -4,11 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from mcval.base.errors import check_agreement
 from mcval.base.notation import shape_text
-from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
-from mcval.bounds.results import BEST_BOUNDS, Approximation, Bound, BoundSet
-from mcval.exact.engine_table import ENGINES
+from mcval.bounds.results import Approximation, Bound, BoundSet
 from mcval.problems.results import Value, from_log, intervals, is_for_a_map, plain
 from mcval.problems.system import quiet_system
 from mcval.sampling.estimate import Estimate
@@ -16,7 +13,7 @@ from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.tables.points import Point
 
 Row = dict[str, Any]
-_CASE = ("shape", "pattern", "topology", "system_kind", "p", "q", "dependence", "cells", "map")
+CASE = ("shape", "pattern", "topology", "system_kind", "p", "q", "dependence", "cells", "map")
 
 
 def rows_of(result: Value | BoundSet | Point, case: str | None = None) -> Iterator[Row]:
@@ -48,6 +45,7 @@ def _stored(point: Point, case: str) -> Iterator[Row]:
         warning = "it lay outside certain bounds, or its error left it no digit"
         yield row | {
             "samples": point.samples or None,
+            "confidence": point.confidence if point.confidence > 0 else None,
             "warning": warning if point.doubted else None,
         }
 
@@ -105,31 +103,13 @@ def _is_approximate(method: str) -> bool:
     return method in ESTIMATORS and ESTIMATORS[method].approximate
 
 
-def judged_rows(rows: list[Row]) -> list[Row]:
-    """With a warning on any value that mcval's own exact values or bounds in the table rule out."""
+def log_in(row: Row, name: str = "log_reliability") -> float:
+    """A row holds None for the logarithm of 0."""
+    return -math.inf if row[name] is None else row[name]
 
-    def case(row: Row) -> tuple[object, ...]:
-        return tuple(row[name] for name in _CASE)
 
-    def span(row: Row) -> tuple[float, float]:
-        log = -math.inf if row["log_reliability"] is None else row["log_reliability"]
-        return -math.inf if row["side"] == "upper" else log, 0.0 if row["side"] == "lower" else log
-
-    known: dict[tuple[object, ...], tuple[float, float]] = {}
-    for row in rows:
-        if row["kind"] in ("exact", "bound") and row["method"] in (*ENGINES, *BOUNDS, BEST_BOUNDS):
-            (low, high), (least, most) = span(row), known.get(case(row), (-math.inf, 0.0))
-            check_agreement((row["method"], (low, high)), ("another method", (least, most)))
-            known[case(row)] = max(low, least), min(high, most)
-    judged = []
-    for row in rows:
-        (low, high), (least, most) = span(row), known.get(case(row), (-math.inf, 0.0))
-        off = high < least * (1 + 1e-9) - 1e-13 or low > most * (1 - 1e-9) + 1e-13
-        warning = f"{row['method']} is ruled out by an exact value or a certain bound in this table"
-        unjudged = row["kind"] == "approximation" and row["method"] not in APPROXIMATIONS
-        flagged = off and row["kind"] != "estimate" and not (row["warning"] or unjudged)
-        judged.append(row | {"warning": warning} if flagged else row)
-    return judged
+def worse_of(*verdicts: str | None) -> str | None:
+    return "inconsistent" if "inconsistent" in verdicts else next(filter(None, verdicts), None)
 
 
 def points_in(rows: list[Row], labels: dict[str, str]) -> list[Point]:
@@ -137,8 +117,7 @@ def points_in(rows: list[Row], labels: dict[str, str]) -> list[Point]:
     points: dict[tuple[object, ...], Point] = {}
     cases: dict[object, int] = {}
     for row in rows:
-        key, log = (*(row[name] for name in _CASE), row["method"]), row["log_reliability"]
-        log = -math.inf if log is None else log
+        key, log = (*(row[name] for name in CASE), row["method"]), log_in(row)
         low, high = row["log_reliability_low"], row["log_reliability_high"]
         low, high = (
             (log, log)
@@ -162,5 +141,6 @@ def points_in(rows: list[Row], labels: dict[str, str]) -> list[Point]:
             confidence=row["confidence"] or math.nan,
             case=cases.setdefault(law, len(cases) + 1) if law else 0,
             doubted=bool(row["warning"]) and row["kind"] == "approximation",
+            verdict=worse_of(row.get("verdict"), earlier.verdict if earlier else None),
         )
     return [*points.values()]

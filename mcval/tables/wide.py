@@ -1,6 +1,7 @@
 """Flat rows set out as the papers do: a row for each system and p, a column for each method."""
 
 import math
+import re
 from collections import Counter
 from decimal import Context, Decimal
 from functools import partial
@@ -11,8 +12,8 @@ from mcval.bounds.results import BEST_BOUNDS
 from mcval.exact.engine_table import ENGINES
 from mcval.files.writing import Grid, Label
 from mcval.problems import digits as text
-from mcval.problems.digits import DOUBTED
-from mcval.tables.rows import Row
+from mcval.problems.digits import DOUBTED, RULED_OUT
+from mcval.tables.rows import CASE, Row
 
 _SUBJECT = ("shape", "pattern", "topology", "system_kind", "dependence", "cells", "map")
 _RARE = 1e-3
@@ -30,6 +31,7 @@ class WideFormat(NamedTuple):
 def wide(rows: list[Row], digits: int, asked_in: str | None, layout: WideFormat) -> Grid:
     subject = [name for name in _SUBJECT if any(row[name] not in (None, "F") for row in rows)]
     subject, rows = [*subject, *layout.parameters], _on_every_line(rows, layout.parameters)
+    rows = _for_print(rows)
     subject += ["reference"] * (layout.show == "error")
     probability = min(
         "pq",
@@ -51,7 +53,8 @@ def wide(rows: list[Row], digits: int, asked_in: str | None, layout: WideFormat)
     for name in headings:
         own = [cells.get(name) for cells in lines.values()]
         written = (
-            _cell(row, digits, name in rare - mixed, layout.show) if row else "--" for row in own
+            _cell(row, digits, name in rare - mixed, layout.show) + _mark(row) if row else "--"
+            for row in own
         )
         columns.append([title := _title(first[name], layout), *written])
         is_hers = (
@@ -72,6 +75,20 @@ def wide(rows: list[Row], digits: int, asked_in: str | None, layout: WideFormat)
     return grid
 
 
+def _for_print(rows: list[Row]) -> list[Row]:
+    """A rule goes by its name, and a line's only exact value by `exact`, where that is clear."""
+    patterns = {
+        row["pattern"]: re.sub(r"rule\[(\w+)[^]]*\]", r"rule:\1", row["pattern"]) for row in rows
+    }
+    if len({*patterns.values()}) == len(patterns):
+        rows = [row | {"pattern": patterns[row["pattern"]]} for row in rows]
+    engines = {(*map(row.get, CASE), row["method"]) for row in rows if row["method"] in ENGINES}
+    alone = len({each[:-1] for each in engines}) == len(engines)
+    return [
+        row | {"method": "sweep"} if alone and row["method"] in ENGINES else row for row in rows
+    ]
+
+
 def _on_every_line(rows: list[Row], parameters: tuple[str, ...]) -> list[Row]:
     """A method that has none of the parameters stands beside each setting of them."""
     settings = dict.fromkeys(tuple(row[name] for name in parameters) for row in rows)
@@ -88,11 +105,10 @@ def _on_every_line(rows: list[Row], parameters: tuple[str, ...]) -> list[Row]:
 
 def _title(row: Row, layout: WideFormat) -> str:
     """An upper bound on R is a lower bound on F, and is headed so."""
-    if label := dict(layout.labels).get(row["method"]):
-        return Label(f"{label} (F)" if layout.show == "F" else label)
-    if layout.show != "F":
-        return _heading(row)
-    return _heading(row | {"side": {"lower": "upper", "upper": "lower"}.get(row["side"])}) + " (F)"
+    label, of_failure = dict(layout.labels).get(row["method"]), layout.show == "F"
+    side = {"lower": "upper", "upper": "lower"}.get(row["side"]) if of_failure else row["side"]
+    heading = _heading(row | {"side": side, "method": label or row["method"]})
+    return (Label if label else str)(heading + " (F)" * of_failure)
 
 
 def _error(row: Row | None, others: dict[str, Row], show: str | None) -> str:
@@ -114,20 +130,30 @@ def _awkwardness(rows: list[Row], name: str) -> tuple[int, int]:
 
 
 def _heading(row: Row) -> str:
+    if row["kind"] == "exact" and row["method"] not in ENGINES:
+        return f"{row['method']} (exact)"
     if row["kind"] == "exact":
         return "exact" if row["method"] == "sweep" else str(row["method"])
     return f"{row['method']} {row['side'] or '(approx.)' * row['approximate']}".strip()
 
 
+def _mark(row: Row) -> str:
+    if row.get("verdict") == "inconsistent" and row.get("judged_by"):
+        return RULED_OUT
+    return DOUBTED * bool(row["kind"] != "estimate" and row["warning"])
+
+
 def _cell(row: Row, digits: int, as_failure: bool, show: str | None) -> str:
     if show == "error":
+        if "underflowed" in (row["warning"] or ""):
+            return "underflow"
         ends = (math.inf if x is None else x for x in (row["error_low"], row["error_high"]))
         return " to ".join(dict.fromkeys(f"{end:.1e}" for end in ends))
     log, side = _log(row["log_reliability"]), row["side"]
     in_r, in_f = {"lower": (text.DOWN, text.UP), "upper": (text.UP, text.DOWN)}.get(
         side, (text.NEAREST, text.NEAREST)
     )
-    margin = DOUBTED * bool(row["kind"] != "estimate" and row["warning"])
+    margin = ""
     if row["kind"] == "estimate":
         low, high = (text.exponential(_log(row[f"log_reliability_{e}"])) for e in ("low", "high"))
         reach = max(high - text.exponential(log), text.exponential(log) - low)

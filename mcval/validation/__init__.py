@@ -1,1 +1,1 @@
-"""What `validate` compares and concludes."""
+"""How answers are judged, and what is concluded from that."""

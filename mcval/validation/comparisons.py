@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from mcval.bounds.results import BoundSet
@@ -40,37 +40,21 @@ class Comparison(Result):
     reference_interval: Interval = field(repr=False)
 
 
-def comparisons(
-    estimates: Sequence[Estimate], engines: Sequence[Value], bounds: BoundSet
-) -> Iterator[Comparison]:
-    """Everything against the exact value, or else the best bounds; and the two estimates."""
-    name, reference = "bounds", bounds.log_reliability_interval
-    if engines:
-        name, reference = engines[0].method, allowed(engines[0])
-    for estimate in estimates:
-        yield compared(estimate.method, estimate.log_reliability_interval, name, reference, True)
-    for pair in itertools.combinations(estimates, 2):
-        first, second = ((each.method, each.log_reliability_interval) for each in pair)
-        yield compared(*first, *second, True)
-    for value in engines[1:]:
-        yield compared(value.method, (value.log_reliability,) * 2, name, reference)
-    for item in bounds.items:
-        log = item.log_reliability
-        span = (log, 0.0) if item.side == "lower" else (-math.inf, log)
-        yield compared(f"{item.method} {item.side}", span, name, reference)
-
-
 def compared(
     subject: str, ours: Interval, reference: str, theirs: Interval, statistical: bool = False
 ) -> Comparison:
     return Comparison(
         subject=subject,
         reference=reference,
-        consistent=ours[0] <= theirs[1] + _UNDERFLOW and theirs[0] <= ours[1] + _UNDERFLOW,
+        consistent=meet(ours, theirs),
         statistical=statistical,
         subject_interval=ours,
         reference_interval=theirs,
     )
+
+
+def meet(ours: Interval, theirs: Interval) -> bool:
+    return ours[0] <= theirs[1] + _UNDERFLOW and theirs[0] <= ours[1] + _UNDERFLOW
 
 
 def allowed(exact: Value) -> Interval:

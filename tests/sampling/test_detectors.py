@@ -92,7 +92,8 @@ def test_the_kernels_lower_for_cuda():
     ]
     for kernel, *arguments in calls:
         with jax.enable_x64(kernel is sequential.replicate):
-            text = kernel.trace(*arguments).lower(lowering_platforms=("cuda",)).as_text()
+            jitted = kernel.jitted(*arguments) if hasattr(kernel, "jitted") else kernel
+            text = jitted.trace(*arguments).lower(lowering_platforms=("cuda",)).as_text()
         assert "stablehlo" in text and "callback" not in text
 
 

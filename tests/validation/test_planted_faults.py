@@ -61,7 +61,7 @@ def test_nothing_outlives_a_validation():
 
 def slow_rule(clock, seconds):
     def rule(state):
-        clock.sleep(seconds(rule.__dict__.setdefault("calls", [])))
+        clock.advance(seconds(rule.__dict__.setdefault("calls", [])))
         return str(state).count("1 1 1") > 1
 
     return System("5x5", Rule(rule))

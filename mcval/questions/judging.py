@@ -1,0 +1,141 @@
+"""Puts every row of a table before the judge, at one false-alarm rate for them all."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from mcval.base.errors import check_agreement
+from mcval.bounds.results import BEST_BOUNDS
+from mcval.problems.problem import Problem
+from mcval.problems.results import Interval
+from mcval.questions.answers import method_names
+from mcval.questions.ladder import NOTHING, Reference
+from mcval.questions.true_errors import SECONDS, best_reference
+from mcval.running.store import StoredRow
+from mcval.tables.points import interval_at
+from mcval.tables.rows import CASE, Row, log_in
+from mcval.validation.comparisons import ROUNDING, width
+from mcval.validation.judge import FALSE_ALARM_RATE, Answer, judge, one_sided, own_span, verdict_on
+from mcval.validation.own_methods import right_digits
+
+_LEAST_LOG = -700
+
+
+class Shown(NamedTuple):
+    """A row; its problem, if that can be worked on; and for an estimate, its stored samples."""
+
+    row: Row
+    problem: Problem | None = None
+    samples: Sequence[StoredRow] = ()
+    reference: Reference | None = None
+    """The best that mcval knows, if that has been worked out, at `reference_alpha`."""
+
+
+def reference_alpha(cases: int) -> float:
+    """Sampled references share half of the false-alarm rate, and estimates the other half."""
+    return FALSE_ALARM_RATE / 2 / cases
+
+
+def judged_rows(shown: Sequence[Shown], seconds: float = SECONDS) -> list[Row]:
+    """Each row with its `verdict`, what it was `judged_by`, and the digits that this confirms."""
+    cases = defaultdict(list)
+    for index, each in enumerate(shown):
+        cases[tuple(each.row[name] for name in CASE)].append(index)
+    alpha = reference_alpha(max(sum(each.row["kind"] == "estimate" for each in shown), 1))
+    found: dict[int, Row] = {}
+    for indices in cases.values():
+        group = [shown[index] for index in indices]
+        answers = [_answer(each, alpha) for each in group]
+        extra = _worked_out(group, seconds, reference_alpha(len(cases)))
+        found.update(zip(indices, _judged([each.row for each in group], answers, extra)))
+    return [found[index] for index in range(len(shown))]
+
+
+def _is_own(row: Row) -> bool:
+    return row["kind"] != "estimate" and row["method"] not in method_names()
+
+
+def _is_certain(row: Row) -> bool:
+    return row["kind"] in ("exact", "bound") and not _is_own(row)
+
+
+def _with_rounding(span: Interval) -> Interval:
+    return span[0] * (1 + ROUNDING), span[1] * (1 - ROUNDING)
+
+
+def _answer(shown: Shown, alpha: float) -> Answer:
+    row, log = shown.row, log_in(shown.row)
+    if row["kind"] == "estimate":
+        printed = log_in(row, "log_reliability_low"), log_in(row, "log_reliability_high")
+        return Answer(row["method"], interval_at(alpha, shown.samples) or printed, True)
+    span = own_span(log, row["side"]) if _is_own(row) else one_sided(log, row["side"])
+    return Answer(row["method"], span)
+
+
+def _worked_out(group: list[Shown], seconds: float, alpha: float) -> list[Answer]:
+    """What mcval can add, where a user's value or an estimate has no exact value beside it."""
+    rows, (_, problem, _, known) = [each.row for each in group], group[0]
+    solved = any(_is_certain(row) and row["kind"] == "exact" for row in rows)
+    claims = [row for row in rows if not (row["approximate"] or _is_certain(row))]
+    bounded = any(row["method"] == BEST_BOUNDS for row in rows)
+    if (
+        problem
+        and not (known or solved)
+        and (any(map(_is_own, claims)) or (claims and not bounded))
+    ):
+        known = best_reference(problem, seconds, alpha=alpha)
+    if not known or known is NOTHING:
+        return []
+    return [Answer(known.source, known.log, known.source == "sampling")]
+
+
+def _judged(rows: list[Row], answers: list[Answer], extra: list[Answer]) -> Iterator[Row]:
+    ours = [None if _is_own(r) or r["approximate"] else a for r, a in zip(rows, answers)]
+    if certain := [each[:2] for each in (*ours, *extra) if each and not each.statistical]:
+        check_agreement(*certain)
+    for index, (row, answer) in enumerate(zip(rows, answers)):
+        # Two bounds on one side cannot contradict each other, and so are no test.
+        others = extra + [
+            each
+            for at, each in enumerate(ours)
+            if each and at != index and not (row["side"] and row["side"] == rows[at]["side"])
+        ]
+        references = others if _is_own(row) or row["kind"] == "estimate" else None
+        if references is None:
+            references = [each for each in others if not each.statistical]
+        tests = judge(answer, (e._replace(span=_with_rounding(e.span)) for e in references))
+        against = [test.reference for test in tests if not test.consistent]
+        warning = row["warning"]
+        if against and not (row["approximate"] and (warning or _is_own(row))):
+            warning = f"{row['method']} is ruled out by {against[0]}"
+        if not tests or row["approximate"]:
+            yield row | {"warning": warning, "verdict": None, "judged_by": None, "digits": None}
+            continue
+        known = max(e.span[0] for e in references), min(e.span[1] for e in references)
+        if _is_own(row) and log_in(row) == -math.inf < known[0] and known[1] < _LEAST_LOG:
+            warning = (
+                f"the R of {row['method']} underflowed to 0; have it return log R, and say so with "
+                "--returns log_reliability, or returns='log_reliability' in Own"
+            )
+        yield row | {
+            "warning": warning,
+            "verdict": verdict_on(test.consistent for test in tests),
+            "judged_by": (against or [min(references, key=lambda e: width(e.span)).name])[0],
+            "digits": round(right_digits(log_in(row), known), 1),
+        }
+
+
+def verdict_in_words(rows: Sequence[Row]) -> str:
+    """The verdict on a table, with how much it tested."""
+    verdicts = [row["verdict"] for row in rows if row["verdict"]]
+    guesses = sum(row["approximate"] for row in rows)
+    left = {"approximate": guesses, "with nothing to test it": len(rows) - len(verdicts) - guesses}
+    unjudged = " and ".join(f"{count} {what}" for what, count in left.items() if count)
+    if not verdicts:
+        return f"Not judged: {unjudged}."
+    return (
+        f"{verdict_on(each == 'consistent' for each in verdicts)}: "
+        f"{verdicts.count('inconsistent')} of {len(verdicts)} values are ruled out, at a "
+        f"false-alarm rate of {FALSE_ALARM_RATE:g} in all."
+    ) + f" Not judged: {unjudged}." * bool(unjudged)

@@ -1,0 +1,37 @@
+"""What a study found, and its one verdict."""
+
+from collections.abc import Iterator
+
+from mcval.auditing.audit import Audit, audit_in_words
+from mcval.checking.results import Check
+from mcval.checking.summary import summary
+from mcval.questions.judging import verdict_in_words
+from mcval.tables.points import Point
+from mcval.tables.results import Table
+
+
+class Findings(dict[str, list[Point]]):
+    """The points of each run, by its name. `tables` has the same as judged rows."""
+
+    def __init__(self) -> None:
+        self.tables: dict[str, Table] = {}
+        self.checks: list[tuple[str, Check]] = []
+        self.audits: list[tuple[str, Audit]] = []
+
+    def parts(self) -> Iterator[tuple[str, str, str]]:
+        """The name of each check, audit and run, its verdict, and that in words."""
+        for name, report in self.checks:
+            yield f"Check of {name}", report.verdict, summary(report)
+        for name, audited in self.audits:
+            verdict = "inconsistent" if audited.counts["differs"] else "consistent"
+            yield f"Audit of {name}", verdict, audit_in_words(audited)
+        for name, table in self.tables.items():
+            warnings = dict.fromkeys(
+                r["warning"] for r in table.rows if r["warning"] and r["verdict"]
+            )
+            yield name, table.verdict, "\n".join([verdict_in_words(table.rows), *warnings])
+
+    @property
+    def verdict(self) -> str:
+        verdicts = {verdict for _, verdict, _ in self.parts()}
+        return next((v for v in ("inconsistent", "inconclusive") if v in verdicts), "consistent")

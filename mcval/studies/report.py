@@ -1,0 +1,72 @@
+"""A study's report: one HTML file that loads nothing from outside. Names and labels stay text."""
+
+import base64
+import hashlib
+import importlib.metadata
+import inspect
+import platform
+import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from mcval.base.errors import InputError, shown
+from mcval.base.version import __version__
+from mcval.checking.own import Own
+from mcval.files.paths import PathLike, as_path, replacing
+from mcval.plots.style import save
+from mcval.rules.rule import Rule
+from mcval.studies.figures import study_figure
+from mcval.studies.findings import Findings
+from mcval.studies.study_file import Plot, Study
+
+
+def report_path(given: PathLike, study: Study) -> Path:
+    path = as_path(given)
+    if path.suffix.lower() not in (".html", ".htm") or path.resolve() == study.store.resolve():
+        raise InputError(f"a report needs a file of its own that ends in .html, not {shown(given)}")
+    return path
+
+
+def write_report(
+    path: Path, study: Study, found: Findings, supplied: Sequence[Rule | Own], command: str
+) -> None:
+    import jinja2
+
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("mcval", "studies"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    versions = {"mcval": __version__, "Python": platform.python_version()}
+    versions |= {name: importlib.metadata.version(name) for name in ("jax", "numpy", "scipy")}
+    page = templates.get_template("report.html").render(
+        study=study,
+        found=found,
+        figures=[(plot.file.name, _picture(plot, found)) for plot in study.plots],
+        command=command,
+        versions=versions,
+        hashes={
+            file: hashlib.sha256(file.read_bytes()).hexdigest() for file in _inputs(study, supplied)
+        },
+    )
+    with replacing(path) as draft:
+        draft.write_text(page, "utf-8")
+
+
+def _picture(plot: Plot, found: Findings) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        save(study_figure(plot, found), file := Path(folder, "figure.png"), plot.printing)
+        return base64.b64encode(file.read_bytes()).decode()
+
+
+def _inputs(study: Study, supplied: Sequence[Rule | Own]) -> list[Path]:
+    """The study, its maps and audited tables, and the files that the user's functions are in."""
+    files = [study.path, *(call.arguments["path"] for call in study.audits)]
+    files += [value for run in study.runs for value in run.values if isinstance(value, Path)]
+    for each in supplied:
+        with suppress(TypeError):  # It has no source.
+            function: Any = each._as_given["candidate"] if isinstance(each, Own) else each.function
+            files.append(Path(inspect.getfile(getattr(function, "func", function))))
+    return [file for file in dict.fromkeys(files) if file.is_file()]
