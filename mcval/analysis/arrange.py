@@ -8,18 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcval.analysis.branching import MOST_CELLS, Evaluate, Search
-from mcval.analysis.importance import importances
+from mcval.analysis.importance import importance, importances
 from mcval.base import clock, progress
-from mcval.base.budget import Budget, OverBudgetError
-from mcval.base.errors import InputError
+from mcval.base.budget import Budget
+from mcval.base.errors import InputError, NotApplicableError, TooLargeError
 from mcval.base.options import own_arithmetic, positive, refuse_dependence
 from mcval.exact.sweep.engine import sweep
 from mcval.exact.sweep.layout import Layout
 from mcval.laws.components import Components, probabilities
-from mcval.problems.law_table import catalogue_system
+from mcval.problems.law_table import problem_of
 from mcval.problems.results import Interval, Result, from_log, intervals
-from mcval.problems.system import System, SystemLike
+from mcval.problems.system import System, SystemLike, as_system
 from mcval.questions.bound import bound
+from mcval.questions.solve import exact_values
 from mcval.sampling.windows import placed, window_sums
 
 SECONDS = 60.0
@@ -41,8 +42,8 @@ class Arrangement(Result):
         An interval that holds R.
     optimal : bool
         True only if no other arrangement does better.
-    method : {"sweep", "lower bound"}
-        Whether `reliability` is exact, or only a bound because the system is too large.
+    method : str
+        The exact engine behind `reliability`, or ``lower bound`` if the system is too large.
     system : System
         What was asked.
     """
@@ -68,8 +69,9 @@ def arrange(
 ) -> Arrangement:
     """Find where to put independent components of given reliabilities, for the highest R.
 
-    A search guided by importance comes first. Branch and bound then tries to prove an optimum,
-    and usually does for up to about 16 cells.
+    It takes any monotone system, by a local search that is guided by importance. For a union of
+    blocks, masks or thresholds, branch and bound then tries to prove an optimum, and usually does
+    for up to about 16 cells.
 
     Parameters
     ----------
@@ -94,39 +96,63 @@ def arrange(
     (0.9, True)
     """
     refuse_dependence("arrange", dependence)
-    system = catalogue_system("arrange", system)
+    system = as_system(system)
+    reduced = problem_of(system, q=0.5).reduced.system
+    if not reduced.rule.monotone:
+        raise NotApplicableError(
+            "arrange needs a monotone system, in which a better component never does harm; if "
+            "your rule of the whole lattice is one, say so with monotone=True (--monotone)"
+        )
+    provable = system.kind == "F" and system.rule.thresholds
     given = probabilities(components, "components").astype(float).ravel()
     if len(given) != system.cells:
         raise InputError(f"{system} takes {system.cells:,} components, not {len(given):,}")
     seconds = positive(max_seconds, "max_seconds")
     deadline, order = clock.now() + seconds, np.argsort(-given, kind="stable")
-    values, layout = given[order], Layout.of(system)
+    values, layout = given[order], Layout.of(system) if provable else None
+
+    engines = {"sweep"} if provable else set()
 
     def exactly(ranks: np.ndarray, budget: Budget | None = None) -> np.ndarray:
         p = values[ranks.T].reshape(*system.shape, -1)
+        if layout is None:
+            batch = [problem_of(system, each) for each in np.moveaxis(p, -1, 0)]
+            found = exact_values(batch, "auto", budget or Budget(np.inf))
+            engines.add(found[0].method)
+            return np.array([each.log_reliability for each in found])
         return sweep(
             layout, np.stack([p, 1 - p], axis=-2), budget or Budget(np.inf)
         ).log_reliability
 
     def from_below(ranks: np.ndarray) -> np.ndarray:
         maps = values[ranks].reshape(-1, *system.shape)
-        found = (bound(system, p=p, methods="esary-proschan") for p in maps)
+        found = (
+            bound(
+                system,
+                p=p,
+                methods="esary-proschan" if provable else None,
+                max_seconds=5 if provable else 1,
+            )
+            for p in maps
+        )
         return np.array([each.log_reliability_interval[0] for each in found])
 
-    ranks, optimal = np.arange(system.cells), bool(values[0] == values[-1]) or not system.windows
+    ranks, optimal = np.arange(system.cells), bool(values[0] == values[-1]) or not system.rule.terms
     budget = Budget(granted := max(seconds / 20, 0.5))
     try:
         exactly(np.random.default_rng(0).permutation(ranks)[None], budget)
-        solvable, each = True, granted - budget.seconds
-    except OverBudgetError:
+        solvable, each = True, max(granted - budget.seconds, 1e-4)
+    except TooLargeError:
         solvable = False
     if not optimal:
         guide = _importance if solvable else _crowding
+        guide = guide if provable or not solvable else lambda system, p: importance(system, p=p)
         ranks = _guided(system, values, exactly if solvable else from_below, guide, deadline)
     if solvable and not optimal and system.cells <= MOST_CELLS and each < _ALL_PAIRS_SECONDS:
         ranks = _swapped(ranks, exactly, max(int(2 / each), 100), deadline)
-        search = Search(system, values, exactly, int(np.clip(4 / each, 16, 1024)))
-        ranks, optimal = search.improve(ranks, exactly(ranks[None])[0], deadline)
+        if provable:
+            search = Search(system, values, exactly, int(np.clip(4 / each, 16, 1024)))
+            ranks, optimal = search.improve(ranks, exactly(ranks[None])[0], deadline)
     best = values[ranks].reshape(system.shape)
     low, high = (
         exactly(ranks[None]).repeat(2)
@@ -138,7 +164,7 @@ def arrange(
         indices=order[ranks].reshape(system.shape),
         reliability_interval=intervals(low * (1 + 1e-9), high * (1 - 1e-9))["reliability_interval"],
         optimal=optimal,
-        method="sweep" if solvable else "lower bound",
+        method=min(engines) if solvable else "lower bound",
         system=system,
         **from_log(low),
     )
@@ -157,7 +183,7 @@ def _crowding(system: System, p: np.ndarray) -> np.ndarray:
         count = window_sums(window, exists, 1)
         others = window_sums(window, exists * window_sums(window, q), 1) / np.maximum(count, 1) - q
         share = np.clip(others / max(window.size - 1, 1), 0, 1)
-        total += count * share ** (window.threshold - 1)
+        total += count * share ** max(window.threshold - 1, 0)
     return total
 
 

@@ -18,7 +18,7 @@ from mcval.bounds.method import Attempt
 from mcval.exact.sweep.counting import count_law
 from mcval.exact.sweep.layout import Layout
 from mcval.laws.components import Components, Probability
-from mcval.problems.law_table import Dependence, catalogue_system, problem_of
+from mcval.problems.law_table import Dependence, problem_of, threshold_system
 from mcval.problems.problem import Problem
 from mcval.problems.repeats import distinct_starts
 from mcval.problems.results import Interval, Result
@@ -143,7 +143,7 @@ def occurrences(
     array([1234., 2876.])
     """
     chain = chain_of("occurrences", dependence)
-    system, most = catalogue_system("occurrences", system), whole(most, "most", 0, limits.COUNTS)
+    system, most = threshold_system("occurrences", system), whole(most, "most", 0, limits.COUNTS)
     components = Components.of(system.shape, p, q).rounded()
     budget = Budget.of(max_seconds, max_gigabytes)
     if chain:
@@ -214,7 +214,7 @@ def estimate_occurrences(
     array([0.6, 0.3])
     """
     refuse_dependence("estimate_occurrences", dependence)
-    system, most = catalogue_system("occurrences", system), whole(most, "most", 0, limits.COUNTS)
+    system, most = threshold_system("occurrences", system), whole(most, "most", 0, limits.COUNTS)
     components = Components.of(system.shape, p, q).rounded()
     of = one_of(of, "thing to count", COUNTED)
     stopping, seed = Stopping.of(confidence, samples, None, None), checked_seed(seed)

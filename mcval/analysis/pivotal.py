@@ -108,7 +108,7 @@ def estimate_importance(
     problem, seed = asked.reduced, checked_seed(seed)
     system, alpha = problem.system, 1 - positive(confidence, "confidence", 1)
     work = system.cells * (1 + sum(window.size for window in system.windows))
-    if not system.rule.catalogue:
+    if not system.rule.thresholds:
         limits.within(
             system.cells, _MOST_FLIPPED, "cells, for sampled importances under such a rule,"
         )
@@ -170,7 +170,7 @@ def _decisive(problem: Problem, count: int, seed: int) -> np.ndarray:
             drawn = sampler.states(seed, group, part)
         for start in range(0, len(drawn), size):
             states = np.ascontiguousarray(drawn[start : start + size])
-            if system.rule.catalogue:
+            if system.rule.thresholds:
                 hits[0] += _pivotal(system, states).sum(axis=0)
             else:
                 hits += _by_flipping(system, np.moveaxis(states, 0, -1).copy())

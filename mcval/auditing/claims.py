@@ -239,7 +239,7 @@ def _with_rules(pattern: str, rules: tuple[Rule, ...]) -> str:
     """A table names a rule in full, or as rule:NAME."""
 
     def supplied(found: re.Match[str]) -> str:
-        named = [repr(rule) for rule in rules if rule.name == (found[1] or found[2])]
+        named = [rule._text for rule in rules if rule.name == (found[1] or found[2])]
         if found[0] in named or not named:
             return f"rule[{found[1]}:{'0' * 12}]" if found[1] else found[0]
         if found[2] or len(named) > 1:

@@ -22,6 +22,7 @@ from mcval.problems.system import TOPOLOGIES, System, parse_topology, quiet_syst
 from mcval.rules.pattern_tree import axes_of, terms_of, tree_of
 from mcval.rules.patterns import spelt
 from mcval.rules.rule import Rule
+from mcval.rules.steps import UnevenRingError
 from mcval.rules.windows import reach_of
 from mcval.sampling.windows import starts
 
@@ -132,7 +133,10 @@ class Scope:
         """That system, if the candidate claims it."""
         if len(shape) != self.axes(pattern) or min(shape) < self.min_size:
             return None
-        system = quiet_system(shape, pattern, topology, self.kind, self.own_rules)
+        try:
+            system = quiet_system(shape, pattern, topology, self.kind, self.own_rules)
+        except UnevenRingError:
+            return None
         fits = len(system.rule.terms) == len(terms_of(system.tree))
         if isinstance(self.law, Exactly) and self.law.failed > system.cells:
             return None

@@ -10,6 +10,7 @@ from mcval.laws.components import Components
 from mcval.problems.problem import Problem
 from mcval.problems.system import TOPOLOGIES, System, varied
 from mcval.questions.ladder import Reference
+from mcval.rules.steps import UnevenRingError
 
 
 def explanations(
@@ -39,8 +40,8 @@ def _mix_ups(system: System, components: Components) -> Iterator[tuple[str, Syst
     yield "p for q", system, Components(components.q, components.p)
     if len(shape) == 2:
         name, turned = "rows and columns swapped", components.transposed((1, 0))
-        yield name, varied(system, shape=shape[::-1]), turned
         with suppress(InputError):
+            yield name, varied(system, shape=shape[::-1]), turned
             mirrored = varied(system, shape=(10**6,) * 2).windows * system.rule.catalogue
             across = "-or-".join(str(window.transposed((1, 0))) for window in mirrored)
             yield name, varied(system, pattern=across), components
@@ -51,5 +52,6 @@ def _mix_ups(system: System, components: Components) -> Iterator[tuple[str, Syst
             yield name, system, Components(p.T.reshape(shape), q.T.reshape(shape))
             yield name, system, Components(p.reshape(shape[::-1]).T, q.reshape(shape[::-1]).T)
     for other in TOPOLOGIES[: 2 if len(shape) == 1 else 3]:
-        if (variant := varied(system, topology=other)).wraps != system.wraps:
-            yield f"the wrong topology ({other})", variant, components
+        with suppress(UnevenRingError):
+            if (variant := varied(system, topology=other)).wraps != system.wraps:
+                yield f"the wrong topology ({other})", variant, components

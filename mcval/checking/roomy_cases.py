@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -83,7 +84,12 @@ def _thin(
     shape = [r + (spare if r < 4 else min(spare, 1)) for r in reach]
     shape[axis] = length
     sides = tuple(int(min(max(side, scope.min_size), scope.longest)) for side in shape)
-    if system := scope.system(sides, pattern, topology):
+    # A ring must be a whole number of steps.
+    longer = (tuple(-(-side // step) * step for side in sides) for step in range(1, 9))
+    systems = (scope.system(own, pattern, topology) for own in longer if max(own) <= scope.longest)
+    if system := next(
+        filter(None, systems if re.search("every|hexag", pattern) else [next(systems)]), None
+    ):
         yield scope.probability(system, bool(random.integers(2)), random)
 
 

@@ -43,8 +43,12 @@ def _grid(out: Output, title: str, values: np.ndarray) -> None:
     out.table(title, ("row", *map(str, range(1, rows.shape[1] + 1))), cells)
 
 
-def _heat_map(out: Plotted, values: np.ndarray, label: str, title: str) -> None:
-    out.draw(lambda: single_figure(lambda ax: plots.heat_map(values, label=label, ax=ax), title))
+def _heat_map(out: Plotted, values: np.ndarray, label: str, title: str, system: System) -> None:
+    out.draw(
+        lambda: single_figure(
+            lambda ax: plots.heat_map(values, label=label, system=system, ax=ax), title
+        )
+    )
 
 
 def _polynomial(
@@ -164,7 +168,7 @@ def _importance(
             print_json(record or {"importance": values, "system": system, **each.scalars()})
         else:
             _grid(out, title, values)
-        _heat_map(out, values, "Birnbaum importance", title)
+        _heat_map(out, values, "Birnbaum importance", title, system)
 
 
 def _compare(
@@ -239,8 +243,8 @@ def _arrange(
         print_json(best)
     else:
         _grid(out, title, best.arrangement)
-        out.say(f"R {'=' if best.method == 'sweep' else '>='} {best.reliability:.12g}")
-    _heat_map(out, best.arrangement, "component reliability p", title)
+        out.say(f"R {'>=' if best.method == 'lower bound' else '='} {best.reliability:.12g}")
+    _heat_map(out, best.arrangement, "component reliability p", title, system)
 
 
 COMMANDS: dict[str, Callable[..., None]] = {

@@ -143,7 +143,7 @@ def _audit(
     max_seconds: Annotated[float, Option(help="The most predicted work for one row.")] = SECONDS,
     false_alarm_rate: o.FalseAlarm = FALSE_ALARM_RATE,
     seed: Annotated[int, Option(help="For the rows that are judged by sampling.")] = 0,
-    every: Annotated[bool, Option("--all", help="List the rows that agree too.")] = False,
+    all_rows: Annotated[bool, Option("--all", help="List the rows that agree too.")] = False,
 ) -> None:
     """Recompute every row of a table of claimed values."""
     if example == (path is not None):
@@ -162,7 +162,7 @@ def _audit(
     if out.as_json:
         print_json(report)
     else:
-        listed = [row for row in report.rows if every or row.verdict != "agrees"]
+        listed = [row for row in report.rows if all_rows or row.verdict != "agrees"]
         _audited(out, path or "The papers' figures, as transcribed", listed)
         out.say(audit_in_words(report))
     if report.counts["differs"]:

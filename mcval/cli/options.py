@@ -34,7 +34,9 @@ from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.states import checked_seed
 
 _VALUES = "A number, start:stop:step, or a file with a map. May be repeated."
-PATTERNS = "Such as 2x2, XX/X., 3-within-2x2, 3-connected, 16-within-all or 1x2-or-2x1."
+PATTERNS = (
+    "Such as 2x2, XX/X., 3-within-2x2, 3-connected, 2x2-every-2x2, 16-within-all or 1x2-or-2x1."
+)
 TOPOLOGIES = "linear (the default), circular or toroidal."
 LAWS = f"A law for dependent components, such as {examples('dependence')}."
 CELLS = f"A law in place of --p and --q, such as {examples('cells')}; or a .npy of chances."
@@ -73,6 +75,8 @@ class OwnRule:
     window: Annotated[
         str | None, Option(help="The rule's window, such as 3x3. By default, the whole lattice.")
     ] = None
+    every: Annotated[str | None, Option(help="The step of the rule's window, such as 2x1.")] = None
+    offset: Annotated[str | None, Option(help="Its first position, such as 1x0.")] = None
     monotone: Annotated[
         bool, Option("--monotone", help="No further failure mends the rule's whole lattice.")
     ] = False
@@ -85,20 +89,23 @@ class OwnRule:
 
     @cached_property
     def rules(self) -> list[Rule]:
-        if (self.window or self.monotone or self.defects) and not self.rule:
-            raise InputError("--window, --monotone and --defects describe a --rule; give one")
+        how: dict[str, Any] = {
+            name: getattr(self, name)
+            for name in ("window", "every", "offset", "monotone", "defects")
+        }
+        if (named := next((name for name in how if how[name]), None)) and not self.rule:
+            spelt = f"; or write it in a pattern, as in 2x2-{named}-2x1" * (
+                named in ("every", "offset")
+            )
+            raise InputError(f"--{named} describes a --rule; give one{spelt}")
         found = []
         for target in self.rule or []:
             given = loaded(target)
-            if isinstance(given, Rule) and self.window:
+            if isinstance(given, Rule) and (self.window or self.every or self.offset):
                 raise InputError(
-                    f"{shown(target)} is a Rule, and has its own window; drop --window"
+                    f"{shown(target)} is a Rule, and has its own window; drop --{named}"
                 )
-            found.append(
-                given
-                if isinstance(given, Rule)
-                else Rule(given, self.window, monotone=self.monotone, defects=self.defects)
-            )
+            found.append(given if isinstance(given, Rule) else Rule(given, **how))
         return found
 
     def system_of(self, text: str, pattern: str | None, topology: str | None) -> System:

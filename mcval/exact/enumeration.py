@@ -124,8 +124,13 @@ class _Blocks:
             for (window, cells, weights), low in zip(self.placements[event], self.sums[event])
         )
         if event.disjoint:
-            length = event.windows[0].size
-            return enough_disjoint(np.array([*occurs]), length, self.system.cells, event.times)
+            window, cells, found = event.windows[0], self.system.cells, np.array([*occurs])
+            starts = (
+                cells if self.system.wraps[0] and window.size < cells else cells - window.size + 1
+            )
+            at_each = np.zeros((max(starts, len(found)), found.shape[1]), bool)
+            at_each[window.steps[0][0] :: window.steps[0][1]][: len(found)] = found
+            return enough_disjoint(at_each, window.size, cells, event.times)
         if event.times == 1:
             return functools.reduce(np.logical_or, occurs)
         return functools.reduce(np.add, (each.astype(np.int32) for each in occurs)) >= event.times
@@ -136,7 +141,11 @@ def _placements(system: System, event: Event) -> Iterable[_Placement]:
     found: dict[object, _Placement] = {}
     for window, start in itertools.product(event.windows, np.ndindex(system.shape)):
         cells = np.argwhere(window.mask) + start
-        if ((cells < system.shape) | system.wraps).all():
+        begins = all(
+            at >= first and not (at - first) % step
+            for at, (first, step) in zip(start, window.steps)
+        )
+        if begins and ((cells < system.shape) | system.wraps).all():
             flat = np.ravel_multi_index(tuple(cells.T), system.shape, mode="wrap")
             weights = window.kernel[window.mask].astype(int)
             key = (frozenset(flat.tolist()), window.condition(np.argsort(flat).tolist()))

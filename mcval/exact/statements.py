@@ -53,7 +53,11 @@ def _placements(
     spans = zip(system.shape, window.extent, system.wraps)
     for start in itertools.product(*(range(n if wraps else n - e + 1) for n, e, wraps in spans)):
         under = places[tuple(((offsets + start) % system.shape).T)].tolist()
-        if diagram:
+        if any(
+            at not in range(first, at + 1, step) for at, (first, step) in zip(start, window.steps)
+        ):
+            yield frozenset(), space.nothing
+        elif diagram:
             yield frozenset(under), space.set_of(diagram, under)
         else:
             levels = [cells[at] for at in under]

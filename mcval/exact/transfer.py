@@ -17,7 +17,7 @@ from mcval.base.errors import NotApplicableError
 from mcval.exact.method import Engine, Exact
 from mcval.laws.law import Law
 from mcval.problems.clumps import MOST_RECORDS, Quotas
-from mcval.problems.methods import INDEPENDENT_ROWS, LOCAL, Need
+from mcval.problems.methods import EVERY_POSITION, INDEPENDENT_ROWS, LOCAL, Need
 from mcval.problems.problem import Problem
 from mcval.problems.results import log_of
 from mcval.problems.system import System
@@ -151,6 +151,7 @@ TRANSFER = Engine(
     name="transfer",
     summary="applies a transfer matrix, for short windows on a line",
     needs=(
+        EVERY_POSITION,
         LOCAL,
         INDEPENDENT_ROWS,
         Need(_has_few_counts, "small counts, and no -disjoint-"),

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from mcval.analysis.examine import checked_state, counted_cells
@@ -12,7 +13,7 @@ from mcval.analysis.pivotal import ImportanceEstimate
 from mcval.base.docstrings import documented
 from mcval.base.options import whole
 from mcval.plots.style import COLOURS, Axes, axes
-from mcval.problems.system import SystemLike, as_system
+from mcval.problems.system import System, SystemLike, as_system
 from mcval.sampling.detectors.locating import clusters_of, located
 
 _SHADES = ("#F0F0F0", "#6A6A6A", COLOURS[1], "#FFFFFF")
@@ -25,6 +26,7 @@ def heat_map(
     values: ArrayLike | ImportanceEstimate,
     *,
     label: str = "Birnbaum importance",
+    system: SystemLike | None = None,
     ax: "Axes | None" = None,
 ) -> Axes:
     """Draw a value for each cell as a colour.
@@ -35,6 +37,8 @@ def heat_map(
         In the lattice's shape. More than two axes are drawn as slices, one above another.
     label : str, default "Birnbaum importance"
         The title of the colour bar.
+    system : System, optional
+        Whose cells they are. A hexagonal lattice is drawn as one.
 
     Returns
     -------
@@ -45,11 +49,18 @@ def heat_map(
     --------
     >>> ax = plots.heat_map(importance(System("5x5", "2x2"), q=0.2))
     """
+    system = values.system if isinstance(values, ImportanceEstimate) else system
     values = values.importance if isinstance(values, ImportanceEstimate) else values
     ax, array = axes(ax), np.asarray(values, float)
     low, high = array.min(), array.max()
     even = {"vmin": 0.9 * low, "vmax": 1.1 * high} if 0 < high - low < 1e-9 * high else {}
-    image = _drawn(ax, array, cmap="viridis", **even)
+    image = _drawn(
+        ax,
+        array,
+        hexagons=system is not None and is_hexagonal(as_system(system)),
+        cmap="viridis",
+        **even,
+    )
     _say_the_origin(ax, 1)
     ax.figure.colorbar(image, ax=ax, shrink=0.85).set_label(label, parse_math=False)
     return ax
@@ -106,14 +117,14 @@ def lattice(
         "absent",
     ]
     if max(rows.shape) <= _VISIBLE:
-        _cells(ax, shades, (origin, origin))
+        _cells(ax, shades, (origin, origin), is_hexagonal(system))
     else:
         _dots(ax, shades, places, origin)
     _say_the_origin(ax, origin)
     patches = [Patch(facecolor=c, edgecolor="0.6", lw=0.5, label=n) for n, c in zip(names, _SHADES)]
     patches = patches[: 3 + (not present.all())]
     if enlarge and places and max(rows.shape) > _LEGIBLE:
-        _enlarged(ax, rows, places, origin)
+        _enlarged(ax, rows, places, origin, is_hexagonal(system))
         if new:  # The automatic layout leaves no room for the enlargements.
             ax.figure.set(layout_engine="none", figwidth=10.5, figheight=5.4)
             ax.set_position((0.08, 0.2, 0.47, 0.68))
@@ -125,16 +136,34 @@ def lattice(
     return ax
 
 
+def is_hexagonal(system: System) -> bool:
+    """Whether its masks differ between even and odd rows, and are joined on a hexagonal grid."""
+    windows = [window for window in system.windows if not window.fills(system.shape)]
+    for window in windows:
+        if window.every != (2, 1):
+            return "hexagonally" in system.pattern
+        rows, columns = np.nonzero(window.mask)
+        sheared = np.zeros((len(window.mask), sum(window.extent) + window.offset[0]), bool)
+        sheared[rows, columns - (rows + window.offset[0] % 2) // 2 + len(window.mask)] = True
+        if scipy.ndimage.label(sheared, [[0, 1, 1], [1, 1, 1], [1, 1, 0]])[1] > 1:
+            return False
+    return len({window.offset[0] % 2 for window in windows}) == 2
+
+
 def _say_the_origin(ax: Axes, origin: int) -> None:
     ax.set(xlabel=f"{ax.get_xlabel()}, from {origin}", ylabel=f"{ax.get_ylabel()}, from {origin}")
 
 
-def _cells(ax: Axes, shades: np.ndarray, first: Sequence[int] = (1, 1)) -> None:
+def _cells(
+    ax: Axes, shades: np.ndarray, first: Sequence[int] = (1, 1), hexagons: bool = False
+) -> None:
     from matplotlib.colors import ListedColormap
 
-    style = {"cmap": ListedColormap(_SHADES), "vmin": 0, "vmax": 3, "interpolation": "nearest"}
-    _drawn(ax, shades, first, **style)
-    if shades.ndim == 2 and max(shades.shape) <= 100:
+    style = {"cmap": ListedColormap(_SHADES), "vmin": 0, "vmax": 3}
+    _drawn(ax, shades, first, hexagons, **style).set(
+        **{} if hexagons else {"interpolation": "nearest"}
+    )
+    if shades.ndim == 2 and not hexagons and max(shades.shape) <= 100:
         rows, columns = (np.arange(n + 1) + start - 0.5 for n, start in zip(shades.shape, first))
         ax.hlines(rows, columns[0], columns[-1], color="white", lw=0.6)
         ax.vlines(columns, rows[0], rows[-1], color="white", lw=0.6)
@@ -156,7 +185,9 @@ def _dots(ax: Axes, shades: np.ndarray, clusters: list[np.ndarray], origin: int)
         ax.scatter(across + origin, down + origin, 3, _SHADES[2], linewidths=0, rasterized=True)
 
 
-def _enlarged(ax: Axes, rows: np.ndarray, clusters: list[np.ndarray], origin: int) -> None:
+def _enlarged(
+    ax: Axes, rows: np.ndarray, clusters: list[np.ndarray], origin: int, hexagons: bool
+) -> None:
     if not 0.55 < len(rows) / rows.shape[1] < 1.1:
         ax.set_aspect("auto")  # The enlargements are sized by these axes.
     centres = np.array([cells[::-1, cells.shape[1] // 2] + origin for cells in clusters[:_RINGED]])
@@ -183,11 +214,12 @@ def _enlarged(ax: Axes, rows: np.ndarray, clusters: list[np.ndarray], origin: in
         reach = max(int(np.ptp(cells, axis=1).max()) // 2 + 3, 4)
         middle = (cells.min(axis=1) + cells.max(axis=1)) // 2
         top, left = np.maximum(middle - reach, 0)
+        top -= top % 2 * hexagons
         down, across = divmod(index, side)
         box = (1.12 + across * 0.84 / side, 1 - (down + 0.76) / side, 0.6 / side, 0.7 / side)
         inset = ax.inset_axes(box)
         around = rows[top : middle[0] + reach + 1, left : middle[1] + reach + 1]
-        _cells(inset, around, (top + origin, left + origin))
+        _cells(inset, around, (top + origin, left + origin), hexagons)
         inset.set(xlabel="", ylabel="", xticks=[middle[1] + origin], yticks=[middle[0] + origin])
         inset.tick_params(labelsize=7, length=2, pad=1)
         inset.ticklabel_format(useOffset=False, style="plain")
@@ -195,15 +227,29 @@ def _enlarged(ax: Axes, rows: np.ndarray, clusters: list[np.ndarray], origin: in
         inset.set_title(f"{index + 1}{of}", fontsize=8, pad=2, color=COLOURS[1])
 
 
-def _drawn(ax: Axes, array: np.ndarray, first: Sequence[int] = (1, 1), **style: Any) -> Any:
+def _drawn(
+    ax: Axes, array: np.ndarray, first: Sequence[int] = (1, 1), hexagons: bool = False, **style: Any
+) -> Any:
+    from matplotlib.collections import PolyCollection
+
     rows = np.atleast_1d(array).reshape(-1, np.atleast_1d(array).shape[-1])
     (height, width), top, left = rows.shape, first[0] - 0.5, first[1] - 0.5
-    image = ax.imshow(
-        rows,
-        extent=(left, left + width, top + height, top),
-        aspect="equal" if 0.1 < height / width < 10 else "auto",
-        **style,
-    )
+    image: Any
+    if hexagons and max(rows.shape) <= _VISIBLE:
+        down, across = np.indices(rows.shape).reshape(2, -1)
+        centres = np.transpose([across + first[1] + down % 2 / 2, down + first[0]])
+        corners = np.array([(0, 4), (3, 2), (3, -2), (0, -4), (-3, -2), (-3, 2)]) / 6
+        limits = style.pop("vmin", None), style.pop("vmax", None)
+        image = PolyCollection(
+            centres[:, None] + corners, array=rows.ravel(), edgecolors="white", lw=0.4, **style
+        )
+        ax.add_collection(image).set_clim(*limits)
+        ax.set(
+            xlim=(left, left + width + 0.5), ylim=(top + height + 0.2, top - 0.2), aspect=0.75**0.5
+        )
+    else:
+        extent, aspect = (left, left + width, top + height, top), 0.1 < height / width < 10
+        image = ax.imshow(rows, extent=extent, aspect="equal" if aspect else "auto", **style)
     ax.locator_params(integer=True, min_n_ticks=1)
     ax.set(xlabel="column", ylabel="row" if array.ndim < 3 else "row, slice after slice")
     return image

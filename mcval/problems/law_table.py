@@ -15,7 +15,7 @@ from mcval.laws.independent import Independent
 from mcval.laws.law import Law
 from mcval.laws.levels import Binomial, Levels, Poisson
 from mcval.laws.markov import Markov
-from mcval.problems.methods import CATALOGUE, Registry
+from mcval.problems.methods import THRESHOLDS, Registry
 from mcval.problems.problem import Problem
 from mcval.problems.system import System, SystemLike, as_system
 
@@ -75,12 +75,12 @@ def problem_of(
     return Problem(system, own.on(system.shape, None))
 
 
-def catalogue_system(needed_by: str, system: SystemLike) -> System:
+def threshold_system(needed_by: str, system: SystemLike) -> System:
     """For the functions that work on the placements of the catalogue's windows."""
     system = as_system(system)
-    if system.kind == "G" or not system.rule.catalogue:
+    if system.kind == "G" or not system.rule.thresholds:
         raise NotApplicableError(
-            f"{needed_by} takes only F systems of {CATALOGUE.what}; `solve`, `simulate` and "
+            f"{needed_by} takes only F systems of {THRESHOLDS.what}; `solve`, `simulate` and "
             "`bound` take every rule, and a pattern such as 3-times-2x2 asks for a count"
         )
     return system

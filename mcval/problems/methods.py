@@ -28,9 +28,11 @@ COMPOSITE = Need(
     "a rule that counts or joins events",
 )
 MONOTONE = Need(lambda problem: problem.rule.monotone, "a monotone rule")
-CATALOGUE = Need(
-    lambda problem: problem.rule.catalogue, "blocks, masks or thresholds, joined by -or-"
+THRESHOLDS = Need(
+    lambda problem: problem.rule.thresholds, "blocks, masks or thresholds, joined by -or-"
 )
+CATALOGUE = Need(lambda problem: problem.rule.catalogue, f"{THRESHOLDS.what}, at every position")
+EVERY_POSITION = Need(lambda problem: not problem.rule.stepped, "a placement at every position")
 ONE_FUNCTION = Need(
     lambda problem: len(problem.rule.events) == len(functions_in(problem.rule)) == 1,
     "one rule of the whole lattice",

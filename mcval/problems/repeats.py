@@ -29,14 +29,24 @@ def unrepeated_starts(
     ):
         return None
     seen, found = set(), []
-    for window in windows:
+    # Along the long axes, two windows must have all their starts in common, or none.
+    along = [[steps for steps, own in zip(w.steps, short) if not own] for w in windows]
+    if len({tuple((step, first // step) for first, step in each) for each in along}) > 1:
+        return None
+    for window, elsewhere in zip(windows, along):
         turning = short & ((window.extent < shape) | window.rotations_are_distinct)
         unrepeated, cells = np.zeros(np.where(turning, shape, 1), bool), np.argwhere(window.mask)
         for turn in np.ndindex(unrepeated.shape):
+            if any(
+                own and at % step != first
+                for own, at, (first, step) in zip(short, turn, window.steps)
+            ):
+                unrepeated[turn] = True  # No placement begins there.
+                continue
             covered = np.ravel_multi_index((cells + turn).T, system.shape, "wrap")
             key = (np.sort(covered).tobytes(), window.condition(np.argsort(covered).tolist()))
-            unrepeated[turn] = key not in seen
-            seen.add(key)
+            unrepeated[turn] = (key, *elsewhere) not in seen
+            seen.add((key, *elsewhere))
         found.append(unrepeated)
     return found
 

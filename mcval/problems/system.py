@@ -18,6 +18,7 @@ from mcval.rules.criterion import Criterion, Event
 from mcval.rules.pattern_tree import Count, Node, joined, leaves_of, parsed, parts_of, terms_of
 from mcval.rules.patterns import Reader, drawn_from_digits, spelt
 from mcval.rules.rule import Rule
+from mcval.rules.steps import on_lattice, refuse_shared_placements
 from mcval.rules.sums import Threshold, Total
 from mcval.rules.windows import Window
 
@@ -43,8 +44,8 @@ class System:
         A block (``"2x3"``), a drawn mask (``"XX/X."``), a threshold window (``"3-within-2x2"``), a
         cluster (``"3-connected"``, ``"3-connected-diagonally"``), a cap (``"16-within-all"``), or
         several of these joined by ``-or-``. A boolean array is a mask. docs/systems.md has the
-        counts (``"3-times-2x2"``), totals and conjunctions. It may also be a `Rule`, or a list of
-        rules and patterns, which means any one of them.
+        counts (``"3-times-2x2"``), totals, conjunctions and steps (``"2x2-every-2x2"``). It may
+        also be a `Rule`, or a list of rules and patterns, which means any one of them.
     topology : {"linear", "circular", "toroidal"}, default "linear"
         No axis wraps round, the last one does, or all of them do.
     kind : {"F", "G"}, default "F"
@@ -92,6 +93,13 @@ class System:
         for rule in own_rules:
             rule._follow_its_function()
         self._fill(shape, text, own_rules, topology, kind)
+        for leaf in leaves_of(self.tree):
+            past = (o >= n for w in leaf.event.windows for o, n in zip(w.offset, self.shape))
+            if "-offset-" in leaf.text and any(past):
+                raise InputError(
+                    f"the offset in {leaf} lies past the {shape_text(self.shape)} lattice; rows "
+                    "and columns count from 0"
+                )
         for doubt in _other_meanings(shape, pattern, self):
             warnings.warn(doubt, ReadingWarning, stacklevel=outside_mcval())
         if not self.rule.terms:
@@ -114,32 +122,42 @@ class System:
         vars(self).update(shape=sizes, topology=parse_topology(topology), levels=levels)
         vars(self).update(kind=one_of(kind, "kind", ("f", "g")).upper(), own_rules=own_rules)
         tree = parsed(pattern, Reader(pattern, sizes, self.wraps, own_rules, levels or 2))
-        fitted = (tuple(self._fitted(part.event) for part in term) for term in terms_of(tree))
+        fitted = (
+            tuple(self._fitted(part.event, pattern) for part in term) for term in terms_of(tree)
+        )
         possible = (term for term in fitted if all(each.windows or each.judge for each in term))
         vars(self).update(pattern=str(tree), tree=tree, rule=Criterion(tuple(possible)))
 
-    def _fitted(self, event: Event) -> Event:
+    def _fitted(self, event: Event, pattern: str) -> Event:
         """The event with only the windows that can occur, and none if too few placements can.
 
         Of two levels, a total is a plain threshold.
         """
         windows: dict[object, Window] = {}
-        for window in event.windows:
+        for window in (on_lattice(each, self.shape, self.wraps) for each in event.windows):
+            steps: dict[str, Any] = {"every": window.every, "offset": window.offset}
             if isinstance(window, Total) and self.levels:
                 if window.threshold > window.size * (self.levels - 1):
                     continue
                 if self.levels == 2:
-                    window = Threshold(window.extent, window.threshold, window.holes)
+                    window = Threshold(window.extent, window.threshold, window.holes, **steps)
             possible = window.can_occur or not self.levels
-            if possible and all(e <= n for e, n in zip(window.extent, self.shape)):
-                windows.setdefault((window.extent, window.holes, window.condition()), window)
+            if possible and self._room(window, False):
+                key = window.extent, window.holes, window.condition(), *steps.values()
+                windows.setdefault(key, window)
+        if event.times > 1:
+            refuse_shared_placements([*windows.values()], pattern)
         room = sum(self._room(window, event.disjoint) for window in windows.values())
         return replace(event, windows=tuple(windows.values()) * (room >= event.times))
 
     def _room(self, window: Window, disjoint: bool) -> int:
         """At least the number of a window's placements, or of those that can share no cell."""
-        spans = zip(self.shape, window.extent, self.wraps)
-        starts = math.prod(n if wraps else n - e + 1 for n, e, wraps in spans)
+        starts = math.prod(
+            len(range(first, (n if wraps else n - e + 1) * (e <= n), step))
+            for n, e, wraps, (first, step) in zip(
+                self.shape, window.extent, self.wraps, window.steps
+            )
+        )
         return self.cells // window.size if disjoint else starts
 
     @classmethod

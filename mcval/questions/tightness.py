@@ -10,7 +10,7 @@ from mcval.base.notation import parse_sizes
 from mcval.base.options import own_arithmetic, positive
 from mcval.bounds.machinery.placements import q_bisected
 from mcval.bounds.results import BEST_BOUNDS
-from mcval.problems.law_table import Dependence, catalogue_system, problem_of
+from mcval.problems.law_table import Dependence, problem_of, threshold_system
 from mcval.problems.problem import Problem
 from mcval.problems.results import plain
 from mcval.problems.system import System
@@ -121,6 +121,6 @@ def _error(log: float, known: Reference) -> Row:
 def nominal_q(system: System, reliability: float) -> float:
     """The q at which the Poisson limit has that value."""
     reliability = positive(reliability, "reliability", 1)
-    system = catalogue_system("a nominal reliability", system)
+    system = threshold_system("a nominal reliability", system)
     q = q_bisected(system, lambda expected: math.exp(-expected) > reliability, -300, 0, 40)[0]
     return float(f"{q:.6g}")

@@ -62,9 +62,19 @@ class Criterion:
         return all(len(term) == 1 and term[0].simple for term in self.terms)
 
     @cached_property
-    def catalogue(self) -> bool:
+    def thresholds(self) -> bool:
         """Whether it is a union of windows that only count their failed cells."""
         return self.union and all(window.counts_failures for window in self.windows)
+
+    @cached_property
+    def stepped(self) -> bool:
+        """Whether some window is placed at only some positions."""
+        return any(window.every for window in self.windows)
+
+    @property
+    def catalogue(self) -> bool:
+        """Whether it is a union of such windows, each placed at every position."""
+        return self.thresholds and not self.stepped
 
     @property
     def local(self) -> bool:

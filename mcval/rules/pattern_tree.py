@@ -1,7 +1,7 @@
 """The tree of a pattern, and the one parser that makes it from text.
 
-`-times-` and `-disjoint-` bind tightest, then `-and-`, and then `-or-`. Brackets group, but for
-those round the sides of a block, as in `(2,2)`. The text of a node is its standard spelling.
+`-every-` binds tightest, then `-times-` and `-disjoint-`, `-and-`, and `-or-`. Brackets group, but
+for those round the sides of a block, as in `(2,2)`. A node's text is its standard spelling.
 """
 
 import functools
@@ -19,11 +19,13 @@ from mcval.base.options import whole
 from mcval.rules.criterion import Event
 from mcval.rules.patterns import FORMS, Reader
 from mcval.rules.rule import RULE_TEXT, Rule
+from mcval.rules.steps import read_steps, steps_text
 
 _TOKEN = re.compile(
     rf"(?P<rule>{RULE_TEXT})|(?P<join>or|and)|(?P<bracket>[()])"
     r"|(?P<count>[0-9]{1,9})[-–−_ ]*(?P<how>times|disjoint)"
-    rf"|(?P<window>(?![-–−_\s])(?:\([\s0-9ex×*,]*[0-9]\s*\)|(?!or|and|{RULE_TEXT})[^()])+)",
+    r"|(?P<step>every|offset)[-–−_ ]?(?P<sizes>(?:(?!or|and|every|offset|[-–−_]*$)[^()])*)"
+    rf"|(?P<window>(?![-–−_\s])(?:\([\s0-9ex×*,]*[0-9]\s*\)|(?!or|and|every|offset|{RULE_TEXT})[^()])+)",
     re.IGNORECASE,
 )
 _DEEPEST = 32
@@ -135,15 +137,26 @@ class _Parser:
             if not self._took(")"):
                 raise self.error()
             return inner
-        if not self.tokens or self.tokens[0]["join"] or self.tokens[0]["bracket"]:
+        if not self.tokens or any(self.tokens[0][name] for name in ("join", "bracket", "step")):
             raise self.error()
         token = self.tokens.popleft()
-        if token["rule"]:
-            return Leaf(token[0], self.reader.rule(token[0]))
         if token["count"]:
             times = whole(int(token["count"]), f"the count in {shown(self.pattern)}")
             return self._checked(Count(times, token["how"].lower(), self._part(depth + 1)))
-        name, windows = self.reader.windows(re.sub("[–−_]", "-", token[0].lower()).strip("- \t\n"))
+        given = {}
+        while (
+            self.tokens and (word := (self.tokens[0]["step"] or "").lower()) and word not in given
+        ):
+            given[word] = self.tokens.popleft()["sizes"].rstrip("-–−_ ")
+        steps = (
+            read_steps(given.get("every"), given.get("offset"), len(self.reader.shape))
+            if given
+            else ((), ())
+        )
+        if token["rule"]:
+            return Leaf(token[0] + steps_text(*steps), self.reader.rule(token[0], *steps))
+        text = re.sub("[–−_]", "-", token[0].lower()).strip("- \t\n")
+        name, windows = self.reader.windows(text, *steps)
         return Leaf(name, Event(windows))
 
     def _checked(self, count: Count) -> Count:
@@ -169,6 +182,10 @@ class _Parser:
         cause = FORMS
         if self.pattern.count("(") != self.pattern.count(")"):
             cause = "its brackets do not pair up"
+        elif self.tokens and self.tokens[0]["step"]:
+            cause = (
+                "-every- and -offset- follow one window, once each, as in 2x2-every-2x1-offset-1x0"
+            )
         return InputError(f"cannot read the pattern {shown(self.pattern)}; {cause}")
 
 

@@ -4,7 +4,8 @@ import functools
 import itertools
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from mcval.base.notation import parse_sizes, shape_text
 from mcval.base.options import whole
 from mcval.rules.criterion import Event
 from mcval.rules.rule import Rule, event_of
+from mcval.rules.steps import Sizes, steps_text
 from mcval.rules.sums import Threshold, Total
 from mcval.rules.truth_tables import Tabulated
 from mcval.rules.windows import Window, drawing
@@ -21,6 +23,7 @@ from mcval.rules.windows import Window, drawing
 KINDS: dict[str, type[Window]] = {"within": Threshold, "total-in": Total}
 """The windows that are spelt as a number, a word and an outline."""
 
+_HEXAGONALLY = "-hexagonally"
 FORMS = (
     "write a block (2x3), a mask (XX/X.), a threshold (3-within-2x2), a cluster (3-connected), a "
     "cap (16-within-all), a total (9-total-in-3x3) or a count (3-times-2x2), or join them with "
@@ -69,31 +72,57 @@ class Reader:
     rules: tuple[Rule, ...] = ()
     levels: int = 2
 
-    def rule(self, text: str) -> Event:
+    def rule(self, text: str, every: Sizes = (), offset: Sizes = ()) -> Event:
         """The event of the user's rule that goes by that text."""
-        return event_of(text, self.rules, self.shape, self.levels)
+        event = event_of(text, self.rules, self.shape, self.levels)
+        if every and text.count(":") < 2:
+            raise InputError(f"in {shown(self.pattern)}, a rule needs a window to have a step")
+        return replace(
+            event, windows=tuple(replace(w, every=every, offset=offset) for w in event.windows)
+        )
 
-    def windows(self, text: str) -> tuple[str, tuple[Window, ...]]:
+    def windows(
+        self, text: str, every: Sizes = (), offset: Sizes = ()
+    ) -> tuple[str, tuple[Window, ...]]:
         """The standard spelling of a window or a cluster, and its windows."""
         shape, cells = self.shape, math.prod(self.shape)
-        forms = r"([0-9]{1,19})[- ]*(within[- ]?all|total[- ]in[- ]all|connected([- ]diagonally)?)"
-        if not (named := re.fullmatch(forms, text)):
+        ways = "connected([- ](?:diagonally|hexagonally))?"
+        if not (
+            named := re.fullmatch(
+                rf"([0-9]{{1,19}})[- ]*(within[- ]?all|total[- ]in[- ]all|{ways})", text
+            )
+        ):
             window = self._window(text)
-            return str(window), (window,)
+            # A drawn mask has lost its empty margins, and with a step it must stay where it was.
+            offset = tuple(map(sum, zip(offset, window.offset or [0] * len(offset))))
+            window = replace(window, every=every, offset=offset)
+            return f"{window}{steps_text(every, offset)}", (window,)
+        if every:
+            raise InputError(
+                f"in {shown(self.pattern)}, {text} is no single window, and takes no step"
+            )
         count = whole(int(named[1]), f"the number of cells in {shown(self.pattern)}")
         if named[2].startswith("total"):
             return f"{count}-total-in-all", (Total(shape, count),)
         possible = count <= cells
         if named[2].startswith("within"):
             return f"{count}-within-all", (Threshold(shape, count),) * possible
-        name = f"{count}-connected{'-diagonally' * bool(named[3])}"
+        way = f"-{named[3][1:]}" if named[3] else ""
+        name = f"{count}-connected{way}"
+        if way == _HEXAGONALLY and len(shape) != 2:
+            raise InputError(f"{name} is for a lattice with two axes")
         if not possible or max(shape) == cells:  # On a line, a cluster is a run.
             limits.within(count * possible, limits.WINDOW_CELLS, "cells in one window")
             return name, (Threshold(tuple(count if n > 1 else 1 for n in shape), count),) * possible
         # Axes longer than the cluster are all alike, and can share their masks.
-        room = tuple(min(n, count) for n in shape)
+        room = tuple(min(n, count + (way == _HEXAGONALLY) * (2 - count % 2)) for n in shape)
+        masks = cluster_masks(count, way, room, self.wraps)
+        if way != _HEXAGONALLY:
+            return name, tuple(map(Threshold.of, masks))
+        tops = (tuple(int(at.min()) for at in np.nonzero(mask)) for mask in masks)
         return name, tuple(
-            map(Threshold.of, cluster_masks(count, bool(named[3]), room, self.wraps))
+            replace(Threshold.of(mask), every=(2, 1), offset=(top, 0))
+            for mask, (top, _) in zip(masks, tops)
         )
 
     def _window(self, text: str) -> Window:
@@ -113,7 +142,7 @@ class Reader:
         kind = KINDS[counted[2].replace(" ", "-")]
         most = window.size if kind.counts_failures else None
         threshold = whole(int(counted[1]), f"the threshold in {pattern}", 1, most)
-        return kind(window.extent, threshold, window.holes)
+        return kind(window.extent, threshold, window.holes, offset=window.offset)
 
     def _outline(self, text: str) -> Window:
         if re.fullmatch(r"[x×o./]+", text):
@@ -141,14 +170,15 @@ class Reader:
             marks = marks[0]
         if not (marks != ".").any():
             raise InputError(f"the mask in {shown(self.pattern)} has no X")
+        margin = tuple(int(at.min()) for at in np.nonzero(marks != "."))
         marks = marks[tuple(slice(at.min(), at.max() + 1) for at in np.nonzero(marks != "."))]
         if "O" not in marks:
-            return Threshold.of(marks == "X")
+            return replace(Threshold.of(marks == "X"), offset=margin)
         wanted = marks[marks != "."] == "X"
         limits.within(len(wanted), limits.TABLE_STATES.bit_length() - 1, "cells in a mask with O")
         truths = np.zeros((2,) * len(wanted), bool)
         truths[tuple(wanted.astype(int))] = True
-        return Tabulated.of_truths(marks != ".", truths, drawing(marks))
+        return replace(Tabulated.of_truths(marks != ".", truths, drawing(marks)), offset=margin)
 
 
 Cell = tuple[int, ...]
@@ -156,18 +186,26 @@ Cell = tuple[int, ...]
 
 @functools.lru_cache(maxsize=32)
 def cluster_masks(
-    size: int, diagonally: bool, shape: tuple[int, ...], wraps: tuple[bool, ...]
+    size: int, way: str, shape: tuple[int, ...], wraps: tuple[bool, ...]
 ) -> tuple[np.ndarray, ...]:
     """The fixed polyominoes (polyplets, if corners join) of that size that the lattice can hold.
 
     A larger cluster always holds one of them. One that is longer than a ring can still wind round
     it, as long as it does not meet itself, and is then folded to the ring's length.
+    On a hexagonal grid, a cluster whose top row is odd keeps an empty row above it.
     """
     steps = [
         step
         for step in itertools.product(*((-1, 0, 1) if n > 1 else (0,) for n in shape))
-        if any(step) and (diagonally or sum(map(abs, step)) == 1)
+        if any(step) and (way or sum(map(abs, step)) == 1)
     ]
+    period = 2 if way == _HEXAGONALLY else 1
+
+    def neighbours(cell: Cell) -> Iterator[Cell]:
+        """Odd rows lie half a cell to the right, so two of the corners do not touch."""
+        for step in steps:
+            if period == 1 or not step[0] or step[1] != 1 - 2 * (cell[0] % 2):
+                yield tuple(map(sum, zip(cell, step)))
 
     def folded(cluster: tuple[Cell, ...]) -> set[Cell]:
         return {tuple(at % n for at, n in zip(cell, shape)) for cell in cluster}
@@ -177,17 +215,19 @@ def cluster_masks(
         inside = all(wrap or end < n for end, n, wrap in zip(ends, shape, wraps))
         return inside and len(folded(cluster)) == len(cluster)
 
-    clusters: set[tuple[Cell, ...]] = {((0,) * len(shape),)}
+    clusters: set[tuple[Cell, ...]] = {((row, *[0] * (len(shape) - 1)),) for row in range(period)}
     for _ in range(size - 1):
         smaller, clusters = clusters, set()
         for cluster in smaller:
-            beside = {tuple(map(sum, zip(cell, step))) for cell in cluster for step in steps}
-            clusters.update(filter(fits, (_at_origin((*cluster, c)) for c in beside - {*cluster})))
+            beside = {other for cell in cluster for other in neighbours(cell)}
+            clusters.update(
+                filter(fits, (_at_origin((*cluster, c), period) for c in beside - {*cluster}))
+            )
             if len(clusters) > limits.MASKS:
-                name = f"{size}-connected{'-diagonally' * diagonally}"
+                name = f"{size}-connected{way}"
                 raise InputError(
                     f"{name} takes more than the limit of {limits.MASKS:,} masks; on a plane, up "
-                    "to 7-connected and 5-connected-diagonally fit. A smaller cluster gives a "
+                    "to 7-connected, and 5 in the other two ways, fit. A smaller cluster gives a "
                     "lower bound on R, and so does a threshold window that holds the cluster"
                 )
     masks = []
@@ -198,6 +238,7 @@ def cluster_masks(
     return tuple(masks)
 
 
-def _at_origin(cluster: tuple[Cell, ...]) -> tuple[Cell, ...]:
+def _at_origin(cluster: tuple[Cell, ...], period: int) -> tuple[Cell, ...]:
     corner = [min(along) for along in zip(*cluster)]
+    corner[0] -= corner[0] % period
     return tuple(sorted(tuple(at - least for at, least in zip(cell, corner)) for cell in cluster))

@@ -19,6 +19,7 @@ from mcval.base.options import needed_by
 from mcval.rules.criterion import Event
 from mcval.rules.decision_diagrams import mending
 from mcval.rules.diagram_windows import Diagrammed
+from mcval.rules.steps import read_steps, steps_text
 from mcval.rules.truth_tables import Tabulated
 from mcval.rules.user.defects import DefectEvaluator
 from mcval.rules.user.evaluators import RuleEvaluator
@@ -49,6 +50,8 @@ class Rule:
     defects : bool, default False
         Call it as ``function(cells, levels)``, with the cells above level 0 as integers [count,
         axes], and their levels [count]. A sample then costs only as much as its defects.
+    every, offset : str or sequence of int, optional
+        The window is placed only at the offset, counted from 0, and at whole steps from there.
 
     Examples
     --------
@@ -64,6 +67,8 @@ class Rule:
         *,
         monotone: bool = False,
         defects: bool = False,
+        every: int | str | Sequence[int] | None = None,
+        offset: int | str | Sequence[int] | None = None,
     ) -> None:
         if not callable(function):
             raise InputError(f"a Rule needs a function of an array, not {shown(function)}")
@@ -73,6 +78,11 @@ class Rule:
             )
         self.function, self.monotone, self.defects = function, bool(monotone), bool(defects)
         self.window = None if window is None else parse_sizes(window, "window")
+        if not (self.window or (every is None and offset is None)):
+            raise InputError("every and offset say where a window is placed; give the rule one")
+        self.every, self.offset = (
+            read_steps(every, offset, len(self.window)) if self.window else ((), ())
+        )
         self.name = re.sub(r"\W", "", getattr(function, "__name__", ""), flags=re.A)[:40] or "rule"
         self._windows: dict[int, Tabulated | Diagrammed] = {}
         self._fingerprint = fingerprint(function)
@@ -83,7 +93,7 @@ class Rule:
         self._text = self._named(digest)
 
     def __repr__(self) -> str:
-        return self._text
+        return self._text + steps_text(self.every, self.offset)
 
     def _member(self, values: Mapping[str, Any]) -> "Rule":
         """Of a family: the rule with these values of its parameters."""
@@ -91,7 +101,8 @@ class Rule:
             return self
         function: Any = functools.partial(self.function, **own)
         function.__name__ = self.name + "".join(f"_{name}{value}" for name, value in own.items())
-        return Rule(function, self.window, monotone=self.monotone, defects=self.defects)
+        steps: dict[str, Any] = {"every": self.every or None, "offset": self.offset or None}
+        return Rule(function, self.window, monotone=self.monotone, defects=self.defects, **steps)
 
     def _new_evaluator(self, disputed: Sequence[np.ndarray]) -> RuleEvaluator:
         kind = DefectEvaluator if self.defects else RuleEvaluator
@@ -179,5 +190,5 @@ class Missing:
 
 
 def event_of(text: str, rules: Sequence[Rule], shape: tuple[int, ...], levels: int) -> Event:
-    rule = next((rule for rule in rules if repr(rule) == text), None)
+    rule = next((rule for rule in rules if rule._text == text), None)
     return rule._event(shape, levels) if rule else Event((), judge=Missing(text))

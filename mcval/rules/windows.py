@@ -8,7 +8,7 @@ import functools
 import math
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -60,6 +60,12 @@ class Window:
     source: Source | None = field(default=None, compare=False, repr=False, kw_only=True)
     """None unless it rests on a translation of a user's function."""
 
+    every: tuple[int, ...] = field(default=(), repr=False, kw_only=True)
+    offset: tuple[int, ...] = field(default=(), repr=False, kw_only=True)
+    """Along each axis it begins at `offset`, and at whole steps of `every` from there. Both are
+    empty if it begins at every position.
+    """
+
     is_a_sum: ClassVar[bool] = False
     """Whether it occurs just where its cells' levels, up to `top`, add up to `threshold`."""
     counts_failures: ClassVar[bool] = False
@@ -72,6 +78,18 @@ class Window:
 
     def transposed(self, order: Sequence[int]) -> "Window":
         raise NotImplementedError
+
+    def turned(self, order: Sequence[int]) -> "Window":
+        """Transposed, with its steps."""
+        every, offset = (
+            own and tuple(own[at] for at in order) for own in (self.every, self.offset)
+        )
+        return replace(self.transposed(order), every=every, offset=offset)
+
+    @property
+    def steps(self) -> list[tuple[int, int]]:
+        """Along each axis, its first position and its step."""
+        return [*zip(self.offset, self.every)] or [(0, 1)] * len(self.extent)
 
     def diagram(self, order: tuple[int, ...] | None = None, early: bool = True) -> Diagram:
         """With the mask's cells read in that order. Unless `early`, it occurs only at the last."""

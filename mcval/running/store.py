@@ -18,7 +18,7 @@ from mcval.problems.system import System, quiet_system
 from mcval.running.errata import REVISED, revision_needed
 from mcval.sampling.estimate import NEW_KIND, Tally
 
-VERSION = 4
+VERSION = 5
 """Each row is written in the earliest version that can hold it."""
 
 _UNDER = " under "
@@ -47,8 +47,11 @@ class StoredRow(NamedTuple):
     def version(self) -> int:
         """2 added the laws with a latent factor, and 3 further laws, patterns and kinds.
 
-        4 added brackets, and samplers whose outcomes a reader of version 3 would misread.
+        4 added brackets, and samplers whose outcomes a reader of version 3 would misread. 5 added
+        placements with a step.
         """
+        if re.search("-(every|offset|hexagonally)", self.system.pattern):
+            return 5
         if "(" in self.system.pattern or NEW_KIND in self.numbers:
             return 4
         if self.system.kind == "G" or _NEWER_PATTERN.search(self.system.pattern):

@@ -30,7 +30,7 @@ def digest(system: System, components: Components | None, *details: object) -> s
     """A name for a piece of work, the same on every machine."""
     text = str(system)
     for rule in system.own_rules:
-        text = text.replace(repr(rule), rule._in_a_task())
+        text = text.replace(rule._text, rule._in_a_task())
     hashed = hashlib.sha256(repr((text, *details)).encode())
     if components is not None:
         hashed.update(repr(components.q.shape).encode())

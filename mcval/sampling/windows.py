@@ -24,7 +24,7 @@ class Geometry:
         return cls(
             tuple(system.shape[axis] for axis in order),
             tuple(system.wraps[axis] for axis in order),
-            tuple(window.transposed(order) for window in system.windows),
+            tuple(window.turned(order) for window in system.windows),
         )
 
     @property
@@ -33,11 +33,37 @@ class Geometry:
 
 
 def starts(system: System | Geometry, window: Window) -> tuple[int, ...]:
-    """How many placements a window has along each axis."""
+    """How many positions a window has along each axis. With a step, it begins at only some."""
     return tuple(
         n if wrap and (e < n or window.rotations_are_distinct) else n - e + 1
         for n, e, wrap in zip(system.shape, window.extent, system.wraps)
     )
+
+
+def beginnings(system: System | Geometry, window: Window) -> list[range]:
+    """The positions at which it does begin."""
+    return [
+        range(first, count, step)
+        for count, (first, step) in zip(starts(system, window), window.steps)
+    ]
+
+
+def begins(window: Window, at: Sequence[np.ndarray]) -> np.ndarray:
+    """Whether it begins at some of its positions, given by their coordinates on each axis."""
+    each = ((x >= first) & (x % step == first % step) for x, (first, step) in zip(at, window.steps))
+    return np.asarray(functools.reduce(np.logical_and, each))
+
+
+def where_it_begins(system: System | Geometry, window: Window) -> np.ndarray:
+    """[*starts]"""
+    return begins(window, np.indices(starts(system, window), sparse=True))
+
+
+def unevenness(system: System, map_shape: tuple[int, ...]) -> float:
+    """Along the axes on which q is constant, how many more starts one window has than another."""
+    each = (zip(beginnings(system, window), map_shape) for window in system.windows)
+    counts = [math.prod(len(own) for own, n in axes if n == 1) for axes in each]
+    return max(counts) / min(counts)
 
 
 @functools.lru_cache(maxsize=64)
@@ -63,7 +89,7 @@ def window_sums(window: Window, values: np.ndarray, sign: int = -1) -> np.ndarra
 def placed(system: System, window: Window) -> np.ndarray:
     """The cells at which the window can start."""
     mask = np.zeros(system.shape, bool)
-    mask[tuple(map(slice, starts(system, window)))] = True
+    mask[np.ix_(*beginnings(system, window))] = True
     return mask
 
 

@@ -20,25 +20,31 @@ def states_of(case):
     return all_states(math.prod(case.shape), levels_of(case.law, case.alternatives))
 
 
-def boxes(case, extent):
+def boxes(case, extent, every=(), offset=()):
     """The numbers of the cells of a box, in its own order, at each start."""
     numbers = np.arange(math.prod(case.shape)).reshape(case.shape)
     if any(e > n for e, n in zip(extent, case.shape)):
         return
     counts = (n if wrap else n - e + 1 for n, e, wrap in zip(case.shape, extent, case.wraps))
     for start in itertools.product(*map(range, counts)):
+        lattice = zip(start, offset, every, case.shape, case.wraps)
+        if any(at not in [x % n for x in range(o, n + o * w, s)] for at, o, s, n, w in lattice):
+            continue
         turned = np.roll(numbers, [-at for at in start], range(len(start)))
         yield turned[tuple(map(slice, extent))].ravel()
 
 
-def clusters(case, size, diagonally):
+def clusters(case, size, kind):
     """Every set of so many joined cells."""
     places = list(np.ndindex(case.shape))
 
     def joined(a, b):
         steps = [abs(x - y) for x, y in zip(a, b)]
         steps = [min(d, n - d) if w else d for d, n, w in zip(steps, case.shape, case.wraps)]
-        return max(steps) == 1 and (diagonally or sum(steps) == 1)
+        if "hexagonally" in kind and steps[0] == 1:  # Their centres are half a cell apart.
+            apart = abs(a[1] + a[0] % 2 / 2 - b[1] - b[0] % 2 / 2)
+            return apart == 0.5 or (case.wraps[1] and apart == case.shape[1] - 0.5)
+        return max(steps) == 1 and ("diagonally" in kind or sum(steps) == 1)
 
     beside = [{j for j, b in enumerate(places) if joined(a, b)} for a in places]
     found = {frozenset([cell]) for cell in range(len(places))}
@@ -51,17 +57,25 @@ def placements(case, window, states):
     """For each: its cells, and in which states it occurs."""
     everything = np.arange(states.shape[1])
     if window.function:
-        for cells in boxes(case, window.extent) if window.extent else [everything]:
+        for cells in (
+            boxes(case, window.extent, window.every, window.offset)
+            if window.extent
+            else [everything]
+        ):
             rows = states[:, cells].astype(int)
             _, firsts, which = np.unique(rows @ 4 ** np.arange(len(cells)), True, True)
             shaped = rows[firsts].reshape(-1, *(window.extent or case.shape))
             yield cells, np.array([bool(window.function(each)) for each in shaped])[which]
     elif "connected" in window.kind:
-        for cells in clusters(case, window.k, "diagonally" in window.kind):
+        for cells in clusters(case, window.k, window.kind):
             yield cells, states[:, cells].all(axis=1)
     else:
         marks = np.array(list(window.marks or "X" * len(everything)))
-        for box in boxes(case, window.extent) if window.extent else [everything]:
+        for box in (
+            boxes(case, window.extent, window.every, window.offset)
+            if window.extent
+            else [everything]
+        ):
             under = states[:, box[marks != "."]]
             if window.k:
                 occurs = (under if "total" in window.kind else under > 0).sum(axis=1) >= window.k

@@ -33,6 +33,8 @@ class Shape:
     extent: tuple = ()
     marks: str = ""
     k: int = 0
+    every: tuple = ()
+    offset: tuple = ()
 
     @property
     def array(self):
@@ -47,11 +49,14 @@ class Shape:
             return f"{self.k}-{self.kind}"
         solid = set(self.marks) == {"X"}
         outline = "x".join(map(str, self.extent)) if solid else drawing(self.array)
+        for word, sizes in (("every", self.every), ("offset", self.offset)):
+            outline += f"-{word}-{'x'.join(map(str, sizes))}" * bool(sizes)
         return f"{self.k}-{self.kind}-{outline}" if self.k else outline
 
     def transposed(self):
         marks = "".join(self.array.T.flat) if self.extent else ""
-        return replace(self, extent=self.extent[::-1], marks=marks)
+        steps = {"every": self.every[::-1], "offset": self.offset[::-1]}
+        return replace(self, extent=self.extent[::-1], marks=marks, **steps)
 
 
 @dataclass(frozen=True)
@@ -97,7 +102,12 @@ class Case:
     @property
     def system(self):
         parts = [
-            Rule(each.function, each.extent or None)
+            Rule(
+                each.function,
+                each.extent or None,
+                every=each.every or None,
+                offset=each.offset or None,
+            )
             if getattr(each, "function", None)
             else str(each)
             for each in self.alternatives
@@ -253,6 +263,38 @@ def small_case(random, styles=STYLES, laws=("independent",) * 4 + LAWS, states=2
     kind = "F" if law in ("levels", "binomial", "poisson") else pick(random, "F", "F", "F", "G")
     topology = random.choice(TOPOLOGIES)
     return Case(shape, topology, parts, law, *parameters_and_q(random, law, shape), kind)
+
+
+def with_steps(random, case):
+    """The case with a step on most of its windows. On a plane, a side need be no multiple of it."""
+    rings = list(zip(case.shape, case.wraps))
+    steps = [[s for s in (1, 2, 2, 3, 4) if not (ring and n % s)] for n, ring in rings]
+    shared = tuple(map(random.choice, steps))
+    hexagonal = len(rings) == 2 and 2 in steps[0]
+
+    def stepped(node, counted=False):
+        if isinstance(node, Join):
+            parts = (
+                node.parts[:1]
+                if any("connected" in w.kind for w in leaves(node)) and node.count
+                else node.parts
+            )
+            return replace(node, parts=tuple(stepped(part, node.count) for part in parts))
+        if "connected" in node.kind and hexagonal:
+            return replace(node, kind="connected-hexagonally")
+        if not node.extent or (not counted and random.random() < 0.15):
+            return node
+        every = shared if counted or random.random() < 0.5 else tuple(map(random.choice, steps))
+        most = [
+            min(s + (not counted and random.random() < 0.2), n) for s, n in zip(every, case.shape)
+        ]
+        return replace(node, every=every, offset=tuple(map(random.randrange, most)))
+
+    return replace(case, alternatives=tuple(map(stepped, case.alternatives)))
+
+
+def stepped_case(random, *arguments, **options):
+    return with_steps(random, small_case(random, *arguments, **options))
 
 
 NARROW = [(30, 4), (4, 25), (5, 5), (200,), (60, 3), (3, 1000), (6, 7), (10**6,), (2, 2, 9)]

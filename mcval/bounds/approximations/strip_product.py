@@ -7,7 +7,7 @@ from mcval.base.budget import OverBudgetError
 from mcval.base.options import whole
 from mcval.bounds.machinery.strips import Strips, band_axis
 from mcval.bounds.method import Approximated, Approximator, Attempt
-from mcval.problems.methods import INDEPENDENT, UNION
+from mcval.problems.methods import EVERY_POSITION, INDEPENDENT, UNION
 
 _TALLEST = 64
 
@@ -49,7 +49,7 @@ def approximate(attempt: Attempt) -> Approximated:
 APPROXIMATOR = Approximator(
     name="strip-product",
     summary="exact strips, over their overlaps",
-    needs=(UNION, INDEPENDENT),
+    needs=(EVERY_POSITION, UNION, INDEPENDENT),
     parameters=("k",),
     approximate=approximate,
 )

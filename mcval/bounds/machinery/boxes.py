@@ -7,6 +7,7 @@ finite-lattice method of de Neef & Enting (1977).
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,7 +16,13 @@ import numpy as np
 
 from mcval.bounds.logs import CERTAIN, ROUNDOFF, LogInterval
 from mcval.bounds.machinery import charges
-from mcval.bounds.machinery.pieces import distinct_runs, row_kinds, solved_within, weights_of
+from mcval.bounds.machinery.pieces import (
+    distinct_runs,
+    phases,
+    row_kinds,
+    solved_within,
+    weights_of,
+)
 from mcval.bounds.method import Attempt
 from mcval.exact.sweep.layout import Layout
 from mcval.rules.windows import reach_of
@@ -54,7 +61,12 @@ class Boxes:
         def total(cuts: tuple[Cut, ...]) -> LogInterval:
             axis = len(cuts)
             if axis == len(box):
-                return self._solved(cuts, extended)
+                alike = (
+                    [(length, tops[part]) for part in phases(self.system.windows, along, tops)]
+                    for along, (length, tops) in enumerate(cuts)
+                )
+                each = (self._solved(own, extended) for own in itertools.product(*alike))
+                return functools.reduce(LogInterval.times, [*each] or [CERTAIN])
             length, n = box[axis], self.system.shape[axis]
             if length == n:
                 return total((*cuts, (n, range(1))))
@@ -70,7 +82,7 @@ class Boxes:
         """The sum of log R over all the boxes of one size. Equal boxes are solved once."""
         shape = tuple(length for length, _ in cuts)
         wraps = tuple(w and a == n for w, a, n in zip(self.system.wraps, shape, self.system.shape))
-        layout = Layout.placing(self.system.windows, shape, wraps)
+        layout = Layout.placing(self.system.windows, shape, wraps, [tops[0] for _, tops in cuts])
         layout = replace(layout, levels=self.weights.shape[-1])
         if not layout.families:
             return CERTAIN

@@ -82,18 +82,29 @@ def _shifts(
     """Each way in which the boxes can meet, with the starts of the first for which both exist."""
     options = []
     for axis, (n, wraps) in enumerate(zip(placements.system.shape, placements.system.wraps)):
-        own, other = len(first.starts[axis]), len(second.starts[axis])
+        own, other = first.starts[axis], second.starts[axis]
         steps = range(1 - second.window.extent[axis], first.window.extent[axis])
         if not wraps:
-            options.append([(d, range(max(-d, 0), min(own, other - d))) for d in steps])
-        elif other == n:
-            options.append([(d, range(own)) for d in steps[:n]])
+            options.append(
+                [(d, _common(own, other.start - d, other.stop - d, other.step)) for d in steps]
+            )
+        elif other.stop == n:
+            options.append(
+                [(d, _common(own, other.start - d - 2 * n, n, other.step)) for d in steps[:n]]
+            )
         else:  # The second fills the ring, and starts at 0.
-            options.append([(-start, range(start, start + 1)) for start in range(own)])
+            options.append([(-start, range(start, start + 1)) for start in own])
     for choice in itertools.product(*options):
         shift, starts = zip(*choice)
         if all(starts) and (any(np.mod(shift, placements.system.shape)) or first is not second):
             yield np.array(shift), starts
+
+
+def _common(starts: range, first: int, stop: int, step: int) -> range:
+    """Those of the starts that lie in another range."""
+    period, stop = math.lcm(starts.step, step), min(stop, starts.stop)
+    later = starts[len(range(starts.start, first, starts.step)) :][: period // starts.step]
+    return range(next((at for at in later if not (at - first) % step), stop), stop, period)
 
 
 def _pair(

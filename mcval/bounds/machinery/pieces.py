@@ -1,5 +1,7 @@
 """Pieces of a lattice, such as strips and boxes: which are equal, and their R by the sweep."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +12,7 @@ from mcval.bounds.machinery import charges
 from mcval.bounds.method import Attempt
 from mcval.exact.sweep.engine import sweep
 from mcval.exact.sweep.layout import Layout
+from mcval.rules.windows import Window
 
 _DERIVED_ROUNDINGS = 1000  # For the chances of levels and of transitions, which are worked out.
 
@@ -29,6 +32,16 @@ def solved_within(
         0,
     )
     return log - error, np.minimum(log + error, 0)
+
+
+def phases(windows: Iterable[Window], axis: int, tops: range) -> list[slice]:
+    """Parts of `tops`, within each of which the pieces that begin there hold like placements."""
+    steps = [window.steps[axis] for window in windows]
+    period = math.lcm(*(step // math.gcd(step, tops.step) for _, step in steps))
+    late = max((first - step + 1 for first, step in steps if first >= step), default=tops.start)
+    apart = min(len(range(tops.start, late, tops.step)), len(tops))
+    later = (slice(at, None, period) for at in range(apart, min(apart + period, len(tops))))
+    return [*(slice(at, at + 1) for at in range(apart)), *later]
 
 
 def row_kinds(weights: np.ndarray, axis: int, budget: Budget) -> np.ndarray:

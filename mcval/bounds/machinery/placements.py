@@ -53,7 +53,7 @@ class Placements:
         # its exponential underflows. No event here has more cells than all windows and guards.
         self.relative = 745 * ROUNDOFF * (2 * sum(sizes) + 8)
         self.underflow = _LEAST * sum(size**2 for size in sizes) * 4
-        self.can_fail = bool(attempt.components.q.any()) or not self.system.rule.catalogue
+        self.can_fail = bool(attempt.components.q.any()) or not self.system.rule.thresholds
         self._chances: dict[object, Chance] = {}
         self._sums: dict[tuple[int, int], np.ndarray] = {}
 
@@ -198,6 +198,9 @@ class Placements:
         for family, unrepeated in zip(
             self.families, unrepeated_starts(self.system) or itertools.repeat(None)
         ):
+            if unrepeated is not None:
+                spans = zip(family.starts, unrepeated.shape)
+                unrepeated = unrepeated[np.ix_(*(own if n > 1 else [0] for own, n in spans))]
             share = (
                 1.0
                 if unrepeated is None or unrepeated.all()
@@ -215,6 +218,14 @@ class Placements:
         """U, the expected number of placements that occur."""
         chances = ((self.chance(f.window, f.starts), times) for f, times in self.distinct())
         return sum(float(np.sum(chance.occurs * times)) for chance, times in chances)
+
+
+def unwrapped(system: System, window: Window, apart: bool = False) -> Starts:
+    """Its starts that stay clear of any seam; if `apart`, only some that share no cell."""
+    return tuple(
+        range(first, n - e + 1, -(-e // step) * step if apart else step)
+        for n, e, (first, step) in zip(system.shape, window.extent, window.steps)
+    )
 
 
 def cells(window: Window) -> np.ndarray:

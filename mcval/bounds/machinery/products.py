@@ -11,6 +11,7 @@ import scipy
 
 from mcval.base.budget import OverBudgetError
 from mcval.bounds.machinery import charges
+from mcval.bounds.machinery.placements import unwrapped
 from mcval.bounds.machinery.tiles import Starts, Tile, operations, tiled_starts
 from mcval.bounds.method import Attempt
 from mcval.rules.windows import Window
@@ -21,7 +22,8 @@ _ROUNDING = 1e-10
 def least_product(attempt: Attempt, window: Window, starts: Starts) -> float:
     """A lower bound on the logarithm of that product."""
     components, budget = attempt.components, attempt.budget
-    tiles, times = _tiles(attempt, window, starts)
+    every_start = tuple(range(own.start, own.stop) for own in starts)  # More can only lower it.
+    tiles, times = _tiles(attempt, window, every_start)
     worst = np.array([_nearby(attempt, window, each).max() for each in tiles])
     sizes = np.array([math.prod(map(len, each)) for each in tiles])
     logs, each_start = np.zeros(len(tiles)), 50 + operations(window, attempt.problem.law.levels)
@@ -42,7 +44,8 @@ def least_product(attempt: Attempt, window: Window, starts: Starts) -> float:
 
 def most_disjoint_product(attempt: Attempt, window: Window) -> float:
     """An upper bound on log R, from the placements that tile the lattice, and the best cells."""
-    starts = tuple(range(0, n - e + 1, e) for n, e in zip(attempt.system.shape, window.extent))
+    if not all(starts := unwrapped(attempt.system, window, apart=True)):
+        return 0.0
     tiles, times = _tiles(attempt, window, starts)
     best = np.array([_nearby(attempt, window, each).min() for each in tiles])
     chances = _uniform_chance(window, best) * (1 - _ROUNDING)

@@ -10,7 +10,13 @@ import numpy as np
 from mcval.base.budget import Budget
 from mcval.bounds.logs import CERTAIN, ROUNDOFF, LogInterval
 from mcval.bounds.machinery import charges
-from mcval.bounds.machinery.pieces import distinct_runs, row_kinds, solved_within, weights_of
+from mcval.bounds.machinery.pieces import (
+    distinct_runs,
+    phases,
+    row_kinds,
+    solved_within,
+    weights_of,
+)
 from mcval.bounds.method import Attempt
 from mcval.exact.sweep.layout import Family, Layout
 from mcval.rules.windows import Window, reach_of
@@ -42,7 +48,7 @@ class Strips:
         self.whole, self.weights, self.wraps = whole, weights, wraps
         self.budget, self.solver = budget, solver
         self.rows, self.height = whole.shape[0], whole.height
-        self.constant = len(weights) == 1
+        self.constant = len(weights) == 1 and not whole.stepped
 
     @classmethod
     def of(cls, attempt: Attempt) -> "Strips":
@@ -83,8 +89,20 @@ class Strips:
 
     def each(self, layout: Layout, tops: range) -> tuple[np.ndarray, np.ndarray]:
         """Low and high log R of the strips that begin at `tops`; of one only, if all are alike."""
+        if not self.whole.stepped:
+            return self._alike(layout, tops)
+        charges.comparing_runs(self.budget, len(tops))
+        found = np.zeros((2, len(tops)))
+        for part in phases((family.window for family in layout.families), 0, tops):
+            placed = (family.stepped([tops[part][0]]) for family in layout.families)
+            own = replace(layout, families=tuple(family for family in placed if family.starts[0]))
+            found[:, part] = self._alike(own, tops[part]) if own.families else 0
+        return found[0], found[1]
+
+    def _alike(self, layout: Layout, tops: range) -> tuple[np.ndarray, np.ndarray]:
+        """For strips that hold like placements."""
         weights, which = self.weights[..., None], np.zeros(1, int)
-        if not self.constant:
+        if len(self.weights) > 1:
             rows, which = distinct_runs(self._kinds, tops, layout.shape[0], self.budget)
             charges.cutting_out(self.budget, len(rows) * math.prod(layout.shape))
             weights = np.moveaxis(self.weights[rows], 0, -1)

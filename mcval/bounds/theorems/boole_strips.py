@@ -10,7 +10,7 @@ from mcval.base.budget import OverBudgetError
 from mcval.bounds.logs import ROUNDOFF, UNKNOWN, LogInterval, log_complement
 from mcval.bounds.machinery.strips import Strips
 from mcval.bounds.method import Attempt, Rank, Side, Theorem, both_sides
-from mcval.problems.methods import INDEPENDENT_ROWS, UNION, Need
+from mcval.problems.methods import EVERY_POSITION, INDEPENDENT_ROWS, UNION, Need
 from mcval.problems.problem import Problem
 
 
@@ -52,6 +52,7 @@ THEOREM = Theorem(
     name="boole-strips",
     summary="both sides, where Harris's inequality fails",
     needs=(
+        EVERY_POSITION,
         UNION,
         INDEPENDENT_ROWS,
         Need(_is_needed, "a problem that the other strip bounds do not take"),

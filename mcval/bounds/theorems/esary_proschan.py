@@ -13,7 +13,7 @@ _SMALL_MAP = 10**5
 
 def bounds(attempt: Attempt) -> list[Side]:
     placements, total = Placements(attempt), CERTAIN
-    if attempt.components.q.size <= _SMALL_MAP:
+    if attempt.components.q.size <= _SMALL_MAP or attempt.problem.rule.stepped:
         with suppress(OverBudgetError):
             for family, times in placements.distinct():
                 chance = placements.chance(family.window, family.starts)

@@ -13,7 +13,7 @@ from mcval.bounds.machinery.pieces import solved_within
 from mcval.bounds.method import Attempt, Rank, Side, Theorem, both_sides
 from mcval.bounds.theorems.leaders.groups import inner_starts, leading_chances
 from mcval.exact.sweep.layout import Layout
-from mcval.problems.methods import NO_LATENT_FACTOR, UNION, Need
+from mcval.problems.methods import EVERY_POSITION, NO_LATENT_FACTOR, UNION, Need
 from mcval.problems.problem import Problem
 from mcval.rules.windows import Window, reach_of
 
@@ -65,6 +65,7 @@ THEOREM = Theorem(
     name="local-lemma",
     summary="both sides, for windows that are not monotone, and in Markov chains",
     needs=(
+        EVERY_POSITION,
         UNION,
         NO_LATENT_FACTOR,
         Need(_beyond_harris, "a problem that `leaders` does not take"),

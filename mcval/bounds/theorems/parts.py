@@ -91,7 +91,12 @@ def _event(attempt: Attempt, part: Leaf | Count, seconds: float) -> LogInterval:
             found = found.within(LogInterval(counted.low, 0.0) if event.disjoint else counted)
     length = attempt.system.shape[0] // event.times
     capped = any(window.extent == attempt.system.shape for window in part.event.windows)
-    if law.independent and attempt.components.iid and length and not capped:
+    if (
+        law.independent
+        and attempt.components.iid
+        and length
+        and not (capped or attempt.problem.rule.stepped)
+    ):
         # Pieces that share no cell are independent, and one placement in each is enough.
         shape = (length, *attempt.system.shape[1:])
         piece = _enclosed(attempt, single, seconds / 3, shape=shape, topology="linear")

@@ -22,7 +22,12 @@ def bounds(attempt: Attempt) -> list[Side]:
     sides = [Side("lower", strips.product(strips.within(k), tops).low, {"k": k})]
     windows = [family.window for family in strips.whole.families]
     slices = [w.mask[row : row + 1] for w in windows for row in range(w.extent[0] - 1)]
-    if strips.whole.plain and all(window.solid for window in windows) and all(map(np.any, slices)):
+    if (
+        attempt.problem.rule.catalogue
+        and strips.whole.plain
+        and all(window.solid for window in windows)
+        and all(map(np.any, slices))
+    ):
         sides.append(
             Side("upper", _guarded_rows(strips, [*dict.fromkeys(map(Threshold.of, slices))]), {})
         )

@@ -85,7 +85,8 @@ class Automaton:
 
     @property
     def bytes(self) -> int:
-        return 4 * self.layout.levels * sum(stage.states for stage in self.stages)
+        distinct = {stage.steps[0]: stage for stage in self.stages}.values()
+        return 4 * self.layout.levels * sum(stage.states for stage in distinct)
 
 
 Guard = Callable[[int, float, float], None]

@@ -1,10 +1,14 @@
 """What the builders of the sweep's steps share: the loop over rows, and a cell's placements.
 
-Once a row leads from a set of states to the same set, it serves for all the rows like it.
+Once a row leads from a set of states to the same set, it serves for all the rows like it. Where
+placements have a step, so does a run of that many rows.
 """
 
 import itertools
+import math
+from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,18 +34,38 @@ class Builder:
 
     def build(self) -> Automaton:
         self.guard(1, 0.0, 0)  # A row may be too long even to list its cells.
-        stages, row = [], 0
+        stages: list[Stage] = []
+        period = math.lcm(*(rows.step for rows in self.opening))
+        row, recent = 0, deque[tuple[int, list[Any], np.ndarray]](maxlen=period)
         while row < self.layout.shape[0]:
-            before, open_before = self.states, self._relative(row)
+            recent.append((row, self._relative(row), self.states))
             steps, stop = tuple(self._row(row)), row + 1
-            if open_before == self._relative(stop) and np.array_equal(before, self.states):
-                stop = stop if row < self.head_rows else self._alike_until(row)
-                self._renumber(stop - row - 1)
             fan_in = (np.bincount(s.targets.ravel())[: s.size].max(initial=1) for s in steps)
             stages.append(Stage(range(row, stop), steps, int(sum(fan_in)) + len(steps)))
+            first, open_before, before = recent[0]
+            again = stop - first == period and first >= self.head_rows
+            if (
+                again
+                and open_before == self._relative(stop)
+                and np.array_equal(before, self.states)
+            ):
+                more = max(self._alike_until(first) - stop, 0) // period * period
+                self._repeat(stages, period, range(stop, stop + more))
+                self._renumber(more)
+                stop += more
             if (row := stop) == self.head_rows:
                 self._end_the_head()
         return Automaton(self.layout, tuple(stages), self._seam(), self.seconds)
+
+    def _repeat(self, stages: list[Stage], period: int, rows: range) -> None:
+        """The last few stages serve for these rows too."""
+        if period == 1:
+            stages[-1] = replace(stages[-1], rows=range(rows.start - 1, rows.stop))
+            return
+        self.seconds += len(rows) * (4 + self.layout.width) * costs.CALL
+        self.guard(self.states.shape[1], self.seconds, self.bytes + 300 * len(rows))
+        for row in rows:
+            stages.append(replace(stages[-period], rows=range(row, row + 1)))
 
     def _step(self, row: int, cell: tuple[int, ...], ends_row: bool) -> Step:
         raise NotImplementedError
@@ -111,8 +135,10 @@ class Builder:
         """The placements that hold a cell. One across the seam begins in a negative row."""
         for index, family in enumerate(self.layout.families):
             window, rows = family.window, self.opening[index]
-            lowest = rows.start - self.layout.overhang(family)
-            firsts = range(max(row - window.extent[0] + 1, lowest), min(row + 1, rows.stop))
+            lowest = 1 - window.extent[0] if self.layout.overhang(family) else rows.start
+            lowest = max(row - window.extent[0] + 1, lowest)
+            lowest += (rows.start - lowest) % rows.step
+            firsts = range(lowest, min(row + 1, rows.stop), rows.step)
             across = []
             for at, n, e, starts in zip(
                 cell, self.layout.shape[1:], window.extent[1:], family.starts[1:]

@@ -54,7 +54,7 @@ class CounterBuilder(Builder):
         # A solid placement that runs off the end never completes, so the last rows may open
         # them too, and need no steps of their own.
         runs_on = family.window.solid and rows.stop + height > length and length >= 2 * height
-        return range(rows.start, length) if runs_on else rows
+        return range(rows.start, length, rows.step) if runs_on else rows
 
     def _step(self, row: int, cell: tuple[int, ...], ends_row: bool) -> Step:
         members = [self._member(key) for key in self._members(row, cell)]

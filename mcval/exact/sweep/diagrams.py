@@ -131,7 +131,8 @@ class DiagramBuilder(Builder):
                 waiting = fields[_WAIT, family.event, (begun_at,)]
                 wait = waiting.read(copies).view(np.int64)
                 taken = occurs & (wait == 0)
-                waiting.write(copies, np.where(taken, family.window.size, np.maximum(wait, 1)) - 1)
+                covered = -(-family.window.size // family.starts[0].step)
+                waiting.write(copies, np.where(taken, covered, np.maximum(wait, 1)) - 1)
             copies[counter.word] += counter.one * (taken & (counter.read(copies) < event.times))
 
     def _judge(self, copies: np.ndarray) -> np.ndarray:

@@ -64,10 +64,10 @@ def sweep(layout: Layout, weights: np.ndarray, budget: Budget, extended: bool = 
     count = weights.shape[-1]
     if not layout.families:
         return Solved(np.zeros(count), np.zeros(count))
-    axis = layout.separable_axis()
-    if axis is not None and layout.shape[axis] < math.prod(layout.shape):
-        return _slice_by_slice(layout, axis, weights, budget, extended)
-    if layout.plain and (found := _by_a_shortcut(layout, weights, budget)):
+    slices = layout.slices()
+    if slices and (layout.shape[slices[0]] < math.prod(layout.shape) or layout.stepped):
+        return _slice_by_slice(*slices, weights, budget, extended)
+    if layout.plain and not layout.stepped and (found := _by_a_shortcut(layout, weights, budget)):
         return found
     order = layout.best_order()
     layout, weights = layout.transposed(order), weights.transpose(*order, -2, -1)
@@ -100,16 +100,16 @@ def sweep(layout: Layout, weights: np.ndarray, budget: Budget, extended: bool = 
 
 
 def _slice_by_slice(
-    layout: Layout, axis: int, weights: np.ndarray, budget: Budget, extended: bool
+    axis: int, tops: range, layout: Layout, weights: np.ndarray, budget: Budget, extended: bool
 ) -> Solved:
     """Slices that never interact are one batch, and equal ones are solved once."""
-    slices, count = weights.shape[axis], weights.shape[-1]
-    batch = np.expand_dims(np.moveaxis(weights, axis, -1), axis)
+    slices, count = len(tops) if weights.shape[axis] > 1 else 1, weights.shape[-1]
+    rows = np.add.outer(range(layout.shape[axis]), tops) if weights.shape[axis] > 1 else [[0]]
+    batch = np.moveaxis(weights.take(rows, axis), axis + 1, -1)
     batch = batch.reshape(*batch.shape[:-2], -1)
-    logs, errors, name = sweep(layout.narrowed(axis, 1), batch, budget, extended)
+    logs, errors, name = sweep(layout, batch, budget, extended)
     log, error = (
-        each.reshape(count, slices).sum(axis=1) * (layout.shape[axis] // slices)
-        for each in (logs, errors)
+        each.reshape(count, slices).sum(axis=1) * (len(tops) // slices) for each in (logs, errors)
     )
     return Solved(log, error - 1e-14 * np.where(log > -np.inf, log, 0), name)
 

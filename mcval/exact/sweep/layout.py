@@ -1,6 +1,7 @@
 """What the sweep is asked to solve: a lattice, and where each window may start on it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -32,8 +33,18 @@ class Family:
             return values and tuple(values[axis] for axis in order)
 
         repeats = frozenset(map(turned, self.repeats))
-        window = self.window.transposed(order)
+        window = self.window.turned(order)
         return Family(window, turned(self.starts), self.event, repeats, turned(self.period))
+
+    def stepped(self, corner: Sequence[int]) -> "Family":
+        """With only the starts of its window's step, in a piece that begins at that corner."""
+        kept = []
+        for starts, top, (offset, step) in zip(self.starts, corner, self.window.steps):
+            first = starts.start + (offset - top - starts.start) % step
+            kept.append(
+                range(max(first, offset - top) if offset >= step else first, starts.stop, step)
+            )
+        return replace(self, starts=(*kept, *self.starts[len(kept) :]))
 
 
 class Logic(NamedTuple):
@@ -74,23 +85,38 @@ class Layout:
         counting = all(family.window.counts_failures for family in self.families)
         return counting and self.levels == 2 and not (self.memory or self.logic)
 
-    def separable_axis(self) -> int | None:
-        """An axis along which the slices never interact, so that each is a lattice of its own."""
+    def slices(self) -> tuple[int, range, "Layout"] | None:
+        """If slices along an axis never interact: the axis, where they begin, and one of them."""
         if self.logic or (self.memory and self.memory.axis is None):
             return None
         for axis, n in enumerate(self.shape):
-            thin = all(
-                f.window.extent[axis] == 1 and len(f.starts[axis]) == n for f in self.families
-            )
-            if thin and n > 1 and not (self.memory and self.memory.axis == axis):
-                return axis
+            own = [(f.starts[axis], f.window.extent[axis]) for f in self.families]
+            first = min((starts for starts, _ in own), key=lambda starts: starts.start)
+            length = max(starts.start + extent for starts, extent in own) - first.start
+            alike = all((s.step, len(s)) == (first.step, len(first)) for s, _ in own)
+            apart = length <= first.step and first[-1] + length <= n and length < n
+            if alike and apart and not (self.memory and self.memory.axis == axis):
+                families = []
+                for family, (starts, _) in zip(self.families, own):
+                    only = range(starts.start - first.start, starts.start - first.start + 1)
+                    families.append(
+                        replace(
+                            family, starts=(*family.starts[:axis], only, *family.starts[axis + 1 :])
+                        )
+                    )
+                shape = (*self.shape[:axis], length, *self.shape[axis + 1 :])
+                return axis, first, replace(self, shape=shape, families=tuple(families))
         return None
 
     @classmethod
     def placing(
-        cls, windows: tuple[Window, ...], shape: tuple[int, ...], wraps: tuple[bool, ...]
+        cls,
+        windows: tuple[Window, ...],
+        shape: tuple[int, ...],
+        wraps: tuple[bool, ...],
+        corner: Sequence[int] = (),
     ) -> "Layout":
-        """Every placement of the windows."""
+        """Every placement of the windows: on a lattice, or in the piece of one at a `corner`."""
         families = []
         for window in windows:
             # A block that fills a ring covers the same cells wherever it starts.
@@ -98,9 +124,13 @@ class Layout:
                 range(n if wrap and (e < n or window.rotations_are_distinct) else n - e + 1)
                 for e, n, wrap in zip(window.extent, shape, wraps)
             )
-            if all(starts):
-                families.append(Family(window, starts))
-        return cls(shape, tuple(families))
+            family = Family(window, starts)
+            families.append(family.stepped(corner or [0] * len(shape)) if window.every else family)
+        return cls(shape, tuple(family for family in families if all(family.starts)))
+
+    @property
+    def stepped(self) -> bool:
+        return any(family.window.every for family in self.families)
 
     @property
     def width(self) -> int:
@@ -130,7 +160,7 @@ class Layout:
         families = []
         for family in self.families:
             starts = list(family.starts)
-            starts[axis] = range(starts[axis].start, starts[axis].stop - cut)
+            starts[axis] = range(starts[axis].start, starts[axis].stop - cut, starts[axis].step)
             if starts[axis]:
                 families.append(replace(family, starts=tuple(starts)))
         shape = (*self.shape[:axis], length, *self.shape[axis + 1 :])
@@ -152,7 +182,7 @@ class Layout:
         windows = [family.window for family in self.families]
         local = [window for window in windows if not window.fills(self.shape)]
         easiest = min(local, key=lambda window: window.threshold, default=None)
-        if self.logic or not all(each.is_a_sum for each in windows):
+        if self.logic or self.stepped or not all(each.is_a_sum for each in windows):
             return False
         if easiest is None or easiest.threshold < 2 or easiest.extent[0] < 2:
             return False

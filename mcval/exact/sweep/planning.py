@@ -197,7 +197,7 @@ def _forecast_on_a_line(layout: Layout, job: Job) -> Cost | None:
     family, *others = layout.families
     window, length = family.window, layout.shape[0]
     counted = window.counts_failures or (window.is_a_sum and layout.levels > window.top)
-    if others or not counted or window.holes or length < 2 * window.size:
+    if others or layout.stepped or not counted or window.holes or length < 2 * window.size:
         return None
     states = math.exp(min(log_states_on_a_line(window), 150))
     if states <= _TRIAL_STATES:  # A matrix power may cross so few sooner than stepping would.

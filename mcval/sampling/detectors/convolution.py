@@ -69,7 +69,15 @@ def _hits(system: System, states: jax.Array) -> list[jax.Array]:
         else:
             # A device may convolve by FFT, and return whole numbers only nearly.
             found.append(_convolved(padded, window.kernel) + 0.5 > window.threshold)
+        found[-1] &= _stepped(system, window)
     return found
+
+
+def _stepped(system: System, window: Window) -> np.ndarray:
+    """Where it begins, by other code than the other detectors use, so that this can check them."""
+    kept = np.zeros(starts(system, window) if window.every else (1,), bool)
+    kept[tuple(map(slice, window.offset, kept.shape, window.every))] = True
+    return kept
 
 
 def _table_indices(levels: jax.Array, window: Window) -> jax.Array:
@@ -96,7 +104,7 @@ def _asked(system: System, window: Window, states: np.ndarray) -> np.ndarray:
     padded = np.pad(states.astype(np.uint16), _margins(system, window), "wrap")
     views = sliding_window_view(padded, (1, *window.extent))
     found = window.source.asked(views.reshape(-1, *window.extent).clip(max=window.top))
-    return found.reshape(len(states), *starts(system, window))
+    return found.reshape(len(states), *starts(system, window)) & _stepped(system, window)
 
 
 def _convolved(states: jax.Array, mask: np.ndarray) -> jax.Array:

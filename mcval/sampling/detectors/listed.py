@@ -16,7 +16,7 @@ from mcval.base.errors import TooLargeError
 from mcval.rules.windows import reach_of
 from mcval.sampling.detectors import screening, summing
 from mcval.sampling.devices import Resident
-from mcval.sampling.windows import Geometry, starts
+from mcval.sampling.windows import Geometry, begins, starts
 
 _PATCH_CELLS, _MOST_PATCH_CELLS = 2**22, 2**24
 
@@ -136,7 +136,7 @@ class Detector:
                     np.array(x)[:, None] for x in (geometry.shape, starts(geometry, window))
                 )
                 start = np.where(np.array(geometry.wraps)[:, None], start % shape, start)
-                exists = ((start >= 0) & (start < counts)).all(axis=0)
+                exists = ((start >= 0) & (start < counts)).all(axis=0) & begins(window, [*start])
                 yield Found(index, lattice[which[exists]], start[:, exists])
 
     def _patches(

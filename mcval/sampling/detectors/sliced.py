@@ -163,7 +163,8 @@ def _nodes(window: Window) -> int:
 
 def suits(window: Window) -> bool:
     """A large diagram would take longer to compile than anyone would wait."""
-    return window.is_a_sum or (window.has_few_states and _nodes(window) <= _MOST_NODES)
+    small = window.is_a_sum or (window.has_few_states and _nodes(window) <= _MOST_NODES)
+    return small and not window.every
 
 
 def _by_diagram(digits: Planes, window: Window, steps: list[int]) -> jax.Array:

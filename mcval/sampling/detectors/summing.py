@@ -14,7 +14,7 @@ from mcval.problems.system import System
 from mcval.rules.decision_diagrams import occurs_in
 from mcval.rules.windows import Window
 from mcval.sampling.detectors import events
-from mcval.sampling.windows import Geometry, starts
+from mcval.sampling.windows import Geometry, starts, where_it_begins
 
 _ASKED = 8
 _LONGEST_ADDED = 8  # Along a longer side, a running sum is quicker.
@@ -27,7 +27,8 @@ def occurring(geometry: Geometry, states: np.ndarray) -> Iterator[np.ndarray]:
         margins = [(0, count + extent - 1 - n) for count, extent, n in spans]
         wrapped = any(after for _, after in margins)
         padded = np.pad(states, [*margins, (0, 0)], "wrap") if wrapped else states
-        yield occurs(window, padded)
+        found = occurs(window, padded)
+        yield found & where_it_begins(geometry, window)[..., None] if window.every else found
 
 
 def occurs(window: Window, states: np.ndarray) -> np.ndarray:

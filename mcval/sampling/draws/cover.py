@@ -20,7 +20,7 @@ from mcval.problems.system import System
 from mcval.rules.decision_diagrams import OCCURS, Conditioned, Diagram, closed
 from mcval.rules.windows import Window
 from mcval.sampling.draws.picking import Picker, picked
-from mcval.sampling.windows import Geometry, starts
+from mcval.sampling.windows import Geometry, beginnings
 
 _MOST_WEIGHTS, _MOST_STEPS, _MOST_NUMBERS = 4 * 10**7, 2e10, 2**23
 _STARTS_AT_A_TIME, _LEAST_CHANCE = 2**14, 1e-280
@@ -155,27 +155,36 @@ class Cover:
             self.log_total = -math.inf
 
     def _log_chances(self, window: Window, grid: tuple[int, ...]) -> np.ndarray:
+        own, at = beginnings(self.system, window), self._places(window)
         if self.law.independent and not self.alike:
-            chances = _on_a_map(window, grid, self.law.components)
+            chances = _on_a_map(window, self.law.components)[at].ravel()
         else:
             chances = np.zeros(math.prod(grid))
             for first in range(0, len(chances), step := min(self.lanes, _STARTS_AT_A_TIME)):
                 corner = np.array(
                     np.unravel_index(np.arange(first, min(first + step, len(chances))), grid)
                 )
+                corner = np.array(
+                    [each.start + each.step * index for each, index in zip(own, corner)]
+                )
                 for lanes, _, given in _conditioned(self.system, self.law, window, corner):
                     chances[first + lanes] = given.chance
-        self.crowding[tuple(map(slice, grid))] += chances.reshape(grid)
-        self.expected[window] = float(chances.mean()) * math.prod(starts(self.system, window))
+        self.crowding[at] += chances.reshape(grid)
+        self.expected[window] = float(chances.mean()) * math.prod(map(len, own))
         with np.errstate(divide="ignore"):
             return np.log(chances, out=chances)
 
     def expected_among(self, window: Window, counted: np.ndarray) -> float:
         """For the cover of one window: how many occur at the starts that are `counted`."""
-        counts = starts(self.system, window)
-        at = tuple(map(slice, counts))
-        chances = self.crowding[at] * counted[at]
-        return float(chances.mean()) * math.prod(counts)
+        chances = self.crowding[self._places(window)] * counted[self._places(window, counted.shape)]
+        return float(chances.mean()) * math.prod(map(len, beginnings(self.system, window)))
+
+    def _places(self, window: Window, shape: tuple[int, ...] = ()) -> tuple[slice, ...]:
+        """Its starts, in an array that has length 1 along an axis on which all are alike."""
+        spans = zip(beginnings(self.system, window), shape or self.crowding.shape)
+        return tuple(
+            slice(own.start, own.stop, own.step) if n > 1 else slice(1) for own, n in spans
+        )
 
     def forced(self, random: np.random.Generator, count: int) -> Iterator[Forced]:
         which, _, corners = self.picker.pick(random.random((count, 1 + len(self.system.shape))))
@@ -187,7 +196,7 @@ class Cover:
             yield Forced(samples, self.system.windows.index(window), corners[:, samples], known)
 
 
-def _on_a_map(window: Window, grid: tuple[int, ...], components: Components) -> np.ndarray:
+def _on_a_map(window: Window, components: Components) -> np.ndarray:
     """The chance of each placement of independent cells, from shifted slices of the flat map."""
     by_level = components.by_level
     levels = [components.p, components.q] if by_level is None else [*np.moveaxis(by_level, -1, 0)]
@@ -206,7 +215,7 @@ def _on_a_map(window: Window, grid: tuple[int, ...], components: Components) -> 
             )
             values = [functools.reduce(np.add, each) if each else 0.0 for each in terms]
         chances[first:stop] = values[0]
-    return chances.reshape(padded[0].shape)[tuple(map(slice, grid))].ravel()
+    return chances.reshape(padded[0].shape)
 
 
 class CoverGivenFactor:
@@ -219,7 +228,7 @@ class CoverGivenFactor:
     def __init__(self, problem: Problem, windows: tuple[Window, ...]) -> None:
         assert isinstance(problem.law, Mixture)
         self.system, self.law, self.windows = problem.system, problem.law, windows
-        self.starts = np.array([starts(self.system, window) for window in windows])
+        self.starts = np.array([[*map(len, beginnings(self.system, w))] for w in windows])
         self.extremes = [self.law.components.extreme(side) for side in ("lower", "upper")]
 
     def _given(self, t: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -247,7 +256,10 @@ class CoverGivenFactor:
         for event in (term[0] for term in self.system.rule.terms if len(term) == 1):
             for window in event.windows[:1]:
                 chance = self._chances(window, p if window.monotone else least_p, q).clip(max=1)
-                apart = math.prod(n // e for n, e in zip(self.system.shape, window.extent))
+                spans = zip(self.system.shape, window.extent, window.steps)
+                apart = math.prod(
+                    len(range(at, n - e + 1, -(-e // s) * s)) for n, e, (at, s) in spans
+                )
                 if apart >= event.times:
                     found |= (
                         scipy.special.betaincc(event.times, apart - event.times + 1, chance) < 1e-15
@@ -265,6 +277,9 @@ class CoverGivenFactor:
                 (random.random((len(samples), len(window.extent))) * self.starts[index])
                 .astype(int)
                 .T
+            )
+            corner = np.array(
+                [first + step * at for at, (first, step) in zip(corner, window.steps)]
             )
             known, chances = _drawn(
                 self.system, self.law.at_each(t[samples]), window, corner, random, False

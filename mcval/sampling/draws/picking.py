@@ -11,7 +11,7 @@ from mcval.base.errors import TooLargeError
 from mcval.problems.system import System
 from mcval.rules.windows import Window, reach_of
 from mcval.sampling.streams import Stream
-from mcval.sampling.windows import Geometry, starts
+from mcval.sampling.windows import Geometry, beginnings, starts
 
 Grid = tuple[int, ...]
 _BAND_CELLS = 2**15
@@ -30,7 +30,9 @@ class Picker:
         map_shape: tuple[int, ...],
         log_chances: Callable[[Window, Grid], np.ndarray],
     ) -> None:
-        self.starts = np.array([starts(system, window) for window in system.windows])
+        own = [beginnings(system, window) for window in system.windows]
+        self.starts = np.array([[*map(len, each)] for each in own])
+        self._steps = np.array([window.steps for window in system.windows])
         self.varies = np.array(map_shape) > 1
         self.grids = np.where(self.varies, self.starts, 1)
         weights = [
@@ -64,7 +66,7 @@ class Picker:
                 rest, corner[axis] = np.divmod(rest, self.starts[window, axis])
             else:
                 corner[axis] = uniform[:, 1 + axis] * self.starts[window, axis]
-        return window, place, corner
+        return window, place, self._steps[window, :, 0].T + corner * self._steps[window, :, 1].T
 
 
 def uniforms(seed: int, stream: Stream, first: int, count: int, each: int) -> np.ndarray:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcval.base.errors import TooLargeError
-from mcval.problems.methods import IDENTICAL, INDEPENDENT, MONOTONE, UNION
+from mcval.problems.methods import EVERY_POSITION, IDENTICAL, INDEPENDENT, MONOTONE, UNION
 from mcval.problems.problem import Problem
 from mcval.rules.decision_diagrams import Conditioned
 from mcval.sampling.detectors.leading import leads
@@ -53,5 +53,7 @@ class AnyLeaders:
 
 
 ESTIMATOR = replace(
-    sliced.ESTIMATOR, needs=(UNION, MONOTONE, INDEPENDENT, IDENTICAL), sampler=AnyLeaders
+    sliced.ESTIMATOR,
+    needs=(EVERY_POSITION, UNION, MONOTONE, INDEPENDENT, IDENTICAL),
+    sampler=AnyLeaders,
 )

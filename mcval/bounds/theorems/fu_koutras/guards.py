@@ -46,16 +46,23 @@ class Anchors:
     def __init__(self, placements: Placements, families: Sequence[Family]) -> None:
         self.placements, self.families, self.system = placements, families, placements.system
         self.budget = placements.budget
-        radii = 3 * (placements.reach - 1)
-        self.small = np.minimum(self.system.shape, 2 * radii + 1)
+        firsts, steps = np.transpose([family.window.steps for family in families])
+        radii = 3 * (placements.reach - 1) + firsts.max(axis=1)
+        periods, shape = np.lcm.reduce(steps, axis=1), np.array(self.system.shape)
+        self.small = shape - np.maximum(shape - 2 * radii - periods, 0) // periods * periods
         self.starts = tuple(map(range, self.system.shape))
         self._index, counts = [], []
-        for n, small, radius, varies in zip(
-            self.system.shape, self.small, radii, placements.varying
+        for n, small, radius, period, varies in zip(
+            shape, self.small, radii, periods, placements.varying
         ):
-            times = np.where(np.arange(small) == radius, n - small + 1, 1)
-            self._index.append(np.repeat(np.arange(small), times) if varies else np.arange(small))
-            counts.append(np.ones(1) if varies else times.astype(float))
+            # The middle is one period long, and is repeated to fill the lattice.
+            at, middle = np.arange(small), slice(radius, radius + period)
+            times = np.ones(small)
+            times[middle] += (n - small) // period
+            self._index.append(
+                np.r_[at[:radius], np.resize(at[middle], n - small), at[radius:]] if varies else at
+            )
+            counts.append(np.ones(1) if varies else times)
         self.size = math.prod(map(len, self._index))
         charges.laying_out(self.budget, self.size)
         self.times = functools.reduce(np.multiply, np.ix_(*counts))
@@ -121,9 +128,9 @@ class Anchors:
         for axis, wraps in enumerate(self.system.wraps):
             start, small = self._at[axis] + corner[axis], self.small[axis]
             start = start % small if wraps else start
-            exists &= (start >= 0) & (
-                start < len(family.starts[axis]) - self.system.shape[axis] + small
-            )
+            own = family.starts[axis]
+            exists &= (start >= own.start) & (start < own.stop - self.system.shape[axis] + small)
+            exists &= (start - own.start) % own.step == 0
         return exists
 
     def _earlier(self, shift: np.ndarray, if_level: bool) -> np.ndarray:

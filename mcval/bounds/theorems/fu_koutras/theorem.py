@@ -14,11 +14,11 @@ import numpy as np
 from mcval.base.budget import OverBudgetError
 from mcval.bounds.logs import CERTAIN
 from mcval.bounds.machinery import charges
-from mcval.bounds.machinery.placements import Chance, Placements, cells
+from mcval.bounds.machinery.placements import Chance, Placements, cells, unwrapped
 from mcval.bounds.machinery.products import most_disjoint_product
 from mcval.bounds.method import Attempt, Rank, Side, Theorem
 from mcval.bounds.theorems.fu_koutras.guards import Anchors, anchored
-from mcval.problems.methods import CATALOGUE, INDEPENDENT
+from mcval.problems.methods import INDEPENDENT, THRESHOLDS
 from mcval.rules.windows import Window
 
 
@@ -95,7 +95,8 @@ def _any_of(anchors: Anchors, group: Sequence[int]) -> Chance:
 
 def _disjoint(placements: Placements, window: Window) -> float:
     """Placements that tile the lattice need no guards."""
-    starts = tuple(range(0, n - e + 1, e) for n, e in zip(placements.system.shape, window.extent))
+    if not all(starts := unwrapped(placements.system, window, apart=True)):
+        return 0.0
     return placements.product(placements.chance(window, starts), placements.alike(starts)).high
 
 
@@ -104,7 +105,8 @@ def _just_reached(placements: Placements, window: Window) -> float:
 
     No earlier placement that stays clear of a seam holds the last cell, so none of them occurs.
     """
-    starts = tuple(range(n - e + 1) for n, e in zip(placements.system.shape, window.extent))
+    if not all(starts := unwrapped(placements.system, window)):
+        return 0.0
     offsets, extent = cells(window), np.array(window.extent)
     charges.laying_out(placements.budget, 10 * np.prod(3.0 * extent - 2))
     around = np.zeros(3 * extent - 2, bool)
@@ -123,7 +125,7 @@ def _just_reached(placements: Placements, window: Window) -> float:
 THEOREM = Theorem(
     name="fu-koutras",
     summary="an upper bound, in a pass over the map",
-    needs=(CATALOGUE, INDEPENDENT),
+    needs=(THRESHOLDS, INDEPENDENT),
     bounds=bounds,
     share=0.15,
     rank=Rank.CLASSICAL | Rank.QUICK,
@@ -133,7 +135,7 @@ THEOREM = Theorem(
 GROUPED = Theorem(
     name="fu-koutras-grouped",
     summary="the same, with the cuts at one cell taken as one",
-    needs=(CATALOGUE, INDEPENDENT),
+    needs=(THRESHOLDS, INDEPENDENT),
     bounds=grouped_bounds,
     share=0.15,
     rank=Rank.CLASSICAL | Rank.TIGHT,

@@ -20,6 +20,7 @@ from mcval.bounds.theorems.leaders.blocks import BlockLeaders
 from mcval.bounds.theorems.leaders.groups import group_logs
 from mcval.bounds.theorems.leaders.lines import line_logs
 from mcval.bounds.theorems.leaders.maps import map_logs
+from mcval.problems.methods import EVERY_POSITION
 
 _SHARE_IF_IDENTICAL = 0.2
 
@@ -92,7 +93,7 @@ def _joined(intervals: Sequence[tuple[float, float]]) -> LogInterval:
 THEOREM = Theorem(
     name="leaders",
     summary="both sides, for wide windows and for large maps",
-    needs=HARRIS,
+    needs=(EVERY_POSITION, *HARRIS),
     bounds=bounds,
     share=0.7,
     rank=Rank.TIGHT | Rank.QUICK | Rank.EARLY,

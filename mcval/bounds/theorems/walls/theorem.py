@@ -17,7 +17,7 @@ from mcval.base.errors import NotApplicableError
 from mcval.bounds.logs import CERTAIN, ROUNDOFF, UNKNOWN, LogInterval
 from mcval.bounds.method import Attempt, Rank, Side, Theorem, both_sides
 from mcval.bounds.theorems.walls.walled_boxes import Cell, WalledBox
-from mcval.problems.methods import INDEPENDENT, UNION
+from mcval.problems.methods import EVERY_POSITION, INDEPENDENT, UNION
 from mcval.rules.windows import reach_of, truths_of
 
 MOST_NUMBERS = 2.0**24
@@ -182,7 +182,7 @@ class _Walls:
 THEOREM = Theorem(
     name="walls",
     summary="both sides, for small windows however dense the failures",
-    needs=(UNION, INDEPENDENT),
+    needs=(EVERY_POSITION, UNION, INDEPENDENT),
     bounds=bounds,
     share=0.6,
     rank=Rank.TIGHT,

@@ -19,7 +19,7 @@ import scipy
 from mcval.base.errors import NotApplicableError, TooLargeError
 from mcval.problems import reliance
 from mcval.problems.clumps import MOST_RECORDS, Neighbourhood, Quotas, growth
-from mcval.problems.methods import COMPOSITE, LOCAL
+from mcval.problems.methods import COMPOSITE, EVERY_POSITION, LOCAL
 from mcval.problems.problem import Problem
 from mcval.problems.results import from_pair
 from mcval.rules.criterion import enough_disjoint
@@ -265,7 +265,7 @@ def _check_size(problem: Problem) -> None:
 
 ESTIMATOR = replace(
     local.ESTIMATOR,
-    needs=(LOCAL, COMPOSITE, surroundings.SHORT_RANGE),
+    needs=(EVERY_POSITION, LOCAL, COMPOSITE, surroundings.SHORT_RANGE),
     check_size=_check_size,
     relies_on=reliance.on(reliance.SUMS, reliance.PLACEMENTS, reliance.CLUMPS),
     sampler=once(Clumps),

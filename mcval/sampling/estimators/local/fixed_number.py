@@ -9,7 +9,7 @@ from dataclasses import replace
 from mcval.base.errors import NotApplicableError
 from mcval.problems import reliance
 from mcval.problems.exactly_ratios import FIXED_NUMBER, Ratios, as_independent, failure_ratios
-from mcval.problems.methods import LOCAL, MONOTONE
+from mcval.problems.methods import EVERY_POSITION, LOCAL, MONOTONE
 from mcval.problems.problem import Problem
 from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.estimators.local import clumps
@@ -84,7 +84,7 @@ def _relies_also_on(problem: Problem) -> set[str]:
 
 ESTIMATOR = replace(
     local.ESTIMATOR,
-    needs=(LOCAL, MONOTONE, FIXED_NUMBER),
+    needs=(EVERY_POSITION, LOCAL, MONOTONE, FIXED_NUMBER),
     check_size=_check_size,
     sampler=_WithRatios,
     seconds=_seconds,

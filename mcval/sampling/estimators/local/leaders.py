@@ -22,7 +22,7 @@ from mcval.sampling.detectors.leading import rivals
 from mcval.sampling.estimate import Constants, Summary, Tally, underflow_of
 from mcval.sampling.intervals import binomial
 from mcval.sampling.method import PriorEstimate, Spread
-from mcval.sampling.windows import start_kinds
+from mcval.sampling.windows import unevenness
 
 _ROUNDING = 1e-8  # Far above what rounding does to U, and to the chance of drawing a leader.
 
@@ -56,12 +56,8 @@ def allowance(system: System, crowding: np.ndarray) -> Constants:
             relative = np.expm1(hazard - np.log1p(-near_by))
             excess += float(np.fmin(relative * chance, hazard).sum())
         most = max(most, float(relative.max(where=chance > 0, initial=0)))
-    # Along an axis on which q is constant, a window may have fewer starts than the others.
-    counts = start_kinds(system)[0][:, np.array(crowding.shape) == 1].astype(float).prod(axis=1)
-    return {
-        "relative": most,
-        "excess": float(excess / crowding.sum() * counts.max() / counts.min()),
-    }
+    excess *= unevenness(system, crowding.shape) / float(crowding.sum())
+    return {"relative": most, "excess": excess}
 
 
 def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:

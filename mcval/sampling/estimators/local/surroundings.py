@@ -19,7 +19,7 @@ from mcval.sampling.detectors.leading import leads
 from mcval.sampling.draws import cover
 from mcval.sampling.draws.cover import Forced
 from mcval.sampling.draws.patches import Patch
-from mcval.sampling.windows import start_kinds, starts
+from mcval.sampling.windows import begins, start_kinds, starts, unevenness
 
 MOST_CELLS = 2**15
 
@@ -88,7 +88,7 @@ class Drawn(NamedTuple):
             occurs = summing.occurs(window, levels[tuple(slice(b + a + e) for b, a, e in spans)])
             for at, count in zip(around, starts(patch.system, window)):
                 occurs = occurs & ((at >= 0) & (at < count))
-            found.append(occurs)
+            found.append(occurs & begins(window, around) if window.every else occurs)
         return np.array(found)
 
     def is_first(self, hits: np.ndarray) -> np.ndarray:
@@ -117,13 +117,13 @@ def near(patch: Patch, crowding: np.ndarray, spans: Sequence[int]) -> tuple[floa
     repeats = math.prod(own if n > 1 else size for own, size, n in zip(box, sizes, crowding.shape))
     sums = scipy.ndimage.uniform_filter(crowding, box, mode="wrap")
     sums += 1e-9 * crowding.max()  # The filter's running sums keep a trace of the largest value.
-    flat = [
-        tuple(c for c, n in zip(each, crowding.shape) if n == 1)
-        for each in start_kinds(patch.system)[0].tolist()
-    ]
-    unevenness = max(map(math.prod, flat)) / min(map(math.prod, flat))
     most = min(most, repeats * float(sums.max()))
-    return most, min(most, repeats * unevenness * float(np.vdot(sums, crowding) / crowding.sum()))
+    return most, min(
+        most,
+        repeats
+        * unevenness(patch.system, crowding.shape)
+        * float(np.vdot(sums, crowding) / crowding.sum()),
+    )
 
 
 def coupled(problem: Problem, tolerance: float) -> tuple[int, float]:

@@ -17,7 +17,14 @@ from jax import lax
 
 from mcval.base.errors import NotApplicableError, TooLargeError
 from mcval.problems import reliance
-from mcval.problems.methods import IDENTICAL, INDEPENDENT, MONOTONE, TWO_LEVELS, UNION
+from mcval.problems.methods import (
+    EVERY_POSITION,
+    IDENTICAL,
+    INDEPENDENT,
+    MONOTONE,
+    TWO_LEVELS,
+    UNION,
+)
 from mcval.problems.problem import Problem
 from mcval.problems.results import from_pair, log_of
 from mcval.problems.system import System
@@ -108,7 +115,7 @@ def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
 ESTIMATOR = Estimator(
     name="permutation",
     summary="it gives the whole curve R(p)",
-    needs=(UNION, MONOTONE, INDEPENDENT, TWO_LEVELS, IDENTICAL),
+    needs=(EVERY_POSITION, UNION, MONOTONE, INDEPENDENT, TWO_LEVELS, IDENTICAL),
     check_size=check_size,
     relies_on=reliance.on(reliance.LATTICES, reliance.BIT_SLICING),
     sampler=Ranked,
