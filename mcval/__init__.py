@@ -34,7 +34,7 @@ from mcval.questions.approximate import approximate
 from mcval.questions.bound import bound
 from mcval.questions.inversion import Inversion
 from mcval.questions.invert import invert
-from mcval.questions.limit import limit
+from mcval.formulas.limit import limit
 from mcval.questions.sample import sample
 from mcval.questions.simulate import simulate
 from mcval.questions.solve import solve

@@ -24,6 +24,7 @@ LAYERS = [
     "validation",
     "tables",
     "questions",
+    "formulas",
     "analysis",
     "checking",
     "auditing",

@@ -16,7 +16,7 @@ from mcval.cli.studies import exit_on, print_table
 from mcval.plots.figures import single_figure, tightness_figure
 from mcval.problems.digits import number, outward
 from mcval.problems.law_table import problem_of
-from mcval.questions.limit import limit
+from mcval.formulas.limit import limit
 from mcval.questions.tightness import USUAL_METHODS, measured, nominal_q, shape_for
 from mcval.questions.true_errors import SECONDS
 

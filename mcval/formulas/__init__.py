@@ -1,0 +1,1 @@
+"""Results for every size: recurrences, growth constants, series and the limit theorem."""
