@@ -32,7 +32,8 @@ PROBLEMS = [
     ("300x300", "2x2", "linear", {"q": np.linspace(0.002, 0.02, 300)[None]}),
     ("300x300", "4-total-in-3x3", "linear", {"cells": "poisson:0.001"}),
     ("300x300", "1x3", "linear", {"q": 2e-3, "dependence": "clayton:0.3"}),
-    ("100x100", "2x2", "toroidal", {"cells": "exactly:100"}),
+    ("300x300", "2x2", "linear", {"cells": "exactly:900"}),
+    ("300x300", "3-connected-hexagonally", "linear", {"q": 0.002}),
     ("300x300", "2-times-2x2", "linear", {"q": 0.01}),
 ]
 TRUSTED_BASE = {

@@ -28,13 +28,16 @@ from mcval.checking.own import Own
 from mcval.checking.results import Check, Counterexample
 from mcval.files.maps import read_map
 from mcval.files.states import read_state
+from mcval.formulas.growth import Growth, growth
+from mcval.formulas.limit import limit
+from mcval.formulas.recurrence import Recurrence, recurrence
+from mcval.formulas.series import Series, series
 from mcval.problems.results import Value
 from mcval.problems.system import NoPlacementWarning, System
 from mcval.questions.approximate import approximate
 from mcval.questions.bound import bound
 from mcval.questions.inversion import Inversion
 from mcval.questions.invert import invert
-from mcval.formulas.limit import limit
 from mcval.questions.sample import sample
 from mcval.questions.simulate import simulate
 from mcval.questions.solve import solve
@@ -67,6 +70,7 @@ __all__ = [
     "Curve",
     "Estimate",
     "Examination",
+    "Growth",
     "ImportanceEstimate",
     "InputError",
     "Inversion",
@@ -78,7 +82,9 @@ __all__ = [
     "Own",
     "Point",
     "ReadingWarning",
+    "Recurrence",
     "Rule",
+    "Series",
     "SignatureEstimate",
     "System",
     "Table",
@@ -98,6 +104,7 @@ __all__ = [
     "example_table",
     "expected_failures",
     "fails",
+    "growth",
     "importance",
     "invert",
     "lifetime",
@@ -109,8 +116,10 @@ __all__ = [
     "polynomial",
     "read_map",
     "read_state",
+    "recurrence",
     "run_study",
     "sample",
+    "series",
     "signature",
     "simulate",
     "solve",

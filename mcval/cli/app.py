@@ -21,6 +21,7 @@ from mcval.cli import (
     analysis,
     checking,
     devices,
+    formulas,
     growth,
     interruptions,
     parts,
@@ -36,6 +37,7 @@ USES = {
     "Work out a reliability": ("validate", "solve", "bound", "simulate", "approximate"),
     "Check an algorithm or a table": ("check", "audit"),
     "Make tables and figures": ("table", "tightness", "limit", "study", "plot", "merge"),
+    "Find formulas in the size": ("recurrence", "growth", "series"),
     "Judge parts against a specification": ("invert", "occurrences", "examine", "survival"),
     "Study a system's structure": ("polynomial", "signature", "importance", "compare", "arrange"),
     "Check this machine": ("devices",),
@@ -145,7 +147,7 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _module in (values, questions, checking, parts, analysis, studies, growth, devices):
+for _module in (values, questions, checking, parts, analysis, studies, growth, formulas, devices):
     for _name, _command in _module.COMMANDS.items():
         app.command(_name)(_reporting(expanded(_command)))
 

@@ -13,10 +13,10 @@ from mcval.base.notation import shape_text
 from mcval.cli import options as o
 from mcval.cli.output import Plotted, print_json
 from mcval.cli.studies import exit_on, print_table
+from mcval.formulas.limit import limit
 from mcval.plots.figures import single_figure, tightness_figure
 from mcval.problems.digits import number, outward
 from mcval.problems.law_table import problem_of
-from mcval.formulas.limit import limit
 from mcval.questions.tightness import USUAL_METHODS, measured, nominal_q, shape_for
 from mcval.questions.true_errors import SECONDS
 
@@ -81,7 +81,7 @@ def _span(low: float, high: float, digits: int) -> str:
 
 
 def _limit(
-    block: Annotated[str, Argument(help="An r x s block, such as 2x2.")],
+    block: Annotated[str, Argument(help="An r x s block, or any monotone pattern.")],
     sizes: Annotated[list[str], Argument(help="Values of n, or ranges as start:stop:step.")],
     lam: Annotated[float, Option("--lambda", help="q = λ n^(-η / rs).")],
     eta: Annotated[float, Option(help="η. The theorem is proved for η > r.")],
@@ -114,6 +114,10 @@ def _limit(
             for row in found.rows
         ]
         out.table(title, ("n", "m", "q", "R", "limit", "distance", "rate", "reference"), rows)
+        for row in (row for row in found.rows[:1] if "order" in row):
+            out.say(
+                f"The limit is exp(-a μ λ^k): a = {row['coefficient']:g}, k = {row['order']}."
+            )
     out.draw(lambda: single_figure(lambda ax: plots.limit(found, ax=ax), title, True))
 
 

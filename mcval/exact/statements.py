@@ -27,7 +27,7 @@ def failing_states(system: System, space: Space, axes: Axes) -> StateSet:
     space.budget.allow(8 * costs.DIAGRAM_OPERATION * placements, at_least=True)
     places = places_in(system.shape, axes)
     cells = [Cases(dict(enumerate(space.levels_of(at)))) for at in range(system.cells)]
-    happens = {}
+    happens, capped = {}, None
     for event in system.rule.events:
         if isinstance(event.judge, WholeLattice):
             diagram = event.judge.diagram([axes], space.budget)[1]
@@ -36,11 +36,15 @@ def failing_states(system: System, space: Space, axes: Axes) -> StateSet:
             event.judge(np.zeros(0))  # A rule that a file only names says so.
         else:
             found = [x for w in event.windows for x in _placements(system, w, places, cells, space)]
+            if capped is not None:  # States past a cap have failed, and need no telling apart.
+                found = [(under, states | capped) for under, states in found]
             if event.disjoint:
                 happens[event] = _disjoint(space, [states for _, states in found], event)
             else:  # Placements that test the same cells for the same thing are one.
                 truths = [Cases({0: ~states, 1: states}) for _, states in dict.fromkeys(found)]
                 happens[event] = _at_least(space, truths, event.times)
+            if system.rule.union and event.windows[0].fills(system.shape):
+                capped = happens[event]
     terms = (functools.reduce(operator.and_, map(happens.get, term)) for term in system.rule.terms)
     return functools.reduce(operator.or_, terms, space.nothing)
 

@@ -250,7 +250,8 @@ def limit(found: Table, *, label: str | None = None, ax: "Axes | None" = None) -
     ax.plot([row[0] for row in rows], errors, lw=0.9, ms=4, label=text, **style)
     ax.set(xscale="log", yscale="log")
     draw_ranges(ax, [(*row, style) for row in rows if not is_resolved(row[1:])])
-    return finish(ax, "n", r"$|R - \exp(-\mu\lambda^{rs})|$")
+    exponent = r"a\mu\lambda^k" if "order" in found.rows[0] else r"\mu\lambda^{rs}"
+    return finish(ax, "n", rf"$|R - \exp(-{exponent})|$")
 
 
 def _coinciding(heights: dict[str, dict[float, float]], near: float) -> list[list[str]]:

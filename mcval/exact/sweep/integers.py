@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -10,9 +11,10 @@ from mcval.base import costs
 from mcval.base.budget import Budget
 from mcval.exact import charges
 from mcval.exact.sweep.automaton import Automaton, Step
-from mcval.exact.sweep.layout import Layout
-from mcval.exact.sweep.planning import Job, prepare
+from mcval.exact.sweep.layout import Family, Layout
+from mcval.exact.sweep.planning import Job, builder_for, prepare
 from mcval.exact.sweep.walking import Accumulator, walk
+from mcval.rules.sums import Threshold
 
 Weigh = Callable[[Step, int, int, np.ndarray], Iterable[np.ndarray]]
 """Given a step, its row and its cell, and the mass: the mass with the cell at each level."""
@@ -51,6 +53,29 @@ def working_counts(layout: Layout, budget: Budget, types: np.ndarray | None = No
     packed = total.to_bytes(size * terms, "little")
     counts = [int.from_bytes(packed[i * size : (i + 1) * size], "little") for i in range(terms)]
     return np.array(counts, object).reshape(shape)
+
+
+def counts_up_to(layout: Layout, most: int, budget: Budget) -> list[int]:
+    """The working states with 0 to `most` failed cells. No state with more is ever built."""
+    layout, cells = layout.transposed(layout.best_order()), math.prod(layout.shape)
+    budget.allow(cells * costs.BUILDING_STEP)
+    if most < cells and not layout.logic:
+        cap = Family(Threshold(layout.shape, most + 1), (range(1),) * len(layout.shape))
+        layout = replace(layout, families=(*layout.families, cap))
+    bits = math.comb(cells, min(most, cells // 2)).bit_length() + 1
+    step = charges.integer_step(bits * (most + 1), 1)
+
+    def guard(states: int, seconds: float, memory: float) -> None:
+        budget.allow(
+            seconds + cells * states * step / 2, memory + states * bits * most, at_least=True
+        )
+
+    automaton = builder_for(layout, guard).build()
+    states = sum(len(stage.rows) * stage.states for stage in automaton.stages) * automaton.heads
+    budget.spend(automaton.build_seconds + states * step)
+    kept = 2 ** (bits * (most + 1)) - 1
+    total = _total(automaton, lambda _, row, cell, mass: (mass, mass << bits & kept))
+    return [total >> bits * count & 2**bits - 1 for count in range(most + 1)]
 
 
 def prepare_integers(layout: Layout, budget: Budget, bits: int, factor_bits: int) -> Automaton:

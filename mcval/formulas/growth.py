@@ -1,0 +1,191 @@
+"""`growth`: the limit of log R over the number of cells."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+from mcval.base import progress
+from mcval.base.budget import Budget
+from mcval.base.errors import InputError, NotApplicableError, TooLargeError
+from mcval.base.options import own_arithmetic
+from mcval.formulas.recurrence import SECONDS, proved
+from mcval.formulas.sizes import Formula, Growing, confirmed, exact_q, unconfirmed
+from mcval.problems.law_table import problem_of
+from mcval.problems.results import Interval
+from mcval.problems.system import varied
+from mcval.questions.bound import bounds_on
+from mcval.questions.solve import exact_values
+from mcval.rules.rule import Rule
+
+_SIDES, _LENGTH = (10**9, 2000), 48
+"""A huge square has next to no edge; the strip bounds reach only a smaller one with a step."""
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Growth(Formula):
+    """How R falls with the number of cells, from `growth`.
+
+    Attributes
+    ----------
+    log_per_cell : float
+        The limit of log R over the number of cells.
+    log_per_cell_interval : (float, float)
+        A certain interval for it.
+    approximate : bool
+        True for the plane, where `log_per_cell` comes from two neighbouring widths.
+    error : float or None
+        For the plane, how far the last width moved it. That is an indication, and no bound.
+    confirmed_by : str
+        The engine that confirmed the strips behind it, and at what size.
+    size, pattern, topology, q
+        What was asked.
+    """
+
+    log_per_cell: float
+    log_per_cell_interval: Interval
+    approximate: bool = False
+    error: float | None = None
+    q: Fraction = field(repr=False)
+
+    def __str__(self) -> str:
+        digits = (
+            15
+            if not self.error
+            else min(max(int(math.log10(-self.log_per_cell / self.error)) + 1, 1), 15)
+        )
+        return f"exp({self.log_per_cell:.{digits}g}*{self.size.replace('x', '*')})".replace(
+            "inf", "oo"
+        )
+
+
+@own_arithmetic
+def growth(
+    size: str,
+    pattern: str | Rule,
+    *,
+    topology: str = "linear",
+    p: float | Fraction | None = None,
+    q: float | Fraction | None = None,
+    max_seconds: float = SECONDS,
+    dependence: None = None,
+) -> Growth:
+    """Give the limit of log R per cell, for a strip or for the plane.
+
+    Parameters
+    ----------
+    size : str
+        With a letter for each axis that grows, as in ``"4xn"`` or ``"mxn"``.
+    pattern, topology
+        As for `System`. A `Rule` needs a window, and on the plane must be monotone.
+    p, q : float or Fraction
+        Give exactly one, for all the components.
+    max_seconds : float, default 30
+        The most predicted work. On the plane, more of it reaches wider strips.
+
+    Returns
+    -------
+    Growth
+        For a strip it is the leading root of `recurrence`, to full precision.
+
+    Examples
+    --------
+    >>> round(2 * math.exp(growth("n", "2", q=0.5).log_per_cell), 9)
+    1.618033989
+    """
+    growing, chance = (
+        Growing.of("growth", size, pattern, topology, dependence),
+        exact_q("growth", p, q),
+    )
+    if not growing.axes:
+        raise InputError("write each side that grows as a letter, as in 4xn or mxn")
+    way = _of_a_strip if len(growing.axes) == 1 else _of_the_plane
+    return Growth(
+        q=chance, **way(growing, chance, Budget.of(max_seconds).seconds), **growing.subject()
+    )
+
+
+def _of_a_strip(growing: Growing, q: Fraction, seconds: float) -> dict[str, Any]:
+    """No term is negative, so the pole nearest to 0 is real and positive (Pringsheim)."""
+    import flint
+
+    found, period = proved(growing, q, seconds), growing.period(growing.axes[0])
+    width = growing.at(period).cells // period
+    denominator = flint.fmpq_poly(
+        [flint.fmpq(*each.as_integer_ratio()) for each in found.denominator]
+    )
+    ends = [-math.inf if not found.coefficients else 0.0] * 2
+    if found.coefficients and denominator(1) != 0:
+        bits = 200 + q.denominator.bit_length() * min(growing.system.rule.largest_cut, 400)
+        with flint.ctx.workprec(bits):
+            roots = (root.real for root, _ in denominator.numer().complex_roots() if root.imag == 0)
+            log = (
+                -min((root for root in roots if root > 0), key=lambda root: root.mid()).log()
+                / width
+            )
+            ends = [
+                math.nextafter(float(log.lower()), -math.inf),
+                min(math.nextafter(float(log.upper()), 0), 0.0),
+            ]
+    return {
+        "log_per_cell": sum(ends) / 2,
+        "log_per_cell_interval": tuple(ends),
+        "confirmed_by": found.confirmed_by,
+    }
+
+
+def _of_the_plane(growing: Growing, q: Fraction, seconds: float) -> dict[str, Any]:
+    """The topology makes no difference to it."""
+    rule = growing.system.rule
+    if not (rule.union and rule.monotone):
+        raise NotApplicableError(
+            "on the plane, growth needs a monotone union of windows; a strip such as 6xn takes any"
+        )
+    plane = Growing(growing.sides, varied(growing.system, topology="linear"))
+    period = math.lcm(*map(plane.period, plane.axes))
+    thickness, margin = plane.at(1, 1).cells, period + max(map(plane.reach, plane.axes))
+    low, high = -math.inf, 0.0
+    # Squares side by side leave placements out. Overlapping, they hold all, and Harris applies.
+    for side in (
+        int(each / thickness**0.5) // period * period for each in _SIDES[: 1 + rule.stepped]
+    ):
+        ends = bounds_on(
+            problem_of(plane.at(side, side), q=q).rounded(), seconds / 6
+        ).log_reliability_interval
+        low = max(low, ends[0] / (side - margin) ** 2 / thickness * (1 + 1e-15))
+        high = min(high, ends[1] / side**2 / thickness * (1 - 1e-15))
+    budget, strips, by = Budget(seconds / 3), list[float](), None
+    guesses = [(low + high) / 2]
+    with suppress(TooLargeError):
+        for width in range(-(-margin // period) * period - period, 64 * period, period):
+            progress.report("Widening", 1 - budget.seconds / budget.granted)
+            length = _LENGTH * period + 4 * margin // period * period
+            short, long = (_log(plane, width, n, q, budget) for n in (length, 2 * length))
+            strips.append((long - short) / length)
+            guesses += [(strips[-1] - each) / period / thickness for each in strips[-2:-1]]
+            if len(strips) == 2:
+                by = confirmed(
+                    plane.at(width, 3 * margin),
+                    q,
+                    _log(plane, width, 3 * margin, q, budget),
+                    seconds / 6,
+                )
+            if len(guesses) > 3 and not abs(guesses[-1] - guesses[-2]) > -1e-13 * guesses[-1]:
+                break
+    if not by:
+        raise unconfirmed()
+    log = high if math.isnan(guesses[-1]) else min(max(guesses[-1], low), high)
+    error = min(abs(guesses[-1] - guesses[-2]), high - low) if log > -math.inf else None
+    return {
+        "log_per_cell": log,
+        "log_per_cell_interval": (low, high),
+        "approximate": True,
+        "error": error,
+        "confirmed_by": by,
+    }
+
+
+def _log(plane: Growing, width: int, length: int, q: Fraction, budget: Budget) -> float:
+    problem = problem_of(plane.at(width, length), q=q).rounded()
+    return exact_values([problem], "sweep", budget)[0].log_reliability

@@ -1,0 +1,145 @@
+"""A lattice of which some sides grow, and the check of a formula for it by a second engine."""
+
+import math
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from mcval.base.budget import Budget
+from mcval.base.errors import (
+    ContradictionError,
+    InputError,
+    NotApplicableError,
+    TooLargeError,
+    shown,
+)
+from mcval.base.notation import parse_number, parse_sizes, shape_text
+from mcval.formulas.text import latex
+from mcval.laws.components import Components
+from mcval.problems import reliance
+from mcval.problems.law_table import problem_of
+from mcval.problems.results import Result, log_of
+from mcval.problems.system import System, quiet_system, varied
+from mcval.questions.solve import engines_for, exact_values
+from mcval.rules.patterns import spelt
+
+_LONG = 720_720  # It is a whole number of any step up to 16.
+
+
+@dataclass(frozen=True)
+class Growing:
+    """`sides` has a letter for each axis that grows. In `system`, those are long."""
+
+    sides: tuple[int | str, ...]
+    system: System
+
+    @classmethod
+    def of(cls, verb: str, size: Any, pattern: Any, topology: str, dependence: object) -> "Growing":
+        words = (
+            re.split("[xX×]", size.replace(" ", ""))
+            if isinstance(size, str)
+            else parse_sizes(size, "size")
+        )
+        sides = tuple(
+            word if word in ("m", "n") else parse_sizes(word, "size")[0] for word in words
+        )
+        if max(sides.count("m"), sides.count("n")) > 1:
+            raise InputError(
+                f"in {shown(size)}, give each axis that grows its own letter, as in mxn"
+            )
+        if dependence not in (None, "none"):
+            raise InputError(
+                f"{verb} takes independent components; `solve` takes {dependence} at one size"
+            )
+        text, rules = spelt(pattern)
+        for rule in rules:
+            rule._follow_its_function()
+        shape = [_LONG if isinstance(side, str) else side for side in sides]
+        found = cls(sides, quiet_system(shape, text, topology, "F", rules, 2))
+        if not found.system.rule.local or (found.axes and found.has_a_cap):
+            raise NotApplicableError(
+                f"{verb} needs a pattern or a rule of a window, and not one of the whole lattice; "
+                "`polynomial` gives R in powers of q at one size"
+            )
+        return found
+
+    @property
+    def axes(self) -> list[int]:
+        return [axis for axis, side in enumerate(self.sides) if isinstance(side, str)]
+
+    @property
+    def has_a_cap(self) -> bool:
+        return any(window.fills(self.system.shape) for window in self.system.windows)
+
+    def period(self, axis: int) -> int:
+        return math.lcm(*(window.steps[axis][1] for window in self.system.windows))
+
+    def reach(self, axis: int) -> int:
+        """The longest window, and the latest first start."""
+        return max((w.extent[axis] + w.steps[axis][0] for w in self.system.windows), default=1)
+
+    def at(self, *lengths: int) -> System:
+        given = dict(zip(self.axes, lengths))
+        return varied(self.system, shape=[given.get(a, side) for a, side in enumerate(self.sides)])
+
+    def subject(self) -> dict[str, Any]:
+        size = "x".join(map(str, self.sides))
+        return {"size": size, "pattern": self.system.pattern, "topology": self.system.topology}
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Formula(Result):
+    """It prints as a formula that SymPy can read."""
+
+    size: str
+    pattern: str
+    topology: str
+    confirmed_by: str
+
+    def to_latex(self) -> str:
+        """The formula that it prints, as LaTeX."""
+        return latex(str(self))
+
+
+def exact_q(verb: str, p: Any, q: Any) -> Fraction:
+    """A float is read as the decimal that it prints as."""
+    if any(hasattr(each, "__len__") and not isinstance(each, str) for each in (p, q)):
+        raise InputError(f"{verb} takes one p or q for all components; `solve` takes a map")
+    Components.of((1,), p, q)
+    value = parse_number(str(q if p is None else p))
+    return value if p is None else 1 - value
+
+
+def confirmed(system: System, q: Fraction, claimed: Fraction | float, seconds: float) -> str | None:
+    """By which engine, other than the sweep, R is that fraction, or log R that float."""
+    is_exact = isinstance(claimed, Fraction)
+    log = log_of(claimed, 1 - claimed) if is_exact else float(claimed)
+    for given in [q] * is_exact + [float(q)]:
+        problem = problem_of(system, q=given)
+        for engine in (
+            each for each in engines_for(problem) if reliance.SWEEP not in each.relies_on
+        ):
+            with suppress(TooLargeError, NotApplicableError):
+                (value,) = exact_values(
+                    [problem], engine.name, Budget(seconds / (4 if given is q else 1), 1)
+                )
+                found = value.log_reliability
+                if not (
+                    value.reliability == claimed
+                    if given is q
+                    else math.isclose(found, log, rel_tol=1e-9)
+                ):
+                    raise ContradictionError(
+                        ("the formula", (log, log)), (engine.name, (found, found))
+                    )
+                how = "in fractions" if given is q else "to nine digits"
+                return f"{engine.name} on {shape_text(system.shape)}, {how}"
+    return None
+
+
+def unconfirmed() -> TooLargeError:
+    return TooLargeError(
+        "no second engine can confirm it in this time; raise max_seconds (--max-seconds)"
+    )
