@@ -9,6 +9,7 @@ from mcval.analysis.compare import Ordering, compare
 from mcval.analysis.examine import Examination, examine
 from mcval.analysis.importance import importance
 from mcval.analysis.lifetime import Lifetime, expected_failures, lifetime
+from mcval.analysis.lots import Lot, examine_lot
 from mcval.analysis.occurrences import (
     Occurrences,
     OccurrencesEstimate,
@@ -36,7 +37,7 @@ from mcval.problems.results import Value
 from mcval.problems.system import NoPlacementWarning, System
 from mcval.questions.approximate import approximate
 from mcval.questions.bound import bound
-from mcval.questions.inversion import Inversion
+from mcval.questions.inversion_result import Inversion
 from mcval.questions.invert import invert
 from mcval.questions.sample import sample
 from mcval.questions.simulate import simulate
@@ -75,6 +76,7 @@ __all__ = [
     "InputError",
     "Inversion",
     "Lifetime",
+    "Lot",
     "NoPlacementWarning",
     "Occurrences",
     "OccurrencesEstimate",
@@ -101,6 +103,7 @@ __all__ = [
     "estimate_occurrences",
     "estimate_signature",
     "examine",
+    "examine_lot",
     "example_table",
     "expected_failures",
     "fails",

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -35,12 +35,22 @@ class Lifetime(Result):
     times, survival : numpy.ndarray
         Some times, and R at each.
     mean_time_to_failure_interval, survival_interval : (low, high) or None
-        From `survival`, certain intervals. For a sampled signature, intervals with its confidence,
-        and None for an exact one.
+        Certain, unless there is a `confidence` or the signature was sampled. None for an exact one.
     reliability, time_to_reliability, time_to_reliability_interval : or None
-        A value of R that was asked for, the time at which R falls to it, and a certain interval.
+        A value of R that was asked for, the time at which R falls to it, and its interval.
     method : str
-        ``signature``; or from `survival`, whether R came from ``exact`` values or from ``bounds``.
+        ``signature``; or from `survival`, whether R came from ``exact`` values or from ``bounds``,
+        or was narrowed by sampled ``failure points``.
+    confidence, samples, seed
+        Those of the sample. Each interval by itself covers that often; the mean's, approximately.
+    conclusive : bool
+        False if an interval's ends differ by more than a factor of two. Its value is then NaN.
+    advice : str or None
+        What would then narrow it.
+    crossings : tuple
+        For each value of R that was asked for: that, the time, and its interval.
+    curve : numpy.ndarray or None
+        Rows of time, R, low and high, on a fine grid for a figure.
     """
 
     mean_time_to_failure: float
@@ -52,6 +62,13 @@ class Lifetime(Result):
     time_to_reliability: float | None = None
     time_to_reliability_interval: Interval | None = None
     method: str = "signature"
+    confidence: float | None = None
+    samples: int | None = None
+    seed: int | None = None
+    conclusive: bool = True
+    advice: str | None = None
+    crossings: tuple[tuple[float, float, Interval], ...] = field(default=(), repr=False)
+    curve: np.ndarray | None = field(default=None, repr=False)
 
 
 def expected_failures(signature: Signature) -> Fraction | float:

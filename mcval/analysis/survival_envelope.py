@@ -18,9 +18,11 @@ from mcval.base.errors import InputError, TooLargeError
 from mcval.bounds.combining import combined, quickest, tightest
 from mcval.bounds.logs import check_decline
 from mcval.laws.components import Components
+from mcval.laws.independent import Independent
 from mcval.problems.problem import Problem
 from mcval.problems.results import Interval, log1mexp_interval
-from mcval.problems.system import System, varied
+from mcval.problems.system import varied
+from mcval.questions.curve import Family
 from mcval.questions.ladder import Reference, certain_log
 from mcval.questions.solve import exact_values
 from mcval.sampling.states import fails
@@ -33,11 +35,16 @@ _LAST_TIME, _TAIL = 1e300, 1e-10
 
 class SurvivalEnvelope:
     def __init__(
-        self, system: System, ageing: Ageing, seconds: float, start: Interval = (0.0, 0.0)
+        self, family: Family, ageing: Ageing, seconds: float, start: Interval = (0.0, 0.0)
     ) -> None:
         """`start` encloses log R at time 0, and R is taken given that the system works then."""
         self.start = start
-        self.system, self.ageing, self.budget = system, ageing, Budget(seconds)
+        self.system, self.law, self.ageing, self.budget = (
+            family.system,
+            family.law,
+            ageing,
+            Budget(seconds),
+        )
         self.times, self.logs = np.zeros(0), np.zeros((0, 2))
         self.exact, self.bounds, self.node_seconds = True, tightest(), seconds / 100
         self.middle = self._likely_median()
@@ -45,13 +52,20 @@ class SurvivalEnvelope:
         with suppress(TooLargeError), self.budget.limited(seconds / 8):
             self.budget.allow(_BATCH * self.overhead)
             self.add(self.middle * np.geomspace(0.25, 4, _BATCH))
+        if not len(self.times) and self.law:
+            raise TooLargeError(f"under {self.law}, {self.system} is too large to solve")
         if not len(self.times):
             self.exact = False
             self._choose_bounds()
 
     def add(self, times: np.ndarray, seconds: float | None = None) -> np.ndarray:
         """Makes nodes, and gives their [node, (low, high)] for log R. `seconds` is for each."""
-        problems = (Problem.independent(self.system, self.ageing.at(time)) for time in times)
+        problems = (
+            Problem(
+                self.system, (self.law or Independent()).on(self.system.shape, self.ageing.at(t))
+            )
+            for t in times
+        )
         self.budget.seconds -= self.overhead * len(times)
         if self.exact:
             # The first batch has shown what the others cost, and `refine` stops them in time.
@@ -107,6 +121,12 @@ class SurvivalEnvelope:
         within = self.times[:, None] - widths[:, None] * (1 - points) / 2
         estimate = float(widths @ (self.curve(within) @ weights) / 2)
         return estimate, (float(least * (1 - _ROUNDED_Q)), float(most * (1 + _ROUNDED_Q)))
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        """[(R, low, high), time]"""
+        low, high = np.exp(self.between(times))
+        values = self.curve(np.maximum(times, 0))
+        return np.array([values, low * (1 - 1e-15), np.minimum(high * (1 + 1e-15), 1)])
 
     def curve(self, times: np.ndarray) -> np.ndarray:
         """R, by a spline for log(-log R) against log t, which is nearly a line."""
@@ -177,7 +197,7 @@ class SurvivalEnvelope:
         if lasting.any():
             if not fails(self.system, np.broadcast_to(~lasting, self.system.shape)):
                 raise InputError("the system never fails, as too many of its components never do")
-        elif self.system.kind == "F" and self.system.rule.catalogue:
+        elif self.system.kind == "F" and self.system.rule.catalogue and not self.law:
             window = min(self.system.windows, key=lambda each: each.size)
             size = window.size
             boxes = math.prod(n // e for n, e in zip(self.system.shape, window.extent))
@@ -224,7 +244,7 @@ class SurvivalEnvelope:
         if np.ptp(np.exp(self.logs), axis=1).min() > 0.9:
             raise TooLargeError(
                 f"{self.system} is too large to solve, and no bound says anything of it in this "
-                "time; raise max_seconds (--max-seconds), or sample it with `signature --estimate`"
+                "time"
             )
 
     def _likely_median(self) -> float:

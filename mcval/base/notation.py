@@ -6,16 +6,15 @@ from fractions import Fraction
 
 from mcval.base import limits
 from mcval.base.errors import InputError, shown
-from mcval.base.options import whole
+from mcval.base.options import UNITS, whole
 
 _DECIMAL = r"[+-]?(?:[0-9]{1,400}\.?[0-9]{0,400}|\.[0-9]{1,400})(?:[eE][+-]?[0-9]{1,3})?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:/([0-9]{{1,400}}))?\s*(%|ppm|ppb|)")
-_DIVISORS = {"": 1, "%": 100, "ppm": 10**6, "ppb": 10**9}
 
 
 def is_numeric(text: str) -> bool:
     """Whether the text is a number or a range, rather than, say, a file's name."""
-    return all(_NUMBER.fullmatch(part.strip()) for part in text.split(":"))
+    return all(_NUMBER.fullmatch(part.strip()) for part in re.split("[:,]", text))
 
 
 def is_split_number(text: str) -> bool:
@@ -38,11 +37,17 @@ def parse_number(text: str) -> Fraction:
     match = _NUMBER.fullmatch(text.strip())
     if not match or not int(match[2] or 1):
         raise InputError(f"cannot read {shown(text)} as a number, such as 0.95, 1e-6 or 1/2")
-    return Fraction(match[1]) / int(match[2] or 1) / _DIVISORS[match[3]]
+    return Fraction(match[1]) / int(match[2] or 1) / UNITS[match[3]]
 
 
 def parse_probabilities(text: str) -> list[Fraction]:
-    """One probability, or `start:stop:step` with both ends included."""
+    """One probability, or `start:stop:step` with both ends included; or several, by commas."""
+    if "," in text:
+        if re.fullmatch(r"\s*0,[0-9]+\s*", text) or any(map(is_split_number, text.split(",")[1:])):
+            raise InputError(
+                f"in {shown(text)}, a comma separates two numbers; write a decimal as 0.95"
+            )
+        return [value for part in text.split(",") for value in parse_probabilities(part)]
     numbers = [parse_number(part) for part in text.split(":")]
     if len(numbers) not in (1, 3):
         raise InputError(f"cannot read the range {shown(text)}; write start:stop:step")

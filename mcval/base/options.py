@@ -4,6 +4,7 @@ import functools
 import inspect
 import math
 import numbers
+import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -15,6 +16,7 @@ from decimal import (
     Overflow,
     localcontext,
 )
+from fractions import Fraction
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -40,8 +42,15 @@ def whole(value: object, name: str, least: int = 1, most: int | None = None) -> 
     raise InputError(f"{name} must be a whole number {span}, not {shown(value)}")
 
 
+UNITS = {"": 1, "%": 100, "ppm": 10**6, "ppb": 10**9}
+
+
 def positive(value: object, name: str, below: float = math.inf) -> float:
     """A real number above 0 and under `below`. Infinity stands for a very large one."""
+    if isinstance(value, str) and (
+        share := re.fullmatch(r"\s*([0-9]*\.?[0-9]+)\s*(%|ppm|ppb)\s*", value)
+    ):
+        value = float(Fraction(share[1]) / UNITS[share[2]])
     value = 1e299 if isinstance(value, float) and value == below == math.inf else value
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if real and 0 < value < min(below, 1e300):  # type: ignore[operator]

@@ -224,7 +224,7 @@ def _arrange(
     sheet: o.Sheet = None,
     unit: o.MapUnit = None,
     max_seconds: Annotated[
-        float, Option(help="Return the best found after this.")
+        float, Option(help="Limits the search, by the clock.")
     ] = arranging.SECONDS,
 ) -> None:
     """Find which component should go where."""

@@ -16,6 +16,7 @@ from typer.core import TyperGroup
 from mcval import __version__
 from mcval.base.disputes import settling_disputes
 from mcval.base.errors import ContradictionError, InputError, ReadingWarning, TooLargeError
+from mcval.base.notation import is_numeric, parse_number
 from mcval.base.options import advice_on, offering
 from mcval.cli import (
     analysis,
@@ -24,6 +25,7 @@ from mcval.cli import (
     formulas,
     growth,
     interruptions,
+    lives,
     parts,
     questions,
     studies,
@@ -64,6 +66,14 @@ app = typer.Typer(
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
 
+_SHARES = ("confidence", "false_alarm_rate", "rel_error", "reliability", "tolerance")
+
+
+def _share(text: object) -> float:
+    """Such as 0.99, 99% or 200ppm."""
+    return float(parse_number(text) if isinstance(text, str) and is_numeric(text) else text)  # type: ignore[arg-type]
+
+
 def expanded(command: Callable[..., None]) -> Callable[..., None]:
     """The command as Typer needs it: a parameter that is a dataclass stands for its fields."""
     parameters: list[inspect.Parameter] = []
@@ -82,6 +92,15 @@ def expanded(command: Callable[..., None]) -> Callable[..., None]:
             given[name] = group(**{field.name: given.pop(field.name) for field in fields})
         command(**given)
 
+    for each in (
+        each
+        for each in parameters
+        if each.name in _SHARES and "str" not in str(each.annotation.__origin__)
+    ):
+        each.annotation.__metadata__[0].parser, each.annotation.__metadata__[0].metavar = (
+            _share,
+            "SHARE",
+        )
     flat = inspect.Signature([each.replace(kind=_KEYWORD) for each in parameters])
     run.__signature__ = flat  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}
@@ -147,7 +166,18 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _module in (values, questions, checking, parts, analysis, studies, growth, formulas, devices):
+for _module in (
+    values,
+    questions,
+    checking,
+    parts,
+    lives,
+    analysis,
+    studies,
+    growth,
+    formulas,
+    devices,
+):
     for _name, _command in _module.COMMANDS.items():
         app.command(_name)(_reporting(expanded(_command)))
 

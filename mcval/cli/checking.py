@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from mcval.auditing.audit import SECONDS, AuditRow, audit, audit_in_words, example_table
+from mcval.auditing.audit import SECONDS, Audit, audit, audit_in_words, example_table
 from mcval.base.errors import InputError
 from mcval.base.notation import parse_number
 from mcval.base.options import one_of
@@ -61,7 +61,9 @@ def _check(
     timeout: Annotated[float, Option(help="Seconds for one answer.")] = 10.0,
     false_alarm_rate: o.FalseAlarm = FALSE_ALARM_RATE,
     seed: Annotated[int, Option(help="Chooses the cases.")] = 0,
-    max_seconds: Annotated[float, Option(help="No case is begun after this.")] = checking.SECONDS,
+    max_seconds: Annotated[
+        float, Option(help="Limits the whole check, by the clock.")
+    ] = checking.SECONDS,
     dependence: o.Dependence = None,
     cells: Annotated[str | None, Option(metavar="LAW", help=o.CELLS)] = None,
     names: o.Names = None,
@@ -140,7 +142,7 @@ def _audit(
     ] = None,
     pattern: Annotated[str | None, Option(help="For a table that names none.")] = None,
     sheet: o.Sheet = None,
-    max_seconds: Annotated[float, Option(help="The most predicted work for one row.")] = SECONDS,
+    max_seconds: Annotated[float, Option(help="Limits the predicted work for each row.")] = SECONDS,
     false_alarm_rate: o.FalseAlarm = FALSE_ALARM_RATE,
     seed: Annotated[int, Option(help="For the rows that are judged by sampling.")] = 0,
     all_rows: Annotated[bool, Option("--all", help="List the rows that agree too.")] = False,
@@ -162,14 +164,13 @@ def _audit(
     if out.as_json:
         print_json(report)
     else:
-        listed = [row for row in report.rows if all_rows or row.verdict != "agrees"]
-        _audited(out, path or "The papers' figures, as transcribed", listed)
-        out.say(audit_in_words(report))
+        audit_report(out, path or "The papers' figures, as transcribed", report, all_rows)
     if report.counts["differs"]:
         raise Exit(1)
 
 
-def _audited(out: Output, title: str, rows: list[AuditRow]) -> None:
+def audit_report(out: Output, title: str, report: Audit, all_rows: bool) -> None:
+    rows = [row for row in report.rows if all_rows or row.verdict != "agrees"]
     others = list(dict.fromkeys(name for row in rows for name in row.other_columns))
     columns = ["row", "system", "p", "claimed", "right value", "tolerance", "verdict"]
     cells = [
@@ -190,6 +191,7 @@ def _audited(out: Output, title: str, rows: list[AuditRow]) -> None:
         for reason in dict.fromkeys(row.explanation for row in rows if row.explanation):
             numbers = dict.fromkeys(str(row.row) for row in rows if row.explanation == reason)
             out.say(f"Row{'s' * (len(numbers) > 1)} {', '.join(numbers)}: {reason}")
+    out.say(audit_in_words(report))
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"check": _check, "audit": _audit}

@@ -37,7 +37,9 @@ def _tightness(
         Option("--methods", "--method", help=f"By default {','.join(USUAL_METHODS)}."),
     ] = None,
     dependence: o.Dependence = None,
-    max_seconds: Annotated[float, Option(help="The most time for each value.")] = SECONDS,
+    max_seconds: Annotated[
+        float, Option(help="Limits the predicted work for each value.")
+    ] = SECONDS,
 ) -> None:
     """Measure how tight bounds stay as a lattice grows."""
     if (reliability is None) != bool(given.p or given.q or given.cells):
@@ -88,7 +90,9 @@ def _limit(
     out: Plotted,
     mu: Annotated[float, Option(help="m = μ n^(η - 1).")] = 1.0,
     topology: Annotated[str, Option(help="circular, linear or toroidal.")] = "circular",
-    max_seconds: Annotated[float, Option(help="The most time for each value.")] = SECONDS,
+    max_seconds: Annotated[
+        float, Option(help="Limits the predicted work for each value.")
+    ] = SECONDS,
 ) -> None:
     """Set R against the limit exp(-μ λ^rs) as n grows."""
     values = [n for text in sizes for n in _sides(text)]
@@ -115,9 +119,7 @@ def _limit(
         ]
         out.table(title, ("n", "m", "q", "R", "limit", "distance", "rate", "reference"), rows)
         for row in (row for row in found.rows[:1] if "order" in row):
-            out.say(
-                f"The limit is exp(-a μ λ^k): a = {row['coefficient']:g}, k = {row['order']}."
-            )
+            out.say(f"The limit is exp(-a μ λ^k): a = {row['coefficient']:g}, k = {row['order']}.")
     out.draw(lambda: single_figure(lambda ax: plots.limit(found, ax=ax), title, True))
 
 

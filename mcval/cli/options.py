@@ -20,7 +20,7 @@ from mcval.base.options import refuse_dependence
 from mcval.checking.own import SIDES, Own
 from mcval.files.maps import components_in, values_in
 from mcval.files.writing import checked_label
-from mcval.laws.components import Components, from_decimal
+from mcval.laws.components import Components, doubt_a_tiny_p, from_decimal
 from mcval.laws.law import Law
 from mcval.laws.levels import Levels
 from mcval.problems.law_table import examples, problem_of
@@ -33,7 +33,7 @@ from mcval.running.store import Store
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.states import checked_seed
 
-_VALUES = "A number, start:stop:step, or a file with a map. May be repeated."
+_VALUES = "Such as 0.9, 99%, 200ppm or 0.6:0.9:0.1, by commas or repeats; or a file with a map."
 PATTERNS = (
     "Such as 2x2, XX/X., 3-within-2x2, 3-connected, 2x2-every-2x2, 16-within-all or 1x2-or-2x1."
 )
@@ -46,7 +46,7 @@ Seed = Annotated[
     int | None, Option(help="Makes the run repeatable. Drawn and reported if left out.")
 ]
 Confidence = Annotated[float, Option(help="How often the intervals cover.")]
-Seconds = Annotated[float, Option(help="The most time that the work may be predicted to take.")]
+Seconds = Annotated[float, Option(help="Limits the predicted work for each answer.")]
 FalseAlarm = Annotated[float, Option(help="The chance of a false alarm in the whole call.")]
 Dependence = Annotated[str | None, Option(metavar="LAW", help=LAWS)]
 MapUnit = Annotated[
@@ -242,6 +242,7 @@ class Probabilities(MapReading, _Values):
 
     def _parsed(self, text: str, system: System, rational: bool) -> Iterator[Components]:
         if is_numeric(text):
+            doubt_a_tiny_p(self.name, text)
             for value in parse_probabilities(text):
                 p = value if self.p else 1 - value
                 yield Components.of(
@@ -340,7 +341,9 @@ class Sampling:
     rel_error: Annotated[
         float | None, Option(help="Stop within this share of the smaller of R and F.")
     ] = None
-    max_seconds: Annotated[float | None, Option(help="Stop sampling after this time.")] = None
+    max_seconds: Annotated[
+        float | None, Option(help="Limits each estimate's sampling, by the clock.")
+    ] = None
     store: Annotated[
         str | None, Option(metavar="FILE", help="A results file to resume and extend.")
     ] = None

@@ -8,18 +8,18 @@ from typer import Option
 
 from mcval import plots
 from mcval.analysis import occurrences as counting
-from mcval.base import limits
 from mcval.base.errors import InputError
-from mcval.base.notation import parse_probabilities
 from mcval.base.options import one_of
 from mcval.cli import options as o
 from mcval.cli.output import Output, Plotted, print_json
 from mcval.cli.reports import at, subject
 from mcval.plots.figures import single_figure
-from mcval.problems.digits import number, outward
+from mcval.plots.signatures import yield_curve
+from mcval.problems.digits import number, outward, supported, supported_digits
 from mcval.problems.law_table import as_law
 from mcval.questions import invert as inverting
-from mcval.questions.inversion import Inversion, Question
+from mcval.questions.inversion import Question
+from mcval.questions.inversion_result import Inversion
 from mcval.sampling.states import checked_seed
 from mcval.tables.results import Table
 
@@ -29,7 +29,7 @@ _TARGETS = "A number such as 0.99 or 99%, or start:stop:step. May be repeated."
 def _invert(
     lattice: o.Lattice,
     reading: o.MapReading,
-    out: Output,
+    out: Plotted,
     reliability: Annotated[list[str] | None, Option(help=f"The target R. {_TARGETS}")] = None,
     failure: Annotated[list[str] | None, Option(help="The target F, in its place.")] = None,
     q: Annotated[
@@ -39,7 +39,9 @@ def _invert(
         str | None, Option(metavar="LAW", help="The chances of levels, to find the factor on.")
     ] = None,
     dependence: o.Dependence = None,
-    max_seconds: o.Seconds = inverting.SECONDS,
+    max_seconds: Annotated[
+        float, Option(help="Limits the predicted work on certain values, for each target.")
+    ] = inverting.SECONDS,
     confidence: o.Confidence = 0.95,
     seed: o.Seed = None,
 ) -> None:
@@ -47,10 +49,7 @@ def _invert(
     if bool(reliability) == bool(failure):
         raise InputError("give exactly one target: --reliability or --failure")
     system = lattice.system()
-    targets = [
-        value for text in reliability or failure or [] for value in parse_probabilities(text)
-    ]
-    limits.within(len(targets), limits.RANGE_VALUES, "targets in one call")
+    targets = o.shares_in(reliability or failure)
     weights = None if q is None else reading.read(q, system, "q").q
     question = Question(
         system,
@@ -69,23 +68,32 @@ def _invert(
     elif out.format == "csv":
         out.results(Table([each.row() for each in found]))
     else:
-        _inversions(out, found, "R" if reliability else "F")
+        inversions(out, found, "R" if reliability else "F")
+    out.draw(
+        lambda: single_figure(lambda ax: yield_curve(question, found, ax), subject(found[0]), True)
+    )
 
 
-def _inversions(out: Output, results: list[Inversion], target: str) -> None:
+def inversions(out: Output, results: list[Inversion], target: str) -> None:
     name, rows = "q" if results[0].factor is None else "factor", []
     for each in results:
         value, (low, high) = getattr(each, name), getattr(each, f"{name}_interval")
-        digits = int(np.clip(2 - np.log10(max(high - low, 1e-320) / high), 4, 10))
+        digits = min(supported_digits((low, high), 10) + 2, 10)
         kind = "certain" if each.confidence is None else f"{100 * each.confidence:.10g}% confidence"
         if each.approximate:
             kind = f"approximate, aiming at {kind}" if each.confidence else "approximate"
         aim = number(each.reliability if target == "R" else each.failure, 15)
-        rows.append((aim, number(value, digits), outward((low, high), digits), kind, each.method))
+        rows.append(
+            (aim, supported(value, (low, high)), outward((low, high), digits), kind, each.method)
+        )
     out.table(subject(results[0]), (target, name, "interval", "which is", "from"), rows)
     if any(each.method == "box-product" for each in results):
         out.say(f"Where {name} is from box-product it is an approximation, within the interval.")
     for each, row in zip(results, rows):
+        if each.advice:
+            out.say(
+                f"At {target} = {row[0]} the interval is too wide to give a value; {each.advice}."
+            )
         if not each.certain:
             source = f"sampling, with seed {each.seed}" if each.confidence else "an integral"
             out.say(
@@ -127,12 +135,12 @@ def _occurrences(
         for each in found:
             print_json(each)
     else:
-        _counts(out, found, given.name)
+        counts(out, found, given.name)
     title = f"{system}, {given.name} = {at(found[0], given.name)}"
     out.draw(lambda: single_figure(lambda ax: plots.occurrences(found[0], ax=ax), title, True))
 
 
-def _counts(out: Output, results: list[Any], name: str) -> None:
+def counts(out: Output, results: list[Any], name: str) -> None:
     first, sampled = results[0], isinstance(results[0], counting.OccurrencesEstimate)
     digits = 15 if out.format == "csv" else 4 if sampled else 10
     rows = []

@@ -7,9 +7,18 @@ from typing import Any
 
 from mcval.bounds.results import Approximation, Bound, BoundSet
 from mcval.cli.output import Output
-from mcval.problems.digits import DOWN, UP, number, reliability, spans
+from mcval.problems.digits import (
+    DOWN,
+    UP,
+    is_conclusive,
+    number,
+    reliability,
+    spans,
+    supported,
+    supported_digits,
+)
 from mcval.problems.law_table import as_law
-from mcval.problems.results import Answered, Value, plain
+from mcval.problems.results import Answered, Interval, Value, plain
 from mcval.sampling.estimate import Estimate
 
 
@@ -35,6 +44,16 @@ def pair(value: Value, digits: int = 12) -> tuple[str, str]:
     if isinstance(value.failure, Fraction):
         return plain(value.reliability), plain(value.failure)
     return reliability(value.log_reliability, digits), number(value.failure, digits)
+
+
+def supported_pair(value: Value, logs: Interval, most: int) -> tuple[str, str]:
+    """R and F, each with no more digits than an interval for log R supports."""
+    log, width = value.log_reliability, logs[1] - logs[0] if logs[0] < logs[1] else 0.0
+    top = min(logs[1], 0) % -math.log(10) if logs[1] > -math.inf else 0  # R may underflow.
+    works = math.exp(top - width), math.exp(top)
+    known = is_conclusive(works) and (log not in logs or width < 1e-3)
+    fails = supported(float(value.failure), (-math.expm1(logs[1]), -math.expm1(logs[0])), most)
+    return reliability(log, supported_digits(works, most)) if known else "--", fails
 
 
 def _settings(parameters: dict[str, int]) -> str:
@@ -82,7 +101,15 @@ def estimates(out: Output, results: Sequence[Estimate], name: str) -> None:
         works, fails = spans(each.log_reliability_interval, 6)
         span = f"R {works}" if each.failure > 0.5 else f"F {fails}"
         span += " (approximate)" if each.approximate else ""
-        rows.append((at(each, name), *pair(each, 7), span, each.method, f"{each.samples:,}"))
+        rows.append(
+            (
+                at(each, name),
+                *supported_pair(each, each.log_reliability_interval, 7),
+                span,
+                each.method,
+                f"{each.samples:,}",
+            )
+        )
     columns = (name, "R", "F", f"{100 * first.confidence:.10g}% interval", "method", "samples")
     out.table(f"{subject(first)}: {seeds(results)}", columns, rows)
     for stopped in dict.fromkeys(each.stopped for each in results if each.stopped != "samples"):

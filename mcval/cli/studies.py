@@ -60,7 +60,9 @@ def _table(
     samples: o.Samples = None,
     seed: o.Seed = None,
     confidence: o.Confidence = 0.95,
-    max_seconds: Annotated[float | None, Option(help="The most time for each value.")] = None,
+    max_seconds: Annotated[
+        float | None, Option(help="Limits the predicted work for each value.")
+    ] = None,
     digits: Annotated[int, Option(min=1, max=15, help="The digits shown, but for CSV.")] = DIGITS,
     show: Annotated[str | None, Option(help="R or F: one quantity throughout.")] = None,
     parameters: Annotated[
@@ -83,7 +85,11 @@ def _table(
             raise InputError(f"{sources[0]} names its own systems and values; give it alone")
         found = _stored_table(sources[0], methods, confidence, [*own_rule.rules, *own.methods])
     else:
-        parts: list[Any] = [sources, pattern or [None], topology or [None]]
+        parts: list[Any] = [
+            sources,
+            pattern or [None],
+            ",".join(topology).split(",") if topology else [None],
+        ]
         lattices = itertools.product(*parts)
         systems = dict.fromkeys(own_rule.system_of(*each) for each in lattices)
         cases = []

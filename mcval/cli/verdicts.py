@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from mcval.bounds.results import is_doubted
 from mcval.cli.output import Output
-from mcval.cli.reports import at, is_an_integral, pair, seeds, subject
+from mcval.cli.reports import at, is_an_integral, pair, seeds, subject, supported_pair
 from mcval.problems.digits import DOUBTED, spans
 from mcval.problems.results import Value
 from mcval.questions.validate import Validation
@@ -61,7 +61,10 @@ def _answer(result: Validation, side: int) -> str:
     if result.exact:
         known = "by numerical integration" if is_an_integral(result) else "exactly"
     checked = f"{verdict_of(result)}, {result.digits:.1f} checked digits"
-    return f"{'RF'[side]} = {pair(result.best, digits)[side]}, {known}; {checked}"
+    value = (pair(result.best, digits) if result.exact else supported_pair(result.best, span, 12))[
+        side
+    ]
+    return f"{'RF'[side]} {'is' if value == '--' else f'= {value},'} {known}; {checked}"
 
 
 def _certain_digits(result: Validation, side: int) -> int:

@@ -8,6 +8,7 @@ import math
 import warnings
 import zipfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -25,7 +26,9 @@ _UNREADABLE = {
 }
 
 
-def stored_array(data: bytes, path: Path, sheet: str | None) -> Stored | None:
+def stored_array(
+    data: bytes, path: Path, sheet: str | None, whole_stack: bool = False
+) -> Stored | None:
     """None for a file of any other kind. `sheet` chooses among several arrays, pages or units."""
     for start, reason in _UNREADABLE.items():
         if data.startswith(start):
@@ -34,7 +37,7 @@ def stored_array(data: bytes, path: Path, sheet: str | None) -> Stored | None:
     if data.startswith(b"\x89PNG"):
         reader = png
     elif data.startswith(_TIFF):
-        reader = tiff
+        reader = partial(tiff, whole_stack=whole_stack)
     elif data.startswith(b"SIMPLE  ="):
         reader = _fits
     elif data.startswith(b"\x93NUMPY") or (data.startswith(b"PK\3\4") and b".npy" in data[:400]):

@@ -1,14 +1,17 @@
 """The codes of a part's cells, and the user's words for which of them have failed."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcval.base import limits
 from mcval.base.errors import InputError, shown
+from mcval.base.notation import parse_sizes
+from mcval.base.options import one_of, whole
 from mcval.files.cells import is_blank
 from mcval.files.text import tidied
 
@@ -25,6 +28,31 @@ class Placing(NamedTuple):
     shape: tuple[int, ...] | None = None
     origin: int | None = None
     axes: str | None = None
+    repeats: str | None = None
+    levels: Mapping[str, int] = {}
+    """The level that each of some codes stands for."""
+
+    @classmethod
+    def of(
+        cls,
+        shape: Any,
+        origin: Any,
+        axes: str | None,
+        repeats: str | None,
+        levels: Mapping[Any, Any],
+    ) -> "Placing":
+        def level(given: Any) -> int:
+            return whole(
+                int(given) if str(given).isdecimal() else given, "a level", 0, limits.LEVELS - 1
+            )
+
+        return cls(
+            None if shape is None else parse_sizes(shape, "shape"),
+            None if origin is None else whole(origin, "origin", 0, 1),
+            axes,
+            repeats and one_of(repeats, "test to count", ("first", "last")),
+            {code_of(str(code)): level(given) for code, given in levels.items()},
+        )
 
 
 class Coded(NamedTuple):
@@ -44,6 +72,14 @@ class Coded(NamedTuple):
     """What the file can store: text, floats, integers or colours."""
     span: tuple[int, int] = (0, 0)
     """The least and the most, for integers."""
+    question: InputError | None = None
+    """About something that was left off, and may mark further defects."""
+
+
+class SeveralPartsError(InputError):
+    """A list that holds a lot."""
+
+    parts: list[str]
 
 
 def code_of(cell: str) -> str:
@@ -89,7 +125,7 @@ def _test(word: str, coded: Coded, path: Path) -> Callable[[str], bool]:
                 f"{shown(word)} cannot occur in {path}, which holds {coded.holds}{span}"
             )
 
-    (least, most), whole = coded.span, coded.holds == "integers"
+    (least, most), integers = coded.span, coded.holds == "integers"
     colours, numeric = dict(zip(coded.codes, coded.colours)), coded.holds != "colours"
     if word in coded.codes:
         return word.__eq__
@@ -99,11 +135,11 @@ def _test(word: str, coded: Coded, path: Path) -> Callable[[str], bool]:
         low, high = map(int, found.groups())
         if low > high:
             raise InputError(f"the range {shown(word)} runs backward")
-        check(numeric and (not whole or (low <= most and high >= least)))
+        check(numeric and (not integers or (low <= most and high >= least)))
         return lambda code: low <= _number(code) <= high
     if re.fullmatch(r"bits:([1-9][0-9]{0,19}|0x0*[1-9a-f][0-9a-f]{0,15})", word):
         mask = int(word[5:], 0)
-        check(numeric and (not whole or mask <= most - least))
+        check(numeric and (not integers or mask <= most - least))
         return lambda code: isinstance(value := _number(code), int) and bool(value & mask)
     if _COLOUR.fullmatch(word):
         check(coded.holds in ("text", "colours") or bool(colours))
@@ -112,7 +148,7 @@ def _test(word: str, coded: Coded, path: Path) -> Callable[[str], bool]:
         shade = f"#{value * 0x010101:06x}" if isinstance(value, int) and value > 1 else None
         if shade in colours.values():  # It is no stored number, and names a shade of grey.
             return lambda code: colours.get(code) == shade
-        check(numeric and (not whole or (isinstance(value, int) and least <= value <= most)))
+        check(numeric and (not integers or (isinstance(value, int) and least <= value <= most)))
         return lambda code: _number(code) == value
     if len(word) > 1 and not re.fullmatch(r"[^\W\d][\w ]*(-[^\W\d]+)*|[0-9][a-f]", word):
         raise InputError(f"cannot read {shown(word)}; give {_FORMS}")

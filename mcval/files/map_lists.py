@@ -23,7 +23,8 @@ _AXES = {
 }
 _AXIS_NAME = "(die|pixel|px|cell|grid)?_?({})_?(no|nr|number|index|idx|id|coord|coordinate|pos)?"
 _PROBABILITY = re.compile(
-    r"[pq]|afr|pf|(.*_)?(prob|probability|reliability|unreliability|failure|fail|yield|rate|defect(s|ive)?)(_.*)?"
+    r"[pq]|afr|pf|(.*_)?(prob|probability|reliability|unreliability|failure|fail|yield|rate|"
+    r"defect(s|ive)?)(_.*)?"
 )
 
 

@@ -1,8 +1,10 @@
 """PNG and TIFF files. A pixel's value is the number that is stored, whatever it shows as."""
 
 import io
+import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +12,8 @@ from mcval.base.errors import InputError
 from mcval.files.stored import Stored, check_size, chosen
 
 _AXES = "with x as the column and y as the row, from the top"
-_LOSSY = ("JPEG", "OJPEG", "JPEG_LOSSY", "ALT_JPEG")
+_LOSSLESS = re.compile("NONE|LZW|(ADOBE_)?DEFLATE|PACKBITS|CCITT.*|LZMA|ZSTD.*|PNG")
+"""Any other codec may alter single pixels, and its file need not say so."""
 _GREY, _PALETTE = 0, 3  # Types of colour in a PNG.
 
 
@@ -39,26 +42,45 @@ def png(data: bytes, path: Path, sheet: str | None) -> Stored:
         return _indexed(indices, np.reshape(image.getpalette() or [], (-1, 3)), notes, top)
 
 
-def tiff(data: bytes, path: Path, sheet: str | None) -> Stored:
+def tiff(data: bytes, path: Path, sheet: str | None, whole_stack: bool = False) -> Stored:
     import tifffile
 
     with tifffile.TiffFile(io.BytesIO(data)) as file:
-        pages = [str(page + 1) for page in range(len(file.pages))]
-        page = file.pages[int(number := chosen(pages, sheet, path, "pages")) - 1].aspage()
+        # A stack may have a directory for its first page alone, so its series gives the shape.
+        series, first = file.series[0], file.pages[0].aspage()
+        count = max(series.size // first.size, len(file.pages))
+        pages, stacked = [str(page + 1) for page in range(count)], count > len(file.pages)
+        whole = whole_stack and not sheet and series.size == count * first.size > first.size
+        index = 0 if whole else int(chosen(pages, sheet, path, "pages")) - 1
+        page = first if stacked else file.pages[index].aspage()
         check_size(
-            (page.imagedepth, page.imagelength, page.imagewidth, -(-page.samplesperpixel // 4)),
+            (
+                count if whole or stacked else 1,
+                page.imagedepth,
+                page.imagelength,
+                page.imagewidth,
+                -(-page.samplesperpixel // 4),
+            ),
             path,
         )
-        if getattr(page.compression, "name", "") in _LOSSY:
+        if not _LOSSLESS.fullmatch(codec := getattr(page.compression, "name", "unknown")):
             raise InputError(
-                f"{path} is compressed as JPEG, which alters single pixels; save it without loss"
+                f"{path} is compressed as {codec}, which alters single pixels or may; save it "
+                "without loss, as LZW"
             )
-        pixels, shown_as = page.asarray(), getattr(page.photometric, "name", "unknown")
+        layers: Any = (
+            series.asarray().reshape(count, *page.shape) if whole or stacked else [page.asarray()]
+        )
+        shown_as, layers = (
+            getattr(page.photometric, "name", "unknown"),
+            layers[index : index + 1] if stacked and not whole else layers,
+        )
         palette, top = page.colormap, 2**page.bitspersample - 1
         if "S" in page.axes:
-            pixels = np.moveaxis(pixels, page.axes.index("S"), -1)
-        pixels = _upright(pixels, int(page.tags.valueof("Orientation", 1)))
-    notes = [*[f"from page {number}"] * (len(pages) > 1), _AXES]
+            layers = np.moveaxis(layers, 1 + page.axes.index("S"), -1)
+        layers = [_upright(each, int(page.tags.valueof("Orientation", 1))) for each in layers]
+    pixels = np.array(layers) if whole else layers[0]
+    notes = [*["from all its pages" if whole else f"from page {index + 1}"] * (count > 1), _AXES]
     if page.samplesperpixel == 1 and shown_as == "PALETTE" and palette is not None:
         return _indexed(np.ma.asarray(pixels), palette.T >> 8 * (palette.max() > 255), notes, top)
     if page.samplesperpixel == 1:

@@ -1,9 +1,10 @@
 """A part's cells from a list: points, rectangles, or whole rows and columns, with any codes.
 
-A column that may say how large a defect is, which part it is on, or whether it is one, is used or
-refused. Only a column that can say none of these is left off, and the report names it.
+A column of whole numbers may say how large a defect is. It is left off only if its name is known to
+be harmless, or its numbers could be no size; and the report names it.
 """
 
+import itertools
 import math
 import re
 from pathlib import Path
@@ -14,7 +15,7 @@ from mcval.base import limits
 from mcval.base.errors import InputError, shown
 from mcval.base.notation import shape_text
 from mcval.files.cells import whole_numbers
-from mcval.files.codes import Coded, Placing, code_of
+from mcval.files.codes import Coded, Placing, SeveralPartsError, code_of
 from mcval.files.grids import Line, place
 from mcval.files.map_lists import coordinates_in, plain_name
 
@@ -28,8 +29,8 @@ _OF_WORKING = re.compile(
     r"(is_)?(good|work(s|ing)|alive|valid|quality|verdict|outcome|grade|pf|p_f)"
 )
 _SIZES = {
-    "column": r"w|width|d_?x|x_?size|size_?x|n_?cols",
-    "row": r"h|height|d_?y|y_?size|size_?y|n_?rows",
+    "column": r"w|width|d_?x|x_?(size|len(gth)?)|size_?x|n_?cols",
+    "row": r"h|height|d_?y|y_?(size|len(gth)?)|size_?y|n_?rows",
 }
 _EXTENT = re.compile(
     r"(\w+_)?(size|len(gth)?|extent|span|radius|diameter|area|count|n?_?pix(els)?|end|stop|last|"
@@ -41,8 +42,36 @@ _PART = re.compile(
 )
 
 
+_HARMLESS = re.compile(
+    r"(\w+_)?(id|no|nr|n|num(ber)?|index|idx|seq(uence)?|item|entry|site|kind|class|cat(egory)?|"
+    r"group|cluster|"
+    r"value|val|signal|level|adu|dn|intensity|brightness|gr[ae]y|current|voltage|gain|noise|dark|"
+    r"score|"
+    r"severity|temp(erature)?|time(stamp)?|date|year|hours?|test|run|step|channel|amp|operator|"
+    r"note|comment)s?"
+)
+_CORNERS = (("0", "1"), ("1", "2"), ("min", "max"), ("start", "end"), ("first", "last"))
+
+
+def with_corners(names: list[str]) -> list[str]:
+    """A rectangle's first cell is named by its axes, and its last as `final_row` and so on."""
+    plain = [plain_name(name).replace("_", "") for name in names]
+    for (across, down), (first, last) in itertools.product(
+        (("x", "y"), ("col", "row"), ("column", "row")), _CORNERS
+    ):
+        renamed = {
+            across + first: across,
+            down + first: down,
+            across + last: "final_column",
+            down + last: "final_row",
+        }
+        if renamed.keys() <= {*plain} and not {across, down} & {*plain}:
+            return [renamed.get(own, name) for own, name in zip(plain, names)]
+    return names
+
+
 def axes_in(names: list[str], shape: tuple[int, ...] | None) -> dict[str, int]:
-    axes = coordinates_in([*map(plain_name, names), ""])
+    axes = coordinates_in([*map(plain_name, with_corners(names)), ""])
     return axes if len(axes) > 1 or (shape and len(shape) == 1) else {}
 
 
@@ -51,7 +80,10 @@ class _Columns:
 
     def __init__(self, names: list[str], rows: list[Line], path: Path, placing: Placing) -> None:
         self.names, self.rows, self.path = names, rows, path
-        self.axes, self.plain = axes_in(names, placing.shape), [*map(plain_name, names)]
+        self.axes, self.plain = (
+            axes_in(names, placing.shape),
+            [*map(plain_name, with_corners(names))],
+        )
         self.unused = [
             i
             for i in range(len(names))
@@ -105,7 +137,12 @@ def coded_list(
     whole = np.isnan(first)
     if whole.any() and not placing.shape:
         raise InputError(f"{path} has whole rows or columns; give the shape")
-    coded = _code_column(table, int(sizes.prod(axis=0).sum()), placing)
+    graded = [i for i in table.unused if placing.levels.keys() & {*map(code_of, table[i])}]
+    graded = sorted(graded, key=lambda i: not {*map(code_of, table[i])} <= placing.levels.keys())[
+        :1
+    ]
+    table.unused = [index for index in table.unused if index not in graded]
+    coded = graded or _code_column(table, int(sizes.prod(axis=0).sum()), placing)
     _refuse_lines_in_words(
         table, [*table.unused, *coded], whole.any(axis=0) | (sizes > 1).any(axis=0)
     )
@@ -127,10 +164,13 @@ def coded_list(
         raise InputError(f"{path} has no codes under {shown(names[coded[0]])}; fill it or drop it")
     codes, found = np.unique(["", *own], return_inverse=True)
     numbers, found = np.zeros(shape, np.int32), found[1:][line]
-    numbers.flat[flat] = found
-    if (clash := np.flatnonzero(numbers.flat[flat] != found)).size:
+    way = -1 if placing.repeats == "last" else 1
+    kept, firsts = np.unique(flat[::way], return_index=True)
+    numbers.flat[kept] = found[::way][firsts]
+    if not placing.repeats and (clash := np.flatnonzero(numbers.flat[flat] != found)).size:
         raise InputError(
-            f"{path}, row {table.rows[line[clash[0]]].number}: a later row has another code for it"
+            f"{path}, row {table.rows[line[clash[0]]].number}: an earlier row has another code for "
+            "it; say which test counts, with --repeats first or --repeats last"
         )
     origin = " and ".join(map(str, dict.fromkeys(starts.tolist())))
     roles += [f"{shown(names[index])} as the code" for index in coded]
@@ -141,9 +181,43 @@ def coded_list(
         if names[index] or any(table[index])
     ]
     notes += [f"leaving off {', '.join(left)}"] * bool(left)
-    notes += ["counting a repeated cell once"] * (len(np.unique(flat)) < len(flat))
+    once = f"by its {placing.repeats} row" if placing.repeats else "once"
+    notes += [f"counting a repeated cell {once}"] * (len(kept) < len(flat))
     bins = any(not (_FLAG.fullmatch(table.plain[i]) or "mask" in table.plain[i]) for i in coded)
-    return Coded(numbers, codes.tolist(), notes, numbers == 0, not coded, bins)
+    return Coded(
+        numbers,
+        codes.tolist(),
+        notes,
+        numbers == 0,
+        not coded,
+        bins,
+        question=_question(table, shape),
+    )
+
+
+def _question(table: _Columns, shape: tuple[int, ...]) -> InputError | None:
+    """About the first column that was left off, and could give the size of a defect."""
+    for index in table.unused:
+        values, name = (
+            whole_numbers([cell for cell in table[index] if cell]) or [0],
+            table.plain[index],
+        )
+        numbering = len(values) > 2 and values == [*range(values[0], values[0] + len(values))]
+        if (
+            not (
+                _HARMLESS.fullmatch(name)
+                or _PART.fullmatch(name)
+                or numbering
+                or not table.names[index]
+            )
+            and min(values) >= 0
+            and 1 < max(values) <= max(shape)
+        ):
+            way_out = (
+                f"use it with {table.renamed(index, 'height')} or {table.renamed(index, 'width')}"
+            )
+            return table.refusal(index, "has whole numbers, which may be sizes", way_out)
+    return None
 
 
 def _one_part(table: _Columns, part: str | None) -> list[str]:
@@ -158,7 +232,14 @@ def _one_part(table: _Columns, part: str | None) -> list[str]:
     for index in (i for i in table.unused if _PART.fullmatch(table.plain[i])):
         if len(parts := list(dict.fromkeys(table[index]))) > 1:
             listed = ", ".join(map(shown, parts[:5])) + ", ..." * (len(parts) > 5)
-            raise table.refusal(index, f"names several parts ({listed})", "choose one with --sheet")
+            refusal = table.refusal(
+                index, f"names several parts ({listed})", "choose one with --sheet"
+            )
+            if part or notes:
+                raise refusal
+            error = SeveralPartsError(str(refusal))
+            error.parts = parts
+            raise error
     if part and not notes and any(_PART.fullmatch(name) for name in table.plain):
         raise InputError(f"{table.path} has no part {shown(part)}; drop --sheet")
     return notes
@@ -179,6 +260,13 @@ def _boxes(table: _Columns) -> tuple[np.ndarray, np.ndarray, list[str]]:
                     size, "may give the size of a defect", "give one size, of 1 or more"
                 )
             roles.append(f"{shown(table.names[size])} as how many {axis}s it covers")
+        for last in table.take(f"final_{axis}"):
+            ends = np.array(table.numbers(last, axis), int)
+            first[-1], sizes[-1] = (
+                np.minimum(first[-1], ends),
+                np.abs(ends - first[-1]).astype(int) + 1,
+            )
+            roles.append(f"{shown(table.names[last])} as the last {axis} that it covers")
     for index in table.take(_EXTENT):
         if {*map(code_of, table[index])} - {"1"}:
             way_out = "give a rectangle by its first cell, a width and a height"

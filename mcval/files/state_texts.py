@@ -16,6 +16,7 @@ from mcval.files.cells import is_word, whole_numbers
 from mcval.files.codes import Coded, Placing, code_of
 from mcval.files.grids import Line, Reading, readings
 from mcval.files.state_lists import WHOLE_AXIS, axes_in, coded_list
+from mcval.files.text import decoded
 
 SHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 _COMMENT = re.compile(
@@ -29,8 +30,25 @@ _REMARK = re.compile(
 """A comment after the data of a row, whose cells are joined by NUL."""
 
 
+_HARMLESS = re.compile(
+    r"\b(lot|wafer|part|chip|device|serial|sn|unit|panel|sensor|ccd|module|board|sample|frame|"
+    r"camera|batch|"
+    r"id|no|number|count|total|version|rev|format|test|run|site|station|temp\w*|gain|exposure|time|"
+    r"date|"
+    r"threshold|bits?|depth|page|table|defects|entries|of|at|jan\w*|feb\w*|mar\w*|apr\w*|may|"
+    r"ju[nl]\w*|aug\w*|"
+    r"sep\w*|oct\w*|nov\w*|dec\w*)\b[\s:=#]*[0-9]+\b|\b[0-9]+ ?(defects|entries|bits?|ms|s|c|v|db|"
+    r"%|°c?)(?!\w)"
+)
+"""In a title, a number that is known to be no place on the lattice."""
+
+
 def coded_text(data: bytes, path: Path, placing: Placing, sheet: str | None) -> Coded:
     ways = readings(data, path, sheet)
+    if not (ways[0].sheet or placing.axes) and (
+        drawn := _drawn_grid(decoded(data, path), placing.shape)
+    ):
+        return drawn
     if len(ways) > 1 and ways[0].sheet:
         sheets = ", ".join(way.name for way in ways)
         raise InputError(f"{path} has {sheets}; choose one with --sheet")
@@ -54,7 +72,8 @@ def coded_text(data: bytes, path: Path, placing: Placing, sheet: str | None) -> 
             )
         renamed = len(given) == len(names) > len(axes_in(names, placing.shape))
         rows = [row for row in _uncommented(lines[index + 1 :]) if row.cells]
-        return coded_list(given if renamed else names, rows, path, placing, part)
+        found = coded_list(given if renamed else names, rows, path, placing, part)
+        return _asking_about(found, _uncommented(lines[:index]), path)
     lines, columns = _uncommented(lines), axes_in(given, placing.shape).values()
     titles = len(
         [
@@ -66,12 +85,76 @@ def coded_text(data: bytes, path: Path, placing: Placing, sheet: str | None) -> 
     if not (rows := lines[titles:]):
         raise InputError(f"{path} holds neither a grid of codes nor a list of coordinates")
     if given:
-        found = coded_list(given, [row for row in rows if row.cells], path, placing, part)
-        return found._replace(
-            notes=[f"leaving off {titles} heading rows"] * bool(titles) + found.notes
+        rows = [row for row in rows if row.cells]
+        first = (
+            whole_numbers([cell for at, cell in enumerate(rows[0].cells) if at in columns]) or []
         )
-    grid = _grid(rows, lines[titles - 1] if titles else None, path, placing.shape)
-    return grid._replace(notes=[f"leaving off {titles} heading rows"] * bool(titles) + grid.notes)
+        if (
+            placing.origin is None
+            and len(first) > 1
+            and sorted(first) == sorted(placing.shape or ())
+        ):
+            raise InputError(
+                f"{path}, row {rows[0].number}: {shown(' '.join(rows[0].cells))} may be the "
+                "lattice's "
+                "size; begin the line with # and a word if so, or give --origin 1 if it is a defect"
+            )
+        found = _asking_about(coded_list(given, rows, path, placing, part), lines[:titles], path)
+    else:
+        found = _grid(rows, lines[titles - 1] if titles else None, path, placing.shape)
+    return found._replace(notes=[f"leaving off {titles} heading rows"] * bool(titles) + found.notes)
+
+
+def _asking_about(found: Coded, titles: list[Line], path: Path) -> Coded:
+    """A line above a list is left off only if none of its numbers could be a place."""
+    shape = found.numbers.shape
+    for line in titles:
+        text = " ".join(line.cells)
+        rest = _HARMLESS.sub("", re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text).lower())
+        if any(
+            int(each) < max(shape) and int(each) not in shape
+            for each in re.findall(r"(?<![\w.:/-])[0-9]{1,18}(?![\w.:/-])", rest)
+        ):
+            asked = (
+                f"{shown(text)} was not understood, and may mark a defect; list it as the others "
+                "are, or begin the line with #"
+            )
+            return found._replace(question=InputError(f"{path}, row {line.number}: {asked}"))
+    return found
+
+
+def _drawn_grid(text: str, shape: tuple[int, ...] | None) -> Coded | None:
+    """A character for each cell, and a blank for an absent one. It may have rulers."""
+    lines = [line.rstrip() for line in text.splitlines() if line.strip()]
+    if not shape or len(shape) != 2 or len(lines) < shape[0] or re.search("[,;\t|]", lines[-1]):
+        return None
+    above, rows, left = lines[: -shape[0]], lines[-shape[0] :], 0
+    units = above[-1].strip() if above else ""
+    if ruled := len(units) == shape[1] > 2 and units in "0123456789" * (shape[1] // 10 + 2):
+        left = len(above[-1]) - shape[1]
+    labels, rows = [row[:left].strip(" |:") for row in rows], [row[left:] for row in rows]
+    numbered = not any(labels) or {*np.diff(whole_numbers(labels) or [0, 0])} in ({1}, {-1})
+    titles = all(
+        re.search("[A-Za-z]{3}", line) or (ruled and line.strip().isdecimal()) for line in above
+    )
+    ragged = any(row[:1] == " " for row in rows) and not all(row[:1] == " " for row in rows)
+    if (
+        not (numbered and titles and (ruled or ragged))
+        or max(map(len, rows)) != shape[1]
+        or any(" " in row.strip() for row in rows)
+    ):
+        return None
+    codes, numbers = np.unique(
+        [[*map(code_of, row.ljust(shape[1]))] for row in rows], return_inverse=True
+    )
+    notes = [f"leaving off {len(above)} heading rows"] * bool(above) + [
+        "taking the first column as labels"
+    ] * any(labels)
+    return Coded(
+        numbers.reshape(shape),
+        codes.tolist(),
+        [*notes, "with a character for each cell, and blanks as absent"],
+    )
 
 
 def _header(lines: list[Line], placing: Placing) -> tuple[int, list[str]] | None:

@@ -1,6 +1,7 @@
 """`read_state`: which components of a real part have failed."""
 
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,10 +9,19 @@ import numpy as np
 
 from mcval.base import limits
 from mcval.base.errors import InputError, ReadingWarning, outside_mcval
-from mcval.base.notation import parse_sizes, shape_text
-from mcval.base.options import own_arithmetic, whole
+from mcval.base.notation import shape_text
+from mcval.base.options import own_arithmetic
 from mcval.files.arrays import stored_array
-from mcval.files.codes import NOTHING, Coded, Codes, Placing, code_of, selected, words_of
+from mcval.files.codes import (
+    NOTHING,
+    Coded,
+    Codes,
+    Placing,
+    SeveralPartsError,
+    code_of,
+    selected,
+    words_of,
+)
 from mcval.files.paths import PathLike, as_path, read_bytes
 from mcval.files.state_texts import SHEET_ERROR, coded_text
 from mcval.files.stored import Stored
@@ -29,7 +39,8 @@ def read_state(
     origin: int | None = None,
     axes: str | None = None,
     sheet: str | None = None,
-    levels: bool = False,
+    levels: bool | Mapping[str, int] = False,
+    repeats: str | None = None,
 ) -> np.ndarray:
     """Read the state of a real part from a file.
 
@@ -54,8 +65,11 @@ def read_state(
     sheet : str, optional
         Which sheet of a workbook, array of an .npz, page of a TIFF or unit of a FITS file to read;
         or which part, of a list that has several.
-    levels : bool, default False
-        Whether the codes are levels 0, 1, 2, ..., to be kept. The result then holds those.
+    levels : bool or dict, default False
+        Whether the codes are levels 0, 1, 2, ..., to be kept; or the level that each stands for,
+        as in ``{"hot": 1, "dead": 2}``. The result then holds those.
+    repeats : {"first", "last"}, optional
+        Which test counts, where a list has a cell twice.
 
     Returns
     -------
@@ -71,9 +85,29 @@ def read_state(
     ...     read_state(path, (2, 3)).astype(int).tolist()
     [[0, 0, 1], [0, 0, 0]]
     """
-    sizes = None if shape is None else parse_sizes(shape, "shape")
-    start = None if origin is None else whole(origin, "origin", 0, 1)
-    return part_in(as_path(path), Placing(sizes, start, axes), sheet, failed, absent, levels).state
+    graded = levels if isinstance(levels, Mapping) else {}
+    part = part_in(
+        as_path(path),
+        Placing.of(shape, origin, axes, repeats, graded),
+        sheet,
+        failed,
+        absent,
+        bool(levels),
+    )
+    if part.question:
+        raise part.question
+    warnings.warn(part.note, ReadingWarning, stacklevel=outside_mcval())
+    return part.state
+
+
+def parts_in(path: Path, placing: Placing, sheet: str | None) -> list[str | None]:
+    """What to give as `sheet` for each part in a file. It has one, unless a column names more."""
+    try:
+        if not read_bytes(path).startswith((b"\x89PNG", b"II", b"MM", b"SIMPLE", b"\x93NUMPY")):
+            read_codes(path, placing, sheet)
+    except SeveralPartsError as error:
+        return [*error.parts]
+    return [sheet]
 
 
 class Part(NamedTuple):
@@ -82,6 +116,10 @@ class Part(NamedTuple):
     """Why a pass may mean only that the wrong codes were named."""
     as_levels: np.ndarray | None
     """The state with its codes kept, if some were above 1 and could be levels."""
+    note: str
+    reading: str
+    """The part of the `note` that like files share."""
+    question: InputError | None
 
 
 def part_in(
@@ -89,6 +127,8 @@ def part_in(
 ) -> Part:
     named, missing = words_of(failed), words_of(absent)
     coded = read_codes(path, placing, sheet)
+    if placing.levels:
+        coded, levels = _graded(coded, placing.levels, selected(missing, coded, path), path), True
     if coded.defects_only and (named or missing):
         raise InputError(f"{path} lists defects and has no codes; drop --failed and --absent")
     if errors := [code for code in coded.codes if SHEET_ERROR.fullmatch(code.upper())]:
@@ -120,7 +160,8 @@ def part_in(
     if named and not bad and len(working) > (coded.unlisted is None or "0" in working):
         doubt = f"no cell has the code {_listed(named)}, and there are others"
     message = f"read {path} as a {shape_text(state.shape)} state, {notes}: {counts}"
-    warnings.warn(message + f"; {doubt}" * bool(doubt), ReadingWarning, stacklevel=outside_mcval())
+    message += f"; {doubt}" * bool(doubt)
+    reading = ", ".join(note for note in coded.notes if not note.startswith("taking the rows"))
     kept = None
     if all(code.isdecimal() and 0 < int(code) < limits.LEVELS for code in bad):
         if levels or (named and bad - {"1"}):
@@ -134,7 +175,31 @@ def part_in(
         )
     if levels:
         state, kept = kept, None
-    return Part(np.ma.masked_array(state, mask) if mask.any() else state, doubt, kept)
+    return Part(
+        np.ma.masked_array(state, mask) if mask.any() else state,
+        doubt,
+        kept,
+        message,
+        reading,
+        coded.question,
+    )
+
+
+def _graded(coded: Coded, levels: Mapping[str, int], absent: set[str], path: Path) -> Coded:
+    """With levels in place of the codes that stand for them."""
+    if coded.defects_only:
+        raise InputError(
+            f"no column of {path} holds the codes {_listed([*levels])}; drop --level-of"
+        )
+    if others := [code for code in coded.codes if code not in {*levels, *absent, *NOTHING, "0"}]:
+        raise InputError(
+            f"{path} also holds {_listed(others)}; give each a level, as in --level-of "
+            f"{others[0]}=1"
+        )
+    note = f"taking {', '.join(f'{code} as level {level}' for code, level in levels.items())}"
+    return coded._replace(
+        codes=[str(levels.get(code, code)) for code in coded.codes], notes=[*coded.notes, note]
+    )
 
 
 def read_types(path: PathLike, shape: tuple[int, ...], sheet: str | None = None) -> np.ndarray:
@@ -151,7 +216,7 @@ def read_types(path: PathLike, shape: tuple[int, ...], sheet: str | None = None)
 
 def read_codes(path: Path, placing: Placing, sheet: str | None) -> Coded:
     data, shape = read_bytes(path), placing.shape
-    stored = stored_array(data, path, sheet)
+    stored = stored_array(data, path, sheet, whole_stack=len(shape or ()) > 2)
     coded = _coded_array(stored, path) if stored else coded_text(data, path, placing, sheet)
     found = coded.numbers.shape
     if shape is None or found == shape:
@@ -211,6 +276,12 @@ def _usual_failed(coded: Coded, empty: set[str], path: Path) -> set[str]:
     ):
         choices.append(marks)
     way_out = "say which have failed with --failed, and which are absent with --absent"
+    clear = np.array([code in NOTHING for code in coded.codes])
+    if coded.picture and len(codes) == 1 and clear[coded.numbers].mean() > 0.5:
+        raise InputError(
+            f"{path} is mostly transparent, so what shows may be the defects; if so, say --failed "
+            f"{codes[0]}"
+        )
     if (marks - {"1"} and not choices) or empty & {"0", "1"} or coded.bins:
         raise InputError(f"{path} holds the codes {_listed(codes)}; {way_out}")
     for choice in choices:

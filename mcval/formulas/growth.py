@@ -119,7 +119,8 @@ def _of_a_strip(growing: Growing, q: Fraction, seconds: float) -> dict[str, Any]
     if found.coefficients and denominator(1) != 0:
         bits = 200 + q.denominator.bit_length() * min(growing.system.rule.largest_cut, 400)
         with flint.ctx.workprec(bits):
-            roots = (root.real for root, _ in denominator.numer().complex_roots() if root.imag == 0)
+            poles: Any = denominator.numer().complex_roots()
+            roots = (root.real for root, _ in poles if root.imag == 0)
             log = (
                 -min((root for root in roots if root > 0), key=lambda root: root.mid()).log()
                 / width

@@ -43,7 +43,8 @@ class Components:
         if (p is None) == (q is None):
             raise InputError("give exactly one of p (component reliability) and q (1 - p)")
         name, value = ("p", p) if q is None else ("q", q)
-        if isinstance(value, str) and is_numeric(value) and ":" not in value:
+        if isinstance(value, str) and is_numeric(value) and not {":", ","} & {*value}:
+            doubt_a_tiny_p(name, value)
             return cls.of(shape, from_decimal(name, parse_probabilities(value)[0]), None)
         array = probabilities(value, name)
         given = _fitted(array, shape, name)
@@ -117,6 +118,12 @@ class Components:
         return cls(chances[..., 0], fails, None, chances if chances.shape[-1] > 2 else None)
 
 
+def doubt_a_tiny_p(name: str, text: str) -> None:
+    if name == "p" and ("ppm" in text or "ppb" in text):
+        message = f"p is the chance that a component works, and was given as {text}; was q meant?"
+        warnings.warn(message, ReadingWarning, stacklevel=outside_mcval())
+
+
 def from_decimal(name: str, value: Fraction) -> Components:
     """From a p or q written in decimals: as from that float, unless it would lose the other one."""
     given = float(value)
@@ -131,7 +138,7 @@ def probabilities(value: object, name: str) -> np.ndarray:
     def not_numbers() -> InputError:
         return InputError(f"{name} must be a number or an array of numbers, not {shown(value)}")
 
-    if isinstance(value, str) and is_numeric(value) and ":" not in value:
+    if isinstance(value, str) and is_numeric(value) and not {":", ","} & {*value}:
         value = float(parse_number(value))
     try:
         array = np.asarray(value)

@@ -6,6 +6,8 @@ from mcval.analysis.lifetime import Lifetime, Signature
 from mcval.analysis.signature import SignatureEstimate
 from mcval.base.docstrings import documented
 from mcval.plots.style import Axes, axes, finish, look
+from mcval.questions.inversion import Question
+from mcval.questions.inversion_result import Inversion
 
 
 @documented
@@ -44,7 +46,9 @@ def signature(shares: Signature, *, label: str | None = None, ax: "Axes | None" 
 
 
 @documented
-def survival(life: Lifetime, *, label: str = "survival", ax: "Axes | None" = None) -> Axes:
+def survival(
+    life: Lifetime, *, label: str = "survival", unit: str | None = None, ax: "Axes | None" = None
+) -> Axes:
     """Draw a survival curve and its mean. Further calls on the same axes take further colours.
 
     Parameters
@@ -53,6 +57,8 @@ def survival(life: Lifetime, *, label: str = "survival", ax: "Axes | None" = Non
         From `mcval.lifetime`. Any interval is drawn as a band.
     label : str, default "survival"
         Its name in a legend.
+    unit : str, optional
+        That of time, for the axis.
 
     Returns
     -------
@@ -67,10 +73,36 @@ def survival(life: Lifetime, *, label: str = "survival", ax: "Axes | None" = Non
     """
     ax = axes(ax)
     colour = look(len(ax.lines) // 2)["color"]
-    if life.survival_interval:
-        ax.fill_between(life.times, *life.survival_interval, color=colour, alpha=0.25, lw=0)
-    ax.plot(life.times, life.survival, color=colour, label=label.replace("$", r"\$"))
+    given = (life.times, life.survival, *(life.survival_interval or ()))
+    times, values, *band = given if life.curve is None else life.curve
+    if band:
+        ax.fill_between(times, *band, color=colour, alpha=0.25, lw=0)
+    ax.plot(times, values, color=colour, label=label.replace("$", r"\$"))
     ax.axvline(
         life.mean_time_to_failure, color=colour, ls="--", lw=0.8, label="mean time to failure"
     )
-    return finish(ax, "time", "system reliability R")
+    return finish(ax, f"time ({unit})" if unit else "time", "system reliability R")
+
+
+def yield_curve(question: Question, answers: list[Inversion], ax: Axes) -> Axes:
+    """Yield against the defect rate, with each target's interval."""
+    spans = np.array([each.q_interval or each.factor_interval for each in answers], float)
+    known = [
+        end for each, span in zip(answers, spans) for end in span[: 1 + each.conclusive] if end
+    ]
+    rates, values, *band = question.curve(known or [1 / question.system.cells])
+    ax.fill_between(rates, *band, color=look(0)["color"], alpha=0.25, lw=0)
+    ax.plot(rates, values, color=look(0)["color"], label="yield")
+    for number, (each, span) in enumerate(zip(answers, spans.clip(rates[0], rates[-1]))):
+        ax.plot(
+            span,
+            [each.reliability] * 2,
+            "|-",
+            color=look(1)["color"],
+            ms=8,
+            label="target" * (not number),
+        )
+    ax.set_xscale("log")
+    return finish(
+        ax, "defect rate q" if answers[0].factor is None else "factor on the rates", "yield R"
+    )

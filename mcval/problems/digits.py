@@ -41,6 +41,27 @@ def spans(interval: Interval, digits: int) -> tuple[str, str]:
     return " to ".join(works), f"{failure(high, digits, DOWN)} to {failure(low, digits, UP)}"
 
 
+def is_conclusive(interval: Interval) -> bool:
+    """Whether it gives its value a digit: its ends are within a factor of two."""
+    return bool(interval[1] <= 2 * interval[0] or interval[1] < 1e-300)
+
+
+def supported_digits(interval: Interval, most: int) -> int:
+    """The last is the first that the interval leaves open."""
+    low, high = interval
+    if not 0 < high - low < math.inf:
+        return most
+    return min(max(math.floor(math.log10(high)) - math.floor(math.log10(high - low)) + 1, 1), most)
+
+
+def supported(value: float, interval: Interval, most: int = 10) -> str:
+    """A value with no more digits than its interval supports, and none at an end of a wide one."""
+    at_an_end = value in interval and interval[1] - interval[0] > 1e-3 * interval[1]
+    if math.isnan(value) or at_an_end or not is_conclusive(interval):
+        return "--"
+    return number(value, supported_digits(interval, most))
+
+
 def outward(interval: Interval, digits: int) -> str:
     return f"{number(interval[0], digits, DOWN)} to {number(interval[1], digits, UP)}"
 

@@ -11,10 +11,12 @@ from mcval.laws.clayton import Clayton
 from mcval.laws.components import Components, Probability
 from mcval.laws.exactly import Exactly
 from mcval.laws.gaussian import Gaussian
+from mcval.laws.graded import WITH, Graded
 from mcval.laws.independent import Independent
 from mcval.laws.law import Law
 from mcval.laws.levels import Binomial, Levels, Poisson
 from mcval.laws.markov import Markov
+from mcval.laws.mixture import Mixture
 from mcval.problems.methods import THRESHOLDS, Registry
 from mcval.problems.problem import Problem
 from mcval.problems.system import System, SystemLike, as_system
@@ -36,6 +38,8 @@ def as_law(given: object, option: str = "dependence") -> Law | None:
         return given
     if option == "cells" and not isinstance(given, str):
         return Levels.of_array(given)
+    if isinstance(given, str) and WITH in given and option == "cells":
+        return _graded(as_law(given.partition(WITH)[0], option), as_law(given.partition(WITH)[2]))
     name, colon, text = str(given).partition(":")
     if isinstance(given, str) and given.strip().lower() in ("none", "independent"):
         return None
@@ -55,6 +59,15 @@ def as_law(given: object, option: str = "dependence") -> Law | None:
         raise InputError(f"in the {option} {shown(given)}: {error}") from None
 
 
+def _graded(grades: Law | None, mixture: Law | None) -> Law:
+    if not (isinstance(grades, Levels) and isinstance(mixture, Mixture)):
+        raise InputError(
+            f"cells gives the whole law, here {grades}; only levels go with a dependence, and only "
+            "with gaussian or clayton"
+        )
+    return Graded(grades=grades, mixture=mixture)
+
+
 def problem_of(
     system: SystemLike,
     p: Probability = None,
@@ -67,12 +80,12 @@ def problem_of(
         return Problem(
             system, (law or Independent()).on(system.shape, Components.of(system.shape, p, q))
         )
-    if p is not None or q is not None or law:
+    if p is not None or q is not None:
         raise InputError(
-            f"cells gives the whole law, here {own}, and stands in place of p, q and dependence; "
-            "leave those out"
+            f"cells gives the whole law, here {own}, and stands in place of p and q; leave those "
+            "out"
         )
-    return Problem(system, own.on(system.shape, None))
+    return Problem(system, (_graded(own, law) if law else own).on(system.shape, None))
 
 
 def threshold_system(needed_by: str, system: SystemLike) -> System:

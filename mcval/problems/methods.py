@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from mcval.base.errors import NotApplicableError, TooLargeError
 from mcval.laws.capabilities import ForcesPlacements, HasLists
+from mcval.laws.graded import Graded
 from mcval.problems.problem import Problem
 from mcval.rules.pattern_tree import Leaf
 from mcval.rules.whole_lattice import functions_in
@@ -50,7 +51,8 @@ HAS_LISTS = Need(
 )
 LATENT_FACTOR = Need(lambda problem: problem.law.has_latent_factor, "a law with a latent factor")
 NO_LATENT_FACTOR = Need(
-    lambda problem: not problem.law.has_latent_factor, "a law with no latent factor"
+    lambda problem: not (problem.law.has_latent_factor or isinstance(problem.law, Graded)),
+    "a law with no latent factor",
 )
 SHORT_MEMORY = Need(
     lambda problem: problem.law.independent or problem.law.memory is not None,

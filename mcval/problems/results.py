@@ -2,6 +2,7 @@
 
 import dataclasses
 import html
+import importlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -37,6 +38,10 @@ class Result:
 
     def __repr__(self) -> str:
         return self._text(with_subject=True)
+
+    def __str__(self) -> str:
+        """What the command prints of it."""
+        return str(importlib.import_module("mcval.cli.printing").report_of(self))
 
     def _text(self, with_subject: bool) -> str:
         """Its fields; and at the end its system and probability, unless it is part of another."""

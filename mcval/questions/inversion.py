@@ -1,108 +1,63 @@
-"""The search behind `invert`, and its result."""
+"""The search behind `invert`: it reads a curve across, at a target for R."""
 
 import functools
 import itertools
 import math
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from mcval.base.budget import Budget, backstop, check_the_clock
 from mcval.base.errors import InputError, NotApplicableError, TooLargeError
-from mcval.base.notation import shape_text
 from mcval.base.options import positive
 from mcval.bounds.combining import quick_interval, quickest
 from mcval.bounds.logs import check_decline
 from mcval.laws.components import Components
 from mcval.laws.law import Law
+from mcval.problems.digits import is_conclusive
 from mcval.problems.law_table import Cells, problem_of
 from mcval.problems.problem import Problem
-from mcval.problems.results import Interval, Result, log_of
+from mcval.problems.results import Interval, log_of
 from mcval.problems.system import System, varied
 from mcval.questions.approximate import approximated
 from mcval.questions.bound import bounds_on
 from mcval.questions.crossing import LEAST_X, MOST_X, Crossing
+from mcval.questions.curve import LEAST_TO_SAMPLE, FailurePoints, Family
+from mcval.questions.inversion_result import Inversion
 from mcval.questions.ladder import by_bounds, certain_log, climb, exactly
 from mcval.questions.simulate import estimated
 from mcval.questions.solve import engines_for, exact_values
-from mcval.rules.whole_lattice import functions_in, require_monotone
+from mcval.rules.whole_lattice import require_monotone
 from mcval.running.stopping import Stopping
 from mcval.sampling.states import checked_seed
 
 _EVALUATIONS = 6  # About how many values of R a search needs. They share its time.
 _APPROXIMATED_PAST, _SAMPLED_PAST = 1e-4, 0.02
-_LEAST_TO_SAMPLE = 3.0  # Seconds of budget. A sampler takes one or two to compile.
+_RAREST, _FEWEST_HITS = 1e-3, 10
+"""Failure points cannot see a rarer target. It is then searched for with the estimators."""
 _MOST_RUNS, _LARGE_MAP, _SHARES = 12, 2 * 10**6, 12
 
 
-@dataclass(frozen=True, repr=False, kw_only=True)
-class Inversion(Result):
-    """The failure probability at which a system meets a target, from `invert`.
+class Found(NamedTuple):
+    x: float = 0.0
+    span: Interval = (-math.inf, math.inf)
+    method: str = "bounds"
+    sampled: bool = False
+    approximate: bool = False
 
-    Attributes
-    ----------
-    q, p : float or None
-        The best value of q, and 1 - q. They are None for a map.
-    q_interval : (float, float) or None
-        An interval that holds the true q.
-    factor, factor_interval
-        For a map, the same for the factor on its q's; otherwise None.
-    certain : bool
-        Whether the interval is proved. If it was sampled instead, it covers with `confidence`.
-    approximate : bool
-        True if the interval is only aimed at: it rests on ``sequential``, or on a numerical
-        integral under a law.
-    method : str
-        What gave the best value. From ``box-product`` it is an approximation within the interval.
-    confidence, seed
-        Those of the sampling, or None if there was none.
-    certain_interval : (float, float)
-        The proved interval, however wide it is.
-    reliability, failure : float
-        The target.
-    system, dependence
-        What was asked.
-    """
+    @property
+    def width(self) -> float:
+        return self.span[1] - self.span[0]
 
-    q: float | None
-    p: float | None = field(repr=False)
-    q_interval: Interval | None
-    factor: float | None
-    factor_interval: Interval | None
-    certain: bool
-    approximate: bool
-    method: str
-    confidence: float | None
-    certain_interval: Interval = field(repr=False)
-    seed: int | None
-    reliability: float
-    failure: float = field(repr=False)
-    system: System = field(repr=False)
-    dependence: str | None
-
-    def row(self) -> dict[str, Any]:
-        """This result as a flat row of a table."""
-        name = "q" if self.factor is None else "factor"
-        low, high = getattr(self, f"{name}_interval")
-        return {
-            "shape": shape_text(self.system.shape),
-            "pattern": self.system.pattern,
-            "topology": self.system.topology,
-            **({"dependence": self.dependence} if self.dependence else {}),
-            "reliability": self.reliability,
-            "failure": self.failure,
-            **({"p": self.p} if name == "q" else {}),
-            name: getattr(self, name),
-            f"{name}_low": low,
-            f"{name}_high": high,
-            "certain": self.certain,
-            "method": self.method,
-            "approximate": self.approximate,
-        }
+    def narrowed(self, other: "Found") -> "Found":
+        """By a sampled answer, if that is clearly narrower."""
+        low, high = max(self.span[0], other.span[0]), min(self.span[1], other.span[1])
+        if not 0 <= high - low < 0.8 * self.width:
+            return self
+        return other._replace(span=(low, high), approximate=self.approximate or other.approximate)
 
 
 class Question:
@@ -121,7 +76,7 @@ class Question:
         self.system, self.law, self.levels = system, law, None
         if cells is not None:
             given = problem_of(system, None, weights, law, cells)
-            if not given.law.independent:
+            if not (given.law.independent or law):
                 raise InputError(f"invert scales the chances of levels, and {given.law} has none")
             weights = given.components.q
             self.levels = given.components.chances[..., 1:] / np.maximum(weights, 1e-300)[..., None]
@@ -147,57 +102,117 @@ class Question:
         self.shares = (
             np.ones((1,) * len(system.shape)) if weights is None else weights / weights.max()
         )
-        self.solvable, self.approximate = True, False
+        mean, last = float(self.shares.mean()), math.exp(MOST_X)
+        self.family = Family(
+            system,
+            lambda odds: _scaled(self.shares, math.log(odds) if odds else -math.inf),
+            lambda odds: mean * odds / (1 + odds),
+            last,
+            law,
+            self.levels,
+        )
+        self.solvable = True
 
     def answer(self, reliability: float, failure: float) -> Inversion:
         if min(reliability, failure) < 1e-290:
             raise InputError("a target must lie between 0 and 1, and at least 1e-290 from each")
-        with backstop(self.seconds * _EVALUATIONS):
-            return self._answer(reliability, failure)
+        log_target, rarity = log_of(reliability, failure), min(reliability, failure)
+        found, proved, slope = (
+            Found(-math.log(self.system.cells * self.shares.mean())),
+            Found().span,
+            2.0,
+        )
+        graded = self.mixed and self.levels is not None and self.system.rule.top > 1
+        if not (self.family.has_no_bounds or graded):
+            with backstop(self.seconds * _EVALUATIONS):
+                search = self._certain_search(log_target)
+                found, proved, slope = self._best_of(search), self._proved(search), search.slope
+        if found.width > _SAMPLED_PAST and self.seconds * _EVALUATIONS >= LEAST_TO_SAMPLE:
+            points = self.points if rarity >= _RAREST else None
+            if points and points.samples * rarity >= _FEWEST_HITS:
+                found = found.narrowed(_read_across(points, reliability))
+            else:
+                with suppress(TooLargeError), backstop(self.seconds * _EVALUATIONS):
+                    found = found.narrowed(self._sampled_search(found, log_target, slope))
+        return self._result(found, proved, reliability, failure)
 
-    def _answer(self, reliability: float, failure: float) -> Inversion:
-        search = self._certain_search(log_of(reliability, failure))
-        x = search.x
-        span = search.enclosure
-        method = "bounds"
+    @functools.cached_property
+    def points(self) -> FailurePoints | None:
+        """One sample serves every target."""
+        with suppress(TooLargeError):
+            if self.family.has_failure_points:
+                return self.family.sampled(self.seconds * _EVALUATIONS / 2, self.seed, self.alpha)
+        return None
+
+    def curve(self, around: list[float]) -> np.ndarray:
+        """[(rate, R, low, high), point], over some rates and a decade or so past them."""
+        ends = np.clip(
+            np.array([min(around) / 3, max(around) * 8]) * (self.largest or 1), 1e-300, 0.999
+        )
+        points = vars(self).get("points")
+        odds = np.geomspace(ends[0] / (1 - ends[0]), ends[1] / (1 - ends[1]), 200 if points else 25)
+        if points:
+            values = points.at(odds)
+        else:
+            rungs = [exactly(self.seconds / 8)] * self.solvable + [by_bounds(self.seconds / 8)]
+            low, high = np.transpose(
+                [climb(self.family.problem(x), *rungs).reliability for x in odds]
+            )
+            values = np.array([np.where(high - low < 0.02, (low + high) / 2, np.nan), low, high])
+        return np.vstack([[self._rate(math.log(x)) for x in odds], values])
+
+    def _best_of(self, search: Crossing) -> Found:
+        found = Found(search.x, search.enclosure, approximate=self.solvable and self.mixed)
         if self.solvable:
-            engines = engines_for(self._problem(search.x))
-            method = engines[0].name
-            if engines[0].tentative:
-                method = exact_values([self._problem(x)], "auto", Budget())[0].method
-        proved, self.approximate = span, self.solvable and self.mixed
-        if (
-            self.approximate
-        ):  # The integral's error is estimated, and only the bounds prove anything.
-            bounded = partial(self._bounded, seconds=self.seconds / 5)
-            proof = Crossing(bounded, search.log_target, x, search.slope)
-            proof.close_in(6)
-            proved = proof.enclosure
-        if span[1] - span[0] > _APPROXIMATED_PAST and not self.solvable and not self.large:
-            with suppress(TooLargeError, NotApplicableError):
-                guess = Crossing(self._approximated, search.log_target, x, search.slope)
+            engine, problem = engines_for(self._problem(search.x))[0], self._problem(search.x)
+            name = (
+                exact_values([problem], "auto", Budget())[0].method
+                if engine.tentative
+                else engine.name
+            )
+            return found._replace(method=name)
+        with suppress(TooLargeError, NotApplicableError):
+            if found.width > _APPROXIMATED_PAST and not self.large:
+                guess = Crossing(self._approximated, search.log_target, search.x, search.slope)
                 guess.approach(4)
-                x, method = max(min(guess.x, span[1]), span[0]), "box-product"
-        if span[1] - span[0] > _SAMPLED_PAST and self.seconds * _EVALUATIONS >= _LEAST_TO_SAMPLE:
-            with suppress(TooLargeError):
-                x, span, method = self._sampled_search(search, x, method)
-        sampled, mapped = span != search.enclosure, self.largest is not None
+                return found._replace(x=guess.x, method="box-product")
+        return found
+
+    def _proved(self, search: Crossing) -> Interval:
+        """Under a latent factor the integral's error is only estimated, so bounds prove it."""
+        if self.solvable and self.mixed:
+            bounded = partial(self._bounded, seconds=self.seconds / 5)
+            search = Crossing(bounded, search.log_target, search.x, search.slope)
+            search.close_in(6)
+        return search.enclosure
+
+    def _result(
+        self, found: Found, proved: Interval, reliability: float, failure: float
+    ) -> Inversion:
+        (low, high), rates, mapped = found.span, self._rates(found.span), self.largest is not None
+        x = found.x if low < found.x < high else (low + high) / 2
+        advice = None
+        if not is_conclusive(rates):
+            x, seconds = math.nan, max(4 * self.seconds * _EVALUATIONS, 15)
+            advice = f"a larger budget may narrow it, as with --max-seconds {seconds:.0f}"
         return Inversion(
             q=None if mapped else self._rate(x),
             p=None if mapped else float(scipy.special.expit(-x)),
-            q_interval=None if mapped else self._rates(span),
+            q_interval=None if mapped else rates,
             factor=self._rate(x) if mapped else None,
-            factor_interval=self._rates(span) if mapped else None,
-            certain=not (sampled or self.approximate),
-            approximate=self.approximate,
-            method=method,
-            confidence=1 - self.alpha if sampled else None,
+            factor_interval=rates if mapped else None,
+            certain=not (found.sampled or found.approximate),
+            approximate=found.approximate,
+            method=found.method,
+            confidence=1 - self.alpha if found.sampled else None,
             certain_interval=self._rates(proved),
-            seed=self.seed if sampled else None,
+            seed=self.seed if found.sampled else None,
             reliability=reliability,
             failure=failure,
             system=self.system,
             dependence=str(self.law) if self.law else None,
+            conclusive=advice is None,
+            advice=advice,
         )
 
     def _certain_search(self, log_target: float) -> Crossing:
@@ -210,11 +225,7 @@ class Question:
                 bounds_on(problem, 1, quickest()[:1]).log_reliability_interval[problem.mirrored],
             ) * 2
 
-        # A rule of defects is made for a handful of them, so the search begins there.
-        few = any(function.of_defects for function in functions_in(self.system.rule))
-        start = Crossing(
-            rough, log_target, -math.log(self.system.cells * mean.item()) if few else -3.0, 2.0
-        )
+        start = Crossing(rough, log_target, -3.0, 2.0)
         if self.system.rule.union and self.system.rule.local:
             start.approach(40)
         if (
@@ -230,8 +241,6 @@ class Question:
             start.approach(10)
         search = Crossing(self._known, log_target, start.x, max(start.slope, 0.1))
         search.miss(start.x)
-        if few and not self.solvable:  # Its bounds are no guide.
-            return search
         search.approach(6 if self.system.rule.union else 25)
         search.approach(40 * self.solvable)
         if self.mixed and not self.solvable:  # Any integrals so far prove nothing.
@@ -251,9 +260,7 @@ class Question:
             raise InputError(f"no q brings {self.system} up to the target, since {cause}")
         return search
 
-    def _sampled_search(
-        self, known: Crossing, x: float, method: str
-    ) -> tuple[float, Interval, str]:
+    def _sampled_search(self, known: Found, log_target: float, slope: float) -> Found:
         """Each run has a seed and a share of `alpha` of its own, so all hold at once."""
         runs, used, stopping = itertools.count(), [], Stopping(self.alpha / _MOST_RUNS)
 
@@ -264,22 +271,15 @@ class Question:
             used.append(found)
             return found.log_reliability_interval
 
-        search = Crossing(sampled, known.log_target, x, known.slope)
-        search.approach(3 + 2 * (known.enclosure[1] == math.inf))
+        search = Crossing(sampled, log_target, known.x, slope)
+        search.approach(3 + 2 * (known.span[1] == math.inf))
         search.close_in(3)
-        low = max(search.enclosure[0], known.enclosure[0])
-        high = min(search.enclosure[1], known.enclosure[1])
-        if low > high or high - low > 0.8 * (known.enclosure[1] - known.enclosure[0]):
-            return x, known.enclosure, method
-        self.approximate |= any(run.approximate for run in used)
-        return max(min(search.x, high), low), (low, high), used[-1].method
+        return Found(
+            search.x, search.enclosure, used[-1].method, True, any(run.approximate for run in used)
+        )
 
     def _problem(self, x: float) -> Problem:
-        scaled = _scaled(self.shares, x)
-        if self.levels is None:
-            return problem_of(self.system, scaled, None, self.law)
-        chances = np.concatenate([scaled.p[..., None], scaled.q[..., None] * self.levels], axis=-1)
-        return problem_of(self.system, cells=chances)
+        return self.family.problem(math.exp(x))
 
     def _known(self, x: float) -> Interval:
         """An interval for log R: from the exact value while that is quick, or from bounds."""
@@ -315,6 +315,12 @@ class Question:
     def _rates(self, span: Interval) -> Interval:
         high = min(self._rate(span[1]) * (1 + 1e-15), self._rate(math.inf))
         return self._rate(span[0]) * (1 - 1e-15), high
+
+
+def _read_across(points: FailurePoints, reliability: float) -> Found:
+    odds, ends = points.crossing(reliability)
+    x, low, high = (math.log(each) if each else -math.inf for each in (odds, *ends))
+    return Found(x, (low, high), "failure points", sampled=True)
 
 
 def _scaled(shares: np.ndarray, x: float) -> Components:

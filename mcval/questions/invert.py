@@ -9,7 +9,8 @@ from mcval.base.options import own_arithmetic
 from mcval.laws.components import Components, Probability, probabilities
 from mcval.problems.law_table import Cells, Dependence, as_law
 from mcval.problems.system import SystemLike, as_system
-from mcval.questions.inversion import Inversion, Question
+from mcval.questions.inversion import Question
+from mcval.questions.inversion_result import Inversion
 from mcval.tables.results import Table
 
 SECONDS = 15.0
@@ -61,7 +62,7 @@ def invert(
     """Find the component failure probability q at which a system just meets a target.
 
     R falls as q rises, so exact values and bounds enclose that q with certainty. Where the bounds
-    are wide, the box product and the estimators narrow it further, and the result says so.
+    are wide, one sample of the rates at which lattices fail narrows it, and the result says so.
 
     Parameters
     ----------
@@ -76,7 +77,7 @@ def invert(
         The chance that the interval covers, if it has to be sampled.
     cells : str or array, optional
         The chances of several levels, as in `solve`. The answer is then the factor to multiply
-        those of all the levels above 0 by.
+        those of all the levels above 0 by. A latent factor acts on being above level 0.
 
     Returns
     -------

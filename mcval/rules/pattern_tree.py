@@ -25,7 +25,8 @@ _TOKEN = re.compile(
     rf"(?P<rule>{RULE_TEXT})|(?P<join>or|and)|(?P<bracket>[()])"
     r"|(?P<count>[0-9]{1,9})[-–−_ ]*(?P<how>times|disjoint)"
     r"|(?P<step>every|offset)[-–−_ ]?(?P<sizes>(?:(?!or|and|every|offset|[-–−_]*$)[^()])*)"
-    rf"|(?P<window>(?![-–−_\s])(?:\([\s0-9ex×*,]*[0-9]\s*\)|(?!or|and|every|offset|{RULE_TEXT})[^()])+)",
+    rf"|(?P<window>(?![-–−_\s])(?:\([\s0-9ex×*,]*[0-9]\s*\)|(?!or|and|every|offset|"
+    rf"{RULE_TEXT})[^()])+)",
     re.IGNORECASE,
 )
 _DEEPEST = 32

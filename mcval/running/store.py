@@ -14,6 +14,7 @@ from mcval.base.errors import InputError
 from mcval.base.notation import shape_text
 from mcval.base.version import RELEASE
 from mcval.files.paths import PathLike, as_path, explained
+from mcval.laws.graded import WITH
 from mcval.problems.system import System, quiet_system
 from mcval.running.errata import REVISED, revision_needed
 from mcval.sampling.estimate import NEW_KIND, Tally
@@ -48,9 +49,11 @@ class StoredRow(NamedTuple):
         """2 added the laws with a latent factor, and 3 further laws, patterns and kinds.
 
         4 added brackets, and samplers whose outcomes a reader of version 3 would misread. 5 added
-        placements with a step.
+        placements with a step, and levels under a latent factor.
         """
-        if re.search("-(every|offset|hexagonally)", self.system.pattern):
+        if re.search("-(every|offset|hexagonally)", self.system.pattern) or WITH in (
+            self.law or ""
+        ):
             return 5
         if "(" in self.system.pattern or NEW_KIND in self.numbers:
             return 4

@@ -32,3 +32,4 @@ class Stream(enum.IntEnum):
     """Released for both `sparse` on defects and the general `permutation`, which so share it."""
     GAPS_OF_A_LAW = 64
     """The first of a block in the hash, with one for each list that a law asks for."""
+    FAILURE_POINTS = 41

@@ -162,6 +162,11 @@ def _cell(row: Row, digits: int, as_failure: bool, show: str | None) -> str:
                 max(abs(log - _log(row[f"log_reliability_{e}"])) for e in ("low", "high"))
             )
         margin = f" ± {_padded(reach, 2, text.UP)}"
+        of_failure = show == "F" or (not show and (as_failure or 0 < row["failure"] < _RARE))
+        size = Decimal(row["failure"]) if of_failure else text.exponential(log)
+        if reach and size:  # The value ends where its margin does.
+            spare = 2 * (not show and 0 < row["failure"] < _RARE)
+            digits = min(digits, max(size.adjusted() - reach.adjusted() + 2, 1) + spare)
     if show == "F":
         return _padded(Decimal(row["failure"]), digits, in_f) + margin
     if not show and (as_failure or 0 < row["failure"] < _RARE):

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -42,14 +43,21 @@ def failing_lists(
     found: Sequence[tuple[int, np.ndarray, np.ndarray]],
     order: Sequence[int],
     lattices: int,
+    cells: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Which lattices fail, from all their placements, found with the axes in that order."""
+    """Which lattices fail, from all their placements, found with the axes in that order.
+
+    A rule of defects is given the listed `cells` themselves.
+    """
     happened, numbers = {}, {window: index for index, window in enumerate(system.windows)}
     for event in system.rule.events:
         counted = {
             numbers[w]: own.transpose(order) for w, own in counted_starts(system, event).items()
         }
         happened[event] = count_placements(found, counted, lattices) >= event.times
+        if event.judge and cells is not None:
+            evaluator: Any = getattr(event.judge, "evaluator", None)
+            happened[event] = evaluator.of_lists(cells, system.shape, lattices)
         if event.disjoint:
             for lattice in np.flatnonzero(happened[event]):
                 own = [

@@ -13,6 +13,7 @@ from mcval.laws.cell_classes import CellClass, classes_of
 from mcval.laws.components import Components
 from mcval.laws.law import Source, index_in
 from mcval.problems.problem import Problem
+from mcval.rules.whole_lattice import asking_seconds, functions_in
 from mcval.rules.windows import Window
 from mcval.sampling.detectors import events, summing
 from mcval.sampling.detectors.events import count_placements, failing_lists
@@ -70,11 +71,15 @@ class Lists:
         dense = (
             system.cells * (4e-10 + 1.5 * summing.seconds_per_cell(self.geometry)) + failures * 1e-8
         )
+        functions = functions_in(system.rule)
+        listing = all(each.of_defects for each in functions)
+        dense += asking_seconds(system.rule)
         ways = {True: dense} if system.cells <= _MOST_DENSE else {}
         with suppress(TooLargeError):
             self.detector.check_size()
-            if all(window.threshold for window in system.windows):
-                ways[False] = failures * self.detector.seconds_per_failure()
+            if listing and all(window.threshold for window in system.windows):
+                searching = failures * self.detector.seconds_per_failure() * bool(system.windows)
+                ways[False] = searching + len(functions) * (8 * costs.RULE_CALL + 1e-7 * failures)
         if not ways or failures > _MOST_FAILURES or system.cells > MOST_CELLS:
             raise TooLargeError(
                 f"up to {_MOST_FAILURES:.2g} failed cells can be listed, and {system} would have "
@@ -125,7 +130,7 @@ class Lists:
         found = list(self.detector.each_once(cells.astype(float), lattices))
         every = np.ones((1,) * len(system.shape), bool)
         wanted = {index: every for index, window in enumerate(system.windows) if window in counted}
-        failed = failing_lists(system, found, range(len(system.shape)), lattices)
+        failed = failing_lists(system, found, range(len(system.shape)), lattices, cells)
         return failed, count_placements(found, wanted, lattices)
 
     def _in_full(

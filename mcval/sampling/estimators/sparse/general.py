@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from mcval.laws.capabilities import HasLists
-from mcval.problems.methods import HAS_LISTS, LOCAL, Need
+from mcval.problems.methods import HAS_LISTS, Need
 from mcval.problems.problem import Problem
 from mcval.sampling.draws.lists import Lists, mean_rate
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants
 from mcval.sampling.estimators.sparse import gaps as sparse
-from mcval.sampling.method import once
+from mcval.sampling.method import PriorEstimate, once, pilot
 from mcval.sampling.streams import Stream
 
 
@@ -30,12 +30,26 @@ class Plain:
         return self.lists.judged(cells, self.group)[0][part]
 
 
+def _is_for_lists(problem: Problem) -> bool:
+    return all(getattr(e.judge, "of_defects", False) for e in problem.rule.events if e.judge)
+
+
+def _guess(problem: Problem) -> PriorEstimate | None:
+    """No bound says anything of a rule of defects."""
+    if problem.rule.local:
+        return None
+    sampler = problem.shared(Plain)
+    found = pilot(sampler, ESTIMATOR.summarise, sampler.lists.seconds)
+    return PriorEstimate(min(max(found, -9), -1e-4), any_survivor=lambda: found > -9)
+
+
 ESTIMATOR = replace(
     sparse.ESTIMATOR,
-    needs=(LOCAL, HAS_LISTS),
+    needs=(Need(_is_for_lists, "windows, or rules of defects"), HAS_LISTS),
     check_size=once(Plain),  # It refuses what it cannot list.
     sampler=once(Plain),
     seconds=lambda problem: problem.shared(Plain).lists.seconds,
+    guess=_guess,
 )
 
 
