@@ -15,6 +15,7 @@ NAMES = (
     "diagrams",
     "defects",
     "laws",
+    "curves",
     "mutants",
     "faults",
     "budgets",

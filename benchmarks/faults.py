@@ -34,7 +34,7 @@ PROBLEMS = [
     ("300x300", "1x3", "linear", {"q": 2e-3, "dependence": "clayton:0.3"}),
     ("300x300", "2x2", "linear", {"cells": "exactly:900"}),
     ("300x300", "3-connected-hexagonally", "linear", {"q": 0.002}),
-    ("300x300", "2-times-2x2", "linear", {"q": 0.01}),
+    ("300x300", "2-times-2x2", "linear", {"q": 0.04}),
 ]
 TRUSTED_BASE = {
     "mcval.laws.components": ".*",

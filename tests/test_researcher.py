@@ -183,8 +183,8 @@ def test_an_error_that_cannot_be_resolved_is_drawn_as_a_range():
     )
     hers, janson, *_ = ax.lines
     assert ax.get_legend_handles_labels()[1] == [
-        "$L_1$",
-        "Janson",
+        "$L_1$, lower bound",
+        "Janson, upper bound",
         "range, where R is too uncertain",
     ]
     assert np.isnan(hers.get_ydata()).tolist() == [False, True] and ax.collections
@@ -214,7 +214,10 @@ def test_one_quantity_throughout_and_audit_reads_it_back(tmp_path):
 def test_labels_approximations_and_parameters():
     rough = Own(lambda system, p: 0.9, "approximation", "A_1", label="$A_1$ & co")
     found = mcval.table(System("4x4", "2x2"), q=0.3, methods=["exact", rough])
-    assert r"$A_1$ \& co & error of $A_1$" in found.to_latex() and not found.rows[1]["warning"]
+    assert (
+        r"$A_1$ \& co (approx.) & error of $A_1$" in found.to_latex()
+        and not found.rows[1]["warning"]
+    )
     assert float(found.wide()[1][-1]) == pytest.approx(0.9 - found.rows[0]["reliability"], rel=0.02)
     with pytest.raises(mcval.InputError, match="plain mathematics"):
         Own(exact, label=r"$\input{x}$")

@@ -61,7 +61,9 @@ def _invert(
         cells and o.law_or_file(cells),
     )
     pairs = [(value, 1 - value) if reliability else (1 - value, value) for value in targets]
-    found = [question.answer(float(works), float(fails)) for works, fails in pairs]
+    found = question.answers(
+        [(float(works), float(fails)) for works, fails in pairs], bool(out.plot)
+    )
     if out.as_json:
         for each in found:
             print_json(each)

@@ -118,12 +118,11 @@ def confirmed(system: System, q: Fraction, claimed: Fraction | float, seconds: f
     log = log_of(claimed, 1 - claimed) if is_exact else float(claimed)
     for given in [q] * is_exact + [float(q)]:
         problem = problem_of(system, q=given)
-        for engine in (
-            each for each in engines_for(problem) if reliance.SWEEP not in each.relies_on
-        ):
+        others = (each for each in engines_for(problem) if reliance.SWEEP not in each.relies_on)
+        for engine in sorted(others, key=lambda each: each.tentative):
             with suppress(TooLargeError, NotApplicableError):
                 (value,) = exact_values(
-                    [problem], engine.name, Budget(seconds / (4 if given is q else 1), 1)
+                    [problem], engine.name, Budget(seconds / (15 if given is q else 1), 1)
                 )
                 found = value.log_reliability
                 if not (

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from mcval.base.version import __version__
 from mcval.problems.system import System
 
 Interval = tuple[float, float]
@@ -33,8 +34,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON: a `Fraction` becomes "3/8", and an infinity None."""
-        fields = dataclasses.fields(self)  # type: ignore[arg-type]
-        return {field.name: plain(getattr(self, field.name)) for field in fields}
+        return plain(self) | {"mcval_version": __version__}
 
     def __repr__(self) -> str:
         return self._text(with_subject=True)
@@ -241,8 +241,11 @@ def relative_change(log: float, other: float) -> float:
 
 
 def plain(value: Any) -> Any:
-    if isinstance(value, Result | System):
+    if isinstance(value, System):
         return value.to_dict()
+    if isinstance(value, Result):
+        fields = dataclasses.fields(value)  # type: ignore[arg-type]
+        return {field.name: plain(getattr(value, field.name)) for field in fields}
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, list | tuple):

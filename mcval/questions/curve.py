@@ -28,7 +28,7 @@ from mcval.sampling.streams import Stream
 
 LEAST_TO_SAMPLE = 3.0
 """Seconds of budget. A detector takes one or two to compile."""
-_PILOT, _FEWEST, _MOST, _MOST_HELD = 32, 100, 50_000, 8 * 10**6
+_PILOT, _FEWEST, _MOST, _MOST_HELD = 32, 100, 100_000, 8 * 10**6
 _NODES, _MAP_NUMBERS = 256, 10**7
 """The nodes in a rung narrow every interval, and each costs a pass over the map."""
 
@@ -61,8 +61,13 @@ class Family:
         chances = np.concatenate([own.p[..., None], own.q[..., None] * self.shares], axis=-1)
         return problem_of(self.system, cells=chances, dependence=self.law)
 
-    def sampled(self, seconds: float, seed: int, alpha: float) -> "FailurePoints":
-        """As many as a pilot shows to fit in the time. Raises `TooLargeError` if they are few."""
+    def sampled(
+        self, seconds: float, seed: int, alpha: float, down_to: float = 0
+    ) -> "FailurePoints":
+        """As many as a pilot shows to fit in the time. Raises `TooLargeError` if they are few.
+
+        They are followed until R is well below `down_to`.
+        """
         from mcval.sampling.devices import on_device
         from mcval.sampling.failure_points import Climb
 
@@ -87,7 +92,7 @@ class Family:
                 counts.append(climb.advance(rung))
                 if not group and climb.seconds * _FEWEST > 2 * seconds * samples:
                     raise TooLargeError(f"{_FEWEST} lattices cannot be followed in {seconds:.3g} s")
-                if not len(climb.alive):
+                if len(climb.alive) <= group * down_to * samples:
                     break
             return climb, np.concatenate(places), samples - np.concatenate(counts).cumsum()
 
@@ -97,7 +102,7 @@ class Family:
             samples = max(
                 int(
                     min(
-                        seconds * _PILOT / (3 * pilot.seconds),
+                        seconds * _PILOT / (1.5 * pilot.seconds),
                         _MOST,
                         _MOST_HELD / held,
                         2**53 / size,

@@ -111,7 +111,12 @@ class Question:
             law,
             self.levels,
         )
-        self.solvable = True
+        self.solvable, self.down_to = True, 0.0
+
+    def answers(self, targets: list[tuple[float, float]], to_draw: bool = False) -> list[Inversion]:
+        """For each pair of R and F."""
+        self.down_to = 0.0 if to_draw else max(min(targets)[0] - 0.3, 0)
+        return [self.answer(*each) for each in targets]
 
     def answer(self, reliability: float, failure: float) -> Inversion:
         if min(reliability, failure) < 1e-290:
@@ -141,7 +146,9 @@ class Question:
         """One sample serves every target."""
         with suppress(TooLargeError):
             if self.family.has_failure_points:
-                return self.family.sampled(self.seconds * _EVALUATIONS / 2, self.seed, self.alpha)
+                return self.family.sampled(
+                    self.seconds * _EVALUATIONS / 2, self.seed, self.alpha, self.down_to
+                )
         return None
 
     def curve(self, around: list[float]) -> np.ndarray:

@@ -101,5 +101,5 @@ def invert(
     system = as_system(system)
     weights = None if q is None else Components.of(system.shape, None, q).q
     question = Question(system, weights, as_law(dependence), max_seconds, confidence, seed, cells)
-    found = [question.answer(*(pair if failure is None else pair[::-1])) for pair in pairs]
+    found = question.answers([pair if failure is None else pair[::-1] for pair in pairs])
     return Table([each.row() for each in found]) if values.ndim else found[0]

@@ -130,7 +130,10 @@ def verdict_in_words(rows: Sequence[Row]) -> str:
     """The verdict on a table, with how much it tested."""
     verdicts = [row["verdict"] for row in rows if row["verdict"]]
     guesses = sum(row["approximate"] for row in rows)
-    left = {"approximate": guesses, "with nothing to test it": len(rows) - len(verdicts) - guesses}
+    left = {
+        "approximate": guesses,
+        "with no second method beside it": len(rows) - len(verdicts) - guesses,
+    }
     unjudged = " and ".join(f"{count} {what}" for what, count in left.items() if count)
     if not verdicts:
         return f"Not judged: {unjudged}."

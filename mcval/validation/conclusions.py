@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mcval.bounds.results import Approximation, BoundSet
+from mcval.problems.reliance import TRANSLATIONS
 from mcval.problems.results import Value, from_log, relative_change, subject_of
 from mcval.sampling.estimate import Estimate
 from mcval.sampling.estimator_table import ESTIMATORS
@@ -47,6 +48,13 @@ def advice(
     by_hand = estimates[0].chosen_because is None
     if bounds.log_reliability_interval[0] > -1e-300:
         return "F is too small for a float; `solve` with fractions (--rational) can hold it"
+    if (
+        all(shared := [relies_on[each.method] & reference for each in estimates])
+        and not relies_on[best.method] & TRANSLATIONS
+    ):
+        return (
+            f"the narrow routes all rest on {min(shared[0])}; try a smaller lattice, or a larger q"
+        )
     if len(apart) < len(estimates) and (own > _HOPELESS or estimates[0] is not apart[0]):
         return (
             f"the narrow routes all rest on {min(reference)}, and too few of the lattices that "

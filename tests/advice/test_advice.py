@@ -30,6 +30,7 @@ class Advice(NamedTuple):
 
 SMALL, WIDE = "2x2 --pattern 2x2", "30x30 --pattern 2x2"
 SOLVE, EXAMINE = f"solve {SMALL}", f"examine {SMALL} --state"
+AGEING = f"survival {SMALL} --rate 1 --state"
 TWENTY = "101x101 --rule rules.py:twenty"
 RUNS, BLOCKS = "check mine.py:runs --max-size 4", "check mine.py:blocks --max-size 2"
 
@@ -37,10 +38,10 @@ OPTIONS = [
     Advice("give exactly one of --p (component", SOLVE, "+ --q 0.5", "0.9375"),
     Advice("a shape needs a --pattern", "solve 2x2 --q 0.5", "+ --pattern 2x2", "0.9375"),
     Advice(
-        "describe a --rule", f"{SOLVE} --q 0.5 --window 1x2", "+ --rule rules.py:block", "0.5625"
+        "describes a --rule", f"{SOLVE} --q 0.5 --window 1x2", "+ --rule rules.py:block", "0.5625"
     ),
     Advice(
-        "drop --window",
+        "has its own window; drop --",
         "solve 2x2 --q 0.5 --rule rules.py:named --window 2x2",
         "solve 2x2 --q 0.5 --rule rules.py:named",
         "0.9375",
@@ -125,6 +126,8 @@ OPTIONS = [
         "+ --verbose",
         "janson",
     ),
+    Advice("a formula prints as text", "series n --pattern 2 --format csv", "+ --format latex"),
+    Advice("the --pattern or the --rule of an F", "series n", "+ --pattern 2"),
     Advice("either a table or --example", "audit", "+ claims.csv", "agree"),
     Advice(
         "drop --output", "plot study.toml --output b.svg", "study study.toml --size 4x3", "Wrote"
@@ -157,15 +160,13 @@ FILES = [
     Advice("choose one with --sheet", f"{SOLVE} --q maps.npz", "+ --sheet a", "0.9999"),
     Advice("choose one with --sheet", "audit tables.xlsx", "+ --sheet B", "agree"),
     Advice("choose one with --sheet", f"{EXAMINE} states.xlsx", "+ --sheet B", "passes"),
-    Advice("choose one with --sheet", f"{EXAMINE} parts.csv --origin 1", "+ --sheet B", "1 of 4"),
+    Advice("choose one with --sheet", f"{AGEING} parts.csv --origin 1", "+ --sheet B"),
     Advice("choose one with --sheet", f"signature {SMALL} --types states.xlsx", "+ --sheet B"),
     Advice(
         "choose 1 or 2 with --sheet", f"{SOLVE} --q maps.fits --sheet Q", "+ --sheet 2", "0.9984"
     ),
     Advice("drop --sheet", f"{EXAMINE} part.csv --sheet C", f"{EXAMINE} part.csv", "2 of 4"),
-    Advice(
-        "--axes ignore,row,column", f"{EXAMINE} parts.csv", "+ --axes ignore,row,column", "2 of 4"
-    ),
+    Advice("--axes ignore,row,column", f"{AGEING} parts.csv", "+ --axes ignore,row,column"),
     Advice(
         "say it with --axes",
         "examine 5x5 --pattern 2x2 --state bare.csv",
@@ -351,6 +352,20 @@ FOLLOWED_ELSEWHERE = {
     "name another with --output": "advice/test_advice.py",
     "joined within max_seconds": "campaigns/test_cluster.py",
     "goes on from where it": "campaigns/test_cluster.py",
+    "say which p it is for": "validation/test_one_judge.py",
+    "as in --vary": "validation/test_one_judge.py",
+    "give it with --rule": "validation/test_one_judge.py",
+    "--returns log_reliability": "validation/test_one_judge.py",
+    "and no --larger": "validation/test_one_judge.py",
+    " --report ": "validation/test_one_judge.py",
+    "drop --level-of": "files/test_half_understood.py",
+    "as in --level-of": "files/test_half_understood.py",
+    "if so, say --failed": "files/test_half_understood.py",
+    "--repeats first or --repeats last": "files/test_half_understood.py",
+    "give --origin 1 if it is a defect": "files/test_half_understood.py",
+    "lot's size with --parts": "files/test_half_understood.py",
+    "raise max_seconds (--max-seconds)": "analysis/test_survival.py",
+    "as with --max-seconds": "analysis/test_curve.py",
 }
 
 

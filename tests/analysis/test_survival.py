@@ -102,5 +102,7 @@ def test_what_cannot_be_answered_is_refused_with_its_cause(system, law, options,
 
 def test_a_large_rule_with_no_bounds_is_sent_to_sampling():
     rule = Rule(lambda s: np.sort(s, axis=None)[-20] > 0, monotone=True)  # It has no diagram.
-    with pytest.raises(TooLargeError, match="--estimate"):
+    with pytest.raises(TooLargeError) as refusal:
         survival(System("9x9", rule), WEIBULL, max_seconds=1)
+    assert "raise max_seconds (--max-seconds)" in str(refusal.value)
+    assert survival(System("9x9", rule), WEIBULL, max_seconds=4).method == "failure points"

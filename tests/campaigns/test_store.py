@@ -128,7 +128,7 @@ def test_writers_at_once_leave_whole_rows(path):
     [
         (lambda data: b"a,b\n1,2\n", "not an mcval results file"),
         (lambda data: b"notes", "not an mcval results file"),
-        (lambda data: data.replace(b"\n1,", b"\n5,"), "newer format"),
+        (lambda data: data.replace(b"\n1,", b"\n6,"), "newer format"),
         (lambda data: data.replace(b",sums,", b",sums,more,"), "newer format"),
         (lambda data: data.replace(b"#1=", b"#1=9", 1), "line 2 .* damaged"),
     ],

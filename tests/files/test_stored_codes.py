@@ -43,7 +43,7 @@ def examined(file, options="", system="8x12 --pattern 3-connected"):
         ("two-chips.fits", "--sheet DQ", 2, "choose 2 or 4"),
         ("rectangles.csv", "", 1, "9 of 96"),
         ("every-cell.csv", "", 1, "4 of 96"),
-        ("lot.csv", "", 2, "several parts"),
+        ("lot.csv", "", 0, "lot.csv 3"),
         ("lot.csv", "--sheet 3", 0, "2 of 96"),
         ("dated.txt", "--axes x,y", 1, "4 of 96"),
     ],

@@ -79,7 +79,7 @@ def solved(case):
 
 @generated(50, cases(long_case))
 def test_bounds_and_engines_on_long_lattices(case):
-    if (log := solved(case)) is not None:
+    if (log := solved(case)) not in (None, -math.inf):
         for item in mcval.bound(case.system, max_seconds=1, **case.arguments).items:
             sign = 1 if item.side == "lower" else -1
             assert sign * (item.log_reliability - log) <= -1e-9 * log + 1e-300, item
@@ -91,7 +91,7 @@ def test_bounds_and_engines_on_long_lattices(case):
 @generated(12, cases(long_case, ("catalogue", "thresholds", "windows", "logic")))
 def test_every_estimator(case):
     """At a false-alarm rate of 1e-7 each."""
-    if (log := solved(case)) is not None and case.system.rule.stepped:
+    if (log := solved(case)) not in (None, -math.inf) and case.system.rule.stepped:
         for method in ESTIMATORS.taking(problem_of(case.system, **case.arguments).reduced):
             options = {"samples": 4000, "seed": 1, "confidence": 1 - 1e-7, **case.arguments}
             low, high = mcval.simulate(

@@ -45,14 +45,15 @@ def test_tightness_is_the_relative_gap_in_log_reliability():
     exact, bounds = solve(SYSTEM, q=0.2), bound(SYSTEM, q=0.2, methods="esary-proschan")
     gap = bounds.items[0].log_reliability / exact.log_reliability - 1
     assert labelled(plots.tightness([exact, bounds]))[
-        "Esary–Proschan"
+        "Esary–Proschan, lower bound"
     ].get_ydata() == pytest.approx([gap])
 
 
 def test_a_bound_that_says_nothing_is_not_drawn_as_tight():
     found = bound(System("3000x3000", "3-within-5x5"), q=3e-4, methods="chen-stein,leaders")
     lines = labelled(plots.tightness([found]))
-    assert "Chen–Stein" not in lines and lines["leaders"].get_ydata()[0] < 0.1
+    assert not any("Chen–Stein" in name for name in lines)
+    assert lines["leaders, both bounds"].get_ydata()[0] < 0.1
 
 
 def test_a_pattern_across_the_seam_is_marked():

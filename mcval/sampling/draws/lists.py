@@ -79,7 +79,7 @@ class Lists:
             self.detector.check_size()
             if listing and all(window.threshold for window in system.windows):
                 searching = failures * self.detector.seconds_per_failure() * bool(system.windows)
-                ways[False] = searching + len(functions) * (8 * costs.RULE_CALL + 1e-7 * failures)
+                ways[False] = searching + len(functions) * (costs.RULE_CALL + 1e-7 * failures)
         if not ways or failures > _MOST_FAILURES or system.cells > MOST_CELLS:
             raise TooLargeError(
                 f"up to {_MOST_FAILURES:.2g} failed cells can be listed, and {system} would have "

@@ -1,0 +1,135 @@
+"""Placements with a step, and hexagonal grids. The random ones are in tests/generated."""
+
+import math
+
+import numpy as np
+import pytest
+import scipy.stats
+
+import mcval
+from mcval import InputError, Rule, System, bound, plots, simulate, solve, validate
+from mcval.exact.sweep import layout, planning
+from mcval.sampling.draws import picking
+from tests.cli.running import run, words
+
+TRIANGLES = (
+    "XX/X.-every-2x1-or-.X/XX-every-2x1-or-XX/.X-every-2x1-offset-1x0-or-X./XX-every-2x1-offset-1x0"
+)
+
+
+def test_three_mutual_neighbours():
+    assert solve(System("6x6", TRIANGLES), q=0.1).reliability == pytest.approx(
+        0.957521144907859, 1e-14
+    )
+    for side, q, log in ((200, 0.05, -9.1403753), (2000, 0.01, -7.8710853)):
+        low, high = bound(System((side, side), TRIANGLES), q=q).log_reliability_interval
+        assert abs(low - log) < 1e-7 and high - low < -1e-8 * log
+
+
+def test_disjoint_tiles_have_their_closed_form():
+    system, each = System("3001x4000", "3-within-2x2-every-2x2"), scipy.stats.binom.sf(2, 4, 1e-3)
+    true = 1500 * 2000 * math.log1p(-each)
+    assert solve(system, q=1e-3).log_reliability == pytest.approx(true, 1e-12)
+    assert bound(
+        system, q=1e-3, methods="esary-proschan,fu-koutras"
+    ).log_reliability_interval == pytest.approx((true, true), 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("shape", "pattern", "topology", "cause"),
+    [
+        ("4x4", "2x2-every-0x1", "linear", "1 or more"),
+        ("4x4", "2x2-every-2", "linear", "2 axes"),
+        ("4x4", "2x2-every-2x2-offset--1x0", "linear", "0 or more"),
+        ("4x4", "2x2-offset-4x0", "linear", "past the 4x4"),
+        ("4x5", "2x2-every-2x2", "circular", "no whole number of steps"),
+        ("5x4", "3-connected-hexagonally", "toroidal", "no whole number of steps"),
+        ("4x4", "(2x2-or-1x3)-every-2x2", "linear", "follow one window"),
+        ("4x4", "3-connected-every-2x2", "linear", "no single window"),
+        ("9", "2-times-(2-every-2-or-2-every-4)", "linear", "counted twice"),
+        ("9", "3-connected-hexagonally", "linear", "two axes"),
+    ],
+)
+def test_what_is_refused(shape, pattern, topology, cause):
+    with pytest.raises(InputError, match=cause):
+        System(shape, pattern, topology)
+
+
+def test_a_mask_keeps_its_margin_and_a_rule_its_step(tmp_path):
+    assert System("4x4", ".X/.X-every-2x2").pattern == "2x1-every-2x2-offset-0x1"
+    rule = Rule(lambda w: w.all(), "2x1", every="2x2", offset=(0, 1))
+    assert solve(System("4x4", rule), q=0.5).reliability == pytest.approx(0.75**4)
+    (file := tmp_path / "r.py").write_text("def f(w):\n    return w.all()")
+    assert (
+        "0.31640625"
+        in run(f"solve 4x4 --rule {file}:f --window 2x1 --every 2x2 --offset 0x1 --q 0.5").stdout
+    )
+
+
+def test_a_theorem_that_needs_every_position_says_so():
+    assert "every position" in bound(System("9x9", TRIANGLES), q=0.1).skipped["leaders"]
+
+
+@pytest.mark.parametrize(("side", "q"), [(5, 0.2), (301, 0.004)])
+def test_a_fault_in_the_sweeps_steps_is_caught(monkeypatch, side, q):
+    right, system = layout.Family.stepped, System((side, side), "2x1-every-2x2-offset-1x1")
+    assert validate(system, q=q, seed=1, samples=1e4).verdict == "consistent"
+    monkeypatch.setattr(
+        layout.Family, "stepped", lambda self, corner: right(self, [at + 1 for at in corner])
+    )
+    planning.forget()
+    assert validate(system, q=q, seed=1, samples=1e4).verdict == "inconsistent"
+    planning.forget()
+
+
+def test_a_fault_in_the_samplers_steps_is_caught(monkeypatch):
+    right = picking.beginnings
+    monkeypatch.setattr(picking, "beginnings", lambda *given: [own[:-9] for own in right(*given)])
+    assert (
+        validate(System("300x300", TRIANGLES), q=0.004, seed=1, method="local", samples=1e4).verdict
+        == "inconsistent"
+    )
+
+
+def test_every_verb_takes_a_step(tmp_path):
+    system, state = System("6x8", "3-connected-hexagonally"), np.zeros((6, 8), int)
+    state[1, 2] = state[0, 3] = state[2, 3] = 1
+    assert mcval.examine(system, state, seed=1).clusters == [[(0, 3), (1, 2), (2, 3)]]
+    assert not mcval.fails(system, np.roll(state, 1, 0))
+    assert (
+        plots.lattice(system, state).collections
+        and not plots.lattice(System("6x8", "2x2-every-2x2"), state).collections[0].get_array()
+    )
+    assert solve(system, q=mcval.invert(system, reliability=0.9).q).reliability == pytest.approx(
+        0.9
+    )
+    life = mcval.survival(system, scipy.stats.expon(), times=[0.1], max_seconds=1)
+    assert life.survival[0] == pytest.approx(solve(system, p=math.exp(-0.1)).reliability)
+    report = mcval.check(
+        lambda s, p: solve(s, p=p, method="diagram").reliability,
+        patterns="2x2-every-2x1",
+        max_size=4,
+    )
+    assert report.verdict == "consistent" and len(report.covered["topologies"]) == 3
+    simulate(system, q=0.1, samples=100, seed=1, store=tmp_path / "r.csv")
+    assert (
+        "\n5," in (tmp_path / "r.csv").read_text()
+        and mcval.load(tmp_path / "r.csv")[0].system == system
+    )
+
+
+def test_arrange_takes_any_monotone_system():
+    given, rule = [0.5, 0.6, 0.7, 0.8, 0.9, 0.95], Rule(lambda w: w[0, 0] and w.sum() > 1, "2x2")
+    for system in (
+        System("2x3", rule),
+        System("2x3", "2-times-1x2"),
+        System("2x3", "1x2", kind="G"),
+    ):
+        found = mcval.arrange(system, given)
+        assert not found.optimal and found.reliability == pytest.approx(
+            solve(system, p=found.arrangement).reliability
+        )
+        assert found.reliability > solve(system, p=np.reshape(given, (2, 3))).reliability
+    assert "not proved" in words(run("arrange 4 --pattern 2-times-2 --p 0.5,0.6,0.7,0.8").stdout)
+    with pytest.raises(InputError, match="needs a monotone system"):
+        mcval.arrange(System(3, "XOX"), given[:3])
