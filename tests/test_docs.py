@@ -109,12 +109,16 @@ def test_links_lead_somewhere():
 
 @pytest.mark.parametrize(("page", "registry"), [("methods", ENGINES), ("bounds", BOUNDS)])
 def test_the_tables_of_methods_are_their_own_descriptions(page, registry):
+    """A need that several methods share is said once, and has a letter."""
+    text = (ROOT / f"docs/{page}.md").read_text("utf-8")
+    letters = {what: letter for letter, what in re.findall(r"^- \*\*(\w)\*\*: (.*)", text, re.M)}
     rows = [
         f"| `{each.name}` | {each.summary[0].upper()}{each.summary[1:]} | "
-        f"{'; '.join(need.what for need in each.needs) or 'nothing'} |\n"
+        f"{' '.join(sorted(letters[n.what] for n in each.needs if n.what in letters))} | "
+        f"{'; '.join(n.what for n in each.needs if n.what not in letters)} |\n"
         for each in registry.values()
     ]
-    assert "".join(rows) in (ROOT / f"docs/{page}.md").read_text("utf-8"), "".join(rows)
+    assert "".join(rows) in text, "".join(rows)
 
 
 def test_the_pages_name_every_estimator_approximation_and_law():

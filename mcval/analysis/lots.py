@@ -102,12 +102,13 @@ class LotTally:
         self.system, self.passed, self.counts = system, 0, list[tuple[int, int]]()
         self.levels, self.present = np.zeros(2, int), np.zeros(system.shape, bool)
 
-    def add(self, state: ArrayLike, fails: bool) -> None:
+    def add(self, state: ArrayLike, fails: bool, copies: int = 1) -> None:
         levels, present = checked_state(self.system, state)
         own = np.bincount(levels[levels > 0].astype(int), minlength=len(self.levels))
-        self.levels = own + np.pad(self.levels, (0, len(own) - len(self.levels)))
-        self.counts.append((int(own.sum()), int(present.sum())))
-        self.passed, self.present = self.passed + (not fails), self.present | present
+        self.levels = copies * own + np.pad(self.levels, (0, len(own) - len(self.levels)))
+        self.counts += [(int(own.sum()), int(present.sum()))] * copies
+        self.passed += copies * (not fails)
+        self.present |= present & bool(copies)
 
     def lot(self, confidence: float, seed: int | None) -> Lot:
         alpha, seed, parts = (
@@ -149,7 +150,7 @@ class LotTally:
         problem = problem_of(self.system, dependence=f"clayton:{theta:.6g}", **given)
         if (known := climb(problem, exactly(_EXACT_SECONDS))).source == "exact":
             return known.reliability
-        return estimated(problem, Stopping(alpha, _SAMPLES, 1.0), seed=seed).reliability_interval
+        return estimated(problem, Stopping(alpha, _SAMPLES, 0.25), seed=seed).reliability_interval
 
 
 def fitted(defects: np.ndarray, cells: np.ndarray, alpha: float) -> list[tuple[float, Interval]]:

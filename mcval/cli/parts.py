@@ -11,6 +11,7 @@ from typer import Argument, Exit, Option
 
 from mcval.analysis.examine import Examination, examine, tells_levels_apart
 from mcval.analysis.lots import Lot, LotTally
+from mcval.base import limits
 from mcval.base.errors import InputError, ReadingWarning
 from mcval.base.options import whole
 from mcval.cli import options as o
@@ -84,8 +85,10 @@ def _examine(
             notes[read.reading if len(sources) > 1 else read.note].append(file)
             done.append((file, part if part != sheet else None, found, read.doubt))
             tally.add(cells, found.fails)
-        for _ in range(0 if parts is None else whole(parts, "parts", len(done)) - len(done)):
-            tally.add(blank := np.zeros(system.shape, bool), bool(fails(system, blank)))
+        if parts is not None:
+            blank = np.zeros(system.shape, bool)
+            unlisted = whole(parts, "parts", len(done), limits.TABLE_ROWS) - len(done)
+            tally.add(blank, examine(system, blank, samples=1, seed=0).fails, unlisted)
         lot = tally.lot(confidence, seed) if len(tally.counts) > 1 else None
     finally:
         for note, own in notes.items():
@@ -110,7 +113,11 @@ def print_parts(out: Output, system: System, done: list[Any], lot: Lot | None) -
         name = " ".join(filter(None, [Path(file).name if short else file, part]))
         rows.append(_row(name, found, doubt, out.format == "csv"))
     if rows and not out.as_json:
-        out.table(str(system), _COLUMNS + _CSV_COLUMNS * (out.format == "csv"), rows)
+        brief = not out.format and sum(bool(part) for _, part, *_ in done) > _FEW_PARTS
+        shown = [row for row in rows if not (brief and row[1] == "passes")]
+        out.table(str(system), _COLUMNS + _CSV_COLUMNS * (out.format == "csv"), shown)
+        if brief:
+            out.say("The parts that pass are left off; --json lists all.")
         if lot:
             lot_in_words(out, lot)
         elif len(rows) == 1:
@@ -119,7 +126,8 @@ def print_parts(out: Output, system: System, done: list[Any], lot: Lot | None) -
 
 def lot_in_words(out: Output, lot: Lot) -> None:
     def fit(value: float, ends: Interval) -> str:
-        return f"{supported(value, ends, 3)} ({outward(ends, 2)})".removeprefix("-- ")
+        text, span = supported(value, ends, 3), outward(ends, 2)
+        return span if text == "--" else f"{text} ({span})"
 
     out.say(
         f"{lot.passed:,} of {lot.parts:,} parts pass: a yield of {outward(lot.yield_interval, 3)}, "

@@ -154,8 +154,27 @@ def expanded(growing: Growing, order: int, seconds: float) -> Series:
     )
     terms = [(w - x - y + z, x - z, y - z, z) for w, x, y, z in zip(both, m, n, neither)]
     grown = [axes[axis] for axis in growing.axes]
-    start, step = max(axis.least for axis in grown), math.lcm(*(axis.period for axis in grown))
+    step = math.lcm(*(axis.period for axis in grown))
+    start = -(-max(axis.least for axis in grown) // step) * step
+    with suppress(TooLargeError):  # The proved start stands, if no shorter side can be tried.
+        longest = start + 2 * step
+        while start > step and _holds(growing, terms, range(start - step, longest, step), budget):
+            start -= step
     return Series(log_coefficients=terms, start=start, step=step, **common)
+
+
+def _holds(growing: Growing, terms: list[Any], lengths: range, budget: Budget) -> bool:
+    """Whether log R has those terms wherever a side has the first of those lengths."""
+    for sides in itertools.product(lengths, repeat=len(growing.axes)):
+        if lengths[0] in sides:
+            system = growing.at(*sides)
+            counts = counts_up_to(Layout.of(system), len(terms) - 1, budget)
+            named = dict(zip(growing.sides, system.shape))
+            m, n = named.get("m", 0), named.get("n", 0)
+            claimed = [a * m * n + b * m + c * n + d for a, b, c, d in terms]
+            if _applied("log", _in_q(counts, system.cells)) != claimed:
+                return False
+    return True
 
 
 class _Axis:

@@ -39,4 +39,5 @@ def latex(formula: str) -> str:
         r"([0-9]+)/([0-9]+)", r"\\tfrac{\1}{\2}", re.sub(r"\*\*([0-9]+)", r"^{\1}", formula)
     )
     formula = re.sub(r"([0-9])e([-+][0-9]+)", lambda m: rf"{m[1]}\times10^{{{int(m[2])}}}", formula)
+    formula = re.sub(r"\*(?=[0-9])", r" \\cdot ", formula)
     return formula.replace("*", r"\,").replace("exp", r"\exp")

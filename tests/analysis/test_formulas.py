@@ -93,6 +93,7 @@ def test_the_series_of_a_square():
         7 * m * n - 18 * m - 18 * n + 44
     ) * q**9
     assert sympy.expand(sympy.sympify(str(series("mxn", "2x2", order=9))).removeO() - true) == 0
+    assert [series("mxn", "2x2", order=order).start for order in (4, 6, 8)] == [1, 2, 3]
     assert series("3000x4000", "2x2", order=4).coefficients == [1, 0, 0, 0, -2999 * 3999]
 
 

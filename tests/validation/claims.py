@@ -54,3 +54,11 @@ def at_most(m, n, k, q):
 
 def corner(state):
     return state[0, 0] == 1
+
+
+def short(n, k, p):
+    """It keeps a line in 32 bits."""
+    chances = [1.0] + [0.0] * (k - 1)
+    for _ in range(min(n, 32)):
+        chances = [p * sum(chances), *((1 - p) * each for each in chances[:-1])]
+    return sum(chances)
