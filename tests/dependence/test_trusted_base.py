@@ -5,6 +5,7 @@ import pytest
 import scipy.stats
 
 from mcval import System, solve
+from mcval.problems.results import log_of
 
 CELL, ROW = System(1, 1), System(3, "XOX")
 
@@ -60,3 +61,11 @@ def test_levels_add_up_as_their_law_says(cells, law, total):
 def test_a_fixed_number_is_spread_evenly():
     # Of the 10 ways to fail 2 cells of 5, 4 are neighbours.
     assert solve(System(5, 2), cells="exactly:2").failure == pytest.approx(0.4, rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("works", "fails", "log"),
+    [(1.0, 1e-30, -1e-30), (0.75, 0.25, -0.2876820724517809), (1e-300, 1.0, -690.7755278982137)],
+)
+def test_log_r_is_the_logarithm_of_r(works, fails, log):
+    assert log_of(works, fails) == pytest.approx(log, rel=1e-14)
