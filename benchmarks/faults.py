@@ -90,7 +90,7 @@ def one(index, chosen="", route=None):
     seen = plant(chosen)
     warnings.simplefilter("ignore")
     signal.signal(signal.SIGALRM, _late)
-    signal.alarm(_SECONDS if chosen else 0)
+    signal.setitimer(signal.ITIMER_REAL, _SECONDS if chosen else 0, 5)  # Clean-up may hang too.
     import mcval
     from mcval.exact.engine_table import ENGINES
 
@@ -110,6 +110,8 @@ def one(index, chosen="", route=None):
         if not chosen:
             raise
         return None
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
     return report.verdict, report.digits, report.checked_by, report.best.log_reliability, seen
 
 

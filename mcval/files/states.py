@@ -1,5 +1,6 @@
 """`read_state`: which components of a real part have failed."""
 
+import shlex
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -194,7 +195,7 @@ def _graded(coded: Coded, levels: Mapping[str, int], absent: set[str], path: Pat
     if others := [code for code in coded.codes if code not in {*levels, *absent, *NOTHING, "0"}]:
         raise InputError(
             f"{path} also holds {_listed(others)}; give each a level, as in --level-of "
-            f"{others[0]}=1"
+            f"{shlex.quote(f'{others[0]}=1')}"
         )
     note = f"taking {', '.join(f'{code} as level {level}' for code, level in levels.items())}"
     return coded._replace(

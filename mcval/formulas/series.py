@@ -35,7 +35,7 @@ class Series(Formula):
     coefficients : list of int or None
         At one size, those of R, from the constant term up.
     log_coefficients : list of tuples or None
-        Where a side grows: for each k, the four `Fraction`s of (a mn + b m + c n + d) q^k in log R.
+        Where a side grows: for each k, the four fractions of (a mn + b m + c n + d) q^k in log R.
     start, step : int or None
         Those hold for sides from `start` that are multiples of `step`.
     confirmed_by : str

@@ -267,7 +267,7 @@ def test_one_way_to_say_a_thing():
 def test_a_lot_of_large_parts_under_a_cap_counts_those_with_no_row(tmp_path):
     (tmp_path / "a.csv").write_text("serial,x,y\nA,0,0\nA,1,1\nA,2,2\nB,5,5\n")
     line = (
-        f"examine 2048x2448 --pattern 3-connected-diagonally-or-81-within-all --samples 9 --seed 1"
+        "examine 2048x2448 --pattern 3-connected-diagonally-or-81-within-all --samples 9 --seed 1"
     )
     lot = records(f"{line} --state {tmp_path}/a.csv --parts 5", 1)[0]["lot"]
     assert (lot["passed"], lot["parts"]) == (4, 5)
