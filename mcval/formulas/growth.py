@@ -21,6 +21,8 @@ from mcval.rules.rule import Rule
 
 _SIDES, _LENGTH = (10**9, 2000), 48
 """A huge square has next to no edge; the strip bounds reach only a smaller one with a step."""
+_ROUNDING = 1e-9
+"""Of a strip's log R. It is far more than the sweep's own."""
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -164,6 +166,8 @@ def _of_the_plane(growing: Growing, q: Fraction, seconds: float) -> dict[str, An
             length = _LENGTH * period + 4 * margin // period * period
             short, long = (_log(plane, width, n, q, budget) for n in (length, 2 * length))
             strips.append((long - short) / length)
+            if width:
+                high = min(high, long / (2 * length * width * thickness) * (1 - _ROUNDING))
             guesses += [(strips[-1] - each) / period / thickness for each in strips[-2:-1]]
             if len(strips) == 2:
                 by = confirmed(

@@ -82,7 +82,7 @@ def test_a_curve_that_forgets_the_latent_factor_does_not(monkeypatch):
         "__init__",
         lambda self, a, b, _, *more: build(self, a, b, None, *more),
     )
-    family = rates("2-times-1x2", law="clayton:3")
+    family = rates("1x1", law="clayton:3")  # R is about 0.3 with the factor, and 0.004 without.
     assert misses(family, 8, monkeypatch).min() > scipy.stats.binom.isf(1e-4, 8, 0.1)
 
 

@@ -160,7 +160,8 @@ def test_a_series_holds_from_its_start(pattern, topology):
         System((side, side + found.step), f"{order + 1}-within-all-or-{pattern}", topology),
         powers="q",
     )
-    assert sympy.Poly(1 + log + log**2 / 2, q).all_coeffs()[::-1][: order + 1] == true[: order + 1]
+    difference = sympy.expand(1 + log + log**2 / 2 - sum(c * q**k for k, c in enumerate(true)))
+    assert [difference.coeff(q, k) for k in range(order + 1)] == [0] * (order + 1)
 
 
 def test_a_wrong_result_is_not_returned(monkeypatch):
@@ -169,7 +170,7 @@ def test_a_wrong_result_is_not_returned(monkeypatch):
         transfer_matrices, "_lumped", lambda head, cycle, tail: lumped(head, cycle, 2 * tail)
     )
     monkeypatch.setattr(
-        expanding, "counts_up_to", lambda *given: [c + (c > 999) for c in counts(*given)]
+        expanding, "counts_up_to", lambda *given: [c + (c > 9) for c in counts(*given)]
     )
     for call in (lambda: recurrence("3xn", "2x2"), lambda: series("mxn", "2x2", order=5)):
         with pytest.raises(ContradictionError):
