@@ -29,7 +29,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def is_slow(page, block):
     """The engineer's examples of real size, and others of over five seconds outside the README."""
-    heavy = ("audit --example", "mcval check", "--workers", "two_blocks.py:pairs", "def panel")
+    heavy = ("audit --example", "mcval check", "--workers", "two_blocks.py:pairs", "--report")
     return page.stem == "engineer" or (page.stem != "README" and any(x in block for x in heavy))
 
 

@@ -188,7 +188,9 @@ def test_an_error_that_cannot_be_resolved_is_drawn_as_a_range():
         "range, where R is too uncertain",
     ]
     assert np.isnan(hers.get_ydata()).tolist() == [False, True] and ax.collections
-    assert hers.get_linewidth() > 2 * janson.get_linewidth()
+    assert (
+        hers.get_markersize() > janson.get_markersize() and hers.get_color() != janson.get_color()
+    )
 
 
 def test_the_limit_theorem():

@@ -16,7 +16,6 @@ from mcval.base.bisection import bisected
 from mcval.base.errors import TooLargeError
 from mcval.laws.components import Components
 from mcval.laws.law import Law
-from mcval.laws.mixture import Mixture
 from mcval.problems.law_table import problem_of
 from mcval.problems.problem import Problem
 from mcval.problems.results import Interval
@@ -52,7 +51,7 @@ class Family:
 
     @property
     def has_failure_points(self) -> bool:
-        return self.law is None or isinstance(self.law, Mixture)
+        return self.law is None or self.law.has_latent_factor
 
     def problem(self, x: float) -> Problem:
         own = self.components(x)
@@ -74,7 +73,6 @@ class Family:
         problem = replace(self, law=None).problem(
             min(1, self.last) if self.shares is not None else 0
         )
-        mixture = self.law if isinstance(self.law, Mixture) else None
         size, mapped = self.system.cells, self.components(min(1, self.last)).q.size
 
         def climbed(
@@ -82,7 +80,7 @@ class Family:
         ) -> tuple[Climb, np.ndarray, np.ndarray]:
             random = source(seed, Stream.FAILURE_POINTS, group)
             climb, places, counts = (
-                Climb(problem, self.components, mixture, random, samples, rate),
+                Climb(problem, self.components, self.law, random, samples, rate),
                 [],
                 [],
             )

@@ -13,7 +13,7 @@ import numpy as np
 from mcval.laws.components import Components
 from mcval.laws.graded import levels_of
 from mcval.laws.independent import Independent
-from mcval.laws.law import index_in
+from mcval.laws.law import Law, index_in
 from mcval.laws.mixture import Mixture
 from mcval.problems.problem import Problem
 from mcval.sampling.draws.lists import ClassSource, Lists
@@ -29,17 +29,13 @@ class Climb:
         self,
         problem: Problem,
         components: Callable[[float], Components],
-        mixture: Mixture | None,
+        law: Law | None,
         random: np.random.Generator,
         samples: int,
         rate: float,
     ) -> None:
-        self.problem, self.components, self.mixture, self.random = (
-            problem,
-            components,
-            mixture,
-            random,
-        )
+        self.problem, self.components, self.random = problem, components, random
+        self.mixture = mixture = law if isinstance(law, Mixture) else None
         self.shape, self.size = problem.system.shape, problem.system.cells
         self.factors = mixture.latent_factors(random, samples) if mixture else np.zeros(samples)
         self.alive, self.at = np.arange(samples), -1.0

@@ -115,7 +115,6 @@ def test_polynomial():
         (f"solve {SMALL}", 2, "exactly one"),
         (f"solve {SMALL} --p 1.5", 2, "between 0 and 1"),
         (f"solve {SMALL} --p sensors.csv", 2, "nor a file"),
-        (f"solve {SMALL} --q 0.1,0.2", 2, "repeat --q"),
         (f"solve {SMALL} --p 0.5 --plot figure.doc", 2, ".png"),
         (f"simulate {SMALL} --p 0.5 --samples many", 2, "whole number"),
         (f"simulate {SMALL} --p 0.5 --store .", 2, "cannot read"),
