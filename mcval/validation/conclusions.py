@@ -55,7 +55,8 @@ def advice(
         return (
             f"the narrow routes all rest on {min(shared[0])}; try a smaller lattice, or a larger q"
         )
-    if len(apart) < len(estimates) and (own > _HOPELESS or estimates[0] is not apart[0]):
+    first_is_tied = bool(engines) and estimates[0] is not apart[0]
+    if len(apart) < len(estimates) and (own > _HOPELESS or first_is_tied):
         return (
             f"the narrow routes all rest on {min(reference)}, and too few of the lattices that "
             "were judged without it fail, or work; try a smaller lattice, or a q at which both are "
@@ -70,7 +71,11 @@ def advice(
         first = "--method auto, " if by_hand else ""
         return f"{cause}; try {first}a smaller lattice, or a smaller q"
     # More samples go to the first estimator, so they help only if another route is narrow.
-    others = [relative_width(each.log_reliability_interval) for each in estimates[1:]]
+    others = [
+        relative_width(each.log_reliability_interval)
+        for each in estimates[1:]
+        if not relies_on[each.method] & relies_on[estimates[0].method]
+    ]
     if not engines and min([known, *others]) > _WIDE - _AIM:
         return (
             "the bounds are wide, and no second estimator is affordable, so more samples would not "

@@ -259,11 +259,6 @@ SAMPLING = [
         "+ --monotone",
     ),
     Advice(
-        "sample it with `signature --estimate`",
-        f"survival {TWENTY} --rate 1 --monotone --max-seconds 0.3",
-        f"signature {TWENTY} --monotone --estimate --samples 99 --lifetime expon",
-    ),
-    Advice(
         "with fractions (--rational)",
         f"validate {SMALL} --q 1e-200",
         f"{SOLVE} --q 1e-200 --rational --json",
@@ -292,7 +287,7 @@ SAMPLING = [
 CHECKING = [
     Advice("either FILE.py:FUNCTION or --command", "check --max-size 4", "+ mine.py:runs"),
     Advice(
-        '": "r"} (--name length=r). Or wrap',
+        '": "n"} (--name length=n). Or wrap',
         "check mine.py:renamed --max-size 4",
         "+ --name length=n",
     ),
@@ -325,7 +320,7 @@ CHECKING = [
     ),
     Advice("pass --iid", "check mine.py:averaging --max-size 3 --pattern 1x2", "+ --iid"),
     Advice(
-        "or more; if it is meant only for shorter ones, pass --max-size 9",
+        "say so with --max-size 9",
         "check mine.py:short --max-size 12",
         "+ --max-size 9",
     ),

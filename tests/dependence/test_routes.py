@@ -122,13 +122,14 @@ def test_a_tiny_failure_keeps_its_digits(method):
 
 
 @pytest.mark.slow
-def test_validate_sets_two_estimators_against_the_bounds_on_a_sensor():
+def test_validate_sets_an_estimator_against_the_bounds_on_a_sensor():
     system = System("3000x4000", "2-within-2x2")
     report = validate(
         system, q=2e-5, dependence="clayton:0.5", seed=1, samples=10**5, method="local"
     )
     assert (report.verdict, report.conclusive) == ("consistent", True) and not report.limit
-    assert report.dependence == report.second_estimate.dependence == "clayton:0.5"
+    assert report.dependence == report.estimate.dependence == "clayton:0.5"
+    assert set(report.checked_by) == {"bounds", "local"}
 
 
 @pytest.mark.parametrize("method", UNDER_A_LAW)
