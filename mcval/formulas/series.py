@@ -139,7 +139,8 @@ def expanded(growing: Growing, order: int, seconds: float) -> Series:
         return [*map(int, _applied("exp", log_at(of.shape, of.wraps)))]
 
     # A second engine seldom reaches a large ring, so where it can be, the check is on a plane.
-    topology = system.topology if any(a.ring and not a.is_long for a in axes) else "linear"
+    moved = varied(system, topology="linear").windows != system.windows  # An offset can wrap.
+    topology = system.topology if moved or any(a.ring and not a.is_long for a in axes) else "linear"
     other = varied(system, shape=[axis.unused for axis in axes], topology=topology)
     common = {
         "order": order,

@@ -23,6 +23,7 @@ from mcval.problems.law_table import problem_of
 from mcval.problems.results import Result, log_of
 from mcval.problems.system import System, quiet_system, varied
 from mcval.questions.solve import engines_for, exact_values
+from mcval.rules.pattern_tree import terms_of
 from mcval.rules.patterns import spelt
 
 _LONG = 720_720  # It is a whole number of any step up to 16.
@@ -74,7 +75,9 @@ class Growing:
         return any(window.fills(self.system.shape) for window in self.system.windows)
 
     def period(self, axis: int) -> int:
-        return math.lcm(*(window.steps[axis][1] for window in self.system.windows))
+        """A ring must fit the step even of a window that can never occur."""
+        parts = (part for term in terms_of(self.system.tree) for part in term)
+        return math.lcm(*(w.steps[axis][1] for part in parts for w in part.event.windows))
 
     def reach(self, axis: int) -> int:
         """The longest window, and the latest first start."""

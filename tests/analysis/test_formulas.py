@@ -128,7 +128,7 @@ def test_generated_recurrences(case):
         given = {"q": chance} if case.topology != "linear" else {}
         found = recurrence(size, _parts(case), topology=case.topology, max_seconds=3, **given)
     except TooLargeError as error:
-        assert "max_seconds" in str(error)
+        assert re.search("max_seconds|make the rings at least", str(error))
         return
     at = (
         (lambda value: value)
