@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
@@ -26,13 +27,11 @@ ON_LINES = cases(stepped_case, ("disjoint",), ("independent",), 2**12, [(7,), (8
 @generated(200, cases(stepped_case, LOCAL, states=2**14) | cases(stepped_case, LOCAL) | ON_LINES)
 def test_every_engine(case):
     system, true = case.system, brute_force.value(case)
-    for engine in engines_for(problem_of(system, **case.arguments))[
-        : 1 if case.law in LATENT else 9
-    ]:
-        if engine.name != "transfer":
-            assert_close(
-                case, mcval.solve(system, method=engine.name, **case.arguments), true, engine.name
-            )
+    first, *others = (each.name for each in engines_for(problem_of(system, **case.arguments)))
+    assert_close(case, mcval.solve(system, method=first, **case.arguments), true, first)
+    for name in () if case.law in LATENT else sorted({*others} - {"transfer"}):
+        with suppress(mcval.TooLargeError):  # The engines that check the first reach less far.
+            assert_close(case, mcval.solve(system, method=name, **case.arguments), true, name)
 
 
 @generated(150, cases(stepped_case, LOCAL, ("independent", "binomial"), 2**12) | ON_LINES)

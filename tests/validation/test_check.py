@@ -131,14 +131,14 @@ def test_larger_cases_are_judged_by_bounds_and_then_by_sampling():
     def middle(system, p):
         if system.cells <= 4:
             return right(system, p)
-        if system.pattern == "2x2":
-            return np.mean(bound(system, p=p, methods="bracket").reliability_interval)
+        if system.pattern == "2x2" or p == 0.5:  # At the corner p = 1/2, no sample would work.
+            return np.exp(np.mean(bound(system, p=p).log_reliability_interval))
         return mcval.simulate(system, p=p, seed=9, samples=3e6).reliability
 
     options = {"topologies": "linear", "max_size": 2, "larger": ["40x40"], "maps": False}
     report = check(middle, patterns=["2x2", "5-within-6x6"], timeout=100, **options)
     assert report.verdict == "consistent" and report.false_alarm_rate == 1e-3
-    assert (report.judged_by["bounds"], report.judged_by["sampling"]) == (1, 1)
+    assert (report.judged_by["bounds"], report.judged_by["sampling"]) == (3, 1)
     wrong = check(lambda s, p: 0.0 if s.cells > 30 else right(s, p), patterns="2x2", **options)
     assert 30 < wrong.counterexample.system.cells <= 40
 
