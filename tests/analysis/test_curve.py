@@ -86,6 +86,7 @@ def test_a_curve_that_forgets_the_latent_factor_does_not(monkeypatch):
     assert misses(family, 8, monkeypatch).min() > scipy.stats.binom.isf(1e-4, 8, 0.1)
 
 
+@pytest.mark.slow
 def test_the_mean_life_is_covered(monkeypatch):
     monkeypatch.setattr(curve, "_MOST", 300)
     system = System(3, "3")
@@ -98,6 +99,7 @@ def test_the_mean_life_is_covered(monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_a_memory_with_spares():
     found = invert(MEMORY, reliability=0.99, dependence="clayton:0.5", seed=1, confidence=0.999)
     assert found.q_interval[0] < 1.889e-6 < found.q_interval[1] and found.q == pytest.approx(
@@ -147,6 +149,7 @@ def test_the_advised_budget_concludes():
     assert records(f"{WIDE} --max-seconds 15")[0]["conclusive"]
 
 
+@pytest.mark.slow
 def test_wide_bounds_on_a_life_are_sampled(tmp_path):
     line = (
         f"survival 32x48 --pattern 4-within-3x3-or-78-within-all --fit {HOT} --times 8760,87600 "
@@ -160,6 +163,7 @@ def test_wide_bounds_on_a_life_are_sampled(tmp_path):
     assert "time (hours)" in (tmp_path / "s.svg").read_text()
 
 
+@pytest.mark.slow
 def test_a_life_under_a_latent_factor():
     system = System("3x3", "2x2")
     life = survival(

@@ -86,6 +86,6 @@ def test_a_small_budget_is_not_spent_on_sampling():
 
 
 def test_sampling_stops_at_the_backstop():
-    with backstop(1e-3):
+    with backstop(1e-3), pytest.warns(UserWarning, match="the clock stopped"):
         found = simulate(System("64x64", "2x2"), q=0.11, samples=1e12, method="crude", seed=1)
     assert found.stopped == "max_seconds"

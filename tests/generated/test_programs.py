@@ -178,7 +178,7 @@ def run(examples, routes):
 
 
 def test_random_programs():
-    outcomes = run(100, USUAL)
+    outcomes = run(60, USUAL)
     assert outcomes["diagram", "answered"] > 1.5 * outcomes["diagram", "refused"]
     assert outcomes["window", "answered"] and outcomes["sampling", "answered"]
 

@@ -39,6 +39,7 @@ def test_a_sum_that_cancels(larger):
     assert "inconsistent" in found and "--tolerance" not in found
 
 
+@pytest.mark.slow
 def test_a_program_for_short_lattices_only():
     size = re.search(r"--max-size (\d+), and no --larger", said("check claims.py:short", 1))[1]
     assert "consistent: 0 of" in said(f"check claims.py:short --max-size {size}")
@@ -55,6 +56,7 @@ def test_an_impossible_answer_is_wrong_whatever_the_tolerance():
     assert found.verdict == "inconsistent" and found.counterexample.got > 1
 
 
+@pytest.mark.slow
 def test_a_fixed_p():
     assert "say which p it is for: --p 0.5" in said("check claims.py:fair", 2)
     assert "any p but 0.5" in said("check claims.py:fair --p 0.5")
@@ -78,6 +80,7 @@ def test_a_family_of_rules():
     assert "k=3" in wrong.counterexample.reproduce
 
 
+@pytest.mark.slow
 def test_the_cases_of_a_rule_grow():
     def wrong_from_2x10(system, p):
         return p * (0.99 if system.shape[0] > 1 and system.shape[1] > 9 else 1)

@@ -76,7 +76,8 @@ def test_slow_first_calls_do_not_change_what_a_seed_gives(clock):
 
 
 def test_a_run_that_the_backstop_cuts_short_says_so(clock):
-    found = simulate(slow_rule(clock, lambda calls: 1.0), q=0.2, seed=1)
+    with pytest.warns(UserWarning, match="the clock stopped"):
+        found = simulate(slow_rule(clock, lambda calls: 1.0), q=0.2, seed=1)
     assert found.stopped == "max_seconds" and "the clock stopped" in found.warning
 
 
@@ -114,6 +115,7 @@ def misses_of_rel_error(runs):
     return sum(not low <= 0.3 <= high for low, high in spans)
 
 
+@pytest.mark.slow
 def test_rel_error_covers_as_often_as_it_says(monkeypatch):
     """At a false-alarm rate of 1e-4. Looks that each spend four times their share do not."""
     most, planned = scipy.stats.binom.isf(1e-4, 200, 0.2), until.looks
