@@ -35,7 +35,7 @@ def values():
 
 
 def rows(folder):
-    from mcval.running.errata import may_have_been_wrong  # The other checkout may lack it.
+    from mcval.running.errata import revision_needed  # The other checkout may lack it.
 
     settings = {**os.environ, "PYTHONPATH": os.pathsep.join([str(folder), str(ROOT)])}
     line = [sys.executable, "-W", "ignore", "-P", __file__]
@@ -47,8 +47,8 @@ def rows(folder):
             outcomes["Not solved by both"] += 1
         elif math.isclose(now, then, rel_tol=1e-8, abs_tol=1e-300):
             outcomes["Agree"] += 1
-        elif "(" in "".join(map(str, case.alternatives)) or may_have_been_wrong(
-            case.system, case.law, sampled=False
+        elif "(" in "".join(map(str, case.alternatives)) or revision_needed(
+            case.system, case.law, sampled=False, least_chance=1
         ):
             outcomes["Differ, where the release is known to be wrong"] += 1
         else:
