@@ -35,6 +35,8 @@ PROBLEMS = [
     ("300x300", "2x2", "linear", {"cells": "exactly:900"}),
     ("300x300", "3-connected-hexagonally", "linear", {"q": 0.002}),
     ("300x300", "2-times-2x2", "linear", {"q": 0.04}),
+    ("300x300", "1x3-and-3x1", "linear", {"q": 0.01}),
+    ("150", "7-within-90", "linear", {"q": 0.03, "dependence": "markov:0.1"}),
 ]
 TRUSTED_BASE = {
     "mcval.laws.components": ".*",

@@ -26,6 +26,9 @@ from mcval.sampling.states import checked_seed
 from mcval.validation import independence
 from mcval.validation.comparisons import Comparison, relative_width
 
+_NEEDS_NO_PAIR = 1e-3
+"""Bounds of this relative width check one estimate better than a second estimate would."""
+
 
 class Sampled(NamedTuple):
     estimates: list[Estimate]
@@ -67,7 +70,7 @@ class ValidationRuns:
         first, *others = routes.values()
         checked = any(not first & each for each in others)
         known = Known(log, 0.0 if engines else relative_width(span), first, checked)
-        offered = [_in_full(each, reduced, not engines) for each in offered]
+        offered = [_in_full(each, reduced, known.width > _NEEDS_NO_PAIR) for each in offered]
         found, seed = Sampled([], routes, []), self.seed
         for run in required(plan(offered, known, self.request), problem):
             found.estimates.append(self._executed(problem, run, seed))

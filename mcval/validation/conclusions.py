@@ -64,7 +64,7 @@ def advice(
         )
     if (
         (best.warning and best.approximate)
-        or ESTIMATORS[best.method.partition("+")[0]].has_floor
+        or (ESTIMATORS[best.method.partition("+")[0]].has_floor and own > _AIM)
         or own == math.inf
     ):
         cause = (best.warning or f"the interval of {best.method} is wide here").partition(";")[0]

@@ -24,7 +24,7 @@ from mcval.validation.comparisons import Comparison, compared
 
 PLAIN_ROUTE = "convolution"
 """The estimator that always calls the plain function."""
-_SECONDS, _ROUNDING = 5.0, 1e-7
+_SECONDS, _ROUNDING = 15.0, 1e-7
 
 
 def translations_under(method: str, problem: Problem) -> frozenset[str]:

@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 import scipy.stats
 
-from mcval import Rule, System, TooLargeError, simulate, solve, validate
+from mcval import Rule, System, TooLargeError, bound, simulate, solve, validate
+from mcval.problems.law_table import problem_of
 from mcval.running import until
 from mcval.sampling import compiling
 from mcval.sampling.draws import cover
@@ -33,6 +34,26 @@ def test_a_fault_in_the_chances_that_two_samplers_share_is_caught(monkeypatch):
     found = validate(CHAINS[0], **CHAINS[1], exact_seconds=0.1, method="local", samples=5000)
     failed = [test.subject for test in found.comparisons if not test.consistent]
     assert "the Poisson limit by local" in failed
+
+
+@pytest.mark.parametrize(
+    "system, law, routes",
+    [
+        (System("400x500", "1x3-and-3x1"), {"q": 0.005}, {"bounds", "local"}),
+        (System(150, "7-within-90"), {"q": 0.03, "dependence": "markov:0.1"}, {"crude", "sparse"}),
+    ],
+)
+def test_a_route_relies_only_on_what_it_runs(system, law, routes, monkeypatch):
+    """The bounds count no clumps for a conjunction, and `crude` has one detector at a time."""
+    found = validate(system, seed=1, exact_seconds=0.1, **law)
+    assert found.conclusive and set(found.checked_by) == routes
+    monkeypatch.delattr("mcval.problems.clumps.Quotas.totals")
+    monkeypatch.delattr("mcval.sampling.detectors.summing.occurring")
+    if "bounds" in routes:
+        assert bound(system, **law).reliability_interval[0] > 0
+    else:
+        sampler = crude.ESTIMATOR.sampler(problem_of(system, None, *law.values(), None))
+        assert sampler.outcomes(1, 0, slice(0, sampler.group)).any()
 
 
 def test_some_of_the_benchmarks_faults():

@@ -127,9 +127,10 @@ class Placements:
         charges.counting_failures(self.budget, len(offsets), most, math.prod(shape))
         counts = np.zeros((most + 1, *shape))
         counts[0] = 1
+        p, q = np.exp(self.log_p), np.exp(self.log_q)
         for offset in offsets:
-            moving = counts[:-1] * np.exp(self.view(self.log_q, offset, starts))
-            counts[:-1] *= np.exp(self.view(self.log_p, offset, starts))
+            moving = counts[:-1] * self.view(q, offset, starts)
+            counts[:-1] *= self.view(p, offset, starts)
             counts[1:] += moving
         return counts
 

@@ -181,7 +181,7 @@ THEOREM = Theorem(
     summary="both sides, for -times-, -disjoint- and -and-",
     needs=(COMPOSITE, _UNMIXED),
     bounds=bounds,
-    relies_on=reliance.on(reliance.SWEEP, reliance.CLUMPS),
+    relies_also_on=lambda problem: {reliance.CLUMPS for e in problem.rule.events if e.times > 1},
     share=1.0,
     rank=Rank.TIGHT | Rank.QUICK | Rank.SPECIAL,
 )
