@@ -3,14 +3,17 @@
 The clock is only a backstop, for work that was predicted wrongly or runs on a busy machine.
 """
 
+import functools
 import math
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from typing import ParamSpec, TypeVar
 
 from mcval.base import clock
-from mcval.base.errors import TooLargeError
+from mcval.base.errors import TooLargeError, outside_mcval
 from mcval.base.options import is_offered, positive
 
 SECONDS = 120.0
@@ -20,6 +23,10 @@ GIGABYTES = 4.0
 _HOPELESS_SECONDS, _HOPELESS_BYTES = 1e6, 1e12
 
 _deadline: ContextVar[float] = ContextVar("mcval_deadline", default=math.inf)
+_cuts: ContextVar[list[float] | None] = ContextVar("mcval_cuts", default=None)
+"""The deadlines that have stopped some work, while a caller wants to know."""
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
 
 
 class OverBudgetError(TooLargeError):
@@ -74,7 +81,31 @@ def backstop(budget_seconds: float) -> Iterator[None]:
 
 
 def out_of_time() -> bool:
-    return clock.now() > _deadline.get()
+    late = clock.now() > _deadline.get()
+    if late and (cuts := _cuts.get()) is not None:
+        cuts.append(_deadline.get())
+    return late
+
+
+def warns_if_cut_short(function: Callable[_P, _T]) -> Callable[_P, _T]:
+    """For an answer that is made of many pieces of work, any of which a backstop may stop."""
+
+    @functools.wraps(function)
+    def watched(*arguments: _P.args, **options: _P.kwargs) -> _T:
+        token = _cuts.set(cuts := list[float]())
+        try:
+            found = function(*arguments, **options)
+        finally:
+            _cuts.reset(token)
+        if cuts:
+            warnings.warn(
+                "the clock stopped some of the work at twice its budget; this answer holds, but "
+                "a quieter machine or a larger max_seconds may give a closer one",
+                stacklevel=outside_mcval(),
+            )
+        return found
+
+    return watched
 
 
 def check_the_clock() -> None:

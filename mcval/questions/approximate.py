@@ -2,7 +2,7 @@
 
 import warnings
 
-from mcval.base.budget import Budget, OverBudgetError, backstop
+from mcval.base.budget import Budget, OverBudgetError, backstop, warns_if_cut_short
 from mcval.base.errors import TooLargeError, outside_mcval
 from mcval.base.options import one_of, own_arithmetic, positive, refuse_dependence, whole
 from mcval.base.threads import one_blas_thread
@@ -81,6 +81,7 @@ def approximate(
     return value
 
 
+@warns_if_cut_short
 def checked(problem: Problem, method: str, given: dict[str, int], seconds: float) -> Approximation:
     """With a warning if some quick bounds rule it out."""
     value = approximated(problem, method, given, seconds)

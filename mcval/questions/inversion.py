@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from mcval.base.budget import Budget, backstop, check_the_clock
+from mcval.base.budget import Budget, backstop, check_the_clock, warns_if_cut_short
 from mcval.base.errors import InputError, NotApplicableError, TooLargeError
 from mcval.base.options import positive
 from mcval.bounds.combining import quick_interval, quickest
@@ -113,6 +113,7 @@ class Question:
         )
         self.solvable, self.down_to = True, 0.0
 
+    @warns_if_cut_short
     def answers(self, targets: list[tuple[float, float]], to_draw: bool = False) -> list[Inversion]:
         """For each pair of R and F."""
         self.down_to = 0.0 if to_draw else max(min(targets)[0] - 0.3, 0)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mcval import InputError, System, invert, simulate, solve
+from mcval import InputError, System, approximate, invert, simulate, solve
 from mcval.base.budget import backstop
 from mcval.base.errors import TooLargeError
 from mcval.questions import ladder
@@ -89,3 +89,19 @@ def test_sampling_stops_at_the_backstop():
     with backstop(1e-3), pytest.warns(UserWarning, match="the clock stopped"):
         found = simulate(System("64x64", "2x2"), q=0.11, samples=1e12, method="crude", seed=1)
     assert found.stopped == "max_seconds"
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda system: invert(system, reliability=0.9, max_seconds=2),
+        lambda system: approximate(system, q=0.1, method="box-product", max_seconds=2),
+    ],
+    ids=["invert", "approximate"],
+)
+def test_an_answer_that_the_clock_changed_says_so(ask, clock, recwarn):
+    ask(System("60x60", "2x2"))
+    assert not recwarn
+    clock.tick = 0.25
+    with pytest.warns(UserWarning, match="the clock stopped some"):
+        ask(System("60x60", "2x2"))
