@@ -15,7 +15,7 @@ _MOST_WORK = 3e7
 def unrepeated_starts(
     system: System, windows: Sequence[Window] | None = None
 ) -> list[np.ndarray] | None:
-    """For each window, which starts repeat no earlier placement; None if that costs too much.
+    """For each window, which starts repeat no earlier placement; None if that cannot be told.
 
     Repeats need a ring less than twice as long as a mask. An array has length 1 on other axes.
     """
@@ -29,9 +29,12 @@ def unrepeated_starts(
     ):
         return None
     seen, found = set(), []
-    # Along the long axes, two windows must have all their starts in common, or none.
+    # Along the long axes, two windows that could cover the same cells must have all their starts
+    # in common, or none.
     along = [[steps for steps, own in zip(w.steps, short) if not own] for w in windows]
-    if len({tuple((step, first // step) for first, step in each) for each in along}) > 1:
+    spans = [(w.size, *np.ptp(np.argwhere(w.mask), axis=0)[~short].tolist()) for w in windows]
+    strides = [tuple((step, first // step) for first, step in each) for each in along]
+    if len({*zip(spans, strides)}) > len({*spans}):
         return None
     for window, elsewhere in zip(windows, along):
         turning = short & ((window.extent < shape) | window.rotations_are_distinct)
@@ -55,7 +58,7 @@ def distinct_starts(system: System, windows: Sequence[Window] | None = None) -> 
     """The unrepeated starts, for work that cannot do without them."""
     if (unrepeated := unrepeated_starts(system, windows)) is None:
         raise TooLargeError(
-            f"on {system}, telling which placements cover the same cells would take too long; "
-            "make the rings at least twice as long as the pattern"
+            f"on {system}, telling which placements cover the same cells would take too long, or "
+            "their steps differ; make the rings at least twice as long as the pattern"
         )
     return unrepeated
