@@ -367,3 +367,17 @@ def test_levels_that_an_impossible_total_leaves_behind(engine):
     system = mcval.System(4, "3-or-2-times-3-total-in-1")
     with pytest.raises(mcval.InputError, match="two levels"):
         mcval.solve(system, cells="levels:0.9,0,0.1", method=engine)
+
+
+def test_a_rule_that_fails_a_perfect_lattice_under_a_latent_factor():
+    system = mcval.System(5, mcval.Rule(lambda w: w.sum() >= 0, (2,)))
+    assert mcval.solve(system, q=0.6, dependence="clayton:0.05").reliability == 0
+
+
+def test_a_count_of_unlike_stepped_windows_round_a_short_ring():
+    """The large mask fills the long axis, so it has no step there, and the small one has."""
+    pattern = "2-times-(XX/XX/X.-every-2x2-or-XO-every-2x2)"
+    system = mcval.System("3x2", pattern, "circular")
+    # Two of: the large mask; XO in the first row; XO in the last.
+    q = 0.5
+    assert mcval.solve(system, q=q).failure == pytest.approx(q**6 + q**4)

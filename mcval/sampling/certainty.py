@@ -20,13 +20,17 @@ def certain_outcome(problem: Problem) -> float | None:
     if not (extremes := problem.law.extremes):
         return None
     sure, possible = extremes
-    if (possible.all() and not sure.any()) or not system.rule.monotone:
+    # A user's rule may fail a perfect lattice, and no integral over a factor settles on R = 0.
+    undecided = possible.all() and not sure.any()
+    if undecided and not (system.own_rules and problem.law.has_latent_factor):
+        return None
+    if not system.rule.monotone:
         return None
     if not system.rule.catalogue and system.cells > _MOST_CELLS:
         return None
     if _fails(system, sure):
         return -math.inf
-    return None if _fails(system, possible) else 0.0
+    return None if undecided or _fails(system, possible) else 0.0
 
 
 def _fails(system: System, state: np.ndarray) -> bool:
