@@ -188,8 +188,8 @@ def test_random_programs_in_validate():
     assert run(8, ["validate"])["validate", "answered"]
 
 
-def _in_any_order(self, state):
-    return bool(self.function(state.astype(int)))
+def _in_fortran_order(self, state):
+    return bool(self.function(state.astype(int, order="F")))
 
 
 GUARDS = {
@@ -197,7 +197,7 @@ GUARDS = {
     "a trace remembers": [(tracing, "_CONVERSIONS", {})],
     "symbolic cells remember": [(paths.Paths, "error", property(lambda _: None, lambda *_: None))],
     "a private copy": [(tracing.Copier, "__call__", lambda self, item: self.of_a_library(item))],
-    "C order": [(user_functions.PlainFunction, "answer", _in_any_order)],
+    "C order": [(user_functions.PlainFunction, "answer", _in_fortran_order)],
     "following a global": [(rules.Rule, "_follow_its_function", lambda self: None)],
 }
 
