@@ -66,7 +66,8 @@ def misses(family, runs, monkeypatch):
     return count
 
 
-@pytest.mark.parametrize("runs", [8, pytest.param(150, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("runs", [150])
 @pytest.mark.parametrize("name", FAMILIES)
 def test_the_sampled_curve_covers(name, runs, monkeypatch):
     """At a false-alarm rate of 1e-4."""
@@ -119,6 +120,7 @@ def test_a_memory_with_spares():
     assert np.isnan(life.survival[1]) and not life.conclusive and "--max-seconds" in life.advice
 
 
+@pytest.mark.slow
 def test_a_cap_under_clayton_when_the_bounds_get_no_time(monkeypatch):
     monkeypatch.setattr(curve.Family, "has_no_bounds", True)
     system = System("2048x2448", "3-connected-diagonally-or-86-within-all")

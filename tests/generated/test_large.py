@@ -73,6 +73,7 @@ def assert_they_meet(name, first, second):
     assert max(first[0], second[0]) <= min(first[1], second[1]) * (1 + 1e-9) + 1e-300, name
 
 
+@pytest.mark.slow
 def test_exact_values_asked_in_two_ways():
     compared = set()
 
@@ -116,6 +117,7 @@ def test_two_engines_where_the_masses_underflow():
     assert len(compared) >= 10
 
 
+@pytest.mark.slow
 @generated(14, cases(large_case, WIDE), cases(lambda random: random.randrange(840)))
 def test_bounds_asked_in_two_ways(case, choice):
     assert_they_meet(*intervals(bounded, case, choice))

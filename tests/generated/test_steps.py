@@ -7,6 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
+import pytest
 
 import mcval
 from mcval.bounds.bound_table import BOUNDS
@@ -76,6 +77,7 @@ def solved(case):
         return None
 
 
+@pytest.mark.slow
 @generated(50, cases(long_case))
 def test_bounds_and_engines_on_long_lattices(case):
     if (log := solved(case)) not in (None, -math.inf):
@@ -87,6 +89,7 @@ def test_bounds_and_engines_on_long_lattices(case):
             assert abs(other - log) <= -1e-9 * log
 
 
+@pytest.mark.slow
 @generated(12, cases(long_case, ("catalogue", "thresholds", "windows", "logic")))
 def test_every_estimator(case):
     """At a false-alarm rate of 1e-7 each."""

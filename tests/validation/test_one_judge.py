@@ -70,6 +70,7 @@ def test_advice_fits_the_function():
         check(lambda n, k, chance: 1.0)
 
 
+@pytest.mark.slow
 def test_a_family_of_rules():
     line = "claims.py:crowded --max-size 3"
     assert "as in --vary k=2,3" in said(f"solve 3x3 --q 0.1 --rule {line[:17]}", 2)
@@ -162,6 +163,7 @@ def test_a_table_of_a_rule():
     assert audit("t.tex", supplied=[rule]).counts["agrees"] == 1
 
 
+@pytest.mark.slow
 @generated(
     4,
     st.sampled_from([None, "lower", "upper"]),

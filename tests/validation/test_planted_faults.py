@@ -36,6 +36,7 @@ def test_a_fault_in_the_chances_that_two_samplers_share_is_caught(monkeypatch):
     assert "the Poisson limit by local" in failed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "system, law, routes",
     [
