@@ -76,3 +76,13 @@ def test_more_cells_than_a_dense_sampler_can_number():
     run = simulate(System("1e6x1e6", "1x1"), q=5e-13, method="sparse", seed=1, confidence=1 - ALPHA)
     low, high = run.reliability_interval
     assert low < math.exp(-0.5) < high < low + 0.01
+
+
+def test_the_cells_at_the_seam_of_a_short_ring_are_charged_as_suspects():
+    rate, lattices = 0.01, 2000
+    cells = np.flatnonzero(np.random.default_rng(0).random(lattices * 400) < rate).astype(float)
+    for topology, share in (("linear", 0), ("toroidal", 9 / 20)):
+        detector = Detector(Geometry.of(System("20x20", "9-within-10x10", topology), (0, 1)), rate)
+        assert len(detector._suspects(cells)) / len(cells) == pytest.approx(share, abs=0.03)
+        each = detector._seconds_per_suspect(rate * 200)
+        assert detector.seconds_at_the_seam() == pytest.approx(share * each)

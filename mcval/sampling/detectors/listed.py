@@ -67,12 +67,20 @@ class Detector:
             float(scipy.special.gammainc(count, mean)) if count else 1.0
             for count, mean in ((self.others, in_reach), (self.lags, in_rows))
         )
+        return 6e-9 + 3e-10 * self.lags + min(suspects, 1) * self._seconds_per_suspect(in_rows)
+
+    def seconds_at_the_seam(self) -> float:
+        """And more on a ring of rows, where every cell in the last rows is a suspect."""
+        share = min((self.reach[0] - 1) / self.geometry.shape[0], 1) * self.geometry.wraps[0]
+        return share * self._seconds_per_suspect(self.rate * self.reach[0] * self.row_cells)
+
+    def _seconds_per_suspect(self, in_rows: float) -> float:
         convolving = sum(
             math.prod(w.extent) * (w.size if w.rotations_are_distinct else 20)
             for w in self.windows.values()
         )
-        each_suspect = 2e-7 + 6e-8 * in_rows + 1e-9 * self.patch_cells + 3e-10 * convolving
-        return 6e-9 + 3e-10 * self.lags + min(suspects, 1) * each_suspect * bool(convolving)
+        seconds = 2e-7 + 6e-8 * in_rows + 1e-9 * self.patch_cells + 3e-10 * convolving
+        return seconds * bool(convolving)
 
     def failing(self, cells: np.ndarray, lattices: int) -> np.ndarray:
         """Whether each lattice holds the pattern."""

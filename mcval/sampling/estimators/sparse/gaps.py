@@ -54,7 +54,9 @@ def seconds(problem: Problem) -> float:
     rates = _rates(problem)
     drawing = (1 if problem.components.iid else 2.5) + 2 * (not _is_plain(problem))
     each_cell = float(rates.max()) * drawing * costs.LISTED_FAILURE
-    each_cell += float(rates.mean()) * _detector(problem).seconds_per_failure()
+    detector = _detector(problem)
+    searching = detector.seconds_per_failure() + detector.seconds_at_the_seam()
+    each_cell += float(rates.mean()) * searching
     return 2e-8 + problem.system.cells * each_cell
 
 
