@@ -77,6 +77,10 @@ class Placements:
         return self._logs[1]
 
     @cached_property
+    def _p_and_q(self) -> list[np.ndarray]:
+        return [np.exp(log) for log in self._logs]
+
+    @cached_property
     def _levels(self) -> np.ndarray:
         charges.preparing_map(self.budget, self.components.chances.size)
         return self._padded(self.components.chances)
@@ -127,7 +131,7 @@ class Placements:
         charges.counting_failures(self.budget, len(offsets), most, math.prod(shape))
         counts = np.zeros((most + 1, *shape))
         counts[0] = 1
-        p, q = np.exp(self.log_p), np.exp(self.log_q)
+        p, q = self._p_and_q
         for offset in offsets:
             moving = counts[:-1] * self.view(q, offset, starts)
             counts[:-1] *= self.view(p, offset, starts)
