@@ -23,8 +23,8 @@ GIGABYTES = 4.0
 _HOPELESS_SECONDS, _HOPELESS_BYTES = 1e6, 1e12
 
 _deadline: ContextVar[float] = ContextVar("mcval_deadline", default=math.inf)
-_cuts: ContextVar[list[float] | None] = ContextVar("mcval_cuts", default=None)
-"""The deadlines that have stopped some work, while a caller wants to know."""
+_was_cut: ContextVar[bool] = ContextVar("mcval_was_cut", default=False)
+"""Whether a deadline has stopped some work, since a caller began to watch."""
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
 
@@ -82,8 +82,8 @@ def backstop(budget_seconds: float) -> Iterator[None]:
 
 def out_of_time() -> bool:
     late = clock.now() > _deadline.get()
-    if late and (cuts := _cuts.get()) is not None:
-        cuts.append(_deadline.get())
+    if late:
+        _was_cut.set(True)
     return late
 
 
@@ -92,12 +92,12 @@ def warns_if_cut_short(function: Callable[_P, _T]) -> Callable[_P, _T]:
 
     @functools.wraps(function)
     def watched(*arguments: _P.args, **options: _P.kwargs) -> _T:
-        token = _cuts.set(cuts := list[float]())
+        token = _was_cut.set(False)
         try:
-            found = function(*arguments, **options)
+            found, was_cut = function(*arguments, **options), _was_cut.get()
         finally:
-            _cuts.reset(token)
-        if cuts:
+            _was_cut.reset(token)
+        if was_cut:
             warnings.warn(
                 "the clock stopped some of the work at twice its budget; this answer holds, but "
                 "a quieter machine or a larger max_seconds may give a closer one",
