@@ -70,7 +70,9 @@ class ValidationRuns:
         first, *others = routes.values()
         checked = any(not first & each for each in others)
         known = Known(log, 0.0 if engines else relative_width(span), first, checked)
-        offered = [_in_full(each, reduced, known.width > _NEEDS_NO_PAIR) for each in offered]
+        offered = [_with_translations(each, reduced) for each in offered]
+        if not engines and _may_need_a_pair(offered, known):
+            offered = [_if_weighed(each, reduced) for each in offered]
         found, seed = Sampled([], routes, []), self.seed
         for run in required(plan(offered, known, self.request), problem):
             found.estimates.append(self._executed(problem, run, seed))
@@ -80,24 +82,36 @@ class ValidationRuns:
         return found
 
     def _executed(self, problem: Problem, run: Run, seed: int | None) -> Estimate:
-        own = _apart_from_its_cap(problem) if run.offer.apart_from_a_cap else problem
-        method = run.offer.estimator.name
+        own, method = _sampled_by(run.offer, problem), run.offer.estimator.name
         estimate = estimated(own, run.stopping, method, seed, self.store, self.client)
         estimate = replace(estimate, method=run.offer.method, chosen_because=run.reason)
         return _with_the_cap(problem, estimate) if run.offer.apart_from_a_cap else estimate
 
 
-def _in_full(offer: Offer, problem: Problem, may_pair: bool) -> Offer:
-    """With the translations under it, and without a reliance that the bounds can check."""
-    own = _apart_from_its_cap(problem) if offer.apart_from_a_cap else problem
-    relies_on = offer.relies_on | independence.translations_under(offer.estimator.name, own)
-    if may_pair and independence.can_be_weighed(offer.estimator, own):
-        relies_on -= {reliance.PLACEMENTS}
-    return replace(offer, relies_on=relies_on)
+def _sampled_by(offer: Offer, problem: Problem) -> Problem:
+    return _apart_from_its_cap(problem) if offer.apart_from_a_cap else problem
+
+
+def _with_translations(offer: Offer, problem: Problem) -> Offer:
+    under = independence.translations_under(offer.estimator.name, _sampled_by(offer, problem))
+    return replace(offer, relies_on=offer.relies_on | under)
+
+
+def _may_need_a_pair(offered: Sequence[Offer], known: Known) -> bool:
+    """Narrow bounds can check only an estimator that shares nothing with them."""
+    weighers = (each for each in offered if each.estimator.weighs)
+    return known.width > _NEEDS_NO_PAIR or all(e.relies_on & known.relies_on for e in weighers)
+
+
+def _if_weighed(offer: Offer, problem: Problem) -> Offer:
+    """Without a reliance that the bounds can check."""
+    if independence.can_be_weighed(offer.estimator, _sampled_by(offer, problem)):
+        return replace(offer, relies_on=offer.relies_on - {reliance.PLACEMENTS})
+    return offer
 
 
 def _weighed(offer: Offer, problem: Problem) -> Comparison:
-    own = _apart_from_its_cap(problem) if offer.apart_from_a_cap else problem
+    own = _sampled_by(offer, problem)
     log_total = offer.estimator.sampler(own).constants["log_total"]
     return independence.weighed(offer.estimator, own, log_total)
 
