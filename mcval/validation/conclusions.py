@@ -76,10 +76,12 @@ def advice(
         for each in estimates[1:]
         if not relies_on[each.method] & relies_on[estimates[0].method]
     ]
-    if not engines and min([known, *others]) > _WIDE - _AIM:
+    tie = relies_on[estimates[0].method] & reference
+    if not engines and min([math.inf if tie else known, *others]) > _WIDE - _AIM:
+        cause = f"the narrow routes all rest on {min(tie)}" if tie else "the bounds are wide"
         return (
-            "the bounds are wide, and no second estimator is affordable, so more samples would not "
-            "help; try a smaller lattice, or set your own algorithm against the estimate (--own)"
+            f"{cause}, and no second estimator is affordable, so more samples would not help; "
+            "try a smaller lattice, or set your own algorithm against the estimate (--own)"
         )
     worst = min(relative_width(estimates[0].log_reliability_interval), 2)
     more = estimates[0].samples * max(2, (1.3 * worst / _AIM) ** 2)

@@ -79,6 +79,14 @@ def test_digits_are_those_of_the_two_narrowest_independent_intervals():
     assert many.conclusive and many.digits == pytest.approx(-math.log10(width), abs=1e-4)
 
 
+@pytest.mark.slow
+def test_more_samples_are_not_advised_for_an_estimate_that_the_bounds_cannot_check():
+    large = validate(System("3000x4000", "4-connected"), cells="exactly:90000", seed=1)
+    assert not large.conclusive and "--samples" not in large.advice
+    assert "all rest on the ratios" in large.advice and "a smaller lattice" in large.advice
+    assert validate(System("6x8", "4-connected"), cells="exactly:9", seed=1).conclusive
+
+
 @pytest.mark.parametrize("q", [0, 1])
 def test_a_certain_outcome_is_conclusive(q):
     assert validate(System("1e6x1e6", "2x2"), q=q, seed=1, samples=100).conclusive
