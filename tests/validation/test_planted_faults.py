@@ -12,8 +12,10 @@ import scipy.stats
 from mcval import Rule, System, TooLargeError, bound, simulate, solve, validate
 from mcval.problems.law_table import problem_of
 from mcval.running import until
+from mcval.running.forecast import offer_of
 from mcval.sampling import compiling
 from mcval.sampling.draws import cover
+from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.estimators import crude
 
 CHAINS = System("60x60", "5-within-4x4"), {"q": 2e-4, "dependence": "markov:0.05", "seed": 1}
@@ -34,6 +36,24 @@ def test_a_fault_in_the_chances_that_two_samplers_share_is_caught(monkeypatch):
     found = validate(CHAINS[0], **CHAINS[1], exact_seconds=0.1, method="local", samples=5000)
     failed = [test.subject for test in found.comparisons if not test.consistent]
     assert "the Poisson limit by local" in failed
+
+
+@pytest.mark.parametrize(
+    "law, tied",
+    [
+        ({"q": 0.1}, False),
+        ({"q": 0.1, "dependence": "markov:0.2"}, False),
+        ({"q": 0.1, "dependence": "clayton:0.3"}, True),
+        ({"cells": "exactly:40"}, True),
+    ],
+)
+def test_lists_and_lattices_that_one_function_draws_cannot_check_each_other(law, tied):
+    problem = problem_of(System("20x20", "2x2"), **law).reduced
+    first, second = (
+        offer_of(ESTIMATORS.require(name, problem), problem).relies_on
+        for name in ("convolution", "sparse")
+    )
+    assert bool(first & second) == tied
 
 
 @pytest.mark.slow

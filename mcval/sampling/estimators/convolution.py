@@ -13,7 +13,7 @@ from mcval.problems import reliance
 from mcval.problems.problem import Problem
 from mcval.rules.whole_lattice import functions_in
 from mcval.sampling.detectors import convolution
-from mcval.sampling.draws.lattices import drawing_seconds, lattices_of
+from mcval.sampling.draws.lattices import drawing_seconds, has_bit_planes, lattices_of
 from mcval.sampling.estimate import Constants
 from mcval.sampling.estimators import crude
 from mcval.sampling.method import Estimator
@@ -28,6 +28,11 @@ def seconds(problem: Problem) -> float:
     each_cell += sum(20 * costs.NUMBER * size + costs.RULE_CALL / 10 for size in asked)
     asking = sum(function.plain_seconds() for function in functions_in(system.rule))
     return drawing_seconds(problem) + system.cells * each_cell + asking
+
+
+def _relies_also_on(problem: Problem) -> set[str]:
+    """Lists and lattices get a fixed number of failures, or a latent factor, from one place."""
+    return set() if problem.law.independent or has_bit_planes(problem) else {reliance.LISTS}
 
 
 class Convolved:
@@ -49,6 +54,7 @@ ESTIMATOR = Estimator(
     summary="it checks crude, by convolving the same lattices",
     check_size=lambda problem: convolution.check_size(problem.system),
     relies_on=reliance.on(reliance.LATTICES),
+    relies_also_on=_relies_also_on,
     sampler=Convolved,
     seconds=seconds,
     summarise=crude.summarise,
