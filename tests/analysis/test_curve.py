@@ -67,10 +67,10 @@ def misses(family, runs, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("runs", [150])
 @pytest.mark.parametrize("name", FAMILIES)
-def test_the_sampled_curve_covers(name, runs, monkeypatch):
+def test_the_sampled_curve_covers(name, monkeypatch):
     """At a false-alarm rate of 1e-4."""
+    runs = 150
     found = misses(FAMILIES[name](), runs, monkeypatch)
     print(name, found / runs)
     assert found.max() <= scipy.stats.binom.isf(1e-4, runs, 0.1)

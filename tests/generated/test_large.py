@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 
@@ -75,14 +76,16 @@ def assert_they_meet(name, first, second):
 
 @pytest.mark.slow
 def test_exact_values_asked_in_two_ways():
-    compared = set()
+    compared = Counter()
 
-    @generated(60, cases(large_case, NARROW), cases(lambda random: random.randrange(840)))
-    def check(case, choice):
+    @generated(60, cases(large_case, NARROW))
+    def check(case):
+        """It takes the way that has been compared least."""
+        times = [compared[name] for name, *_ in other_ways(case)]
         with suppress(mcval.TooLargeError):
-            name, *found = intervals(solved, case, choice)
+            name, *found = intervals(solved, case, times.index(min(times)))
             assert_they_meet(name, *found)
-            compared.add(name)
+            compared[name] += 1
 
     check()
     assert len(compared) == 8

@@ -25,14 +25,23 @@ LOCAL = (*STYLES[:-1], "catalogue", "monotone")
 ON_LINES = cases(stepped_case, ("disjoint",), ("independent",), 2**12, [(7,), (8,), (12,)])
 
 
-@generated(200, cases(stepped_case, LOCAL, states=2**14) | cases(stepped_case, LOCAL) | ON_LINES)
-def test_every_engine(case):
-    system, true = case.system, brute_force.value(case)
-    first, *others = (each.name for each in engines_for(problem_of(system, **case.arguments)))
-    assert_close(case, mcval.solve(system, method=first, **case.arguments), true, first)
-    for name in () if case.law in LATENT else sorted({*others} - {"transfer"}):
-        with suppress(mcval.TooLargeError):  # The engines that check the first reach less far.
-            assert_close(case, mcval.solve(system, method=name, **case.arguments), true, name)
+def test_every_engine():
+    asked, answered = Counter(), Counter()
+    planes = cases(stepped_case, LOCAL, states=2**14) | cases(stepped_case, LOCAL)
+
+    @generated(200, planes | ON_LINES)
+    def check(case):
+        system, true = case.system, brute_force.value(case)
+        first, *others = (each.name for each in engines_for(problem_of(system, **case.arguments)))
+        assert_close(case, mcval.solve(system, method=first, **case.arguments), true, first)
+        for name in () if case.law in LATENT else sorted({*others} - {"transfer"}):
+            asked[name] += 1
+            with suppress(mcval.TooLargeError):  # The engines that check the first reach less far.
+                assert_close(case, mcval.solve(system, method=name, **case.arguments), true, name)
+                answered[name] += 1
+
+    check()
+    assert len(asked) >= 2 and all(answered[name] > asked[name] / 2 for name in asked), answered
 
 
 @generated(150, cases(stepped_case, LOCAL, ("independent", "binomial"), 2**12) | ON_LINES)
