@@ -25,18 +25,16 @@ from mcval.sampling.estimator_table import ESTIMATORS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def is_slow(page, block):
-    """The engineer's examples of real size, and others of over five seconds outside the README."""
-    heavy = ("audit --example", "mcval check", "--workers", "two_blocks.py:pairs", "--report")
-    return page.stem == "engineer" or (page.stem != "README" and any(x in block for x in heavy))
+FIRST_READ = ("README", "getting-started")
+"""Each example is a new process, so those of the other pages are slow."""
 
 
 def blocks(language):
     return [
         pytest.param(
-            block, id=f"{page.stem}-{number}", marks=[pytest.mark.slow] * is_slow(page, block)
+            block,
+            id=f"{page.stem}-{number}",
+            marks=[pytest.mark.slow] * (page.stem not in FIRST_READ),
         )
         for page in PAGES
         for number, block in enumerate(

@@ -270,6 +270,7 @@ def test_one_way_to_say_a_thing():
     )
 
 
+@pytest.mark.slow
 def test_a_lot_of_large_parts_under_a_cap_counts_those_with_no_row(tmp_path):
     (tmp_path / "a.csv").write_text("serial,x,y\nA,0,0\nA,1,1\nA,2,2\nB,5,5\n")
     line = (

@@ -64,6 +64,7 @@ def test_engines_and_bounds_with_an_ample_and_a_starved_budget(rule, law):
 
 @pytest.mark.filterwarnings("ignore::mcval.CollapseWarning")
 @pytest.mark.parametrize(("rule", "law"), list(pairs(len(brute_force.LAWS))))
+@pytest.mark.slow
 def test_estimators_with_many_samples_and_with_one(rule, law):
     """The chance of a false alarm among all these intervals is under 1 in 1,000."""
     system, given, problem, true = case(rule, law)

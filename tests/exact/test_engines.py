@@ -78,6 +78,7 @@ def ring_eigenvalue(n, q):
 
 
 @pytest.mark.parametrize("n", [14, pytest.param(17, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_long_tori_against_decimal_arithmetic(n):
     # R is the sum of the m-th powers of the eigenvalues, and the others are below 0.01.
     largest = ring_eigenvalue(n, Decimal("0.001"))

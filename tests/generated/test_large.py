@@ -158,6 +158,7 @@ def test_bounds_hold_the_exact_value_of_a_long_lattice():
         ("parts", ("counts",), [None]),
     ],
 )
+@pytest.mark.slow
 def test_bounds_for_rare_placements_hold_the_exact_value(monkeypatch, name, styles, laws):
     monkeypatch.setattr(parts, "_swept_whole", too_wide)
     sharp = []

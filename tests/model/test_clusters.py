@@ -75,6 +75,7 @@ def test_engines_and_bounds_against_labelled_components(rule):
 
 @pytest.mark.parametrize("method", ["crude", "union", "local", "sparse"])
 @pytest.mark.parametrize("topology", ["linear", "toroidal"])
+@pytest.mark.slow
 def test_estimators_with_many_masks(method, topology):
     system, q = (
         System("3x4", "4-connected", topology),
