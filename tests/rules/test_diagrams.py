@@ -171,7 +171,7 @@ def test_what_it_cannot_take_is_enumerated_or_bounded_and_names_the_line():
     assert known[0] < high and low < known[1]
 
 
-def test_a_branch_on_every_cell_names_the_line_and_the_advice_works(monkeypatch):
+def test_a_branch_on_every_cell_names_the_line_and_the_advice_works(monkeypatch, clock):
     for budget in ({"max_seconds": 0.5}, {}):
         with pytest.raises(TooLargeError, match=r"run = run \+ 1 if cell.*line\[i : i \+ 4\]"):
             solve(System(30, Rule(lambda line: rules.counter(line))), q=0.1, **budget)
