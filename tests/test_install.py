@@ -45,6 +45,6 @@ def test_the_whole_suite_on_the_lowest_versions_allowed(tmp_path):
     python = tmp_path / "env/bin/python"
     subprocess.run([python, "-m", "pip", "install", "-q", "-e", f"{ROOT}[dev]", *pins], check=True)
     quick = {name: value for name, value in os.environ.items() if name != "MCVAL_THOROUGH"}
-    line = [python, "-m", "pytest", "-q", "-n", "2"]
+    line = [python, "-m", "pytest", "-q", "-n", "2", "--tb=short", "--disable-warnings"]
     run = subprocess.run(line, cwd=ROOT, env=quick, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout[-5000:]
