@@ -46,7 +46,7 @@ TRUSTED_BASE = {
     "mcval.laws.markov": "weights|_.*chances|_transitions",
     "mcval.laws.exactly": "on|weights",
     "mcval.laws.independent": "up_to|_tails",
-    "mcval.problems.results": "log_of",
+    "mcval.problems.results": "log_of|from_pair",
 }
 """The functions of each module that give one cell's chances, or turn R and F into log R."""
 _ABOUT_COST = re.compile("second|spread|cost|guess|size|budget|charge|plan|effort|work", re.I)

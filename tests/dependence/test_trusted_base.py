@@ -5,7 +5,7 @@ import pytest
 import scipy.stats
 
 from mcval import System, solve
-from mcval.problems.results import log_of
+from mcval.problems.results import from_pair, log_of
 
 CELL, ROW = System(1, 1), System(3, "XOX")
 
@@ -69,3 +69,5 @@ def test_a_fixed_number_is_spread_evenly():
 )
 def test_log_r_is_the_logarithm_of_r(works, fails, log):
     assert log_of(works, fails) == pytest.approx(log, rel=1e-14)
+    numbers = {"reliability": works, "failure": fails, "log_reliability": log}
+    assert from_pair(works, fails) == pytest.approx(numbers, rel=1e-14)
