@@ -179,8 +179,13 @@ def run(examples, routes):
 
 def test_random_programs():
     outcomes = run(60, USUAL)
+    assert all(outcomes[route, "answered"] for route in ("diagram", "window", "sampling"))
+
+
+def test_most_programs_get_a_diagram():
+    """About 74% do. Of 120, under 60% would by chance for less than one seed in a thousand."""
+    outcomes = run(120, ["diagram"])
     assert outcomes["diagram", "answered"] > 1.5 * outcomes["diagram", "refused"]
-    assert outcomes["window", "answered"] and outcomes["sampling", "answered"]
 
 
 @pytest.mark.slow
