@@ -17,7 +17,8 @@ from mcval.running.store import Store
 from mcval.sampling.certainty import certain_outcome
 from mcval.sampling.estimate import Summary, Tally
 from mcval.sampling.method import PILOT_SEED
-from mcval.sampling.tasks import Task, summary_of
+from mcval.sampling.readings.table import summary_of
+from mcval.sampling.tasks import Task
 
 _PILOT_SHARE, _SHORTEST_PILOT = 0.06, 128
 """A longer pilot would place the first look better, and its samples count for nothing else."""
@@ -33,7 +34,9 @@ def gather(
         stopping = dataclasses.replace(stopping, rel_error=None)
 
     def summarise(tally: Tally, share: float) -> Summary:
-        return summary_of(method, task.problem.system, tally, constants, stopping.alpha * share)
+        return summary_of(
+            task.method, task.problem.system, tally, constants, stopping.alpha * share
+        )
 
     goal, left, began = stopping.rel_error or 0.0, 1.0, clock.now()
     count = stopping.most_samples(method, task.seconds)

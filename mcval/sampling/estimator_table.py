@@ -1,7 +1,6 @@
 """The table of estimators. Each is imported on first use, since it imports JAX."""
 
 from mcval.problems.methods import Registry
-from mcval.sampling.estimate import Constants
 from mcval.sampling.method import Estimator
 
 _VARIANTS = {
@@ -34,7 +33,7 @@ _VARIANTS = {
     "sparse-classes": ["estimators.sparse.general:BY_CLASSES"],
     "union-lists": ["estimators.union.general:AS_LISTS"],
 }
-"""A variant takes only the problems that those before it refuse, so what a seed draws stays."""
+"""A variant takes only the problems that those before it refuse, since those are quicker."""
 
 ESTIMATORS: Registry[Estimator] = Registry(
     *(
@@ -43,16 +42,3 @@ ESTIMATORS: Registry[Estimator] = Registry(
         for place in places
     )
 )
-
-
-def variant_of_row(method: str, constants: Constants) -> Estimator:
-    """The variant that reads a stored row: the last whose `mark` is among the row's constants."""
-    readers: dict[str | None, Estimator] = {}
-    for variant in ESTIMATORS.variants(method):
-        if readers.setdefault(variant.mark, variant).summarise is not variant.summarise:
-            raise TypeError(
-                f"two variants of {method} have the mark {variant.mark!r}, and read a tally "
-                "differently; give the new one a mark of its own"
-            )
-    marked = (readers[mark] for mark in reversed(readers) if mark in constants)
-    return next(marked, ESTIMATORS[method])

@@ -66,13 +66,10 @@ class Estimator(Method):
     sampler: Callable[[Problem], Sampler]
     seconds: Callable[[Problem], float]
     """Roughly what a sample costs on one core."""
-    summarise: Callable[[Tally, Constants, float], Summary]
     spread: Callable[[Problem, PriorEstimate], Spread | None] = lambda problem, guess: None
     """None where `auto` is not to choose it."""
     guess: Callable[[Problem], PriorEstimate | None] = lambda problem: None
     """What it can tell of R before it runs, where the bounds are no quick guide."""
-    mark: str | None = None
-    """A constant that only this variant stores, by which its rows in a results file are known."""
     setup_seconds: Callable[[Problem], float] = lambda problem: 0.0
     """Roughly what it takes before the first sample, where that can be long."""
     prepare: Callable[[Problem, float], object] = lambda problem, seconds: None

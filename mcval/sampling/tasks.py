@@ -2,9 +2,8 @@
 
 import functools
 import hashlib
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,9 @@ import numpy as np
 from mcval.base import progress
 from mcval.laws.components import Components
 from mcval.problems.problem import Problem
-from mcval.problems.results import from_pair, log1mexp_interval
 from mcval.problems.system import System
 from mcval.sampling.devices import on_device
-from mcval.sampling.estimate import Constants, Summary, Tally
+from mcval.sampling.estimate import Tally
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.method import Estimator, Sampler
 
@@ -103,26 +101,6 @@ class Task:
     def __reduce__(self) -> tuple[object, ...]:
         """A worker builds its own sampler."""
         return type(self), tuple(getattr(self, field.name) for field in fields(self))
-
-
-def summary_of(
-    estimator: Estimator, system: System, tally: Tally, constants: Constants, alpha: float
-) -> Summary:
-    """A G system is sampled as its mirror image, whose F is its R."""
-    found = estimator.summarise(tally, constants, alpha)
-    if system.kind == "F":
-        return found
-    low, high = log1mexp_interval(found.low, found.high)
-    value, curve = from_pair(found.value["failure"], found.value["reliability"]), found.curve
-    if curve:
-        ranks = tuple(curve.cells + 1 - rank for rank in curve.ranks[::-1])
-        curve = replace(curve, ranks=ranks, counts=curve.counts[::-1])
-    floor = (
-        found.floor / (found.high - found.low) * (high - low)
-        if 0 < found.floor < math.inf
-        else found.floor
-    )
-    return found._replace(value=value, low=low, high=high, curve=curve, floor=floor)
 
 
 def groups(size: int, start: int, stop: int) -> Iterator[tuple[int, slice]]:

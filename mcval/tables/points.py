@@ -19,8 +19,7 @@ from mcval.problems.system import System
 from mcval.running.stopping import look_alpha
 from mcval.running.store import StoredRow, disjoint, read
 from mcval.sampling.estimate import Estimate, Tally
-from mcval.sampling.estimator_table import ESTIMATORS, variant_of_row
-from mcval.sampling.tasks import summary_of
+from mcval.sampling.readings.table import reading_of, summary_of
 
 _NUMBERS = ("log_reliability", "low", "high", "standard_error", "seconds")
 KINDS = ("exact", "estimate", "bound", "approximation")
@@ -196,14 +195,11 @@ def interval_at(alpha: float, rows: Iterable[StoredRow]) -> Interval | None:
 def _pooled(rows: list[StoredRow], alpha: float) -> Point:
     first, tally = rows[0], sum((row.tally for row in rows), Tally())
     samples = sum(row.stop - row.start for row in rows)
-    if first.method not in ESTIMATORS:
-        raise ValueError
-    method = variant_of_row(first.method, first.numbers)
-    if tally.total() * method.unit != samples:
+    if tally.total() * reading_of(first.method, first.numbers).unit != samples:
         raise ValueError
     adaptive = any(row.numbers["adaptive"] for row in rows)
     alpha = look_alpha(alpha) if adaptive else alpha
-    summary = summary_of(method, first.system, tally, first.numbers, alpha)
+    summary = summary_of(first.method, first.system, tally, first.numbers, alpha)
     return Point(
         method=first.method,
         kind="estimate",

@@ -21,9 +21,9 @@ from mcval.rules import patterns
 from mcval.rules.decision_diagrams import OCCURS
 from mcval.rules.windows import Window
 from mcval.sampling.detectors import summing
-from mcval.sampling.estimator_table import ESTIMATORS, variant_of_row
-from mcval.sampling.estimators import crude
+from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.method import Estimator, Spread
+from mcval.sampling.readings.table import READINGS
 from tests.contract import brute_force
 
 PAIRS = [*itertools.product(brute_force.RULES, brute_force.LAWS)]
@@ -120,7 +120,10 @@ class ToySampler:
         return summing.failing(self.problem.system, states)[part]
 
 
-def test_a_law_a_bound_and_an_estimator_are_each_one_object_and_one_registration(request):
+def test_a_law_a_bound_and_an_estimator_are_each_one_object_and_one_registration(
+    request, monkeypatch
+):
+    monkeypatch.setitem(READINGS, "toy-estimator", READINGS["crude"])
     some_cell_fails = Theorem(
         name="toy-bound",
         summary="Boole's inequality for the cells",
@@ -134,7 +137,6 @@ def test_a_law_a_bound_and_an_estimator_are_each_one_object_and_one_registration
         summary="it is a toy",
         sampler=ToySampler,
         seconds=lambda problem: 1e-8,
-        summarise=crude.summarise,
         spread=lambda problem, guess: Spread(1e-9, usual=9),
         most_default=20_000,
     )
@@ -184,15 +186,3 @@ def test_a_kind_of_window_is_one_class_and_one_registration(monkeypatch, topolog
         options = {"method": estimator.name, "samples": 20_000, "confidence": 1 - 1e-6}
         low, high = simulate(system, q=q, seed=1, **options).failure_interval
         assert low <= true <= high, estimator.name
-
-
-def test_a_clash_of_marks_is_an_error(request):
-    assert all(variant_of_row(name, {}).name == name for name in ESTIMATORS)
-    first = replace(crude.ESTIMATOR, name="toy")
-    ESTIMATORS.register(first)
-    request.addfinalizer(functools.partial(ESTIMATORS.remove, "toy"))
-    ESTIMATORS.register(marked := replace(first, summarise=print, mark="own"))
-    assert (variant_of_row("toy", {}), variant_of_row("toy", {"own": 1})) == (first, marked)
-    ESTIMATORS.register(replace(first, summarise=print))
-    with pytest.raises(TypeError, match="a mark of its own"):
-        variant_of_row("toy", {})

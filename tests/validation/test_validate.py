@@ -10,7 +10,8 @@ from mcval.bounds.bound_table import BOUNDS
 from mcval.bounds.method import Rank, Side, Theorem
 from mcval.exact.engine_table import ENGINES
 from mcval.exact.method import Exact
-from mcval.sampling.estimators.local import sliced as local
+from mcval.sampling.readings.leaders import of_leaders
+from mcval.sampling.readings.table import READINGS, Reading
 
 
 def test_every_cheap_engine_and_every_bound_is_compared():
@@ -107,12 +108,11 @@ def test_two_estimators_check_each_other_where_the_bounds_are_wide(monkeypatch):
         "bounds_on",
         lambda *_, **__: bound(system, q=0.008, methods="esary-proschan"),
     )
-    summarise = local.summarise
 
     def biased(tally, constants, alpha):
-        return summarise(tally, {**constants, "log_total": constants["log_total"] - 0.5}, alpha)
+        return of_leaders(tally, {**constants, "log_total": constants["log_total"] - 0.5}, alpha)
 
-    monkeypatch.setattr(local, "ESTIMATOR", replace(local.ESTIMATOR, summarise=biased))
+    monkeypatch.setitem(READINGS, "local", [Reading(biased)])
     failed = [
         t for t in validate(system, exact_seconds=0.1, **options).comparisons if not t.consistent
     ]

@@ -12,15 +12,13 @@ import numpy as np
 import scipy
 
 from mcval.laws.mixture import Mixture
-from mcval.problems.results import from_pair, log_of
-from mcval.sampling.estimate import Constants, Summary, Tally
-from mcval.sampling.intervals import bounded_mean
+from mcval.sampling.estimate import Constants
 from mcval.sampling.method import PriorEstimate
+from mcval.sampling.readings.means import LEVELS
 
 Ceiling = Callable[[np.ndarray], np.ndarray]
 
-_SLICES, _NEGLIGIBLE, _ROUNDING = 2048, math.log(1e-12), 1e-7
-_LEVELS = 100  # An outcome is rounded, at random and without bias, to one of this many steps.
+_SLICES, _NEGLIGIBLE = 2048, math.log(1e-12)
 
 
 class Proposal:
@@ -70,8 +68,8 @@ class Proposal:
 
 def encoded(random: np.random.Generator, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """Weighted outcomes whose means enclose F, as one integer for each sample."""
-    ends = np.clip([low, high], 0, 1) * _LEVELS + random.random(len(low))
-    least, most = np.minimum(ends.astype(int), _LEVELS)
+    ends = np.clip([low, high], 0, 1) * LEVELS + random.random(len(low))
+    least, most = np.minimum(ends.astype(int), LEVELS)
     return least + 1000 * (most - least)
 
 
@@ -81,25 +79,3 @@ def weighted_variance(constants: Constants, guess: PriorEstimate, usual: float) 
     scale = math.expm1(min(-guess.log, 100)) / -guess.log
     # Outcomes between 0 and 1 with a mean m have a variance of at most m (1 - m).
     return min(usual, max(1 / least - 1, 0.1) * scale**2 * usual / 4) if least else usual
-
-
-def summarise_weighted(tally: Tally, constants: Constants, alpha: float) -> Summary:
-    """Each end of the interval comes from its own outcomes, and takes half of `alpha`."""
-    count, total = tally.total(), math.exp(constants["log_total"])
-    codes, times = np.array(sorted(tally.items())).T
-    ends = np.array([codes % 1000, codes % 1000 + codes // 1000]) / _LEVELS
-    means = np.minimum(ends @ times / count, 1)
-    variances = (ends - means[:, None]) ** 2 @ times / max(count - 1, 1)
-    low = bounded_mean(float(means[0]), float(variances[0]), count, alpha)[0]
-    high = bounded_mean(float(means[1]), float(variances[1]), count, alpha)[1]
-    underflow = 1e-280 if constants["omitted"] or total else 0.0
-    least = min(max(total * low * (1 - _ROUNDING) - underflow - constants.get("deficit", 0), 0), 1)
-    most = min(total * high * (1 + _ROUNDING) + constants["omitted"] + underflow, 1)
-    failure = min(total * float(means.mean()), 1)
-    return Summary(
-        from_pair(1 - failure, failure),
-        log_of(1 - most, most),
-        log_of(1 - least, least),
-        total * math.sqrt(variances.mean() / count),
-        floor=total * float(means[1] - means[0]) / max(1 - failure, 1e-300),
-    )

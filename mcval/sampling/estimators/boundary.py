@@ -20,13 +20,11 @@ from mcval.base.errors import TooLargeError
 from mcval.problems import reliance
 from mcval.problems.methods import ONE_FUNCTION, SHORT_MEMORY
 from mcval.problems.problem import Problem
-from mcval.problems.results import from_pair, log_of
 from mcval.rules.decision_diagrams import Conditioned, Diagram, nudged, opposite
 from mcval.rules.user.symbolic.spaces import check_size
 from mcval.rules.whole_lattice import Axes, functions_in, places_in, reading_orders
 from mcval.sampling.draws.picking import source
-from mcval.sampling.estimate import NEW_KIND, Constants, Summary, Tally
-from mcval.sampling.intervals import binomial
+from mcval.sampling.estimate import NEW_KIND, Constants
 from mcval.sampling.method import Estimator
 from mcval.sampling.streams import Stream
 
@@ -92,14 +90,6 @@ class Boundary:
         return np.ones(len(self.function.asked(states.T[part][:, self.places])), bool)
 
 
-def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
-    chance, share = constants["chance"], float(binomial(tally[1], tally.total(), alpha)[0]) ** 2
-    least, most = chance * share, min(chance / max(share, 1e-300) + 1e-300, 1)
-    side = 1 if constants["fails"] else -1
-    low, high = sorted(log_of(*(1 - end, end)[::side]) for end in (least, most))
-    return Summary(from_pair(*(1 - chance, chance)[::side]), low, high, 0.0, approximate=True)
-
-
 def seconds(problem: Problem) -> float:
     (function,) = functions_in(problem.rule)
     return function.plain_seconds() + 100 * costs.PLAIN_CELL * problem.system.cells
@@ -114,7 +104,6 @@ ESTIMATOR = Estimator(
     relies_on=reliance.on(reliance.DIAGRAM),
     sampler=Boundary,
     seconds=seconds,
-    summarise=summarise,
     most_default=50_000,
     approximate=True,
     uses_generator=True,

@@ -15,7 +15,6 @@ from mcval.rules.whole_lattice import functions_in
 from mcval.sampling.detectors import convolution
 from mcval.sampling.draws.lattices import drawing_seconds, has_bit_planes, lattices_of
 from mcval.sampling.estimate import Constants
-from mcval.sampling.estimators import crude
 from mcval.sampling.method import Estimator
 
 
@@ -57,5 +56,4 @@ ESTIMATOR = Estimator(
     relies_also_on=_relies_also_on,
     sampler=Convolved,
     seconds=seconds,
-    summarise=crude.summarise,
 )

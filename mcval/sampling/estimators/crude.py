@@ -1,6 +1,5 @@
 """Plain sampling: draw lattices, and count those that fail. It is bit-sliced where it can be."""
 
-import math
 import operator
 from dataclasses import replace
 
@@ -13,7 +12,6 @@ from mcval.base.errors import TooLargeError
 from mcval.laws.capabilities import HasBitPlanes
 from mcval.problems import reliance
 from mcval.problems.problem import Problem
-from mcval.problems.results import from_pair, log_of
 from mcval.problems.system import System
 from mcval.rules.criterion import Event
 from mcval.rules.whole_lattice import asking_seconds
@@ -25,8 +23,7 @@ from mcval.sampling.draws import lattices
 from mcval.sampling.draws.bits import unpacked
 from mcval.sampling.draws.lattices import BitPlanes, drawing_seconds, has_bit_planes, lattices_of
 from mcval.sampling.draws.tiles import Corner, States, Tiling
-from mcval.sampling.estimate import Constants, Summary, Tally
-from mcval.sampling.intervals import binomial
+from mcval.sampling.estimate import Constants
 from mcval.sampling.method import Estimator, plain_spread
 from mcval.sampling.windows import Geometry
 
@@ -151,18 +148,6 @@ def _detect_whole(
     ]
 
 
-def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
-    count = tally.total()
-    reliability, failure = tally[0] / count, tally[1] / count
-    (r_low, f_low), (r_high, f_high) = binomial([tally[0], tally[1]], count, alpha)
-    return Summary(
-        from_pair(reliability, failure),
-        log_of(r_low, f_high),
-        log_of(r_high, f_low),
-        math.sqrt(reliability * failure / count),
-    )
-
-
 ESTIMATOR = Estimator(
     name="crude",
     summary="it draws whole lattices",
@@ -172,7 +157,6 @@ ESTIMATOR = Estimator(
     sampler=lambda problem: Tiled(problem) if _is_tiled(problem) else Whole(problem),
     seconds=seconds,
     setup_seconds=_setup_seconds,
-    summarise=summarise,
     spread=lambda problem, guess: plain_spread(problem, guess)._replace(
         usual=not problem.law.has_latent_factor or not problem.rule.catalogue
     ),

@@ -16,29 +16,23 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy
 from jax import lax
 
 from mcval.base import costs
 from mcval.base.errors import TooLargeError
 from mcval.problems.methods import CATALOGUE, INDEPENDENT
 from mcval.problems.problem import Problem
-from mcval.problems.results import from_log
 from mcval.problems.system import System
 from mcval.sampling.certainty import certain_outcome
 from mcval.sampling.compiling import kernel
 from mcval.sampling.draws.threefry import address, words
-from mcval.sampling.estimate import Constants, Summary, Tally
+from mcval.sampling.estimate import Constants
 from mcval.sampling.estimators import crude
-from mcval.sampling.intervals import student_quantile
 from mcval.sampling.method import Estimator, PriorEstimate, Spread
+from mcval.sampling.readings.replicates import EXTINCT, SCALE, UNIT
 
-UNIT = 1000
-_SCALE = 2**24  # An outcome is 4 * round(_SCALE * log R), plus 1 if the weights collapsed.
-_EXTINCT = 3
 _FEWEST_PARTICLES = 30
 _LEAST_P = 0.005
-_LARGEST_SPREAD = 1.5
 _MOST_PROPOSED = 0.9  # Working cells must still be drawn when q is nearly 1.
 _MOST_COUNTERS = 500_000
 _MOST_MEMBERS = 10_000
@@ -147,8 +141,8 @@ class Replicates:
             origin = address(seed, group << 10)
             log, fewest = map(float, replicate(self.plan, origin, self.table))
         if not log > -math.inf:
-            return np.array([_EXTINCT])
-        return np.array([4 * round(log * _SCALE) + (fewest < _FEWEST_PARTICLES)])
+            return np.array([EXTINCT])
+        return np.array([4 * round(log * SCALE) + (fewest < _FEWEST_PARTICLES)])
 
 
 class Particles(NamedTuple):
@@ -232,36 +226,6 @@ def _slots_kept(plan: Slots, drawn: jax.Array) -> jax.Array:
     return (row_of_slot >= plan.ring) | ((row_of_slot - next_row) % plan.ring >= new_rows)
 
 
-def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
-    """The interval takes in Student's, for R, and Cox's for a log-normal mean."""
-    if constants["doomed"]:
-        return Summary(from_log(-math.inf), -math.inf, -math.inf, 0.0)
-    outcomes, times = np.array(sorted(tally.items())).T
-    logs, count = np.where(outcomes == _EXTINCT, -np.inf, (outcomes >> 2) / _SCALE), tally.total()
-    log = float(scipy.special.logsumexp(logs, b=times / count))
-    collapsed = times @ (outcomes & 1) > count / 20 or _EXTINCT in tally or constants["starved"]
-    if not collapsed and count > 1:
-        mean = float(times @ logs) / count
-        variance = float(times @ (logs - mean) ** 2) / (count - 1)
-        collapsed = variance > _LARGEST_SPREAD**2
-    if collapsed or count == 1:
-        warning = (
-            "the weights collapsed, so the estimate is likely too low and has no interval; "
-            "`bound` gives a certain one"
-            if collapsed
-            else f"an interval needs two replicates; ask for at least {2 * UNIT:,} samples"
-        )
-        return Summary(from_log(log), -math.inf, 0.0, math.nan, True, warning)
-    t = student_quantile(count - 1, alpha / 2)
-    relative = math.sqrt(times @ np.expm1(logs - log) ** 2 / (count - 1) / count)
-    cox = t * math.sqrt(variance / count + variance**2 / (2 * (count - 1)))
-    # What all the particles missed leaves no trace in their spread.
-    unseen = math.log(2 / alpha) / (count * UNIT) + 1 / _SCALE
-    low = min(log - t * relative, mean + variance / 2 - cox) - unseen
-    high = max(log + t * relative, mean + variance / 2 + cox) + unseen
-    return Summary(from_log(log), low, high, math.exp(log) * relative, True)
-
-
 def spread(problem: Problem, guess: PriorEstimate) -> Spread | None:
     """Only where survival is rare. The interval widens quickly where placements come in clumps."""
     if seconds(problem) * UNIT > _LONGEST_REPLICATE:
@@ -280,7 +244,6 @@ ESTIMATOR = Estimator(
     check_size=check_size,
     sampler=Replicates,
     seconds=seconds,
-    summarise=summarise,
     spread=spread,
     unit=UNIT,
     approximate=True,

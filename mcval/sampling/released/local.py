@@ -22,11 +22,11 @@ from mcval.sampling.draws.picking import source
 from mcval.sampling.draws.proposal import (
     Proposal,
     encoded,
-    summarise_weighted,
     weighted_variance,
 )
 from mcval.sampling.estimators.local import sliced as local
 from mcval.sampling.method import PriorEstimate, Spread, once, pilot_tally
+from mcval.sampling.readings.means import of_weighted
 from mcval.sampling.released.view import ConditionalLattice, check_forcing, forced, guessed
 from mcval.sampling.streams import Stream
 
@@ -125,7 +125,7 @@ def _floor_of_a_pilot(problem: Problem) -> float:
     """Where clumps are large, the samples that find no leader in time add to the floor."""
     sampler = problem.shared(MixedLocal)
     tally = pilot_tally(sampler, MixedLocal.seconds(problem))
-    return summarise_weighted(tally, sampler.constants, 0.5).floor
+    return of_weighted(tally, sampler.constants, 0.5).floor
 
 
 ESTIMATOR = replace(
@@ -135,8 +135,6 @@ ESTIMATOR = replace(
     relies_on=reliance.on(reliance.BIT_SLICING, reliance.FACTOR),
     sampler=once(MixedLocal),
     seconds=MixedLocal.seconds,
-    summarise=summarise_weighted,
     spread=_spread,
     guess=guessed,
-    mark="omitted",
 )

@@ -21,7 +21,6 @@ from mcval.sampling.draws.picking import source
 from mcval.sampling.draws.proposal import (
     Proposal,
     encoded,
-    summarise_weighted,
     weighted_variance,
 )
 from mcval.sampling.estimators.union import sliced as union
@@ -138,8 +137,6 @@ ESTIMATOR = replace(
     relies_on=reliance.on(reliance.LISTS, reliance.SUMS, reliance.FACTOR),
     sampler=once(MixedUnion),
     seconds=lambda problem: problem.shared(MixedUnion).seconds,
-    summarise=summarise_weighted,
     spread=_spread,
     guess=guessed,
-    mark="omitted",
 )

@@ -18,27 +18,25 @@ import scipy
 
 from mcval.base.errors import NotApplicableError, TooLargeError
 from mcval.problems import reliance
-from mcval.problems.clumps import MOST_RECORDS, Neighbourhood, Quotas, growth
+from mcval.problems.clumps import MOST_RECORDS, Quotas, growth
 from mcval.problems.methods import COMPOSITE, EVERY_POSITION, LOCAL
 from mcval.problems.problem import Problem
-from mcval.problems.results import from_pair
 from mcval.rules.criterion import enough_disjoint
 from mcval.sampling.draws.cover import Cover
 from mcval.sampling.draws.patches import Patch
 from mcval.sampling.draws.picking import source
-from mcval.sampling.estimate import NEW_KIND, Constants, Summary, Tally, underflow_of
+from mcval.sampling.estimate import NEW_KIND, Constants, Tally
 from mcval.sampling.estimators.local import sliced as local
 from mcval.sampling.estimators.local import surroundings
 from mcval.sampling.estimators.local.surroundings import Drawn
-from mcval.sampling.intervals import binomial
 from mcval.sampling.method import PriorEstimate, Spread, once, pilot_tally
+from mcval.sampling.readings.clumps import LEAVES, NOT_FIRST, STRATUM, of_clumps
 from mcval.sampling.streams import Stream
 from mcval.sampling.windows import start_kinds
 
 _TOLERANCE, _GROUP_CELLS = 2e-7, 2**19
 _USUAL_CELLS, _WIDEST = 200, 4
 """A patch grows past two steps only while it is this small, since every cell of it is drawn."""
-_NOT_FIRST, _LEAVES, _STRATUM = 0, 1, 2 * MOST_RECORDS
 
 
 @dataclass(frozen=True)
@@ -75,7 +73,7 @@ class Clumps:
     """An outcome is 0 if the placement is not its clump's first, and 1 if that leaves the patch.
 
     Otherwise it is twice the record, plus 1 if the placement is alone. A record that fails the
-    system by itself is taken as the highest. Each stratum adds `_STRATUM` to the one before.
+    system by itself is taken as the highest. Each stratum adds `STRATUM` to the one before.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -128,7 +126,7 @@ class Clumps:
         )
         if len(crowded):
             found[crowded] = self._followed(drawn.some(crowded), members)
-        return np.asarray((found + _STRATUM * self.strata[drawn.window])[part])
+        return np.asarray((found + STRATUM * self.strata[drawn.window])[part])
 
     def _record(self, counts: np.ndarray) -> np.ndarray:
         records, failing = self.quotas.record_of(counts), self.quotas.failing()
@@ -169,58 +167,9 @@ class Clumps:
         )
         records = self._record(counts)
         found = np.where(
-            leaves & ~self.quotas.failing()[records], _LEAVES, 2 * records + (each.sum(axis=0) == 1)
+            leaves & ~self.quotas.failing()[records], LEAVES, 2 * records + (each.sum(axis=0) == 1)
         )
-        return np.where(drawn.is_first(hits), found, _NOT_FIRST)
-
-
-def _listed(constants: Constants, name: str) -> list[float]:
-    return [value for key, value in constants.items() if key.rstrip("0123456789") == name]
-
-
-def _shares(tally: Tally, constants: Constants, possible: np.ndarray, alpha: float) -> np.ndarray:
-    """[estimate, least or most, figure]: shares of U, whose intervals hold all at once.
-
-    The figures are the first placements of the clumps with each record, those of the clumps that
-    leave the patch, and the placements that are not alone.
-    """
-    weights, found = _listed(constants, "share"), np.zeros((3, len(possible) + 2))
-    each_alpha = alpha / (possible.sum() + 2) / len(weights)
-    for stratum, weight in enumerate(weights):
-        counts = np.array([tally[_STRATUM * stratum + code] for code in range(2 * len(possible))])
-        count, alone = int(counts.sum()), counts[3::2].sum()
-        figures = np.append(
-            (counts[::2] + counts[1::2]) * possible, [counts[_LEAVES], count - alone]
-        )
-        found += weight * np.array([figures / max(count, 1), *binomial(figures, count, each_alpha)])
-    return found
-
-
-def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
-    """F rises with every mean, so binomial intervals that hold all at once carry over."""
-    times = tuple(map(int, _listed(constants, "times")))
-    terms = [
-        tuple(e for e in range(len(times)) if int(t) >> e & 1) for t in _listed(constants, "term")
-    ]
-    quotas, total = Quotas(times, tuple(terms)), math.exp(constants["log_total"])
-    failing, sizes = quotas.failing(), quotas.records.max(axis=0)
-    possible = np.append(~failing[:-1], True) & (sizes > 0)
-    shares, least, most = _shares(tally, constants, possible, alpha)
-    # No share can pass the chance that a clump grows large enough to have that record.
-    sizes[-1], growths = sizes[failing].min(), np.array(_listed(constants, "growth"))
-    ceilings = growths[
-        np.append(sizes, constants["radius"] + 1).astype(int).clip(1, len(growths)) - 1
-    ]
-    high = np.minimum(most[:-1], ceilings) * np.append(possible, True)
-    high[-2] += high[-1]  # A clump that leaves the patch may fail the system, or add nothing.
-    near = Neighbourhood(total, *(constants[name] for name in Neighbourhood._fields[1:]))
-    error = quotas.allowance(total * high[:-1], near, float(most[-1])) + underflow_of(constants)
-    means = total * shares[:-2]
-    works, fails = np.bincount(failing, quotas.totals(means), 2).tolist()
-    low, top = quotas.enclosure(total * np.minimum(least[:-2], high[:-1]), total * high[:-1], error)
-    narrowest = quotas.enclosure(means, means, error)
-    spread = (math.exp(top) - math.exp(low)) / 2 / max(-float(scipy.special.ndtri(alpha / 2)), 1e-9)
-    return Summary(from_pair(works, fails), low, top, spread, floor=narrowest[1] - narrowest[0])
+        return np.where(drawn.is_first(hits), found, NOT_FIRST)
 
 
 def _seconds(problem: Problem) -> float:
@@ -233,7 +182,7 @@ def _pilot(problem: Problem) -> Tally:
 
 def _guess(problem: Problem) -> PriorEstimate:
     sampler = problem.shared(Clumps)
-    log = summarise(problem.shared(_pilot), sampler.constants, 0.5).value["log_reliability"]
+    log = of_clumps(problem.shared(_pilot), sampler.constants, 0.5).value["log_reliability"]
     return PriorEstimate(log, log, log, math.exp(sampler.cover.log_total))
 
 
@@ -245,7 +194,7 @@ def _spread(problem: Problem, guess: PriorEstimate) -> Spread | None:
         scaled = Tally(
             {outcome: round(times * samples / tally.total()) for outcome, times in tally.items()}
         )
-        summary = summarise(scaled, constants, 2 * float(scipy.special.ndtr(-z)))
+        summary = of_clumps(scaled, constants, 2 * float(scipy.special.ndtr(-z)))
         found.append((summary.high - summary.low) / -guess.log)
     if not found[0] < math.inf:
         return None
@@ -270,8 +219,6 @@ ESTIMATOR = replace(
     relies_on=reliance.on(reliance.SUMS, reliance.PLACEMENTS, reliance.CLUMPS),
     sampler=once(Clumps),
     seconds=_seconds,
-    summarise=summarise,
     spread=_spread,
     guess=_guess,
-    mark="radius",
 )

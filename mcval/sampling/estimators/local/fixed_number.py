@@ -3,7 +3,6 @@
 The allowance is that of `problems/exactly_ratios.py`, and joins the floor of the interval.
 """
 
-import math
 from dataclasses import replace
 
 from mcval.base.errors import NotApplicableError
@@ -11,10 +10,10 @@ from mcval.problems import reliance
 from mcval.problems.exactly_ratios import FIXED_NUMBER, Ratios, as_independent, failure_ratios
 from mcval.problems.methods import EVERY_POSITION, LOCAL, MONOTONE
 from mcval.problems.problem import Problem
-from mcval.sampling.estimate import Constants, Summary, Tally
 from mcval.sampling.estimators.local import clumps
 from mcval.sampling.estimators.local import general as local
 from mcval.sampling.method import Estimator, PriorEstimate, Spread
+from mcval.sampling.readings.fixed_number import allowance_of
 
 
 def _independent(problem: Problem) -> tuple[Estimator, Problem]:
@@ -50,21 +49,6 @@ def _seconds(problem: Problem) -> float:
     return variant.seconds(independent)
 
 
-def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
-    variant = clumps.ESTIMATOR if clumps.ESTIMATOR.mark in constants else local.ESTIMATOR
-    found = variant.summarise(tally, constants, alpha)
-    ratios = Ratios(constants["least_ratio"], constants["most_ratio"])
-    low, high = ratios.carried_over(found.low, found.high)
-    floor = found.floor + _allowance(ratios, found.value["log_reliability"])
-    return found._replace(low=low, high=high, floor=floor)
-
-
-def _allowance(ratios: Ratios, log: float) -> float:
-    """The width that the ratios leave round one value of log R."""
-    low, high = ratios.carried_over(log, log)
-    return high - low if low > -math.inf else math.inf
-
-
 def _guess(problem: Problem) -> PriorEstimate | None:
     variant, independent = _independent(problem)
     return variant.guess(independent)
@@ -73,7 +57,7 @@ def _guess(problem: Problem) -> PriorEstimate | None:
 def _spread(problem: Problem, guess: PriorEstimate) -> Spread | None:
     variant, independent = _independent(problem)
     found = variant.spread(independent, guess)
-    more = _allowance(_ratios(problem), guess.log) / -guess.log
+    more = allowance_of(_ratios(problem), guess.log) / -guess.log
     return found and found._replace(floor=found.floor + more)
 
 
@@ -88,10 +72,8 @@ ESTIMATOR = replace(
     check_size=_check_size,
     sampler=_WithRatios,
     seconds=_seconds,
-    summarise=summarise,
     spread=_spread,
     guess=_guess,
-    mark="least_ratio",
     relies_also_on=_relies_also_on,
     weighs=lambda problem: _independent(problem)[1],
 )

@@ -15,11 +15,12 @@ from mcval.problems.problem import Problem
 from mcval.sampling.draws.cover import Cover, CoverGivenFactor
 from mcval.sampling.draws.patches import Patch
 from mcval.sampling.draws.picking import source
-from mcval.sampling.draws.proposal import Proposal, summarise_weighted
+from mcval.sampling.draws.proposal import Proposal
 from mcval.sampling.estimate import NEW_KIND, Constants
 from mcval.sampling.estimators.local import leaders, surroundings
 from mcval.sampling.estimators.local import sliced as local
 from mcval.sampling.method import PriorEstimate, Spread, once, pilot
+from mcval.sampling.readings.leaders import of_leaders
 from mcval.sampling.released.local import MixedLocal
 from mcval.sampling.streams import Stream
 
@@ -126,9 +127,7 @@ def _seconds(problem: Problem) -> float:
 def _guess(problem: Problem) -> PriorEstimate:
     sampler = Leaders(problem, on_the_device=False)  # It need not wait for a kernel to compile.
     expected = max(math.exp(sampler.cover.log_total), 1e-300)
-    log = min(
-        max(pilot(sampler, leaders.summarise, _seconds(problem)), -expected), -1e-4 * expected
-    )
+    log = min(max(pilot(sampler, of_leaders, _seconds(problem)), -expected), -1e-4 * expected)
     return PriorEstimate(
         log, log, log, expected, -log / expected, float(sampler.cover.crowding.max())
     )
@@ -155,8 +154,6 @@ GIVEN_FACTOR = replace(
     needs=(UNION, LATENT_FACTOR),
     relies_on=reliance.on(reliance.BIT_SLICING, reliance.FACTOR),
     sampler=once(LeadersGivenFactor),
-    summarise=summarise_weighted,
     spread=lambda problem, guess: Spread(8, floor=problem.shared(LeadersGivenFactor).floor()),
     guess=lambda problem: None,
-    mark="omitted",
 )

@@ -1,4 +1,4 @@
-"""From the share of placements that are leaders to an interval for log R.
+"""How the share of placements that are leaders bounds log R.
 
 Put the placements in order. One is a *leader* if it occurs, and no earlier placement near it does.
 Let U be the expected number of placements that occur, and λ the expected number of leaders. Pick a
@@ -15,16 +15,12 @@ import numpy as np
 import scipy
 
 from mcval.problems.problem import Problem
-from mcval.problems.results import from_log
 from mcval.problems.system import System
 from mcval.rules.windows import reach_of
 from mcval.sampling.detectors.leading import rivals
-from mcval.sampling.estimate import Constants, Summary, Tally, underflow_of
-from mcval.sampling.intervals import binomial
+from mcval.sampling.estimate import Constants
 from mcval.sampling.method import PriorEstimate, Spread
 from mcval.sampling.windows import unevenness
-
-_ROUNDING = 1e-8  # Far above what rounding does to U, and to the chance of drawing a leader.
 
 
 def allowance(system: System, crowding: np.ndarray) -> Constants:
@@ -58,30 +54,6 @@ def allowance(system: System, crowding: np.ndarray) -> Constants:
         most = max(most, float(relative.max(where=chance > 0, initial=0)))
     excess *= unevenness(system, crowding.shape) / float(crowding.sum())
     return {"relative": most, "excess": excess}
-
-
-def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
-    """The estimate is the middle of the floor, or λ itself where the floor has no end."""
-    count, total = tally.total(), math.exp(constants["log_total"])
-    share = tally[1] / count
-    least, most = map(float, binomial(tally[1], count, alpha))
-
-    def widened(share: float) -> float:
-        relative = share * constants["relative"] if constants["relative"] < math.inf else math.inf
-        return share + min(relative, constants["excess"])
-
-    def narrowed(share: float) -> float:
-        return max(share / constants.get("coupling", 1) - constants.get("deficit", 0), 0)
-
-    underflow, floor = underflow_of(constants), widened(share) - narrowed(share)
-    log = -total * (narrowed(share) + floor / 2 if floor < math.inf else share)
-    return Summary(
-        from_log(log),
-        -total * widened(most + _ROUNDING) * (1 + _ROUNDING) - underflow if total else -underflow,
-        -max(total * narrowed(least - _ROUNDING) * (1 - _ROUNDING) - underflow, 0),
-        math.exp(log) * total * math.sqrt(share * (1 - share) / count),
-        floor=total * floor if total else 0.0,
-    )
 
 
 def spread(problem: Problem, guess: PriorEstimate) -> Spread:

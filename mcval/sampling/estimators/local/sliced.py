@@ -22,7 +22,7 @@ from mcval.sampling.draws.patches import Patch
 from mcval.sampling.draws.picking import Picker, StartPicker, uniforms
 from mcval.sampling.draws.threefry import address, apart
 from mcval.sampling.estimate import Constants
-from mcval.sampling.estimators.local.leaders import allowance, spread, summarise
+from mcval.sampling.estimators.local.leaders import allowance, spread
 from mcval.sampling.method import Estimator
 from mcval.sampling.streams import Stream
 
@@ -138,7 +138,6 @@ ESTIMATOR = Estimator(
     relies_on=reliance.on(reliance.BIT_SLICING, reliance.PLACEMENTS),
     sampler=Leaders,
     seconds=seconds,
-    summarise=summarise,
     spread=spread,
     most_default=4 * 10**6,
     default_seconds=2.0,

@@ -8,8 +8,6 @@ does all the work. With 32 digits more than it takes to number the cells, the ch
 cell ties with the critical one is under 2^-32.
 """
 
-import math
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -26,14 +24,12 @@ from mcval.problems.methods import (
     UNION,
 )
 from mcval.problems.problem import Problem
-from mcval.problems.results import from_pair, log_of
 from mcval.problems.system import System
 from mcval.sampling.compiling import kernel
-from mcval.sampling.curve import Curve, given_rank, signatures
 from mcval.sampling.detectors import sliced
 from mcval.sampling.draws.threefry import words
 from mcval.sampling.draws.tiles import Tiling
-from mcval.sampling.estimate import Constants, Summary, Tally
+from mcval.sampling.estimate import Constants
 from mcval.sampling.estimators import crude
 from mcval.sampling.method import Estimator
 
@@ -96,22 +92,6 @@ def ranks(tiling: Tiling, origin: jax.Array, offsets: jax.Array, owned: jax.Arra
     return sliced.lane_counts(inside.reshape(cells, -1)) + 1
 
 
-def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
-    drawn, counts = zip(*sorted(tally.items()))
-    curve = Curve(int(constants["cells"]), drawn, counts, 1 - alpha)
-    support, weights = signatures(curve)
-    sides = given_rank(curve.cells, support, constants["p"], constants["q"])
-    (reliability, failure), worst, best = np.minimum(weights @ sides.T, 1).tolist()
-    smaller = sides[int(failure < reliability)] - min(reliability, failure)
-    return Summary(
-        from_pair(reliability, failure),
-        log_of(*worst),
-        log_of(*best),
-        math.sqrt(weights[0] @ smaller**2 / tally.total()),
-        curve=curve,
-    )
-
-
 ESTIMATOR = Estimator(
     name="permutation",
     summary="it gives the whole curve R(p)",
@@ -120,6 +100,5 @@ ESTIMATOR = Estimator(
     relies_on=reliance.on(reliance.LATTICES, reliance.BIT_SLICING),
     sampler=Ranked,
     seconds=lambda problem: 20 * crude.seconds(problem),
-    summarise=summarise,
     serves_every_q=True,
 )

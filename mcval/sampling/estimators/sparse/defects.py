@@ -18,6 +18,7 @@ from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants
 from mcval.sampling.estimators.sparse import gaps as sparse
 from mcval.sampling.method import PriorEstimate, once, pilot
+from mcval.sampling.readings.lattices import of_failures
 from mcval.sampling.streams import Stream
 
 _GROUP_FAILURES, _GROUP_LATTICES, _MOST_FAILURES = 2**16, 2**12, 10**7
@@ -78,7 +79,7 @@ def _seconds(problem: Problem) -> float:
 
 
 def _guess(problem: Problem) -> PriorEstimate:
-    found = pilot(problem.shared(Defects), ESTIMATOR.summarise, _seconds(problem))
+    found = pilot(problem.shared(Defects), of_failures, _seconds(problem))
     return PriorEstimate(min(max(found, -9), -1e-4), any_survivor=lambda: found > -9)
 
 

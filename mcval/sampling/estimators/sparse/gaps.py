@@ -21,7 +21,6 @@ from mcval.sampling.detectors.listed import Detector
 from mcval.sampling.draws.gaps import MOST_CELLS, Failures
 from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import Constants
-from mcval.sampling.estimators import crude
 from mcval.sampling.method import Estimator, plain_spread
 from mcval.sampling.streams import Stream
 from mcval.sampling.windows import Geometry, axis_order
@@ -141,7 +140,6 @@ ESTIMATOR = Estimator(
     relies_on=reliance.on(reliance.LISTS, reliance.SUMS),
     sampler=Lists,
     seconds=seconds,
-    summarise=crude.summarise,
     spread=plain_spread,
     default_seconds=2.0,
 )

@@ -12,6 +12,7 @@ from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants
 from mcval.sampling.estimators.sparse import gaps as sparse
 from mcval.sampling.method import PriorEstimate, once, pilot
+from mcval.sampling.readings.lattices import of_failures
 from mcval.sampling.streams import Stream
 
 
@@ -39,7 +40,7 @@ def _guess(problem: Problem) -> PriorEstimate | None:
     if problem.rule.local:
         return None
     sampler = problem.shared(Plain)
-    found = pilot(sampler, ESTIMATOR.summarise, sampler.lists.seconds)
+    found = pilot(sampler, of_failures, sampler.lists.seconds)
     return PriorEstimate(min(max(found, -9), -1e-4), any_survivor=lambda: found > -9)
 
 

@@ -34,10 +34,11 @@ from mcval.sampling.draws import cover
 from mcval.sampling.draws.cover import Cover, CoverGivenFactor, Forced
 from mcval.sampling.draws.lists import Lists, mean_rate
 from mcval.sampling.draws.picking import source
-from mcval.sampling.draws.proposal import Proposal, encoded, summarise_weighted
+from mcval.sampling.draws.proposal import Proposal, encoded
 from mcval.sampling.estimate import NEW_KIND, Constants
 from mcval.sampling.estimators.union import sliced as union
 from mcval.sampling.method import PriorEstimate, Spread, once, pilot
+from mcval.sampling.readings.means import of_placements, of_weighted
 from mcval.sampling.streams import Stream
 
 _TYPICAL_DRAWS, _MOST_BOX = 1024, 2**17
@@ -158,7 +159,7 @@ def _seconds(problem: Problem) -> float:
 
 def _guess(problem: Problem) -> PriorEstimate:
     sampler = problem.shared(Union)
-    found = pilot(sampler, union.summarise, _seconds(problem))
+    found = pilot(sampler, of_placements, _seconds(problem))
     expected = max(math.exp(sampler.constants["log_total"]), 1e-300)
     log = max(found, -expected) if found < -1e-6 * expected else -min(expected, expected**2)
     return PriorEstimate(
@@ -182,7 +183,7 @@ def spread_of_lists(problem: Problem, guess: PriorEstimate) -> Spread:
 
 def _guess_given_factor(problem: Problem) -> PriorEstimate:
     sampler = problem.shared(UnionGivenFactor)
-    found = pilot(sampler, summarise_weighted, _seconds(problem))
+    found = pilot(sampler, of_weighted, _seconds(problem))
     return PriorEstimate(
         max(found, -30) if found else -1e-3 * math.exp(sampler.constants["log_total"])
     )
@@ -198,16 +199,13 @@ ESTIMATOR = replace(
     setup_seconds=lambda problem: 0.0,  # The forecast itself has weighed the placements.
     spread=_spread,
     guess=_guess,
-    mark="least",
 )
 GIVEN_FACTOR = replace(
     ESTIMATOR,
     needs=(LOCAL, LATENT_FACTOR),
     sampler=once(UnionGivenFactor),
-    summarise=summarise_weighted,
     relies_on=reliance.on(reliance.LISTS, reliance.SUMS, reliance.FACTOR),
     guess=_guess_given_factor,
-    mark="omitted",
 )
 
 

@@ -16,19 +16,16 @@ from mcval.base import costs
 from mcval.problems import reliance
 from mcval.problems.methods import CATALOGUE, INDEPENDENT
 from mcval.problems.problem import Problem
-from mcval.problems.results import from_pair, log_of
 from mcval.sampling.compiling import kernel
 from mcval.sampling.detectors import sliced
 from mcval.sampling.draws import forcing
 from mcval.sampling.draws.forcing import ForcedCells, Forcing
 from mcval.sampling.draws.tiles import Corner, States, Tiling
-from mcval.sampling.estimate import Constants, Summary, Tally, underflow_of
+from mcval.sampling.estimate import Constants
 from mcval.sampling.estimators import crude
-from mcval.sampling.intervals import bounded_mean
 from mcval.sampling.method import Estimator, PriorEstimate, Spread
 
 _FORCED_CELLS, _RARE_FAILURE = 2**21, 0.05
-_ROUNDING = 1e-11  # Far above the relative error of U, far below any interval's width.
 
 
 def seconds(problem: Problem) -> float:
@@ -114,26 +111,6 @@ def count(tiling: Tiling, drawn: jax.Array, masks: jax.Array, owned: jax.Array) 
     return sliced.counted(tiling, state, owned)
 
 
-def summarise(tally: Tally, constants: Constants, alpha: float) -> Summary:
-    samples, total = tally.total(), math.exp(constants["log_total"])
-    values = [(s and constants.get("least", 1) / s, times) for s, times in tally.items()]
-    mean = min(math.fsum(value * times for value, times in values) / samples, 1)
-    squares = math.fsum(times * (value - mean) ** 2 for value, times in values)
-    variance = squares / max(samples - 1, 1)
-    low, high = bounded_mean(mean, variance, samples, alpha)
-    # Below the least normal float, U has lost its relative precision.
-    floor = underflow_of(constants)
-    failure = min(total * mean, 1)
-    least = min(max(total * low * (1 - _ROUNDING) - floor, 0), 1)
-    most = min(total * high * (1 + _ROUNDING) + floor, 1)
-    return Summary(
-        from_pair(1 - failure, failure),
-        log_of(1 - most, most),
-        log_of(1 - least, least),
-        total * math.sqrt(variance / samples),
-    )
-
-
 ESTIMATOR = Estimator(
     name="union",
     summary="failure is rare",
@@ -143,7 +120,6 @@ ESTIMATOR = Estimator(
     sampler=Forced,
     seconds=seconds,
     setup_seconds=setup_seconds,
-    summarise=summarise,
     spread=spread,
     uses_generator=True,
 )
