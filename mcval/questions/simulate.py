@@ -83,7 +83,7 @@ def simulate(
     Returns
     -------
     Estimate
-        One seed gives one answer, on any number of threads, devices or workers.
+        Within a release, one seed gives one answer, on any number of threads, devices or workers.
 
     Notes
     -----

@@ -9,9 +9,12 @@ from typing import Any
 
 from mcval.base import clock, progress
 from mcval.base.budget import out_of_time
+from mcval.base.errors import ReadingWarning, outside_mcval
 from mcval.running.pools import Pool
-from mcval.running.store import Store, StoredRow, disjoint
+from mcval.running.store import Store, StoredRow
+from mcval.running.stored_runs import DRAWS_MARK, continues, disjoint
 from mcval.sampling.estimate import Tally
+from mcval.sampling.streams import DRAWS
 from mcval.sampling.tasks import Task, map_mark
 
 _ROW_SECONDS = 1.0  # The most work that a killed job loses, beside the pieces under way.
@@ -29,7 +32,21 @@ class Collector:
         self._unsaved = (0, 0, Tally())
         self._warned = False
         self._mark = map_mark(task.problem.system, task.problem.components) if store.path else {}
+        self._mark[DRAWS_MARK] = DRAWS
         self._began = self._saved = clock.now()
+        if store.rows[task.name] and not self._stored():
+            warnings.warn(
+                f"{store.path} holds a run of {task.method} on {task.problem.system} whose "
+                "outcomes mean something else, or rest on other constants, as those of another "
+                "release may. It is kept, and a new run begins beside it",
+                ReadingWarning,
+                stacklevel=outside_mcval(),
+            )
+
+    def _stored(self) -> list[StoredRow]:
+        """The rows that this run continues, whichever version of the draws they have."""
+        rows, constants = self.store.rows[self.task.name], self.task.sampler.constants
+        return [row for row in rows if continues(row, constants)]
 
     def advance(self, stop: int) -> bool:
         """Gather up to sample `stop`; return False if the time ran out first."""
@@ -106,7 +123,7 @@ class Collector:
         group = self.task.sampler.group * method.unit
         seconds = min(self.pool.seconds, self.max_seconds / 8)
         longest, length = seconds / self.task.seconds, stop - at
-        stored = self.store.rows[self.task.name]
+        stored = self._stored()
         rows = disjoint(r for r in stored if r.seed == self.seed and at <= r.start < r.stop <= stop)
         for start, end, tally in [*((r.start, r.stop, r.tally) for r in rows), (stop, stop, None)]:
             while at < start:

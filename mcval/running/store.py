@@ -1,8 +1,6 @@
 """The results file: append-only CSV that survives a killed job. See docs/file-formats.md."""
 
-import bisect
 import os
-import re
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -14,16 +12,14 @@ from mcval.base.errors import InputError
 from mcval.base.notation import shape_text
 from mcval.base.version import RELEASE
 from mcval.files.paths import PathLike, as_path, explained
-from mcval.laws.graded import WITH
 from mcval.problems.system import System, quiet_system
 from mcval.running.errata import REVISED, revision_needed
-from mcval.sampling.estimate import NEW_KIND, Tally
+from mcval.sampling.estimate import Tally
 
-VERSION = 5
-"""Each row is written in the earliest version that can hold it."""
+VERSION = 6
+"""Of every new row. Earlier rows could hold less, and are read in the same way."""
 
 _UNDER = " under "
-_NEWER_PATTERN = re.compile("O|//|-(times|disjoint|and|total)-|rule")
 _HEADER = b"mcval_format,task,kind,shape,pattern,topology,p,q,method,seed,start,stop,sums,check"
 _LONGEST_LINE = 2**28
 
@@ -43,23 +39,7 @@ class StoredRow(NamedTuple):
     numbers: dict[str, float]
     tally: Tally
     law: str | None = None
-
-    @property
-    def version(self) -> int:
-        """2 added the laws with a latent factor, and 3 further laws, patterns and kinds.
-
-        4 added brackets, and samplers whose outcomes a reader of version 3 would misread. 5 added
-        placements with a step, and levels under a latent factor.
-        """
-        if re.search("-(every|offset|hexagonally)", self.system.pattern) or WITH in (
-            self.law or ""
-        ):
-            return 5
-        if "(" in self.system.pattern or NEW_KIND in self.numbers:
-            return 4
-        if self.system.kind == "G" or _NEWER_PATTERN.search(self.system.pattern):
-            return 3
-        return 1 if not self.law else 2 if self.law.startswith(("gaussian:", "clayton:")) else 3
+    version: int = VERSION
 
     @property
     def revision(self) -> int:
@@ -129,24 +109,6 @@ def _write(path: Path, rows: list[StoredRow]) -> None:
         file.write(_mended_end(path) + b"".join(row.line() for row in rows))
         file.flush()
         os.fsync(file.fileno())
-
-
-def disjoint(rows: Iterable[StoredRow]) -> list[StoredRow]:
-    """Of the rows of one task and seed, those that hold the most samples with none twice."""
-    ordered = sorted(rows, key=lambda row: (row.stop, row.start))
-    stops, most = [row.stop for row in ordered], [0]
-    for row in ordered:
-        most.append(
-            max(most[-1], most[bisect.bisect_right(stops, row.start)] + row.stop - row.start)
-        )
-    chosen, index = [], len(ordered)
-    while index:
-        if most[index] == most[index - 1]:
-            index -= 1
-        else:
-            chosen.append(ordered[index - 1])
-            index = bisect.bisect_right(stops, chosen[-1].start)
-    return chosen[::-1]
 
 
 def merge(sources: Iterable[PathLike], into: PathLike) -> int:
@@ -245,10 +207,12 @@ def _parsed(line: bytes, systems: dict[tuple[str, ...], System]) -> StoredRow:
     tally = Tally({int(name[1:]): int(value) for name, value in pairs if name.startswith("#")})
     at = (float(p) if p else None, float(q) if q else None)
     counts = int(seed), int(start), int(stop)
-    row = StoredRow(task, kind, systems[key], *at, method, *counts, numbers, tally, law or None)
+    row = StoredRow(
+        task, kind, systems[key], *at, method, *counts, numbers, tally, law or None, int(version)
+    )
     if kind == "samples" and not (0 <= row.start < row.stop and min(tally.values(), default=0) > 0):
         raise ValueError
-    if version != str(row.version):
+    if version != str(row.version) or row.version < 1:
         raise ValueError
     return row
 

@@ -1,10 +1,25 @@
 """The streams of random numbers. Variants with one seed are independent because theirs differ.
 
-A number here is part of what a seed draws, so it never changes. A new variant takes a new one, and
-`enum.unique` makes a clash an error.
+A new variant takes a new one, and `enum.unique` makes a clash an error.
 """
 
 import enum
+
+import numpy as np
+
+DRAWS = 1
+"""The version of the draws. It goes up with any release that changes what a seed draws.
+
+It enters every key. So the samples of two versions are independent, and may be pooled.
+"""
+
+
+def seeded(seed: int, *purpose: int) -> np.random.SeedSequence:
+    """The source of every key. None of a long seed is cut off."""
+    return np.random.SeedSequence(seed, spawn_key=(_PAST_ALL_STREAMS + DRAWS, *purpose))
+
+
+_PAST_ALL_STREAMS = 1000  # Before the draws had a version, a key began with its stream.
 
 
 @enum.unique

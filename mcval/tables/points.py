@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import warnings
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +17,8 @@ from mcval.problems.law_table import LAWS
 from mcval.problems.results import Answered, Interval, Value, is_for_a_map, law_of, subject_of
 from mcval.problems.system import System
 from mcval.running.stopping import look_alpha
-from mcval.running.store import StoredRow, disjoint, read
+from mcval.running.store import StoredRow, read
+from mcval.running.stored_runs import runs_in
 from mcval.sampling.estimate import Estimate, Tally
 from mcval.sampling.readings.table import reading_of, summary_of
 
@@ -117,7 +118,8 @@ def load(store: PathLike, *, confidence: float = 0.95) -> list[Point]:
     Returns
     -------
     list of Point
-        The samples of one task are pooled over its seeds, and each counts once.
+        The samples of one task are pooled over its seeds, and each counts once. Runs whose
+        outcomes differ in meaning, as they may between releases, give a point each.
 
     Examples
     --------
@@ -133,35 +135,33 @@ def load(store: PathLike, *, confidence: float = 0.95) -> list[Point]:
 
 
 def loaded(path: Path, alpha: float) -> tuple[list[Point], list[list[StoredRow]]]:
-    """The points of a file, and the rows that each came from."""
-    runs: dict[str, dict[int, list[StoredRow]]] = defaultdict(lambda: defaultdict(list))
-    points = {}
+    """The points of a file, and the rows that each came from.
 
+    A later result stands in place of an earlier one for the same point. Runs of one task that
+    could not be pooled stand side by side.
+    """
+    points: dict[tuple[object, ...], tuple[Point, list[StoredRow]]] = {}
     maps: dict[tuple[System, object], int] = {}
 
-    def keep(point: Point, rows: list[StoredRow]) -> None:
+    def keep(point: Point, rows: list[StoredRow], beside: int = 0) -> None:
         row = rows[0]
         if is_for_a_map(point):  # A map's rows are known by its mark, or else only by their task.
             case = maps.setdefault((row.system, row.numbers.get("map", row.task)), len(maps) + 1)
             point = dataclasses.replace(point, case=case)
-        points[point.system, point.method, law_of(point), point.p, point.q, point.case] = (
-            point,
-            rows,
-        )
+        key = point.system, point.method, law_of(point), point.p, point.q, point.case, beside
+        points[key] = point, rows
 
-    for row in _current_rows(path):
-        if row.kind == "samples":
-            runs[row.task][row.seed].append(row)
-        elif row.kind in KINDS:
-            keep(Point.of_row(row), [row])
-    for task, seeds in runs.items():
-        rows = [row for each in seeds.values() for row in disjoint(each)]
-        try:
-            keep(_pooled(rows, alpha), rows)
-        except (KeyError, ValueError, ArithmeticError):
-            raise InputError(
-                f"the sums of task {task} in {path} are not those of its method"
-            ) from None
+    current, earlier_runs = _current_rows(path), Counter[str]()
+    for row in (row for row in current if row.kind in KINDS):
+        keep(Point.of_row(row), [row])
+    try:
+        for rows in runs_in(current):
+            keep(_pooled(rows, alpha), rows, earlier_runs[rows[0].task])
+            earlier_runs[rows[0].task] += 1
+    except (KeyError, ValueError, ArithmeticError):
+        raise InputError(
+            f"{path} has a row of samples whose sums are not those of its method"
+        ) from None
     return [point for point, _ in points.values()], [rows for _, rows in points.values()]
 
 
@@ -183,12 +183,9 @@ def _current_rows(path: Path) -> list[StoredRow]:
 
 def interval_at(alpha: float, rows: Iterable[StoredRow]) -> Interval | None:
     """For log R, from the stored samples of one estimate; None if it needed none."""
-    samples = [row for row in rows if row.kind == "samples"]
-    if not samples:
+    if not (runs := runs_in(rows)):
         return None
-    task, seeds = max(samples, key=lambda row: row.stop).task, {row.seed for row in samples}
-    runs = ([row for row in samples if (row.task, row.seed) == (task, seed)] for seed in seeds)
-    found = _pooled([row for run in runs for row in disjoint(run)], alpha)
+    found = _pooled(max(runs, key=lambda run: max(row.stop for row in run)), alpha)
     return found.low, found.high
 
 

@@ -3,17 +3,19 @@
 import json
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
 
-from mcval import load
+from mcval import ReadingWarning, System, load, merge, simulate
 from mcval.problems.law_table import problem_of
-from mcval.running.store import read
+from mcval.running.store import Store, read
+from mcval.sampling import streams
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.readings.table import READINGS, reading_of
 from mcval.sampling.tasks import Task
-from tests.campaigns.pinned_runs import RUNS, SAMPLES, arguments
+from tests.campaigns.pinned_runs import RUNS, SAMPLES, SEED, arguments
 
 STORES = sorted(Path(__file__).with_name("releases").glob("*.csv"))
 each_release = pytest.mark.parametrize("store", STORES, ids=lambda store: store.stem)
@@ -49,3 +51,67 @@ def test_reading_stored_rows_imports_no_sampler():
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "mcval.sampling.readings.table" in modules and "jax" not in modules
     assert not [name for name in modules if name.startswith("mcval.sampling.estimators")]
+
+
+def cases_to_continue():
+    quick = ("crude", "union", "permutation", "local, gaussian")
+    for store in STORES:
+        for name in said_of(store):
+            slow = name not in quick or store not in (STORES[0], STORES[-1])
+            yield pytest.param(
+                store, name, marks=[pytest.mark.slow] * slow, id=f"{store.stem} {name}"
+            )
+
+
+@pytest.mark.filterwarnings("ignore::mcval.CollapseWarning")
+@pytest.mark.parametrize(("store", "name"), [*cases_to_continue()])
+def test_a_stored_run_is_continued_or_a_new_one_begins_beside_it(store, name, tmp_path):
+    (path := tmp_path / "run.csv").write_bytes(store.read_bytes())
+    method, system, law = arguments(name)
+    with warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always")
+        found = simulate(system, method=method, samples=2 * SAMPLES, seed=SEED, store=path, **law)
+    assert path.read_bytes().startswith(store.read_bytes())
+    added = read(path)[len(read(store)) :]
+    assert {(row.version, row.numbers["draws"]) for row in added} == {(6, streams.DRAWS)}
+    beside = any("a new run begins beside it" in str(note.message) for note in notes)
+    if not system.own_rules:  # The name of such a task hangs on Python's bytecode.
+        assert added[0].start == (0 if beside else SAMPLES)
+        assert len(load(path)) == len(load(store)) + beside
+    assert not (beside and method in ("crude", "convolution", "sparse", "permutation"))
+    (point,) = (point for point in load(path) if point.samples == 2 * SAMPLES)
+    assert (point.low, point.high) == pytest.approx(found.log_reliability_interval, rel=1e-9)
+
+
+SYSTEM, OPTIONS = System("10x10", "2x2"), {"q": 0.1, "method": "union", "seed": 1}
+
+
+@pytest.mark.parametrize("change", [{"log_total": -4.0}, {"omitted": 0.0}, {"least": 2.0}], ids=str)
+def test_rows_whose_constants_differ_are_never_pooled(change, tmp_path):
+    first, path = tmp_path / "first.csv", tmp_path / "run.csv"
+    simulate(SYSTEM, samples=1000, store=first, **OPTIONS)
+    Store(path).append([row._replace(numbers=row.numbers | change) for row in read(first)])
+    (before,) = load(path)
+    with pytest.warns(ReadingWarning, match="a new run begins beside it"):
+        found = simulate(SYSTEM, samples=3000, store=path, **OPTIONS)
+    assert found == simulate(SYSTEM, samples=3000, **OPTIONS)
+    old, new = load(path)
+    assert (old.low, old.samples, new.samples) == (before.low, 1000, 3000)
+    assert new.log_reliability == found.log_reliability
+
+
+def test_two_versions_of_the_draws_are_independent_and_both_count(tmp_path, monkeypatch):
+    old, new = tmp_path / "old.csv", tmp_path / "new.csv"
+    first = simulate(SYSTEM, samples=5000, store=old, **OPTIONS)
+    for module in ("mcval.sampling.streams", "mcval.running.collecting"):
+        monkeypatch.setattr(f"{module}.DRAWS", 99)
+    second = simulate(SYSTEM, samples=5000, store=new, **OPTIONS)
+    assert first.failure != second.failure
+    merge([old, old, new], tmp_path / "both.csv")
+    assert [point.samples for point in load(tmp_path / "both.csv")] == [10_000]
+
+
+@each_release
+def test_merging_copies_old_rows_as_they_are(store, tmp_path):
+    merge([store], tmp_path / "copy.csv")
+    assert (tmp_path / "copy.csv").read_bytes() == store.read_bytes()

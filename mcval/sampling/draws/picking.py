@@ -10,7 +10,7 @@ import numpy as np
 from mcval.base.errors import TooLargeError
 from mcval.problems.system import System
 from mcval.rules.windows import Window, reach_of
-from mcval.sampling.streams import Stream
+from mcval.sampling.streams import Stream, seeded
 from mcval.sampling.windows import Geometry, beginnings, starts
 
 Grid = tuple[int, ...]
@@ -71,14 +71,13 @@ class Picker:
 
 def uniforms(seed: int, stream: Stream, first: int, count: int, each: int) -> np.ndarray:
     """`each` numbers for every sample. A sample has its own stretch of the stream in any batch."""
-    source = np.random.PCG64DXSM(np.random.SeedSequence(seed, spawn_key=(stream,)))
+    source = np.random.PCG64DXSM(seeded(seed, stream))
     return np.random.Generator(source.advance(first * each)).random((count, each))
 
 
 def source(seed: int, stream: Stream, group: int) -> np.random.Generator:
     """The random numbers for one group of one estimator's samples."""
-    key = np.random.SeedSequence(seed, spawn_key=(stream, group))
-    return np.random.Generator(np.random.PCG64DXSM(key))
+    return np.random.Generator(np.random.PCG64DXSM(seeded(seed, stream, group)))
 
 
 class StartPicker:

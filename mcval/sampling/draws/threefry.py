@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from mcval.sampling.streams import seeded
+
 Words = Any
 """An array of uint32, of JAX or of NumPy."""
 
@@ -38,7 +40,7 @@ def address(seed: int, position: int) -> np.ndarray:
 
 @functools.lru_cache(maxsize=16)
 def _key(seed: int) -> list[int]:
-    return np.random.SeedSequence(seed).generate_state(2).tolist()
+    return seeded(seed).generate_state(2).tolist()
 
 
 def words(origin: Words, offset: Words, layer: Words) -> tuple[Words, Words]:
