@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Bytecode is written on first import, and only for what is used. That is quicker than pip's.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-cuda lint docs bench figures
+.PHONY: demo test test-slow test-gpu test-cuda lint docs bench figures
 
 demo: .venv/installed
 	$(BIN)/mcval validate "Cir/(2,2)/(10,10):F" --p 0.6:0.9:0.1 --seed 1 --plot check.png
@@ -15,6 +15,14 @@ test: .venv/installed
 test-slow: .venv/installed
 	MCVAL_THOROUGH=1 $(BIN)/pytest -q -n 2 -m "slow or hypothesis" --ignore tests/generated
 	MCVAL_THOROUGH=1 $(BIN)/pytest -q -n 2 -m "" tests/generated
+
+# With the Python that is given, as in `make test-gpu PYTHON=python3.12`. It installs nothing.
+test-gpu:
+	$(PYTHON) -c "import jax; jax.devices('gpu')"
+	$(PYTHON) -m pytest -q -o addopts=--import-mode=importlib tests/sampling
+	$(PYTHON) -m mcval devices
+	$(PYTHON) -m benchmarks.rates
+	$(PYTHON) -m benchmarks.card
 
 # The plugin goes in a folder of its own, so that nothing else looks for a card.
 test-cuda: .venv/installed

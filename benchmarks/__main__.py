@@ -5,6 +5,7 @@ import warnings
 
 NAMES = (
     "atlas",
+    "rates",
     "sampler",
     "estimators",
     "exact",

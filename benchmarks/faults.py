@@ -41,8 +41,8 @@ PROBLEMS = [
 TRUSTED_BASE = {
     "mcval.laws.components": ".*",
     "mcval.laws.levels": ".*",
-    "mcval.laws.gaussian": "_given",
-    "mcval.laws.clayton": "_given",
+    "mcval.laws.gaussian": "_scores|_given",
+    "mcval.laws.clayton": "_scores|_given",
     "mcval.laws.markov": "weights|_.*chances|_transitions",
     "mcval.laws.exactly": "on|weights",
     "mcval.laws.independent": "up_to|_tails",

@@ -13,7 +13,7 @@ from benchmarks import agreement
 from benchmarks.measure import table
 from benchmarks.waiting import REAL_SIZES, SMALL, write_map, write_table
 
-RELEASE = "0c2c66b"
+RELEASE = "9fbeb2d"
 ROOT = Path(__file__).parents[1]
 TIMED = """
 import os, time, numpy as np

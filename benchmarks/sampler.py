@@ -14,7 +14,7 @@ from benchmarks.measure import best, random_map, table, timed
 from mcval import System, simulate
 from mcval.sampling.compiling import TUNING
 from mcval.sampling.devices import threads
-from mcval.sampling.draws.threefry import address, words
+from mcval.sampling.draws.hashing import philox, round_keys
 
 CASES = [
     (System("64x64", "2x2"), 0.11),
@@ -28,7 +28,7 @@ CASES = [
     (System("2000x2000", "2x2"), 0.02),
     (System("16x16x16", "2x2x2"), 0.35),
 ]
-BITS_PER_CELL = 6
+BITS_PER_CELL = 12
 
 
 def numpy_failures(system, q, batch, random):
@@ -87,17 +87,21 @@ def obvious_rate():
 
 def generator_rate():
     """Bits a second from the hash alone, on as many threads as the sampler has."""
-    offsets, origin = jnp.arange(2**18, dtype=jnp.uint32), address(0, 0)
+    places, keys = np.arange(2**18, dtype=np.uint32), round_keys(np.zeros(2, np.uint32), True)
 
     @functools.partial(jax.jit, compiler_options=TUNING)
-    def hashed(at, origin):
-        return sum(word for layer in range(3) for word in words(origin, at, layer))
+    def hashed(at, keys):
+        return sum(word for layer in range(3) for word in philox(keys, (layer, 0, 0, at)))
+
+    def once(_):
+        with jax.enable_x64(True):
+            return hashed(places, keys).block_until_ready().size
 
     def run():
         with ThreadPoolExecutor(threads()) as pool:
-            list(pool.map(lambda _: hashed(offsets, origin).block_until_ready().size, range(500)))
+            list(pool.map(once, range(500)))
 
-    return 500 * 192 * offsets.size / best(run)[0]
+    return 500 * 32 * BITS_PER_CELL * places.size / best(run)[0]
 
 
 def main():

@@ -1,23 +1,28 @@
 import gc
+import importlib.util
 import os
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
 
 # Two CPU devices, so that every sampling test also exercises the spread over devices.
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "2")
 # Compiling is most of the cost of a sampling test, so the kernels are kept from run to run.
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / "build" / "jax"))
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # Several workers share a card.
 os.environ["COLUMNS"] = "80"
 # As the command does: JAX leaves many lasting objects, which the collector would search in vain.
 gc.set_threshold(50_000, 20, 100)
 
-settings.register_profile(
-    "mcval", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
-)
-settings.load_profile("mcval")
+if importlib.util.find_spec("hypothesis"):  # `make test-gpu` does without it.
+    from hypothesis import HealthCheck, settings
+
+    checks = list(HealthCheck)
+    settings.register_profile(
+        "mcval", derandomize=True, deadline=None, database=None, suppress_health_check=checks
+    )
+    settings.load_profile("mcval")
 
 
 _approx = pytest.approx

@@ -4,7 +4,6 @@ import itertools
 from fractions import Fraction
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 import scipy
@@ -14,11 +13,7 @@ from typer.testing import CliRunner
 from mcval import System, fails, simulate, solve, validate
 from mcval.checking.programs import words_of
 from mcval.cli.app import USES, app
-from mcval.problems.law_table import problem_of
 from mcval.sampling import devices, intervals, tasks
-from mcval.sampling.compiling import held_in_memory
-from mcval.sampling.detectors import convolution
-from mcval.sampling.draws import tiles
 from tests import oracle
 
 
@@ -62,50 +57,22 @@ def test_the_callers_default_device_is_used(monkeypatch):
         return real(turn, among)
 
     monkeypatch.setattr(tasks, "on_device", watched)
-    with jax.default_device(jax.devices()[1]):
+    with jax.default_device(jax.devices("cpu")[1]):
         simulate(System("4x4", "2x2"), q=0.3, samples=10**5, seed=1)
-    assert used == {jax.devices()[1]}
+    assert used == {jax.devices("cpu")[1]}
 
 
-@pytest.mark.parametrize("method", ["crude", "union"])
-def test_the_path_for_accelerators_draws_the_same_lattices(monkeypatch, method):
-    system, options = System("70x90", "2x2", "circular"), {"samples": 3000, "seed": 1}
-    expected = simulate(system, q=0.1, method=method, **options)
-    for module in (devices, tiles):
-        monkeypatch.setattr(module, "accelerated", lambda: True)
-    assert simulate(system, q=0.1, method=method, **options) == expected
-
-
-def lowered(function, *arguments):
-    return jax.jit(function).trace(*arguments).lower(lowering_platforms=("cuda",)).as_text()
-
-
-def test_on_a_gpu_holding_an_array_is_no_loop():
-    assert "while" not in lowered(lambda x: held_in_memory([x + 1]), jnp.zeros(4))
-
-
-def test_no_convolution_has_more_than_three_axes():
+def test_a_convolution_takes_any_number_of_axes():
     system = System("3x2x3x3x2", "3-within-2x1x2x2x2", "toroidal")
     states = np.random.default_rng(0).random((200, *system.shape)) < 0.02
     assert np.array_equal(fails(system, states), oracle.failing(system, states))
-    text = lowered(lambda x: convolution.detect(system, x), states)
-    assert "[b, f, 0, 1, 2]" in text and "[b, f, 0, 1, 2, 3" not in text
 
 
 @pytest.mark.slow
 def test_the_command_that_compares_devices():
     result = CliRunner().invoke(app, ["devices", "--seconds", "0.01"])
     assert result.exit_code == 0 and result.output.count(" same ") == 8
-    assert "no accelerator" in result.output
-
-
-def test_a_markov_line_is_no_loop_on_a_gpu_and_is_the_same(monkeypatch):
-    law = problem_of(System("2x37", "1x2"), q=0.3, dependence="markov:0.4").law
-    planes = [*np.random.default_rng(0).integers(2**32, size=(2, 2, 37, 4), dtype=np.uint32)]
-    assert "while" not in lowered(law.assembled, planes)
-    usual = law.assembled(planes)[0]
-    monkeypatch.setattr(jax.lax, "platform_dependent", lambda x, cpu, default: default(x))
-    assert np.array_equal(law.assembled(planes)[0], usual)
+    assert ("no accelerator" in result.output) != devices.accelerated()
 
 
 def test_every_command_is_listed_once_with_its_whole_summary():

@@ -16,6 +16,7 @@ from mcval.problems.problem import Problem
 from mcval.problems.repeats import distinct_starts
 from mcval.problems.results import Interval
 from mcval.problems.system import System, counting_system
+from mcval.running.collecting import tally_of
 from mcval.sampling.detectors import summing
 from mcval.sampling.detectors.events import count_placements
 from mcval.sampling.detectors.locating import Placements
@@ -64,14 +65,31 @@ def p_value(
         counting = _counting(system, law)
         if samples is None and (exact := _exact(system, law, seen, counting)) is not None:
             return PValue(exact, (exact, exact))
-        samples = samples or min(max(int(_SAMPLING_SECONDS / counting.seconds), _FEWEST), _MOST)
-        random, hits = np.random.default_rng(seed), 0
-        for _, part in groups(counting.batch, 0, samples):
-            chosen = law.chosen(random, part.stop)
-            hits += int((counting.placements(chosen) >= seen).sum())
+        hits, samples = _sampled(system, law, counting, seen, samples, seed)
     low, high = map(float, binomial(hits, samples, 1 - confidence))
     chance = (hits + 1) / (samples + 1)
     return PValue(chance, (low, max(high, chance)), "sampled", samples, seed, confidence)
+
+
+def _sampled(
+    system: System, law: Exactly, counting: Counting, seen: int, samples: int | None, seed: int
+) -> tuple[int, int]:
+    """How many samples have as many placements, and how many there were.
+
+    They are drawn as whole lattices on the device, unless lists are quicker.
+    """
+    from mcval.sampling.counting import CountingTask
+
+    task = CountingTask(Problem(system, law.on(system.shape, None)), "crude", False)
+    dense = not task.estimator.refusal(task.problem) and task.seconds < counting.seconds
+    seconds = task.seconds if dense else counting.seconds
+    samples = samples or min(max(int(_SAMPLING_SECONDS / seconds), _FEWEST), _MOST)
+    if dense:
+        tally = tally_of(task, seed, samples)
+        return sum(times for count, times in tally.items() if count >= seen), samples
+    random = np.random.default_rng(seed)
+    batches = (law.chosen(random, part.stop) for _, part in groups(counting.batch, 0, samples))
+    return sum(int((counting.placements(each) >= seen).sum()) for each in batches), samples
 
 
 def _exact(system: System, law: Exactly, seen: int, counting: Counting) -> float | None:

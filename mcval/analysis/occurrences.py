@@ -24,11 +24,10 @@ from mcval.problems.repeats import distinct_starts
 from mcval.problems.results import Interval, Result
 from mcval.problems.system import System, SystemLike, cap_of, without_cap
 from mcval.questions.solve import exact_values
-from mcval.running.collecting import Collector
-from mcval.running.pools import pool
+from mcval.running.collecting import tally_of
 from mcval.running.stopping import Stopping
-from mcval.running.store import Store
 from mcval.sampling.estimate import Tally
+from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.intervals import binomial
 from mcval.sampling.states import checked_seed
 
@@ -247,10 +246,12 @@ def _sampled(
     from mcval.sampling.counting import CountingTask
 
     tasks = []
-    for method in ("sparse", "convolution"):
+    for method in ("sparse", "crude"):
         with suppress(TooLargeError):
             task = CountingTask(Problem.independent(system, components), method, clusters)
             task.estimator.check_size(task.problem)
+            if clusters and method == "crude":  # They are joined in whole lattices.
+                ESTIMATORS["convolution"].check_size(task.problem)
             tasks.append(task)
     if not tasks:
         raise TooLargeError(
@@ -259,10 +260,7 @@ def _sampled(
         )
     task = min(tasks, key=lambda each: each.seconds)
     usual = min(task.estimator.samples_in(task.seconds, _USUAL_SECONDS), _USUAL_SAMPLES)
-    with pool(task, None) as workers:
-        collector = Collector(task, seed, workers, Store(), math.inf, False)
-        collector.advance(samples or usual)
-    return collector.gathered[1]
+    return tally_of(task, seed, samples or usual)
 
 
 def _mean_in_chains(problem: Problem) -> float:

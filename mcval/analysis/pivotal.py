@@ -17,15 +17,10 @@ from mcval.problems.problem import Problem
 from mcval.problems.results import Result
 from mcval.problems.system import System, SystemLike
 from mcval.rules.whole_lattice import asking_seconds
-from mcval.sampling.detectors import summing
-from mcval.sampling.devices import on_device
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.intervals import all_binomial
 from mcval.sampling.states import checked_seed
-from mcval.sampling.tasks import groups
-from mcval.sampling.windows import placed, window_sums
 
-_BATCH_CELLS = 2**19
 _DEFAULT_WORK, _FEWEST_HITS, _MOST_FLIPPED = 1e9, 10, 2500
 
 
@@ -159,48 +154,7 @@ def estimate_importance(
 
 
 def _decisive(problem: Problem, count: int, seed: int) -> np.ndarray:
-    """In how many samples each cell's failure fails the system, and in how many it mends it."""
-    from mcval.sampling.estimators.convolution import Convolved
+    from mcval.sampling.decisive import decisive_cells
 
-    ESTIMATORS.require("convolution", problem)
-    system, sampler = problem.system, Convolved(problem)
-    size, hits = max(_BATCH_CELLS // system.cells, 1), np.zeros((2, *system.shape), int)
-    for group, part in groups(sampler.group, 0, count):
-        with on_device():
-            drawn = sampler.states(seed, group, part)
-        for start in range(0, len(drawn), size):
-            states = np.ascontiguousarray(drawn[start : start + size])
-            if system.rule.thresholds:
-                hits[0] += _pivotal(system, states).sum(axis=0)
-            else:
-                hits += _by_flipping(system, np.moveaxis(states, 0, -1).copy())
-    return hits
-
-
-def _by_flipping(system: System, states: np.ndarray) -> np.ndarray:
-    """For any rule, from states [*axes, sample]."""
-    before, hits = summing.failing(system, states), np.zeros((2, *system.shape), int)
-    for cell in np.ndindex(system.shape):
-        states[cell] ^= True
-        changed = summing.failing(system, states) != before
-        states[cell] ^= True
-        hits[(slice(None), *cell)] = [
-            (changed & (before == states[cell])).sum(),
-            (changed & (before != states[cell])).sum(),
-        ]
-    return hits
-
-
-def _pivotal(system: System, states: np.ndarray) -> np.ndarray:
-    """A failed cell decides if every placement that occurs needs it; a working one, if none
-    occurs and one lacks only that cell.
-    """
-    axes = tuple(range(1, states.ndim))
-    occurring = np.zeros((len(states), *(1 for _ in axes)), int)
-    needing, lacking = np.zeros(states.shape, np.int32), np.zeros(states.shape, bool)
-    for window in system.windows:
-        counts, exists = window_sums(window, states), placed(system, window)
-        occurring += np.count_nonzero(exists & (counts >= window.threshold), axes, keepdims=True)
-        needing += window_sums(window, exists & (counts == window.threshold), 1)
-        lacking |= window_sums(window, exists & (counts == window.threshold - 1), 1) > 0
-    return np.where(occurring > 0, states & (needing == occurring), ~states & lacking)
+    ESTIMATORS.require("convolution", problem)  # Its limits are those of holding whole lattices.
+    return decisive_cells(problem, count, seed)

@@ -23,8 +23,17 @@ _RUNS = (
     ("sequential", "10x10", "2x2", 0.6, None),
     ("permutation", "16x16", "2x2", 0.2, None),
 )
-_IN_FLOATS = {"sequential"}
-"""Their outcomes may differ in the last digits between kinds of hardware."""
+_LAST_DIGITS = {"sequential": 4}
+"""These work in floats, so an outcome may differ by so much between kinds of hardware."""
+
+
+def _agreement(method: str, ours: Tally, theirs: Tally) -> str:
+    if ours == theirs:
+        return "same"
+    if method not in _LAST_DIGITS or ours.total() != theirs.total():
+        return "DIFFER"
+    pairs = zip(sorted(ours.elements()), sorted(theirs.elements()))
+    return "rounded" if all(abs(a - b) <= _LAST_DIGITS[method] for a, b in pairs) else "DIFFER"
 
 
 def _timed(task: Task, count: int, device: Any) -> tuple[Tally, float]:
@@ -51,7 +60,7 @@ def _devices(
         unit = tasks[0].estimator.unit
         count = unit * max(round(seconds / tasks[0].seconds / unit), 1)
         (ours, speed), (theirs, usual) = (_timed(t, count, d) for t, d in zip(tasks, (device, cpu)))
-        same = "same" if ours == theirs else "rounded" if method in _IN_FLOATS else "DIFFER"
+        same = _agreement(method, ours, theirs)
         rows.append(
             (method, f"{shape} {pattern} {law or ''}".strip(), same, round(speed), round(usual))
         )

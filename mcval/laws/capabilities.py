@@ -1,11 +1,9 @@
-"""What a law may do beside `draw` and `chances`. It inherits each protocol that it follows."""
+"""What a law may do beside giving `chances`. It inherits each protocol that it follows."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from mcval.laws.components import Components
 from mcval.laws.law import Box, CellLaws, Law, Source, numbers_in
 
 
@@ -18,21 +16,6 @@ class HasFewStates(Law):
 
     def each_state(self, batch: int) -> Iterator[np.ndarray]:
         """[cell, state], so many at a time."""
-        raise NotImplementedError
-
-
-class HasBitPlanes(Law):
-    """A lattice is made from fields of independent bits, so the bit-sliced sampler takes it."""
-
-    @property
-    def bit_planes(self) -> int:
-        raise NotImplementedError
-
-    def bit_plane_chances(self, index: int) -> Components:
-        raise NotImplementedError
-
-    def assembled(self, bit_planes: list[Any]) -> list[Any]:
-        """From JAX's words [*axes, word] for each plane, those for each binary digit of a level."""
         raise NotImplementedError
 
 

@@ -6,13 +6,15 @@ its mode at 0 and a spread near 1, however weak the dependence.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
 
 from mcval.laws.gaussian import Gaussian
-from mcval.laws.mixture import Mixture
+from mcval.laws.mixture import Library, Mixture
 
 _NORMAL = Gaussian(parameter=0)
 _LARGEST_SUMMED_SHAPE = 1e5  # Past this, SciPy's series for the gamma law's tails is cut short.
@@ -32,15 +34,20 @@ def _fall(theta: float, t: np.ndarray) -> np.ndarray:
 class Clayton(Mixture):
     name, example = "clayton", "clayton:0.5"
     limits, meaning = (1e-12, 100.0), "theta"
+    attempts = 15
 
-    def _given(self, p: np.ndarray, q: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _scores(self, p: np.ndarray, q: np.ndarray) -> np.ndarray:
+        """log((p^-theta - 1) / theta), in a form that neither overflows nor cancels."""
         theta = self.parameter
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             hazard = np.where(q <= p, -np.log1p(-q), -np.log(p))
-            # log((p^-theta - 1) / theta), in a form that neither overflows nor cancels.
             log = theta * hazard + np.log(hazard * scipy.special.exprel(-theta * hazard))
-            hazard = np.exp(np.where(p > 0, log, np.inf) + _spread(theta) * t)
-        return np.exp(-hazard), -np.expm1(-hazard)
+        return np.where(p > 0, log, np.inf)
+
+    def _given(self, scores: Any, t: Any, library: Library) -> tuple[Any, Any]:
+        with np.errstate(over="ignore", invalid="ignore"):
+            hazard = library.arrays.exp(scores + _spread(self.parameter) * t)
+        return library.arrays.exp(-hazard), -library.arrays.expm1(-hazard)
 
     def _log_density(self, t: np.ndarray) -> np.ndarray:
         theta = self.parameter
@@ -70,15 +77,12 @@ class Clayton(Mixture):
         above = np.where(tiny, np.log1p(-np.exp(first_term)), above)
         return below, above, np.where(summed | tiny, 1e-8 - 1e-14 * below, error)
 
-    def _latent_factors(self, random: np.random.Generator, count: int) -> np.ndarray:
-        """By Marsaglia & Tsang (2000), since NumPy's gamma draws may change between versions."""
-        theta = self.parameter
-        d, logs, left = 1 / theta + 2 / 3, np.empty(count), np.arange(count)
-        while len(left):  # This draws from the shape 1 / theta + 1.
-            normal = _NORMAL.latent_factors(random, len(left))
-            log = 3 * np.log1p(np.maximum(normal / math.sqrt(9 * d), 1e-15 - 1))
-            taken = np.log1p(-random.random(len(left))) < normal**2 / 2 - d * (np.expm1(log) - log)
-            taken &= normal > -math.sqrt(9 * d)
-            logs[left[taken]], left = log[taken], left[~taken]
-        lowered = theta * np.log1p(-random.random(count))
-        return (logs + math.log1p(2 * theta / 3) + lowered) / _spread(theta)
+    def _attempted(self, uniforms: Sequence[Any], library: Library) -> tuple[Any, Any]:
+        """By Marsaglia & Tsang (2000), for the shape 1 / theta + 1. It takes 95% or more."""
+        theta, arrays = self.parameter, library.arrays
+        d, normal = 1 / theta + 2 / 3, library.special.ndtri(uniforms[0])
+        log = 3 * arrays.log1p(arrays.maximum(normal / math.sqrt(9 * d), 1e-15 - 1))
+        taken = arrays.log(uniforms[1]) < normal**2 / 2 - d * (arrays.expm1(log) - log)
+        lowered = theta * arrays.log(uniforms[2])
+        t = (log + math.log1p(2 * theta / 3) + lowered) / _spread(theta)
+        return t, taken & (normal > -math.sqrt(9 * d))

@@ -86,11 +86,6 @@ class Exactly(HasFewStates, ForcesPlacements):
             states[np.array(some, int).T, np.arange(len(some))] = 1
             yield states
 
-    def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
-        states = np.zeros((math.prod(self.shape), count), bool)
-        states[self.chosen(random, count).T, np.arange(count)] = True
-        return states.reshape(*self.shape, count)
-
     def listed(self, source: Source, lattices: int) -> np.ndarray:
         firsts = np.arange(lattices)[:, None] * math.prod(self.shape)
         return (self.chosen(source.random, lattices) + firsts).ravel()

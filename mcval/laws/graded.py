@@ -43,12 +43,6 @@ class Graded(HasLists):
     def up_to(self, top: float) -> Law:
         return self.ungraded if top <= 1 or self.levels == 2 else self
 
-    def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
-        states = self.ungraded.draw(random, count).astype(np.uint16)
-        failed = np.flatnonzero(states)
-        states.flat[failed] = levels_of(self.components, self.shape, failed // count, random)
-        return states
-
     def listed(self, source: Source, lattices: int) -> np.ndarray:
         cells = self.ungraded.listed(source, lattices)
         return cells.repeat(levels_of(self.components, self.shape, cells, source.random))

@@ -1,36 +1,24 @@
 """The law of independent components."""
 
-import itertools
-import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from mcval.base.errors import InputError
-from mcval.laws.capabilities import ForcesPlacements, HasBitPlanes
+from mcval.laws.capabilities import ForcesPlacements
 from mcval.laws.components import Components, compressed
 from mcval.laws.law import Box, CellLaws, Law, Source, index_in, mesh
 
 
 @dataclass(frozen=True, kw_only=True)
-class Independent(HasBitPlanes, ForcesPlacements):
+class Independent(ForcesPlacements):
     """Each cell takes its level by itself."""
 
     name, independent = "independent", True
 
     def __str__(self) -> str:
         return self.name
-
-    def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
-        uniform = random.random((*self.shape, count))
-        levels = np.zeros(uniform.shape, np.min_scalar_type(self.levels))
-        for tail in np.moveaxis(self._tails()[..., 1:], -1, 0):
-            if not (higher := uniform < tail[..., None]).any() and tail.size == 1:
-                break
-            levels += higher
-        return levels
 
     def chances(self, states: np.ndarray) -> np.ndarray:
         each = np.take_along_axis(self.components.chances, states.astype(int), axis=-1)
@@ -58,26 +46,6 @@ class Independent(HasBitPlanes, ForcesPlacements):
     def _tails(self) -> np.ndarray:
         """The chance of each level or a higher one."""
         return self.components.chances[..., ::-1].cumsum(axis=-1)[..., ::-1]
-
-    @property
-    def bit_planes(self) -> int:
-        return self.levels - 1
-
-    def bit_plane_chances(self, index: int) -> Components:
-        """Whether a cell that has reached a level goes on to the next."""
-        if self.levels == 2:
-            return self.components
-        tails = self._tails()
-        reached = np.where(tails[..., index] > 0, tails[..., index], 1)
-        stays = np.where(tails[..., index] > 0, self.components.chances[..., index], 1)
-        return Components(stays / reached, tails[..., index + 1] / reached)
-
-    def assembled(self, bit_planes: list[Any]) -> list[Any]:
-        digits = [bit_planes[0] ^ bit_planes[0]] * len(bit_planes).bit_length()
-        for level, reached in enumerate(itertools.accumulate(bit_planes, operator.and_), 1):
-            for place in range((level ^ level - 1).bit_length()):  # The digits that change.
-                digits[place] = digits[place] ^ reached
-        return digits
 
     def listed(self, source: Source, lattices: int) -> np.ndarray:
         cells = source.cells(self.shape, self.components, lattices)

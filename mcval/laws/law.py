@@ -56,8 +56,9 @@ class Source(Protocol):
 class Law:
     """A law is read from its text by `parse`, and then put `on` a lattice.
 
-    It must provide `draw` and `chances`, which are all that `convolution` and `enumeration` need.
-    With a `memory` the sweep takes it, and each protocol of `capabilities.py` adds quicker methods.
+    It must provide `chances`, which is all that `enumeration` needs, and have a draw in
+    `sampling/draws/dense_table.py`. With a `memory` the sweep takes it, and each protocol of
+    `capabilities.py` adds quicker methods.
     """
 
     name: ClassVar[str]
@@ -84,10 +85,6 @@ class Law:
 
     def on(self, shape: tuple[int, ...], components: Components | None) -> "Law":
         return replace(self, shape=shape, components=components or self.components)
-
-    def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
-        """[*axes, sample]: levels. Only `random.random` may be used, for its stream is watched."""
-        raise NotImplementedError
 
     def chances(self, states: np.ndarray) -> np.ndarray:
         """The chance of each of the states [*axes, sample]."""

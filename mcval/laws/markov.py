@@ -10,7 +10,7 @@ import numpy as np
 
 from mcval.base.errors import InputError
 from mcval.base.notation import number_text
-from mcval.laws.capabilities import ForcesPlacements, HasBitPlanes
+from mcval.laws.capabilities import ForcesPlacements
 from mcval.laws.components import Components
 from mcval.laws.law import Box, CellLaws, Law, Memory, Source, index_in
 from mcval.laws.markov_links import Chain
@@ -20,7 +20,7 @@ _LONGEST_LISTED_ROW = 10**7
 
 
 @dataclass(frozen=True, kw_only=True)
-class Markov(HasBitPlanes, ForcesPlacements):
+class Markov(ForcesPlacements):
     """Each component keeps its own q. With a `first`, a row begins with that chance of failing."""
 
     name, example = "markov", "markov:0.4"
@@ -121,50 +121,6 @@ class Markov(HasBitPlanes, ForcesPlacements):
         memory[..., 0, :] = 0
         each = np.take_along_axis(weights, 2 * memory + states, axis=-1)
         return each.reshape(-1, states.shape[-1]).prod(axis=0)
-
-    def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
-        """Draws the chains without a loop, restarting wherever both transitions give one value."""
-        uniform = random.random((*self.shape, count))
-        first, if_works, if_failed = (uniform < self._fails(i).q[..., None] for i in range(3))
-        if_works[..., 0, :] = if_failed[..., 0, :] = first[..., 0, :]
-        places = np.arange(self.shape[-1])[:, None]
-        last = np.maximum.accumulate(np.where(if_works == if_failed, places, 0), axis=-2)
-        flips = np.logical_xor.accumulate(if_works & ~if_failed, axis=-2)
-        return np.take_along_axis(if_works ^ flips, last, axis=-2) ^ flips
-
-    @property
-    def bit_planes(self) -> int:
-        return 2
-
-    def bit_plane_chances(self, index: int) -> Components:
-        """Whether a cell fails after one that works, and after one that has failed."""
-        rows = self.transitions.shape[:-3]
-        pairs = np.broadcast_to(
-            self.transitions[..., 1 + index, :], (*rows, self.shape[-1], 2)
-        ).copy()
-        pairs[..., 0, :] = self.transitions[..., 0, 0, :]
-        return Components(pairs[..., 0], pairs[..., 1])
-
-    def assembled(self, bit_planes: list[Any]) -> list[Any]:
-        from jax import lax
-        from jax import numpy as jnp
-
-        def next_cell(before: Any, pair: Any) -> tuple[Any, Any]:
-            failed = pair[0] & ~before | pair[1] & before
-            return failed, failed
-
-        def in_turn(columns: Any) -> Any:
-            return lax.scan(next_cell, jnp.zeros_like(columns[0][0]), columns)[1]
-
-        def by_halves(columns: Any) -> Any:
-            """Each cell is a function of the one before, and those compose in log n steps."""
-            return lax.associative_scan(
-                lambda first, then: tuple(next_cell(each, then)[0] for each in first), columns
-            )[0]
-
-        columns = tuple(jnp.moveaxis(plane, -2, 0) for plane in bit_planes)
-        failed = lax.platform_dependent(columns, cpu=in_turn, default=by_halves)
-        return [jnp.moveaxis(failed, 0, -2)]
 
     def listed(self, source: Source, lattices: int) -> np.ndarray:
         """Runs are drawn wherever one might begin. One that begins within another is dropped."""

@@ -8,9 +8,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from mcval.base.errors import InputError
@@ -20,13 +21,26 @@ from mcval.laws.independent import Independent
 from mcval.laws.law import Law, Source, index_in
 
 
+class Library(NamedTuple):
+    """NumPy's and SciPy's functions, or JAX's. So one formula serves the host and a device."""
+
+    arrays: Any
+    special: Any
+
+
+def _on_the_host() -> Library:
+    return Library(np, scipy.special)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Mixture(HasLists):
-    """A subclass gives the four functions at the end. `mirror` exchanges working and failed."""
+    """A subclass gives the five functions at the end. `mirror` exchanges working and failed."""
 
     limits: ClassVar[tuple[float, float]]
     """The least and the greatest parameter, apart from 0, which always means independence."""
     meaning: ClassVar[str]
+    attempts: ClassVar[int] = 1
+    """So many attempts at a factor are all refused with a chance under 2^-64."""
     has_latent_factor = True
 
     parameter: float
@@ -52,13 +66,6 @@ class Mixture(HasLists):
     def mirrored(self) -> Law:
         return replace(self, components=self.components.swapped(), mirror=not self.mirror)
 
-    def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
-        return self.draw_given(random, self.latent_factors(random, count))
-
-    def draw_given(self, random: np.random.Generator, t: np.ndarray) -> np.ndarray:
-        rates = self.given(self.components.p[..., None], self.components.q[..., None], t)[1]
-        return random.random((*self.shape, len(t))) < rates
-
     def at(self, t: float) -> Independent:
         """The law given the latent factor."""
         components = Components(*self.given(self.components.p, self.components.q, t))
@@ -73,9 +80,17 @@ class Mixture(HasLists):
 
     def given(self, p: ArrayLike, q: ArrayLike, t: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """p and q given t."""
+        return self.given_scores(self.scores(p, q), np.asarray(t), _on_the_host())
+
+    def scores(self, p: ArrayLike, q: ArrayLike) -> np.ndarray:
+        """All that the law needs to know of some cells, as one number for each."""
+        pair = np.asarray(p), np.asarray(q)
+        return self._scores(*(pair[::-1] if self.mirror else pair))
+
+    def given_scores(self, scores: Any, t: Any, library: Library) -> tuple[Any, Any]:
         if self.mirror:
-            return self._given(np.asarray(q), np.asarray(p), -np.asarray(t))[::-1]
-        return self._given(np.asarray(p), np.asarray(q), np.asarray(t))
+            return self._given(scores, -t, library)[::-1]
+        return self._given(scores, t, library)
 
     def log_density(self, t: ArrayLike) -> np.ndarray:
         return self._log_density(np.asarray(t, float) * (-1 if self.mirror else 1))
@@ -91,11 +106,24 @@ class Mixture(HasLists):
         above, below, error = self._log_tails(-np.asarray(t, float))
         return below, above, error
 
-    def latent_factors(self, random: np.random.Generator, count: int) -> np.ndarray:
-        return self._latent_factors(random, count) * (-1 if self.mirror else 1)
+    def attempted(self, uniforms: Sequence[Any], library: Library) -> tuple[Any, Any]:
+        """From three arrays of uniform numbers: values of t, and which of them may be taken."""
+        t, taken = self._attempted(uniforms, library)
+        return -t if self.mirror else t, taken
 
-    def _given(self, p: np.ndarray, q: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each to a relative 1e-8. q must rise with t."""
+    def latent_factors(self, random: np.random.Generator, count: int) -> np.ndarray:
+        factors, left = np.empty(count), np.arange(count)
+        while len(left):
+            uniforms = (np.floor(random.random((3, len(left))) * 2**52) + 0.5) / 2**52
+            factors[left], taken = self.attempted([*uniforms], _on_the_host())
+            left = left[~taken]
+        return factors
+
+    def _scores(self, p: np.ndarray, q: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def _given(self, scores: Any, t: Any, library: Library) -> tuple[Any, Any]:
+        """p and q, each to a relative 1e-8. q must rise with t."""
         raise NotImplementedError
 
     def _log_density(self, t: np.ndarray) -> np.ndarray:
@@ -105,7 +133,7 @@ class Mixture(HasLists):
     def _log_tails(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         raise NotImplementedError
 
-    def _latent_factors(self, random: np.random.Generator, count: int) -> np.ndarray:
+    def _attempted(self, uniforms: Sequence[Any], library: Library) -> tuple[Any, Any]:
         raise NotImplementedError
 
 

@@ -28,6 +28,8 @@ from mcval.sampling.streams import Stream
 LEAST_TO_SAMPLE = 3.0
 """Seconds of budget. A detector takes one or two to compile."""
 _PILOT, _FEWEST, _MOST, _MOST_HELD = 32, 100, 100_000, 8 * 10**6
+_FEW_CELLS, _FEW_MAPPED = 2**14, 2**9
+"""Up to so many cells, alike or on a map, it is quicker to draw all than to list the failed."""
 _NODES, _MAP_NUMBERS = 256, 10**7
 """The nodes in a rung narrow every interval, and each costs a pass over the map."""
 
@@ -74,6 +76,9 @@ class Family:
             min(1, self.last) if self.shares is not None else 0
         )
         size, mapped = self.system.cells, self.components(min(1, self.last)).q.size
+        of_defects = any(each.of_defects for each in functions_in(self.system.rule))
+        if size <= (_FEW_CELLS if mapped == 1 else _FEW_MAPPED) and not of_defects:
+            return self._on_the_device(problem, mapped, seconds, seed, alpha)
 
         def climbed(
             group: int, samples: int, nodes: int, rate: float
@@ -112,6 +117,21 @@ class Family:
             return FailurePoints(
                 *climbed(1, samples, nodes, min(held / size, 1))[1:], samples, alpha
             )
+
+    def _on_the_device(
+        self, problem: Problem, mapped: int, seconds: float, seed: int, alpha: float
+    ) -> "FailurePoints":
+        from mcval.sampling import crossings
+
+        each = crossings.seconds_of(problem, self.law, mapped == 1)
+        if _FEWEST * each > 2 * seconds:
+            raise TooLargeError(f"{_FEWEST} lattices cannot be followed in {seconds:.3g} s")
+        samples = int(np.clip(seconds / each, _FEWEST, _MOST))
+        rungs = self._rungs(_NODES, 2**-10)
+        nodes, counts = crossings.first_failures(
+            problem, self.components, self.law, rungs, seed, samples
+        )
+        return FailurePoints(nodes, samples - counts.cumsum(), samples, alpha)
 
     def _rungs(self, nodes: int, first: float) -> Iterator[np.ndarray]:
         """Each about doubles the failed cells, of which the first has so many."""

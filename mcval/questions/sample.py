@@ -7,9 +7,7 @@ from mcval.base.options import own_arithmetic, whole
 from mcval.laws.components import Probability
 from mcval.problems.law_table import Cells, Dependence, problem_of
 from mcval.problems.system import SystemLike
-from mcval.sampling.devices import on_device
 from mcval.sampling.states import checked_seed
-from mcval.sampling.tasks import groups
 
 _MOST_BYTES, _MOST_CELLS = 2**31, 2**25
 
@@ -45,7 +43,7 @@ def sample(
     >>> sample(System("4x6", "2x2"), q=0.3, samples=5, seed=1).shape
     (5, 4, 6)
     """
-    from mcval.sampling.draws.lattices import lattices_of
+    from mcval.sampling.lattices import each_state
 
     problem, seed = problem_of(system, p, q, dependence, cells).rounded(), checked_seed(seed)
     system, count = problem.system, whole(samples, "samples")
@@ -54,10 +52,8 @@ def sample(
             f"{count:,} states of {system} would pass {_MOST_BYTES:,} bytes, or {_MOST_CELLS:,} "
             "cells in one; ask for fewer, or use `simulate`, which keeps none"
         )
-    lattices, levels = lattices_of(problem), problem.law.levels
+    levels, done = problem.law.levels, 0
     states = np.empty((count, *system.shape), bool if levels == 2 else np.min_scalar_type(levels))
-    with on_device():
-        for group, part in groups(lattices.group, 0, count):
-            drawn = np.moveaxis(lattices.states(seed, group, part), -1, 0)
-            states[group * lattices.group :][: len(drawn)] = drawn
+    for some in each_state(problem, seed, count):
+        states[done : (done := done + some.shape[-1])] = np.moveaxis(some, -1, 0)
     return states

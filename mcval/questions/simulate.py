@@ -134,7 +134,7 @@ def estimated(
     stored_seed = store.seed_of(task.name) if seed is None and store.rows else None
     seed = drawn_seed if stored_seed is None else stored_seed
     if problem.reduced.rule.terms:
-        task.estimator.prepare(problem.reduced, stopping.seconds)
+        task.estimator.admit(problem.reduced, stopping.seconds)
         summary, count, stopped = gather(task, seed, stopping, store, client)
     else:
         log = -math.inf if problem.mirrored else 0.0

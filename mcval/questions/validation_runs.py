@@ -23,6 +23,7 @@ from mcval.running.store import Store
 from mcval.sampling.estimate import Estimate
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.states import checked_seed
+from mcval.sampling.tasks import Task
 from mcval.validation import independence
 from mcval.validation.comparisons import Comparison, relative_width
 
@@ -112,7 +113,7 @@ def _if_weighed(offer: Offer, problem: Problem) -> Offer:
 
 def _weighed(offer: Offer, problem: Problem) -> Comparison:
     own = _sampled_by(offer, problem)
-    log_total = offer.estimator.sampler(own).constants["log_total"]
+    log_total = Task(own, offer.estimator.name).constants["log_total"]
     return independence.weighed(offer.estimator, own, log_total)
 
 

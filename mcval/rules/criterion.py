@@ -1,11 +1,13 @@
 """A system's rule in the form that the methods read: alternatives, each a conjunction of events."""
 
+import functools
 import itertools
 import math
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -99,10 +101,12 @@ class Criterion:
         return max((window.top for window in self.windows), default=1) if self.local else math.inf
 
     def fails(self, happened: Mapping[Event, np.ndarray], samples: int) -> np.ndarray:
-        failed = np.zeros(samples, bool)
-        for term in self.terms:
-            failed |= np.logical_and.reduce([happened[event] for event in term])
-        return failed
+        return np.zeros(samples, bool) | self.joined(happened)
+
+    def joined(self, happened: Mapping[Event, Any]) -> Any:
+        """The same for any arrays that have `&` and `|`: of truths, or of words of them."""
+        each = (functools.reduce(operator.and_, [happened[e] for e in term]) for term in self.terms)
+        return functools.reduce(operator.or_, each, False)
 
 
 def enough_disjoint(occurs: np.ndarray, length: int, cells: int, times: int) -> np.ndarray:

@@ -226,17 +226,6 @@ def asking_seconds(rule: Criterion) -> float:
     return sum(function.seconds() for function in functions_in(rule))
 
 
-def is_asked_slowly(rule: Criterion) -> bool:
-    """Whether a state costs as much as a call of a function, if every trace were used.
-
-    What a seed draws depends on this, so it must not hang on whether a trace is trusted.
-    """
-    functions = functions_in(rule)
-    if not all(each.evaluator.trace(each.shape, each.levels) for each in functions):
-        return True
-    return sum(each.compiled_seconds for each in functions) >= costs.RULE_CALL
-
-
 def why_slow(rule: Criterion) -> str | None:
     """What to say of a function of the whole lattice that was not compiled."""
     for judge in functions_in(rule):

@@ -1,6 +1,7 @@
 """Gathers a task's samples in order, from the store where it has them and the pool where not."""
 
 import itertools
+import math
 import warnings
 from collections import deque
 from collections.abc import Iterator
@@ -10,7 +11,7 @@ from typing import Any
 from mcval.base import clock, progress
 from mcval.base.budget import out_of_time
 from mcval.base.errors import ReadingWarning, outside_mcval
-from mcval.running.pools import Pool
+from mcval.running.pools import Pool, pool
 from mcval.running.store import Store, StoredRow
 from mcval.running.stored_runs import DRAWS_MARK, continues, disjoint
 from mcval.sampling.estimate import Tally
@@ -30,7 +31,7 @@ class Collector:
         self.max_seconds, self.adaptive = max_seconds, adaptive
         self.gathered = (0, Tally())
         self._unsaved = (0, 0, Tally())
-        self._warned = False
+        self._warned, self._drawn = False, (math.inf, 0)
         self._mark = map_mark(task.problem.system, task.problem.components) if store.path else {}
         self._mark[DRAWS_MARK] = DRAWS
         self._began = self._saved = clock.now()
@@ -45,7 +46,7 @@ class Collector:
 
     def _stored(self) -> list[StoredRow]:
         """The rows that this run continues, whichever version of the draws they have."""
-        rows, constants = self.store.rows[self.task.name], self.task.sampler.constants
+        rows, constants = self.store.rows[self.task.name], self.task.constants
         return [row for row in rows if continues(row, constants)]
 
     def advance(self, stop: int) -> bool:
@@ -88,7 +89,9 @@ class Collector:
         elif (found := self.pool.wait(work)) is None:
             return False
         else:
-            tally = found
+            tally, (since, drawn) = found, self._drawn
+            # The first piece has waited for its kernel to compile, so it is left out.
+            self._drawn = (since, drawn + last - first) if since < math.inf else (clock.now(), 0)
             start, stop, unsaved = self._unsaved
             self._unsaved = (start if stop > start else first, last, unsaved + tally)
         self.gathered = (last, self.gathered[1] + tally)
@@ -96,10 +99,16 @@ class Collector:
             self._save()
         return True
 
+    def _rate(self) -> float:
+        """Samples a second, from all the workers: as predicted for cores, or as seen if higher."""
+        predicted = max(self.pool.workers(), 1) / self.task.seconds
+        seconds = clock.now() - self._drawn[0]
+        return max(predicted, self._drawn[1] / seconds) if seconds > 0 else predicted
+
     def _save(self) -> None:
         (start, stop, tally), task = self._unsaved, self.task
         if stop > start:
-            numbers = {**task.sampler.constants, "adaptive": float(self.adaptive), **self._mark}
+            numbers = {**task.constants, "adaptive": float(self.adaptive), **self._mark}
             subject = task.problem.subject()
             row = StoredRow(
                 task.name,
@@ -119,19 +128,25 @@ class Collector:
         self._unsaved, self._saved = (0, 0, Tally()), clock.now()
 
     def _pieces(self, stop: int) -> Iterator[tuple[int, int, Tally | None]]:
-        at, method = self.gathered[0], self.task.estimator
-        group = self.task.sampler.group * method.unit
-        seconds = min(self.pool.seconds, self.max_seconds / 8)
-        longest, length = seconds / self.task.seconds, stop - at
+        at, group = self.gathered[0], self.pool.grain
+        seconds, length = min(self.pool.seconds, self.max_seconds / 8), stop - at
         stored = self._stored()
         rows = disjoint(r for r in stored if r.seed == self.seed and at <= r.start < r.stop <= stop)
         for start, end, tally in [*((r.start, r.stop, r.tally) for r in rows), (stop, stop, None)]:
             while at < start:
                 # A cluster may grow, so the pieces are sized as they are handed out.
-                wanted = min(longest, length / max(self.pool.workers(), 1))
+                wanted = min(seconds * self._rate(), length) / max(self.pool.workers(), 1)
                 step = max(int(wanted // group), 1) * group if at else group
-                first, at = at, min((at // step + 1) * step, start)
+                first, at = at, min(at - at % group + step, start)
                 yield first, at, None
             if tally:
                 yield start, end, tally
                 at = end
+
+
+def tally_of(task: Task, seed: int, samples: int) -> Tally:
+    """So many samples, on this process's threads, with nothing stored."""
+    with pool(task, None) as workers:
+        collector = Collector(task, seed, workers, Store(), math.inf, False)
+        collector.advance(samples)
+    return collector.gathered[1]

@@ -11,6 +11,7 @@ from typing import Any
 import distributed
 
 from mcval.base.errors import InputError
+from mcval.sampling.devices import CPU
 from mcval.sampling.estimate import Tally
 from mcval.sampling.tasks import Task
 
@@ -30,7 +31,7 @@ class DaskPool:
     def __init__(self, task: Task, client: Any) -> None:
         self.client, self.name = client, f"mcval-{uuid.uuid4().hex}"
         self.version = importlib.import_module("mcval").__version__
-        self._counted, self._count = -_MOMENT, 0
+        self._counted, self._count, self.grain = -_MOMENT, 0, task.grain(CPU)
         self._piece = _piece_runner(self.name, self.version)
         with _connection():
             self._check(client.run(self._piece).values())

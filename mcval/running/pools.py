@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any, Protocol
 
 from mcval.base.errors import InputError, shown
-from mcval.sampling.devices import threads, usable_devices
+from mcval.sampling.devices import machine, threads, usable_devices
 from mcval.sampling.estimate import Tally
 from mcval.sampling.tasks import Task, run
 
@@ -17,6 +17,8 @@ Client = Any
 class Pool(Protocol):
     seconds: float
     """How long a piece should take, to make the cost of handing it out small."""
+    grain: int
+    """A piece is best a multiple of so many samples."""
 
     def workers(self) -> int:
         """How many pieces can run at once, just now."""
@@ -31,11 +33,11 @@ class Pool(Protocol):
 
 
 class Threads:
-    seconds = 0.05
-
     def __init__(self, task: Task) -> None:
         # A default device holds for the caller's thread alone, so it is looked up here.
-        self.task, self.devices, self.count = task, usable_devices(), threads()
+        self.task, self.devices, self.count = task, usable_devices(), threads(task.on_the_host)
+        self.grain = task.grain(machine())
+        self.seconds = 0.05 if machine().is_a_cpu else 0.1
         self.executor = ThreadPoolExecutor(self.count)
 
     def workers(self) -> int:

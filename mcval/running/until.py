@@ -29,7 +29,7 @@ def gather(
     task: Task, seed: int, stopping: Stopping, store: Store, client: Client | None
 ) -> tuple[Summary, int, str]:
     """Sample until a rule says stop; return the summary, the samples taken, and that rule."""
-    method, constants = task.estimator, task.sampler.constants
+    method, constants = task.estimator, task.constants
     if certain_outcome(task.problem.reduced) is not None:
         stopping = dataclasses.replace(stopping, rel_error=None)
 

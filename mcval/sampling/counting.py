@@ -1,28 +1,41 @@
 """Counts the placements that occur in whole lattices, or the clusters that they form."""
 
 import functools
-from collections.abc import Iterator
+import math
 from dataclasses import dataclass
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import scipy
+from jax import lax
 
+from mcval.base import costs
 from mcval.base.errors import TooLargeError
 from mcval.problems.repeats import distinct_starts
-from mcval.sampling.detectors import summing
+from mcval.rules.criterion import Event
+from mcval.sampling.compiling import held_in_memory, kernel, pytree
 from mcval.sampling.detectors.events import count_placements
 from mcval.sampling.detectors.listed import Found
+from mcval.sampling.detectors.searches import Sliced
+from mcval.sampling.devices import Machine, Resident
+from mcval.sampling.draws.dense import whole_lattices
+from mcval.sampling.draws.dense_table import dense_of
+from mcval.sampling.draws.hashing import Random
+from mcval.sampling.draws.tiles import Tiling
 from mcval.sampling.estimate import Constants
+from mcval.sampling.estimators.crude import Failures
+from mcval.sampling.groups import LANES, states_of, truths_of, wanted_lanes
 from mcval.sampling.tasks import Task
-from mcval.sampling.windows import Geometry, axis_order
+from mcval.sampling.windows import Geometry, axis_order, starts
 
 _MOST_COVERED, _DENSE_CELLS = 2 * 10**8, 2**23
 
 
 @dataclass(frozen=True, eq=False)
 class CountingTask(Task):
-    """Its `method` draws the lattices: `sparse`, or `convolution` for every cell of them."""
+    """Its `method` draws the lattices: `sparse`, or `crude` for every cell of them."""
 
     clusters: bool
 
@@ -32,46 +45,102 @@ class CountingTask(Task):
 
     @functools.cached_property
     def sampler(self) -> Any:
-        return Counter(self)
+        return Listed(self) if self.method == "sparse" else None
+
+    @functools.cached_property
+    def arrays(self) -> Resident:
+        system, kind = self.problem.system, Clusters if self.clusters else Placements
+        return Resident(kind(system.shape, Sliced(system, []), dense_of(self.problem)))
 
     @functools.cached_property
     def seconds(self) -> float:
-        if self.method == "sparse":
-            return 2 * self.estimator.seconds(self.problem)
-        geometry = Geometry.of(self.problem.system, range(len(self.problem.system.shape)))
-        return 5e-8 + geometry.cells * (3e-9 + 2 * summing.seconds_per_cell(geometry))
+        joining = self.problem.system.cells * costs.PLAIN_CELL * (self.method != "sparse")
+        return 2 * self.estimator.seconds(self.problem) + joining * self.clusters
 
 
-class Counter:
-    """An outcome is the count in one lattice."""
+@pytree
+class Placements(Failures):
+    """An outcome is the number of distinct placements that occur, of all the windows together."""
+
+    @property
+    def _sliced(self) -> Sliced:
+        assert isinstance(self.search, Sliced)
+        return self.search
+
+    @property
+    def bins(self) -> float:
+        system = self._sliced.system
+        return 1 + sum(math.prod(starts(system, window)) for window in system.windows)
+
+    def outcomes(self, random: Random) -> jax.Array:
+        search, tiles = self._sliced, self.tiles(random.numbers.machine)
+        tiling = tiles[0] if tiles else Tiling.of(search.geometry)
+        every = Event(search.system.windows, times=2)  # Any count leaves out the repeats.
+
+        def add(tile: Any, total: jax.Array) -> jax.Array:
+            if tiling.count == 1:
+                planes = tiling.with_margins(whole_lattices(self.dense, random, self.shape))
+            else:
+                planes = held_in_memory(self.dense.planes(random, tiling.box(tile)))
+            return total + search.in_a_tile(every, tiling, tile, planes)
+
+        return lax.fori_loop(0, tiling.count, add, jnp.zeros((LANES, random.numbers.words), int))
+
+
+@pytree
+class Clusters(Placements):
+    """An outcome is the number of clusters. The device draws and searches, and SciPy joins."""
+
+    @property
+    def on_the_host(self) -> bool:
+        return True
+
+    def tiles(self, machine: Machine) -> None:
+        return None
+
+    def outcomes(self, random: Random) -> Any:
+        numbers, geometry = random.numbers, self._sliced.geometry
+        samples, extent = (
+            np.flatnonzero(truths_of(wanted_lanes(numbers))),
+            Tiling.of(geometry).extent,
+        )
+        hits, counts = jax.device_get(_hits(self, random)), np.zeros(numbers.size, int)
+        for some in np.array_split(
+            samples, min(-(-len(samples) * geometry.cells // _DENSE_CELLS), len(samples))
+        ):
+            found = []
+            for index, plane in enumerate(hits):
+                position, lattice = np.divmod(np.flatnonzero(states_of([plane], some)), len(some))
+                found.append(Found(index, lattice, np.array(np.unravel_index(position, extent))))
+            counts[some] = _clusters(geometry, found, len(some))
+        return counts.reshape(-1, LANES).T
+
+
+@kernel()
+def _hits(arrays: Clusters, random: Random) -> list[jax.Array]:
+    search = arrays._sliced
+    tiling = Tiling.of(search.geometry)
+    planes = tiling.with_margins(whole_lattices(arrays.dense, random, arrays.shape))
+    return [search.hits(window, tiling, planes) for window in search.system.windows]
+
+
+class Listed:
+    """An outcome is the count in one lattice, which is drawn as the list of its failed cells."""
 
     def __init__(self, task: CountingTask) -> None:
         system, self.clusters = task.problem.system, task.clusters
-        self.drawing: Any = task.estimator.sampler(task.problem)
-        self.group, self.listed = self.drawing.group, task.method == "sparse"
+        self.drawing: Any = Task(task.problem, task.method).sampler
+        assert self.drawing
+        self.group, order = self.drawing.group, axis_order(system)
         self.constants: Constants = {}
-        order = axis_order(system) if self.listed else tuple(range(len(system.shape)))
         self.geometry = Geometry.of(system, order)
         self.unrepeated = [each.transpose(order) for each in distinct_starts(system)]
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
-        if self.listed:
-            cells = self.drawing.cells(seed, group, part)
-            return self._counts(self.drawing.detector.each_once(cells, part.stop), part.stop)[part]
-        states = self.drawing.states(seed, group, part)
-        batches = np.array_split(states, min(-(-states.size // _DENSE_CELLS), len(states)))
-        return np.hstack([self._counts(self._summed(each), len(each)) for each in batches])
-
-    def _summed(self, states: np.ndarray) -> Iterator[Found]:
-        lattices = np.ascontiguousarray(np.moveaxis(states, 0, -1))
-        for window, occurs in enumerate(summing.occurring(self.geometry, lattices)):
-            *start, lattice = np.unravel_index(np.flatnonzero(occurs), occurs.shape)
-            yield Found(window, lattice, np.array(start))
-
-    def _counts(self, placements: Iterator[Found], lattices: int) -> np.ndarray:
+        found = self.drawing.detector.each_once(self.drawing.cells(seed, group, part), part.stop)
         if self.clusters:
-            return _clusters(self.geometry, list(placements), lattices)
-        return count_placements(placements, dict(enumerate(self.unrepeated)), lattices)
+            return _clusters(self.geometry, list(found), part.stop)[part]
+        return count_placements(found, dict(enumerate(self.unrepeated)), part.stop)[part]
 
 
 def _clusters(geometry: Geometry, placements: list[Found], lattices: int) -> np.ndarray:

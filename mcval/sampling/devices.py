@@ -3,7 +3,21 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
+
+
+class Machine(NamedTuple):
+    """What a kernel is laid out for. It changes the time that a run takes, and never a sample."""
+
+    is_a_cpu: bool
+    room: int
+    """The words that are drawn at a time. A kernel holds a few arrays of that size."""
+
+
+CPU = Machine(True, 2**17)
+"""Half a megabyte, so that the arrays stay in a core's cache."""
+ACCELERATOR = Machine(False, 2**25)
+"""128 MB, so that a kernel runs far longer than it takes to launch."""
 
 
 def usable_devices() -> list[Any]:
@@ -21,13 +35,19 @@ def accelerated() -> bool:
     return bool(usable_devices()[0].platform != "cpu")
 
 
-def threads() -> int:
+def machine() -> Machine:
+    return ACCELERATOR if accelerated() else CPU
+
+
+def threads(on_the_host: bool = True) -> int:
     """Two for each core or other device: one prepares a call while the other waits for its own.
 
-    Beside a GPU the cores count too, since much of the drawing stays in NumPy.
+    Beside a GPU the cores count only for work that is done in part `on_the_host`.
     """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     devices = usable_devices()
+    if accelerated() and not on_the_host:
+        return 2 * len(devices)
     return max((1 + accelerated()) * len(devices), min(2 * (cores or 1), 32))
 
 
@@ -39,7 +59,7 @@ def on_device(turn: int = 0, devices: list[Any] | None = None) -> Iterator[None]
     devices = devices or usable_devices()
     with (
         jax.default_device(devices[turn % len(devices)]),
-        jax.enable_x64(False),
+        jax.enable_x64(True),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
     ):

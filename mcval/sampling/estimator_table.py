@@ -13,7 +13,7 @@ _VARIANTS = {
         "estimators.union.general:GIVEN_FACTOR",
     ],
     "sequential": ["estimators.sequential"],
-    "permutation": ["estimators.permutation.sliced", "estimators.permutation.general"],
+    "permutation": ["estimators.permutation"],
     "local": [
         "estimators.local.sliced",
         "released.local_on_the_host",

@@ -3,16 +3,19 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from mcval.problems.methods import Method
 from mcval.problems.problem import Problem
 from mcval.sampling.estimate import Constants, Summary, Tally
+from mcval.sampling.streams import Stream
 
 
-class Sampler(Protocol):
+class HostSampler(Protocol):
+    """A sampler that goes back and forth between the host and the device."""
+
     group: int
     """How many outcomes one call of the kernel gives."""
     constants: Constants
@@ -63,7 +66,13 @@ def plain_spread(problem: Problem, guess: PriorEstimate) -> Spread:
 
 @dataclass(frozen=True, kw_only=True)
 class Estimator(Method):
-    sampler: Callable[[Problem], Sampler]
+    """It has `prepare`, whose arrays the driver runs; or else a `sampler` on the host."""
+
+    prepare: Callable[[Problem], Any] | None = None
+    """Once, on the host: the arrays, as a `Sampler` of `driver.py`."""
+    stream: Stream | None = None
+    constants: Callable[[Problem], Constants] = lambda problem: {}
+    sampler: Callable[[Problem], HostSampler] | None = None
     seconds: Callable[[Problem], float]
     """Roughly what a sample costs on one core."""
     spread: Callable[[Problem, PriorEstimate], Spread | None] = lambda problem, guess: None
@@ -72,7 +81,7 @@ class Estimator(Method):
     """What it can tell of R before it runs, where the bounds are no quick guide."""
     setup_seconds: Callable[[Problem], float] = lambda problem: 0.0
     """Roughly what it takes before the first sample, where that can be long."""
-    prepare: Callable[[Problem, float], object] = lambda problem, seconds: None
+    admit: Callable[[Problem, float], object] = lambda problem, seconds: None
     """Does any work that may be refused, within the seconds that the user has allowed."""
     weighs: Callable[[Problem], Problem] | None = None
     """The problem whose expected number of placements is its constant `log_total`, if any is."""
@@ -91,6 +100,13 @@ class Estimator(Method):
     uses_generator: bool = False
     """Whether it draws from NumPy's `Generator` for independent components too."""
 
+    @staticmethod
+    def sample(key: Any, numbers: Any, arrays: Any) -> Any:
+        """Pure JAX: an integer for each sample's number."""
+        from mcval.sampling import driver
+
+        return driver.sample(key, numbers, arrays)
+
     def fewest_samples(self, each: float) -> int:
         """Where a sample takes `each` seconds. Slow ones are fewer, so that a run ends soon."""
         return max(4 * self.unit, 32 if each < 0.3 else 8)
@@ -102,7 +118,7 @@ class Estimator(Method):
         return max(int(float(f"{count:.1g}")), self.fewest_samples(each))
 
 
-def once(kind: Callable[[Problem], Sampler]) -> Callable[[Problem], Sampler]:
+def once(kind: Callable[[Problem], HostSampler]) -> Callable[[Problem], HostSampler]:
     """For a sampler that a forecast has to build too: each problem keeps the one."""
     return lambda problem: problem.shared(kind)
 
@@ -111,7 +127,7 @@ PILOT_SEED = 2**128  # No user can have this seed.
 _PILOT_SECONDS, _MOST_PILOT_SAMPLES = 0.05, 20_000
 
 
-def pilot_tally(sampler: Sampler, seconds: float) -> Tally:
+def pilot_tally(sampler: HostSampler, seconds: float) -> Tally:
     """A short run, which serves only to choose the estimators and their samples."""
     fewest, tally = np.clip(1 / seconds, 8, 64), Tally()  # Slow samples get about a second.
     wanted = np.clip(_PILOT_SECONDS / seconds, fewest, _MOST_PILOT_SAMPLES)
@@ -121,7 +137,7 @@ def pilot_tally(sampler: Sampler, seconds: float) -> Tally:
     return tally
 
 
-def pilot(sampler: Sampler, summarise: Callable[..., Summary], seconds: float) -> float:
+def pilot(sampler: HostSampler, summarise: Callable[..., Summary], seconds: float) -> float:
     """log R from such a run."""
     found = summarise(pilot_tally(sampler, seconds), sampler.constants, 0.5)
     return float(found.value["log_reliability"])

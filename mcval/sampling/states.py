@@ -58,5 +58,7 @@ def fails(system: SystemLike, states: ArrayLike) -> np.ndarray | bool:
     seen = array == 0 if system.kind == "G" else array
     plain = varied(system, kind="F", levels=max(int(seen.max(initial=0)) + 1, 2))
     with on_device():
-        failed = failing(plain, seen.reshape(-1, *shape)) != (system.kind == "G")
+        failed = failing(plain, np.moveaxis(seen.reshape(-1, *shape), 0, -1)) != (
+            system.kind == "G"
+        )
     return failed.reshape(array.shape[: -len(shape)]) if array.ndim > len(shape) else failed.item()

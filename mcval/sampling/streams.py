@@ -26,25 +26,28 @@ _PAST_ALL_STREAMS = 1000  # Before the draws had a version, a key began with its
 class Stream(enum.IntEnum):
     """Each keys NumPy's `Generator`, or the hash of the JAX kernels, or both."""
 
-    TILES = 0
+    LATTICES = 0
     SLICED_UNION = 1
     LOCAL = 2
     """For `local` on independent cells, by the kernel or on the host. No problem gets both."""
     GAPS = 3
-    LATTICES = 10
+    PARTICLES = 4
+    RANKS = 5
     RELEASED_SPARSE = 11
     RELEASED_UNION = 12
     RELEASED_LOCAL = 13
     LISTS_OF_A_LAW = 14
     BOUNDARY = 15
-    BIT_PLANES = 16
-    """The first of a block. Those up to 40 are taken in the hash, and free in the `Generator`."""
     GENERAL_SPARSE = 20
     GENERAL_UNION = 21
     GENERAL_LOCAL = 22
     CLUMPS = 23
-    DEFECTS_AND_RANKS = 24
-    """Released for both `sparse` on defects and the general `permutation`, which so share it."""
+    DEFECTS = 24
     GAPS_OF_A_LAW = 64
     """The first of a block in the hash, with one for each list that a law asks for."""
     FAILURE_POINTS = 41
+
+
+def key_of(seed: int, stream: Stream) -> np.ndarray:
+    """The two words that key the hash."""
+    return seeded(seed, stream).generate_state(2)

@@ -12,12 +12,14 @@ from mcval.base import progress
 from mcval.laws.components import Components
 from mcval.problems.problem import Problem
 from mcval.problems.system import System
-from mcval.sampling.devices import on_device
-from mcval.sampling.estimate import Tally
+from mcval.sampling.devices import Machine, Resident, machine, on_device
+from mcval.sampling.estimate import Constants, Tally
 from mcval.sampling.estimator_table import ESTIMATORS
-from mcval.sampling.method import Estimator, Sampler
+from mcval.sampling.method import Estimator, HostSampler
+from mcval.sampling.streams import key_of
 
 _PROBES, _MOST_PROBED = 32, 10**5
+_LONGEST_GROUP = 0.05  # Seconds.
 _RELEASED_STREAM = [
     [0.39003298130484987, 0.4284426042456684],
     [0.21247321466984204, 0.23743428853967974],
@@ -90,8 +92,35 @@ class Task:
         return ESTIMATORS.variant(self.method, self.problem.reduced)[0]
 
     @functools.cached_property
-    def sampler(self) -> Sampler:
-        return self.estimator.sampler(self.problem.reduced)
+    def sampler(self) -> HostSampler | None:
+        make = self.estimator.sampler
+        return make(self.problem.reduced) if make else None
+
+    @functools.cached_property
+    def arrays(self) -> Resident:
+        assert self.estimator.prepare
+        return Resident(self.estimator.prepare(self.problem.reduced))
+
+    @functools.cached_property
+    def constants(self) -> Constants:
+        if self.sampler:
+            return self.sampler.constants
+        return self.estimator.constants(self.problem.reduced)
+
+    @property
+    def on_the_host(self) -> bool:
+        """Whether much of its work is done there."""
+        return bool(self.sampler or self.arrays.array.on_the_host)
+
+    def grain(self, machine: Machine) -> int:
+        """The samples of the least range that is worth a call."""
+        if self.sampler:
+            return self.sampler.group * self.estimator.unit
+        arrays = self.arrays.array
+        group = arrays.lanes * arrays.words(machine) * self.estimator.unit
+        # A slow function is asked only about the samples that are wanted.
+        slow = arrays.on_the_host and group * self.seconds > _LONGEST_GROUP
+        return max(int(_LONGEST_GROUP / self.seconds), 1) if slow else int(group)
 
     @functools.cached_property
     def seconds(self) -> float:
@@ -114,16 +143,25 @@ def run(
     task: Task, seed: int, start: int, stop: int, turn: int = 0, devices: list[Any] | None = None
 ) -> Tally:
     """The tally of samples `start` to `stop`."""
-    unit, size = task.estimator.unit, task.sampler.group
-    start, stop = start // unit, stop // unit
-    tally = Tally()
+    start, stop = start // task.estimator.unit, stop // task.estimator.unit
     with on_device(turn, devices):
-        for group, part in groups(size, start, stop):
-            outcomes = task.sampler.outcomes(seed, group, part)
-            if outcomes.dtype == bool:
-                hits = int(np.count_nonzero(outcomes))
-                tally += Tally({0: len(outcomes) - hits, 1: hits})
-            else:
-                values, counts = np.unique(outcomes, return_counts=True)
-                tally.update(dict(zip(values.tolist(), counts.tolist())))
+        if task.sampler:
+            return _on_the_host(task.sampler, seed, start, stop)
+        from mcval.sampling import driver
+
+        assert task.estimator.stream is not None
+        key, arrays = key_of(seed, task.estimator.stream), task.arrays.here()
+        return driver.tallied(key, driver.numbers_for(arrays, machine(), start, stop), arrays)
+
+
+def _on_the_host(sampler: HostSampler, seed: int, start: int, stop: int) -> Tally:
+    tally = Tally()
+    for group, part in groups(sampler.group, start, stop):
+        outcomes = sampler.outcomes(seed, group, part)
+        if outcomes.dtype == bool:
+            hits = int(np.count_nonzero(outcomes))
+            tally += Tally({0: len(outcomes) - hits, 1: hits})
+        else:
+            values, counts = np.unique(outcomes, return_counts=True)
+            tally.update(dict(zip(values.tolist(), counts.tolist())))
     return tally

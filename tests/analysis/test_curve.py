@@ -1,6 +1,7 @@
 """The sampled curve behind `invert` and `survival`, and lots."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,6 @@ from mcval.laws.components import Components
 from mcval.problems.law_table import as_law
 from mcval.questions import curve
 from mcval.questions.inversion import Question
-from mcval.sampling import failure_points
 from tests.cli.running import records, run, words
 
 MEMORY = System("1024x1024", Rule(spares, defects=True, monotone=True))
@@ -66,7 +66,15 @@ def misses(family, runs, monkeypatch):
     return count
 
 
+@pytest.fixture(params=["on the device", "as lists"])
+def either_way(request, monkeypatch):
+    if request.param == "as lists":
+        monkeypatch.setattr(curve, "_FEW_CELLS", 0)
+        monkeypatch.setattr(curve, "_FEW_MAPPED", 0)
+
+
 @pytest.mark.slow
+@pytest.mark.usefixtures("either_way")
 @pytest.mark.parametrize("name", FAMILIES)
 def test_the_sampled_curve_covers(name, monkeypatch):
     """At a false-alarm rate of 1e-4."""
@@ -76,15 +84,22 @@ def test_the_sampled_curve_covers(name, monkeypatch):
     assert found.max() <= scipy.stats.binom.isf(1e-4, runs, 0.1)
 
 
+@pytest.mark.usefixtures("either_way")
 def test_a_curve_that_forgets_the_latent_factor_does_not(monkeypatch):
-    build = failure_points.Climb.__init__
+    sampled = curve.Family.sampled
     monkeypatch.setattr(
-        failure_points.Climb,
-        "__init__",
-        lambda self, a, b, _, *more: build(self, a, b, None, *more),
+        curve.Family, "sampled", lambda self, *more: sampled(replace(self, law=None), *more)
     )
     family = rates("1x1", law="clayton:3")  # R is about 0.3 with the factor, and 0.004 without.
     assert misses(family, 8, monkeypatch).min() > scipy.stats.binom.isf(1e-4, 8, 0.1)
+
+
+def test_lattices_that_outlive_the_usual_rungs_are_followed_further(monkeypatch):
+    monkeypatch.setattr(curve, "_MOST", 500)
+    expected = ages().sampled(9, 1, 0.1)
+    monkeypatch.setattr("mcval.sampling.crossings._USUAL_RUNGS", 2)
+    found = ages().sampled(9, 1, 0.1)
+    assert found.working[-1] == 0 and np.array_equal(found.working, expected.working)
 
 
 @pytest.mark.slow

@@ -59,7 +59,7 @@ def test_a_long_lattice_has_the_right_first_term_and_mean(topology, pattern):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("of", ["placements", "clusters"])
-@pytest.mark.parametrize("method", ["sparse", "convolution"])
+@pytest.mark.parametrize("method", ["sparse", "crude"])
 @pytest.mark.parametrize(
     "system",
     [

@@ -6,6 +6,7 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -20,10 +21,15 @@ from mcval.questions.solve import engines_for
 from mcval.rules import patterns
 from mcval.rules.decision_diagrams import OCCURS
 from mcval.rules.windows import Window
-from mcval.sampling.detectors import summing
+from mcval.sampling.compiling import pytree
+from mcval.sampling.draws.dense import Dense
+from mcval.sampling.draws.dense_table import dense_draw
 from mcval.sampling.estimator_table import ESTIMATORS
+from mcval.sampling.estimators import crude
+from mcval.sampling.groups import packed
 from mcval.sampling.method import Estimator, Spread
 from mcval.sampling.readings.table import READINGS
+from mcval.sampling.streams import Stream
 from tests.contract import brute_force
 
 PAIRS = [*itertools.product(brute_force.RULES, brute_force.LAWS)]
@@ -98,10 +104,6 @@ class AllOrNone(Law):
     def __str__(self):
         return f"toy:{self.share}"
 
-    def draw(self, random, count):
-        own, common = random.random((*self.shape, count)), random.random(count)
-        return np.where(random.random(count) < self.share, common, own) < self.components.q.item()
-
     def chances(self, states):
         q, cells = self.components.q.item(), math.prod(self.shape)
         failed = states.reshape(cells, -1).sum(axis=0, dtype=int)
@@ -109,15 +111,20 @@ class AllOrNone(Law):
         return self.share * together + (1 - self.share) * q**failed * (1 - q) ** (cells - failed)
 
 
-class ToySampler:
-    group = 1000
+@pytree
+class TogetherOrApart(Dense):
+    q: float
+    share: float
 
-    def __init__(self, problem):
-        self.problem, self.constants = problem, {}
+    def planes(self, random, box):
+        (common, together), own = random.uniforms(0), random.uniforms(1, box.place)[0]
+        return [packed(jnp.where(together < self.share, common, own) < self.q)]
 
-    def outcomes(self, seed, group, part):
-        states = self.problem.law.draw(np.random.default_rng([seed, group]), self.group)
-        return summing.failing(self.problem.system, states)[part]
+    def seconds(self, cells):
+        return 1e-9 * cells
+
+
+dense_draw.register(AllOrNone, lambda law: TogetherOrApart(law.components.q.item(), law.share))
 
 
 def test_a_law_a_bound_and_an_estimator_are_each_one_object_and_one_registration(
@@ -135,7 +142,8 @@ def test_a_law_a_bound_and_an_estimator_are_each_one_object_and_one_registration
     estimator = Estimator(
         name="toy-estimator",
         summary="it is a toy",
-        sampler=ToySampler,
+        prepare=crude.prepare,
+        stream=Stream.RANKS,
         seconds=lambda problem: 1e-8,
         spread=lambda problem, guess: Spread(1e-9, usual=9),
         most_default=20_000,

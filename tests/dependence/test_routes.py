@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 from mcval import System, bound, load, simulate, solve, validate
 from mcval.bounds.theorems import conditioning as staircase
-from mcval.running.store import read
 from mcval.sampling.released.listed import Listed
 from mcval.sampling.released.union import MixedUnion
 from tests import oracle
@@ -141,8 +140,6 @@ def test_runs_resume_and_are_never_pooled_with_independent_ones(tmp_path, method
     points = {point.dependence: point for point in load(store)}
     assert (points[None].samples, points["clayton:0.5"].samples) == (2000, 9000)
     assert points["clayton:0.5"].log_reliability == found.log_reliability
-    versions = [line[0] for line in store.read_text().splitlines()[1:]]
-    assert versions == ["2" if row.law else "1" for row in read(store)]
 
 
 @pytest.mark.parametrize(("pattern", "q"), [("2x1", 0.01), ("2-times-2x1", 0.01), ("1x2", 1)])

@@ -113,7 +113,7 @@ def test_every_verb_takes_a_step(tmp_path):
     assert report.verdict == "consistent" and len(report.covered["topologies"]) == 3
     simulate(system, q=0.1, samples=100, seed=1, store=tmp_path / "r.csv")
     assert (
-        "\n5," in (tmp_path / "r.csv").read_text()
+        "\n6," in (tmp_path / "r.csv").read_text()
         and mcval.load(tmp_path / "r.csv")[0].system == system
     )
 

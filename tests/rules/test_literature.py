@@ -139,7 +139,7 @@ def test_bad_input_names_its_cause(line, cause):
     assert re.search(cause, run(f"solve {line}", 2).stderr)
 
 
-def test_only_rows_that_need_it_carry_version_3_and_all_extend(tmp_path):
+def test_runs_of_every_kind_extend(tmp_path):
     store = tmp_path / "runs.csv"
     cases = [
         (System(9, 2), {"q": 0.2}),
@@ -151,7 +151,7 @@ def test_only_rows_that_need_it_carry_version_3_and_all_extend(tmp_path):
     ]
     for samples in (500, 900):
         found = [simulate(s, samples=samples, seed=1, store=store, **law) for s, law in cases]
-    assert "".join(line[0] for line in store.read_text().splitlines()[1:]) == "123333" * 2
+    assert "".join(line[0] for line in store.read_text().splitlines()[1:]) == "6" * 12
     assert [each.log_reliability for each in found] == [
         p.log_reliability for p in mcval.load(store)
     ]

@@ -1,5 +1,9 @@
+"""The hash, and the bits that are made from it. A test raises a false alarm once in 10,000."""
+
+import itertools
 from fractions import Fraction
 
+import flint
 import jax
 import numpy as np
 import pytest
@@ -7,13 +11,31 @@ from jax.extend.random import threefry_2x32
 from scipy import stats
 
 from mcval import System, sample, simulate
-from mcval.sampling.draws import bits, threefry
+from mcval.laws.components import Components
+from mcval.sampling.devices import machine, on_device
+from mcval.sampling.draws import bits, hashing, threefry
+from mcval.sampling.groups import Numbers
 
 ALPHA = 1e-4
+KNOWN_ANSWERS = [
+    ("0 0 0 0", "0 0", "6627e8d5 e169c58d bc57ac4c 9b00dbd8"),
+    ("ffffffff " * 4, "ffffffff " * 2, "408f276d 41c83b0e a20bc7c6 6d5451fd"),
+    (
+        "243f6a88 85a308d3 13198a2e 03707344",
+        "a4093822 299f31d0",
+        "d16cfe09 94fdcceb 5001e420 24126ea1",
+    ),
+]
+"""The counter, key and result of Philox-4x32-10, as its authors publish them with Random123."""
 
 
-def cells(rates):
-    return bits.Cells(np.arange(rates.size, dtype=np.uint32), *bits.digits(rates))
+@pytest.mark.parametrize("wide", [False, True])
+@pytest.mark.parametrize("case", KNOWN_ANSWERS)
+def test_philox_against_its_known_answers(case, wide):
+    counter, key, expected = (np.array([int(x, 16) for x in each.split()], "u4") for each in case)
+    with on_device():
+        found = hashing.philox(hashing.round_keys(key, wide), tuple(counter))
+    assert np.array_equal(found, expected)
 
 
 def test_threefry_against_jax():
@@ -22,44 +44,54 @@ def test_threefry_against_jax():
     assert np.array_equal(np.concatenate(ours), threefry_2x32(key, np.concatenate(counter)))
 
 
-def test_the_counter_carries_past_32_bits():
-    offsets = np.arange(8, dtype=np.uint32)
-    across = threefry.words(threefry.address(1, 2**32 - 4), offsets, 0)[0]
-    assert np.array_equal(across[4:], threefry.words(threefry.address(1, 2**32), offsets, 0)[0][:4])
+def random_at(first, words):
+    numbers = Numbers(np.int64(first), 0, 0, 32, words, machine())
+    return hashing.Random.of(np.array([1, 2], np.uint32), numbers)
 
 
-def test_the_kernel_against_python_integers():
-    random, origin = np.random.default_rng(0), threefry.address(7, 12345)
-    rates = random.uniform(-0.5, 0.5, 512) * 2.0 ** -random.integers(8, size=512)
-    rates[:6] = 0.0, -0.0, 0.5, 1e-300, -5e-324, 1 / 3
-    drawn = np.asarray(bits.draw_exactly(origin, cells(rates), rates, 1))
-    assert drawn.tolist() == [bits.reference(origin, i, rate) for i, rate in enumerate(rates)]
+def test_samples_past_32_bits_have_words_of_their_own():
+    with on_device():
+        firsts = (0, 2**32, 2**37, 2**46)
+        words = [random_at(first, 4).for_words(0, 0)[0] for first in firsts]
+        words += [random_at(first, 4).for_samples(1)[0].ravel() for first in firsts]
+    assert len(np.unique(np.concatenate(words))) == 4 * (4 + 128)
 
 
-def test_words_that_the_kernel_gives_up_on_are_finished():
-    rates, mended = np.full(2**18, 1 / 3), 0
-    for group in range(240):
-        origin = threefry.address(0, group << 18)
-        drawn = np.asarray(bits.draw(origin, cells(rates))[0])
-        for index in np.flatnonzero(drawn == bits._UNFINISHED):
-            word = int(bits.draw_exactly(origin, cells(rates), rates, 1)[index])
-            assert word == bits.reference(origin, index, 1 / 3) != bits._UNFINISHED
-            mended += 1
-    assert 0 < mended < 40
+def chance_of_a_bit(signed):
+    """What the digits and the thresholds of the points give, in exact arithmetic."""
+    components = Components(*np.array([[1 - abs(signed)], [abs(signed)]]))
+    with on_device():
+        (_, *digits), tails = jax.device_get(bits._split(bits.Rates.of(components)))
+    head = sum(Fraction(int(digit[0]) & 1, 256) * 2**place for place, digit in enumerate(digits))
+    more = [Fraction(int(tail[0]), 2**64) for tail in tails]
+    assert more == sorted(more, reverse=True)
+    counts = [a - b for a, b in zip([1, *more], [*more, 0])]
+    missed = sum(chance * Fraction(31, 32) ** count for count, chance in enumerate(counts))
+    return 1 - (1 - head) * missed, counts
 
 
-def test_no_unfinished_word_is_counted():
-    # About eight words are given up on, and the mark that they carry would read as failures.
+@pytest.mark.parametrize(
+    "q",
+    [0, 1e-300, 1e-18, 1e-9, 2.5e-4, 2.6e-4, 2**-8 - 1e-17, 2**-8, 0.11, 1 / 3, 0.5 - 1e-16, 0.5],
+)
+def test_the_chance_of_a_bit_is_q_and_the_points_are_poisson(q):
+    chance, counts = chance_of_a_bit(q)
+    rest = Fraction(q) % Fraction(1, 256)
+    assert abs(chance - Fraction(q)) <= 2**-63 + 2e-15 * rest
+    share = rest / (1 - (Fraction(q) - rest))
+    with flint.ctx.workprec(200):
+        mean = -32 * (-flint.arb(flint.fmpq(share.numerator, share.denominator))).log1p()
+        for count, found in enumerate(counts[1:], 1):
+            true = float((-mean).exp() * mean**count / flint.arb.fac_ui(count))
+            assert abs(float(found) - true) <= 2**-58 + 2e-14 * true
+
+
+def test_a_tiny_q_fails_no_cell():
     estimate = simulate(System("64x64", "1x1"), q=1e-300, method="crude", samples=500_000, seed=0)
     assert estimate.failure == 0
 
 
-def test_the_digits_are_those_of_q():
-    head, tail = (part.item() for part in bits.digits(np.array([0.11])))
-    assert f"{head:05b}" + f"{tail:032b}"[::-1] == f"{int(Fraction(0.11) * 2**37):037b}"
-
-
-@pytest.mark.parametrize("q", [0.5, 0.11, 1 / 3, 0.97, 1e-3, 1e-6])
+@pytest.mark.parametrize("q", [0.5, 0.11, 1 / 3, 0.97, 0.0039, 1e-3, 1e-6])
 def test_frequencies_against_the_binomial(q):
     states = sample(System("50x50", "2x2"), q=q, samples=20_000, seed=1)
     hits = np.count_nonzero(states)
@@ -68,12 +100,21 @@ def test_frequencies_against_the_binomial(q):
     assert stats.binomtest(hits, states.size, q + shift).pvalue < ALPHA
 
 
-def test_the_lanes_of_a_word_are_independent():
-    rates = np.full(2**20, 0.3)
-    words = np.asarray(bits.draw_exactly(threefry.address(3, 0), cells(rates), rates, 1))
-    counts = np.bincount(np.bitwise_count(words).clip(2, 19))[2:]
-    edges = stats.binom.cdf([-1, *range(2, 19), 32], 32, 0.3)
-    assert stats.chisquare(counts, np.diff(edges) * len(words)).pvalue > ALPHA
+@pytest.mark.parametrize(("q", "least", "most"), [(0.3, 2, 19), (0.0039, 0, 4)])
+def test_the_lanes_of_a_word_are_independent(q, least, most):
+    counts = sample(System(2**20, 1), q=q, samples=32, seed=3).sum(axis=0)
+    found = np.bincount(counts.clip(least, most))[least:]
+
+    def p_value(q):
+        edges = stats.binom.cdf([-1, *range(least, most), 32], 32, q)
+        return stats.chisquare(found, np.diff(edges) * len(counts)).pvalue
+
+    assert p_value(q) > ALPHA > p_value(1.03 * q)
+
+
+def test_every_lane_fails_as_often():
+    hits = sample(System(2**20, 1), q=0.0039, samples=32, seed=3).sum(axis=1)
+    assert stats.chisquare(hits).pvalue > ALPHA
 
 
 def test_a_map_is_drawn_cell_by_cell():
@@ -86,3 +127,13 @@ def test_a_map_is_drawn_cell_by_cell():
 def test_long_seeds_are_not_cut():
     first, second = (sample(System(200, 2), q=0.5, seed=seed) for seed in (5, 2**32 + 5))
     assert (first != second).any()
+
+
+def test_with_the_same_words_a_higher_q_mends_no_cell():
+    def drawn(q):
+        with on_device():
+            place, own = np.arange(50, dtype=np.uint32), np.full((32, 4), q)
+            return np.asarray(bits.bernoulli_by_sample(random_at(0, 4), 0, place, own))
+
+    for fewer, more in itertools.pairwise(map(drawn, (0, 0.24, 0.26, 0.499, 0.5, 1))):
+        assert not (fewer & ~more).any() and (more & ~fewer).any()

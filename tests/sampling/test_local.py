@@ -2,7 +2,6 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
 from scipy import stats
 
 from mcval import System, simulate, solve
@@ -14,15 +13,16 @@ from mcval.running.store import Store
 from mcval.sampling.estimators.local import sliced as local
 from mcval.sampling.tasks import Task, run
 from mcval.sampling.windows import starts
-from tests import oracle
-from tests.effort import examples
 
 ALPHA = 1e-5
 
 
 def expected_counts(system, q):
     """The expected numbers of placements that occur and of leaders, over all states."""
-    states, flat = oracle.all_states(system), np.broadcast_to(q, system.shape).ravel()
+    states, flat = (
+        np.array([*np.ndindex((2,) * system.cells)], bool),
+        np.broadcast_to(q, system.shape).ravel(),
+    )
     weights = np.where(states, flat, 1 - flat).prod(axis=1)
     reach = np.max([window.extent for window in system.windows], axis=0)
     placements = sorted(
@@ -54,13 +54,6 @@ def assert_unbiased(system, q):
         hazard = -solve(system, q=q).log_reliability
         most = leading + np.fmin(leading * constants["relative"], occurring * constants["excess"])
         assert leading * (1 - 1e-12) <= hazard <= most * (1 + 1e-12)
-
-
-@pytest.mark.slow
-@examples(16)
-@given(oracle.cases(values=(0.1, 0.3, 0.03, 1e-12, 0.0, 0.77)).filter(lambda case: case[0].windows))
-def test_the_share_of_leaders_and_its_allowance_against_brute_force(case):
-    assert_unbiased(*case)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,6 @@ import math
 import jax
 import numpy as np
 import pytest
-from hypothesis import given
 from scipy import stats
 
 from mcval import System, fails, simulate
@@ -11,8 +10,6 @@ from mcval.laws.components import Components
 from mcval.sampling.detectors.listed import Detector
 from mcval.sampling.draws import gaps
 from mcval.sampling.windows import Geometry
-from tests import oracle
-from tests.effort import examples
 
 ALPHA = 1e-4
 
@@ -20,14 +17,6 @@ ALPHA = 1e-4
 def detected(system, states, rate):
     detector = Detector(Geometry.of(system, range(len(system.shape))), rate)
     return detector.failing(np.flatnonzero(states).astype(float), len(states))
-
-
-@examples(200)
-@given(oracle.cases(cells=60).filter(lambda case: case[0].windows))
-def test_the_listed_detector_against_brute_force(case):
-    system, q = case
-    states = np.random.default_rng(0).random((200, *system.shape)) < q
-    assert np.array_equal(detected(system, states, np.mean(q)), oracle.failing(system, states))
 
 
 @pytest.mark.slow

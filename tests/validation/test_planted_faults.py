@@ -13,10 +13,10 @@ from mcval import Rule, System, TooLargeError, bound, simulate, solve, validate
 from mcval.problems.law_table import problem_of
 from mcval.running import until
 from mcval.running.forecast import offer_of
-from mcval.sampling import compiling
+from mcval.sampling import compiling, driver
 from mcval.sampling.draws import cover
 from mcval.sampling.estimator_table import ESTIMATORS
-from mcval.sampling.estimators import crude
+from mcval.sampling.tasks import Task, run
 
 CHAINS = System("60x60", "5-within-4x4"), {"q": 2e-4, "dependence": "markov:0.05", "seed": 1}
 
@@ -44,7 +44,7 @@ def test_a_fault_in_the_chances_that_two_samplers_share_is_caught(monkeypatch):
         ({"q": 0.1}, False),
         ({"q": 0.1, "dependence": "markov:0.2"}, False),
         ({"q": 0.1, "dependence": "clayton:0.3"}, True),
-        ({"cells": "exactly:40"}, True),
+        ({"cells": "exactly:40"}, False),
     ],
 )
 def test_lists_and_lattices_that_one_function_draws_cannot_check_each_other(law, tied):
@@ -73,8 +73,7 @@ def test_a_route_relies_only_on_what_it_runs(system, law, routes, monkeypatch):
     if "bounds" in routes:
         assert bound(system, **law).reliability_interval[0] > 0
     else:
-        sampler = crude.ESTIMATOR.sampler(problem_of(system, None, *law.values(), None))
-        assert sampler.outcomes(1, 0, slice(0, sampler.group)).any()
+        assert run(Task(problem_of(system, **law), "crude"), 1, 0, 10_000)[1]
 
 
 def test_some_of_the_benchmarks_faults():
@@ -134,7 +133,7 @@ def test_a_refusal_does_not_depend_on_an_earlier_call():
 def test_only_a_few_systems_keep_their_kernels():
     for side in range(3, compiling._KEPT_KERNELS + 6):
         simulate(System(side, 2), q=0.2, method="crude", samples=32, seed=1)
-    assert crude.detect.kept.cache_info().currsize == compiling._KEPT_KERNELS
+    assert driver.advanced.kept.cache_info().currsize == compiling._KEPT_KERNELS
 
 
 @pytest.mark.parametrize(

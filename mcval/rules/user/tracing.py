@@ -35,7 +35,7 @@ _CONVERSIONS = {
     **dict.fromkeys(("__bool__", "__int__", "__float__", "__index__"), "needs a cell's value"),
     **dict.fromkeys(("__copy__", "__deepcopy__", "__reduce__"), "copies the cells as an object"),
 }
-_BATCH_CELLS = 2**20
+_BATCH_CELLS, _FEW_STATES = 2**20, 8
 
 
 class UnsureError(Exception):
@@ -45,13 +45,16 @@ class UnsureError(Exception):
 class Trace(NamedTuple):
     """A function as JAX has followed it, with any reason to doubt that it means the same."""
 
+    function: Callable[[Any], Any]
     kernel: Any
+    """The function, compiled for [sample, *axes]."""
     doubt: str | None
 
     def answers(self, states: np.ndarray) -> np.ndarray:
-        """For [sample, *axes]. The batches are all of one size, so there is one compilation."""
+        """For [sample, *axes]. Batches are of two sizes only, since each size is compiled."""
         shape = states.shape[1:]
         size = min(max(_BATCH_CELLS // math.prod(shape), 1), 2**14)
+        size = size if len(states) > _FEW_STATES else min(size, _FEW_STATES)
         parts = [np.zeros(0, bool)]
         for first in range(0, len(states), size):
             batch, some = np.zeros((size, *shape), np.int32), states[first : first + size]
@@ -80,7 +83,7 @@ def traced(function: Callable[[Any], Any], shape: tuple[int, ...], top: int) -> 
     for code in watch.called:
         _check_code(code)
     _sizes(steps, [_Size(top, True)])
-    return Trace(jax.jit(jax.vmap(on_a_copy)), watch.doubt)
+    return Trace(on_a_copy, jax.jit(jax.vmap(on_a_copy)), watch.doubt)
 
 
 class _Watch:

@@ -1,10 +1,13 @@
-"""Finds the pattern by a real convolution of whole lattices with each mask.
+"""Finds the pattern by a real convolution of whole lattices with each mask, in whole numbers.
 
-A user's rule is put to her plain function, so this route rests on no translation.
+It shares no logic with the other detectors. A user's rule is put to her plain function, so this
+route rests on no translation. Arrays of states are [*axes, sample].
 """
 
 import functools
 import math
+import operator
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,115 +15,150 @@ import numpy as np
 from jax import lax
 from numpy.lib.stride_tricks import sliding_window_view
 
+from mcval.base import limits
 from mcval.base.errors import TooLargeError
 from mcval.problems.system import System
 from mcval.rules.windows import Window
-from mcval.sampling.compiling import kernel
+from mcval.sampling.compiling import held_in_memory, kernel, pytree, static
 from mcval.sampling.detectors import events
+from mcval.sampling.detectors.disjoint import enough_disjoint
+from mcval.sampling.detectors.searches import OnTheHost, Search
+from mcval.sampling.groups import Numbers, Planes, by_lanes, packed, power_of_two
 from mcval.sampling.windows import starts
 
-_BATCH_CELLS = 2**20
-_MOST_AXES, _HALF_INDEX = 3, 2**10
+_BATCH_CELLS, _MOST_IN_A_BATCH = 2**20, 4096
+_MOST_UNROLLED = 16
+"""Shifted copies. More are added in a loop, which compiles sooner and runs more slowly."""
 _MOST_CELLS = 2**25
 _MOST_PRODUCTS = 1e11
 
 
+def _asks_a_function(system: System) -> bool:
+    return not system.rule.local or any(window.source for window in system.windows)
+
+
+def search_by_convolution(system: System) -> Search:
+    return OnTheHost(system, failing) if _asks_a_function(system) else Convolved(system)
+
+
+@pytree
+class Convolved(Search):
+    system: System = static()
+
+    def failing(self, planes: Planes, numbers: Numbers, asked: Any) -> jax.Array:
+        lattices = [plane.reshape(*self.system.shape, -1) for plane in planes]
+        kind = np.min_scalar_type(2 ** len(planes) - 1)
+        judge = functools.partial(detect, self.system)
+        return packed(by_lanes(judge, lattices, numbers.machine, kind))
+
+
 def failing(system: System, states: np.ndarray) -> np.ndarray:
-    """Whether each of the lattices [sample, *axes] fails."""
+    """Whether each of some lattices on the host fails. Batches of one size compile once."""
     check_size(system)
-    size = min(max(_BATCH_CELLS // system.cells, 1), 4096)
-    failed = np.zeros(len(states), bool)
-    asked = any(window.source for window in system.windows)
-    for first in range(0, len(states), size):
-        batch = states[first : first + size]
-        padded = np.zeros((size, *system.shape), states.dtype)
-        padded[: len(batch)] = batch
-        if system.rule.union and not asked:
-            failed[first : first + size] = np.asarray(detect(system, padded))[: len(batch)]
-        else:
-            hits = iter(_hits(system, padded))
+    size = min(power_of_two(_BATCH_CELLS / system.cells), _MOST_IN_A_BATCH)
+    failed = np.zeros(states.shape[-1], bool)
+    for first in range(0, len(failed), size):
+        batch = states[..., first : first + size]
+        padded, count = np.zeros((*system.shape, size), states.dtype), batch.shape[-1]
+        padded[..., :count] = batch
+        if _asks_a_function(system):
+            plain = any(not window.source for window in system.windows)
+            hits = iter(_hits(system, padded) if plain else ())
             each = (
-                _asked(system, w, batch) if w.source else np.asarray(next(hits))
+                _asked(system, w, batch) if w.source else np.asarray(next(hits))[..., :count]
                 for w in system.windows
             )
-            found = (np.moveaxis(occurs[: len(batch)], 0, -1) for occurs in each)
-            lattices = np.moveaxis(batch, 0, -1)
-            failed[first : first + size] = events.failing(system, found, lattices, plainly=True)
+            failed[first : first + size] = events.failing(system, each, batch, plainly=True)
+        else:
+            failed[first : first + size] = np.asarray(detect(system, padded))[:count]
     return failed
 
 
 @kernel(0)
 def detect(system: System, states: jax.Array) -> jax.Array:
-    failed = jnp.zeros(len(states), bool)
-    for occurs in _hits(system, states):
-        failed |= occurs.reshape(len(states), -1).any(axis=1)
-    return failed
+    """Whether each lattice fails, for a rule with no function of the user's."""
+    hits, happened = dict(zip(system.windows, _hits(system, states))), {}
+    cells = tuple(range(len(system.shape)))
+    for event in system.rule.events:
+        if event.disjoint:
+            (window,) = event.windows
+            happened[event] = enough_disjoint(hits[window], window.size, system.cells, event.times)
+        elif event.times == 1:
+            happened[event] = functools.reduce(
+                operator.or_, (hits[window].any(axis=cells) for window in event.windows)
+            )
+        else:
+            counted = events.counted_starts(system, event).items()
+            count = sum((hits[window] & own[..., None]).sum(axis=cells) for window, own in counted)
+            happened[event] = jnp.asarray(count >= event.times)
+    return jnp.zeros(states.shape[-1], bool) | system.rule.joined(happened)
 
 
 @kernel(0)
 def _hits(system: System, states: jax.Array) -> list[jax.Array]:
-    """For each window that is not put to a function, [sample, *starts]: whether it occurs there."""
+    """For each window that is not put to a function, [*starts, sample]: whether it occurs there."""
     found = []
+    highest = 1 if states.dtype == bool else min(jnp.iinfo(states.dtype).max, limits.LEVELS - 1)
     for window in (window for window in system.windows if not window.source):
-        levels = jnp.minimum(states.astype(jnp.float32), window.top)
-        padded = jnp.pad(levels, _margins(system, window), mode="wrap")
-        if not window.is_a_sum:
-            found.append(jnp.asarray(window.truths.ravel())[_table_indices(padded, window)])
+        top = min(window.top, highest)
+        largest = max(int(window.kernel.sum()) * top, window.threshold, highest)
+        levels = jnp.minimum(states.astype(np.min_scalar_type(largest)), top)
+        sums = convolved(jnp.pad(levels, _margins(system, window), mode="wrap"), window.kernel)
+        if window.is_a_sum:
+            occurs = sums >= np.array(window.threshold, sums.dtype)
         else:
-            # A device may convolve by FFT, and return whole numbers only nearly.
-            found.append(_convolved(padded, window.kernel) + 0.5 > window.threshold)
-        found[-1] &= _stepped(system, window)
+            occurs = jnp.asarray(window.truths.ravel()).at[sums].get(mode="clip")
+        found.append(occurs & _stepped(system, window, jnp))
     return found
 
 
-def _stepped(system: System, window: Window) -> np.ndarray:
-    """Where it begins, by other code than the other detectors use, so that this can check them."""
-    kept = np.zeros(starts(system, window) if window.every else (1,), bool)
-    kept[tuple(map(slice, window.offset, kept.shape, window.every))] = True
-    return kept
+def convolved(levels: jax.Array, weights: np.ndarray) -> jax.Array:
+    """The sum of shifted copies. A box of ones is the convolution of one line along each axis."""
+    if weights.size > _MOST_UNROLLED and (weights == 1).all():
+        for axis, length in enumerate(weights.shape):
+            line = np.ones([length if each == axis else 1 for each in range(weights.ndim)], int)
+            if length == levels.shape[axis]:
+                levels = levels.sum(axis, levels.dtype, keepdims=True)
+            else:
+                (levels,) = held_in_memory([_summed_copies(levels, line)])
+        return levels
+    return _summed_copies(levels, weights)
 
 
-def _table_indices(levels: jax.Array, window: Window) -> jax.Array:
-    """An index runs to 2^20, too near the rounding of a float32, so it is found in two halves."""
-    kernel = np.asarray(window.kernel, np.int64)
-    cut = int(kernel[kernel * window.top >= _HALF_INDEX].min(initial=kernel.max() + 1))
-    halves = [(kernel * (kernel < cut), 1), (kernel // cut, cut)]
-    parts = (
-        (_convolved(levels, half) + 0.5).astype(jnp.int32) * weight
-        for half, weight in halves
-        if half.any()
-    )
-    return functools.reduce(jnp.add, parts)
+def _summed_copies(levels: jax.Array, weights: np.ndarray) -> jax.Array:
+    shape = [n - e + 1 for n, e in zip(levels.shape, (*weights.shape, 1))]
+    offsets = np.pad(np.argwhere(weights), ((0, 0), (0, 1))).astype(np.int32)
+    terms = offsets, weights[weights > 0].astype(levels.dtype)
+
+    def add(total: jax.Array, term: tuple[Any, Any]) -> tuple[jax.Array, None]:
+        return total + term[1] * lax.dynamic_slice(levels, [*term[0]], shape), None
+
+    nothing = jnp.zeros(shape, levels.dtype)
+    if len(offsets) <= _MOST_UNROLLED:
+        return functools.reduce(lambda total, term: add(total, term)[0], zip(*terms), nothing)
+    return lax.scan(add, nothing, terms, unroll=4)[0]
+
+
+def _stepped(system: System, window: Window, library: Any) -> Any:
+    """[*starts, 1]: where it begins, in NumPy or in JAX."""
+    positions = library.indices((*starts(system, window), 1), sparse=True)
+    spans = zip(positions, window.offset, window.every)
+    each = ((at >= first) & ((at - first) % step == 0) for at, first, step in spans)
+    return functools.reduce(operator.and_, each, True)
 
 
 def _margins(system: System, window: Window) -> list[tuple[int, int]]:
     spans = zip(starts(system, window), window.extent, system.shape)
-    return [(0, 0), *((0, count + extent - 1 - n) for count, extent, n in spans)]
+    return [*((0, count + extent - 1 - n) for count, extent, n in spans), (0, 0)]
 
 
 def _asked(system: System, window: Window, states: np.ndarray) -> np.ndarray:
     """The plain function judges each placement, where it has not been asked about every state."""
     assert window.source
     padded = np.pad(states.astype(np.uint16), _margins(system, window), "wrap")
-    views = sliding_window_view(padded, (1, *window.extent))
+    views = sliding_window_view(padded, (*window.extent, 1))
     found = window.source.asked(views.reshape(-1, *window.extent).clip(max=window.top))
-    return found.reshape(len(states), *starts(system, window)) & _stepped(system, window)
-
-
-def _convolved(states: jax.Array, mask: np.ndarray) -> jax.Array:
-    """[sample, *axes] with a mask. A GPU convolves three axes at most, so any more are summed."""
-    if mask.ndim <= _MOST_AXES:
-        kernel = jnp.asarray(mask, jnp.float32)[None, None]
-        return lax.conv(states[:, None], kernel, (1,) * mask.ndim, "VALID", lax.Precision.HIGHEST)[
-            :, 0
-        ]
-    starts = states.shape[1] - len(mask) + 1
-    layers = (
-        states[:, first : first + starts].reshape(-1, *states.shape[2:])
-        for first in range(len(mask))
-    )
-    sums = functools.reduce(jnp.add, map(_convolved, layers, mask))
-    return sums.reshape(len(states), starts, *sums.shape[1:])
+    return np.asarray(found.reshape(*starts(system, window), -1) & _stepped(system, window, np))
 
 
 def check_size(system: System) -> None:

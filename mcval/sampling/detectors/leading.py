@@ -67,7 +67,7 @@ def leads(
         return np.asarray(_leads(patch, digits, free, window.astype(np.int32), corner))
 
 
-@kernel(0, 1, tuned=True)
+@kernel(0, 1)
 def _leads(
     patch: Patch, digits: int, state: jax.Array, window: jax.Array, corner: jax.Array
 ) -> jax.Array:

@@ -18,7 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from mcval.sampling.compiling import TUNING, held_in_memory
+from mcval.sampling.compiling import held_in_memory, kernel
 from mcval.sampling.draws.gaps import BLOCK
 from mcval.sampling.windows import Geometry
 
@@ -68,7 +68,7 @@ def suspects(cells: np.ndarray, screen: Screen) -> np.ndarray:
     return cells[np.flatnonzero(np.concatenate(flags)[: len(cells)])]
 
 
-@functools.partial(jax.jit, compiler_options=TUNING)
+@kernel()
 def suspected(cells: jax.Array, screen: Screen) -> jax.Array:
     """Which of a block of cells are suspects. `MOST_LAGS` further cells follow the block."""
     angles = held_in_memory(

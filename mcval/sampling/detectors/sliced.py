@@ -11,6 +11,7 @@ import functools
 import itertools
 import math
 import operator
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 import jax
@@ -18,15 +19,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from mcval.rules.decision_diagrams import OCCURS, closed
 from mcval.rules.windows import Window
 from mcval.sampling.compiling import held_in_memory
-from mcval.sampling.draws.tiles import Tiling
-from mcval.sampling.windows import start_kinds
+from mcval.sampling.groups import Planes
 
-Planes = list[jax.Array]
 Visit = Callable[[jax.Array, int | jax.Array, jax.Array], jax.Array]
 _MOST_BOXES, _HIGHEST_THRESHOLD, _MOST_NODES = 48, 256, 300
-_MOST_UNROLLED, _SMALL_MASK = 8, 16
+_MOST_UNROLLED, _SMALL_MASK, _MOST_SHIFTS = 32, 16, 32
 
 
 def fold(
@@ -35,123 +35,70 @@ def fold(
     state: jax.Array | Planes,
     visit: Visit,
     total: jax.Array,
+    together: bool = False,
 ) -> jax.Array:
     """Pass each window's hits to `visit(total, index of the window, hits)`, and return the total.
 
     `state` is [cell, word] for a box of that `extent`, or one such for each binary digit of the
     level. `hits` is [position, word], and is set
     where the window occurs. It may leave out the last positions, at which no window fits.
+
+    If `together`, small masks that have the same starts may come as one, with their hits joined.
     """
     digits = state if isinstance(state, list) else [state]
     words, digits = digits[0].shape[1], [digit.ravel() for digit in digits]
     flat = functools.reduce(operator.or_, digits)
     steps = [math.prod(extent[axis + 1 :]) * words for axis in range(len(extent))]
-    looped = _looped(windows)
+    looped = _looped(windows, _MOST_UNROLLED * (12 if together else 1))
     for index, window in enumerate(windows):
         if index not in looped:
             convolved = _by_running_sums if _unwieldy(window) else _convolved
             if not window.is_a_sum:
-                convolved = _by_diagram
+                convolved = _by_diagram if _is_small(window) else _by_walking
             hits = convolved(digits if window.top > 1 else [flat], window, steps)
             total = visit(total, index, hits.reshape(-1, words))
     if not looped:
         return total
     # One loop over a table of shifts compiles as quickly for a thousand masks as for ten.
+    kinds = defaultdict(list)
+    for index in looped:
+        window = windows[index]
+        alike = window.extent, window.rotations_are_distinct, *window.steps
+        kinds[alike if together else index].append(index)
     most = max(windows[index].size for index in looped)
-    shifts = np.array([np.resize(np.argwhere(windows[i].mask) @ steps, most) for i in looped])
-    padded = jnp.pad(flat, (0, int(shifts.max())))
+    size = min(max(map(len, kinds.values())), max(_MOST_SHIFTS // most, 1))
+    batches = [
+        np.resize(kind[at : at + size], size)
+        for kind in kinds.values()
+        for at in range(0, len(kind), size)
+    ]
+    shifts = np.array(
+        [[np.resize(np.argwhere(windows[i].mask) @ steps, most) for i in each] for each in batches]
+    )
+    (padded,) = held_in_memory([jnp.pad(flat, (0, int(shifts.max())))])
 
-    def one_mask(total: jax.Array, mask: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, None]:
-        cells = (lax.dynamic_slice_in_dim(padded, shift, len(flat)) for shift in mask[1])
-        return visit(
-            total, mask[0], functools.reduce(operator.and_, cells).reshape(-1, words)
-        ), None
+    def one_batch(total: jax.Array, batch: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, None]:
+        masks = (
+            [lax.dynamic_slice_in_dim(padded, shift, len(flat)) for shift in mask]
+            for mask in batch[1]
+        )
+        hits = functools.reduce(operator.or_, (functools.reduce(operator.and_, m) for m in masks))
+        return visit(total, batch[0], hits.reshape(-1, words)), None
 
-    return lax.scan(
-        one_mask, total, (jnp.array(list(looped), jnp.int32), jnp.asarray(shifts, jnp.int32))
-    )[0]
+    firsts = jnp.array([batch[0] for batch in batches], jnp.int32)
+    return lax.scan(one_batch, total, (firsts, jnp.asarray(shifts, jnp.uint32)))[0]
 
 
-def _looped(windows: Sequence[Window]) -> dict[int, None]:
-    """The indices of the small solid masks, if they are too many to compile one by one."""
+def _looped(windows: Sequence[Window], most: int) -> dict[int, None]:
+    """The indices of the small solid masks, if they have too many cells to compile one by one."""
     small = [index for index, w in enumerate(windows) if w.solid and w.size <= _SMALL_MASK]
-    return dict.fromkeys(small if len(small) > _MOST_UNROLLED else [])
-
-
-def failing(
-    tiling: Tiling,
-    state: jax.Array | Planes,
-    owned: jax.Array,
-    windows: Sequence[Window] | None = None,
-) -> jax.Array:
-    """The lanes in which any placement occurs, as one word for each block of samples.
-
-    The placements are those of the given windows, or by default of all the system's.
-    """
-    return _over_tile(
-        tiling,
-        state,
-        owned,
-        lambda total, hits: total | jnp.bitwise_or.reduce(hits, axis=0),
-        1,
-        windows,
-    )
-
-
-def counted(
-    tiling: Tiling,
-    state: jax.Array | Planes,
-    owned: jax.Array,
-    windows: Sequence[Window] | None = None,
-) -> jax.Array:
-    """For each sample, how many placements occur: of the given windows, or of all the system's."""
-    return _over_tile(
-        tiling, state, owned, lambda total, hits: total + lane_counts(hits), 32, windows
-    )
-
-
-def _over_tile(
-    tiling: Tiling,
-    state: jax.Array | Planes,
-    owned: jax.Array,
-    join: Callable[[jax.Array, jax.Array], jax.Array],
-    per_word: int,
-    windows: Sequence[Window] | None,
-) -> jax.Array:
-    """Join the hits of the placements that a tile owns, into `per_word` numbers for each word."""
-    kinds = dict(zip(tiling.system.windows, start_kinds(tiling.system)[1]))
-    windows = windows or tiling.system.windows
-    kind_of = jnp.asarray(np.array([kinds[window] for window in windows]))
-
-    def visit(total: jax.Array, index: int | jax.Array, hits: jax.Array) -> jax.Array:
-        return join(total, jnp.where(owned[kind_of[index], : len(hits), None], hits, 0))
-
-    digits = state if isinstance(state, list) else [state]
-    state = [digit[: tiling.cells * tiling.words].reshape(tiling.cells, -1) for digit in digits]
-    nothing = jnp.zeros(per_word * tiling.words, jnp.uint32)
-    return fold(windows, tiling.extent, state, visit, nothing)
-
-
-def lane_counts(rows: jax.Array) -> jax.Array:
-    """For each sample, how many of the words [position, word] have its bit set."""
-    # A byte counts one lane over up to 255 rows, so a word counts four lanes at a time.
-    depth, words = min(len(rows), 255), rows.shape[1]
-    rows = held_in_memory([rows.ravel()])[0].reshape(rows.shape)
-    slabs = jnp.pad(rows, ((0, -len(rows) % depth), (0, 0))).reshape(depth, -1)
-    shifts = jnp.arange(8, dtype=jnp.uint32)[:, None]
-    partial, _ = lax.scan(
-        lambda total, slab: (total + (slab >> shifts & 0x01010101), None),
-        jnp.zeros((8, slabs.shape[1]), jnp.uint32),
-        slabs,
-    )
-    counts = (partial >> 8 * shifts[:4, None] & 0xFF).reshape(32, -1, words)
-    return counts.sum(1, dtype=jnp.uint32).T.ravel()
+    return dict.fromkeys(small if sum(windows[index].size for index in small) > most else [])
 
 
 def work(window: Window) -> float:
     """Roughly what detecting a window costs, beside drawing the cells."""
     if not window.is_a_sum:
-        return _nodes(window) / 100
+        return _nodes(window) / 100 if _is_small(window) else 4 * window.size
     if _unwieldy(window):
         return 30 + len(_runs(window)[0])
     return 0.1 if window.solid else math.log2(window.size) / 4
@@ -161,10 +108,46 @@ def _nodes(window: Window) -> int:
     return sum(layer.size for layer in window.diagram()) // 2
 
 
-def suits(window: Window) -> bool:
+def _is_small(window: Window) -> bool:
     """A large diagram would take longer to compile than anyone would wait."""
-    small = window.is_a_sum or (window.has_few_states and _nodes(window) <= _MOST_NODES)
-    return small and not window.every
+    return _nodes(window) <= _MOST_NODES
+
+
+def suits(window: Window) -> bool:
+    """For a patch, in which the detector takes every position."""
+    return (window.is_a_sum or (window.has_few_states and _is_small(window))) and not window.every
+
+
+def _one_lane(digits: Planes, bit: jax.Array) -> jax.Array:
+    """The levels in that lane of each word."""
+    return functools.reduce(operator.add, ((d >> bit & 1) << at for at, d in enumerate(digits)))
+
+
+def _by_walking(digits: Planes, window: Window, steps: list[int]) -> jax.Array:
+    """One lane at a time, every placement goes through the diagram, by a look-up for a cell."""
+    length = len(digits[0]) - (np.dot(window.extent, steps) - sum(steps))
+    layers = [closed(layer, len(layer)) for layer in window.diagram()]
+    # The layers lie end to end, and a node is the place of its row. Past them is `OCCURS`.
+    ends = np.cumsum([layer.size for layer in layers])
+    widths = [layer.shape[1] for layer in layers[1:]] + [2]
+    rows = [
+        end + np.where(layer == OCCURS, width - 1, layer).T.ravel() * (window.top + 1)
+        for layer, end, width in zip(layers, ends, widths)
+    ]
+    table = jnp.asarray(np.concatenate(rows), jnp.uint32)
+    firsts = jnp.asarray(np.argwhere(window.mask) @ steps, jnp.int32)
+
+    def lane(bit: jax.Array, hits: jax.Array) -> jax.Array:
+        levels = jnp.minimum(_one_lane(digits, bit), window.top)
+
+        def cell(nodes: jax.Array, first: jax.Array) -> tuple[jax.Array, None]:
+            own = lax.dynamic_slice_in_dim(levels, first, length)
+            return table.at[nodes + own].get(mode="promise_in_bounds"), None
+
+        nodes, _ = lax.scan(cell, jnp.full(length, window.top + 1, jnp.uint32), firsts)
+        return hits | (nodes > np.uint32(ends[-1])).astype(jnp.uint32) << bit
+
+    return lax.fori_loop(np.uint32(0), np.uint32(32), lane, jnp.zeros(length, jnp.uint32))
 
 
 def _by_diagram(digits: Planes, window: Window, steps: list[int]) -> jax.Array:
@@ -200,10 +183,7 @@ def _by_running_sums(digits: Planes, window: Window, steps: list[int]) -> jax.Ar
     shape = (len(rows[0]) - (np.dot(window.extent, steps) - sum(steps)) // words, words)
 
     def lane(bit: jax.Array, hits: jax.Array) -> jax.Array:
-        levels = functools.reduce(
-            operator.add, ((row >> bit & 1) << at for at, row in enumerate(rows))
-        )
-        sums = jnp.pad(levels.cumsum(axis=0), ((1, 0), (0, 0)))
+        sums = jnp.pad(_one_lane(rows, bit).cumsum(axis=0, dtype=jnp.uint32), ((1, 0), (0, 0)))
 
         def add(total: jax.Array, ends: jax.Array) -> tuple[jax.Array, None]:
             before, after = (lax.dynamic_slice_in_dim(sums, end, shape[0]) for end in ends)
@@ -223,24 +203,46 @@ def _convolved(levels: Planes, window: Window, steps: list[int]) -> jax.Array:
     def add(a: Planes, b: Planes) -> Planes:
         return [a[0] & b[0]] if window.solid else _add(digits, a, b)
 
+    def length(extent: tuple[int, ...]) -> int:
+        """How many words hold the sums of a box at every position."""
+        return int(len(state) - np.dot(extent, steps) + sum(steps))
+
+    def halves(extent: tuple[int, ...], first: int, count: int) -> Planes:
+        axis = _axis_to_halve(extent)
+        half = extent[axis] // 2
+        parts = ((half, first), (extent[axis] - half, first + half * steps[axis]))
+        return add(*(box(_with(extent, axis, n), at, count) for n, at in parts))
+
     @functools.cache
-    def box(extent: tuple[int, ...]) -> Planes:
+    def held(extent: tuple[int, ...]) -> Planes:
         if math.prod(extent) == 1:
             return levels
-        axis = next(axis for axis, length in enumerate(extent) if length > 1)
-        half, zero = extent[axis] // 2, (0,) * len(extent)
-        first, second = (_with(extent, axis, n) for n in (half, extent[axis] - half))
-        planes = add(placed(first, zero, extent), placed(second, _with(zero, axis, half), extent))
-        return held_in_memory(planes) if math.prod(extent) > (9 if window.solid else 2) else planes
+        return held_in_memory(halves(extent, 0, length(extent)))
 
-    def placed(part: tuple[int, ...], at: tuple[int, ...], extent: tuple[int, ...]) -> Planes:
-        first, span = np.dot(at, steps), np.dot(extent, steps) - sum(steps)
-        return [plane[first : first + len(state) - span] for plane in box(part)]
+    def box(extent: tuple[int, ...], first: int, count: int) -> Planes:
+        """So many words of its sums, from some first one."""
+        if math.prod(extent) == 1 or _is_worth_holding(window, extent):
+            return [plane[first : first + count] for plane in held(extent)]
+        return halves(extent, first, count)
 
-    terms = [placed(part, at, window.extent) for at, part in _boxes(window)]
+    count = length(window.extent)
+    terms = [box(part, int(np.dot(at, steps)), count) for at, part in _boxes(window)]
     while len(terms) > 1:
         terms = [*terms[2:], add(*terms[:2])]
     return terms[0][0] if window.solid else _at_least(terms[0], window.threshold, digits)
+
+
+def _axis_to_halve(extent: tuple[int, ...]) -> int:
+    return next(axis for axis, length in enumerate(extent) if length > 1)
+
+
+def _is_worth_holding(window: Window, extent: tuple[int, ...]) -> bool:
+    """A sum is worked out again by each reader, unless it is held. That is a pass over memory."""
+    if window.solid:
+        return math.prod(extent) > 9 and extent != window.extent
+    axis = _axis_to_halve(extent)
+    ends_an_axis = extent[axis] == window.extent[axis] and extent[axis] > 2
+    return extent != window.extent and (ends_an_axis or extent[axis] > 4)
 
 
 def _with(values: tuple[int, ...], axis: int, value: int) -> tuple[int, ...]:
@@ -278,6 +280,6 @@ def _add(digits: int, a: Planes, b: Planes) -> Planes:
 
 def _at_least(planes: Planes, threshold: int, digits: int) -> jax.Array:
     above = jnp.zeros_like(planes[0])
-    for place, plane in enumerate(planes[: digits + 1]):
+    for place, plane in enumerate([*planes, *[above] * digits][: digits + 1]):
         above = above & plane if (threshold - 1) >> place & 1 else above | plane
     return above

@@ -1,152 +1,107 @@
-"""Exact Bernoulli bits, 32 to a word: one word holds the same cell of 32 lattices.
+"""Bernoulli bits, 32 to a word, at a fixed cost: there is no loop, and no help from the host.
 
-Toss a coin until it shows 1, and take the binary digit of q at that toss: it is 1 with probability
-q (Knuth & Yao, 1976). All 32 lanes make their first five tosses together, a random word for each.
-That leaves one lane on average, and the lanes left take turns at the bits of a sixth word.
+The first eight binary digits of q take a random word each. What is left of q is under 2^-8. It is
+thrown in as a Poisson number of *points* at random lanes, which leaves the lanes independent.
 
-The kernel gives up on one word in eight million, which `reference` then finishes in Python's
-integers, so no q is ever rounded. A word depends on its address and its q alone, and the kernel
-knows nothing of the lattice: one compilation serves all systems.
+A cell's chance is within 2^-63 of q, beside a few roundings of the part under 2^-8. docs/proofs.md
+has the sum.
 """
 
 import functools
-import itertools
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+import scipy
 
 from mcval.laws.components import Components
-from mcval.sampling.compiling import TUNING
-from mcval.sampling.draws.threefry import words
+from mcval.sampling.compiling import held_in_memory, pytree, static
+from mcval.sampling.draws.hashing import Random, joined
+from mcval.sampling.groups import LANES, packed
 
-_TOGETHER, _TURNS, _MOST_MENDED = 5, 9, 256
-_UNFINISHED = np.uint32(0x5A3C96E1)  # A finished word with this value is merely worked out twice.
-_REVERSED = np.packbits(np.unpackbits(np.arange(256, dtype=np.uint8)), bitorder="little")
-
-Use = Callable[[jax.Array], jax.Array]
-
-
-class Cells(NamedTuple):
-    """For each word to draw: its offset from the address, and the `digits` of its q."""
-
-    offset: jax.Array
-    head: jax.Array
-    tail: jax.Array
+LAYERS = 3
+"""Of the hash, for one draw."""
+_DIGITS, _POINTS = 8, 12
+_FEW_POINTS, _FEW_POINTS_UP_TO = 6, 2.5e-4
+"""Up to this q, a further point is too unlikely to be worth its time."""
+_OWN_DIGITS = 56
 
 
-def rarer_outcome(components: Components) -> np.ndarray:
-    """q, or -p where p is the smaller: the rarer outcome is drawn, and keeps its precision."""
-    return np.where(components.q <= components.p, components.q, -components.p)
+@pytree
+class Rates:
+    """`signed` is q, or -p where p is the smaller: the rarer outcome keeps its precision.
 
-
-def digits(rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of each rate: the sign with the first five digits, and the next 32 digits in reverse."""
-    leading = np.ldexp(np.abs(rates), _TOGETHER + 32).astype(np.uint64)
-    head = (leading >> 32).astype(np.uint32) | np.signbit(rates).astype(np.uint32) << _TOGETHER
-    return head, _REVERSED[leading.astype(">u4", order="C").view(np.uint8)].view("<u4")
-
-
-def _lanes_of(cells: Cells, place: int) -> jax.Array:
-    """One bit of `head`, in every lane."""
-    return ((cells.head << (31 - place)).astype(jnp.int32) >> 31).astype(jnp.uint32)
-
-
-def _tossed_together(origin: jax.Array, cells: Cells) -> tuple[jax.Array, jax.Array, jax.Array]:
-    """After five tosses: the lanes that came out 1, those still waiting, and the sixth word."""
-    *tosses, stream = (word for layer in range(3) for word in words(origin, cells.offset, layer))
-    hit = jnp.zeros_like(stream)
-    waiting = ~hit
-    for index, toss in enumerate(tosses):
-        hit |= waiting & toss & _lanes_of(cells, _TOGETHER - 1 - index)
-        waiting &= ~toss
-    return hit, waiting, stream
-
-
-def _marked(origin: jax.Array, cells: Cells) -> jax.Array:
-    """The words, with a mark in place of any that `_TURNS` turns do not finish."""
-    hit, waiting, stream = _tossed_together(origin, cells)
-    turn_start = jnp.ones_like(hit)
-    for _ in range(_TURNS):
-        lane, one = jnp.where(stream != 0, waiting & -waiting, 0), stream & -stream
-        # Multiplying by a single bit lines the digits up with this lane's tosses.
-        hit |= jnp.where(one & (cells.tail * turn_start) != 0, lane, 0)
-        waiting, stream, turn_start = waiting ^ lane, stream ^ one, one + one
-    return jnp.where(waiting != 0, _UNFINISHED, hit ^ _lanes_of(cells, _TOGETHER))
-
-
-@functools.partial(jax.jit, compiler_options=TUNING)
-def draw(origin: jax.Array, cells: Cells) -> tuple[jax.Array, jax.Array]:
-    """The words, a set bit for a failed component; and whether any of them is unfinished."""
-    drawn = _marked(origin, cells)
-    return drawn, (drawn.reshape(-1, 256) == _UNFINISHED).any(axis=0)
-
-
-@jax.jit
-def draw_without_host(origin: jax.Array, cells: Cells) -> tuple[jax.Array, jax.Array]:
-    """The words of `draw`, with the unfinished ones finished on the device; and whether it failed.
-
-    A tile for a GPU nearly always has an unfinished word, and it should not wait for the host.
+    The other fields only spare work that would change no bit.
     """
-    drawn = _marked(origin, cells)
-    doubtful = drawn == _UNFINISHED
-    (at,) = jnp.nonzero(doubtful, size=_MOST_MENDED, fill_value=len(drawn))
-    few = Cells(*(part.take(at, mode="clip") for part in cells))
-    hit, waiting, _ = _tossed_together(origin, few)
-    random = jnp.stack(
-        [word for layer in (2, 3, 4) for word in words(origin, few.offset, layer)][1:]
-    )
 
-    def toss(index: jax.Array, state: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
-        hit, waiting, zeros = state
-        shows_one = random[index >> 5] >> (index & 31).astype(jnp.uint32) & 1 == 1
-        # Past 32 zeros the digits run out, and the lane is left waiting.
-        lane = jnp.where(shows_one & (zeros < 32), waiting & -waiting, 0)
-        hit |= jnp.where(few.tail >> zeros & 1 == 1, lane, 0)
-        return hit, waiting ^ lane, jnp.where(lane != 0, 0, zeros + 1)
+    signed: Any
+    has_digits: bool = static()
+    points: int = static()
 
-    hit, waiting, _ = lax.fori_loop(0, 32 * len(random), toss, (hit, waiting, jnp.zeros_like(hit)))
-    lost = ((waiting != 0) & (at < len(drawn))).any() | (doubtful.sum() > _MOST_MENDED)
-    return drawn.at[at].set(hit ^ _lanes_of(few, _TOGETHER), mode="drop"), lost
+    @classmethod
+    def of(cls, components: Components) -> "Rates":
+        p, q = components.p, components.q
+        signed = np.where(q <= p, q, -p)
+        most = max(signed.max(), -signed.min())
+        points = _FEW_POINTS if most <= _FEW_POINTS_UP_TO else _POINTS
+        return cls(signed, bool(most >= 2.0**-_DIGITS), points)
 
 
-def reference(origin: np.ndarray, offset: int, rate: float) -> int:
-    """One word of `draw`, with no limit on the tosses."""
-    top, bottom = abs(rate).as_integer_ratio()
-    at = np.array([offset], np.uint32)
-    random = (word.item() for layer in itertools.count() for word in words(origin, at, layer))
-    together = list(itertools.islice(random, _TOGETHER))
-    in_turn = (word >> place & 1 for word in random for place in range(32))
-    drawn = 0
-    for lane in range(32):
-        tosses = itertools.chain((word >> lane & 1 for word in together), in_turn)
-        count = next(count for count, toss in enumerate(tosses, 1) if toss)
-        drawn |= ((top << count) // bottom & 1) << lane
-    return drawn ^ 0xFFFFFFFF if np.signbit(rate) else drawn
+def bernoulli(random: Random, layer: Any, place: jax.Array, rates: Rates) -> jax.Array:
+    """[place, word], with a set bit for a failed cell. There is one rate, or one for each place."""
+    (flip, *digits), tails = (each[..., None] for each in _split(rates))
+    bits = _by_digits(random, layer + 1, place, digits)
+    high, low, *lanes = random.for_words(layer, place)
+    for index, tail in enumerate(tails):
+        lane = lanes[index // 6] >> 5 * (index % 6) & 31
+        bits |= jnp.where(joined(high, low) < tail, np.uint32(1) << lane, 0)
+    return bits ^ flip
 
 
-def draw_exactly(
-    origin: np.ndarray, cells: Cells, rates: np.ndarray, repeats: int, use: Use = jnp.asarray
-) -> np.ndarray:
-    """What `use` makes of the words of `draw`, once they are whole.
+def _split(rates: Rates) -> list[jax.Array]:
+    """The sign and the first digits, as words; and 2^64 times the chance of each further point."""
+    signed = jnp.ravel(rates.signed)
+    scaled = jnp.abs(signed) * 2**_DIGITS
+    head = jnp.floor(scaled)
+    rest = (scaled - head) / (2**_DIGITS - head)
+    # The series for -log(1 - rest) and for the tails are quicker than XLA's functions.
+    (mean,) = held_in_memory([LANES * _series([1 / k for k in range(1, 10)], rest)])
+    tails = _series([*_tail_series(rates.points)], mean).astype(jnp.int64).view(jnp.uint64)
+    whole = head.astype(jnp.int32) << 1 | jnp.signbit(signed)
+    shifts = 31 - jnp.arange(1 + _DIGITS * rates.has_digits, dtype=jnp.int32)[:, None]
+    return held_in_memory([(whole << shifts >> 31).astype(jnp.uint32), tails])
 
-    Each of the `rates` belongs to `repeats` words; the rest are padding.
+
+def _series(coefficients: list[Any], x: jax.Array) -> jax.Array:
+    """They are those of x, x^2, and so on."""
+    return functools.reduce(lambda total, each: (total + each) * x, coefficients[::-1], 0 * x)
+
+
+def _tail_series(points: int) -> np.ndarray:
+    """[power, count, 1]: 2^64 times the chance that a Poisson variable is over each count."""
+    powers, counts = np.ogrid[1 : points + points // 3 + 1, :points]
+    terms = scipy.special.comb(powers - 1, counts) / scipy.special.factorial(powers)
+    return np.asarray(2.0**64 * (-1.0) ** (powers - 1 - counts) * terms)[..., None]
+
+
+def _by_digits(random: Random, layer: Any, place: jax.Array, digits: Sequence[Any]) -> jax.Array:
+    """Each bit is set with the chance that has those binary digits, of which the last comes first.
+
+    A digit is a word, so it may differ from lane to lane. This compares a uniform number with the
+    chance, so with the same random words a higher chance sets the same bits, and more.
     """
-    drawn, unfinished = draw(origin, cells)
-    # Going ahead, and seldom doing it over, costs less than a wait between the two kernels.
-    result = np.asarray(use(drawn))
-    if not np.asarray(unfinished).any():
-        return result
-    mended, offsets = np.array(drawn), np.asarray(cells.offset)
-    for index in np.flatnonzero(mended[: rates.size * repeats] == _UNFINISHED):
-        mended[index] = reference(origin, offsets[index], rates.flat[index // repeats])
-    return np.asarray(use(jax.device_put(mended)))
+    bits = jnp.zeros((), jnp.uint32)
+    for first in range(0, len(digits), 4):
+        for coins, digit in zip(random.for_words(layer + first // 4, place), digits[first:]):
+            bits = bits & coins | digit & (bits | coins)
+    return bits
 
 
-def unpacked(packed: jax.Array | np.ndarray) -> np.ndarray:
-    """The last axis of words as 32 times as many booleans: sample 32 w + i is bit i of word w."""
-    raw = np.ascontiguousarray(packed, "<u4").view(np.uint8)
-    return np.unpackbits(raw, axis=-1, bitorder="little").view(bool)
+def bernoulli_by_sample(random: Random, layer: Any, place: jax.Array, q: jax.Array) -> jax.Array:
+    """[place, word], where each sample [lane, word] has a q of its own, cut at 56 digits."""
+    (whole,) = held_in_memory([(q * 2.0**_OWN_DIGITS).astype(jnp.uint64)])
+    shifts = jnp.arange(_OWN_DIGITS + 1, dtype=jnp.uint64)[:, None, None]
+    *digits, sure = held_in_memory([packed(whole >> shifts & 1)])[0]
+    return _by_digits(random, layer, place, digits) | sure

@@ -60,7 +60,7 @@ def log_chances(window: Window, grid: tuple[int, ...], q: np.ndarray) -> np.ndar
     return logs[: padded.size].reshape(padded.shape)[tuple(map(slice, grid))].ravel()
 
 
-@kernel(2, 3, tuned=True)
+@kernel(2, 3)
 def _log_chances(flat: jax.Array, shifts: jax.Array, threshold: int, count: int) -> jax.Array:
     def add(ratios: jax.Array, shift: jax.Array) -> tuple[jax.Array, None]:
         return _with_cell(ratios, lax.dynamic_slice_in_dim(flat, shift, count))[0], None

@@ -15,7 +15,7 @@ import numpy as np
 from jax import lax
 
 from mcval.laws.components import Components
-from mcval.sampling.compiling import TUNING, held_in_memory, kernel
+from mcval.sampling.compiling import held_in_memory, kernel
 from mcval.sampling.devices import Resident
 from mcval.sampling.draws.threefry import address, apart, uniform
 from mcval.sampling.streams import Stream
@@ -55,7 +55,7 @@ class Failures:
         return failed[: np.searchsorted(failed, end)]
 
 
-@functools.partial(jax.jit, compiler_options=TUNING)
+@kernel()
 def positions(origin: jax.Array, last: jax.Array, inverse_log_p: jax.Array) -> jax.Array:
     """The next block of failed cells. A running sum is quick only as many short runs abreast."""
 
@@ -69,7 +69,7 @@ def positions(origin: jax.Array, last: jax.Array, inverse_log_p: jax.Array) -> j
     return (runs + before).T.ravel()
 
 
-@kernel(2, tuned=True)
+@kernel(2)
 def thinned(
     origin: jax.Array, cells: jax.Array, shape: tuple[int, ...], kept: jax.Array
 ) -> jax.Array:

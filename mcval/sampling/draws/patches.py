@@ -17,6 +17,7 @@ from mcval.rules.windows import reach_of
 from mcval.sampling.compiling import held_in_memory
 from mcval.sampling.draws.conditioned import failure_chances
 from mcval.sampling.draws.threefry import uniform
+from mcval.sampling.groups import power_of_two
 from mcval.sampling.windows import start_kinds
 
 _WORDS = 2**18
@@ -77,7 +78,7 @@ class Patch:
         room = _WORDS // cells
         if self.mapped:
             room = _MAP_NUMBERS // 32 // (cells + math.prod(self.reach) * self.counted)
-        return min(max(room, 1), _MOST_WORDS)
+        return min(power_of_two(room), _MOST_WORDS)
 
     @cached_property
     def masks(self) -> np.ndarray:
@@ -99,8 +100,7 @@ class Patch:
             rates = self._rates(q, corner, self.distinct, self.before)
             random, rates = held_in_memory([_uniforms(origin, rates.shape, _FREE_LAYER), rates])
             free = packed(random < rates)
-        state = free[: math.prod(self.distinct) * self.words] if free.ndim == 1 else free
-        state = state.reshape(*self.distinct, self.words)
+        state = free.reshape(*self.distinct, self.words)
         inside = jnp.asarray(self.masks)[:, window]
         covered = packed(inside)
         forced = self._given_occurrence(origin, q, window, corner) if self.counted else covered

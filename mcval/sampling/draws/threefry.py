@@ -4,7 +4,6 @@ It is JAX's default generator, with the 20 rounds written out. JAX's own is a lo
 which cannot fuse with the code that uses the bits. The functions take NumPy arrays too.
 """
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -38,7 +37,6 @@ def address(seed: int, position: int) -> np.ndarray:
     return np.array([*_key(seed), position >> 32 & 0xFFFFFFFF, position & 0xFFFFFFFF], np.uint32)
 
 
-@functools.lru_cache(maxsize=16)
 def _key(seed: int) -> list[int]:
     return seeded(seed).generate_state(2).tolist()
 

@@ -1,179 +1,162 @@
-"""Cuts a lattice into overlapping tiles, and draws the states of one tile at a time.
+"""Cuts a lattice into overlapping tiles, so that memory does not grow with it.
 
 A tile carries a margin as deep as the pattern, with cells from the far side where an axis wraps.
-So a detector sees only plain boxes, and memory depends on neither the lattice nor the sample count.
-Random words are addressed by (sample block, cell), which makes the states the same under any
-tiling.
+So a detector sees only plain boxes. Random words go by the cell, so the states are the same under
+any tiling.
 """
 
 import functools
-import itertools
 import math
-from collections.abc import Callable, Iterator
+import operator
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mcval.laws.components import Components
-from mcval.problems.system import System
-from mcval.sampling.compiling import kernel
-from mcval.sampling.devices import accelerated
-from mcval.sampling.draws import bits
-from mcval.sampling.draws.threefry import address, apart
-from mcval.sampling.streams import Stream
-from mcval.sampling.windows import start_kinds, starts
+from mcval.sampling.compiling import held_in_memory
+from mcval.sampling.devices import Machine
+from mcval.sampling.groups import Planes, power_of_two, words_for
+from mcval.sampling.windows import Geometry, starts
 
-WORDS = 2**18
-"""Drawn at a time: a megabyte, which stays in the processor's cache."""
+_LARGEST_THIN_TILE = 2**23
+_WORDS_TOGETHER = {True: 16, False: 64}
+"""On a processor and on a GPU. What is worked out for a cell of a map then serves many words."""
+_MOST_CALLS = 256
+"""A group takes at most so many times the room for that, so that it is soon over."""
 
-ACCELERATOR_WORDS = 2**24
-"""On a GPU: 64 MB, so that a kernel runs far longer than it takes to launch."""
 
-_LARGE_LATTICE = 2**23  # Past this many cells, 32 samples at a time are work enough.
-Corner = tuple[int, ...]
+class Box(NamedTuple):
+    """Some cells of a lattice, by their coordinates along each axis. With none, it is all."""
+
+    shape: tuple[int, ...]
+    coordinates: Sequence[jax.Array] = ()
+
+    @property
+    def place(self) -> jax.Array:
+        """[cell]: their numbers."""
+        if not self.coordinates:
+            return jnp.arange(math.prod(self.shape), dtype=jnp.uint32)
+        return self._places_in(self.shape)
+
+    def of(self, values: Any) -> jax.Array:
+        """[cell]: the values of a map, which has length 1 along its constant axes; or its one."""
+        if values.size == 1:
+            return jnp.ravel(values)
+        if not self.coordinates:
+            return jnp.broadcast_to(values, self.shape).ravel()
+        found = jnp.ravel(values).at[self._places_in(values.shape)].get(mode="promise_in_bounds")
+        return held_in_memory([found])[0]
+
+    def _places_in(self, shape: tuple[int, ...]) -> jax.Array:
+        strides = [math.prod(shape[axis + 1 :]) * (n > 1) for axis, n in enumerate(shape)]
+        parts = (at * np.uint32(stride) for at, stride in zip(self.coordinates, strides))
+        return _flat(operator.add, list(parts))
+
+
+def _flat(join: Any, along: list[jax.Array]) -> jax.Array:
+    """Joins an array for each axis into one for the cells of their box."""
+    mesh = jnp.meshgrid(*along, indexing="ij", sparse=True)
+    return held_in_memory([functools.reduce(join, mesh)])[0].ravel()
 
 
 @dataclass(frozen=True)
 class Tiling:
-    """A tile covers `extent` cells, for `words` blocks of 32 samples.
+    """A tile covers `extent` cells. It owns the placements that start in its first `core`."""
 
-    It owns the placements that start in its first `core` cells.
-    """
-
-    system: System
+    geometry: Geometry
     core: tuple[int, ...]
     extent: tuple[int, ...]
-    words: int
 
     @classmethod
-    def of(cls, system: System, whole: bool = False) -> "Tiling":
-        extents = np.array([window.extent for window in system.windows])
-        counts = np.array([starts(system, window) for window in system.windows])
-        total, margin, reach = counts.max(0), extents.max(0) - 1, (counts + extents - 1).max(0)
-        size = ACCELERATOR_WORDS if accelerated() else WORDS
-        room = size if system.cells > _LARGE_LATTICE else size // 8
+    def of(cls, geometry: Geometry, most_cells: float = math.inf) -> "Tiling":
+        if not geometry.windows:
+            return cls(geometry, geometry.shape, geometry.shape)
+        extents = np.array([window.extent for window in geometry.windows])
+        counts = np.array([starts(geometry, window) for window in geometry.windows])
+        total, margin = counts.max(0), extents.max(0) - 1
+        reach, pieces = (counts + extents - 1).max(0), np.ones(len(total), int)
         core, extent = total, reach
-        while not whole and extent.prod() > room:
+        while (cells := math.prod(extent.tolist())) > most_cells:
             axis = np.argmax(core / (margin + 1))
             # Thin tiles are mostly margin, so they are cut only to save memory.
-            if core[axis] <= (margin[axis] + 1) * (1 if extent.prod() > _LARGE_LATTICE else 4):
+            if core[axis] <= (margin[axis] + 1) * (1 if cells > _LARGEST_THIN_TILE else 8):
                 break
-            core = np.where(np.arange(len(core)) == axis, -(-core // 2), core)
+            pieces[axis] *= 2
+            core = -(-total // pieces)
             extent = np.minimum(core + margin, reach)
-        words = max(min(size // math.prod(extent.tolist()), 2**32 // system.cells), 1)
-        return cls(system, tuple(core.tolist()), tuple(extent.tolist()), words)
-
-    @classmethod
-    def bare(cls, system: System) -> "Tiling":
-        """The lattice itself as one tile, with no margin."""
-        return cls(system, system.shape, system.shape, max(WORDS // system.cells, 1))
+        return cls(geometry, tuple(core.tolist()), tuple(extent.tolist()))
 
     @property
     def cells(self) -> int:
         return math.prod(self.extent)
 
-    def corners(self) -> Iterator[Corner]:
-        total = start_kinds(self.system)[0].max(axis=0)
-        return itertools.product(*(range(0, n, step) for n, step in zip(total, self.core)))
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """[window, axis]"""
+        geometry = self.geometry
+        return np.array([starts(geometry, each) for each in geometry.windows] or [geometry.shape])
 
-    def owned(self, corner: Corner) -> np.ndarray:
-        """For each of `start_kinds`, the cells at which a placement of this tile's own starts."""
-        kinds = start_kinds(self.system)[0]
-        owned = np.zeros((len(kinds), *self.extent), bool)
-        for mask, counts in zip(owned, kinds):
-            spans = zip(counts, corner, self.core)
-            mask[tuple(slice(min(max(count - first, 0), core)) for count, first, core in spans)] = (
-                True
-            )
-        return owned.reshape(len(owned), -1)
+    @property
+    def grid(self) -> tuple[int, ...]:
+        """How many tiles there are along each axis."""
+        return tuple((-(-self.starts.max(axis=0) // self.core)).tolist())
 
-    def coordinates(self, corner: Corner) -> tuple[np.ndarray, ...]:
-        """The tile's cells, as an open mesh. Those past a plain edge are in no owned placement."""
-        spans = zip(corner, self.extent, self.system.shape)
-        return np.ix_(*((first + np.arange(length)) % n for first, length, n in spans))
+    @property
+    def count(self) -> int:
+        return math.prod(self.grid)
 
-    def offsets(self, corner: Corner) -> np.ndarray:
-        strides = [math.prod(self.system.shape[axis + 1 :]) for axis in range(len(corner))]
-        parts = (
-            (at * step).astype(np.uint32) for at, step in zip(self.coordinates(corner), strides)
-        )
-        return functools.reduce(np.add, parts).ravel()
+    def _positions(self, tile: Any) -> list[jax.Array]:
+        """Along each axis. They run on past the end of the lattice."""
+        corner = jnp.unravel_index(tile, self.grid)
+        return [at * c + jnp.arange(e) for at, c, e in zip(corner, self.core, self.extent)]
 
-    def origin(self, seed: int, group: int) -> np.ndarray:
-        return address(seed, group * self.words * self.system.cells)
+    def box(self, tile: Any) -> Box:
+        """Its cells. Those past a plain edge are in no placement that it owns."""
+        pairs = zip(self._positions(tile), self.geometry.shape)
+        along = (jnp.where(at < n, at, jnp.minimum(at - n, n - 1)) for at, n in pairs)
+        return Box(self.geometry.shape, [at.astype(jnp.uint32) for at in along])
 
+    def first_alike(self, window: int) -> int:
+        """The number of the first window that has the same starts."""
+        return self._kinds.index(self._kinds[window])
 
-class States:
-    """The random states of a lattice, a tile at a time."""
+    @cached_property
+    def _kinds(self) -> list[object]:
+        return [(counts, w.steps) for counts, w in zip(self.starts.tolist(), self.geometry.windows)]
 
-    def __init__(self, tiling: Tiling, components: Components, stream: int = Stream.TILES) -> None:
-        self.tiling, self.stream = tiling, stream
-        self._rates = bits.rarer_outcome(components)
-        self._digits = bits.digits(self._rates)
-        self._latest: dict[object, tuple[Corner, bits.Cells, np.ndarray]] = {}
+    def owned(self, tile: Any, window: Any) -> jax.Array:
+        """[cell]: where a placement of its own starts, for a window that is given by its number."""
+        windows, along = self.geometry.windows, []
+        counts = jnp.asarray(self.starts)[window]
+        first, step = jnp.asarray(np.array([each.steps for each in windows]))[window].T
+        for axis, at in enumerate(self._positions(tile)):
+            own = (jnp.arange(len(at)) < self.core[axis]) & (at < counts[axis])
+            if any(each.steps[axis] != (0, 1) for each in windows):
+                own &= (at >= first[axis]) & ((at - first[axis]) % step[axis] == 0)
+            along.append(own)
+        return _flat(operator.and_, along)
 
-    def draw(
-        self, seed: int, group: int, corner: Corner, use: bits.Use = jnp.asarray
-    ) -> np.ndarray:
-        """What `use` makes of one group's words: flat [cell, word], with padding after them."""
-        cells, rates = self._prepared(corner)
-        origin = apart(self.tiling.origin(seed, group), self.stream)
-        return bits.draw_exactly(origin, cells, rates, self.tiling.words, use)
-
-    def over_tiles(
-        self,
-        seed: int,
-        group: int,
-        use: Callable[[Corner, jax.Array], jax.Array],
-        join: Callable[[Any, Any], Any],
-        settled: Callable[[np.ndarray], bool] = lambda total: False,
-    ) -> np.ndarray:
-        """What `use` makes of each tile, joined. The CPU stops early once that is `settled`.
-
-        An accelerator is handed all the tiles before the host waits for any.
-        """
-        total, lost = np.uint32(0), False
-        if accelerated():
-            for corner in self.tiling.corners():
-                drawn, failed = bits.draw_without_host(
-                    self.tiling.origin(seed, group), self._prepared(corner)[0]
-                )
-                total, lost = join(total, use(corner, drawn)), failed | lost
-            if not lost:
-                return np.asarray(total)
-        found = np.zeros((), np.uint32)
-        for corner in self.tiling.corners():
-            found = join(found, self.draw(seed, group, corner, functools.partial(use, corner)))
-            if settled(found):
-                break
-        return found
-
-    def _prepared(self, corner: Corner) -> tuple[bits.Cells, np.ndarray]:
-        """The latest tile is kept on each device, since a small lattice has only one."""
-        device = jax.config.jax_default_device  # type: ignore[attr-defined]
-        latest = self._latest.get(device)
-        if latest is None or latest[0] != corner:
-            latest = self._latest[device] = (corner, *self._cells(corner))
-        return latest[1:]
-
-    def _cells(self, corner: Corner) -> tuple[bits.Cells, np.ndarray]:
-        tiling = self.tiling
-        mesh = zip(tiling.coordinates(corner), self._rates.shape)
-        where = tuple(at if n > 1 else np.zeros((1,) * at.ndim, int) for at, n in mesh)
-        head, tail = (part[where] for part in self._digits)
-        cells = _spread(tiling, tiling.offsets(corner), head, tail)
-        return cells, np.broadcast_to(self._rates[where], tiling.extent)
+    def with_margins(self, planes: Planes) -> Planes:
+        """From the whole lattice's planes [cell, word] to those of its only tile."""
+        shape = self.geometry.shape
+        if self.extent == shape:
+            return planes
+        margins = [*((0, e - n) for e, n in zip(self.extent, shape)), (0, 0)]
+        padded = [jnp.pad(plane.reshape(*shape, -1), margins, "wrap") for plane in planes]
+        return [plane.reshape(self.cells, -1) for plane in held_in_memory(padded)]
 
 
-@kernel(0)
-def _spread(tiling: Tiling, offsets: jax.Array, head: jax.Array, tail: jax.Array) -> bits.Cells:
-    shape = (*tiling.extent, tiling.words)
-    blocks = jnp.arange(tiling.words, dtype=jnp.uint32) * np.uint32(tiling.system.cells)
-    parts = (offsets.reshape(*tiling.extent, 1) + blocks, head[..., None], tail[..., None])
-    padding = -math.prod(shape) % WORDS
-    return bits.Cells(
-        *(jnp.pad(jnp.broadcast_to(part, shape).ravel(), (0, padding)) for part in parts)
-    )
+def tiles_for(geometry: Geometry, machine: Machine) -> tuple[Tiling, int]:
+    """The tiles, and the words of a group, that suit a machine."""
+    together = _WORDS_TOGETHER[machine.is_a_cpu]
+    fitting = power_of_two(_MOST_CALLS * machine.room / geometry.cells)
+    if fitting < together:
+        together = 1 if machine.is_a_cpu else fitting
+    tiling = Tiling.of(geometry, 2 * machine.room / together)
+    if tiling.count == 1:
+        return tiling, words_for(tiling.cells, machine)
+    return tiling, min(together, words_for(tiling.cells / 2, machine))

@@ -6,16 +6,15 @@ two must give the same count. It always calls a user's plain function, and no tr
 
 import math
 
-import numpy as np
-
 from mcval.base import costs
 from mcval.problems import reliance
 from mcval.problems.problem import Problem
 from mcval.rules.whole_lattice import functions_in
 from mcval.sampling.detectors import convolution
-from mcval.sampling.draws.lattices import drawing_seconds, has_bit_planes, lattices_of
-from mcval.sampling.estimate import Constants
+from mcval.sampling.draws.dense_table import dense_of
+from mcval.sampling.estimators import crude
 from mcval.sampling.method import Estimator
+from mcval.sampling.streams import Stream
 
 
 def seconds(problem: Problem) -> float:
@@ -26,26 +25,14 @@ def seconds(problem: Problem) -> float:
     asked = [window.size for window in system.windows if window.source]
     each_cell += sum(20 * costs.NUMBER * size + costs.RULE_CALL / 10 for size in asked)
     asking = sum(function.plain_seconds() for function in functions_in(system.rule))
-    return drawing_seconds(problem) + system.cells * each_cell + asking
+    return dense_of(problem).seconds(system.cells) + system.cells * each_cell + asking
 
 
-def _relies_also_on(problem: Problem) -> set[str]:
-    """Lists and lattices get a fixed number of failures, or a latent factor, from one place."""
-    return set() if problem.law.independent or has_bit_planes(problem) else {reliance.LISTS}
-
-
-class Convolved:
-    def __init__(self, problem: Problem) -> None:
-        self.system, self.lattices = problem.system, lattices_of(problem)
-        self.group = self.lattices.group
-        self.constants: Constants = {}
-
-    def states(self, seed: int, group: int, part: slice) -> np.ndarray:
-        """[sample, *axes]"""
-        return np.moveaxis(self.lattices.states(seed, group, part), -1, 0)
-
-    def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
-        return convolution.failing(self.system, self.states(seed, group, part))
+def prepare(problem: Problem) -> crude.Failures:
+    system = problem.system
+    return crude.Failures(
+        system.shape, convolution.search_by_convolution(system), dense_of(problem)
+    )
 
 
 ESTIMATOR = Estimator(
@@ -53,7 +40,8 @@ ESTIMATOR = Estimator(
     summary="it checks crude, by convolving the same lattices",
     check_size=lambda problem: convolution.check_size(problem.system),
     relies_on=reliance.on(reliance.LATTICES),
-    relies_also_on=_relies_also_on,
-    sampler=Convolved,
+    relies_also_on=crude.shared_draws,
+    prepare=prepare,
+    stream=Stream.LATTICES,
     seconds=seconds,
 )

@@ -1,81 +1,111 @@
-"""Plain sampling: draw lattices, and count those that fail. It is bit-sliced where it can be."""
+"""Plain sampling: draw lattices, and count those that fail."""
 
-import operator
+import functools
+import math
 from dataclasses import replace
 
 import jax
-import jax.numpy as jnp
-import numpy as np
 
 from mcval.base import costs, limits
 from mcval.base.errors import TooLargeError
-from mcval.laws.capabilities import HasBitPlanes
 from mcval.problems import reliance
+from mcval.problems.methods import NO_LATENT_FACTOR
 from mcval.problems.problem import Problem
-from mcval.problems.system import System
-from mcval.rules.criterion import Event
 from mcval.rules.whole_lattice import asking_seconds
-from mcval.sampling.compiling import held_in_memory, kernel
+from mcval.sampling.compiling import pytree, static
 from mcval.sampling.detectors import sliced, summing
-from mcval.sampling.detectors.events import counted_starts
-from mcval.sampling.devices import Resident
-from mcval.sampling.draws import lattices
-from mcval.sampling.draws.bits import unpacked
-from mcval.sampling.draws.lattices import BitPlanes, drawing_seconds, has_bit_planes, lattices_of
-from mcval.sampling.draws.tiles import Corner, States, Tiling
-from mcval.sampling.estimate import Constants
+from mcval.sampling.detectors.searches import Search, Sliced, search_of
+from mcval.sampling.devices import CPU, Machine
+from mcval.sampling.draws.dense import MOST_CELLS, Dense, whole_lattices
+from mcval.sampling.draws.dense_table import dense_of
+from mcval.sampling.draws.hashing import Random
+from mcval.sampling.draws.tiles import Tiling, tiles_for
+from mcval.sampling.driver import Plainly, Sampler
+from mcval.sampling.groups import unpacked, wanted_lanes, words_for
 from mcval.sampling.method import Estimator, plain_spread
+from mcval.sampling.streams import Stream
 from mcval.sampling.windows import Geometry
 
-_MOST_SLICED_EVENTS = 8  # Each event has a detector of its own to compile.
+
+@pytree
+class WholeLattices(Sampler):
+    """A sampler that searches whole lattices."""
+
+    shape: tuple[int, ...] = static()
+    search: Search
+
+    @property
+    def on_the_host(self) -> bool:
+        return self.search.on_the_host
+
+    def plainly(self) -> Plainly | None:
+        plain = self.search.plainly()
+        return Plainly(replace(self, search=plain), math.prod(self.shape)) if plain else None
+
+    def words(self, machine: Machine) -> int:
+        if self.on_the_host:  # There a word takes 32 bytes or more.
+            return words_for(8 * math.prod(self.shape), CPU, slack=1)
+        # A GPU then reads the planes many times over, and so they should fit its cache.
+        fewer = 8 if self.search.unpacks and not machine.is_a_cpu else 1
+        return words_for(fewer * math.prod(self.shape), machine)
 
 
-def _is_sliced(problem: Problem) -> bool:
-    rule = problem.rule
-    if not (has_bit_planes(problem) and rule.local and all(map(sliced.suits, rule.windows))):
-        return False
-    return rule.union or (
-        len(rule.events) <= _MOST_SLICED_EVENTS
-        and all(event.simple or _counts_every_start(problem.system, event) for event in rule.events)
-    )
+@pytree
+class Failures(WholeLattices):
+    """An outcome is 1 for a lattice that fails."""
+
+    dense: Dense
+
+    def tiles(self, machine: Machine) -> tuple[Tiling, int] | None:
+        if isinstance(self.search, Sliced) and self.search.takes_tiles and self.dense.in_boxes:
+            return tiles_for(self.search.geometry, machine)
+        return None
+
+    def words(self, machine: Machine) -> int:
+        return tiles[1] if (tiles := self.tiles(machine)) else WholeLattices.words(self, machine)
+
+    def outcomes(self, random: Random) -> jax.Array:
+        numbers, tiles = random.numbers, self.tiles(random.numbers.machine)
+        if tiles and tiles[0].count > 1:
+            assert isinstance(self.search, Sliced)
+            draw = functools.partial(self.dense.planes, random)
+            return unpacked(self.search.over_tiles(tiles[0], draw, numbers))
+        planes = whole_lattices(self.dense, random, self.shape)
+        return unpacked(self.search.failing(planes, numbers, wanted_lanes(numbers)))
 
 
-def _counts_every_start(system: System, event: Event) -> bool:
-    return not event.disjoint and all(each.all() for each in counted_starts(system, event).values())
+def _search(problem: Problem) -> Search:
+    return search_of(problem.system)
 
 
-def _is_tiled(problem: Problem) -> bool:
-    """Independent bits can be drawn a tile at a time, so that no whole lattice is ever held."""
-    plain = problem.rule.union and problem.law.independent and problem.law.levels == 2
-    return plain and _is_sliced(problem)
+def search_for(problem: Problem) -> Search:
+    return problem.shared(_search)
+
+
+def prepare(problem: Problem) -> Failures:
+    return Failures(problem.system.shape, search_for(problem), dense_of(problem))
+
+
+def searching_seconds(problem: Problem) -> float:
+    system, rule = problem.system, problem.rule
+    if search_for(problem).on_the_host:
+        summed = summing.seconds_per_cell(Geometry(system.shape, system.wraps, system.windows))
+        return system.cells * (1e-9 + summed) + asking_seconds(rule)
+    work = sum(map(sliced.work, system.windows))
+    work += sum(len(event.windows) for event in rule.events if not event.simple)
+    leaps = sum(2 + event.times.bit_length() for event in rule.events if event.disjoint)
+    each_cell = costs.SLICED_CELL * work + costs.PLAIN_CELL * leaps
+    return system.cells * each_cell + asking_seconds(rule) / 10
 
 
 def seconds(problem: Problem) -> float:
-    system = problem.system
-    if _is_sliced(problem):
-        work = sum(map(sliced.work, system.windows))
-        work += sum(len(event.windows) for event in system.rule.events if not event.simple)
-        detecting = costs.SLICED_CELL * system.cells * work
-        return 5e-9 + drawing_seconds(problem) + detecting
-    detecting = summing.seconds_per_cell(Geometry(system.shape, system.wraps, system.windows))
-    leaps = sum(2 + event.times.bit_length() for event in system.rule.events if event.disjoint)
-    detecting += costs.PLAIN_CELL * leaps
-    return (
-        drawing_seconds(problem)
-        + system.cells * (detecting + has_bit_planes(problem) * 1e-9)
-        + asking_seconds(system.rule)
-    )
-
-
-def _setup_seconds(problem: Problem) -> float:
-    """For a whole lattice, the binary digits of a map are all worked out and held at once."""
-    whole = has_bit_planes(problem) and not _is_tiled(problem)
-    return whole * 70 * costs.PLAIN_CELL * problem.components.q.size
+    return 5e-9 + dense_of(problem).seconds(problem.system.cells) + searching_seconds(problem)
 
 
 def check_size(problem: Problem) -> None:
     """This limit holds for every estimator that draws each cell of a lattice."""
-    most = limits.SAMPLED_CELLS if _is_tiled(problem) else lattices.MOST_CELLS
+    in_tiles = problem.rule.local and not any(event.disjoint for event in problem.rule.events)
+    most = limits.SAMPLED_CELLS if in_tiles and dense_of(problem).in_boxes else MOST_CELLS
     if problem.system.cells > most:
         raise TooLargeError(
             f"{problem.system} has more than the {most:,} cells that can be drawn one by one; use "
@@ -83,69 +113,13 @@ def check_size(problem: Problem) -> None:
         )
 
 
-class Tiled:
-    """An outcome is 1 for a lattice that fails."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.tiling = Tiling.of(problem.system)
-        self.states = States(self.tiling, problem.components)
-        self.group = 32 * self.tiling.words
-        self.constants: Constants = {}
-
-    def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
-        def failing(corner: Corner, drawn: jax.Array) -> jax.Array:
-            return detect(self.tiling, drawn, self.tiling.owned(corner))
-
-        failed = self.states.over_tiles(
-            seed, group, failing, operator.or_, lambda lanes: lanes.min() == 0xFFFFFFFF
-        )
-        return unpacked(failed)[part]
+def detectors(problem: Problem) -> set[str]:
+    return {reliance.SUMS if search_for(problem).on_the_host else reliance.BIT_SLICING}
 
 
-@kernel(0, tuned=True)
-def detect(tiling: Tiling, drawn: jax.Array, owned: jax.Array) -> jax.Array:
-    return sliced.failing(tiling, drawn, owned)
-
-
-class Whole:
-    """Plain sampling, for a law or a rule that needs the lattice whole."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.system, self.lattices = problem.system, lattices_of(problem)
-        self.group, self.sliced = self.lattices.group, _is_sliced(problem)
-        self.constants: Constants = {}
-        if self.sliced:
-            self.tiling = replace(Tiling.of(self.system, whole=True), words=self.group // 32)
-            self.owned = Resident(self.tiling.owned((0,) * len(self.system.shape)))
-
-    def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
-        if not (self.sliced and isinstance(self.lattices, BitPlanes)):
-            return summing.failing(self.system, self.lattices.states(seed, group, part))
-        bit_planes, rule = self.lattices.bit_planes(seed, group), self.system.rule
-        found = _detect_whole(self.tiling, self.lattices.law, bit_planes, self.owned.here())
-        if rule.union:
-            return unpacked(found[0])[part]
-        happened = {
-            event: unpacked(each) if event.simple else np.asarray(each) >= event.times
-            for event, each in zip(rule.events, found)
-        }
-        return rule.fails(happened, self.group)[part]
-
-
-@kernel(0, 1, tuned=True)
-def _detect_whole(
-    tiling: Tiling, law: HasBitPlanes, bit_planes: list[jax.Array], owned: jax.Array
-) -> list[jax.Array]:
-    """For each event, the lanes in which it happens, or their counts. A union is one event."""
-    margins = [(0, e - n) for e, n in zip(tiling.extent, tiling.system.shape)] + [(0, 0)]
-    digits = [jnp.pad(digit, margins, "wrap").ravel() for digit in law.assembled(bit_planes)]
-    digits, rule = held_in_memory(digits), tiling.system.rule
-    if rule.union:
-        return [sliced.failing(tiling, digits, owned)]
-    return [
-        (sliced.failing if event.simple else sliced.counted)(tiling, digits, owned, event.windows)
-        for event in rule.events
-    ]
+def shared_draws(problem: Problem) -> set[str]:
+    """Lattices and lists get their latent factors from one place."""
+    return {reliance.LISTS} if not NO_LATENT_FACTOR.holds(problem) else set()
 
 
 ESTIMATOR = Estimator(
@@ -153,10 +127,10 @@ ESTIMATOR = Estimator(
     summary="it draws whole lattices",
     check_size=check_size,
     relies_on=reliance.on(reliance.LATTICES),
-    relies_also_on=lambda problem: {reliance.BIT_SLICING if _is_sliced(problem) else reliance.SUMS},
-    sampler=lambda problem: Tiled(problem) if _is_tiled(problem) else Whole(problem),
+    relies_also_on=lambda problem: detectors(problem) | shared_draws(problem),
+    prepare=prepare,
+    stream=Stream.LATTICES,
     seconds=seconds,
-    setup_seconds=_setup_seconds,
     spread=lambda problem, guess: plain_spread(problem, guess)._replace(
         usual=not problem.law.has_latent_factor or not problem.rule.catalogue
     ),

@@ -11,7 +11,7 @@ in a ring of slots; those that wrap past the last row keep slots of their own.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,18 +24,25 @@ from mcval.problems.methods import CATALOGUE, INDEPENDENT
 from mcval.problems.problem import Problem
 from mcval.problems.system import System
 from mcval.sampling.certainty import certain_outcome
-from mcval.sampling.compiling import kernel
-from mcval.sampling.draws.threefry import address, words
+from mcval.sampling.compiling import held_in_memory, pytree, static
+from mcval.sampling.devices import Machine
+from mcval.sampling.draws.hashing import Layer, Random
+from mcval.sampling.driver import Sampler
 from mcval.sampling.estimate import Constants
 from mcval.sampling.estimators import crude
+from mcval.sampling.groups import power_of_two
 from mcval.sampling.method import Estimator, PriorEstimate, Spread
 from mcval.sampling.readings.replicates import EXTINCT, SCALE, UNIT
+from mcval.sampling.streams import Stream
 
 _FEWEST_PARTICLES = 30
 _LEAST_P = 0.005
 _MOST_PROPOSED = 0.9  # Working cells must still be drawn when q is nearly 1.
 _MOST_COUNTERS = 500_000
 _MOST_MEMBERS = 10_000
+_WHOLE_WEIGHT = 2.0**52
+_WORDS_OF_A_PARTICLE, _STEPS = 16, 64
+"""Beside its counters; and how many cells a group may draw, for each word of the machine's room."""
 _RARE_SURVIVAL, _LIKELY_RARE_SURVIVAL, _LONGEST_REPLICATE = 1e-3, 1e-5, 5.0
 
 
@@ -116,49 +123,63 @@ def check_size(problem: Problem) -> None:
         )
 
 
-class Replicates:
-    def __init__(self, problem: Problem) -> None:
-        system, components = problem.system, problem.components
-        self.plan, self.group = Slots.of(system), 1
-        p, q = (side.transpose(self.plan.order) for side in (components.p, components.q))
-        # The weights make up exactly for proposing with a 32-bit number in place of q.
-        cut = np.where(p == 0, 2**32, np.ceil(np.minimum(q, _MOST_PROPOSED) * 2**32))
-        proposed = cut / 2**32
-        works = np.divide(p, 1 - proposed, np.zeros_like(p), where=p > 0)
-        fails = np.divide(q, proposed, np.zeros_like(q), where=q > 0)
-        with np.errstate(divide="ignore"):
-            self.table = np.stack([cut, np.log(works), np.log(fails), np.log(p)], axis=-1)
-        # Below the least p, a particle that spends a working cell now to save two later never
-        # outlives a resampling. All replicates then agree on a value that is far too low.
-        starved = np.count_nonzero((p > 0) & (p < _LEAST_P)) * (system.cells // p.size) > 1
-        self.constants: Constants = {
-            "starved": bool(starved),
-            "doomed": certain_outcome(problem) == -math.inf,
-        }
+@pytree
+class Replicates(Sampler):
+    """`table` has, for each cell, the cut for a failure, and the log of each of its weights."""
 
-    def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
-        with jax.enable_x64(True):
-            origin = address(seed, group << 10)
-            log, fewest = map(float, replicate(self.plan, origin, self.table))
-        if not log > -math.inf:
-            return np.array([EXTINCT])
-        return np.array([4 * round(log * SCALE) + (fewest < _FEWEST_PARTICLES)])
+    plan: Slots = static()
+    table: Any
+
+    lanes = 1
+
+    @property
+    def bins(self) -> float:
+        return math.inf
+
+    def words(self, machine: Machine) -> int:
+        """As many replicates as fill the room, but for a large lattice few, to end soon."""
+        fitting = machine.room / (_WORDS_OF_A_PARTICLE + self.plan.counters / 4)
+        return power_of_two(min(fitting, _STEPS * machine.room / self.plan.system.cells) / UNIT)
+
+    def outcomes(self, random: Random) -> jax.Array:
+        log, fewest = _replicates(self.plan, random, jnp.asarray(self.table))
+        whole = 4 * jnp.round(log * SCALE).astype(jnp.int64) + (fewest < _FEWEST_PARTICLES)
+        return jnp.where(log > -jnp.inf, whole, EXTINCT)[None]
+
+
+def prepare(problem: Problem) -> Replicates:
+    plan, components = Slots.of(problem.system), problem.components
+    p, q = (side.transpose(plan.order) for side in (components.p, components.q))
+    # The weights make up exactly for proposing with a 32-bit number in place of q.
+    cut = np.where(p == 0, 2**32, np.ceil(np.minimum(q, _MOST_PROPOSED) * 2**32))
+    proposed = cut / 2**32
+    works = np.divide(p, 1 - proposed, np.zeros_like(p), where=p > 0)
+    fails = np.divide(q, proposed, np.zeros_like(q), where=q > 0)
+    with np.errstate(divide="ignore"):
+        return Replicates(plan, np.stack([cut, np.log(works), np.log(fails), np.log(p)], axis=-1))
+
+
+def _constants(problem: Problem) -> Constants:
+    # Below the least p, a particle that spends a working cell now to save two later never
+    # outlives a resampling. All replicates then agree on a value that is far too low.
+    p = problem.components.p
+    starved = np.count_nonzero((p > 0) & (p < _LEAST_P)) * (problem.system.cells // p.size) > 1
+    return {"starved": bool(starved), "doomed": certain_outcome(problem) == -math.inf}
 
 
 class Particles(NamedTuple):
-    """`counters` is [slot, particle], with a last slot that takes the writes to no placement."""
+    """`counters` is [slot, replicate, particle]. Its last slot takes writes to no placement."""
 
     counters: jax.Array
     log_weights: jax.Array
 
 
-@kernel(0)
-def replicate(plan: Slots, origin: jax.Array, table: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """log R by one set of particles, and the fewest effective particles along the way.
+def _replicates(plan: Slots, random: Random, table: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """log R by each set of particles, and the fewest effective particles along the way.
 
     Both loops have a fixed length, so a device need not ask the host whether to go on.
     """
-    cells = plan.system.cells
+    cells, count = plan.system.cells, random.numbers.words
 
     def segment(index: jax.Array, state: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         counters, log, fewest = state
@@ -166,23 +187,27 @@ def replicate(plan: Slots, origin: jax.Array, table: jax.Array) -> tuple[jax.Arr
         particles = lax.fori_loop(
             0,
             plan.segment,
-            lambda step, particles: _draw_cell(plan, origin, table, first + step, particles),
-            Particles(counters, jnp.zeros(UNIT)),
+            lambda step, particles: _draw_cell(plan, random, table, first + step, particles),
+            Particles(counters, jnp.zeros((count, UNIT))),
         )
-        log_mean, effective, parents = _resample(origin, first, particles.log_weights)
+        log_mean, effective, parents = _resample(random, first, particles.log_weights)
         kept = _slots_kept(plan, jnp.minimum(first + plan.segment, cells))
-        counters = particles.counters.take(parents, axis=1, mode="clip") * kept[:, None]
+        parents += UNIT * jnp.arange(count, dtype=jnp.int32)[:, None]
+        firsts = count * UNIT * jnp.arange(len(kept), dtype=jnp.uint32)[:, None, None]
+        places = firsts + held_in_memory([parents.astype(jnp.uint32)])[0]
+        counters = particles.counters.ravel().at[places].get(mode="promise_in_bounds")
+        counters *= kept[:, None, None]
         return counters, log + log_mean, jnp.minimum(fewest, effective)
 
     most = max(window.threshold for window in plan.system.windows)
-    counters = jnp.zeros((plan.counters + 1, UNIT), jnp.int8 if most < 128 else jnp.int16)
-    start = (counters, jnp.float64(0), jnp.float64(UNIT))
+    counters = jnp.zeros((plan.counters + 1, count, UNIT), jnp.int8 if most < 128 else jnp.int16)
+    start = (counters, jnp.zeros(count), jnp.full(count, float(UNIT)))
     _, log, fewest = lax.fori_loop(0, -(-cells // plan.segment), segment, start)
     return log, fewest
 
 
 def _draw_cell(
-    plan: Slots, origin: jax.Array, table: jax.Array, cell: jax.Array, particles: Particles
+    plan: Slots, random: Random, table: jax.Array, cell: jax.Array, particles: Particles
 ) -> Particles:
     """Draw one cell of every particle. A cell past the end of the lattice changes no weight."""
     at = tuple(i % n for i, n in zip(jnp.unravel_index(cell, plan.shape), table.shape))
@@ -191,31 +216,31 @@ def _draw_cell(
     )
     slots, fatal = plan.slots(cell)
     counts = particles.counters[slots]
-    must_work = (counts == fatal[:, None]).any(axis=0)
-    random = words(origin, jnp.arange(UNIT, dtype=jnp.uint32), cell.astype(jnp.uint32))[0]
-    failed = ~must_work & (random < cut)
+    must_work = (counts == fatal[:, None, None]).any(axis=0)
+    failed = ~must_work & (random.for_particles(cell, UNIT) < cut)
     log = jnp.where(must_work, log_if_forced, jnp.where(failed, log_if_failed, log_if_working))
-    counters = particles.counters.at[slots].set((counts + failed) * (fatal >= 0)[:, None])
+    counters = particles.counters.at[slots].set((counts + failed) * (fatal >= 0)[:, None, None])
     return Particles(counters, particles.log_weights + log)
 
 
 def _resample(
-    origin: jax.Array, cell: jax.Array, log_weights: jax.Array
+    random: Random, cell: jax.Array, log_weights: jax.Array
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
     """The log of the mean weight, the effective number of particles, and each new one's parent.
 
     The resampling is systematic: a comb with one random shift is laid over the weights.
     """
-    shares = jnp.exp(log_weights - log_weights.max())
-    total = shares.cumsum()
-    shift = words(origin, np.array([UNIT], np.uint32), cell.astype(jnp.uint32))[0] / 2**32
-    teeth = jnp.ceil(total / total[-1] * UNIT - shift).astype(jnp.int32)
-    parents = jnp.zeros(UNIT, jnp.int32).at[teeth].add(1, mode="drop").cumsum()
-    return (
-        log_weights.max() + jnp.log(total[-1] / UNIT),
-        total[-1] ** 2 / (shares**2).sum(),
-        parents,
-    )
+    highest = log_weights.max(axis=1, keepdims=True)
+    # Whole numbers add up alike in any order, and so in a group of any size.
+    shares = (jnp.exp(log_weights - highest) * _WHOLE_WEIGHT).astype(jnp.int64)
+    running = shares.cumsum(axis=1)
+    total, shift = running[:, -1:], random.uniforms(Layer.RESAMPLING, cell)[0].T
+    teeth = jnp.ceil(running / total * UNIT - shift).astype(jnp.int32)
+    replicate = jnp.arange(len(teeth))[:, None]
+    parents = jnp.zeros_like(teeth).at[replicate, teeth].add(1, mode="drop")
+    log_mean = highest + jnp.log(total / _WHOLE_WEIGHT / UNIT)
+    effective = 1 / ((shares / total) ** 2).sum(axis=1)
+    return log_mean[:, 0], effective, parents.cumsum(axis=1, dtype=jnp.int32)
 
 
 def _slots_kept(plan: Slots, drawn: jax.Array) -> jax.Array:
@@ -242,7 +267,9 @@ ESTIMATOR = Estimator(
     summary="survival is rare",
     needs=(CATALOGUE, INDEPENDENT),
     check_size=check_size,
-    sampler=Replicates,
+    prepare=prepare,
+    constants=_constants,
+    stream=Stream.PARTICLES,
     seconds=seconds,
     spread=spread,
     unit=UNIT,

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcval.base.errors import TooLargeError
+from mcval.laws.capabilities import ForcesPlacements
 from mcval.problems.methods import EVERY_POSITION, IDENTICAL, INDEPENDENT, MONOTONE, UNION
 from mcval.problems.problem import Problem
 from mcval.rules.decision_diagrams import Conditioned
@@ -23,7 +24,7 @@ class AnyLeaders:
 
     def __init__(self, problem: Problem) -> None:
         system, self.patch = problem.system, Patch(problem.system, True)
-        self.free = replace(problem.law, shape=self.patch.distinct)
+        self.free = problem.law.as_one_that(ForcesPlacements)
         weights = problem.components.chances.reshape(1, -1, 1)
         self.given = {w: Conditioned(w.diagram(), [weights] * w.size) for w in system.windows}
         chances = {window: given.chance.item() for window, given in self.given.items()}
@@ -49,7 +50,9 @@ class AnyLeaders:
             lanes = np.flatnonzero(window == index)
             cells = given.draw(random, np.zeros(len(lanes), int))
             forced.append((lanes, np.argwhere(each.mask).T[..., None], cells))
-        return leads(self.patch, self.free.draw(random, self.group), forced, window, corner)[part]
+        box = [np.zeros((n, 1), int) for n in self.patch.distinct]
+        free = self.free.filled(random, box, np.full((*self.patch.distinct, self.group), -1))
+        return leads(self.patch, free, forced, window, corner)[part]
 
 
 ESTIMATOR = replace(

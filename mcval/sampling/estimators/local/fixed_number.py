@@ -39,6 +39,7 @@ class _WithRatios:
 
     def __init__(self, problem: Problem) -> None:
         (variant, independent), (least, most) = _independent(problem), _ratios(problem)
+        assert variant.sampler
         sampler = variant.sampler(independent)
         self.group, self.outcomes = sampler.group, sampler.outcomes
         self.constants = sampler.constants | {"least_ratio": least, "most_ratio": most}

@@ -16,15 +16,19 @@ from mcval.rules.windows import Window
 from mcval.sampling.compiling import kernel
 from mcval.sampling.detectors import sliced
 from mcval.sampling.detectors.leading import leading
-from mcval.sampling.devices import Resident, on_device
-from mcval.sampling.draws import bits, conditioned
+from mcval.sampling.devices import Resident, machine, on_device
+from mcval.sampling.draws import conditioned
+from mcval.sampling.draws.bits import Rates
+from mcval.sampling.draws.dense import Cells, whole_lattices
+from mcval.sampling.draws.hashing import Random
 from mcval.sampling.draws.patches import Patch
 from mcval.sampling.draws.picking import Picker, StartPicker, uniforms
 from mcval.sampling.draws.threefry import address, apart
 from mcval.sampling.estimate import Constants
 from mcval.sampling.estimators.local.leaders import allowance, spread
+from mcval.sampling.groups import LANES, Numbers
 from mcval.sampling.method import Estimator
-from mcval.sampling.streams import Stream
+from mcval.sampling.streams import Stream, key_of
 
 _MOST_CELLS, _MOST_CHANCES, _MOST_WEIGHTS, _MOST_STEPS = 2**17, 2**22, 10**8, 2e10
 
@@ -95,12 +99,7 @@ class Leaders:
             "log_total": self.picker.log_total,
             **allowance(system, crowding),
         }
-        if components.iid:
-            self._rate = bits.rarer_outcome(components).ravel()
-            self._count = math.prod(self.patch.distinct) * self.patch.words
-            offsets = np.arange(self._count + -self._count % 256, dtype=np.uint32)
-            digits = (np.full(len(offsets), each) for each in bits.digits(self._rate))
-            self._cells = [Resident(each) for each in (offsets, *digits)]
+        self.rates = Rates.of(components) if components.iid else None
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
         if self.picker.log_total == -math.inf:
@@ -109,15 +108,16 @@ class Leaders:
         random = uniforms(seed, Stream.LOCAL, group * self.group, self.group, 1 + len(patch.reach))
         window, _, corner = self.picker.pick(random)
         origin = apart(address(seed, group << 24), Stream.LOCAL)
-        if not patch.mapped:
-            cells = bits.Cells(*(each.here() for each in self._cells))
-            free = bits.draw_exactly(origin, cells, self._rate, self._count)
+        if self.rates:
+            numbers = Numbers(np.int64(group * self.group), 0, 0, LANES, patch.words, machine())
+            bits = Random.of(key_of(seed, Stream.LOCAL), numbers)
+            (free,) = whole_lattices(Cells(self.rates), bits, patch.distinct)
         with jax.enable_x64(True):
             found = leaders(patch, origin, self.q.here(), window.astype(np.int32), corner, free)
         return np.asarray(found)[part]
 
 
-@kernel(0, tuned=True)
+@kernel(0)
 def leaders(
     patch: Patch,
     origin: jax.Array,

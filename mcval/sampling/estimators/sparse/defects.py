@@ -52,7 +52,7 @@ class Defects:
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
         problem, system = self.problem, self.problem.system
         cells = problem.law.as_one_that(HasLists).listed(
-            ClassSource(source(seed, Stream.DEFECTS_AND_RANKS, group), self.classes), self.group
+            ClassSource(source(seed, Stream.DEFECTS, group), self.classes), self.group
         )
         first, stop = np.searchsorted(cells, np.array([part.start, part.stop]) * system.cells)
         own = cells[first:stop] - part.start * system.cells

@@ -6,8 +6,7 @@ for F. As F shrinks S tends to 1, so the cost of a relative error falls.
 """
 
 import math
-import operator
-from dataclasses import replace
+from typing import Any
 
 import jax
 import numpy as np
@@ -16,14 +15,21 @@ from mcval.base import costs
 from mcval.problems import reliance
 from mcval.problems.methods import CATALOGUE, INDEPENDENT
 from mcval.problems.problem import Problem
-from mcval.sampling.compiling import kernel
-from mcval.sampling.detectors import sliced
+from mcval.rules.criterion import Event
+from mcval.sampling.compiling import held_in_memory, kernel
+from mcval.sampling.detectors.searches import Sliced
+from mcval.sampling.devices import CPU, Resident, machine
 from mcval.sampling.draws import forcing
+from mcval.sampling.draws.dense import Dense
+from mcval.sampling.draws.dense_table import dense_of
 from mcval.sampling.draws.forcing import ForcedCells, Forcing
-from mcval.sampling.draws.tiles import Corner, States, Tiling
+from mcval.sampling.draws.hashing import Random
+from mcval.sampling.draws.tiles import Tiling, tiles_for
 from mcval.sampling.estimate import Constants
 from mcval.sampling.estimators import crude
+from mcval.sampling.groups import LANES, Numbers, power_of_two
 from mcval.sampling.method import Estimator, PriorEstimate, Spread
+from mcval.sampling.streams import Stream, key_of
 
 _FORCED_CELLS, _RARE_FAILURE = 2**21, 0.05
 
@@ -60,12 +66,10 @@ class Forced:
         self.placements = Forcing(system, components)
         # A group is no larger than can be forced at once, or it would be drawn several times over.
         self.lanes = max(_FORCED_CELLS // max(window.size for window in system.windows), 1)
-        tiling = Tiling.of(system)
-        self.tiling = replace(
-            tiling, words=min(tiling.words, 1 << max(self.lanes.bit_length() - 6, 0))
-        )
-        self.states = States(self.tiling, components)
-        self.group = 32 * self.tiling.words
+        self.search, self.dense = Sliced(system, []), Resident(dense_of(problem))
+        self.tiling, words = tiles_for(self.search.geometry, CPU)
+        self.words = min(words, power_of_two(self.lanes / LANES))
+        self.group = LANES * self.words
         self.constants: Constants = {"log_total": self.placements.log_total}
 
     def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
@@ -79,18 +83,18 @@ class Forced:
 
     def _counts(self, seed: int, group: int, first: int, stop: int) -> np.ndarray:
         forced = list(self.placements.draw(seed, group * self.group + first, stop - first))
+        numbers = Numbers(np.int64(group * self.group), 0, 0, LANES, self.words, machine())
+        random, tiling = Random.of(key_of(seed, Stream.SLICED_UNION), numbers), self.tiling
+        total: Any = 0
+        for tile, at in enumerate(np.ndindex(tiling.grid)):
+            masks = self._masks(forced, first, np.multiply(at, tiling.core).tolist())
+            total += count(tiling, self.search, self.dense.here(), random, tile, masks)
+        return np.asarray(total).T.ravel()[first:stop]
 
-        def counted(corner: Corner, drawn: jax.Array) -> jax.Array:
-            return count(
-                self.tiling, drawn, self._masks(forced, first, corner), self.tiling.owned(corner)
-            )
-
-        return self.states.over_tiles(seed, group, counted, operator.add)[first:stop].astype(int)
-
-    def _masks(self, forced: list[ForcedCells], first: int, corner: Corner) -> np.ndarray:
+    def _masks(self, forced: list[ForcedCells], first: int, corner: list[int]) -> np.ndarray:
         """The lanes of a tile that are forced to work, and to fail."""
-        tiling, shape = self.tiling, self.tiling.system.shape
-        masks = np.zeros((2, *tiling.extent, tiling.words), np.uint32)
+        tiling, shape = self.tiling, self.tiling.geometry.shape
+        masks = np.zeros((2, *tiling.extent, self.words), np.uint32)
         for sample, cell, failed in forced:
             local = [(at - start) % n if start else at for at, start, n in zip(cell, corner, shape)]
             inside = np.logical_and.reduce([at < e for at, e in zip(local, tiling.extent)])
@@ -102,13 +106,16 @@ class Forced:
         for axis, (e, n) in enumerate(zip(tiling.extent, shape), 1):
             if e > n:
                 masks.swapaxes(0, axis)[n:] = masks.swapaxes(0, axis)[: e - n]
-        return masks.reshape(2, -1)
+        return masks.reshape(2, -1, self.words)
 
 
 @kernel(0)
-def count(tiling: Tiling, drawn: jax.Array, masks: jax.Array, owned: jax.Array) -> jax.Array:
-    state = drawn[: masks.shape[1]] & ~masks[0] | masks[1]
-    return sliced.counted(tiling, state, owned)
+def count(
+    tiling: Tiling, search: Sliced, dense: Dense, random: Random, tile: int, masks: jax.Array
+) -> jax.Array:
+    (drawn,) = dense.planes(random, tiling.box(tile))
+    planes = held_in_memory([drawn & ~masks[0] | masks[1]])
+    return search.in_a_tile(Event(search.system.windows), tiling, tile, planes, counting=True)
 
 
 ESTIMATOR = Estimator(
