@@ -14,6 +14,7 @@ from mcval.base.budget import Budget
 from mcval.bounds.combining import combined
 from mcval.problems.law_table import problem_of
 from mcval.questions.solve import exact_values
+from mcval.sampling.devices import CPU
 from mcval.sampling.tasks import Task, run
 
 
@@ -45,7 +46,7 @@ def bounding(names, *case):
 
 def sampling(method, *case):
     task = Task(problem(*case), method)
-    count = task.sampler.group * task.estimator.unit
+    count = task.grain(CPU)
     count *= max(round(0.3 / task.seconds / count), 1)
     return best(lambda: run(task, 1, 0, count), 2)[0], count * task.seconds
 

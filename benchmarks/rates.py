@@ -66,12 +66,12 @@ def _in_a_new_process(folder, name, cores):
     return json.loads(subprocess.check_output(line, cwd=folder, env=settings))["rate"]
 
 
-def main():
+def main(names=CASES):
     from benchmarks.measure import table
     from benchmarks.release import RELEASE, ROOT, released
 
     def rows(old):
-        for name in CASES:
+        for name in names:
             runs = ((ROOT, 1), (old, 1), (ROOT, 2))
             ours, theirs, on_two = (_in_a_new_process(at, name, cores) for at, cores in runs)
             yield name, ours, ours / theirs, on_two / ours

@@ -78,9 +78,9 @@ STAIRS_MAP = 3e-6
 
 # The estimators: a cell of a lattice or of a patch, or a failed cell in a list.
 SLICED_CELL = 3e-10
-CONVOLVED_CELL = 2e-8
+CONVOLVED_CELL = 3e-9
 PATCH_CELL = 4e-10
-PARTICLE_CELL = 1e-8
+PARTICLE_CELL = 7e-9
 LISTED_FAILURE = 1.2e-8
 PLAIN_CELL = 3e-9
 RULE_CALL = 3e-5

@@ -58,7 +58,10 @@ class Collector:
                 elapsed, workers = clock.now() - self._began, self.pool.workers()
                 late = elapsed >= self.max_seconds or out_of_time()
                 if late and (self.gathered[0] or not workers):
-                    return False
+                    drawing = [*itertools.takewhile(lambda w: not isinstance(w[2], dict), waiting)]
+                    for piece, found in zip(drawing, self.pool.ended([w[2] for w in drawing])):
+                        self._add(piece[0], piece[1], found)
+                    return self.gathered[0] == stop
                 doing = "Sampling" if workers else "Waiting for Dask workers"
                 progress.report(doing, max(self.gathered[0] / stop, elapsed / self.max_seconds))
                 # The first piece goes alone, so that the kernels are compiled once.
@@ -85,19 +88,22 @@ class Collector:
         """Add a piece to what has been gathered, unless it is not ready."""
         if isinstance(work, dict):
             self._save()
-            tally = Tally(work)
-        elif (found := self.pool.wait(work)) is None:
+            self.gathered = (last, self.gathered[1] + Tally(work))
+        elif (tally := self.pool.wait(work)) is None:
             return False
         else:
-            tally, (since, drawn) = found, self._drawn
-            # The first piece has waited for its kernel to compile, so it is left out.
-            self._drawn = (since, drawn + last - first) if since < math.inf else (clock.now(), 0)
-            start, stop, unsaved = self._unsaved
-            self._unsaved = (start if stop > start else first, last, unsaved + tally)
+            self._add(first, last, tally)
+        return True
+
+    def _add(self, first: int, last: int, tally: Tally) -> None:
+        """A piece that has just been drawn."""
+        (since, drawn), (start, stop, unsaved) = self._drawn, self._unsaved
+        # The first piece has waited for its kernel to compile, so it is left out of the rate.
+        self._drawn = (since, drawn + last - first) if since < math.inf else (clock.now(), 0)
+        self._unsaved = (start if stop > start else first, last, unsaved + tally)
         self.gathered = (last, self.gathered[1] + tally)
         if clock.now() - self._saved > _ROW_SECONDS:
             self._save()
-        return True
 
     def _rate(self) -> float:
         """Samples a second, from all the workers: as predicted for cores, or as seen if higher."""

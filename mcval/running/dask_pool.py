@@ -60,6 +60,9 @@ class DaskPool:
                 self._check([found])
             return found
 
+    def ended(self, futures: list[Any]) -> list[Tally]:
+        return []
+
     def close(self) -> None:
         with suppress(ConnectionError), _connection():
             if self.client.status == "running":

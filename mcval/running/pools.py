@@ -29,6 +29,9 @@ class Pool(Protocol):
     def wait(self, future: Any) -> Tally | None:
         """The piece's tally; or None, after a moment, if it is not ready."""
 
+    def ended(self, futures: list[Any]) -> list[Tally]:
+        """Drops some pieces, and gives the tallies of those first ones that it must wait for."""
+
     def close(self) -> None: ...
 
 
@@ -37,7 +40,7 @@ class Threads:
         # A default device holds for the caller's thread alone, so it is looked up here.
         self.task, self.devices, self.count = task, usable_devices(), threads(task.on_the_host)
         self.grain = task.grain(machine())
-        self.seconds = 0.05 if machine().is_a_cpu else 0.1
+        self.seconds = 0.05 if machine().is_a_cpu else 0.2
         self.executor = ThreadPoolExecutor(self.count)
 
     def workers(self) -> int:
@@ -48,6 +51,10 @@ class Threads:
 
     def wait(self, future: Future[Tally]) -> Tally:
         return future.result()
+
+    def ended(self, futures: list[Future[Tally]]) -> list[Tally]:
+        begun = [not future.cancel() for future in reversed(futures)][::-1]
+        return [future.result() for future in futures[: [*begun, False].index(False)]]
 
     def close(self) -> None:
         self.executor.shutdown(cancel_futures=True)

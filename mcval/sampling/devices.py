@@ -16,8 +16,8 @@ class Machine(NamedTuple):
 
 CPU = Machine(True, 2**17)
 """Half a megabyte, so that the arrays stay in a core's cache."""
-ACCELERATOR = Machine(False, 2**25)
-"""128 MB, so that a kernel runs far longer than it takes to launch."""
+ACCELERATOR = Machine(False, 2**26)
+"""256 MB, so that a kernel runs far longer than it takes to launch."""
 
 
 def usable_devices() -> list[Any]:

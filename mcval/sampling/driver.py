@@ -18,7 +18,7 @@ from mcval.sampling.compiling import held_in_memory, kernel
 from mcval.sampling.devices import Machine
 from mcval.sampling.draws.hashing import Random
 from mcval.sampling.estimate import Tally
-from mcval.sampling.groups import LANES, Numbers
+from mcval.sampling.groups import LANES, Numbers, words_of
 
 _COMPARED, _MOST_BINS = 16, 2**14
 """Up to so many outcomes are counted by comparing with each, and up to so many by a scatter."""
@@ -127,14 +127,20 @@ def tallied(key: Any, numbers: Numbers, arrays: Sampler) -> Tally:
         counts, found = accumulated(counted, nothing, key, numbers, arrays)
         tally = Tally({int(each): int(counts[each]) for each in np.flatnonzero(counts)})
         examples = dict(_some(found, len(counts), tally.total(), plain.cells)) if plain else {}
-    for number, outcome in examples.items() if plain else ():
-        assert plain
-        one = numbers_for(plain.sampler, numbers.machine, number, number + 1)
-        if listed(key, one, plain.sampler).item() != outcome:
-            raise RuntimeError(
-                f"sample {number} has one outcome on the device, and one on the host"
-            )
+    if plain:
+        _ask_about(examples, key, plain.sampler, numbers.machine)
     return tally
+
+
+def _ask_about(examples: dict[int, int], key: Any, plain: Sampler, machine: Machine) -> None:
+    """Works some samples out again, by the plain function. That raises any dispute with it."""
+    size = plain.lanes * plain.words(machine)
+    for first in {number - number % size for number in examples}:
+        own = np.array([number - first for number in examples if 0 <= number - first < size])
+        only = words_of(np.isin(np.arange(size), own))
+        group = replace(numbers_for(plain, machine, first, first + size), only=only)
+        if listed(key, group, plain)[own].tolist() != [examples[first + at] for at in own]:
+            raise RuntimeError("a sample has one outcome on the device, and another on the host")
 
 
 def _some(examples: np.ndarray, bins: int, samples: int, cells: int) -> Iterator[tuple[int, int]]:

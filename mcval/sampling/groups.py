@@ -40,6 +40,8 @@ class Numbers:
     lanes: int = static()
     words: int = static()
     machine: Machine = static()
+    only: Any = ALL_LANES
+    """[word]: on the host, a slow function need be asked about these lanes alone."""
 
     @property
     def size(self) -> int:
@@ -100,7 +102,7 @@ def wanted_lanes(numbers: Numbers) -> jax.Array:
     before, within = (
         (1 << jnp.clip(end - firsts, 0, LANES)) - 1 for end in (numbers.start, numbers.stop)
     )
-    return (within & ~before).astype(jnp.uint32)
+    return (within & ~before).astype(jnp.uint32) & numbers.only
 
 
 @kernel()

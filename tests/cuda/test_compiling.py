@@ -62,7 +62,7 @@ def test_every_sampler_compiles_fits_and_keeps_its_precision(name):
             driver.numbers_for(arrays, devices.ACCELERATOR, 0, 1),
             arrays,
         )
-        sharding = jax.sharding.SingleDeviceSharding(card)
+        sharding = jax.NamedSharding(jax.sharding.Mesh([card], "card"), jax.P())
         on_the_card = jax.tree.map(
             lambda x: jax.ShapeDtypeStruct(np.shape(x), np.asarray(x).dtype, sharding=sharding),
             arguments,

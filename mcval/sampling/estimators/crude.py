@@ -46,7 +46,7 @@ class WholeLattices(Sampler):
         if self.on_the_host:  # There a word takes 32 bytes or more.
             return words_for(8 * math.prod(self.shape), CPU, slack=1)
         # A GPU then reads the planes many times over, and so they should fit its cache.
-        fewer = 8 if self.search.unpacks and not machine.is_a_cpu else 1
+        fewer = 16 if self.search.unpacks and not machine.is_a_cpu else 1
         return words_for(fewer * math.prod(self.shape), machine)
 
 

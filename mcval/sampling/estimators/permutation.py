@@ -35,7 +35,7 @@ Bracket = tuple[jax.Array, jax.Array]
 """Failed cells with which the system works, and those with more, with which it fails."""
 
 _FURTHER_DIGITS = 33
-_ARRAYS = 4
+_ARRAYS = 8
 """Each digit is a pass over so many arrays, which is quickest if all fit the nearest cache."""
 
 
