@@ -42,6 +42,9 @@ class Copier:
         """What takes the place of a module or a function of NumPy, SciPy, JAX or Python."""
         return item
 
+    def look_at(self, function: FunctionType) -> None:
+        """Is shown each function of the user's that is copied."""
+
     def __call__(self, item: Any) -> Any:
         if type(item) in _CONSTANTS:
             return item
@@ -97,6 +100,8 @@ class Copier:
         theirs = _in_a_library(function.__globals__.get("__name__"))
         if theirs and _in_a_library(function.__module__):
             return self.of_a_library(function)
+        if not theirs:
+            self.look_at(function)
         space = function.__globals__ if theirs else self.namespace(function.__globals__)
         originals = function.__closure__ or ()
         new = [cell for cell in originals if id(cell) not in self._copies]

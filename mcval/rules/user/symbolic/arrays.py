@@ -19,6 +19,14 @@ from mcval.rules.user.symbolic.values import ROUNDING, Number, Symbol, doubt_of,
 
 FUNCTIONS: dict[Any, Callable[..., Any]] = {}
 """What stands for each function of NumPy's. `functions.py` fills it."""
+MOVING = {
+    *(np.atleast_1d, np.atleast_2d, np.broadcast_to, np.copy, np.delete, np.diag, np.diagonal),
+    *(np.expand_dims, np.flip, np.fliplr, np.flipud, np.moveaxis, np.ravel, np.repeat, np.reshape),
+    *(np.roll, np.rot90, np.squeeze, np.swapaxes, np.take, np.tile, np.transpose, np.tril, np.triu),
+    *(np.split, np.array_split, np.hsplit, np.vsplit, np.lib.stride_tricks.sliding_window_view),
+}
+"""These only move numbers, so NumPy does them itself. What stands for any other lists the arguments
+that it models in its own signature, and its result must be of the kind that NumPy's is."""
 ADVICE = "write it with slices, arithmetic, comparisons, np.where, and sum, any or max along axes"
 _METHODS = {
     *("all", "any", "clip", "cumprod", "cumsum", "diagonal", "dot", "max", "mean", "min", "prod"),
@@ -29,11 +37,45 @@ _METHODS = {
 class SymbolicArray(NDArrayOperatorsMixin):
     """With `in_jax` it stands for an array of JAX's, which no operation changes in place."""
 
+    paths: Paths
+    symbols: np.ndarray
+    dtype: np.dtype
+    in_jax: bool
+    scalar: bool
+    """Whether it surely stands for a number, and not for an array with no axes."""
+
     def __init__(self, paths: Paths, symbols: Any, dtype: Any, in_jax: bool = False) -> None:
-        self.paths, self.symbols = paths, np.asarray(symbols, object)
-        self.dtype, self.in_jax = np.dtype(dtype), in_jax
+        vars(self).update(paths=paths, symbols=np.asarray(symbols, object), dtype=np.dtype(dtype))
+        vars(self).update(in_jax=in_jax, scalar=not isinstance(symbols, np.ndarray))
         if self.dtype.kind not in "biuf":
             raise paths.refuse(f"it makes an array of {self.dtype}; use numbers")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise self.paths.refuse(f"it writes to .{name}; make a new array")
+
+    def model(self) -> Any:
+        """A real array of the same kind, on which NumPy can show the kind of a result."""
+        known = all(map(is_plain, self.symbols.flat))
+        real = self.symbols.astype(self.dtype) if known else np.zeros_like(self.symbols, self.dtype)
+        return real[()] if self.scalar else real
+
+    def shaped_as(self, model: Any, made_by: str) -> "SymbolicArray":
+        """It lies in memory as the model does, which decides whether `ravel` is a view."""
+        if (self.shape, self.dtype) != (np.shape(model), np.result_type(model)):
+            raise self.paths.refuse(f"{made_by} is called in a way that is not covered; {ADVICE}")
+        symbols = np.empty_like(model, object)
+        symbols[...] = self.symbols
+        return self.like(symbols if isinstance(model, np.ndarray) else symbols[()])
+
+    def widened_from(self, operands: Any) -> "SymbolicArray":
+        """Refuses where JAX may keep a narrow dtype that NumPy widens."""
+        for (each,) in arrays_in(operands) if self.in_jax else ():
+            narrow = each.dtype != bool and each.dtype.itemsize < 4
+            if narrow and self.dtype not in (each.dtype, bool):
+                raise self.paths.refuse(
+                    f"JAX may overflow in {each.dtype}; convert it to int first"
+                )
+        return self
 
     def like(self, symbols: Any, dtype: Any = None) -> "SymbolicArray":
         return SymbolicArray(self.paths, symbols, dtype or self.dtype, self.in_jax)
@@ -63,11 +105,11 @@ class SymbolicArray(NDArrayOperatorsMixin):
 
     @remembering
     def astype(self, dtype: Any, order: Any = None, *, copy: bool = True) -> "SymbolicArray":
-        laid_out = np.asarray(self.symbols, order=order)
-        if not copy and self.dtype == dtype:
-            return self.like(laid_out)
-        cast = partial(self.arithmetic(dtype).cast, kind=self.dtype)
-        return self.mapped(cast, [laid_out], dtype)
+        symbols = np.asarray(self.symbols, order=order)
+        if copy or self.dtype != dtype:
+            cast = partial(self.arithmetic(dtype).cast, kind=self.dtype)
+            symbols = self.mapped(cast, [symbols], dtype).symbols
+        return self.like(symbols[()] if self.scalar else symbols, dtype)
 
     def __copy__(self) -> "SymbolicArray":
         return self.like(self.symbols.copy("K"))
@@ -89,6 +131,8 @@ class SymbolicArray(NDArrayOperatorsMixin):
             raise self.paths.refuse(
                 f"{ufunc.__name__} is called in a way that is not covered; {ADVICE}"
             )
+        if ufunc is np.multiply and not leader.ndim and {list, tuple} & {*map(type, given)}:
+            raise self.paths.refuse("it repeats a list by a count; write int(count)")
         # Python's own numbers take the other operand's dtype.
         arrays, weak = [*map(leader.lifted, given)], [type(x) in (bool, int, float) for x in given]
         dtype = ufunc(
@@ -97,18 +141,30 @@ class SymbolicArray(NDArrayOperatorsMixin):
         kinds = [None if w else array.dtype for w, array in zip(weak, arrays)]
         apply = partial(leader.arithmetic(dtype).applied, ufunc, kinds=kinds)
         result = leader.mapped(lambda *terms: apply(terms), [a.symbols for a in arrays], dtype)
-        if out is None or out.in_jax or not out.ndim:
-            return result
+        if out is None or out.in_jax or out.scalar:
+            return result.widened_from(arrays)
+        if not out.ndim:
+            raise self.paths.refuse("it changes an array with no axes; write a = a + b")
         np.zeros(0, dtype).astype(out.dtype, casting="same_kind")  # It raises as NumPy would.
         out[...] = result
         return out
 
     @remembering
     def __array_function__(self, function: Any, _: Any, given: Any, options: Any) -> Any:
-        if stand_in := FUNCTIONS.get(function):
-            given, options = by_position(function, given, options)
-            return stand_in(leader_of([*given, *options.values(), self]), *given, **options)
-        return function(*plain(given, function.__name__), **plain(options, function.__name__))
+        name = function.__name__
+        if not (stand_in := FUNCTIONS.get(function)):
+            return function(*plain(given, name), **plain(options, name))
+        given, options = by_position(function, given, options)
+        operands = [*given, *options.values()]
+        result = stand_in(leader_of([*operands, self]), *given, **options)
+        if function in MOVING or not isinstance(result, SymbolicArray):
+            return result
+        with np.errstate(all="ignore"):
+            model = function(
+                *_real(given, SymbolicArray.model), **_real(options, SymbolicArray.model)
+            )
+        widens_in_jax_too = function in (np.sum, np.prod, np.mean, np.count_nonzero)
+        return result.shaped_as(model, name).widened_from([] if widens_in_jax_too else operands)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
         return np.asarray(plain(self, "a function that needs a plain array"), dtype)
@@ -251,16 +307,22 @@ def leader_of(values: Any) -> SymbolicArray:
     return max((array for (array,) in arrays_in(values)), key=lambda array: array.in_jax)
 
 
+def _real(value: Any, of: Callable[[SymbolicArray], Any]) -> Any:
+    if type(value) in (list, tuple):
+        return type(value)(_real(each, of) for each in value)
+    if type(value) is dict:
+        return {name: _real(each, of) for name, each in value.items()}
+    return of(value) if isinstance(value, SymbolicArray) else value
+
+
 def plain(value: Any, needed_by: str) -> Any:
     """The value with real arrays for symbolic ones, which must not depend on the state."""
-    if type(value) in (list, tuple):
-        return type(value)(plain(each, needed_by) for each in value)
-    if type(value) is dict:
-        return {name: plain(each, needed_by) for name, each in value.items()}
-    if not isinstance(value, SymbolicArray):
-        return value
-    if not all(map(is_plain, value.symbols.flat)):
-        raise value.paths.refuse(f"{needed_by} cannot take symbolic cells; {ADVICE}")
-    array = value.symbols.astype(value.dtype)
-    array.flags.writeable = False  # A change to this copy would be lost.
-    return array
+
+    def fixed(array: SymbolicArray) -> np.ndarray:
+        if not all(map(is_plain, array.symbols.flat)):
+            raise array.paths.refuse(f"{needed_by} cannot take symbolic cells; {ADVICE}")
+        real = array.symbols.astype(array.dtype)
+        real.flags.writeable = False  # A change to this copy would be lost.
+        return real
+
+    return _real(value, fixed)

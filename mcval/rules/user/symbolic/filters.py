@@ -18,13 +18,14 @@ def convolved(
     """A convolution. The real function shows its weights, by its answer to each single failure."""
     array, kernel = like.lifted(array), np.asarray(plain(kernel, "a convolution's kernel"))
     model = function(np.zeros(array.shape, array.dtype), kernel, *given, **options)
+    arguments = _arguments(function, (array, kernel, *given), options)
     exact = model.dtype.kind == "f" or not (kernel % 1).any()
-    if model.dtype == bool or model.any() or not exact or "output" in options:
+    if model.dtype == bool or model.any() or not exact or arguments.get("output") is not None:
         raise like.paths.refuse(
             "this convolution rounds or pads; give it whole numbers, and pad with 0"
         )
     may_transform = model.dtype.kind == "f" and "method" in inspect.signature(function).parameters
-    if may_transform and options.get("method") != "direct":
+    if may_transform and arguments.get("method") != "direct":
         raise like.paths.refuse('a convolution of floats may use an FFT; pass method="direct"')
     like.paths.space.charge(array.size * (10 + model.size * kernel.size / 200))
     arithmetic, terms = like.arithmetic(model.dtype), [[0] for _ in range(model.size)]
@@ -51,7 +52,7 @@ def eroded(function: Any, like: SymbolicArray, array: Any, *given: Any, **option
 def _spread(function: Any, cells: SymbolicArray, value: bool, given: Any, options: Any) -> Any:
     """Where the function gives `value`, if its argument has that value in `cells`."""
     given, options = (plain(each, function.__name__) for each in (given, options))
-    arguments = inspect.signature(function).bind(None, *given, **options).arguments
+    arguments = _arguments(function, (None, *given), options)
     if arguments.get("output") is not None:
         raise cells.paths.refuse(f"{function.__name__} is given an output; use what it returns")
 
@@ -65,3 +66,7 @@ def _spread(function: Any, cells: SymbolicArray, value: bool, given: Any, option
             terms[at].append(symbol)
     unions = [cells.arithmetic(bool).reduced(np.logical_or, each) for each in terms]
     return cells.like(np.array(unions, object).reshape(cells.shape), bool)
+
+
+def _arguments(function: Any, given: Any, options: Any) -> dict[str, Any]:
+    return inspect.signature(function).bind(*given, **options).arguments

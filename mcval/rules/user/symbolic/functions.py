@@ -5,16 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mcval.rules.user.symbolic.arrays import FUNCTIONS, SymbolicArray, plain, signature_of
+from mcval.rules.user.symbolic.arrays import FUNCTIONS, MOVING, SymbolicArray, plain, signature_of
 from mcval.rules.user.symbolic.filters import convolved
 from mcval.rules.user.symbolic.values import ROUNDING
 
-_MOVING = (
-    *(np.atleast_1d, np.atleast_2d, np.broadcast_to, np.copy, np.delete, np.diag, np.diagonal),
-    *(np.expand_dims, np.flip, np.fliplr, np.flipud, np.moveaxis, np.ravel, np.repeat, np.reshape),
-    *(np.roll, np.rot90, np.squeeze, np.swapaxes, np.take, np.tile, np.transpose, np.tril, np.triu),
-    *(np.split, np.array_split, np.hsplit, np.vsplit, np.lib.stride_tricks.sliding_window_view),
-)
 _JOINING = (np.concatenate, np.stack, np.vstack, np.hstack, np.column_stack)
 _FOLDS: dict[Any, np.ufunc] = {
     np.sum: np.add,
@@ -42,11 +36,10 @@ def _alike(like: SymbolicArray, values: Any) -> list[SymbolicArray]:
     return [array.astype(dtype, copy=False) for array in arrays]
 
 
-def _joined(function: Any, like: SymbolicArray, parts: Any, *given: Any, **options: Any) -> Any:
+def _joined(function: Any, like: SymbolicArray, parts: Any, axis: Any = ...) -> Any:
     arrays = _alike(like, [like.lifted(part) for part in parts])
-    return like.like(
-        function([each.symbols for each in arrays], *given, **options), arrays[0].dtype
-    )
+    along = {} if axis is ... else {"axis": axis}
+    return like.like(function([each.symbols for each in arrays], **along), arrays[0].dtype)
 
 
 def _append(like: SymbolicArray, first: Any, second: Any, axis: int | None = None) -> Any:
@@ -176,7 +169,7 @@ def _filled(function: Any, like: SymbolicArray, array: Any, *given: Any, **optio
     return like.lifted(function(np.zeros_like(array.symbols, array.dtype), *given, **options))
 
 
-FUNCTIONS |= {function: partial(_moved, function) for function in _MOVING}
+FUNCTIONS |= {function: partial(_moved, function) for function in MOVING}
 FUNCTIONS |= {function: partial(_joined, function) for function in _JOINING}
 FUNCTIONS |= {function: partial(_fold, function) for function in _FOLDS}
 FUNCTIONS |= {

@@ -4,10 +4,13 @@ Most of NumPy hands a symbolic array back to it. `np.asarray`, `np.zeros`, JAX a
 in the copy those names stand for something else.
 """
 
+import dis
+import functools
+import itertools
 import sys
 from collections.abc import Callable
 from functools import partial
-from types import ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -35,7 +38,8 @@ class Translator(Copier):
 
     def __init__(self, state: Callable[[], Any]) -> None:
         super().__init__()
-        self.state, self.builtins["isinstance"] = state, _is_instance
+        self.state = state
+        self.builtins |= {"isinstance": _is_instance, "type": _type_of}
 
     @property
     def paths(self) -> Paths:
@@ -60,6 +64,10 @@ class Translator(Copier):
             return lambda *given, **more: self(item.__wrapped__)(*map(self._in_jax, given), **more)
         return item
 
+    def look_at(self, function: FunctionType) -> None:
+        if _tests_identity(function.__code__):
+            raise self.paths.refuse(f"{function.__name__} compares with `is`; write ==")
+
     def _in_jax(self, value: Any) -> Any:
         if isinstance(value, np.ndarray | SymbolicArray):
             array = self.state().lifted(value)
@@ -73,9 +81,8 @@ class Translator(Copier):
             given = tuple(map(self._in_jax, given))
         symbolic = any(arrays_in(given))
         if function in (np.array, np.asarray) and symbolic:
-            array, dtype = self.state().lifted(given[0]), options.get("dtype", (*given, None)[1])
-            copy = options.get("copy", function is np.array or in_jax)
-            result = array.astype(dtype or array.dtype, order=options.get("order"), copy=copy)
+            copies = {"copy": function is np.array or in_jax}
+            result = _as_array(self.state().lifted(given[0]), *given[1:], **copies | options)
         elif symbolic and function in FUNCTIONS and not isinstance(function, np.ufunc):
             result = self.state().__array_function__(function, (), given, options)
         else:
@@ -99,7 +106,33 @@ class _Library:
         return vars(self)[name]
 
 
+def _as_array(
+    array: SymbolicArray, dtype: Any = None, *, order: Any = None, copy: Any, ndmin: int = 0
+) -> SymbolicArray:
+    whole = array.like(np.array(array.symbols, copy=None, ndmin=ndmin))
+    return whole.astype(dtype or array.dtype, order=order, copy=copy)
+
+
 def _is_instance(value: Any, kinds: Any) -> bool:
-    if isinstance(value, SymbolicArray):
-        value = np.zeros((0,) * value.ndim, value.dtype)[()]
-    return isinstance(value, kinds)
+    return isinstance(_of_its_type(value), kinds)
+
+
+def _type_of(value: Any) -> type:
+    return type(_of_its_type(value))
+
+
+def _of_its_type(value: Any) -> Any:
+    if not isinstance(value, SymbolicArray):
+        return value
+    if value.in_jax or not (value.ndim or value.scalar):
+        raise value.paths.refuse("it asks for the type of an array that may be of several")
+    return np.zeros((0,) * value.ndim, value.dtype)[()]
+
+
+@functools.lru_cache(1024)
+def _tests_identity(code: CodeType) -> bool:
+    """NumPy has one object for each truth value, and symbols have many. `is None` is harmless."""
+    steps = itertools.pairwise(dis.get_instructions(code))
+    inner = (each for each in code.co_consts if isinstance(each, CodeType))
+    own = (step.opname == "IS_OP" and before.opname != "LOAD_CONST" for before, step in steps)
+    return any(own) or any(map(_tests_identity, inner))
