@@ -51,7 +51,9 @@ def stored_array(
     except InputError:
         raise
     except Exception as error:  # Each library lets its own errors through for a damaged file.
-        raise InputError(f"cannot read {path} as an array of numbers: {error}") from None
+        raise InputError(
+            f"cannot read {path} as an array of numbers; it may be damaged: {error}"
+        ) from None
     if found and found.array.dtype.kind not in "biuf":
         raise InputError(f"cannot read {path} as an array of numbers: it holds {found.array.dtype}")
     if found and found.array.dtype.kind == "f":

@@ -77,9 +77,16 @@ class Coded(NamedTuple):
 
 
 class SeveralPartsError(InputError):
-    """A list that holds a lot."""
+    """A file that holds a lot."""
 
     parts: list[str]
+
+    @classmethod
+    def among(cls, parts: list[str], where: str) -> "SeveralPartsError":
+        listed = ", ".join(map(shown, parts[:5])) + ", ..." * (len(parts) > 5)
+        error = cls(f"{where} names several parts ({listed}); choose one with --sheet")
+        error.parts = parts
+        return error
 
 
 def code_of(cell: str) -> str:

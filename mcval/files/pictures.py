@@ -1,6 +1,7 @@
 """PNG and TIFF files. A pixel's value is the number that is stored, whatever it shows as."""
 
 import io
+import math
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -20,6 +21,7 @@ _GREY, _PALETTE = 0, 3  # Types of colour in a PNG.
 def png(data: bytes, path: Path, sheet: str | None) -> Stored:
     from PIL import PngImagePlugin
 
+    PngImagePlugin.PngImageFile(io.BytesIO(data)).verify()  # Reading skips the pixels' checksums.
     # `Image.open` has a limit of its own, which is a global setting of the caller's.
     with PngImagePlugin.PngImageFile(io.BytesIO(data)) as image:
         depth, kind = data[24:26]
@@ -46,6 +48,7 @@ def tiff(data: bytes, path: Path, sheet: str | None, whole_stack: bool = False) 
     import tifffile
 
     with tifffile.TiffFile(io.BytesIO(data)) as file:
+        _require_whole(file, path)
         # A stack may have a directory for its first page alone, so its series gives the shape.
         series, first = file.series[0], file.pages[0].aspage()
         count = max(series.size // first.size, len(file.pages))
@@ -98,6 +101,20 @@ def tiff(data: bytes, path: Path, sheet: str | None, whole_stack: bool = False) 
     return _from_channels(
         np.concatenate([pixels[..., :colours].repeat(3 // colours, -1), last], -1), notes
     )
+
+
+def _require_whole(file: Any, path: Path) -> None:
+    """tifffile fills what is missing with zeros, and stops at a page that it cannot reach."""
+    for number, page in enumerate(file.pages, 1):
+        pieces = [*zip(page.dataoffsets, page.databytecounts)]
+        there = sum(0 < start < start + size <= file.filehandle.size for start, size in pieces)
+        if there < max(len(pieces), math.prod(page.chunked)):
+            raise InputError(
+                f"{path} is damaged: page {number} lacks some of its strips or tiles; save it again"
+            )
+    file.filehandle.seek(file.pages.next_page_offset)
+    if file.filehandle.read(size := file.tiff.offsetsize) != bytes(size):
+        raise InputError(f"{path} is damaged: it is cut short after page {number}; save it again")
 
 
 def _upright(pixels: np.ndarray, orientation: int) -> np.ndarray:

@@ -8,6 +8,7 @@ import itertools
 import math
 import re
 from pathlib import Path
+from urllib.parse import quote
 
 import numpy as np
 
@@ -221,28 +222,30 @@ def _question(table: _Columns, shape: tuple[int, ...]) -> InputError | None:
 
 
 def _one_part(table: _Columns, part: str | None) -> list[str]:
-    """Keeps the rows of the part that was chosen, where a column tells several apart."""
-    notes: list[str] = []
-    for index in [i for i in table.unused if _PART.fullmatch(table.plain[i])]:
-        parts = list(dict.fromkeys(table[index]))
-        if part in parts and not notes:
-            table.rows = [row for row, own in zip(table.rows, table[index]) if own == part]
-            table.unused.remove(index)
-            notes.append(f"taking the rows whose {shown(table.names[index])} is {shown(part)}")
-    for index in (i for i in table.unused if _PART.fullmatch(table.plain[i])):
-        if len(parts := list(dict.fromkeys(table[index]))) > 1:
-            listed = ", ".join(map(shown, parts[:5])) + ", ..." * (len(parts) > 5)
-            refusal = table.refusal(
-                index, f"names several parts ({listed})", "choose one with --sheet"
-            )
-            if part or notes:
-                raise refusal
-            error = SeveralPartsError(str(refusal))
-            error.parts = parts
-            raise error
-    if part and not notes and any(_PART.fullmatch(name) for name in table.plain):
+    """Keeps the rows of the part that was chosen, where some columns tell several apart.
+
+    A part's name joins its cells in those columns with slashes, as in A/1.
+    """
+    naming = [index for index in table.unused if _PART.fullmatch(table.plain[index])]
+    for index in (index for index in naming if any(table[index]) and not all(table[index])):
+        row = table.rows[table[index].index("")].number
+        raise InputError(f"{place(table.path, row, index + 1)}: name the part in every row")
+    telling = [index for index in naming if len({*table[index]}) > 1]
+    spelt = (table[i] if len(telling) == 1 else [quote(c, " ") for c in table[i]] for i in telling)
+    names = ["/".join(cells) for cells in zip(*spelt)] or [""] * len(table.rows)
+    chosen = [part in (None, name) for name in names]
+    if part and not any(chosen):  # It may be what one column says, as that of a lot.
+        chosen = next(([c == part for c in table[i]] for i in naming if part in table[i]), chosen)
+    if part and naming and not any(chosen):
         raise InputError(f"{table.path} has no part {shown(part)}; drop --sheet")
-    return notes
+    columns = " and ".join(shown(table.names[index]) for index in telling or naming)
+    if len(parts := [*dict.fromkeys(itertools.compress(names, chosen))]) > 1:
+        raise SeveralPartsError.among(parts, f"{table.path}, under {columns},")
+    if not (part and naming):
+        return []
+    table.rows = [*itertools.compress(table.rows, chosen)]
+    table.unused = [index for index in table.unused if index not in (telling or naming)]
+    return [f"taking the rows whose {columns} is {shown(part)}"]
 
 
 def _boxes(table: _Columns) -> tuple[np.ndarray, np.ndarray, list[str]]:

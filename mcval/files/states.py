@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcval.base import limits
-from mcval.base.errors import InputError, ReadingWarning, outside_mcval
+from mcval.base.errors import InputError, ReadingWarning, outside_mcval, shown
 from mcval.base.notation import shape_text
 from mcval.base.options import own_arithmetic
 from mcval.files.arrays import stored_array
@@ -102,9 +102,9 @@ def read_state(
 
 
 def parts_in(path: Path, placing: Placing, sheet: str | None) -> list[str | None]:
-    """What to give as `sheet` for each part in a file. It has one, unless a column names more."""
+    """What to give as `sheet` for each part in a file. A list or an array may have several."""
     try:
-        if not read_bytes(path).startswith((b"\x89PNG", b"II", b"MM", b"SIMPLE", b"\x93NUMPY")):
+        if not read_bytes(path).startswith((b"\x89PNG", b"II", b"MM", b"SIMPLE")):
             read_codes(path, placing, sheet)
     except SeveralPartsError as error:
         return [*error.parts]
@@ -218,6 +218,8 @@ def read_types(path: PathLike, shape: tuple[int, ...], sheet: str | None = None)
 def read_codes(path: Path, placing: Placing, sheet: str | None) -> Coded:
     data, shape = read_bytes(path), placing.shape
     stored = stored_array(data, path, sheet, whole_stack=len(shape or ()) > 2)
+    if stored and data.startswith(b"\x93NUMPY") and stored.array.shape[1:] == shape:
+        stored = _of_a_lot(stored, path, sheet)
     coded = _coded_array(stored, path) if stored else coded_text(data, path, placing, sheet)
     found = coded.numbers.shape
     if shape is None or found == shape:
@@ -228,6 +230,18 @@ def read_codes(path: Path, placing: Placing, sheet: str | None) -> Coded:
     raise InputError(
         f"{path} holds {shape_text(found)} cells, and the lattice is {shape_text(shape)}{turned}"
     )
+
+
+def _of_a_lot(lot: Stored, path: Path, part: str | None) -> Stored:
+    """The array has an axis more than the lattice, and that numbers the parts, from 1."""
+    parts = [str(number + 1) for number in range(len(lot.array))]
+    if len(parts) < 2:
+        return lot
+    if part not in parts:
+        if part:
+            raise InputError(f"{path} has the parts 1 to {len(parts)}, and no {shown(part)}")
+        raise SeveralPartsError.among(parts, f"the first axis of {path}")
+    return lot._replace(array=lot.array[int(part) - 1], notes=["with a part at each first index"])
 
 
 def _coded_array(stored: Stored, path: Path) -> Coded:

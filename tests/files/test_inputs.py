@@ -86,12 +86,14 @@ def test_parts_per_million_and_a_round_wafer():
     ],
 )
 def test_a_table_gets_its_right_verdicts(line, verdicts):
-    (report,) = records(f"audit {line}", int("differs" in verdicts))
+    (report,) = records(
+        f"audit {line}", 1 if "differs" in verdicts else 5 * ("undecided" in verdicts)
+    )
     assert [row["verdict"] for row in report["rows"]] == verdicts
 
 
 def test_a_short_claim_says_why_it_is_undecided():
-    assert "has 4 decimals, and zeros may" in words(run("audit table-dropped-zeros.csv").stdout)
+    assert "has 4 decimals, and zeros may" in words(run("audit table-dropped-zeros.csv", 5).stdout)
 
 
 @pytest.mark.parametrize("style", ["0.0000", "#,##0.0000", "0.000E+00", "0.00%"])
