@@ -6,14 +6,16 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from mcval.base import progress
 from mcval.base.budget import Budget
 from mcval.base.errors import InputError, TooLargeError
 from mcval.base.options import own_arithmetic
-from mcval.exact.sweep.integers import working_counts
+from mcval.exact.sweep.integers import rational_reliability, working_counts
 from mcval.exact.sweep.layout import Layout
 from mcval.formulas.sizes import Formula, Growing, confirmed, exact_q, unconfirmed
-from mcval.formulas.text import in_powers, summed
+from mcval.formulas.text import in_powers, lengths_text, summed
 from mcval.formulas.transfer_matrices import Strip
 from mcval.problems.system import varied
 from mcval.rules.rule import Rule
@@ -37,9 +39,10 @@ class Recurrence(Formula):
         c₁ to c_d.
     start : int
         The least length from which it holds.
+    step : int
+        It speaks only of multiples of this: round a ring, the length is a whole number of steps.
     initial : list
-        R(0) = 1, R(1), and so on up to R(`start` - 1). Round a ring that is no whole number of
-        steps, R counts as 0.
+        R(0) = 1, R(1), and so on up to R(`start` - 1), with None for a length that does not exist.
     numerator, denominator : list
         Of the generating function Σ R(n) xⁿ, in powers of x, and in lowest terms.
     confirmed_by : str
@@ -50,12 +53,18 @@ class Recurrence(Formula):
 
     coefficients: list[Any]
     start: int
+    step: int = 1
     initial: list[Any] = field(repr=False)
     numerator: list[Any] = field(repr=False)
     denominator: list[Any] = field(repr=False)
     q: Fraction | None
 
-    def __str__(self) -> str:
+    @property
+    def conditions(self) -> str:
+        return f"for lengths {lengths_text(self.start, self.step)}"
+
+    @property
+    def formula(self) -> str:
         n = "m" if "m" in self.size else "n"
         terms = ((c, f"R({n} - {i})") for i, c in enumerate(self.coefficients, 1))
         return f"Eq(R({n}), {summed(terms)})"
@@ -113,12 +122,13 @@ def proved(growing: Growing, q: Fraction | None, seconds: float) -> Recurrence:
         raise InputError("a recurrence is in one side; write that side as n, as in 4xn")
     try:
         counted = _Counted(growing, q, Budget(seconds))
+        terms, numerator, denominator = counted.generating_function()
     except TooLargeError:
         raise TooLargeError(
             f"it would take over {seconds:g} s; {_way_out(growing, q, seconds)}"
         ) from None
-    terms, numerator, denominator = counted.generating_function()
-    start = max(len(denominator) - 1, len(numerator))
+    step = counted.period // len(counted.residues)
+    start = -(-max(len(denominator) - 1, len(numerator)) // step) * step
     negated = [-c if q is not None else [-each for each in c] for c in denominator[1:]]
     found = Recurrence(
         coefficients=negated,
@@ -130,7 +140,9 @@ def proved(growing: Growing, q: Fraction | None, seconds: float) -> Recurrence:
         confirmed_by="",
         **growing.subject(),
     )
-    return replace(found, confirmed_by=_confirmed(found, growing, len(terms), seconds / 4))
+    by = _confirmed(found, growing, len(terms), seconds / 4)
+    initial = [None if n % step else value for n, value in enumerate(found.initial)]
+    return replace(found, confirmed_by=by, step=step, initial=initial)
 
 
 class _Counted:
@@ -198,7 +210,13 @@ class _Counted:
                 progress.report("Counting", n / self.count)
                 terms[n] = value if n else 1
         for n in (n for n in range(1, self.first) if n % self.period in self.residues):
-            counts = working_counts(Layout.of(self.growing.at(n)), Budget()).tolist()
+            system = self.growing.at(n)
+            if self.q is not None:
+                weights = np.reshape([1 - self.q, self.q], (*[1] * len(system.shape), 2))
+                chance = rational_reliability(Layout.of(system), weights, self.budget)
+                terms[n] = int(chance * self.q.denominator**system.cells)
+                continue
+            counts = working_counts(Layout.of(system), self.budget).tolist()
             terms[n] = sum(
                 c * fails**k * works ** (len(counts) - 1 - k) for k, c in enumerate(counts) if c
             )

@@ -19,7 +19,7 @@ from mcval.exact.sweep.integers import counts_up_to
 from mcval.exact.sweep.layout import Layout
 from mcval.formulas.recurrence import SECONDS
 from mcval.formulas.sizes import Formula, Growing, confirmed, unconfirmed
-from mcval.formulas.text import in_powers, summed
+from mcval.formulas.text import in_powers, lengths_text, summed
 from mcval.problems.system import System, varied
 from mcval.rules.rule import Rule
 
@@ -50,7 +50,12 @@ class Series(Formula):
     step: int | None = None
     order: int
 
-    def __str__(self) -> str:
+    @property
+    def conditions(self) -> str:
+        return f"log R, for sides {lengths_text(self.start, self.step or 1)}" if self.start else ""
+
+    @property
+    def formula(self) -> str:
         in_sides = (
             summed(zip(each, ("m*n", "m", "n", ""))) for each in self.log_coefficients or []
         )

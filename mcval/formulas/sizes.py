@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+from mcval.base import limits
 from mcval.base.budget import Budget
 from mcval.base.errors import (
     ContradictionError,
@@ -23,10 +24,8 @@ from mcval.problems.law_table import problem_of
 from mcval.problems.results import Result, log_of
 from mcval.problems.system import System, quiet_system, varied
 from mcval.questions.solve import engines_for, exact_values
-from mcval.rules.pattern_tree import terms_of
-from mcval.rules.patterns import spelt
-
-_LONG = 720_720  # It is a whole number of any step up to 16.
+from mcval.rules.pattern_tree import Node, leaves_of, parsed, terms_of
+from mcval.rules.patterns import Reader, spelt
 
 
 @dataclass(frozen=True)
@@ -57,9 +56,11 @@ class Growing:
         text, rules = spelt(pattern)
         for rule in rules:
             rule._follow_its_function()
-        shape = [_LONG if isinstance(side, str) else side for side in sides]
+        tree = parsed(text, Reader(text, (1,) * len(sides), (False,) * len(sides), rules))
+        shape = [_long(tree, at) if isinstance(s, str) else s for at, s in enumerate(sides)]
+        capped = any(leaf.text.endswith("-all") for leaf in leaves_of(tree))
         found = cls(sides, quiet_system(shape, text, topology, "F", rules, 2))
-        if not found.system.rule.local or (found.axes and found.has_a_cap):
+        if not found.system.rule.local or (found.axes and (found.has_a_cap or capped)):
             raise NotApplicableError(
                 f"{verb} needs a pattern or a rule of a window, and not one of the whole lattice; "
                 "`polynomial` gives R in powers of q at one size"
@@ -92,18 +93,41 @@ class Growing:
         return {"size": size, "pattern": self.system.pattern, "topology": self.system.topology}
 
 
+def _long(tree: Node, axis: int) -> int:
+    """A whole number of every step, with room for all the placements that any count needs."""
+    events = [part.event for term in terms_of(tree) for part in term]
+    windows = [window for event in events for window in event.windows]
+    period = math.lcm(2, *(window.steps[axis][1] for window in windows))
+    reach = max((w.extent[axis] + sum(w.steps[axis]) for w in windows), default=1)
+    least = max(limits.WINDOW_CELLS + 1, 2 * reach * max(event.times for event in events))
+    return -(-least // period) * period
+
+
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Formula(Result):
-    """It prints as a formula that SymPy can read."""
+    """It prints as a formula that SymPy can read, with its conditions in a comment."""
 
     size: str
     pattern: str
     topology: str
     confirmed_by: str
 
+    @property
+    def formula(self) -> str:
+        """Without its conditions."""
+        raise NotImplementedError
+
+    @property
+    def conditions(self) -> str:
+        """Where the formula holds, and how well; empty if it holds as it stands."""
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return "  # ".join(filter(None, (self.formula, self.conditions)))
+
     def to_latex(self) -> str:
-        """The formula that it prints, as LaTeX."""
-        return latex(str(self))
+        """The `formula` as LaTeX."""
+        return latex(self.formula)
 
 
 def exact_q(verb: str, p: Any, q: Any) -> Fraction:

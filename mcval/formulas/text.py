@@ -41,3 +41,7 @@ def latex(formula: str) -> str:
     formula = re.sub(r"([0-9])e([-+][0-9]+)", lambda m: rf"{m[1]}\times10^{{{int(m[2])}}}", formula)
     formula = re.sub(r"\*(?=[0-9])", r" \\cdot ", formula)
     return formula.replace("*", r"\,").replace("exp", r"\exp")
+
+
+def lengths_text(start: int, step: int) -> str:
+    return f"from {start}" + f" that are multiples of {step}" * (step > 1)

@@ -20,6 +20,8 @@ from mcval.formulas.sizes import Growing
 
 _ENTRY_SECONDS = 6e-7
 """To make one entry of a row's matrix, and to compare it with others."""
+_ROW_SECONDS = 1e-5
+"""The least for one row of a strip."""
 
 
 class Strip:
@@ -36,6 +38,7 @@ class Strip:
             sum(e.times for e in growing.system.rule.events if not e.simple),
         )
         length = period * (8 + 4 * counts) * (growing.reach(axis) + 2) + residue
+        budget.spend(_ROW_SECONDS * length, 100 * length)
         others = (each for each in range(len(growing.sides)) if each != axis)
         layout = Layout.of(growing.at(length)).transposed((axis, *others))
         automaton = prepare(layout, budget, Job())

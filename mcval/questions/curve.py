@@ -32,6 +32,8 @@ _FEW_CELLS, _FEW_MAPPED = 2**14, 2**9
 """Up to so many cells, alike or on a map, it is quicker to draw all than to list the failed."""
 _NODES, _MAP_NUMBERS = 256, 10**7
 """The nodes in a rung narrow every interval, and each costs a pass over the map."""
+_HEAVY_TAIL = 0.15
+"""The share that the longest life may have in the sum of their squares."""
 
 
 @dataclass(frozen=True)
@@ -171,11 +173,19 @@ class FailurePoints:
         return float(np.interp(-reliability, -values, self.nodes)), (float(ends[0]), float(ends[1]))
 
     def mean(self) -> tuple[float, Interval]:
-        """With Student's interval, which is approximate, and widened by the nodes' spacing."""
+        """With Student's interval, which is approximate, and widened by the nodes' spacing.
+
+        Longer lives than any in the sample may be missing, so the upper end allows for some as long
+        as the longest. Where that one alone weighs much, the tail is heavy, and there is no end.
+        """
         shares, ends = -np.diff(self.working) / self.samples, (self.nodes[:-1], self.nodes[1:])
         least, most = (float(shares @ end) for end in ends)
         if self.working[-1]:
             return math.nan, (least, math.inf)
         spread = math.sqrt(shares @ (ends[1] / most - 1) ** 2 / (self.samples - 1)) * most
         reach = -spread * float(scipy.special.stdtrit(self.samples - 1, self.alpha / 2))
-        return (least + most) / 2, (max(least - reach, 0), most + reach)
+        low, longest = max(least - reach, 0), float(ends[1][shares > 0][-1])
+        if _HEAVY_TAIL * self.samples * (shares @ (ends[1] / longest) ** 2) < 1:
+            return math.nan, (low, math.inf)
+        unseen = -math.log(self.alpha / 2) / self.samples * (longest - least)
+        return (least + most) / 2, (low, most + reach + unseen)

@@ -16,6 +16,7 @@ from mcval.analysis.ageing import Ageing
 from mcval.laws.components import Components
 from mcval.problems.law_table import as_law
 from mcval.questions import curve
+from mcval.questions.curve import FailurePoints
 from mcval.questions.inversion import Question
 from tests.cli.running import records, run, words
 
@@ -293,3 +294,16 @@ def test_a_lot_of_large_parts_under_a_cap_counts_those_with_no_row(tmp_path):
     )
     lot = records(f"{line} --state {tmp_path}/a.csv --parts 5", 1)[0]["lot"]
     assert (lot["passed"], lot["parts"]) == (4, 5)
+
+
+@pytest.mark.parametrize(("sigma", "samples"), [(0.3, 100), (1, 3000), (2, 3000), (3.1, 3000)])
+def test_a_sampled_mean_life_covers_or_has_no_upper_end(sigma, samples):
+    random, nodes = np.random.default_rng(1), np.append(0, np.geomspace(1e-9, 1e12, 10**5))
+    missed = open_ended = 0
+    for _ in range(200):
+        lives = np.sort(random.lognormal(0, sigma, samples))
+        working = samples - np.searchsorted(lives, nodes)
+        low, high = FailurePoints(nodes, working, samples, 0.05).mean()[1]
+        missed += not low <= np.exp(sigma**2 / 2) <= high
+        open_ended += high == np.inf
+    assert missed <= 20 and (open_ended < 40 or sigma > 1)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import sympy
 
+import mcval
 from mcval import (
     InputError,
     Rule,
@@ -135,7 +136,10 @@ def test_generated_recurrences(case):
         if given
         else (lambda value: sum(c * chance**k for k, c in enumerate(value)))
     )
-    values, steps = [*map(at, found.initial)], [*map(at, found.coefficients)]
+    values, steps = (
+        [0 if v is None else at(v) for v in found.initial],
+        [*map(at, found.coefficients)],
+    )
     length = (found.start // 12 + 2) * 12 + (case.topology == "linear") * 5
     while len(values) <= length:
         values.append(sum(c * values[-i] for i, c in enumerate(steps, 1)))
@@ -222,3 +226,29 @@ def test_sympy_reads_the_manuals_formulas_and_they_are_typeset_as_printed():
                 [each.free_symbols <= {q, m, n, x} for each in np.ravel(sympy.sympify(formula))]
             )
         assert run(f"{line} --format latex").stdout.strip() in page
+
+
+@pytest.mark.parametrize("pattern", ["1-offset-1800000", "1-every-1800001", "1800000-within-all"])
+def test_a_pattern_that_needs_a_long_side_is_not_taken_for_none(pattern):
+    for verb, more in ((mcval.growth, {"q": 0.5}), (mcval.recurrence, {}), (mcval.series, {})):
+        with pytest.raises((mcval.TooLargeError, mcval.InputError)):
+            verb("n", pattern, max_seconds=0.2, **more)
+
+
+@pytest.mark.parametrize("step", [4, 17])
+def test_a_ring_is_a_whole_number_of_steps(step):
+    pattern = f"2-within-4-every-{step}"
+    found = mcval.recurrence("n", pattern, topology="circular", q=0.5)
+    assert found.initial == [1, *[None] * (step - 1)] and found.coefficients[-1] == 5 / 16
+    assert str(found).endswith(f"from {step} that are multiples of {step}")
+
+
+@pytest.mark.parametrize(
+    ("q", "true"), [(0.96, -2.1446026), (0.95, -1.9949616), (0.99, -3.0700436)]
+)
+def test_growth_in_an_ordered_phase_shows_only_digits_that_hold(q, true):
+    """The values are from Baxter's solution for hard hexagons."""
+    found = mcval.growth("mxn", "2-connected-hexagonally", q=q, max_seconds=2)
+    (low, high), shown = found.log_per_cell_interval, float(found.formula[4:].split("*")[0])
+    assert abs(found.log_per_cell - true) <= found.error and low <= shown <= high
+    assert "not the limit" in found.confirmed_by and "an approximation" in str(found)

@@ -33,6 +33,8 @@ Cut = tuple[int, range]
 
 Remainder = Callable[[int, LogInterval], LogInterval]
 """Widens the product along an axis, for some strips, into an interval for their true log R."""
+_LAYOUT_SECONDS = 3e-5
+"""To lay out one box. With a step, there is one for each of its phases."""
 
 
 class Boxes:
@@ -61,10 +63,11 @@ class Boxes:
         def total(cuts: tuple[Cut, ...]) -> LogInterval:
             axis = len(cuts)
             if axis == len(box):
-                alike = (
+                alike = [
                     [(length, tops[part]) for part in phases(self.system.windows, along, tops)]
                     for along, (length, tops) in enumerate(cuts)
-                )
+                ]
+                self.budget.spend(_LAYOUT_SECONDS * (math.prod(map(len, alike)) - 1))
                 each = (self._solved(own, extended) for own in itertools.product(*alike))
                 return functools.reduce(LogInterval.times, [*each] or [CERTAIN])
             length, n = box[axis], self.system.shape[axis]

@@ -12,10 +12,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy
 
 from mcval.base.budget import OverBudgetError
 from mcval.base.errors import NotApplicableError, TooLargeError
+from mcval.base.poisson import poisson_around
 from mcval.bounds.logs import CERTAIN, ROUNDOFF, UNKNOWN, LogInterval, log_complement
 from mcval.bounds.machinery.overlaps import Overlaps, overlaps
 from mcval.bounds.machinery.pieces import solved_within, weights_of
@@ -113,10 +113,9 @@ def _count(attempt: Attempt, times: int) -> LogInterval:
         raise NotApplicableError("placements repeat round a short ring")
     sums = overlaps(attempt)
     u, reach = sums.expected, distance(sums) + 4 * sums.relative * min(sums.expected, 1) ** 2
-    fewer, more = scipy.special.gammaincc(times, u), scipy.special.gammainc(times, u)
     # The Poisson chance of one placement too few is the slope of both in u.
-    slope = math.exp(scipy.special.xlogy(times - 1, u) - u - math.lgamma(times))
-    reach += 1e-10 * min(fewer, more) + sums.relative * u * slope
+    fewer, more, slope = poisson_around(times, u)
+    reach += 1e-9 * min(fewer, more) + sums.relative * u * slope
     # Markov's inequality, for the count and for the number of its pairs.
     pairs = (u * u / 2 + sums.both) / math.comb(times, 2)
     most = min(more + reach, min(u / times, pairs) * (1 + 3 * sums.relative) + sums.absolute)
