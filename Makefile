@@ -44,7 +44,7 @@ bench: .venv/installed
 	$(BIN)/python -m benchmarks
 
 figures: .venv/installed
-	set -e; for study in studies/*.toml; do $(BIN)/mcval study $$study; done
+	set -e; for study in studies/*.toml; do $(BIN)/mcval study $$study --into figures; done
 	set -e; for study in studies/*.py; do $(BIN)/python $$study; done
 	$(BIN)/mcval validate "Cir/(2,2)/(10,10):F" --p 0.6:0.9:0.1 --seed 1 --plot figures/validate.png
 	$(BIN)/mcval validate 4x5 --rule examples/two_blocks.py:two_blocks --q 0.3:0.6:0.1 --seed 1 \

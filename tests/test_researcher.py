@@ -177,7 +177,10 @@ def test_each_plotted_error_holds_the_true_one():
 
 
 def test_an_error_that_cannot_be_resolved_is_drawn_as_a_range():
-    close = Own(lambda system, p: exact(system, p) * 0.999999, "lower", "close", label="$L_1$")
+    known = {n: exact(mcval.System((n, n), "2x2"), 0.75) for n in (4, 19)}
+    close = Own(
+        lambda system, p: known[system.shape[0]] * 0.999999, "lower", "close", label="$L_1$"
+    )
     ax = plots.tightness(
         mcval.tightness([4, 19], "2x2", q=0.25, methods=[close, "janson"], max_seconds=0.02)
     )

@@ -14,11 +14,12 @@ from mcval.problems.repeats import distinct_starts
 from mcval.problems.results import Interval, Result
 from mcval.problems.system import System, SystemLike, as_system, varied
 from mcval.rules.pattern_tree import parts_of
+from mcval.rules.steps import alike
 from mcval.rules.windows import Window
 from mcval.sampling.detectors import summing
 from mcval.sampling.detectors.locating import clusters_of, distinct_placements, happens
 from mcval.sampling.states import checked_seed, fails
-from mcval.sampling.windows import Geometry
+from mcval.sampling.windows import Geometry, begins
 
 Cluster = list[tuple[int, ...]]
 
@@ -134,7 +135,7 @@ def examine(
         broken=broken,
         failed_cells=int(failed.sum()),
         present_cells=int(present.sum()),
-        placements=sum(starts.shape[1] for starts in found.values()) if counted else None,
+        placements=_counted_once(found) if counted else None,
         clusters=[[*map(tuple, cells.tolist())] for cells, _ in clusters],
         cluster_patterns=[
             tuple(name for name, part in parts.items() if not windows.isdisjoint(part.windows))
@@ -143,6 +144,17 @@ def examine(
         system=system,
         **test._asdict(),
     )
+
+
+def _counted_once(found: dict[Window, np.ndarray]) -> int:
+    """Two steps of one window may share a placement."""
+    count, windows = 0, [*found]
+    for at, (window, starts) in enumerate(found.items()):
+        for other in (each for each in windows[:at] if each.every or window.every):
+            if alike(window, other):
+                starts = starts[:, ~begins(other, [*starts])]
+        count += starts.shape[1]
+    return count
 
 
 def _with_levels(system: System, levels: np.ndarray) -> dict[Window, np.ndarray]:

@@ -24,6 +24,7 @@ from mcval.problems.repeats import distinct_starts
 from mcval.problems.results import Interval, Result
 from mcval.problems.system import System, SystemLike, cap_of, without_cap
 from mcval.questions.solve import exact_values
+from mcval.rules.steps import refuse_shared_placements
 from mcval.running.collecting import tally_of
 from mcval.running.stopping import Stopping
 from mcval.sampling.estimate import Tally
@@ -143,6 +144,7 @@ def occurrences(
     """
     chain = chain_of("occurrences", dependence)
     system, most = threshold_system("occurrences", system), whole(most, "most", 0, limits.COUNTS)
+    refuse_shared_placements(system.windows, system.pattern)
     components = Components.of(system.shape, p, q).rounded()
     budget = Budget.of(max_seconds, max_gigabytes)
     if chain:
@@ -214,6 +216,7 @@ def estimate_occurrences(
     """
     refuse_dependence("estimate_occurrences", dependence)
     system, most = threshold_system("occurrences", system), whole(most, "most", 0, limits.COUNTS)
+    refuse_shared_placements(system.windows, system.pattern)
     components = Components.of(system.shape, p, q).rounded()
     of = one_of(of, "thing to count", COUNTED)
     stopping, seed = Stopping.of(confidence, samples, None, None), checked_seed(seed)

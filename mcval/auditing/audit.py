@@ -1,23 +1,25 @@
 """`audit`: recompute every row of a table of claimed values."""
 
 import math
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from mcval.auditing.claims import Claim, passed_over, read_claims
+from mcval.auditing.formulas import with_formulas
 from mcval.base import progress
 from mcval.base.errors import InputError, TooLargeError
 from mcval.base.options import own_arithmetic, positive
 from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.bounds.method import Rank
-from mcval.bounds.results import BEST_BOUNDS, Approximation, Bound
+from mcval.bounds.results import BEST_BOUNDS, Bound, BoundSet
 from mcval.checking.mix_ups import explanations
+from mcval.checking.own import Own
 from mcval.files.paths import PathLike
 from mcval.problems.problem import Problem
-from mcval.problems.results import Interval, Result
+from mcval.problems.results import Interval, Result, Value
 from mcval.problems.system import System
 from mcval.questions import approximate as approximating
 from mcval.questions.answers import ALL_BOUNDS
@@ -28,13 +30,14 @@ from mcval.questions.table import several_of
 from mcval.rules.rule import Rule
 from mcval.sampling.states import checked_seed
 from mcval.validation.comparisons import meet
-from mcval.validation.judge import FALSE_ALARM_RATE
+from mcval.validation.judge import FALSE_ALARM_RATE, verdict_on
 
 SECONDS = 30.0
 _QUICK_SECONDS = 1.0
 _ROUNDING = 1e-13
 _FOR_A_MAP = "the row is for a map, which the table does not hold"
 _FOR_A_RULE = "the row is for a Rule, whose function the table does not hold; give it with --rule"
+_NO_VALUE = "no value is claimed"
 _TOO_WIDE = "no exact value within max_seconds, and the bounds and the estimate are too wide"
 
 
@@ -88,6 +91,10 @@ class Audit(Result):
 
     Attributes
     ----------
+    verdict : {"consistent", "inconsistent", "inconclusive"}
+        ``inconsistent`` if a row differs, and otherwise ``inconclusive`` if one is undecided.
+    tested : dict
+        For each column of claims, how many of its values were tested in each way.
     counts : dict
         How many claims have each verdict: ``agrees``, ``differs`` and ``undecided``.
     rows : tuple of AuditRow
@@ -96,7 +103,9 @@ class Audit(Result):
         For each column with numbers that were neither judged nor part of a problem, how many.
     """
 
+    verdict: str
     counts: dict[str, int]
+    tested: dict[str, dict[str, int]] = field(repr=False)
     rows: tuple[AuditRow, ...]
     not_judged: dict[str, int] = field(default_factory=dict)
 
@@ -129,7 +138,8 @@ def audit(
     sheet: str | None = None,
     false_alarm_rate: float = FALSE_ALARM_RATE,
     seed: int = 0,
-    supplied: Sequence[Rule] = (),
+    supplied: Sequence[Rule | Own] = (),
+    formulas: Mapping[str, str | Own] | None = None,
 ) -> Audit:
     """Judge each row of a table of claimed reliabilities.
 
@@ -156,8 +166,13 @@ def audit(
         Shared by all the rows that are judged by sampling.
     seed : int, default 0
         For those rows.
-    supplied : sequence of Rule, optional
-        The rules that the table names, as ``rule:NAME``. A table with no pattern is for these.
+    supplied : sequence of Rule or Own, optional
+        The rules that the table names. An `Own` is the formula of the column that has its name, or
+        of the only column of bounds on its side.
+    formulas : dict, optional
+        For a column's heading, the method or the `Own` that gave its values, such as
+        ``{"LB": "esary-proschan"}``. They are then worked out again. Without that, a bound is
+        tested only for being on its side of R.
 
     Returns
     -------
@@ -184,26 +199,46 @@ def audit(
             each for each in several_of(supplied or [None], "supplied") if isinstance(each, Rule)
         ),
     )
+    own = [each for each in several_of(supplied or [None], "supplied") if isinstance(each, Own)]
+    claims = with_formulas(claims, formulas or {}, own)
     alpha = positive(false_alarm_rate, "false_alarm_rate", 1) / len(claims)
     rows, seed = [], checked_seed(seed)
     for index, claim in enumerate(claims):
         progress.report("Auditing", index / len(claims))
         rows.append(_audited(claim, seconds, alpha, seed))
     counts = Counter(row.verdict for row in rows)
+    tested = defaultdict(list)
+    for claim, row in zip(claims, rows):
+        tested[claim.heading].append(_what_was_tested(claim, row))
+    open_ = any(row.verdict == "undecided" and row.explanation != _NO_VALUE for row in rows)
     return Audit(
+        verdict=verdict_on([not counts["differs"]], bool(counts["agrees"]) and not open_),
+        tested={heading: dict(Counter(each)) for heading, each in tested.items()},
         rows=tuple(rows),
         counts={v: counts[v] for v in ("agrees", "differs", "undecided")},
         not_judged=passed_over(claims),
     )
 
 
+def _what_was_tested(claim: Claim, row: AuditRow) -> str:
+    if row.verdict == "undecided":
+        return "to no end"
+    if claim.method and row.source == claim.method:
+        return f"against {claim.method}"
+    return f"only as {claim.side} bounds" if claim.side else "against R"
+
+
 def audit_in_words(report: Audit) -> str:
     counts = ", ".join(f"{verdict} {count}" for verdict, count in report.counts.items())
-    columns = "; ".join(f"{name} ({count})" for name, count in report.not_judged.items())
-    return (
-        f"{len(report.rows)} rows: {counts}"
-        + f"\nNumbers that were not judged: {columns}" * bool(columns)
-    )
+    lines = [f"{report.verdict}: {len(report.rows)} rows: {counts}"]
+    for heading, ways in report.tested.items():
+        each = (f"{count} {way}" for way, count in ways.items())
+        lines.append(f"Tested in the column {heading}: {'; '.join(each)}")
+    if any(way.startswith("only") for ways in report.tested.values() for way in ways):
+        lines.append("To have a bound worked out again, give its formula: --formula COLUMN=METHOD")
+    if columns := "; ".join(f"{name} ({count})" for name, count in report.not_judged.items()):
+        lines.append(f"Numbers that were not judged: {columns}")
+    return "\n".join(lines)
 
 
 def _audited(claim: Claim, seconds: float, alpha: float, seed: int) -> AuditRow:
@@ -223,7 +258,7 @@ def _audited(claim: Claim, seconds: float, alpha: float, seed: int) -> AuditRow:
         reference = climb(problem, by_sampling(alpha, seed), known=reference)
     verdict, (low, high), reasons = _verdict(claim, reference), _span(claim, reference), []
     if math.isnan(claim.value):
-        reasons = [_FOR_A_MAP if claim.record.has("map") else "no value is claimed"]
+        reasons = [_FOR_A_MAP if claim.record.has("map") else _NO_VALUE]
         reasons = reasons if claim.has_its_rules else [_FOR_A_RULE]
     elif verdict == "differs":
         reasons = _explained(claim, problem, min(seconds, 5 * _QUICK_SECONDS))
@@ -268,7 +303,7 @@ def _allowing_for_the_budget(claim: Claim, seconds: float) -> tuple[Claim, Refer
     longer, theorem = _reworked(claim, claim.problem(), seconds), BOUNDS.get(claim.method or "")
     deepens = claim.method == BEST_BOUNDS or bool(theorem and Rank.CLASSICAL not in theorem.rank)
     if deepens and not claim.parameters and _verdict(claim, longer) != "agrees":
-        loose = replace(claim, method=None)
+        loose = replace(claim, method=None, own=None)
         return loose, _reference(loose, claim.problem(), seconds)
     return claim, longer
 
@@ -297,9 +332,12 @@ def _reworked(claim: Claim, problem: Problem, seconds: float | None) -> Referenc
         if claim.cells
         else {"p": problem.components, "dependence": claim.law}
     )
-    item: Bound | Approximation
+    item: Value
     try:
-        if method in APPROXIMATIONS:
+        if claim.own:
+            found = claim.own.answer(problem, seconds)
+            item = found.items[0] if isinstance(found, BoundSet) else found
+        elif method in APPROXIMATIONS:
             item = approximated(problem, method, claim.parameters, seconds or approximating.SECONDS)
         else:
             item = _bound(problem.system, method, claim.side, options)
@@ -359,7 +397,7 @@ def _explained(claim: Claim, problem: Problem, seconds: float) -> list[str]:
     if claim.odd and matches(value(claim.problem(exchanged=True))):
         found.append("the checkerboard's two values swapped")
     if claim.method and claim.side and not found:
-        loose = replace(claim, method=None)
+        loose = replace(claim, method=None, own=None)
         held = _verdict(loose, _reference(loose, problem, seconds))
         if held != "undecided":
             found.append(

@@ -18,6 +18,7 @@ from mcval.base.errors import InputError, ReadingWarning, outside_mcval, shown
 from mcval.base.notation import parse_sizes, shape_text
 from mcval.base.options import one_of, whole
 from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS, options_of
+from mcval.checking.own import Own
 from mcval.exact.engine_table import ENGINES
 from mcval.files.printed import Printed, padded_places, usual_unit
 from mcval.files.records import Record, read_table
@@ -61,6 +62,12 @@ class Claim:
     parameters: dict[str, int]
     law: Law | None
     cells: Law | None
+    own: Own | None = None
+    """The user's function behind `method`, if it is not one of mcval's."""
+
+    @property
+    def heading(self) -> str:
+        return self.record.names[self.column]
 
     @property
     def has_its_rules(self) -> bool:
@@ -221,7 +228,7 @@ def _claim(
         padded=padded,
         method=ours,
         side=side,
-        parameters=_parameters(record, ours),
+        parameters=parameters_in(record, ours),
         law=record.get("dependence", as_law) if record.has("dependence") else None,
         cells=record.get("cells", _cells)
         if record.has("cells") and not record.has("map")
@@ -292,7 +299,7 @@ def _method(record: Record, column: str) -> tuple[str | None, str | None]:
     return method, side if side in SIDES else None
 
 
-def _parameters(record: Record, method: str | None) -> dict[str, int]:
+def parameters_in(record: Record, method: str | None) -> dict[str, int]:
     names = options_of(method)
     found = {name: record.get(name, _whole) for name in names if record.has(name)}
     if record.has("parameters"):

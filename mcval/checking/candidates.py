@@ -1,8 +1,6 @@
 """Calls somebody else's algorithm, so that whatever it does is a finding and not a crash."""
 
-import ctypes
 import math
-import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple, Protocol
@@ -12,12 +10,12 @@ import numpy as np
 from mcval.base.errors import shown
 from mcval.base.notation import shape_text
 from mcval.base.options import needed_by
+from mcval.base.patience import NoAnswerInTime, answer_within
 from mcval.checking.cases import Case
 from mcval.checking.conventions import Names, arguments, called, names_of
 from mcval.checking.naming import Calling, Spelling, in_our_names, with_values
 from mcval.files.printed import Printed
 
-_INTERRUPTIONS = 10
 WITHOUT_P = ("signature", "polynomial")
 LISTS = (*WITHOUT_P, "importance")
 NUMBERS = {"reliability": "R", "failure": "F", "log_reliability": "log R"}
@@ -83,24 +81,10 @@ class Function:
         )
 
     def __call__(self, case: Case, timeout: float) -> Answer:
-        answers: list[Answer] = []
-
-        def call() -> None:
-            with suppress(SystemExit):  # A second interruption may come while one is handled.
-                answers.append(self._answer(case))
-
-        thread = threading.Thread(target=call, daemon=True)
-        thread.start()
-        thread.join(timeout)
-        if answers:
-            return answers[0]
-        # This ends a loop in Python, which would otherwise slow the caller for good.
-        ident = ctypes.c_ulong(thread.ident or 0)
-        for _ in range(_INTERRUPTIONS):  # One may be swallowed, as by a bare `except`.
-            if thread.is_alive():
-                ctypes.pythonapi.PyThreadState_SetAsyncExc(ident, ctypes.py_object(SystemExit))
-                thread.join(0.03)
-        return Answer(None, "hung", f"no answer within {timeout:.3g} s")
+        try:
+            return answer_within(timeout, lambda: self._answer(case))
+        except NoAnswerInTime as error:
+            return Answer(None, "hung", str(error))
 
     def _answer(self, case: Case) -> Answer:
         try:

@@ -49,10 +49,12 @@ from mcval.questions.table import several_of
 from mcval.rules.rule import Rule
 from mcval.rules.windows import reach_of
 from mcval.sampling.states import checked_seed
-from mcval.validation.judge import FALSE_ALARM_RATE
+from mcval.validation.judge import FALSE_ALARM_RATE, verdict_on
 
 SECONDS = 60.0
 _FEWEST_TELLING = 10
+_TINY = 9
+"""Cells. Even a sum over all their states is soon over."""
 _TELLING, _ENOUGH_MISSES = 1e-3, 30
 
 
@@ -263,9 +265,10 @@ def _checked(
         trial.reference.reliability[1] > _TELLING and _has_room(trial.case) for trial in trials
     )
     hurried = bool(pacer.left_out.keys() - {UNSOLVED})
-    verdict = "inconclusive" if hurried and telling < _FEWEST_TELLING else "consistent"
+    stuck = [case.system for case, _ in pacer.timed_out if _is_stuck(case, trials)]
     return Check(
-        verdict="inconsistent" if failed else verdict,
+        verdict=verdict_on([not failed], not (stuck or (hurried and telling < _FEWEST_TELLING))),
+        no_answer=stuck[0] if stuck else None,
         cases=len(trials),
         disagreements=len(failed),
         counterexample=counterexample,
@@ -283,6 +286,18 @@ def _checked(
         returns=returns,
         slack=slack_of(trials, judge) if judge.side else {},
     )
+
+
+def _is_stuck(case: Case, trials: list[Trial]) -> bool:
+    """Whether a lack of time cannot explain a missing answer: the case is tiny, or nothing with its
+    pattern or its topology was ever answered.
+    """
+    answered = [each.case.system for each in trials if each.case.system.rule.terms]
+    kinds = ({getattr(each, name) for each in answered} for name in ("pattern", "topology"))
+    unseen = any(
+        own not in seen for own, seen in zip((case.system.pattern, case.system.topology), kinds)
+    )
+    return unseen or case.system.cells <= _TINY
 
 
 def _candidate(

@@ -13,6 +13,7 @@ from mcval.checking.cases import LONGEST, Case
 from mcval.problems.results import Interval
 from mcval.questions.ladder import Reference
 from mcval.validation.comparisons import meet
+from mcval.validation.judge import allowance
 
 _COARSEST = 0.01  # A program that prints only 0 and 1 has not thereby become right.
 _SINGLE_PRECISION, _OWN_DIGITS = 1e-6, 3
@@ -87,12 +88,18 @@ class Judge:
         low, high = self.expected(reference)
         if high == -math.inf:
             return self.side == "upper"
-        # A candidate that works out F and subtracts it from 1 can do no better than this.
-        slack = self.tolerance * abs(high) + 1e-15 * min(case.system.cells, 100)
+        slack = allowance(answer.value, self.returns, self.tolerance + _lost_in_q(case))
         slack += self.last_digit(high, answer)
         least = -math.inf if self.side == "upper" else answer.value - slack
         most = math.inf if self.side == "lower" else answer.value + slack
         return meet((least, most), (low, high))
+
+
+def _lost_in_q(case: Case) -> float:
+    """The share by which R may move when a tiny p is rounded on its way through q = 1 - p."""
+    p = np.ravel(case.problem.components.p)
+    p = p[p > 2**-53]
+    return case.system.cells * float(np.max(np.abs(1 - (1 - p) - p) / p, initial=0))
 
 
 def _length(answer: Answer) -> tuple[int, int]:

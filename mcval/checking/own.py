@@ -1,11 +1,13 @@
 """`Own`: the user's own algorithm or bound, as a method beside mcval's."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from mcval.base.errors import InputError, NotApplicableError, shown
 from mcval.base.options import one_of
+from mcval.base.patience import NoAnswerInTime, answer_within
 from mcval.bounds.results import Approximation, Bound, BoundSet
 from mcval.checking.candidates import NUMBERS, answer_of
 from mcval.checking.conventions import called, given_for, names_of
@@ -72,11 +74,20 @@ class Own:
     def __repr__(self) -> str:
         return f"Own({self.name}, side={self.side!r})"
 
-    def answer(self, problem: Problem) -> Value | BoundSet:
+    def answer(self, problem: Problem, seconds: float | None = None) -> Value | BoundSet:
         """For mcval's own use."""
         system, law = problem.system, problem.law if problem.law_text else None
+        call = functools.partial(
+            called, self.function, self._names, system, given_for(problem), law
+        )
         try:
-            returned = called(self.function, self._names, system, given_for(problem), law)
+            returned = (
+                answer_within(max(seconds, 1), call, f"Waiting for {self.name}")
+                if seconds
+                else call()
+            )
+        except NoAnswerInTime as error:
+            raise NoAnswerInTime(f"it gave {error}; raise max_seconds (--max-seconds)") from None
         except NotImplementedError as error:
             raise NotApplicableError(f"{self.name} does not take {system}: {error}") from None
         except Exception as error:

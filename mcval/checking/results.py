@@ -72,6 +72,8 @@ class Check(Result):
         What was not tried, and why.
     too_slow : tuple of System
         The cases that timed out. They count as not tried.
+    no_answer : System or None
+        The smallest case that got no answer, where slowness cannot explain that.
     hints : tuple of str
         Options that would account for all the disagreements.
     returns, read_as : str
@@ -97,6 +99,7 @@ class Check(Result):
     not_covered: tuple[str, ...] = field(repr=False)
     too_slow: tuple[System, ...] = field(repr=False)
 
+    no_answer: System | None = field(default=None, repr=False)
     returns: str = field(default="reliability", repr=False)
     read_as: str | None = field(default=None, repr=False)
     slack: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)

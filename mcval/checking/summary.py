@@ -36,7 +36,12 @@ def summary(report: Check, command: str | None = None) -> str:
         ]
     if report.false_alarm_rate:
         lines.append(f"False-alarm rate over the whole run: {report.false_alarm_rate:g}")
-    if report.verdict == "inconclusive":
+    if report.no_answer:
+        lines.append(
+            f"Smallest case with no answer: {report.no_answer}; if it is only slow there, raise "
+            "--timeout, or leave such cases out"
+        )
+    elif report.verdict == "inconclusive":
         lines.append("It answered too few cases to mean anything; raise --timeout or --max-seconds")
     if report.not_covered:
         lines += ["Not covered:", *(f"  - {gap}" for gap in report.not_covered)]

@@ -5,13 +5,15 @@ import dataclasses
 import functools
 import gc
 import inspect
+import logging
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
 
 from mcval import __version__
 from mcval.base.disputes import settling_disputes
@@ -53,6 +55,22 @@ class _ByUse(TyperGroup):
                 summaries = (str(self.commands[name].help).partition("\n")[0] for name in names)
                 formatter.write_dl([(name.ljust(11), text) for name, text in zip(names, summaries)])
 
+
+class _DroppingNothing(TyperCommand):
+    """An option that takes a list collects its repeats, and any other refuses them."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given = Counter(self.make_parser(ctx).parse_args(args=[*args])[2])
+        for option in (each for each, times in given.items() if times > 1):
+            harmless_flag = getattr(option, "is_flag", False) and not option.secondary_opts
+            if not (option.multiple or harmless_flag):
+                names = " or ".join([*option.opts, *option.secondary_opts])
+                joined = "; join patterns with -or- or -and-" * (option.name == "pattern")
+                ctx.fail(f"{names} takes one value, and was given {given[option]} times{joined}")
+        return super().parse_args(ctx, args)
+
+
+logging.getLogger("tifffile").addHandler(logging.NullHandler())  # A refusal says what it logs.
 
 app = typer.Typer(
     cls=_ByUse,
@@ -122,7 +140,7 @@ def _mcval(
     """Tell whether a number for the reliability of a lattice system is right.
 
     Exit status: 0 fine, 1 a disagreement or a failed part, 2 bad input, 3 too large, 4 any other
-    failure.
+    failure, 5 inconclusive.
     """
 
 
@@ -179,7 +197,7 @@ for _module in (
     devices,
 ):
     for _name, _command in _module.COMMANDS.items():
-        app.command(_name)(_reporting(expanded(_command)))
+        app.command(_name, cls=_DroppingNothing)(_reporting(expanded(_command)))
 
 
 def main() -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from mcval.auditing.audit import SECONDS, Audit, audit, audit_in_words, example_table
 from mcval.base.errors import InputError
@@ -17,7 +17,7 @@ from mcval.checking.pattern_sets import PATTERN_SETS
 from mcval.checking.programs import Target
 from mcval.checking.summary import summary
 from mcval.cli import options as o
-from mcval.cli.output import Json, Output, print_json, say
+from mcval.cli.output import Json, Output, exit_on, print_json, say
 from mcval.cli.reports import at
 from mcval.problems.digits import number, outward
 from mcval.validation.judge import FALSE_ALARM_RATE
@@ -116,8 +116,7 @@ def _check(
     else:
         piped = command is not None and not PLACEHOLDER.search(command)
         say(summary(report, command if piped else None))
-    if report.verdict != "consistent":
-        raise Exit(1)
+    exit_on(report.verdict)
 
 
 def _numbers(text: str) -> list[float]:
@@ -127,6 +126,7 @@ def _numbers(text: str) -> list[float]:
 
 def _audit(
     out: Output,
+    own: o.OwnMethods,
     own_rule: o.OwnRule,
     path: Annotated[
         str | None, Argument(metavar="[TABLE]", help="CSV, TSV, spaces, .xlsx, Markdown or LaTeX.")
@@ -145,6 +145,12 @@ def _audit(
     max_seconds: Annotated[float, Option(help="Limits the predicted work for each row.")] = SECONDS,
     false_alarm_rate: o.FalseAlarm = FALSE_ALARM_RATE,
     seed: Annotated[int, Option(help="For the rows that are judged by sampling.")] = 0,
+    formula: Annotated[
+        list[str] | None,
+        Option(
+            metavar="COLUMN=METHOD", help="What a column was worked out by: a method, or an --own."
+        ),
+    ] = None,
     all_rows: Annotated[bool, Option("--all", help="List the rows that agree too.")] = False,
 ) -> None:
     """Recompute every row of a table of claimed values."""
@@ -159,14 +165,14 @@ def _audit(
         max_seconds=max_seconds,
         false_alarm_rate=false_alarm_rate,
         seed=seed,
-        supplied=own_rule.rules,
+        supplied=[*own_rule.supplied, *own.methods],
+        formulas=o.pairs_of(formula, "--formula"),
     )
     if out.as_json:
         print_json(report)
     else:
         audit_report(out, path or "The papers' figures, as transcribed", report, all_rows)
-    if report.counts["differs"]:
-        raise Exit(1)
+    exit_on(report.verdict)
 
 
 def audit_report(out: Output, title: str, report: Audit, all_rows: bool) -> None:

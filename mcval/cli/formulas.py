@@ -44,12 +44,12 @@ class Sized(o.OwnRule, _Sized):
 def _show(out: Output, found: Formula, what: str, *more: str) -> None:
     """A formula has a line of its own, and is never broken."""
     if out.as_json:
-        print_json(found.to_dict() | {"formula": str(found)})
+        print_json(found.to_dict() | {"formula": found.formula, "conditions": found.conditions})
         return
     if out.format not in (None, "latex"):
         raise InputError("a formula prints as text, with --format latex, or with --json")
     out.say(f"{found.size} {found.topology} {found.pattern}: {what}")
-    print(found.to_latex() if out.format else f"    {found}")
+    print(found.to_latex() if out.format else f"    {found.formula}")
     for line in (*more, f"Confirmed by {found.confirmed_by}."):
         out.say(line)
 
@@ -57,10 +57,11 @@ def _show(out: Output, found: Formula, what: str, *more: str) -> None:
 def _recurrence(sized: Sized, out: Output, p: P = None, q: Q = None) -> None:
     """Prove the least recurrence of R in one side."""
     found = sized.ask(recurrence, p=p, q=q)
-    initial = ", ".join(summed([(each, "")]) for each in found.initial)
-    what = f"the least recurrence has order {len(found.coefficients)}, and holds from {found.start}"
+    initial = ", ".join(summed([(each, "")]) for each in found.initial[:: found.step])
+    order = len(found.coefficients) // found.step
+    what = f"the least recurrence has order {order}, and holds {found.conditions}"
     more = (
-        "The values from R(0) are",
+        "The values from R(0)" + f", in steps of {found.step}," * (found.step > 1) + " are",
         f"    [{initial}]",
         "The generating function is",
         f"    {found.generating_function}",
@@ -71,7 +72,9 @@ def _recurrence(sized: Sized, out: Output, p: P = None, q: Q = None) -> None:
 def _growth(sized: Sized, out: Output, p: P = None, q: Q = None) -> None:
     """Give the limit of log R per cell."""
     found = sized.ask(growth, p=p, q=q)
-    what = "R falls as" + ", by an approximation," * found.approximate
+    what = (
+        "R falls as" + f", by an approximation to about {found.error or 0:.1g}," * found.approximate
+    )
     _show(
         out, found, what, f"log R per cell is certainly {outward(found.log_per_cell_interval, 15)}."
     )
@@ -82,10 +85,7 @@ def _series(
 ) -> None:
     """Expand R or log R in powers of q, at any size."""
     found = sized.ask(series, order=order)
-    multiples = f" that are multiples of {found.step}" * (found.step != 1)
-    _show(
-        out, found, f"for sides from {found.start}{multiples}, log R is" if found.start else "R is"
-    )
+    _show(out, found, f"{found.conditions}, is" if found.start else "R is")
 
 
 COMMANDS: dict[str, Callable[..., None]] = {

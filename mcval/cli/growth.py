@@ -11,8 +11,8 @@ from mcval.base import limits
 from mcval.base.errors import InputError, shown
 from mcval.base.notation import shape_text
 from mcval.cli import options as o
-from mcval.cli.output import Plotted, print_json
-from mcval.cli.studies import exit_on, print_table
+from mcval.cli.output import Plotted, exit_on, print_json
+from mcval.cli.studies import print_table
 from mcval.formulas.limit import limit
 from mcval.plots.figures import single_figure, tightness_figure
 from mcval.problems.digits import number, outward

@@ -4,7 +4,7 @@ import inspect
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
@@ -23,7 +23,7 @@ from mcval.files.writing import checked_label
 from mcval.laws.components import Components, doubt_a_tiny_p, from_decimal
 from mcval.laws.law import Law
 from mcval.laws.levels import Levels
-from mcval.problems.law_table import examples, problem_of
+from mcval.problems.law_table import examples, named_apart, problem_of
 from mcval.problems.problem import Problem
 from mcval.problems.system import System
 from mcval.rules.rule import Rule
@@ -57,6 +57,10 @@ Chain = Annotated[str | None, Option(metavar="LAW", help="markov:RHO, for rows t
 Names = Annotated[
     list[str] | None,
     Option("--name", metavar="YOURS=MCVAL'S", help="What a parameter stands for, as in k=r."),
+]
+Into = Annotated[
+    str | None,
+    Option(metavar="FOLDER", help="Where a study may write, beside the folder that it is in."),
 ]
 Types = Annotated[
     str | None, Option(metavar="FILE", help="A map of the components' types: 0, 1, 2, ...")
@@ -108,13 +112,23 @@ class OwnRule:
             found.append(given if isinstance(given, Rule) else Rule(given, **how))
         return found
 
+    @property
+    def supplied(self) -> list[Rule]:
+        """For a file that states its own systems."""
+        if self.kind:
+            raise InputError("the file says which of its systems are G systems; drop --kind")
+        return self.rules
+
     def system_of(self, text: str, pattern: str | None, topology: str | None) -> System:
         if "/" in text:
             if pattern or topology or self.rule:
                 raise InputError(
                     f"{shown(text)} names its pattern and topology; drop those options"
                 )
-            return System(text, kind=self.kind or "F")
+            system = System(text, kind=self.kind or "F")
+            if self.kind and system.kind != self.kind.strip().upper():
+                raise InputError(f"{shown(text)} is a G system; drop --kind")
+            return system
         if pattern is None and not self.rules:
             raise InputError("a shape needs a --pattern, as in: 10x10 --pattern 2x2")
         parts: list[Rule | str] = [*self.rules, *filter(None, [pattern])]
@@ -184,6 +198,8 @@ class OwnMethods:
         names, labels = pairs_of(self.name, "--name"), pairs_of(self.label, "--label")
         found, unused = [], set(names)
         returns = dict(text.rpartition("=")[::2] for text in self.returns or [])
+        if len(returns) < len(self.returns or []) or (returns and not self.own):
+            raise InputError("--returns describes an --own; give it once for all, or once for each")
         usual = returns.pop("", "reliability")
         for text in self.own or []:
             target, _, side = (
@@ -212,6 +228,14 @@ class MapReading:
     sheet: Sheet = None
     unit: MapUnit = None
 
+    def refuse_if_unused(self) -> None:
+        """For a command that has been given no map."""
+        for name in (field.name for field in fields(MapReading) if getattr(self, field.name)):
+            raise InputError(
+                f"--{name} says how to read a map's file for --p or --q, and none was given; a "
+                "number takes its unit itself, as in 200ppm"
+            )
+
     def read(self, file: str, system: System, name: str, rational: bool = False) -> Components:
         how: dict[str, Any] = {"tile": self.tile, "absent": self.absent, "sheet": self.sheet}
         return components_in(file, system, name, unit=self.unit, rational=rational, **how)
@@ -238,6 +262,8 @@ class Probabilities(MapReading, _Values):
         for text in self.p or self.q or []:
             found += self._parsed(text, system, rational)
             limits.within(len(found), limits.RANGE_VALUES, "probabilities in one call")
+        if not any(each.file for each in found):
+            self.refuse_if_unused()
         return found
 
     def _parsed(self, text: str, system: System, rational: bool) -> Iterator[Components]:
@@ -268,16 +294,20 @@ class Laws(Probabilities):
         return "cells" if self.cells else super().name
 
     def problems(
-        self, system: System, dependence: str | None, rational: bool = False
+        self, system: System, *dependences: str | None, rational: bool = False
     ) -> list[Problem]:
-        if not self.cells:
-            return [
-                problem_of(system, each, None, dependence) for each in self.batch(system, rational)
-            ]
-        if rational:
+        """One for each value, under each law in turn."""
+        if rational and self.cells:
             raise InputError("--rational takes a --p or a --q, and not --cells")
-        laws = map(law_or_file, self.cells)
-        return [problem_of(system, self.p or None, self.q or None, dependence, law) for law in laws]
+        values: list[dict[str, Any]]
+        if self.cells:
+            self.refuse_if_unused()
+            chances = {"p": self.p or None, "q": self.q or None}
+            values = [{"cells": law_or_file(text), **chances} for text in self.cells]
+        else:
+            values = [{"p": each} for each in self.batch(system, rational)]
+        laws = dependences or [None]
+        return named_apart(problem_of(system, dependence=law, **v) for v in values for law in laws)
 
 
 def law_or_file(text: str) -> str | Law:

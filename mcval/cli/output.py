@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Exit, Option
 
 from mcval.base.errors import InputError
 from mcval.base.options import one_of
@@ -133,3 +133,9 @@ class Plotted(Printed, Output):
     def unwanted(self) -> bool:
         """Whether the reader has left, and no figure is waited for."""
         return not self.plot and getattr(sys.stdout, "broken", False)
+
+
+def exit_on(verdict: str) -> None:
+    """Ends a command with the status of its verdict."""
+    if status := {"inconsistent": 1, "inconclusive": 5}.get(verdict):
+        raise Exit(status)

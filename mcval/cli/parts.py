@@ -38,14 +38,14 @@ def _examine(
     ],
     more: Annotated[list[str] | None, Argument(metavar="[FILE]...", show_default=False)] = None,
     failed: Annotated[
-        str | None,
+        list[str] | None,
         Option(
             metavar="CODES",
             help="The codes of failed cells, such as 2,3, 2-9, nonzero, bits:5 or nan.",
         ),
     ] = None,
     absent: Annotated[
-        str | None, Option(metavar="CODES", help="The codes of cells that hold no component.")
+        list[str] | None, Option(metavar="CODES", help="The codes of cells that hold no component.")
     ] = None,
     origin: Annotated[int | None, Option(help="Where a list's counting starts: 0 or 1.")] = None,
     axes: Annotated[
@@ -69,6 +69,7 @@ def _examine(
     """Say whether real parts pass, and what a lot of them yields."""
     system, files = lattice.system(), [*state, *(more or [])]
     graded = o.pairs_of([pair for text in level_of or [] for pair in text.split(",")], "--level-of")
+    codes = [",".join(each) if each else None for each in (failed, absent)]
     placing = Placing.of(system.shape, origin, axes, repeats, graded)
     sources = [(file, each) for file in files for each in parts_in(as_path(file), placing, sheet)]
     if out.plot and len(sources) > 1:
@@ -77,7 +78,7 @@ def _examine(
     tally, lot, done, notes = LotTally(system), None, [], defaultdict(list)
     try:
         for file, part in sources:
-            read = part_in(as_path(file), placing, part, failed, absent, levels)
+            read = part_in(as_path(file), placing, part, codes[0], codes[1], levels)
             cells = _as_the_rule_needs(system, read, file)
             found = examine(system, cells, samples=count, seed=seed, confidence=confidence)
             if read.question and not (found.fails and system.rule.monotone):
@@ -95,7 +96,8 @@ def _examine(
             some = f"read {len(own):,} parts, the first from {own[0]}, " * (len(sources) > 1)
             warnings.warn(some + note, ReadingWarning, stacklevel=1)
         print_parts(out, system, done, lot)
-    if parts is None and any(part for _, part, *_ in done) and not out.as_json:
+    listed = any(part and not file.endswith(".npy") for file, part, *_ in done)
+    if parts is None and listed and not out.as_json:
         out.say("A part with no row in the list is not counted; give the lot's size with --parts.")
     out.draw(lambda: examination_figure(found, cells > 0, Path(files[0]).name))
     if tally.passed < len(tally.counts):

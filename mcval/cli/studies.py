@@ -6,20 +6,19 @@ from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from mcval.base.errors import InputError, shown
-from mcval.base.options import one_of, own_arithmetic
+from mcval.base.options import one_of, own_arithmetic, positive
 from mcval.checking.own import Own
 from mcval.checking.programs import command_line
 from mcval.cli import options as o
-from mcval.cli.output import Json, Output, Printed, print_json, say
+from mcval.cli.output import Json, Output, Printed, exit_on, print_json, say
 from mcval.exact.engine_table import ENGINES
 from mcval.files.paths import as_path, figure_path
 from mcval.plots.figures import results_figure
 from mcval.plots.style import save
 from mcval.problems.digits import DOUBTED, RULED_OUT
-from mcval.problems.law_table import problem_of
 from mcval.questions.answers import method_names
 from mcval.questions.judging import verdict_in_words
 from mcval.questions.stored_tables import judged_file
@@ -69,21 +68,24 @@ def _table(
         list[str] | None,
         Option(metavar="b=10,l1=5", help="A setting of the bounds' parameters. May be repeated."),
     ] = None,
+    into: o.Into = None,
 ) -> None:
     """Tabulate systems, probabilities and methods; or a results file, or a study."""
     if os.path.isfile(os.path.expanduser(sources[0])) or sources[0].endswith((".csv", ".toml")):
-        if (
-            len(sources) > 1
-            or given.p
-            or given.q
-            or given.cells
-            or pattern
-            or topology
-            or dependence
-            or samples
-        ):
+        options = (
+            *vars(given).values(),
+            pattern,
+            topology,
+            dependence,
+            samples,
+            max_seconds,
+            parameters,
+        )
+        if len(sources) > 1 or any(options) or seed is not None:
             raise InputError(f"{sources[0]} names its own systems and values; give it alone")
-        found = _stored_table(sources[0], methods, confidence, [*own_rule.rules, *own.methods])
+        found = _stored_table(
+            sources[0], methods, confidence, [*own_rule.supplied, *own.methods], into
+        )
     else:
         parts: list[Any] = [
             sources,
@@ -92,12 +94,10 @@ def _table(
         ]
         lattices = itertools.product(*parts)
         systems = dict.fromkeys(own_rule.system_of(*each) for each in lattices)
-        cases = []
-        for system in systems:
-            plain = given.problems(system, dependence[0] if dependence else None)
-            for problem, law in itertools.product(plain, dependence or [""]):
-                under = problem_of(system, problem.components, None, law) if law else problem
-                cases.append((under, "map"))
+        problems = (
+            each for system in systems for each in given.problems(system, *dependence or [])
+        )
+        cases = [(each, "map") for each in problems]
         sampling = {"samples": o.count_of(samples), "seed": seed, "confidence": confidence}
         found = tabulated(
             cases,
@@ -109,11 +109,6 @@ def _table(
         found = replace(found, asked_in=given.name)
     print_table(out, found, digits, show)
     exit_on(found.verdict)
-
-
-def exit_on(verdict: str) -> None:
-    if verdict != "consistent":
-        raise Exit(1)
 
 
 def _setting(text: str) -> dict[str, int]:
@@ -128,9 +123,9 @@ def print_table(out: Output, found: Table, digits: int, show: str | None) -> Non
         for row in found.rows:
             print_json(row)
         return
-    if out.format:
+    if found.rows and out.format:
         out.results(found, digits, show)
-    else:
+    elif found.rows:
         _for_the_terminal(out, found, digits, show)
     for warning, verdict in {
         r["warning"]: r["verdict"] for r in found.rows if r["warning"]
@@ -138,17 +133,27 @@ def print_table(out: Output, found: Table, digits: int, show: str | None) -> Non
         out.say(f"{(RULED_OUT if verdict == 'inconsistent' else DOUBTED).strip()} {warning}.")
     for subject, reason in found.skipped.items():
         out.say(f"No value from {subject}: {reason}")
-    out.say(verdict_in_words(found.rows))
+    out.say(verdict_in_words(found))
 
 
 def _stored_table(
-    file: str, methods: list[str] | None, confidence: float, supplied: list[Rule | Own]
+    file: str,
+    methods: list[str] | None,
+    confidence: float,
+    supplied: list[Rule | Own],
+    into: str | None,
 ) -> Table:
     """A study is first run, as far as its results file lacks anything."""
     if file.lower().endswith(".toml"):
-        study = replace(read_study(file, supplied), checks=[], audits=[])
+        study = replace(read_study(file, supplied), checks=[], audits=[], plots=[])
+        study.require_outputs_within(into)
         tables = [*own_arithmetic(carried_out)(study, None).tables.values()] or [Table([])]
-        found = replace(tables[0], rows=[row for table in tables for row in table.rows])
+        found = replace(
+            tables[0],
+            rows=[row for table in tables for row in table.rows],
+            skipped={key: why for table in tables for key, why in table.skipped.items()},
+            unchecked=tuple(each for table in tables for each in table.unchecked),
+        )
     else:
         found = judged_file(file, confidence)[1]
     held = [row["method"] for row in found.rows]
@@ -156,7 +161,7 @@ def _stored_table(
     wanted = {name if name in held else one_of(name, "method", method_names()) for name in names}
     wanted |= {*ENGINES} if "exact" in wanted else set()
     rows = [row for row in found.rows if row["method"] in wanted]
-    if not rows:
+    if not (rows or found.unchecked):
         raise InputError(f"{file} holds no results{' of those methods' if methods else ' yet'}")
     return replace(found, rows=rows)
 
@@ -216,11 +221,19 @@ def _study(
     report: Annotated[
         str | None, Option(metavar="FILE.html", help="Write the verdict and its evidence.")
     ] = None,
+    into: o.Into = None,
+    max_seconds: Annotated[
+        float | None, Option(help="Limits each point, in the runs that set no limit of their own.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Run a study file, or resume it; judge it, and draw its plots."""
-    supplied: list[Rule | Own] = [*own_rule.rules, *own.methods]
+    supplied: list[Rule | Own] = [*own_rule.supplied, *own.methods]
     study = _as_printed(read_study(file, supplied), printed)
+    study.require_outputs_within(into)
+    if max_seconds is not None:
+        limit = {"max_seconds": positive(max_seconds, "max_seconds")}
+        study = replace(study, runs=[replace(r, options=limit | r.options) for r in study.runs])
     target = None if report is None else report_path(report, study)
     with connected(cluster.workers, cluster.scheduler) as client:
         points = own_arithmetic(carried_out)(study, client)
@@ -234,8 +247,13 @@ def _study(
         for kind, reports in (("check", points.checks), ("audit", points.audits)):
             for name, result in reports:
                 print_json({kind: name, **result.to_dict()})
+        gaps = {name: table.skipped for name, table in points.tables.items() if table.skipped}
+        if gaps or points.verdict == "inconclusive":
+            print_json({"study": file, "verdict": points.verdict, "skipped": gaps})
     if target:
-        command = f"{_command(file, own, own_rule, printed)} --report {command_line([str(report)])}"
+        given = {"--into": into, "--max-seconds": max_seconds, "--report": report}
+        more = [str(word) for pair in given.items() if pair[1] is not None for word in pair]
+        command = f"{_command(file, own, own_rule, printed)} {command_line(more)}"
         write_report(target, study, points, supplied, command)
     _conclude(study, points, as_json)
 
@@ -250,13 +268,15 @@ def _plot(
         Option("--output", "--plot", "-o", help="For a results file: the figure to write."),
     ] = None,
     x: Annotated[str, Option("--x", help=f"For a results file: {', '.join(AXES)}.")] = "p",
+    into: o.Into = None,
 ) -> None:
     """Draw stored results, and mark any that are ruled out."""
     path = as_path(file)
     if path.suffix.lower() == ".toml":
         if output:
             raise InputError("a study file names its own figures; drop --output")
-        study = _as_printed(read_study(path, [*own_rule.rules, *own.methods]), printed)
+        study = _as_printed(read_study(path, [*own_rule.supplied, *own.methods]), printed)
+        study.require_outputs_within(into)
         _conclude(study, stored_points(study), False)
         return
     points, found = judged_file(path)
@@ -271,7 +291,7 @@ def _plot(
         target,
         printed.printing,
     )
-    say(f"Wrote {target}\n{verdict_in_words(found.rows)}")
+    say(f"Wrote {target}\n{verdict_in_words(found)}")
     exit_on(found.verdict)
 
 

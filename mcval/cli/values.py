@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Annotated, Any
 
-from typer import Exit, Option
+from typer import Option
 
 from mcval.base.budget import Budget
 from mcval.base.options import one_of
 from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.cli import options as o
 from mcval.cli import reports, verdicts
-from mcval.cli.output import Output, Plotted, print_json
+from mcval.cli.output import Output, Plotted, exit_on, print_json
 from mcval.exact.engine_table import ENGINES
 from mcval.plots.figures import results_figure
 from mcval.plots.parts import chosen_methods, parts_of
@@ -26,7 +26,7 @@ from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.tables.results import Table
 from mcval.tables.rows import rows_of
 from mcval.tables.wide import WideFormat
-from mcval.validation.judge import FALSE_ALARM_RATE
+from mcval.validation.judge import FALSE_ALARM_RATE, worst_of
 
 Rows = Annotated[int | None, Option("--k", help="The rows in a strip, or a box's side.")]
 Report = Callable[[Output, Sequence[Any], str], None]
@@ -72,7 +72,7 @@ def _print(results: list[Any], report: Report, name: str, out: Output, methods: 
     rows, labels = [], []
     for number, result in enumerate(results, 1):
         if isinstance(result, Validation):
-            verdict = {"verdict": verdicts.verdict_of(result), "digits": result.digits}
+            verdict = {"verdict": result.verdict, "digits": result.digits}
             parts = parts_of(result, methods)
             wrong = {
                 test.subject: test.reference for test in result.comparisons if not test.consistent
@@ -117,8 +117,7 @@ def _validate(
     with sampling.arguments(cluster) as run:
         results = validate_batch(batch, exact_seconds, false_alarm_rate, own.methods, **run)
         done = _show(results, verdicts.validations, given.name, out, shown)
-    if any(each.verdict != "consistent" for each in done):
-        raise Exit(1)
+    exit_on(worst_of(each.verdict for each in done))
 
 
 def _simulate(
@@ -151,7 +150,7 @@ def _solve(
     rational: Annotated[bool, Option("--rational", help="Work in exact fractions.")] = False,
 ) -> None:
     """Work R out exactly."""
-    batch = given.problems(lattice.system(), dependence, rational)
+    batch = given.problems(lattice.system(), dependence, rational=rational)
     results = exact_values(batch, method, Budget.of(**vars(budget)))
     _show(results, reports.values, given.name, out)
 

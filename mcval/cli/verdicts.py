@@ -11,17 +11,14 @@ from mcval.problems.results import Value
 from mcval.questions.validate import Validation
 from mcval.sampling.estimate import Estimate
 from mcval.validation.comparisons import width
+from mcval.validation.judge import worst_of
 
 _EXACT_DIGITS = 10
 
 
-def verdict_of(result: Validation) -> str:
-    return result.verdict if result.conclusive or result.verdict != "consistent" else "inconclusive"
-
-
 def validations(out: Output, results: Sequence[Validation], name: str) -> None:
-    sides = _sides(results)
-    out.say(f"{subject(results[0])}: {seeds([each.estimate for each in results])}")
+    sides, sampled = _sides(results), [each.estimate for each in results if each.estimate]
+    out.say(f"{subject(results[0])}: {seeds(sampled) if sampled else 'no samples'}")
     for each, side in zip(results, sides):
         out.say(f"{name} = {at(each, name)}: {_answer(each, side)}")
     out.say("")
@@ -48,7 +45,7 @@ def _sides(results: Sequence[Validation]) -> list[int]:
 
 def _answer(result: Validation, side: int) -> str:
     if result.fault:
-        return f"no value, because of a fault; {verdict_of(result)}"
+        return f"no value, because of a fault; {result.verdict}"
     digits = _EXACT_DIGITS if result.exact else min(_certain_digits(result, side) + 2, 12)
     routes = [(result.bounds.log_reliability_interval, "certainly")]
     for each in _estimates(result):
@@ -60,7 +57,7 @@ def _answer(result: Validation, side: int) -> str:
     known = f"{sure} {spans(span, max(digits, 4))[side]}"
     if result.exact:
         known = "by numerical integration" if is_an_integral(result) else "exactly"
-    checked = f"{verdict_of(result)}, {result.digits:.1f} checked digits"
+    checked = f"{result.verdict}, {result.digits:.1f} checked digits"
     value = (pair(result.best, digits) if result.exact else supported_pair(result.best, span, 12))[
         side
     ]
@@ -167,6 +164,8 @@ def _on_her_own(result: Validation) -> Iterator[str]:
     for each in result.confirmations:
         if each.agrees is False and alone:
             yield f"it is {each.name} that is off: mcval's own routes agree with each other"
+        elif not each.tested:
+            yield f"{each.name} is not ruled out, but not one digit of it could be checked"
         elif each.kind == "value" and each.agrees:
             yield f"{each.digits:.1f} digits of {each.name} are confirmed, by {each.by}"
         elif each.agrees is not False:
@@ -210,8 +209,8 @@ def conclusion(out: Output, results: Sequence[Validation], name: str) -> None:
     for each in (each for each in results if each.advice):
         out.say(f"At {name} = {at(each, name)}, less than one digit was checked: {each.advice}.")
     failed = sum(not test.consistent for test in tests)
-    verdict = "consistent" if all(each.conclusive for each in results) else "inconclusive"
+    verdict = worst_of(each.verdict for each in results)
     out.say(
-        f"{'inconsistent' if failed else verdict}: {failed} of {len(tests)} comparisons "
+        f"{verdict}: {failed} of {len(tests)} comparisons "
         f"failed, at a false-alarm rate of {first.false_alarm_rate:g} in all."
     )

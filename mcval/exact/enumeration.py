@@ -145,7 +145,7 @@ def _placements(system: System, event: Event) -> Iterable[_Placement]:
             at >= first and not (at - first) % step
             for at, (first, step) in zip(start, window.steps)
         )
-        if begins and ((cells < system.shape) | system.wraps).all():
+        if begins and ((np.add(start, window.extent) <= system.shape) | system.wraps).all():
             flat = np.ravel_multi_index(tuple(cells.T), system.shape, mode="wrap")
             weights = window.kernel[window.mask].astype(int)
             key = (frozenset(flat.tolist()), window.condition(np.argsort(flat).tolist()))

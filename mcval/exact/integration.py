@@ -17,6 +17,7 @@ from mcval.base import costs
 from mcval.base.budget import Budget
 from mcval.base.errors import InputError, TooLargeError
 from mcval.exact.method import Engine, Exact
+from mcval.laws.graded import Graded
 from mcval.laws.law import Law
 from mcval.laws.mixture import Mixture
 from mcval.problems import reliance
@@ -68,7 +69,7 @@ def integrating(engine: Engine) -> Engine:
 
     def given(problem: Problem) -> Problem:
         law = problem.law
-        return Problem(problem.system, law.at(0)) if isinstance(law, Mixture) else problem
+        return Problem(problem.system, law.at(0)) if isinstance(law, Mixture | Graded) else problem
 
     def lifted(need: Need) -> Need:
         return Need(lambda problem: need.holds(given(problem)), need.what)
@@ -76,7 +77,10 @@ def integrating(engine: Engine) -> Engine:
     def solve(system: System, laws: Sequence[Law], budget: Budget) -> list[Exact]:
         return [Exact(_log_reliability(system, law, engine, budget)) for law in laws]
 
-    needs = (LATENT_FACTOR, *map(lifted, engine.needs))
+    needs = (
+        Need(lambda problem: given(problem) is not problem, LATENT_FACTOR.what),
+        *map(lifted, engine.needs),
+    )
     relies_on = engine.relies_on | {reliance.QUADRATURE}
     return replace(engine, needs=needs, solve=solve, integrates=True, relies_on=relies_on)
 
@@ -100,10 +104,11 @@ def _least_p(system: System, law: Mixture) -> float:
 
 
 def _log_reliability(system: System, law: Law, engine: Engine, budget: Budget) -> float:
-    assert isinstance(law, Mixture)
+    assert isinstance(law, Mixture | Graded)
+    factor = law.ungraded if isinstance(law, Graded) else law
     if law.components.rational is not None:
         raise InputError(f"under {law}, R is an integral and no fraction; give p or q as floats")
-    values, least_p = law.components.q.size, _least_p(system, law)
+    values, least_p = law.components.q.size, _least_p(system, factor)
 
     def solved(points: np.ndarray) -> np.ndarray:
         laws = [law.at(t) for t in points]
@@ -118,7 +123,7 @@ def _log_reliability(system: System, law: Law, engine: Engine, budget: Budget) -
         size = max(_BATCH_VALUES // values, 1)
         return np.hstack([solved(points[at : at + size]) for at in range(0, len(points), size)])
 
-    return integrated(law, logs, system.rule.monotone)
+    return integrated(factor, logs, system.rule.monotone)
 
 
 def integrated(law: Mixture, logs: LogReliabilities, monotone: bool) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from mcval.laws.capabilities import HasLists
 from mcval.laws.components import Components
+from mcval.laws.independent import Independent
 from mcval.laws.law import Law, Source, index_in
 from mcval.laws.mixture import Mixture
 
@@ -15,7 +16,7 @@ WITH = " with "
 
 @dataclass(frozen=True, kw_only=True)
 class Graded(HasLists):
-    """It is only sampled, unless the rule tells no levels apart."""
+    """Given the factor, its cells are independent, so the exact engines can be integrated."""
 
     name, option = "graded", "cells"
 
@@ -41,7 +42,17 @@ class Graded(HasLists):
         )
 
     def up_to(self, top: float) -> Law:
-        return self.ungraded if top <= 1 or self.levels == 2 else self
+        if top <= 1 or self.levels == 2:
+            return self.ungraded
+        alone = Independent(shape=self.shape, components=self.components)
+        return replace(self, components=alone.up_to(top).components)
+
+    def at(self, t: float) -> Independent:
+        """The law given the latent factor."""
+        own, given = self.components, self.ungraded.at(t).components
+        shares = own.chances[..., 1:] / np.where(own.q > 0, own.q, 1)[..., None]
+        chances = np.concatenate([given.p[..., None], given.q[..., None] * shares], axis=-1)
+        return Independent(shape=self.shape, components=Components.of_levels(chances))
 
     def listed(self, source: Source, lattices: int) -> np.ndarray:
         cells = self.ungraded.listed(source, lattices)

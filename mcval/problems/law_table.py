@@ -1,7 +1,11 @@
 """The table of laws, and how the arguments of a public function become a `Problem`."""
 
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from mcval.base.errors import InputError, NotApplicableError, shown
@@ -97,3 +101,23 @@ def threshold_system(needed_by: str, system: SystemLike) -> System:
             "`bound` take every rule, and a pattern such as 3-times-2x2 asks for a count"
         )
     return system
+
+
+def named_apart(problems: Iterable[Problem]) -> list[Problem]:
+    """The same, where maps that differ and have one file name are numbered after the first."""
+    seen: dict[tuple[object, ...], list[Components]] = defaultdict(list)
+
+    def renamed(problem: Problem) -> Problem:
+        own = problem.components
+        if not own.file:
+            return problem
+        earlier = seen[own.file, problem.system.shape]
+        same = (e is own or np.array_equal(e.chances, own.chances) for e in earlier)
+        number = next((at for at, equal in enumerate(same) if equal), len(earlier))
+        earlier += [own] * (number == len(earlier))
+        named = replace(own, file=f"{own.file} ({number + 1})")
+        return (
+            Problem(problem.system, replace(problem.law, components=named)) if number else problem
+        )
+
+    return [*map(renamed, problems)]

@@ -18,7 +18,7 @@ from mcval.rules.criterion import Criterion, Event
 from mcval.rules.pattern_tree import Count, Node, joined, leaves_of, parsed, parts_of, terms_of
 from mcval.rules.patterns import Reader, drawn_from_digits, spelt
 from mcval.rules.rule import Rule
-from mcval.rules.steps import on_lattice, refuse_shared_placements
+from mcval.rules.steps import on_lattice, refuse_shared_placements, without_contained
 from mcval.rules.sums import Threshold, Total
 from mcval.rules.windows import Window
 
@@ -125,8 +125,10 @@ class System:
         fitted = (
             tuple(self._fitted(part.event, pattern) for part in term) for term in terms_of(tree)
         )
-        possible = (term for term in fitted if all(each.windows or each.judge for each in term))
-        vars(self).update(pattern=str(tree), tree=tree, rule=Criterion(tuple(possible)))
+        possible = [term for term in fitted if all(each.windows or each.judge for each in term)]
+        vars(self).update(
+            pattern=str(tree), tree=tree, rule=Criterion(tuple(without_contained(possible)))
+        )
 
     def _fitted(self, event: Event, pattern: str) -> Event:
         """The event with only the windows that can occur, and none if too few placements can.

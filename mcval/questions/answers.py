@@ -35,9 +35,9 @@ def answer(
     problem: Problem, method: "str | UserMethod", options: dict[str, Any]
 ) -> Value | BoundSet:
     """Raises `NotApplicableError` or `TooLargeError` where the method gives none."""
-    if not isinstance(method, str):
-        return method.answer(problem)
     seconds = options.get("max_seconds")
+    if not isinstance(method, str):
+        return method.answer(problem, seconds)
     if is_sampled(method):
         confidence = options.get("confidence", 0.95)
         stopping = Stopping.of(
@@ -69,4 +69,10 @@ class UserMethod(Protocol):
     @property
     def name(self) -> str: ...
 
-    def answer(self, problem: Problem) -> Value | BoundSet: ...
+    @property
+    def returns(self) -> str: ...
+
+    @property
+    def side(self) -> str | None: ...
+
+    def answer(self, problem: Problem, seconds: float | None = None) -> Value | BoundSet: ...

@@ -11,6 +11,7 @@ from mcval.problems.law_table import Cells, Dependence, problem_of
 from mcval.problems.problem import Problem
 from mcval.problems.results import from_log, intervals
 from mcval.problems.system import SystemLike
+from mcval.rules.user.fingerprints import say_if_never_reused
 from mcval.rules.whole_lattice import why_slow
 from mcval.running.forecast import offers
 from mcval.running.plan import Known, Request, Run, plan
@@ -131,6 +132,8 @@ def estimated(
         method, reason = run.offer.method, run.reason
     ESTIMATORS.require(method, problem.reduced)
     task = Task(problem, method)
+    for rule in (rule for rule in problem.system.own_rules if store.path and not rule.window):
+        say_if_never_reused(rule.name, rule.function)
     stored_seed = store.seed_of(task.name) if seed is None and store.rows else None
     seed = drawn_seed if stored_seed is None else stored_seed
     if problem.reduced.rule.terms:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from mcval.base import costs
 from mcval.base.budget import GIGABYTES, SECONDS, Budget, OverBudgetError
-from mcval.base.errors import TooLargeError
+from mcval.base.errors import NotApplicableError, TooLargeError
 from mcval.base.options import one_of, own_arithmetic
 from mcval.exact.engine_table import ENGINES
 from mcval.exact.enumeration import states_to_test
@@ -90,7 +90,9 @@ def exact_values(batch: Sequence[Problem], method: str, budget: Budget) -> list[
     if method != "auto":
         return _by_engine(batch, ENGINES.require(method, seen), budget)
     engines = _worth_trying(seen)
-    best = next(engines)
+    if not (best := next(engines, None)):
+        reasons = (f"{name}, as {ENGINES.variant(name, seen)[1]}" for name in ENGINES)
+        raise NotApplicableError(f"no exact engine applies ({'; '.join(reasons)}); use `simulate`")
     if not (best.tentative and (other := next(engines, None))):
         return _by_engine(batch, best, budget)
     if isinstance(seen.law, HasFewStates) and seen.law.possible_states <= _FEW_STATES:

@@ -17,6 +17,9 @@ from mcval.tables.results import Table
 from mcval.tables.rows import rows_of, worse_of
 from mcval.tables.wide import WideFormat
 
+GAVE = "gave_"
+"""Begins the mark of a stored row that says which quantity a user's method returned."""
+
 
 def problem_at(point: Point) -> Problem | None:
     """None where the point only names its map or its rule."""
@@ -32,18 +35,24 @@ def problem_at(point: Point) -> Problem | None:
 def judged_file(path: PathLike, confidence: float = 0.95) -> tuple[list[Point], Table]:
     """Everything in a results file."""
     points, samples = loaded(as_path(path), 1 - positive(confidence, "confidence", 1))
-    return judged_points(points, [*map(problem_at, points)], samples)
+    marks = ([key for key in rows[0].numbers if key.startswith(GAVE)] for rows in samples)
+    returned = [each[0].removeprefix(GAVE) if each else "reliability" for each in marks]
+    return judged_points(points, [*map(problem_at, points)], samples, returned)
 
 
 def judged_points(
     points: Sequence[Point],
     problems: Sequence[Problem | None],
     samples: Sequence[Sequence[StoredRow]],
+    returned: Sequence[str],
 ) -> tuple[list[Point], Table]:
     """Each point with its verdict, and their table."""
     owners = [index for index, point in enumerate(points) for _ in rows_of(point)]
-    cases = zip(points, problems, samples)
-    shown = [Shown(row, case, own) for point, case, own in cases for row in rows_of(point)]
+    shown = [
+        Shown(row, problem, own, None, returns, point.case)
+        for point, problem, own, returns in zip(points, problems, samples, returned)
+        for row in rows_of(point)
+    ]
     rows, judged = judged_rows(shown), [*points]
     for index, each in zip(owners, rows):
         verdict = worse_of(judged[index].verdict, each["verdict"])

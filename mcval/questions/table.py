@@ -19,12 +19,13 @@ from mcval.base.errors import (
     shown,
 )
 from mcval.base.options import one_of, own_arithmetic, positive
+from mcval.base.patience import NoAnswerInTime
 from mcval.bounds.bound_table import options_of
 from mcval.problems.law_table import Cells, Dependence, as_law, problem_of
 from mcval.problems.problem import Problem
 from mcval.problems.system import System, SystemLike, as_system
 from mcval.questions.answers import UserMethod, answer, is_sampled, method_names
-from mcval.questions.judging import Shown, judged_rows
+from mcval.questions.judging import Gap, Shown, judged_rows, with_gaps
 from mcval.questions.true_errors import SECONDS
 from mcval.running.stopping import Stopping
 from mcval.running.store import Store
@@ -80,7 +81,7 @@ def table(
     -------
     Table
         A method that gives no value for a system has no row there, and a reason in `skipped`.
-        Every value is judged, as in `validate`; `verdict` says whether one was ruled out.
+        Every value is judged, as in `validate`, and `verdict` is the worst that was found.
 
     Examples
     --------
@@ -147,12 +148,13 @@ def answered(
     budget = {} if max_seconds is None else {"max_seconds": positive(max_seconds, "max_seconds")}
     sampling = sampling | {"seed": checked_seed(sampling["seed"])}
     rows: list[Shown] = []
-    skipped = {}
+    gaps, done_by = list[Gap](), list[tuple[Problem, object]]()
     if not all(isinstance(each, Mapping) for each in settings):
         raise InputError('parameters takes a list of settings, such as [{"b": 10}, {"b": 14}]')
     varied = dict.fromkeys(itertools.chain(*settings))
     if unknown := varied.keys() - {name for each in chosen for name in options_of(each)}:
         raise InputError(f"none of the methods has the parameter {shown(unknown.pop())}")
+    cases = [(problem.rounded(), label) for problem, label in cases]
     for done, ((problem, label), method) in enumerate(itertools.product(cases, chosen)):
         progress.report("Tabulating", done / count)
         store = Store()  # It lets the judge take an estimate at another confidence.
@@ -161,19 +163,23 @@ def answered(
         for setting in settings if taken else [{}]:
             given = options | {name: setting[name] for name in taken if name in setting}
             try:
-                found = rows_of(answer(problem.rounded(), method, given), label)
+                found = rows_of(answer(problem, method, given), label)
                 samples = [*itertools.chain(*store.rows.values())]
+                returns = "reliability" if isinstance(method, str) else method.returns
                 rows += [
-                    Shown(r | varied | dict(setting), problem.rounded(), samples) for r in found
+                    Shown(r | varied | dict(setting), problem, samples, returns=returns)
+                    for r in found
                 ]
+                done_by.append((problem, method))
             except (NotApplicableError, TooLargeError) as error:
-                skipped[f"{getattr(method, 'name', method)} on {problem.system}"] = str(error)
-    if not rows:
-        subject, reason = next(iter(skipped.items()))
-        raise TooLargeError(f"no method gave a value; {subject}: {reason}")
+                gaps.append(Gap(problem, method, str(error), isinstance(error, NoAnswerInTime)))
     labels = [(getattr(each, "name", ""), getattr(each, "label", "")) for each in chosen]
     layout = WideFormat(None, tuple(pair for pair in labels if pair[1]), tuple(varied))
-    return rows, Table([], skipped, layout=layout)
+    rest = with_gaps(Table([], layout=layout), gaps, done_by)
+    if not rows and all(isinstance(gap.method, str) for gap in gaps):
+        subject, reason = next(iter(rest.skipped.items()))
+        raise TooLargeError(f"no method gave a value; {subject}: {reason}")
+    return rows, rest
 
 
 def several_of(values: Any, name: str) -> list[Any]:

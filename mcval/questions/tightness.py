@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from mcval.base.errors import InputError
@@ -96,17 +97,24 @@ def shape_for(size: int | str | Sequence[int], pattern: Any) -> tuple[int, ...]:
 
 def measured(problems: list[Problem], methods: list[Any], seconds: float, asked_in: str) -> Table:
     unsampled = {"samples": None, "seed": 0, "confidence": 0.95}
-    tables = [answered([(each, "map")], methods, seconds, unsampled) for each in problems]
+    found, rest = answered(
+        [(each, "map") for each in problems],
+        methods,
+        None if seconds == SECONDS else seconds,
+        unsampled,
+    )
     shown = []
-    for problem, (found, _) in zip(problems, tables):
-        given = points_in([each.row for each in found if each.row["method"] == BEST_BOUNDS], {})
+    for problem, own in itertools.groupby(found, lambda each: each.problem):
+        rows = [*own]
+        given = points_in([each.row for each in rows if each.row["method"] == BEST_BOUNDS], {})
         bounds = (given[0].low, given[0].high) if given else None
+        assert problem
         known = best_reference(problem, seconds, bounds, reference_alpha(len(problems)))
         shown += [
-            e._replace(row=e.row | _error(log_in(e.row), known), reference=known) for e in found
+            e._replace(row=e.row | _error(log_in(e.row), known), reference=known) for e in rows
         ]
-    skipped = dict(itertools.chain(*(each.skipped.items() for _, each in tables)))
-    return Table(judged_rows(shown), skipped, asked_in, tables[0][1].layout._replace(show="error"))
+    layout = rest.layout._replace(show="error")
+    return replace(rest, rows=judged_rows(shown), asked_in=asked_in, layout=layout)
 
 
 def _error(log: float, known: Reference) -> Row:

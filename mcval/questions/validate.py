@@ -40,6 +40,7 @@ from mcval.validation.own_methods import Confirmation, judged_own
 EXACT_SECONDS = 15.0
 _SECONDS_FOR_A_FURTHER_ENGINE, _SECONDS_FOR_A_DIAGRAM, _SECONDS_ON_A_LONG_LATTICE = 0.3, 1.0, 3.0
 """These trade the wait against a check of every digit. Past `_LONG` cells, sampling checks few."""
+_UNSAMPLED: dict[str, Any] = {"detectable_error": 1.0, "detectable_rel_error": math.inf}
 _LONG = 1000
 _NARROW = 1e-9
 """The relative width past which more bounds would add only digits that no estimate can check."""
@@ -51,12 +52,12 @@ class Validation(Answered):
 
     Attributes
     ----------
-    verdict : {"consistent", "inconsistent"}
-        Whether every comparison passed.
+    verdict : {"consistent", "inconsistent", "inconclusive"}
+        ``inconsistent`` if a comparison failed; otherwise ``consistent`` if it is `conclusive`.
     best : Value
         The exact value, or else the answer that is known most closely.
     conclusive : bool
-        Whether at least one digit was cross-checked. If not, ``consistent`` says little.
+        Whether at least one digit was cross-checked, of R and of each `Own` value.
     digits : float
         The digits of log R that were cross-checked: -log10 of the summed widths of the best two
         independent intervals, over the size of log R.
@@ -70,8 +71,8 @@ class Validation(Answered):
         For each of those, whether it agrees, how many of its digits were confirmed, and by what.
     advice : str or None
         If it is inconclusive, the cause and what would help.
-    estimate, second_estimate : Estimate
-        The second is None unless it was needed.
+    estimate, second_estimate : Estimate or None
+        The first is None if no estimator takes the problem, and the second unless it was needed.
     plain_estimate : Estimate or None
         For a `Rule` that every other route took through a translation: lattices that were put to
         the plain function.
@@ -101,7 +102,7 @@ class Validation(Answered):
     checked_by: tuple[str, ...]
     own: tuple[Value | BoundSet, ...] = field(repr=False)
     advice: str | None
-    estimate: Estimate
+    estimate: Estimate | None
     second_estimate: Estimate | None
     exact: Value | None
     exact_reason: str | None
@@ -218,7 +219,7 @@ def _validated(
         for each in _approximations(problem, bool(engines))
     )
     ours = (*comparisons(estimates, engines, bounds), *weighings, *clashes)
-    hers = list(judged_own(answers, engines, estimates, bounds))
+    hers = list(judged_own(answers, [each.returns for each in own], engines, estimates, bounds))
     tests = (*ours, *(test for _, each in hers for test in each))
     fault = not all(test.consistent or test.statistical for test in ours)
     best = engines[0] if engines else best_value(estimates, bounds, product)
@@ -229,13 +230,14 @@ def _validated(
     if fault:
         checked = 0.0
         best = replace(best, reliability=math.nan, failure=math.nan, log_reliability=math.nan)
-    elif settled and not relies_on[(plain or estimates[0]).method] & TRANSLATIONS:
+    elif settled and estimates and not relies_on[(plain or estimates[0]).method] & TRANSLATIONS:
         checked, routes = MOST_DIGITS, ("a detector", estimates[0].method)
+    conclusive = checked >= 1 and all(each.tested for each, _ in hers)
     return Validation(
-        verdict=verdict_on(test.consistent for test in tests),
+        verdict=verdict_on((test.consistent for test in tests), conclusive),
         best=best,
         fault=fault,
-        conclusive=checked >= 1,
+        conclusive=conclusive,
         digits=checked,
         checked_by=routes,
         own=answers,
@@ -244,7 +246,7 @@ def _validated(
             for (each, _), method in zip(hers, own)
         ),
         advice=None if checked >= 1 or fault else advice(estimates, engines, bounds, relies_on),
-        estimate=estimates[0],
+        estimate=estimates[0] if estimates else None,
         second_estimate=second,
         plain_estimate=plain,
         relies_on={name: tuple(sorted(each)) for name, each in relies_on.items()},
@@ -256,7 +258,11 @@ def _validated(
         approximation=product,
         comparisons=tests,
         false_alarm_rate=rate,
-        **detectable(tests[0], (engines or estimates)[0].log_reliability),
+        **(
+            detectable(tests[0], (engines or estimates)[0].log_reliability)
+            if estimates
+            else _UNSAMPLED
+        ),
         **problem.subject(),
     )
 

@@ -14,7 +14,7 @@ from mcval.problems import reliance
 from mcval.problems.problem import Problem
 from mcval.problems.results import Value, from_log, intervals
 from mcval.problems.system import cap_of, without_cap
-from mcval.questions.simulate import estimated, required
+from mcval.questions.simulate import estimated
 from mcval.running.forecast import offer_of, offers
 from mcval.running.plan import Known, Offer, Request, Run, plan
 from mcval.running.pools import Client
@@ -66,7 +66,7 @@ class ValidationRuns:
         if not (engines or problem.mirrored) and has_separable_cap(reduced):
             local = offers(_apart_from_its_cap(reduced), None, self.store, self.seed)[0]
             offered += [replace(each, apart_from_a_cap=True) for each in local if each.spread]
-        if all(each.method != self.request.method != "auto" for each in offered):
+        if self.request.method not in ("auto", *(each.method for each in offered)):
             offered.append(offer_of(ESTIMATORS.require(self.request.method, reduced), reduced))
         first, *others = routes.values()
         checked = any(not first & each for each in others)
@@ -75,7 +75,7 @@ class ValidationRuns:
         if not engines and _may_need_a_pair(offered, known):
             offered = [_if_weighed(each, reduced) for each in offered]
         found, seed = Sampled([], routes, []), self.seed
-        for run in required(plan(offered, known, self.request), problem):
+        for run in plan(offered, known, self.request):
             found.estimates.append(self._executed(problem, run, seed))
             seed, routes[run.offer.method] = found.estimates[0].seed, run.offer.relies_on
             if reliance.PLACEMENTS in run.offer.estimator.relies_on - run.offer.relies_on:

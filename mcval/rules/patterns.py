@@ -92,8 +92,8 @@ class Reader:
                 rf"([0-9]{{1,19}})[- ]*(within[- ]?all|total[- ]in[- ]all|{ways})", text
             )
         ):
-            window = self._window(text)
-            # A drawn mask has lost its empty margins, and with a step it must stay where it was.
+            window = self._window(text, bool(every))
+            # A drawn mask has lost its first margins, and with a step it must stay where it was.
             offset = tuple(map(sum, zip(offset, window.offset or [0] * len(offset))))
             window = replace(window, every=every, offset=offset)
             return f"{window}{steps_text(every, offset)}", (window,)
@@ -125,11 +125,11 @@ class Reader:
             for mask, (top, _) in zip(masks, tops)
         )
 
-    def _window(self, text: str) -> Window:
+    def _window(self, text: str, stepped: bool) -> Window:
         pattern, axes = shown(self.pattern), len(self.shape)
         words = "|".join(word.replace("-", "[- ]") for word in KINDS)
         counted = re.fullmatch(rf"([0-9]{{1,18}})[- ]*({words})[- ]?(.*)", text)
-        window = self._outline(counted[3].strip() if counted else text)
+        window = self._outline(counted[3].strip() if counted else text, stepped)
         if len(window.extent) != axes:
             raise InputError(
                 f"the pattern {pattern} has {len(window.extent)} axes and the lattice has {axes}; "
@@ -144,9 +144,9 @@ class Reader:
         threshold = whole(int(counted[1]), f"the threshold in {pattern}", 1, most)
         return kind(window.extent, threshold, window.holes, offset=window.offset)
 
-    def _outline(self, text: str) -> Window:
+    def _outline(self, text: str, stepped: bool) -> Window:
         if re.fullmatch(r"[x×o./]+", text):
-            return self._drawn(text)
+            return self._drawn(text, stepped)
         if re.fullmatch("[01]+(/+[01]+)+", text):
             raise InputError(
                 f"cannot read the pattern {shown(self.pattern)}; draw a mask with X for a failed "
@@ -158,7 +158,8 @@ class Reader:
         limits.within(math.prod(extent), limits.WINDOW_CELLS, "cells in one window")
         return Threshold(extent, math.prod(extent))
 
-    def _drawn(self, text: str) -> Window:
+    def _drawn(self, text: str, stepped: bool) -> Window:
+        """With a step, the whole drawing must lie on the lattice, so its last margins stay."""
         limits.within(len(text) - text.count("/"), limits.DRAWN_CELLS, "cells in a drawn mask")
         layers = [layer.split("/") for layer in text.upper().replace("×", "X").split("//")]
         if len({(len(layer), len(row)) for layer in layers for row in layer}) > 1:
@@ -171,9 +172,15 @@ class Reader:
         if not (marks != ".").any():
             raise InputError(f"the mask in {shown(self.pattern)} has no X")
         margin = tuple(int(at.min()) for at in np.nonzero(marks != "."))
-        marks = marks[tuple(slice(at.min(), at.max() + 1) for at in np.nonzero(marks != "."))]
+        marks = marks[
+            tuple(
+                slice(at.min(), None if stepped else at.max() + 1)
+                for at in np.nonzero(marks != ".")
+            )
+        ]
         if "O" not in marks:
-            return replace(Threshold.of(marks == "X"), offset=margin)
+            holes = tuple(np.flatnonzero(marks == ".").tolist())
+            return Threshold(marks.shape, marks.size - len(holes), holes, offset=margin)
         wanted = marks[marks != "."] == "X"
         limits.within(len(wanted), limits.TABLE_STATES.bit_length() - 1, "cells in a mask with O")
         truths = np.zeros((2,) * len(wanted), bool)

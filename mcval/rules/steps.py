@@ -2,11 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from mcval.base.errors import InputError, shown
 from mcval.base.notation import shape_text
+from mcval.rules.criterion import Event
 from mcval.rules.windows import Window
 
 Sizes = tuple[int, ...]
@@ -49,7 +53,7 @@ def on_lattice(window: Window, shape: Sizes, wraps: Sequence[bool]) -> Window:
     """With its steps in their simplest form there. Round a ring, they go all the way."""
     if not window.every:
         return window
-    found = []
+    window, found = _without_margins_on_rings(window, shape, wraps), []
     for (first, step), extent, n, ring in zip(window.steps, window.extent, shape, wraps):
         if ring and n % step:
             raise UnevenRingError(
@@ -63,16 +67,55 @@ def on_lattice(window: Window, shape: Sizes, wraps: Sequence[bool]) -> Window:
     return replace(window, every=every, offset=offset)
 
 
+def _without_margins_on_rings(window: Window, shape: Sizes, wraps: Sequence[bool]) -> Window:
+    """A drawn mask's last margins keep it from an edge, and a ring that holds it has none."""
+    if not window.holes or any(e > n for e, n in zip(window.extent, shape)):
+        return window
+    ends = (
+        slice(at.max() + 1 if ring else None) for at, ring in zip(np.nonzero(window.mask), wraps)
+    )
+    mask = window.mask[tuple(ends)]
+    return replace(window, extent=mask.shape, holes=tuple(np.flatnonzero(~mask).tolist()))
+
+
+def alike(first: Window, second: Window) -> bool:
+    """Whether they differ at most in their steps."""
+    same_mask = (first.extent, first.holes) == (second.extent, second.holes)
+    return same_mask and first.condition() == second.condition()
+
+
+def without_contained(terms: Sequence[tuple[Event, ...]]) -> Iterator[tuple[Event, ...]]:
+    """Alternatives lose each window with a step whose placements are all those of another."""
+    lone = [term[0] for term in terms if len(term) == 1 and term[0].simple]
+    windows = [*dict.fromkeys(window for event in lone for window in event.windows)]
+    steps = defaultdict(list)
+    for window in windows:
+        steps[window.extent, window.holes].append(window)
+
+    def is_contained(window: Window) -> bool:
+        return bool(window.every) and any(
+            all(
+                s % t == 0 and a in range(b, a + 1, t)
+                for (a, s), (b, t) in zip(window.steps, other.steps)
+            )
+            and other.steps != window.steps
+            and alike(window, other)
+            for other in steps[window.extent, window.holes]
+        )
+
+    for term in terms:
+        if len(term) > 1 or not term[0].simple:
+            yield term
+        elif kept := tuple(itertools.filterfalse(is_contained, term[0].windows)):
+            yield (replace(term[0], windows=kept),)
+
+
 def refuse_shared_placements(windows: Sequence[Window], pattern: str) -> None:
     """In a count, one placement must not belong to two steps of one window."""
-    for first, second in itertools.combinations(
-        windows if any(w.every for w in windows) else (), 2
-    ):
-        meet = all(
-            (a - b) % math.gcd(s, t) == 0 for (a, s), (b, t) in zip(first.steps, second.steps)
-        )
-        alike = (first.extent, first.holes) == (second.extent, second.holes)
-        if meet and alike and first.condition() == second.condition():
+    stepped = any(window.every for window in windows)
+    for first, second in itertools.combinations(windows if stepped else (), 2):
+        along = zip(first.steps, second.steps)
+        if all((a - b) % math.gcd(s, t) == 0 for (a, s), (b, t) in along) and alike(first, second):
             raise InputError(
                 f"in {shown(pattern)}, two steps of {first} share placements, which would be "
                 "counted twice; give steps and offsets that share none"

@@ -16,7 +16,7 @@ from mcval.running.store import Store, StoredRow
 from mcval.running.stored_runs import DRAWS_MARK, continues, disjoint
 from mcval.sampling.estimate import Tally
 from mcval.sampling.streams import DRAWS
-from mcval.sampling.tasks import Task, map_mark
+from mcval.sampling.tasks import Task, content_marks
 
 _ROW_SECONDS = 1.0  # The most work that a killed job loses, beside the pieces under way.
 
@@ -32,7 +32,7 @@ class Collector:
         self.gathered = (0, Tally())
         self._unsaved = (0, 0, Tally())
         self._warned, self._drawn = False, (math.inf, 0)
-        self._mark = map_mark(task.problem.system, task.problem.components) if store.path else {}
+        self._mark = content_marks(task.problem) if store.path else {}
         self._mark[DRAWS_MARK] = DRAWS
         self._began = self._saved = clock.now()
         if store.rows[task.name] and not self._stored():

@@ -11,7 +11,7 @@ from mcval.sampling.readings.table import mean_the_same
 
 DRAWS_MARK = "draws"
 """A row's version of the draws. One that has none is from release 0.5.0 or earlier."""
-_NOTES = {"adaptive", "map", "mcval", REVISED, DRAWS_MARK}
+_NOTES = {"adaptive", "map", "rule", "mcval", REVISED, DRAWS_MARK}
 """The numbers of a row that say how it came about, and are not its estimator's constants."""
 
 

@@ -138,7 +138,7 @@ def first_failures(
 
     taken = [*itertools.islice(rungs, _USUAL_RUNGS)]
     coarse = counts_at([rung[-1] for rung in taken])
-    if coarse.sum() < samples and (further := [*rungs]):
+    while coarse.sum() < samples and (further := [*itertools.islice(rungs, 2 * len(taken))]):
         taken += further
         coarse = counts_at([rung[-1] for rung in taken])
     if coarse.sum() == samples:

@@ -19,6 +19,7 @@ from mcval.sampling.method import Estimator, HostSampler
 from mcval.sampling.streams import key_of
 
 _PROBES, _MOST_PROBED = 32, 10**5
+_DISPUTED = "after a dispute"
 _LONGEST_GROUP = 0.05  # Seconds.
 _RELEASED_STREAM = [
     [0.39003298130484987, 0.4284426042456684],
@@ -51,9 +52,24 @@ def stream_mark() -> tuple[str, ...]:
     return () if drawn == _RELEASED_STREAM else (repr(drawn),)
 
 
-def map_mark(system: System, components: Components) -> dict[str, float]:
-    """For a row of a results file: a number that is the same for all the rows of one map."""
-    return {} if components.iid else {"map": int(digest(system, components)[:12], 16)}
+def identity(problem: Problem) -> str:
+    """The problem's content, whatever its map or its rule is called."""
+    return problem.shared(_content)
+
+
+def _content(problem: Problem) -> str:
+    marks = (mark for mark in law_mark(problem) if mark != _DISPUTED)
+    return digest(problem.system, problem.components, *marks)
+
+
+def content_marks(problem: Problem) -> dict[str, float]:
+    """For a row of a results file: numbers that tell apart what its words do not."""
+    system, components, marks = problem.system, problem.components, {}
+    if not components.iid or str(problem.law).startswith("levels:map"):
+        marks["map"] = digest(system, components)
+    if system.own_rules:
+        marks["rule"] = identity(problem)
+    return {name: int(text[:12], 16) for name, text in marks.items()}
 
 
 def law_mark(problem: Problem) -> tuple[str, ...]:
@@ -70,7 +86,7 @@ def law_mark(problem: Problem) -> tuple[str, ...]:
                 hashed.update(event.judge(uniform < rates).tobytes())
         marks.append(hashed.hexdigest())
         if any(rule._evaluator.disputed for rule in system.own_rules):
-            marks.append("after a dispute")  # What a wrong translation has judged is not reused.
+            marks.append(_DISPUTED)  # What a wrong translation has judged is not reused.
     return tuple(map(str, marks))
 
 

@@ -8,6 +8,7 @@ from mcval.checking.summary import summary
 from mcval.questions.judging import verdict_in_words
 from mcval.tables.points import Point
 from mcval.tables.results import Table
+from mcval.validation.judge import worst_of
 
 
 class Findings(dict[str, list[Point]]):
@@ -23,15 +24,14 @@ class Findings(dict[str, list[Point]]):
         for name, report in self.checks:
             yield f"Check of {name}", report.verdict, summary(report)
         for name, audited in self.audits:
-            verdict = "inconsistent" if audited.counts["differs"] else "consistent"
-            yield f"Audit of {name}", verdict, audit_in_words(audited)
+            yield f"Audit of {name}", audited.verdict, audit_in_words(audited)
         for name, table in self.tables.items():
             warnings = dict.fromkeys(
                 r["warning"] for r in table.rows if r["warning"] and r["verdict"]
             )
-            yield name, table.verdict, "\n".join([verdict_in_words(table.rows), *warnings])
+            gaps = (f"No value from {what}: {why}" for what, why in table.skipped.items())
+            yield name, table.verdict, "\n".join([verdict_in_words(table), *warnings, *gaps])
 
     @property
     def verdict(self) -> str:
-        verdicts = {verdict for _, verdict, _ in self.parts()}
-        return next((v for v in ("inconsistent", "inconclusive") if v in verdicts), "consistent")
+        return worst_of(verdict for _, verdict, _ in self.parts())

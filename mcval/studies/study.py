@@ -6,31 +6,35 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
+from urllib.parse import quote, unquote
 
 from mcval.auditing.audit import audit
 from mcval.base import clock, progress
 from mcval.base.errors import InputError, NotApplicableError, TooLargeError
 from mcval.base.options import own_arithmetic
+from mcval.base.patience import NoAnswerInTime
 from mcval.bounds.bound_table import BOUNDS
 from mcval.checking.check import check
 from mcval.checking.own import Own
 from mcval.exact.sweep.planning import forget
 from mcval.files.paths import PathLike
+from mcval.problems.law_table import named_apart
 from mcval.problems.problem import Problem
 from mcval.questions.answers import answer, is_sampled
-from mcval.questions.stored_tables import judged_points
+from mcval.questions.judging import Gap, with_gaps
+from mcval.questions.stored_tables import GAVE, judged_points
 from mcval.rules.rule import Rule
-from mcval.rules.user.fingerprints import fingerprint
+from mcval.rules.user.fingerprints import fingerprint, say_if_never_reused
 from mcval.running.pools import Client
-from mcval.running.store import Store, read
-from mcval.sampling.tasks import digest, law_mark, map_mark
+from mcval.running.store import Store, StoredRow, read
+from mcval.sampling.tasks import content_marks, digest, law_mark
 from mcval.studies.findings import Findings
 from mcval.studies.report import report_path, write_report
 from mcval.studies.study_file import Call, Run, Study, read_study
 from mcval.tables.points import Point, points_of
 from mcval.tables.rows import rows_of
 
-_UNANSWERED = "unanswered"
+_UNANSWERED, _WHY = "unanswered", "why:"
 
 
 class _Job(NamedTuple):
@@ -49,6 +53,7 @@ def run_study(
     client: Client | None = None,
     supplied: Sequence[Rule | Own] = (),
     report: PathLike | None = None,
+    into: PathLike | None = None,
 ) -> Findings:
     """Work out whatever a study file asks for and its results file lacks, and judge it all.
 
@@ -62,13 +67,16 @@ def run_study(
         What the file names as ``rule:NAME`` among its patterns, or ``own:NAME`` among its methods.
     report : path, optional
         Write one HTML file with the verdict, the evidence, the figures, and how to repeat it.
+    into : path, optional
+        A folder under which the study may write. By default, it writes only under its own.
 
     Returns
     -------
     dict
         For the name of each run, a list of `Point`. A method that does not apply to a system, or
-        is too large for it, gives no point there. It also has the study's `verdict`, a `Table` for
-        each run in `tables`, and the named reports of its `checks` and `audits`.
+        is too large for it, gives no point there, and a reason in its table's `skipped`. It
+        also has the study's `verdict`, a `Table` for each run in `tables`, and the named reports
+        of its `checks` and `audits`.
 
     Examples
     --------
@@ -86,6 +94,7 @@ def run_study(
     [0.5, 0.9]
     """
     study = read_study(path, supplied)
+    study.require_outputs_within(into)
     target = None if report is None else report_path(report, study)
     found = carried_out(study, client)
     if target:
@@ -98,13 +107,13 @@ def carried_out(study: Study, client: Client | None) -> Findings:
     checks = [(call.name, _called(check, call)) for call in study.checks]
     audits = [(call.name, _called(audit, call)) for call in study.audits]
     store = Store(study.store if study.runs else None)
-    runs = {run.name: list(_jobs(study, run)) for run in study.runs}
+    runs = _all_jobs(study)
     jobs = list(itertools.chain(*runs.values()))
     for index, job in enumerate(jobs):
         progress.report("Study", index / len(jobs))
         if not store.rows[job.name]:
-            mark = map_mark(job.problem.system, job.problem.components)
-            store.append([_point(job, store, client).row(job.name, job.seed, mark)])
+            point, notes = _point(job, store, client)
+            store.append([point.row(job.name, job.seed, content_marks(job.problem) | notes)])
     found = _points(study, runs) if runs else Findings()
     found.checks, found.audits = checks, audits
     return found
@@ -118,7 +127,7 @@ def _called(function: Callable[..., Any], call: Call) -> Any:
 
 
 def stored_points(study: Study) -> Findings:
-    return _points(study, {run.name: list(_jobs(study, run)) for run in study.runs})
+    return _points(study, _all_jobs(study))
 
 
 def _points(study: Study, runs: dict[str, list[_Job]]) -> Findings:
@@ -143,14 +152,42 @@ def _points(study: Study, runs: dict[str, list[_Job]]) -> Findings:
         )
         for _, job in kept
     ]
+    returned = [getattr(job.method, "returns", "reliability") for _, job in kept]
     drawn = [samples[job.seed, point.method] for (_, job), point in zip(kept, points)]
-    judged, table = judged_points(points, [job.problem for _, job in kept], drawn)
+    judged, table = judged_points(points, [job.problem for _, job in kept], drawn, returned)
     found, judged_rows = Findings(), iter(table.rows)
     for name in runs:
         found[name] = [point for (own, _), point in zip(kept, judged) if own == name]
         own_rows = [next(judged_rows) for point in found[name] for _ in rows_of(point)]
-        found.tables[name] = dataclasses.replace(table, rows=own_rows)
+        gaps = [
+            _gap(job, rows[job.name]) for job in runs[name] if rows[job.name].kind == _UNANSWERED
+        ]
+        answered = [(job.problem, job.method) for own, job in kept if own == name]
+        found.tables[name] = with_gaps(dataclasses.replace(table, rows=own_rows), gaps, answered)
     return found
+
+
+def _gap(job: _Job, row: StoredRow) -> Gap:
+    reasons = [unquote(key.removeprefix(_WHY)) for key in row.numbers if key.startswith(_WHY)]
+    unknown = "the release that wrote the results file kept no reason"
+    return Gap(job.problem, job.method, reasons[0] if reasons else unknown, "late" in row.numbers)
+
+
+def _all_jobs(study: Study) -> dict[str, list[_Job]]:
+    """By the name of their run."""
+    jobs = [(run.name, job) for run in study.runs for job in _jobs(study, run)]
+    distinct = [*dict.fromkeys(job.problem for _, job in jobs)]
+    named, runs = (
+        dict(zip(distinct, named_apart(distinct))),
+        {run.name: list[_Job]() for run in study.runs},
+    )
+    for name, job in jobs:
+        runs[name].append(job._replace(problem=named[job.problem]))
+    own = {job.method.name: job.method.function for _, job in jobs if isinstance(job.method, Own)}
+    rules = (rule for each in distinct for rule in each.system.own_rules if not rule.window)
+    for name, function in (own | {rule.name: rule.function for rule in rules}).items():
+        say_if_never_reused(name, function)
+    return runs
 
 
 def _jobs(study: Study, run: Run) -> Iterator[_Job]:
@@ -175,7 +212,8 @@ def _jobs(study: Study, run: Run) -> Iterator[_Job]:
             yield _Job(name, seed, problem, 0 if components.iid else number, method, options)
 
 
-def _point(job: _Job, store: Store, client: Client | None) -> Point:
+def _point(job: _Job, store: Store, client: Client | None) -> tuple[Point, dict[str, float]]:
+    """The point, and what else its row must say: why it has no value, or what the user gave."""
     # A results file holds no commas, quotes or formulas.
     name = re.sub(
         r"[^\w.()-]+",
@@ -191,8 +229,11 @@ def _point(job: _Job, store: Store, client: Client | None) -> Point:
     began = clock.now()
     try:
         result = answer(job.problem, job.method, job.options | sampling)
-    except (NotApplicableError, TooLargeError):
-        return nothing
+    except (NotApplicableError, TooLargeError) as error:
+        late = {"late": 1.0} if isinstance(error, NoAnswerInTime) else {}
+        return nothing, {_WHY + quote(str(error), safe=""): 1.0} | late
     seconds = clock.now() - began
     point = dataclasses.replace(next(points_of(result), nothing), seconds=seconds)
-    return dataclasses.replace(point, method=name) if isinstance(job.method, Own) else point
+    if isinstance(job.method, Own):
+        return dataclasses.replace(point, method=name), {GAVE + job.method.returns: 1.0}
+    return point, {}

@@ -111,6 +111,16 @@ class Study:
     checks: list[Call]
     audits: list[Call]
 
+    def require_outputs_within(self, into: PathLike | None) -> None:
+        """A study may come from anyone, so it writes only under its own folder, or `into`."""
+        folders = [self.path.parent, *([] if into is None else [as_path(into)])]
+        for file in (*[self.store] * bool(self.runs), *(plot.file for plot in self.plots)):
+            if not any(file.resolve().is_relative_to(folder.resolve()) for folder in folders):
+                raise InputError(
+                    f"{self.path} would write {file}, which is outside its folder; if that is "
+                    f"meant, allow it with --into {file.resolve().parent}, or `into` in Python"
+                )
+
 
 class _Table:
     def __init__(self, items: object, path: Path, place: str, keys: Collection[str]) -> None:
@@ -229,9 +239,18 @@ def _check(table: _Table, seed: int, supplied: Sequence[Rule | Own]) -> Call:
 
 def _audit(table: _Table, seed: int, supplied: Sequence[Rule | Own]) -> Call:
     path = table.one("path", lambda name: table.path.parent / as_path(name))
-    given = {"seed": seed} | table.items | {"path": path, "supplied": supplied}
+    given = {"seed": seed} | table.items | {"path": path}
+    formulas = table.one("formulas", _formulas, {})
+    given["formulas"] = {k: _named(v, "own", supplied) or v for k, v in formulas.items()}
+    given["supplied"] = [each for each in supplied if isinstance(each, Rule)]
     given.pop("name", None)
     return Call(table.one("name", _text, path.name), given, f"{table.path}: {table.place[:-1]}")
+
+
+def _formulas(value: object) -> dict[str, object]:
+    if not isinstance(value, dict):
+        raise InputError(f'it must be a table, such as {{ LB = "janson" }}, not {shown(value)}')
+    return value
 
 
 def _text(value: object) -> str:

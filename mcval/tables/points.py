@@ -45,7 +45,7 @@ class Point(Answered):
     seconds : float
         How long a study took over it.
     case : int
-        Numbers the maps, which have no p or q to tell them apart.
+        Numbers the maps and the rules, whose names do not tell them apart.
     doubted : bool
         Whether it is an approximation that came with a warning.
     label : str or None
@@ -141,12 +141,14 @@ def loaded(path: Path, alpha: float) -> tuple[list[Point], list[list[StoredRow]]
     could not be pooled stand side by side.
     """
     points: dict[tuple[object, ...], tuple[Point, list[StoredRow]]] = {}
-    maps: dict[tuple[System, object], int] = {}
+    cases: dict[tuple[System, object], int] = {}
 
     def keep(point: Point, rows: list[StoredRow], beside: int = 0) -> None:
         row = rows[0]
-        if is_for_a_map(point):  # A map's rows are known by its mark, or else only by their task.
-            case = maps.setdefault((row.system, row.numbers.get("map", row.task)), len(maps) + 1)
+        # A map or a rule is known by its mark, or in an old row only by its task.
+        kinds = ["map"] * is_for_a_map(point) + ["rule"] * ("rule[" in row.system.pattern)
+        if content := tuple(row.numbers.get(kind, row.task) for kind in kinds):
+            case = cases.setdefault((row.system, content), len(cases) + 1)
             point = dataclasses.replace(point, case=case)
         key = point.system, point.method, law_of(point), point.p, point.q, point.case, beside
         points[key] = point, rows

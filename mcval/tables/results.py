@@ -7,7 +7,7 @@ from mcval.files.writing import Grid, as_csv, as_latex, as_markdown
 from mcval.problems.results import Result, html_table
 from mcval.tables.rows import Row
 from mcval.tables.wide import WideFormat, wide
-from mcval.validation.judge import verdict_on
+from mcval.validation.judge import worst_of
 
 DIGITS = 6
 
@@ -28,8 +28,12 @@ class Table(Result):
         Which of the two the wide forms print. By default, whichever is shorter.
     layout : WideFormat
         For mcval's own use: labels, and the further columns of the wide forms.
-    verdict : {"consistent", "inconsistent"}
-        Whether no value was ruled out. Each row has its own, which is None if it was not judged.
+    unchecked : tuple of str
+        What was asked for and could not be checked: a problem with no value at all, or an `Own`
+        method that gave no answer.
+    verdict : {"consistent", "inconsistent", "inconclusive", "not judged"}
+        The worst of the rows', and ``inconclusive`` at best if anything is `unchecked`. Each row
+        has its own, which is None if it was not judged.
 
     Examples
     --------
@@ -41,10 +45,12 @@ class Table(Result):
     skipped: dict[str, str] = field(default_factory=dict, repr=False)
     asked_in: str | None = field(default=None, repr=False)
     layout: WideFormat = field(default=WideFormat(), repr=False)
+    unchecked: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def verdict(self) -> str:
-        return verdict_on(row.get("verdict") != "inconsistent" for row in self.rows)
+        verdicts = [row.get("verdict") for row in self.rows]
+        return worst_of([*verdicts, *["inconclusive"] * bool(self.unchecked)])
 
     def flat(self) -> Grid:
         """The header, and then each row's values."""

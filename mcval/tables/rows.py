@@ -11,6 +11,7 @@ from mcval.problems.system import quiet_system
 from mcval.sampling.estimate import Estimate
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.tables.points import Point
+from mcval.validation.judge import worst_of
 
 Row = dict[str, Any]
 CASE = ("shape", "pattern", "topology", "system_kind", "p", "q", "dependence", "cells", "map")
@@ -109,7 +110,7 @@ def log_in(row: Row, name: str = "log_reliability") -> float:
 
 
 def worse_of(*verdicts: str | None) -> str | None:
-    return "inconsistent" if "inconsistent" in verdicts else next(filter(None, verdicts), None)
+    return worst_of(verdicts) if any(verdicts) else None
 
 
 def points_in(rows: list[Row], labels: dict[str, str]) -> list[Point]:

@@ -41,6 +41,10 @@ def advice(
     relies_on: Mapping[str, frozenset[str]],
 ) -> str:
     """Why less than a digit was cross-checked, and what would help."""
+    if not estimates:
+        return (
+            "no estimator takes it, as `simulate` explains; try a smaller lattice, or a smaller q"
+        )
     reference = relies_on[engines[0].method if engines else "bounds"]
     apart = [each for each in estimates if not relies_on[each.method] & reference] or estimates
     best = min(apart, key=lambda each: relative_width(each.log_reliability_interval))

@@ -8,13 +8,18 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from mcval.bounds.results import BoundSet
-from mcval.problems.results import Interval, Value
+from mcval.problems.results import Interval, Value, log_of
 from mcval.sampling.estimate import Estimate
 from mcval.validation.comparisons import ROUNDING, Comparison, allowed, compared
 
 FALSE_ALARM_RATE = 1e-3
-_FLOAT_R = 1e-13
+NOT_JUDGED = "not judged"
+VERDICTS = (NOT_JUDGED, "consistent", "inconclusive", "inconsistent")
+"""From the best to the worst."""
+_CANCELLATION, _UNDERFLOW = 1e-13, 1e-300
 
 
 class Answer(NamedTuple):
@@ -33,21 +38,47 @@ def judge(answer: Answer, references: Iterable[Answer]) -> list[Comparison]:
     ]
 
 
-def verdict_on(passed: Iterable[bool]) -> str:
-    return "consistent" if all(passed) else "inconsistent"
+def verdict_on(passed: Iterable[bool], checked: bool = True) -> str:
+    """`checked` says whether all that was to be checked was set against something independent."""
+    if not all(passed):
+        return "inconsistent"
+    return "consistent" if checked else "inconclusive"
+
+
+def worst_of(verdicts: Iterable[str | None]) -> str:
+    return max(filter(None, verdicts), key=VERDICTS.index, default=NOT_JUDGED)
 
 
 def one_sided(log: float, side: str | None) -> Interval:
     return -math.inf if side == "upper" else log, 0.0 if side == "lower" else log
 
 
-def own_span(log: float, side: str | None) -> Interval:
-    """What a user's value or bound claims. A float for R holds no small F, and no tiny R."""
-    if log == -math.inf:
-        return log, 0.0 if side == "lower" else math.log(1e-300)
-    came_as_r = log < -1 or math.log1p(math.exp(log) - 1) == log
-    slack = ROUNDING * min(-log, 1) + _FLOAT_R * came_as_r
-    return one_sided(log - slack, side)[0], one_sided(log + slack, side)[1]
+def allowance(value: float, returns: str, tolerance: float = ROUNDING) -> float:
+    """For the rounding in a user's R, F or log R. Every command allows the same.
+
+    It is a share of the quantity that she gave. An R that looks like 1 - F, since it is a whole
+    number of steps of 2^-53, may also have lost what that subtraction loses.
+    """
+    steps = abs(value) * 2**53
+    subtracted = (
+        returns == "reliability" and steps < 2**53 and abs(steps - round(steps)) <= 1e-13 * steps
+    )
+    return tolerance * abs(value) + (_CANCELLATION if subtracted else _UNDERFLOW)
+
+
+def own_span(log: float, side: str | None, returns: str) -> Interval:
+    """What a user's value or bound claims of log R, given the quantity that she returned."""
+    if returns == "log_reliability":
+        slack = allowance(log, returns) if log > -math.inf else 0.0
+        low, high = log - slack, log + slack
+    else:
+        works, fails = math.exp(log), -math.expm1(log)
+        slack = allowance(fails if returns == "failure" else works, returns)
+        low, high = (
+            log_of(*np.clip([works + step, fails - step], 0, 1).tolist())
+            for step in (-slack, slack)
+        )
+    return one_sided(low, side)[0], one_sided(high, side)[1]
 
 
 def references_of(

@@ -353,6 +353,13 @@ FOLLOWED_ELSEWHERE = {
     "--returns log_reliability": "validation/test_one_judge.py",
     "and no --larger": "validation/test_one_judge.py",
     " --report ": "validation/test_one_judge.py",
+    "raise --timeout": "validation/test_verdicts.py",
+    "allow it with --into": "validation/test_verdicts.py",
+    "as in --formula": "validation/test_verdicts.py",
+    "give its formula: --formula": "validation/test_verdicts.py",
+    "drop --kind": "cli/test_nothing_dropped.py",
+    "--returns describes an --own": "cli/test_nothing_dropped.py",
+    "says how to read a map's file": "cli/test_nothing_dropped.py",
     "drop --level-of": "files/test_half_understood.py",
     "as in --level-of": "files/test_half_understood.py",
     "if so, say --failed": "files/test_half_understood.py",
@@ -389,7 +396,11 @@ def run(folder, monkeypatch):
 )
 def test_advice_works_when_followed(run, advice):
     assert advice.said in run(advice.line)[1]
-    status, output = run(re.sub(r"^\+", advice.line, advice.followed))
+    line = advice.line
+    for option in {"--format", "--max-seconds", "--max-gigabytes", "--sheet", "--samples"}:
+        if option in advice.followed:  # It takes one value, so the user replaces hers.
+            line = re.sub(rf" {option} \S+", "", line)
+    status, output = run(re.sub(r"^\+", line, advice.followed))
     assert status == advice.status and advice.shows in output, output
     assert "inconclusive" not in output and (advice.said not in output or advice.shows)
 

@@ -42,7 +42,7 @@ def test_rows_are_flat_and_hold_the_values(mixed):
     row = frame.query("shape == '6x6' and q == 0.3 and method == 'sweep'").iloc[0]
     assert row.reliability == solve("Cir/(2,2)/(6,6):F", q=0.3).reliability
     partial = table("Tor/(2,2)/(4,4):F", p=0.5, methods="exact,difference")
-    assert list(partial.skipped) == ["difference on 4x4 toroidal 2x2"]
+    assert list(partial.skipped) == ["difference on 4x4 toroidal 2x2, q = 0.5"]
 
 
 @pytest.mark.slow

@@ -288,6 +288,10 @@ def with_steps(random, case):
         most = [
             min(s + (not counted and random.random() < 0.2), n) for s, n in zip(every, case.shape)
         ]
+        if not (node.function or counted) and len(every) < 4 and random.random() < 0.25:
+            margins = [(0, int(e < n)) for e, n in zip(node.extent, case.shape)]
+            marks = np.pad(node.array, margins, constant_values=".")
+            node = replace(node, extent=marks.shape, marks="".join(marks.flat))
         return replace(node, every=every, offset=tuple(map(random.randrange, most)))
 
     return replace(case, alternatives=tuple(map(stepped, case.alternatives)))

@@ -133,3 +133,19 @@ def test_arrange_takes_any_monotone_system():
     assert "not proved" in words(run("arrange 4 --pattern 2-times-2 --p 0.5,0.6,0.7,0.8").stdout)
     with pytest.raises(InputError, match="needs a monotone system"):
         mcval.arrange(System(3, "XOX"), given[:3])
+
+
+def test_a_mask_with_a_step_keeps_its_margin():
+    rule = mcval.Rule(lambda w: w[:2].all(), 3, every=3)
+    for pattern in ("XX.-every-3", rule):
+        assert mcval.solve(mcval.System(5, pattern), q=0.5).failure == pytest.approx(1 / 4)
+
+
+def test_a_placement_under_two_steps_counts_once():
+    system = mcval.System("2x2", "2-connected-hexagonally-or-1x2")
+    assert mcval.occurrences(system, q=1).expected_placements == pytest.approx(5)
+    assert mcval.examine(system, np.ones((2, 2), bool)).placements == 5
+    partly = mcval.System(7, "1-every-2-or-1-every-3")
+    assert mcval.examine(partly, np.ones(7, bool), samples=1).placements == 5
+    with pytest.raises(mcval.InputError, match="counted twice"):
+        mcval.occurrences(partly, q=0.5)

@@ -54,7 +54,7 @@ def test_under_every_law(law):
 def test_validate_examine_and_a_store(tmp_path):
     system = System("3x3", Rule(heavy, defects=True))
     report = mcval.validate(system, cells="levels:0.8,0.1,0.1", samples=2000, seed=1)
-    assert report.verdict == "consistent"
+    assert report.verdict == "inconclusive"
     assert report.best.failure == pytest.approx(
         mcval.solve(System("3x3", "4-total-in-all"), cells="levels:0.8,0.1,0.1").failure
     )

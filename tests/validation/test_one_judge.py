@@ -158,7 +158,7 @@ def test_a_table_of_a_rule():
     rule = Rule(claims.corner)
     Path("t.tex").write_text(text := table(System("5x5", rule), q=0.1, methods="exact").to_latex())
     assert "rule:corner" in text and "exact" in text and "diagram" not in text
-    assert "give it with --rule" in said("audit t.tex")
+    assert "give it with --rule" in said("audit t.tex", 5)
     assert "agrees 1" in said("audit t.tex --rule claims.py:corner")
     assert audit("t.tex", supplied=[rule]).counts["agrees"] == 1
 

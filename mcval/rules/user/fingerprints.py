@@ -1,14 +1,17 @@
 """A hash of a function that changes whenever its code, or anything that it uses, does."""
 
+import builtins
 import dis
 import functools
 import hashlib
 import importlib
 import secrets
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import (
+    BuiltinFunctionType,
     CodeType,
     FunctionType,
     MappingProxyType,
@@ -20,32 +23,49 @@ from typing import Any
 
 import numpy as np
 
+from mcval.base.errors import ReadingWarning, outside_mcval
+from mcval.rules.user.purity import (
+    EXCEPTIONS,
+    PLAIN_ATTRIBUTES,
+    PURE_NAMES,
+    is_a_pure_module,
+    is_pure,
+)
+
 LIBRARIES = {*sys.stdlib_module_names, "numpy", "scipy", "jax", "jaxlib", "mcval"} - {"__main__"}
 _INSTALLED = {"site-packages", "dist-packages"}
-_READS_ELSEWHERE = {
-    *("open", "load", "loadtxt", "genfromtxt", "fromfile", "memmap", "loadmat", "imread"),
-    *("read_text", "read_bytes", "read_csv", "read_excel", "read_map", "read_state", "connect"),
-    *("environ", "getenv", "argv", "input", "subprocess", "ctypes", "modules"),
-    *("eval", "exec", "globals", "__globals__", "__import__", "import_module"),
-}
-"""Names by which code depends on things that cannot be followed from here."""
 
 
 class _UnknownError(Exception):
-    """Something was met whose contents cannot be established."""
+    """Names something whose contents cannot be established, or that is not known to be pure."""
 
 
 def fingerprint(function: object) -> str:
-    """The hash. If what the function does cannot be established, it is new at every call.
+    """The hash. If the function is not known to be pure, it is new at every call.
 
     No stored run is then extended.
     """
-    walk = _Walk()
     try:
-        walk.add(function)
+        return _Walk().of(function)
     except Exception:  # A user's objects may raise anything when they are looked into.
         return secrets.token_hex(32)
-    return walk.digest.hexdigest()
+
+
+def say_if_never_reused(name: str, function: object) -> None:
+    """For work that is about to be stored."""
+    try:
+        _Walk().of(function)
+    except Exception as error:
+        cause = (
+            error if isinstance(error, _UnknownError) else "something that cannot be looked into"
+        )
+        warnings.warn(
+            f"what is stored for {name} is not reused, and is worked out again, because it uses "
+            f"{cause}, whose value may have changed. To have it reused, read such input outside "
+            "the function, into numbers or arrays",
+            ReadingWarning,
+            stacklevel=outside_mcval(),
+        )
 
 
 class _Walk:
@@ -55,6 +75,43 @@ class _Walk:
         self.digest = hashlib.sha256()
         self.seen: dict[int, tuple[int, object]] = {}
         """The objects are kept, so that none can hand its `id` on to another."""
+        self.names: set[str] = set()
+        self.packages: dict[str, ModuleType] = {}
+        """Those that are pure in part. Any of the `names` may be looked up in any of them."""
+
+    def of(self, function: object) -> str:
+        self.add(function)
+        for name in sorted(self.names):
+            if name in EXCEPTIONS or (name.startswith("__") and name not in PLAIN_ATTRIBUTES):
+                raise _UnknownError(name)
+            for package, module in self.packages.items():
+                if name in dir(module) and not is_pure(package, name):
+                    _require_pure(getattr(module, name), package, name)
+        return self.digest.hexdigest()
+
+    def _look_at(self, item: Any) -> None:
+        """Refuses a part of a library that is not known to be pure."""
+        if isinstance(item, CodeType):
+            self.names.update(item.co_names)
+        elif isinstance(item, ModuleType):
+            if _version(item.__name__):
+                self.use(item.__name__)
+        elif isinstance(item, FunctionType | BuiltinFunctionType | type):
+            module = item.__globals__.get("__name__") if isinstance(item, FunctionType) else None
+            module = module or item.__module__ or "builtins"
+            if _version(module) or isinstance(item, BuiltinFunctionType):
+                _require_pure(item, module, item.__name__)
+            if isinstance(item, FunctionType) and not _version(module):
+                for name in _imports_of(item):
+                    if name.partition(".")[0] in LIBRARIES:
+                        self.use(name)
+
+    def use(self, module: str) -> None:
+        package = module.partition(".")[0]
+        if package in PURE_NAMES and (package == module or is_a_pure_module(module)):
+            self.packages[package] = importlib.import_module(package)
+        elif not is_a_pure_module(module):
+            raise _UnknownError(module)
 
     def add(self, item: Any) -> None:
         if type(item) in (str, bytes, int, bool, float, complex) or item is None or item is ...:
@@ -64,10 +121,24 @@ class _Walk:
         else:
             if not isinstance(item, tuple | frozenset):  # Equal constants may or may not be shared.
                 self.seen[id(item)] = len(self.seen), item
+            self._look_at(item)
             self.digest.update(f"{type(item).__name__}(".encode())
             for part in _contents(item):
                 self.add(part)
             self.digest.update(b")")
+
+
+def _require_pure(item: Any, module: str, name: str) -> None:
+    scalars = isinstance(item, type) and issubclass(item, np.generic | np.dtype)
+    if not (scalars or isinstance(item, np.ufunc) or is_pure(module, name)):
+        raise _UnknownError(f"{module}.{name}".removeprefix("builtins."))
+
+
+def _imports_of(function: FunctionType) -> list[str]:
+    steps = (
+        step for code in _codes_within(function.__code__) for step in dis.get_instructions(code)
+    )
+    return [step.argval for step in steps if step.opname == "IMPORT_NAME"]
 
 
 def _contents(item: Any) -> Iterable[object]:
@@ -76,7 +147,7 @@ def _contents(item: Any) -> Iterable[object]:
     if type(item) in (dict, MappingProxyType):
         return [*item.items()]
     if type(item) in (set, frozenset):
-        return sorted(map(fingerprint, item))
+        return sorted(_Walk().of(each) for each in item)
     if type(item) is np.ndarray and item.dtype != "O":
         return str(item.dtype), item.shape, hashlib.sha256(item.tobytes()).hexdigest()
     if isinstance(item, CodeType):
@@ -99,10 +170,11 @@ def _contents(item: Any) -> Iterable[object]:
         return [item.__wrapped__]
     if isinstance(item, np.ufunc):
         if "vectorized" in item.__name__:  # It hides a Python function.
-            raise _UnknownError
+            raise _UnknownError("numpy.frompyfunc")
         return [item.__name__]
     recipe = item.__reduce_ex__(4)  # What pickle would make it from.
-    if isinstance(recipe, str):
+    if isinstance(recipe, str):  # It is pickled by its name, as a library's function is.
+        _require_pure(item, getattr(item, "__module__", None) or "builtins", recipe)
         return [recipe]
     return [[*part] if isinstance(part, Iterator) else part for part in recipe]
 
@@ -117,10 +189,11 @@ def _of_a_function(function: FunctionType) -> list[object]:
         return [module, function.__qualname__, version, closed * (made_at_a_call and not decorated)]
     codes = list(_codes_within(function.__code__))
     names = [name for code in codes for name in code.co_names]
-    if _READS_ELSEWHERE.intersection(names):
-        raise _UnknownError
     steps = (step for code in codes for step in dis.get_instructions(code))
-    imported = [_imported(step.argval) for step in steps if step.opname == "IMPORT_NAME"]
+    for name in (step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")):
+        if name not in function.__globals__ and hasattr(builtins, name):
+            _require_pure(None, "builtins", name)
+    imported = [*map(_imported, _imports_of(function))]
     used = [function.__globals__[name] for name in names if name in function.__globals__]
     defaults = function.__defaults__, function.__kwdefaults__
     return [function.__code__, defaults, closed, used, imported, vars(function)]
@@ -154,9 +227,9 @@ def is_the_users(module: str | None) -> bool:
 
 
 def _version(module: str | None) -> str | None:
-    """What stands for the code of a library's module; None for the user's own, which is walked."""
+    """What stands for the code of a library's module; None for any other, which is walked."""
     home = _home(module)
-    if home == "installed":
+    if home == "installed" and is_a_pure_module(module or ""):
         return _installed_version((module or "").partition(".")[0])
     return home if home == "library" else None
 
