@@ -24,10 +24,10 @@ def _spread(theta: float) -> float:
     return math.sqrt(min(theta, 1))
 
 
-def _fall(theta: float, t: np.ndarray) -> np.ndarray:
+def _fall(theta: float, t: Any, arrays: Any = np) -> Any:
     """How far the logarithm of the density lies below its peak."""
-    log = np.minimum(_spread(theta) * t, 600)
-    return (np.expm1(log) - log) / theta
+    log = arrays.minimum(_spread(theta) * t, 600)
+    return (arrays.expm1(log) - log) / theta
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,13 +49,13 @@ class Clayton(Mixture):
             hazard = library.arrays.exp(scores + _spread(self.parameter) * t)
         return library.arrays.exp(-hazard), -library.arrays.expm1(-hazard)
 
-    def _log_density(self, t: np.ndarray) -> np.ndarray:
+    def _log_density(self, t: Any, arrays: Any) -> Any:
         theta = self.parameter
         shape = 1 / theta
         peak = shape * math.log(shape) - shape - math.lgamma(shape)
         if shape > 1000:  # That difference cancels, and Stirling's series does not.
             peak = math.log(shape / (2 * math.pi)) / 2 - theta / 12
-        return peak + math.log(_spread(theta)) - _fall(theta, t)
+        return peak + math.log(_spread(theta)) - _fall(theta, t, arrays)
 
     def _log_tails(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """From SciPy where it is accurate, and elsewhere from Temme's uniform expansion (1979)."""

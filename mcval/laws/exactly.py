@@ -12,7 +12,7 @@ import numpy as np
 from mcval.base.errors import InputError
 from mcval.laws.capabilities import ForcesPlacements, HasFewStates
 from mcval.laws.components import Components
-from mcval.laws.law import Box, CellLaws, Law, Memory, Source, numbers_in
+from mcval.laws.law import CellLaws, Law, Memory
 
 _MOST_WEIGHTS = 10**7
 
@@ -86,10 +86,6 @@ class Exactly(HasFewStates, ForcesPlacements):
             states[np.array(some, int).T, np.arange(len(some))] = 1
             yield states
 
-    def listed(self, source: Source, lattices: int) -> np.ndarray:
-        firsts = np.arange(lattices)[:, None] * math.prod(self.shape)
-        return (self.chosen(source.random, lattices) + firsts).ravel()
-
     def along(self, cells: np.ndarray) -> CellLaws:
         """The memory is the failures so far, and the chances are hypergeometric."""
         so_far = np.arange(min(self.failed, cells.shape[1]) + 1)
@@ -99,25 +95,6 @@ class Exactly(HasFewStates, ForcesPlacements):
         return CellLaws(
             [*weights[..., None]], np.transpose([so_far, np.minimum(so_far + 1, so_far[-1])])
         )
-
-    def listed_given(self, source: Source, window: Box, known: np.ndarray) -> np.ndarray:
-        """The other failures are chosen among the other cells."""
-        count = known.shape[-1]
-        numbers, levels = (
-            each.reshape(-1, count).T for each in (numbers_in(self.shape, window), known)
-        )
-        taken = np.sort(numbers[levels >= 0].reshape(count, -1))
-        failures, others, found = (levels > 0).sum(axis=1), self.cells - taken.shape[1], []
-        for failed in np.unique(failures).tolist():
-            samples = np.flatnonzero(failures == failed)
-            rest = Exactly(failed=self.failed - failed, shape=(others,))
-            found.append(
-                (rest.chosen(source.random, len(samples)) + samples[:, None] * others).ravel()
-            )
-        # Those are numbered among the cells that are not taken, and now skip over the taken ones.
-        free = np.sort(np.concatenate(found))
-        free += np.searchsorted(taken.ravel() - np.arange(taken.size), free, "right")
-        return np.sort(np.append(free, numbers[levels > 0]), kind="stable")
 
     def chosen(self, random: np.random.Generator, count: int) -> np.ndarray:
         """[sample, failure]: cells, in order. One that comes twice is drawn again."""

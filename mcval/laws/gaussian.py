@@ -28,7 +28,7 @@ class Gaussian(Mixture):
         score = (scores + math.sqrt(rho) * t) / math.sqrt(1 - rho)
         return library.special.ndtr(-score), library.special.ndtr(score)
 
-    def _log_density(self, t: np.ndarray) -> np.ndarray:
+    def _log_density(self, t: Any, arrays: Any) -> Any:
         return -(t**2 + math.log(2 * math.pi)) / 2
 
     def _log_tails(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

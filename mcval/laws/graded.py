@@ -7,7 +7,7 @@ import numpy as np
 from mcval.laws.capabilities import HasLists
 from mcval.laws.components import Components
 from mcval.laws.independent import Independent
-from mcval.laws.law import Law, Source, index_in
+from mcval.laws.law import Law, index_in
 from mcval.laws.mixture import Mixture
 
 WITH = " with "
@@ -53,10 +53,6 @@ class Graded(HasLists):
         shares = own.chances[..., 1:] / np.where(own.q > 0, own.q, 1)[..., None]
         chances = np.concatenate([given.p[..., None], given.q[..., None] * shares], axis=-1)
         return Independent(shape=self.shape, components=Components.of_levels(chances))
-
-    def listed(self, source: Source, lattices: int) -> np.ndarray:
-        cells = self.ungraded.listed(source, lattices)
-        return cells.repeat(levels_of(self.components, self.shape, cells, source.random))
 
 
 def levels_of(

@@ -8,7 +8,7 @@ import numpy as np
 from mcval.base.errors import InputError
 from mcval.laws.capabilities import ForcesPlacements
 from mcval.laws.components import Components, compressed
-from mcval.laws.law import Box, CellLaws, Law, Source, index_in, mesh
+from mcval.laws.law import CellLaws, Law, Source
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,18 +48,8 @@ class Independent(ForcesPlacements):
         return self.components.chances[..., ::-1].cumsum(axis=-1)[..., ::-1]
 
     def listed(self, source: Source, lattices: int) -> np.ndarray:
-        cells = source.cells(self.shape, self.components, lattices)
-        if self.levels == 2:
-            return cells
-        tails = self._tails()
-        at = index_in(self.components.q.shape, self.shape, cells)
-        uniform = source.random.random(len(cells)) * tails[(*at, 1)]
-        levels = np.ones(len(cells), int)
-        for level in range(2, self.levels):
-            if not (higher := uniform < tails[(*at, level)]).any():
-                break
-            levels += higher
-        return np.repeat(cells, levels)
+        """On the host: the cells above level 0, as `Source.cells` gives them."""
+        return source.cells(self.shape, self.components, lattices)
 
     def chances_at(self, cells: Sequence[np.ndarray]) -> np.ndarray:
         """[level, ...]: the chances of the cells at some coordinates."""
@@ -79,11 +69,3 @@ class Independent(ForcesPlacements):
 
     def coupling(self, tolerance: float) -> tuple[int, float] | None:
         return 0, 0.0
-
-    def filled(self, random: np.random.Generator, box: Box, known: np.ndarray) -> np.ndarray:
-        uniform, levels = random.random(known.shape), np.zeros(known.shape, np.int16)
-        for tail in self.chances_at(mesh(box))[:0:-1].cumsum(axis=0)[::-1]:
-            if not (higher := uniform < tail).any():
-                break
-            levels += higher
-        return np.where(known < 0, levels, known)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import ClassVar, NamedTuple, Protocol, TypeAlias, TypeVar
+from typing import ClassVar, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -31,9 +31,6 @@ class CellLaws(NamedTuple):
     following: np.ndarray | None = None
     """[memory, level]: the memory after a cell."""
 
-
-Box: TypeAlias = Sequence[np.ndarray]
-"""For each axis, the coordinates [place, sample] that a box has in each sample's lattice."""
 
 Able = TypeVar("Able", bound="Law")
 _ROUNDING = 1e-14
@@ -147,21 +144,6 @@ class Law:
         """How many cells beside a placement feel it by more than a rounding, with one to spare."""
         between, share = self.coupling(_ROUNDING) or (0, 0.0)
         return between + 1 if between or share else 0
-
-
-def mesh(box: Box) -> list[np.ndarray]:
-    """A box's coordinates, as arrays that broadcast to [*axes, sample]."""
-    return [
-        np.expand_dims(x, [a for a in range(len(box)) if a != axis]) for axis, x in enumerate(box)
-    ]
-
-
-def numbers_in(shape: tuple[int, ...], box: Box) -> np.ndarray:
-    """[*axes, sample]: the numbers of a box's cells, with the lattices laid end to end."""
-    numbers = np.arange(box[0].shape[-1])
-    for coordinates, n in zip(mesh(box), shape):
-        numbers = numbers * n + coordinates
-    return numbers
 
 
 def index_in(

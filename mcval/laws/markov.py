@@ -12,10 +12,10 @@ from mcval.base.errors import InputError
 from mcval.base.notation import number_text
 from mcval.laws.capabilities import ForcesPlacements
 from mcval.laws.components import Components
-from mcval.laws.law import Box, CellLaws, Law, Memory, Source, index_in
+from mcval.laws.law import CellLaws, Law, Memory
 from mcval.laws.markov_links import Chain
 
-_ROUNDING, _MOST_AHEAD = 1e-12, 2**18
+_ROUNDING = 1e-12
 _LONGEST_LISTED_ROW = 10**7
 
 
@@ -82,9 +82,6 @@ class Markov(ForcesPlacements):
     def transitions(self) -> np.ndarray:
         return self._transitions(self.components.p, self.components.q).clip(0, 1)
 
-    def _fails(self, memory: int) -> Components:
-        return Components(*np.moveaxis(self.transitions[..., memory, :], -1, 0))
-
     @property
     def associated(self) -> bool:
         return self.correlation >= 0
@@ -122,31 +119,13 @@ class Markov(ForcesPlacements):
         each = np.take_along_axis(weights, 2 * memory + states, axis=-1)
         return each.reshape(-1, states.shape[-1]).prod(axis=0)
 
-    def listed(self, source: Source, lattices: int) -> np.ndarray:
-        """Runs are drawn wherever one might begin. One that begins within another is dropped."""
-        n, first = self.shape[-1], self._fails(0)
-        later = source.cells(self.shape, self._fails(1), lattices)
-        rows = Components(first.p[..., :1], first.q[..., :1])
-        firsts = source.cells((*self.shape[:-1], 1), rows, lattices) * n
-        starts = np.sort(np.concatenate([firsts, later[later % n > 0]]), kind="stable")
-        ends = self._run_ends(source.random, starts)
-        # The working cell that ends a run cannot begin the next, unless it begins a row.
-        blocked, kept = ends - (ends % n == 0), np.ones(len(starts), bool)
-        while len(starts):
-            reach = np.maximum.accumulate(np.where(kept, blocked, -1))
-            before, kept = kept, np.append(True, starts[1:] > reach[:-1])
-            if np.array_equal(before, kept):
-                break
-        starts, lengths = starts[kept], (ends - starts)[kept]
-        return np.repeat(starts - lengths.cumsum() + lengths, lengths) + np.arange(lengths.sum())
-
     @cached_property
-    def _chain(self) -> Chain:
+    def chain(self) -> Chain:
         first = None if self.first is None else float(self.first)
-        return Chain(self.shape, self.components, float(self.correlation), self.transitions, first)
+        return Chain.of(self.components, float(self.correlation), self.transitions, first)
 
     def along(self, cells: np.ndarray) -> CellLaws:
-        return self._chain.along(cells)
+        return self.chain.along(cells)
 
     def varying_axes(self, wraps: tuple[bool, ...]) -> tuple[bool, ...]:
         """A chain has no seam, and need not begin as it goes on."""
@@ -154,27 +133,4 @@ class Markov(ForcesPlacements):
         return (*others, self.shape[-1] > 1 and (last or wraps[-1] or self.first is not None))
 
     def coupling(self, tolerance: float) -> tuple[int, float] | None:
-        return self._chain.coupling(tolerance)
-
-    def filled(self, random: np.random.Generator, box: Box, known: np.ndarray) -> np.ndarray:
-        return self._chain.filled(random, box, known)
-
-    def _run_ends(self, random: np.random.Generator, starts: np.ndarray) -> np.ndarray:
-        """All the runs under way take a step together, and each takes the stream's next number.
-
-        Steps at which none ends are taken many at a time, by looking ahead in the stream.
-        """
-        n, goes_on = self.shape[-1], self._fails(2).q
-        ends, running, ahead, steps = starts + 1, np.arange(len(starts)), np.zeros(0), 1
-        while count := len(running := running[ends[running] % n > 0]):
-            steps = max(min(steps, int(n - (ends[running] % n).max()), _MOST_AHEAD // count), 1)
-            if (lacking := steps * count - len(ahead)) > 0:
-                ahead = np.append(ahead, random.random(lacking))
-            cells = ends[running] + np.arange(steps)[:, None]
-            chance = goes_on[index_in(goes_on.shape, self.shape, cells)]
-            failed = ahead[: steps * count].reshape(steps, count) < chance
-            last = int(np.append(failed[:-1].all(axis=1), False).argmin())
-            ends[running] += last + failed[last]
-            running, ahead, steps = running[failed[last]], ahead[(last + 1) * count :], 2 * last + 1
-            steps += len(running) == count
-        return ends
+        return self.chain.coupling(tolerance, self.shape[-1])

@@ -75,9 +75,6 @@ class Mixture(HasLists):
         """The law of some samples, given the latent factor of each."""
         return GivenFactors(shape=self.shape, components=self.components, mixture=self, factors=t)
 
-    def listed(self, source: Source, lattices: int) -> np.ndarray:
-        return self.at_each(self.latent_factors(source.random, lattices)).listed(source, lattices)
-
     def given(self, p: ArrayLike, q: ArrayLike, t: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """p and q given t."""
         return self.given_scores(self.scores(p, q), np.asarray(t), _on_the_host())
@@ -92,8 +89,8 @@ class Mixture(HasLists):
             return self._given(scores, -t, library)[::-1]
         return self._given(scores, t, library)
 
-    def log_density(self, t: ArrayLike) -> np.ndarray:
-        return self._log_density(np.asarray(t, float) * (-1 if self.mirror else 1))
+    def log_density(self, t: Any, arrays: Any = np) -> Any:
+        return self._log_density(arrays.asarray(t, float) * (-1 if self.mirror else 1), arrays)
 
     def log_peak(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """The logarithm of the highest density between two values of t."""
@@ -126,7 +123,7 @@ class Mixture(HasLists):
         """p and q, each to a relative 1e-8. q must rise with t."""
         raise NotImplementedError
 
-    def _log_density(self, t: np.ndarray) -> np.ndarray:
+    def _log_density(self, t: Any, arrays: Any) -> Any:
         """It must be concave, with its peak at 0."""
         raise NotImplementedError
 

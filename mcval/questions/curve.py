@@ -21,9 +21,8 @@ from mcval.problems.problem import Problem
 from mcval.problems.results import Interval
 from mcval.problems.system import System
 from mcval.rules.whole_lattice import functions_in
-from mcval.sampling.draws.picking import source
 from mcval.sampling.intervals import binomial
-from mcval.sampling.streams import Stream
+from mcval.sampling.streams import Stream, source
 
 LEAST_TO_SAMPLE = 3.0
 """Seconds of budget. A detector takes one or two to compile."""

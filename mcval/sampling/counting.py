@@ -13,22 +13,22 @@ from jax import lax
 
 from mcval.base import costs
 from mcval.base.errors import TooLargeError
-from mcval.problems.repeats import distinct_starts
+from mcval.problems.system import System
 from mcval.rules.criterion import Event
+from mcval.sampling import listed
 from mcval.sampling.compiling import held_in_memory, kernel, pytree
-from mcval.sampling.detectors.events import count_placements
-from mcval.sampling.detectors.listed import Found
+from mcval.sampling.detectors.listed import Detector, Found
 from mcval.sampling.detectors.searches import Sliced
 from mcval.sampling.devices import Machine, Resident
 from mcval.sampling.draws.dense import whole_lattices
 from mcval.sampling.draws.dense_table import dense_of
 from mcval.sampling.draws.hashing import Random
 from mcval.sampling.draws.tiles import Tiling
-from mcval.sampling.estimate import Constants
+from mcval.sampling.estimators import sparse
 from mcval.sampling.estimators.crude import Failures
 from mcval.sampling.groups import LANES, states_of, truths_of, wanted_lanes
 from mcval.sampling.tasks import Task
-from mcval.sampling.windows import Geometry, axis_order, starts
+from mcval.sampling.windows import Geometry, starts
 
 _MOST_COVERED, _DENSE_CELLS = 2 * 10**8, 2**23
 
@@ -44,12 +44,12 @@ class CountingTask(Task):
         return "counts"  # They are never stored.
 
     @functools.cached_property
-    def sampler(self) -> Any:
-        return Listed(self) if self.method == "sparse" else None
-
-    @functools.cached_property
     def arrays(self) -> Resident:
         system, kind = self.problem.system, Clusters if self.clusters else Placements
+        if self.method == "sparse":
+            every = [Event(system.windows, times=2)] * (not self.clusters)
+            parts = listed.parts_for(self.problem, listed.Rates.of(self.problem), *every)
+            return Resident((ListedClusters if self.clusters else ListedPlacements)(*parts))
         return Resident(kind(system.shape, Sliced(system, []), dense_of(self.problem)))
 
     @functools.cached_property
@@ -69,8 +69,7 @@ class Placements(Failures):
 
     @property
     def bins(self) -> float:
-        system = self._sliced.system
-        return 1 + sum(math.prod(starts(system, window)) for window in system.windows)
+        return _most_placements(self._sliced.system)
 
     def outcomes(self, random: Random) -> jax.Array:
         search, tiles = self._sliced, self.tiles(random.numbers.machine)
@@ -124,23 +123,34 @@ def _hits(arrays: Clusters, random: Random) -> list[jax.Array]:
     return [search.hits(window, tiling, planes) for window in search.system.windows]
 
 
-class Listed:
-    """An outcome is the count in one lattice, which is drawn as the list of its failed cells."""
+@pytree
+class ListedPlacements(sparse.Failures):
+    """The same count, in a lattice that is drawn as the list of its failed cells."""
 
-    def __init__(self, task: CountingTask) -> None:
-        system, self.clusters = task.problem.system, task.clusters
-        self.drawing: Any = Task(task.problem, task.method).sampler
-        assert self.drawing
-        self.group, order = self.drawing.group, axis_order(system)
-        self.constants: Constants = {}
-        self.geometry = Geometry.of(system, order)
-        self.unrepeated = [each.transpose(order) for each in distinct_starts(system)]
+    @property
+    def bins(self) -> float:
+        return _most_placements(self.search.system)
 
-    def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
-        found = self.drawing.detector.each_once(self.drawing.cells(seed, group, part), part.stop)
-        if self.clusters:
-            return _clusters(self.geometry, list(found), part.stop)[part]
-        return count_placements(found, dict(enumerate(self.unrepeated)), part.stop)[part]
+    def outcomes(self, random: Random) -> jax.Array:
+        drawn, counts = self.searched(random, None)
+        return jnp.where(drawn.too_short, self.bins, counts[-1])[None]
+
+
+@pytree
+class ListedClusters(sparse.OnTheHost):
+    @property
+    def bins(self) -> float:
+        return _most_placements(self.search.system)
+
+    def of_lists(self, failed: np.ndarray, counts: np.ndarray, lattices: int) -> np.ndarray:
+        system = self.search.system
+        geometry = Geometry.with_windows(system, system.windows)
+        detector = Detector(geometry, len(failed) / lattices / system.cells)
+        return _clusters(geometry, [*detector.each_once(failed.astype(float), lattices)], lattices)
+
+
+def _most_placements(system: System) -> int:
+    return 1 + sum(math.prod(starts(system, window)) for window in system.windows)
 
 
 def _clusters(geometry: Geometry, placements: list[Found], lattices: int) -> np.ndarray:

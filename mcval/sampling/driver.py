@@ -54,6 +54,14 @@ class Sampler:
     def plainly(self) -> "Plainly | None":
         return None
 
+    def roomier(self) -> "Sampler":
+        """The same, with longer lists. A sample whose list is too short has the outcome `bins`."""
+        raise NotImplementedError
+
+    def stored_as(self, outcome: int) -> int:
+        """The outcome as a results file has it, where that would take too many bins."""
+        return outcome
+
 
 class Plainly(NamedTuple):
     """For a sampler that rests on a translation: the same, with the user's plain function."""
@@ -115,11 +123,12 @@ class Totals(NamedTuple):
 
 
 def tallied(key: Any, numbers: Numbers, arrays: Sampler) -> Tally:
-    """The outcomes of a range."""
+    """The outcomes of a range, but for those that need more room."""
     plain = arrays.plainly()
     if arrays.on_the_host or arrays.bins > _MOST_BINS:
         outcomes = listed(key, numbers, arrays)
-        tally = Tally(dict(zip(*(x.tolist() for x in np.unique(outcomes, return_counts=True)))))
+        found = np.unique(outcomes[outcomes != arrays.bins], return_counts=True)
+        tally = Tally(dict(zip(*(x.tolist() for x in found))))
         examples = {int(numbers.start): int(outcomes[0])}
     else:
         slots = np.full((2, _EXAMPLES), -1) if plain else None
@@ -129,7 +138,7 @@ def tallied(key: Any, numbers: Numbers, arrays: Sampler) -> Tally:
         examples = dict(_some(found, len(counts), tally.total(), plain.cells)) if plain else {}
     if plain:
         _ask_about(examples, key, plain.sampler, numbers.machine)
-    return tally
+    return Tally({arrays.stored_as(outcome): times for outcome, times in tally.items()})
 
 
 def _ask_about(examples: dict[int, int], key: Any, plain: Sampler, machine: Machine) -> None:

@@ -16,7 +16,7 @@ from mcval.laws.independent import Independent
 from mcval.laws.law import Law, index_in
 from mcval.laws.mixture import Mixture
 from mcval.problems.problem import Problem
-from mcval.sampling.draws.lists import ClassSource, Lists
+from mcval.sampling.detectors.given_lists import ClassSource, Lists
 
 _REBUILT_PAST = 16
 """A detector is compiled for one density of failed cells, and serves up to so many times that."""

@@ -42,6 +42,8 @@ class Numbers:
     machine: Machine = static()
     only: Any = ALL_LANES
     """[word]: on the host, a slow function need be asked about these lanes alone."""
+    chosen: Any = None
+    """[lane, word]: the places of its samples, if they have been picked from a larger group."""
 
     @property
     def size(self) -> int:
@@ -50,6 +52,8 @@ class Numbers:
     @property
     def within(self) -> jax.Array:
         """[lane, word]: each sample's place in the group."""
+        if self.chosen is not None:
+            return self.chosen
         lanes, words = (jnp.arange(n, dtype=jnp.uint32) for n in (self.lanes, self.words))
         return lanes[:, None] + self.lanes * words
 

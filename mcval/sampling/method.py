@@ -9,7 +9,7 @@ import numpy as np
 
 from mcval.problems.methods import Method
 from mcval.problems.problem import Problem
-from mcval.sampling.estimate import Constants, Summary, Tally
+from mcval.sampling.estimate import Constants
 from mcval.sampling.streams import Stream
 
 
@@ -97,8 +97,6 @@ class Estimator(Method):
     only_to_check: bool = False
     """Whether `auto` passes it over, so that only `validate` chooses it, as a second route."""
     serves_every_q: bool = False
-    uses_generator: bool = False
-    """Whether it draws from NumPy's `Generator` for independent components too."""
 
     @staticmethod
     def sample(key: Any, numbers: Any, arrays: Any) -> Any:
@@ -118,26 +116,4 @@ class Estimator(Method):
         return max(int(float(f"{count:.1g}")), self.fewest_samples(each))
 
 
-def once(kind: Callable[[Problem], HostSampler]) -> Callable[[Problem], HostSampler]:
-    """For a sampler that a forecast has to build too: each problem keeps the one."""
-    return lambda problem: problem.shared(kind)
-
-
 PILOT_SEED = 2**128  # No user can have this seed.
-_PILOT_SECONDS, _MOST_PILOT_SAMPLES = 0.05, 20_000
-
-
-def pilot_tally(sampler: HostSampler, seconds: float) -> Tally:
-    """A short run, which serves only to choose the estimators and their samples."""
-    fewest, tally = np.clip(1 / seconds, 8, 64), Tally()  # Slow samples get about a second.
-    wanted = np.clip(_PILOT_SECONDS / seconds, fewest, _MOST_PILOT_SAMPLES)
-    for group in range(math.ceil(wanted / sampler.group)):
-        outcomes = sampler.outcomes(PILOT_SEED, group, slice(0, sampler.group))
-        tally.update(outcomes.astype(int).tolist())
-    return tally
-
-
-def pilot(sampler: HostSampler, summarise: Callable[..., Summary], seconds: float) -> float:
-    """log R from such a run."""
-    found = summarise(pilot_tally(sampler, seconds), sampler.constants, 0.5)
-    return float(found.value["log_reliability"])

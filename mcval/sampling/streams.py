@@ -24,30 +24,24 @@ _PAST_ALL_STREAMS = 1000  # Before the draws had a version, a key began with its
 
 @enum.unique
 class Stream(enum.IntEnum):
-    """Each keys NumPy's `Generator`, or the hash of the JAX kernels, or both."""
+    """Each keys the hash of the kernels, or NumPy's `Generator` for work on the host."""
 
     LATTICES = 0
-    SLICED_UNION = 1
+    UNION = 1
     LOCAL = 2
-    """For `local` on independent cells, by the kernel or on the host. No problem gets both."""
-    GAPS = 3
+    LISTS = 3
     PARTICLES = 4
     RANKS = 5
-    RELEASED_SPARSE = 11
-    RELEASED_UNION = 12
-    RELEASED_LOCAL = 13
-    LISTS_OF_A_LAW = 14
+    UNION_OF_LISTS = 6
     BOUNDARY = 15
-    GENERAL_SPARSE = 20
-    GENERAL_UNION = 21
-    GENERAL_LOCAL = 22
-    CLUMPS = 23
-    DEFECTS = 24
-    GAPS_OF_A_LAW = 64
-    """The first of a block in the hash, with one for each list that a law asks for."""
     FAILURE_POINTS = 41
 
 
 def key_of(seed: int, stream: Stream) -> np.ndarray:
     """The two words that key the hash."""
     return seeded(seed, stream).generate_state(2)
+
+
+def source(seed: int, stream: Stream, group: int) -> np.random.Generator:
+    """On the host, the random numbers for one group of samples."""
+    return np.random.Generator(np.random.PCG64DXSM(seeded(seed, stream, group)))

@@ -15,16 +15,14 @@ from mcval.problems.system import System
 from mcval.sampling.devices import Machine, Resident, machine, on_device
 from mcval.sampling.estimate import Constants, Tally
 from mcval.sampling.estimator_table import ESTIMATORS
-from mcval.sampling.method import Estimator, HostSampler
+from mcval.sampling.method import PILOT_SEED, Estimator, HostSampler
+from mcval.sampling.readings.table import reading_of
 from mcval.sampling.streams import key_of
 
 _PROBES, _MOST_PROBED = 32, 10**5
 _DISPUTED = "after a dispute"
+_PILOT_SECONDS, _MOST_PILOT_SAMPLES = 0.05, 20_000
 _LONGEST_GROUP = 0.05  # Seconds.
-_RELEASED_STREAM = [
-    [0.39003298130484987, 0.4284426042456684],
-    [0.21247321466984204, 0.23743428853967974],
-]
 
 
 def digest(system: System, components: Components | None, *details: object) -> str:
@@ -39,17 +37,6 @@ def digest(system: System, components: Components | None, *details: object) -> s
             if array is not None:
                 hashed.update(np.ascontiguousarray(array, "<f8").data)
     return hashed.hexdigest()[:32]
-
-
-def stream_mark() -> tuple[str, ...]:
-    """What joins the name of a task that draws from NumPy's `Generator`, if its stream has changed.
-
-    NumPy does not promise to keep that stream. Under another, the same seed would give other
-    samples, so they get a task of their own, and are not pooled with what is stored.
-    """
-    key = np.random.SeedSequence(0, spawn_key=(1, 2))
-    drawn = np.random.Generator(np.random.PCG64DXSM(key)).random((2, 2)).tolist()
-    return () if drawn == _RELEASED_STREAM else (repr(drawn),)
 
 
 def identity(problem: Problem) -> str:
@@ -100,8 +87,7 @@ class Task:
         """Tasks of one name have the same outcomes."""
         problem, estimator = self.problem, self.estimator
         components = None if estimator.serves_every_q else problem.components
-        stream = stream_mark() if estimator.uses_generator or problem.law_text else ()
-        return digest(problem.system, components, self.method, *law_mark(problem), *stream)
+        return digest(problem.system, components, self.method, *law_mark(problem))
 
     @functools.cached_property
     def estimator(self) -> Estimator:
@@ -166,8 +152,28 @@ def run(
         from mcval.sampling import driver
 
         assert task.estimator.stream is not None
-        key, arrays = key_of(seed, task.estimator.stream), task.arrays.here()
-        return driver.tallied(key, driver.numbers_for(arrays, machine(), start, stop), arrays)
+        while True:
+            key, arrays = key_of(seed, task.estimator.stream), (kept := task.arrays).here()
+            tally = driver.tallied(key, driver.numbers_for(arrays, machine(), start, stop), arrays)
+            if tally.total() == stop - start:
+                return tally
+            # No sample depends on the room, and to drop the long ones would be a bias.
+            vars(task)["arrays"] = Resident(kept.array.roomier())
+
+
+def pilot_tally(problem: Problem, method: str) -> Tally:
+    """A short run, which serves only to choose the estimators and their samples."""
+    task = Task(problem, method)
+    fewest = np.clip(1 / task.seconds, 8, 64)  # Slow samples get about a second.
+    wanted = np.clip(_PILOT_SECONDS / task.seconds, fewest, _MOST_PILOT_SAMPLES)
+    return run(task, PILOT_SEED, 0, int(wanted))
+
+
+def pilot(problem: Problem, method: str) -> float:
+    """log R from such a run."""
+    tally, constants = problem.shared(pilot_tally, method), Task(problem, method).constants
+    found = reading_of(method, constants).summarise(tally, constants, 0.5)
+    return float(found.value["log_reliability"])
 
 
 def _on_the_host(sampler: HostSampler, seed: int, start: int, stop: int) -> Tally:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +26,10 @@ class Geometry:
             tuple(system.wraps[axis] for axis in order),
             tuple(window.turned(order) for window in system.windows),
         )
+
+    @classmethod
+    def with_windows(cls, system: System, windows: Iterable[Window]) -> "Geometry":
+        return cls(system.shape, system.wraps, tuple(windows))
 
     @property
     def cells(self) -> int:
@@ -59,7 +63,7 @@ def where_it_begins(system: System | Geometry, window: Window) -> np.ndarray:
     return begins(window, np.indices(starts(system, window), sparse=True))
 
 
-def unevenness(system: System, map_shape: tuple[int, ...]) -> float:
+def unevenness(system: System | Geometry, map_shape: tuple[int, ...]) -> float:
     """Along the axes on which q is constant, how many more starts one window has than another."""
     each = (zip(beginnings(system, window), map_shape) for window in system.windows)
     counts = [math.prod(len(own) for own, n in axes if n == 1) for axes in each]
@@ -67,7 +71,7 @@ def unevenness(system: System, map_shape: tuple[int, ...]) -> float:
 
 
 @functools.lru_cache(maxsize=64)
-def start_kinds(system: System) -> tuple[np.ndarray, np.ndarray]:
+def start_kinds(system: System | Geometry) -> tuple[np.ndarray, np.ndarray]:
     """The distinct values of `starts` among the windows, and which of them each window has."""
     counts = [starts(system, window) for window in system.windows]
     kinds = list(dict.fromkeys(counts))

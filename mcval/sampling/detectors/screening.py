@@ -19,10 +19,9 @@ import numpy as np
 from jax import lax
 
 from mcval.sampling.compiling import held_in_memory, kernel
-from mcval.sampling.draws.gaps import BLOCK
 from mcval.sampling.windows import Geometry
 
-MOST_LAGS = 1024
+BLOCK, MOST_LAGS = 2**16, 1024
 _LAGS_AT_A_TIME = 4
 _STEPS = 2.0**32
 

@@ -41,6 +41,11 @@ class Rates:
     points: int = static()
 
     @classmethod
+    def of_any(cls, p: jax.Array, q: jax.Array) -> "Rates":
+        """For chances that are known only within a kernel."""
+        return cls(jnp.where(q <= p, q, -p), True, _POINTS)
+
+    @classmethod
     def of(cls, components: Components) -> "Rates":
         p, q = components.p, components.q
         signed = np.where(q <= p, q, -p)
@@ -49,9 +54,14 @@ class Rates:
         return cls(signed, bool(most >= 2.0**-_DIGITS), points)
 
 
-def bernoulli(random: Random, layer: Any, place: jax.Array, rates: Rates) -> jax.Array:
-    """[place, word], with a set bit for a failed cell. There is one rate, or one for each place."""
-    (flip, *digits), tails = (each[..., None] for each in _split(rates))
+def bernoulli(
+    random: Random, layer: Any, place: jax.Array, rates: Rates, by_word: bool = False
+) -> jax.Array:
+    """[place, word], with a set bit for a failed cell. There is one rate, or one for each place.
+
+    With `by_word`, there is one for each word.
+    """
+    (flip, *digits), tails = (each if by_word else each[..., None] for each in _split(rates))
     bits = _by_digits(random, layer + 1, place, digits)
     high, low, *lanes = random.for_words(layer, place)
     for index, tail in enumerate(tails):
@@ -104,4 +114,22 @@ def bernoulli_by_sample(random: Random, layer: Any, place: jax.Array, q: jax.Arr
     (whole,) = held_in_memory([(q * 2.0**_OWN_DIGITS).astype(jnp.uint64)])
     shifts = jnp.arange(_OWN_DIGITS + 1, dtype=jnp.uint64)[:, None, None]
     *digits, sure = held_in_memory([packed(whole >> shifts & 1)])[0]
+    return _by_digits(random, layer, place, digits) | sure
+
+
+def bernoulli_by_state(
+    random: Random, layer: Any, place: jax.Array, chances: jax.Array, states: jax.Array
+) -> jax.Array:
+    """[word], where each lane is in one of the `states` [state, word], and takes its chance.
+
+    `chances` is [state, word], or has one for all words. They are cut at 56 digits.
+    """
+    whole = (chances * 2.0**_OWN_DIGITS).astype(jnp.uint64)
+    halves = held_in_memory([whole.astype(jnp.uint32), (whole >> 32).astype(jnp.uint32)])
+    words = []
+    for half, count in zip(halves, (32, _OWN_DIGITS - 31)):
+        shifts = 31 - jnp.arange(count, dtype=jnp.int32)[:, None]
+        each = ((own.view(jnp.int32) << shifts >> 31).view(jnp.uint32) for own in half)
+        words.append(functools.reduce(jnp.bitwise_or, map(jnp.bitwise_and, each, states)))
+    *digits, sure = (digit for some in held_in_memory(words) for digit in some)
     return _by_digits(random, layer, place, digits) | sure

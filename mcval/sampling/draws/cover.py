@@ -1,15 +1,15 @@
-"""Picks placements in proportion to their chances, and draws their cells given that they occur."""
+"""On the host: the chance of each placement, by which one is picked to be forced."""
 
 import functools
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy
 
-from mcval.base import costs, limits
+from mcval.base import costs
 from mcval.base.errors import TooLargeError
 from mcval.laws.capabilities import ForcesPlacements
 from mcval.laws.components import Components
@@ -18,30 +18,18 @@ from mcval.laws.mixture import Mixture
 from mcval.problems.problem import Problem
 from mcval.problems.system import System
 from mcval.rules.decision_diagrams import OCCURS, Conditioned, Diagram, closed
-from mcval.rules.windows import Window
-from mcval.sampling.draws.picking import Picker, picked
-from mcval.sampling.windows import Geometry, beginnings
+from mcval.rules.windows import Window, reach_of
+from mcval.sampling.windows import beginnings
 
-_MOST_WEIGHTS, _MOST_STEPS, _MOST_NUMBERS = 4 * 10**7, 2e10, 2**23
+_MOST_WEIGHTS, _MOST_STEPS, _MOST_NUMBERS = 10**8, 2e10, 2**23
 _STARTS_AT_A_TIME, _LEAST_CHANCE = 2**14, 1e-280
-
-
-class Forced(NamedTuple):
-    """Some samples' placements of one window."""
-
-    samples: np.ndarray
-    window: int
-    """Its number among the system's."""
-    corner: np.ndarray
-    """[axis, sample]"""
-    known: np.ndarray
-    """[*extent, sample]: the levels of its cells, and -1 at its gaps."""
-    share: np.ndarray | float = 1.0
-    """The placement's chance, as a share of the chance by which it was picked."""
+_FAR = np.geomspace(0.01, 1e6, 600)
 
 
 def _lane_numbers(problem: Problem, window: Window) -> int:
     """About how many numbers the chances through a window's diagram take, for one place."""
+    if window.solid and problem.law.independent:
+        return window.size
     nodes = sum(layer.shape[1] + 1 for layer in _diagram(window, tuple(range(window.size))))
     counts_failures = not problem.law.has_latent_factor and problem.law.coupling(1e-3) is None
     return nodes * (window.size if counts_failures else 2)
@@ -59,30 +47,22 @@ def setup_seconds(problem: Problem) -> float:
     return _distinct_starts(problem) * nodes * costs.PLAIN_CELL * (0.15 if quick else 3)
 
 
-def seconds(problem: Problem) -> float:
-    """Roughly what picking and drawing one placement takes."""
-    window = max(problem.system.windows, key=lambda each: each.size)
-    alike = _distinct_starts(problem) == 1 and not problem.law.has_latent_factor
-    numbers = window.size * (4 + 3 * problem.law.levels) + (not alike) * (
-        100 + _lane_numbers(problem, window)
-    )
-    return costs.PLAIN_CELL * (20 + numbers)
-
-
 def most_lanes(problem: Problem) -> int:
-    """How many placements can be drawn at a time, in little memory."""
+    """How many placements can be weighed at a time, in little memory."""
     return max(_MOST_NUMBERS // max(_lane_numbers(problem, w) for w in problem.system.windows), 1)
+
+
+def picks_by_start(problem: Problem) -> bool:
+    """On a full map, a start is picked and then one of its windows, so one number serves all."""
+    law, system = problem.law, problem.system
+    return law.independent and _distinct_starts(problem) == system.cells and len(system.windows) > 1
 
 
 def check_size(problem: Problem) -> None:
     windows = problem.system.windows
-    if max(window.size for window in windows) > limits.DRAWN_CELLS or most_lanes(problem) < 2:
-        raise TooLargeError(
-            "its window is too large to draw given that it occurs; use the method sparse or crude"
-        )
-    many = _distinct_starts(problem) * len(windows) > _MOST_WEIGHTS
+    weights = _distinct_starts(problem) * (1 if picks_by_start(problem) else len(windows))
     if not problem.law.has_latent_factor and (
-        many or setup_seconds(problem) > costs.PLAIN_CELL * _MOST_STEPS
+        weights > _MOST_WEIGHTS or setup_seconds(problem) > costs.PLAIN_CELL * _MOST_STEPS
     ):
         raise TooLargeError(
             "it weighs every placement that differs, and they are too many; use the method "
@@ -92,8 +72,8 @@ def check_size(problem: Problem) -> None:
 
 def _conditioned(
     system: System, law: Law, window: Window, corner: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray, Conditioned]]:
-    """For placements whose cells come in one order: their lanes, that order, and their law."""
+) -> Iterator[tuple[np.ndarray, Conditioned]]:
+    """For placements whose cells come in one order: their lanes, and their law."""
     offsets, n = np.argwhere(window.mask), system.shape[-1]
     # Only a chain along the rows minds that the cells past the seam are the first of theirs.
     chained = not law.independent and law.coupling(1e-3) is not None
@@ -106,7 +86,7 @@ def _conditioned(
             :, None, None
         ]
         along = law.as_one_that(ForcesPlacements).along(cells)
-        yield lanes, order, Conditioned(_diagram(window, tuple(order.tolist())), *along)
+        yield lanes, Conditioned(_diagram(window, tuple(order.tolist())), *along)
 
 
 @functools.lru_cache(maxsize=256)
@@ -114,65 +94,43 @@ def _diagram(window: Window, order: tuple[int, ...]) -> Diagram:
     return window.diagram(order)
 
 
-def _drawn(
-    system: System,
-    law: Law,
-    window: Window,
-    corner: np.ndarray,
-    random: np.random.Generator,
-    alike: bool,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The cells of placements at those corners, and the chance of each placement."""
-    count = corner.shape[1]
-    known, chances = np.full((window.mask.size, count), -1, np.int16), np.zeros(count)
-    for lanes, order, given in _conditioned(
-        system, law, window, corner[:, :1] if alike else corner
-    ):
-        lanes = np.arange(count) if alike else lanes
-        known[np.flatnonzero(window.mask)[order, None], lanes] = given.draw(
-            random, np.arange(len(lanes)) % len(given.chance)
-        )
-        chances[lanes] = given.chance
-    return known.reshape(*window.extent, count), chances
-
-
 class Cover:
     """The placements of some of a system's windows, under a law with no latent factor."""
 
     def __init__(self, problem: Problem, windows: tuple[Window, ...]) -> None:
         self.system, self.law, self.windows = problem.system, problem.law, windows
-        self.lanes, self.alike = most_lanes(problem), _distinct_starts(problem) == 1
-        if self.alike:  # The samples then share one set of chances, and hold only their cells.
-            self.lanes = max(self.lanes, 2**20 // max(window.size for window in windows))
         varying = self.law.varying_axes(self.system.wraps)
         self.crowding = np.zeros(np.where(varying, self.system.shape, 1))
         """At each start, the summed chances of its placements."""
         self.expected: dict[Window, float] = {}
-        geometry = Geometry(self.system.shape, self.system.wraps, windows)
-        self.picker = Picker(geometry, self.crowding.shape, self._log_chances)
-        self.log_total = self.picker.log_total
-        if self.log_total < math.log(_LEAST_CHANCE):
-            self.log_total = -math.inf
+        self.by_start = picks_by_start(problem)
+        weights, mapped = [], self.law.independent and self.crowding.size > 1
+        on_the_map = _OnAMap(self.law.components, reach_of(windows)) if mapped else None
+        for window in windows:
+            own, at = beginnings(self.system, window), self._places(window)
+            chances = on_the_map(window)[at] if on_the_map else self._in_turn(window, problem)
+            self.crowding[at] += chances
+            self.expected[window] = float(chances.mean()) * math.prod(map(len, own))
+            if not self.by_start:
+                weights.append(np.zeros(self.crowding.shape))
+                weights[-1][at] = chances * (math.prod(map(len, own)) / chances.size)
+        self.cumulative = np.cumsum(self.crowding if self.by_start else weights)
+        """Over [window, start], or the starts alone. Where they are alike, they go as one."""
+        total = math.fsum(self.expected.values())
+        self.log_total = math.log(total) if total >= _LEAST_CHANCE else -math.inf
+        """log U, where U is the expected number of placements that occur."""
 
-    def _log_chances(self, window: Window, grid: tuple[int, ...]) -> np.ndarray:
-        own, at = beginnings(self.system, window), self._places(window)
-        if self.law.independent and not self.alike:
-            chances = _on_a_map(window, self.law.components)[at].ravel()
-        else:
-            chances = np.zeros(math.prod(grid))
-            for first in range(0, len(chances), step := min(self.lanes, _STARTS_AT_A_TIME)):
-                corner = np.array(
-                    np.unravel_index(np.arange(first, min(first + step, len(chances))), grid)
-                )
-                corner = np.array(
-                    [each.start + each.step * index for each, index in zip(own, corner)]
-                )
-                for lanes, _, given in _conditioned(self.system, self.law, window, corner):
-                    chances[first + lanes] = given.chance
-        self.crowding[at] += chances.reshape(grid)
-        self.expected[window] = float(chances.mean()) * math.prod(map(len, own))
-        with np.errstate(divide="ignore"):
-            return np.log(chances, out=chances)
+    def _in_turn(self, window: Window, problem: Problem) -> np.ndarray:
+        own, grid = beginnings(self.system, window), self.crowding[self._places(window)].shape
+        if window.solid and self.law.independent:
+            return self.law.components.q**window.size
+        chances, step = np.zeros(math.prod(grid)), min(most_lanes(problem), _STARTS_AT_A_TIME)
+        for first in range(0, len(chances), step):
+            index = np.unravel_index(np.arange(first, min(first + step, len(chances))), grid)
+            corner = np.array([each.start + each.step * at for each, at in zip(own, index)])
+            for lanes, given in _conditioned(self.system, self.law, window, corner):
+                chances[first + lanes] = given.chance
+        return chances.reshape(grid)
 
     def expected_among(self, window: Window, counted: np.ndarray) -> float:
         """For the cover of one window: how many occur at the starts that are `counted`."""
@@ -186,43 +144,39 @@ class Cover:
             slice(own.start, own.stop, own.step) if n > 1 else slice(1) for own, n in spans
         )
 
-    def forced(self, random: np.random.Generator, count: int) -> Iterator[Forced]:
-        which, _, corners = self.picker.pick(random.random((count, 1 + len(self.system.shape))))
-        for index in np.unique(which).tolist():
-            samples, window = np.flatnonzero(which == index), self.windows[index]
-            known, _ = _drawn(
-                self.system, self.law, window, corners[:, samples], random, self.alike
-            )
-            yield Forced(samples, self.system.windows.index(window), corners[:, samples], known)
 
-
-def _on_a_map(window: Window, components: Components) -> np.ndarray:
+class _OnAMap:
     """The chance of each placement of independent cells, from shifted slices of the flat map."""
-    by_level = components.by_level
-    levels = [components.p, components.q] if by_level is None else [*np.moveaxis(by_level, -1, 0)]
-    offsets = np.argwhere(window.mask) * (np.array(components.q.shape) > 1)
-    padded = [np.pad(each, [(0, most) for most in offsets.max(axis=0)], "wrap") for each in levels]
-    shifts = np.ravel_multi_index(tuple(offsets.T), padded[0].shape).tolist()
-    layers = [closed(layer, len(levels))[:, 1:-1].T.tolist() for layer in window.diagram()]
-    chances, flat = np.zeros(padded[0].size), [each.ravel() for each in padded]
-    for first in range(0, len(chances) - max(shifts), _STARTS_AT_A_TIME):
-        stop, values = min(first + _STARTS_AT_A_TIME, len(chances) - max(shifts)), list[Any]()
-        for layer, shift in zip(layers[::-1], shifts[::-1]):
-            cell = [each[first + shift : stop + shift] for each in flat]
-            terms = (
-                [w if n == OCCURS else w * values[n - 1] for w, n in zip(cell, nodes) if n]
-                for nodes in layer
-            )
-            values = [functools.reduce(np.add, each) if each else 0.0 for each in terms]
-        chances[first:stop] = values[0]
-    return chances.reshape(padded[0].shape)
+
+    def __init__(self, components: Components, reach: tuple[int, ...]) -> None:
+        by_level, self.varies = components.by_level, np.array(components.q.shape) > 1
+        maps = [components.p, components.q] if by_level is None else np.moveaxis(by_level, -1, 0)
+        margins = [(0, (length - 1) * varies) for length, varies in zip(reach, self.varies)]
+        self.maps = [np.pad(each, margins, "wrap") for each in maps]
+
+    def __call__(self, window: Window) -> np.ndarray:
+        shape, flat = self.maps[0].shape, [each.ravel() for each in self.maps]
+        shifts = np.ravel_multi_index(tuple((np.argwhere(window.mask) * self.varies).T), shape)
+        layers = [closed(layer, len(flat))[:, 1:-1].T.tolist() for layer in window.diagram()]
+        chances, end = np.zeros(len(flat[0])), len(flat[0]) - shifts.max()
+        for first in range(0, end, _STARTS_AT_A_TIME):
+            stop, values = min(first + _STARTS_AT_A_TIME, end), list[Any]()
+            for layer, shift in zip(layers[::-1], shifts[::-1].tolist()):
+                cell = [each[first + shift : stop + shift] for each in flat]
+                terms = (
+                    [w if n == OCCURS else w * values[n - 1] for w, n in zip(cell, nodes) if n]
+                    for nodes in layer
+                )
+                values = [functools.reduce(np.add, each) if each else 0.0 for each in terms]
+            chances[first:stop] = values[0]
+        return chances.reshape(shape)
 
 
 class CoverGivenFactor:
     """A cover under a latent factor t. Placements are picked by a *ceiling* on their chances.
 
-    The ceiling takes every cell to fail as often as the worst, and to work for certain. So it rises
-    with t, whatever the window.
+    The ceiling takes every cell to fail as often as the worst; and unless the windows are monotone,
+    to work for certain too. So it rises with t, whatever the window.
     """
 
     def __init__(self, problem: Problem, windows: tuple[Window, ...]) -> None:
@@ -234,55 +188,36 @@ class CoverGivenFactor:
     def _given(self, t: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         return [self.law.given(each.p.item(), each.q.item(), t) for each in self.extremes]
 
-    def _chances(self, window: Window, works: np.ndarray, fails: np.ndarray) -> np.ndarray:
+    def chances(self, window: Window, works: np.ndarray, fails: np.ndarray) -> np.ndarray:
+        if window.solid:
+            return fails**window.size
         weights = [np.array([[works, fails]])] * window.size
         return Conditioned(_diagram(window, tuple(range(window.size))), weights).chance
 
     def ceilings(self, t: np.ndarray) -> np.ndarray:
         """[window, sample]"""
         (p, q), _ = self._given(t)
-        return np.minimum(
-            [self._chances(w, p if w.monotone else 1 + 0 * p, q) for w in self.windows], 1
-        )
+        works = p if all(window.monotone for window in self.windows) else 1 + 0 * p
+        return np.array([self.chances(window, works, q) for window in self.windows])
 
     def expected(self, t: np.ndarray) -> np.ndarray:
         """At least the expected number of placements that occur."""
         return np.asarray(self.starts.astype(float).prod(axis=1) @ self.ceilings(t))
 
-    def hopeless(self, t: np.ndarray) -> np.ndarray:
-        """Whether the lattice is all but sure to fail, from placements that share no cell."""
-        (least_p, _), (p, q) = self._given(t)
-        found = np.zeros(len(t), bool)
-        for event in (term[0] for term in self.system.rule.terms if len(term) == 1):
-            for window in event.windows[:1]:
-                chance = self._chances(window, p if window.monotone else least_p, q).clip(max=1)
-                spans = zip(self.system.shape, window.extent, window.steps)
-                apart = math.prod(
-                    len(range(at, n - e + 1, -(-e // s) * s)) for n, e, (at, s) in spans
-                )
-                if apart >= event.times:
-                    found |= (
-                        scipy.special.betaincc(event.times, apart - event.times + 1, chance) < 1e-15
-                    )
-        return found
 
-    def forced(self, random: np.random.Generator, t: np.ndarray) -> Iterator[Forced]:
-        ceilings = self.ceilings(t)
-        which = picked(
-            ceilings * self.starts.astype(float).prod(axis=1)[:, None], random.random(len(t))
-        )
-        for index in np.unique(which).tolist():
-            samples, window = np.flatnonzero(which == index), self.windows[index]
-            corner = (
-                (random.random((len(samples), len(window.extent))) * self.starts[index])
-                .astype(int)
-                .T
-            )
-            corner = np.array(
-                [first + step * at for at, (first, step) in zip(corner, window.steps)]
-            )
-            known, chances = _drawn(
-                self.system, self.law.at_each(t[samples]), window, corner, random, False
-            )
-            share = chances / np.maximum(ceilings[index, samples], 1e-305)
-            yield Forced(samples, self.system.windows.index(window), corner, known, share)
+def hopeless_from(problem: Problem) -> float:
+    """The t from which the lattice is all but sure to fail, by placements that share no cell."""
+    law, system = problem.law, problem.system
+    if not isinstance(law, Mixture):
+        return math.inf
+    t = np.concatenate([-_FAR[::-1], _FAR])
+    best, found = law.components.extreme("upper"), np.zeros(len(t), bool)
+    q = law.given(best.p.item(), best.q.item(), t)[1]
+    lone = (term[0] for term in system.rule.terms if len(term) == 1)
+    for event, window in ((e, w) for e in lone for w in e.windows[:1] if w.counts_failures):
+        chance = scipy.special.betainc(window.threshold, window.size - window.threshold + 1, q)
+        spans = zip(system.shape, window.extent, window.steps)
+        apart = math.prod(len(range(at, n - e + 1, -(-e // s) * s)) for n, e, (at, s) in spans)
+        if apart >= event.times:
+            found |= scipy.special.betaincc(event.times, apart - event.times + 1, chance) < 1e-15
+    return float(t[found].min(initial=math.inf))

@@ -35,6 +35,12 @@ class Layer(enum.IntEnum):
     ORDER = 5 << 24
     PARTICLES = 6 << 24
     RESAMPLING = 7 << 24
+    PICK = 8 << 24
+    FORCED = 9 << 24
+    AROUND = 10 << 24
+    GAPS = 11 << 24
+    PROPOSAL = 12 << 24
+    ROUNDING = 13 << 24
 
 
 def round_keys(key: Any, wide: bool) -> Any:

@@ -7,11 +7,19 @@ then lies between 0 and 1, and F is its mean times a known total.
 
 import math
 from collections.abc import Callable
+from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import scipy
 
 from mcval.laws.mixture import Mixture
+from mcval.problems.problem import Problem
+from mcval.sampling.compiling import held_in_memory, pytree, static
+from mcval.sampling.draws.cover import CoverGivenFactor
+from mcval.sampling.draws.factors import bare
+from mcval.sampling.draws.hashing import Layer, Random
 from mcval.sampling.estimate import Constants
 from mcval.sampling.method import PriorEstimate
 from mcval.sampling.readings.means import LEVELS
@@ -48,6 +56,11 @@ class Proposal:
     def constants(self) -> Constants:
         return {"log_total": self.log_total, "omitted": self.omitted}
 
+    def factors(self) -> "Factors":
+        peaks = self.law.log_peak(self.edges[:-1], self.edges[1:])
+        heights = peaks + np.log(np.maximum(self.ceilings, 1e-305))
+        return Factors(bare(self.law), self.edges, self.shares.cumsum(), heights)
+
     def mean(self, function: Ceiling) -> float:
         """Roughly the mean of a function over the values of t that are drawn."""
         return float(np.average(function(self.edges[1:]), weights=self.shares))
@@ -56,21 +69,53 @@ class Proposal:
         """A bound on the integral, over the slices, of a function that rises with t."""
         return float(np.exp(self._log_shares(self.edges, rising)).sum())
 
-    def draw(self, random: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Values of t, and the weight of each."""
-        cumulative = self.shares.cumsum()
-        index = np.searchsorted(cumulative, random.random(count) * cumulative[-1], "right")
-        low, high = self.edges[index], self.edges[index + 1]
-        t = low + (high - low) * random.random(count)
-        weight = np.exp(self.law.log_density(t) - self.law.log_peak(low, high))
-        return t, weight / np.maximum(self.ceilings[index], 1e-305)
+
+@pytree
+class Factors:
+    """What a kernel needs of a `Proposal`."""
+
+    law: Mixture = static()
+    edges: Any
+    cumulative: Any
+    log_heights: Any
+
+    def drawn(self, random: Random) -> tuple[jax.Array, jax.Array]:
+        """[lane, word]: values of t, and the weight of each."""
+        first, second = random.uniforms(Layer.PROPOSAL)
+        target = first * self.cumulative[-1]
+        index = jnp.searchsorted(self.cumulative[:-1], target, "right", method="scan")
+        t = self.edges[index] + (self.edges[index + 1] - self.edges[index]) * second
+        weight = jnp.exp(self.law.log_density(t, jnp) - self.log_heights[index])
+        t, weight = held_in_memory([t, weight])
+        return t, weight
 
 
-def encoded(random: np.random.Generator, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """Weighted outcomes whose means enclose F, as one integer for each sample."""
-    ends = np.clip([low, high], 0, 1) * LEVELS + random.random(len(low))
-    least, most = np.minimum(ends.astype(int), LEVELS)
-    return least + 1000 * (most - least)
+WEIGHTED_BINS = (LEVELS + 1) ** 2
+
+
+def encoded(random: Random, low: jax.Array, high: jax.Array) -> jax.Array:
+    """Weighted outcomes whose means enclose F, rounded at random, as an integer for each sample."""
+    shift = random.uniforms(Layer.ROUNDING)[0]
+    ends = (jnp.clip(end, 0, 1) * LEVELS + shift for end in (low, high))
+    least, most = (jnp.minimum(end.astype(jnp.int32), LEVELS) for end in ends)
+    return least + (LEVELS + 1) * jnp.maximum(most - least, 0)
+
+
+def as_stored(outcome: int) -> int:
+    """What `encoded` gives, as `of_weighted` reads it."""
+    more, least = divmod(outcome, LEVELS + 1)
+    return least + 1000 * more
+
+
+def prior_estimate(problem: Problem) -> PriorEstimate:
+    """For a union: F is about the mean of the smaller of 1 and the expected placements."""
+    cover, own = CoverGivenFactor(problem, problem.system.windows), problem.components
+    some = [each.ravel()[:: each.size // 1000 + 1] for each in (own.p, own.q)]
+    worst = [each.ravel() for each in (own.p.min(keepdims=True), own.q.max(keepdims=True))]
+    usual, most = (sum(cover.chances(w, *x).mean() for w in cover.windows) for x in (some, worst))
+    kept = min(max(usual / most, 1e-12), 1) if most else 1.0
+    total = math.exp(Proposal(cover.law, lambda t: (cover.expected(t) * kept).clip(0, 1)).log_total)
+    return PriorEstimate(min(math.log1p(-min(total, 1) / 2), -1e-300), kept=kept)
 
 
 def weighted_variance(constants: Constants, guess: PriorEstimate, usual: float) -> float:

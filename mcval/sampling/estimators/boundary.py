@@ -23,10 +23,9 @@ from mcval.problems.problem import Problem
 from mcval.rules.decision_diagrams import Conditioned, Diagram, nudged, opposite
 from mcval.rules.user.symbolic.spaces import check_size
 from mcval.rules.whole_lattice import Axes, functions_in, places_in, reading_orders
-from mcval.sampling.draws.picking import source
 from mcval.sampling.estimate import NEW_KIND, Constants
 from mcval.sampling.method import Estimator
-from mcval.sampling.streams import Stream
+from mcval.sampling.streams import Stream, source
 
 _GROUP_CELLS, _SECONDS = 2**16, 60.0
 
@@ -106,5 +105,4 @@ ESTIMATOR = Estimator(
     seconds=seconds,
     most_default=50_000,
     approximate=True,
-    uses_generator=True,
 )

@@ -30,7 +30,7 @@ class Reading(NamedTuple):
     """Constants that have no bearing on what an outcome means."""
 
 
-_FAILURES = [Reading(of_failures, apart_from=(NEW_KIND,))]
+_FAILURES = [Reading(of_failures)]
 _GIVEN_A_FACTOR = Reading(of_weighted, "omitted")
 
 READINGS: dict[str, list[Reading]] = {
@@ -47,7 +47,7 @@ READINGS: dict[str, list[Reading]] = {
         Reading(of_leaders),
     ],
     "sequential": [Reading(of_replicates, unit=UNIT)],
-    "permutation": [Reading(of_ranks, apart_from=("p", "q", NEW_KIND))],
+    "permutation": [Reading(of_ranks, apart_from=("p", "q"))],
     "boundary": [Reading(of_agreements)],
 }
 """For each method that any release has had. The first whose mark is among the constants reads."""
@@ -67,7 +67,7 @@ def mean_the_same(method: str, first: Constants, second: Constants) -> bool:
             return math.isclose(first[name], second[name], rel_tol=0, abs_tol=_ROUNDING)
         return math.isclose(first[name], second[name], rel_tol=_ROUNDING)
 
-    return all(map(agree, {*first, *second} - {*reading_of(method, first).apart_from}))
+    return all(map(agree, {*first, *second} - {NEW_KIND, *reading_of(method, first).apart_from}))
 
 
 def summary_of(

@@ -2,9 +2,7 @@
 
 A sample is one placement that is made to occur, and the patch of cells round it.
 
-- `sliced` takes the catalogue's patterns on independent cells, with a quicker kernel.
-- `general` takes any other union of windows: on maps, with levels, in chains, or under a factor.
-- `clumps` takes counts and conjunctions, and `fixed_number` exactly N failed cells.
-- `sampling/released/` keeps totals and tables on identical cells, and the catalogue under a latent
-  factor, for their draws alone.
+- `leaders` takes any union of windows, and `given_factor` wraps it for a latent factor.
+- `clumps` takes counts and conjunctions.
+- `fixed_number` wraps either of those for exactly N failed cells.
 """

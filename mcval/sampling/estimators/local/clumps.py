@@ -10,185 +10,192 @@ stratum's share of U is known, so only the chances within a stratum are estimate
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
+from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import scipy
+from jax import lax
 
 from mcval.base.errors import NotApplicableError, TooLargeError
 from mcval.problems import reliance
 from mcval.problems.clumps import MOST_RECORDS, Quotas, growth
 from mcval.problems.methods import COMPOSITE, EVERY_POSITION, LOCAL
 from mcval.problems.problem import Problem
-from mcval.rules.criterion import enough_disjoint
+from mcval.rules.criterion import Criterion
+from mcval.sampling.compiling import held_in_memory, pytree, static
+from mcval.sampling.detectors import patch_sums, suspects
+from mcval.sampling.detectors.disjoint import enough_disjoint
+from mcval.sampling.devices import Machine
 from mcval.sampling.draws.cover import Cover
+from mcval.sampling.draws.hashing import Random
 from mcval.sampling.draws.patches import Patch
-from mcval.sampling.draws.picking import source
+from mcval.sampling.draws.surroundings import Surroundings
+from mcval.sampling.driver import Sampler
 from mcval.sampling.estimate import NEW_KIND, Constants, Tally
-from mcval.sampling.estimators.local import sliced as local
-from mcval.sampling.estimators.local import surroundings
-from mcval.sampling.estimators.local.surroundings import Drawn
-from mcval.sampling.method import PriorEstimate, Spread, once, pilot_tally
+from mcval.sampling.estimators.local import allowances, leaders
+from mcval.sampling.groups import lane_counts, packed, unpacked
+from mcval.sampling.method import PriorEstimate, Spread
 from mcval.sampling.readings.clumps import LEAVES, NOT_FIRST, STRATUM, of_clumps
-from mcval.sampling.streams import Stream
-from mcval.sampling.windows import start_kinds
+from mcval.sampling.tasks import pilot, pilot_tally
+from mcval.sampling.windows import Geometry
 
-_TOLERANCE, _GROUP_CELLS = 2e-7, 2**19
+_TOLERANCE = 2e-7
 _USUAL_CELLS, _WIDEST = 200, 4
 """A patch grows past two steps only while it is this small, since every cell of it is drawn."""
 
 
-@dataclass(frozen=True)
-class WidePatch(Patch):
-    """It holds the placements up to `radius` steps from its own, on every side."""
-
-    radius: int = 2
-
-    @cached_property
-    def before(self) -> tuple[int, ...]:
-        counts = start_kinds(self.system)[0].max(axis=0).tolist()
-        spans = zip(self.reach, counts, self.system.wraps)
-        return tuple(
-            self.radius * (r - 1) if w else min(self.radius * (r - 1), n - 1) for r, n, w in spans
-        )
-
-    @property
-    def after(self) -> tuple[int, ...]:
-        return self.before
-
-
-def _patch(problem: Problem) -> WidePatch:
-    """One that a clump cannot leave before it has reached a quota, if that is small enough."""
-    wider = surroundings.coupled(problem, _TOLERANCE)[0]
-    most = max(e.times for e in problem.rule.events)
+def _patch(problem: Problem) -> tuple[Patch, int]:
+    """With its steps: one that a clump cannot leave before it has reached a quota, if it is small."""
+    geometry = Geometry.with_windows(problem.system, problem.system.windows)
+    wider, most = (
+        allowances.coupled(problem, _TOLERANCE)[0],
+        max(e.times for e in problem.rule.events),
+    )
     for radius in range(min(most - 1, _WIDEST), 2, -1):
-        patch = WidePatch(problem.system, True, wider, radius)
+        patch = Patch.of_steps(geometry, radius, wider)
         if math.prod(patch.extent) <= _USUAL_CELLS and patch.extent == patch.distinct:
-            return patch
-    return WidePatch(problem.system, True, wider)
+            return patch, radius
+    return Patch.of_steps(geometry, 2, wider), 2
 
 
-class Clumps:
+def _members(rule: Criterion) -> tuple[np.ndarray, np.ndarray]:
+    """[event, window]: which count toward each event; and each window's stratum."""
+    members = np.array([[w in event.windows for w in rule.windows] for event in rule.events])
+    return members, np.unique(members, axis=1, return_inverse=True)[1].ravel()
+
+
+@pytree
+class Clumps(Sampler):
     """An outcome is 0 if the placement is not its clump's first, and 1 if that leaves the patch.
 
     Otherwise it is twice the record, plus 1 if the placement is alone. A record that fails the
     system by itself is taken as the highest. Each stratum adds `STRATUM` to the one before.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.patch, self.quotas = problem, _patch(problem), Quotas.of(problem.rule)
-        self.cover = problem.shared(Cover, problem.rule.windows)
-        self.group = max(min(_GROUP_CELLS // math.prod(self.patch.extent), self.cover.lanes), 1)
-        most = self._near(self.patch.extent)[0]
-        mean = self._near([3 * reach - 2 for reach in self.patch.reach])[1]
-        rule = problem.rule
-        self.members = np.array(
-            [[w in event.windows for w in rule.windows] for event in rule.events]
-        )
-        self.strata = np.unique(self.members, axis=1, return_inverse=True)[1].ravel()
-        expected = np.bincount(self.strata, [self.cover.expected[w] for w in rule.windows])
-        coupling = surroundings.coupling_factor(
-            self.patch, surroundings.coupled(problem, _TOLERANCE)[1]
-        )
-        self.constants: Constants = {
-            "log_total": self.cover.log_total,
-            NEW_KIND: 1,
-            "radius": self.patch.radius,
-        }
-        self.constants |= {"most_near": most, "mean_near": mean, "coupling": coupling}
-        lists = {
-            "times": self.quotas.times,
-            "term": [sum(1 << event for event in set(term)) for term in self.quotas.terms],
-            "share": (expected / max(expected.sum(), 1e-300)).tolist(),
-            "growth": growth(problem, self.patch.radius + 1),
-        }
-        self.constants |= {
-            f"{name}{i}": x for name, each in lists.items() for i, x in enumerate(each)
-        }
+    surroundings: Surroundings
+    rule: Criterion = static()
+    radius: int = static()
 
-    def _near(self, extent: Sequence[int]) -> tuple[float, float]:
+    @property
+    def bins(self) -> float:
+        return STRATUM * (1 + int(_members(self.rule)[1].max()))
+
+    def words(self, machine: Machine) -> int:
+        return self.surroundings.words(machine, (2 + len(self.rule.windows)) / 8)
+
+    def outcomes(self, random: Random) -> jax.Array:
+        patch, (picked, planes) = self.surroundings.patch, self.surroundings.drawn(random)
+        kind = np.min_scalar_type(2 ** len(planes) - 1)
+        levels = sum(unpacked(plane).astype(kind) << digit for digit, plane in enumerate(planes))
+        found = patch_sums.occurring(self.rule.windows, patch.starts, held_in_memory([levels])[0])
+        # From here on the samples are packed, 32 to a word.
+        hits = (
+            packed(held_in_memory([found])[0])
+            & patch.existing(picked.corner, packed)[patch.kinds[1]]
+        )
+        clump = self._clump(jnp.bitwise_or.reduce(hits, axis=0))
+        (hits,) = held_in_memory([hits & clump])
+        listed_before = packed(jnp.arange(len(hits))[:, None, None] < picked.window)
+        beaten = _any(hits & patch.sooner(picked.corner, packed))
+        beaten |= _any(hits[:, *patch.before] & listed_before)
+        # Where the patch holds all the starts along an axis, no clump can leave by it.
+        rim, spans = np.ones(patch.starts, bool), zip(patch.before, patch.reach)
+        full = ((b, r) if b == self.radius * (r - 1) else (b, 1) for b, r in spans)
+        rim[tuple(slice(r - 1, 2 * b - r + 2) for b, r in full)] = False
+        leaves = unpacked(_any(jnp.where(rim[..., None], clump, 0))) > 0
+        quotas, (members, strata) = Quotas.of(self.rule), _members(self.rule)
+        counts = [self._count(event, hits[own]) for event, own in zip(self.rule.events, members)]
+        record = jnp.ravel_multi_index(counts, np.add(quotas.times, 1).tolist(), "clip")
+        fails, alone = jnp.asarray(quotas.failing())[record], _how_many(hits) == 1
+        code = 2 * jnp.where(fails, len(quotas.failing()) - 1, record) + alone
+        code = jnp.where(unpacked(beaten) > 0, NOT_FIRST, jnp.where(leaves & ~fails, LEAVES, code))
+        return code + STRATUM * jnp.asarray(strata)[picked.window]
+
+    def _clump(self, occurring: jax.Array) -> jax.Array:
+        """[*starts, word]: those that a chain of touching placements joins to the patch's own."""
+        patch = self.surroundings.patch
+
+        def grow(state: tuple[jax.Array, Any]) -> tuple[jax.Array, Any]:
+            grown = state[0]
+            for axis, (reach, count) in enumerate(zip(patch.reach, patch.starts)):
+                back = min(reach, count) - 1
+                margins = [(back * (each == axis),) * 2 for each in range(grown.ndim)]
+                wide, covered = jnp.pad(grown, margins), 1
+                while step := min(covered, 2 * back + 1 - covered):
+                    length = wide.shape[axis] - step
+                    halves = (lax.slice_in_dim(wide, at, at + length, 1, axis) for at in (0, step))
+                    (wide,), covered = held_in_memory([jnp.bitwise_or(*halves)]), covered + step
+                grown = wide
+            return grown & occurring, (grown & occurring != state[0]).any()
+
+        own = jnp.zeros_like(occurring).at[patch.before].set(occurring[patch.before])
+        return lax.while_loop(lambda state: state[1], grow, (own, True))[0]
+
+    def _count(self, event: Any, hits: jax.Array) -> jax.Array:
+        if not event.disjoint:
+            return _how_many(hits)
+        occurs, length = unpacked(hits[0]) > 0, event.windows[0].size
+        flat, cells = occurs.reshape(len(occurs), -1), len(occurs) + length - 1
+        enough = (enough_disjoint(flat, length, cells, n + 1) for n in range(event.times))
+        return sum(each.astype(jnp.int32) for each in enough).reshape(occurs.shape[1:])  # type: ignore[union-attr]
+
+
+def _any(words: jax.Array) -> jax.Array:
+    return jnp.bitwise_or.reduce(words.reshape(-1, words.shape[-1]), axis=0)
+
+
+def _how_many(words: jax.Array) -> jax.Array:
+    return lane_counts(words.reshape(-1, words.shape[-1])).astype(jnp.int32)
+
+
+def _constants(problem: Problem) -> Constants:
+    (patch, radius), rule = _patch(problem), problem.rule
+    cover, quotas = problem.shared(Cover, rule.windows), Quotas.of(rule)
+
+    def near(extent: Sequence[int]) -> tuple[float, float]:
         """The summed chances of the placements whose patches, of that extent, touch one's own."""
         *rows, columns = (2 * length - 1 for length in extent)
-        spans = [*rows, columns + 2 * self.patch.wider]
-        return surroundings.near(self.patch, self.cover.crowding, spans)
+        return allowances.near(patch, cover.crowding, [*rows, columns + 2 * patch.wider])
 
-    def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
-        if self.cover.log_total == -math.inf:
-            return np.zeros(part.stop - part.start, int)
-        random, members = source(seed, Stream.CLUMPS, group), self.members
-        forced = self.cover.forced(random, self.group)
-        drawn = surroundings.drawn(self.patch, self.problem.law, random, forced, self.group)
-        found = 2 * self._record(members.astype(int))[drawn.window] + 1
-        # Most placements are alone, which shows without a look at the lattice's edges.
-        crowded = np.flatnonzero(
-            drawn.hits(False).reshape(-1, self.group).sum(axis=0, dtype=np.int32) > 1
-        )
-        if len(crowded):
-            found[crowded] = self._followed(drawn.some(crowded), members)
-        return np.asarray((found + STRATUM * self.strata[drawn.window])[part])
+    expected = np.bincount(_members(rule)[1], [cover.expected[w] for w in rule.windows])
+    lists = {
+        "times": quotas.times,
+        "term": [sum(1 << event for event in set(term)) for term in quotas.terms],
+        "share": (expected / max(expected.sum(), 1e-300)).tolist(),
+        "growth": growth(problem, radius + 1),
+    }
+    return {
+        "log_total": cover.log_total,
+        NEW_KIND: 1,
+        "radius": radius,
+        "most_near": near([n + r - 1 for n, r in zip(patch.starts, patch.reach)])[0],
+        "mean_near": near([3 * reach - 2 for reach in patch.reach])[1],
+        "coupling": allowances.coupling_factor(patch, allowances.coupled(problem, _TOLERANCE)[1]),
+        **{f"{name}{at}": x for name, each in lists.items() for at, x in enumerate(each)},
+    }
 
-    def _record(self, counts: np.ndarray) -> np.ndarray:
-        records, failing = self.quotas.record_of(counts), self.quotas.failing()
-        return np.where(failing[records], len(failing) - 1, records)
 
-    def _followed(self, drawn: Drawn, members: np.ndarray) -> np.ndarray:
-        patch, hits, count = self.patch, drawn.hits(), len(drawn.window)
-        anywhere, joined = np.asarray(hits.any(axis=0)), np.zeros(hits.shape[1:], bool)
-        joined[patch.before], step = True, (*(2 * reach - 1 for reach in patch.reach), 1)
-        growing = np.arange(count)
-        while len(growing):
-            grown = (
-                scipy.ndimage.maximum_filter(joined[..., growing], step, mode="constant")
-                & anywhere[..., growing]
-            )
-            changed = (grown != joined[..., growing]).reshape(-1, len(growing)).any(axis=0)
-            joined[..., growing] |= grown
-            growing = growing[changed & grown.reshape(-1, len(growing)).any(axis=0)]
-        hits &= joined
-        each = hits.reshape(len(hits), -1, count).sum(axis=1)
-        counts = members.astype(int) @ each
-        for index, event in enumerate(self.problem.rule.events):
-            if event.disjoint:
-                own, length = hits[members[index]][0], event.windows[0].size
-                enough = (
-                    enough_disjoint(own, length, len(own) + length - 1, n + 1)
-                    for n in range(event.times)
-                )
-                counts[index] = sum(enough)
-        # Where the patch holds all the starts along an axis, no clump can leave by it.
-        spans = zip(patch.before, patch.reach)
-        inner = tuple(
-            slice(r - 1, 2 * b - r + 2) if b == patch.radius * (r - 1) else slice(None)
-            for b, r in spans
-        )
-        leaves = joined.reshape(-1, count).sum(axis=0) > joined[inner].reshape(-1, count).sum(
-            axis=0
-        )
-        records = self._record(counts)
-        found = np.where(
-            leaves & ~self.quotas.failing()[records], LEAVES, 2 * records + (each.sum(axis=0) == 1)
-        )
-        return np.where(drawn.is_first(hits), found, NOT_FIRST)
+def _prepare(problem: Problem) -> Clumps:
+    patch, radius = _patch(problem)
+    return Clumps(Surroundings.of(problem, patch), problem.rule, radius)
 
 
 def _seconds(problem: Problem) -> float:
-    return surroundings.seconds(problem, _patch(problem))
-
-
-def _pilot(problem: Problem) -> Tally:
-    return pilot_tally(problem.shared(Clumps), _seconds(problem))
+    patch = _patch(problem)[0]
+    return leaders.drawing_seconds(problem, patch) + suspects.patch_seconds(patch, 0, 0) / 2
 
 
 def _guess(problem: Problem) -> PriorEstimate:
-    sampler = problem.shared(Clumps)
-    log = of_clumps(problem.shared(_pilot), sampler.constants, 0.5).value["log_reliability"]
-    return PriorEstimate(log, log, log, math.exp(sampler.cover.log_total))
+    log = pilot(problem, "local")
+    return PriorEstimate(log, log, log, math.exp(problem.shared(_constants)["log_total"]))
 
 
 def _spread(problem: Problem, guess: PriorEstimate) -> Spread | None:
     """The widths that the pilot's shares would give with more samples show each term."""
-    tally, constants, z = problem.shared(_pilot), problem.shared(Clumps).constants, 3.5
+    tally, constants, z = problem.shared(pilot_tally, "local"), problem.shared(_constants), 3.5
     found = []
     for samples in (1e5, 1e7, 1e14):
         scaled = Tally(
@@ -204,8 +211,8 @@ def _spread(problem: Problem, guess: PriorEstimate) -> Spread | None:
 
 
 def _check_size(problem: Problem) -> None:
-    patch = _patch(problem)
-    surroundings.check_size(problem, patch)
+    patch = _patch(problem)[0]
+    leaders.drawing_seconds(problem, patch)
     if math.prod(event.times + 1 for event in problem.rule.events) > MOST_RECORDS:
         raise TooLargeError(f"a clump can have up to {MOST_RECORDS} records; use the method sparse")
     if patch.extent != patch.distinct:
@@ -213,11 +220,12 @@ def _check_size(problem: Problem) -> None:
 
 
 ESTIMATOR = replace(
-    local.ESTIMATOR,
-    needs=(EVERY_POSITION, LOCAL, COMPOSITE, surroundings.SHORT_RANGE),
+    leaders.ESTIMATOR,
+    needs=(EVERY_POSITION, LOCAL, COMPOSITE, leaders.SHORT_RANGE),
     check_size=_check_size,
     relies_on=reliance.on(reliance.SUMS, reliance.PLACEMENTS, reliance.CLUMPS),
-    sampler=once(Clumps),
+    prepare=_prepare,
+    constants=lambda problem: problem.shared(_constants),
     seconds=_seconds,
     spread=_spread,
     guess=_guess,

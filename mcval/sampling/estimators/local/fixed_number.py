@@ -10,15 +10,15 @@ from mcval.problems import reliance
 from mcval.problems.exactly_ratios import FIXED_NUMBER, Ratios, as_independent, failure_ratios
 from mcval.problems.methods import EVERY_POSITION, LOCAL, MONOTONE
 from mcval.problems.problem import Problem
-from mcval.sampling.estimators.local import clumps
-from mcval.sampling.estimators.local import general as local
+from mcval.sampling.estimate import Constants
+from mcval.sampling.estimators.local import clumps, leaders
 from mcval.sampling.method import Estimator, PriorEstimate, Spread
 from mcval.sampling.readings.fixed_number import allowance_of
 
 
 def _independent(problem: Problem) -> tuple[Estimator, Problem]:
     """The problem on independent cells, and the variant of `local` that takes it."""
-    variant = local.ESTIMATOR if problem.rule.union else clumps.ESTIMATOR
+    variant = leaders.ESTIMATOR if problem.rule.union else clumps.ESTIMATOR
     return variant, problem.shared(as_independent)
 
 
@@ -34,15 +34,15 @@ def _check_size(problem: Problem) -> None:
     variant.check_size(independent)
 
 
-class _WithRatios:
-    """The sampler on independent cells, with the ratios among its constants."""
+def _prepare(problem: Problem) -> object:
+    variant, independent = _independent(problem)
+    assert variant.prepare
+    return variant.prepare(independent)
 
-    def __init__(self, problem: Problem) -> None:
-        (variant, independent), (least, most) = _independent(problem), _ratios(problem)
-        assert variant.sampler
-        sampler = variant.sampler(independent)
-        self.group, self.outcomes = sampler.group, sampler.outcomes
-        self.constants = sampler.constants | {"least_ratio": least, "most_ratio": most}
+
+def _constants(problem: Problem) -> Constants:
+    (variant, independent), (least, most) = _independent(problem), _ratios(problem)
+    return variant.constants(independent) | {"least_ratio": least, "most_ratio": most}
 
 
 def _seconds(problem: Problem) -> float:
@@ -68,10 +68,11 @@ def _relies_also_on(problem: Problem) -> set[str]:
 
 
 ESTIMATOR = replace(
-    local.ESTIMATOR,
+    leaders.ESTIMATOR,
     needs=(EVERY_POSITION, LOCAL, MONOTONE, FIXED_NUMBER),
     check_size=_check_size,
-    sampler=_WithRatios,
+    prepare=_prepare,
+    constants=_constants,
     seconds=_seconds,
     spread=_spread,
     guess=_guess,
