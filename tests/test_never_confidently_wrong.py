@@ -9,9 +9,8 @@ import pytest
 import scipy
 
 import mcval
-from mcval import ReadingWarning, System, approximate, bound, invert, simulate, solve, validate
+from mcval import ReadingWarning, System, approximate, bound, invert, solve, validate
 from mcval.checking import programs
-from mcval.sampling import tasks
 from tests.cli.running import records, run, words
 
 
@@ -102,16 +101,6 @@ def test_the_callers_error_settings_do_not_matter():
     with np.errstate(all="raise"):
         assert bound(System("30x30", "2x2"), q=1e-90).reliability_interval[1] == 1
         assert solve(System("6x600", "2x2"), q=0.99).log_reliability < -800
-
-
-def test_a_changed_stream_is_not_pooled_with_a_stored_run(tmp_path, monkeypatch):
-    options = {"q": 0.3, "method": "crude", "seed": 1, "dependence": "gaussian:0.2"}
-    simulate(System(5, 2), samples=100, store=tmp_path / "run.csv", **options)
-    assert tasks.stream_mark() == ()
-    monkeypatch.setattr(tasks, "_RELEASED_STREAM", [])
-    simulate(System(5, 2), samples=300, store=tmp_path / "run.csv", **options)
-    rows = [line.split(",") for line in (tmp_path / "run.csv").read_text().splitlines()[1:]]
-    assert rows[0][1] != rows[1][1] and rows[1][10] == "0"
 
 
 def test_results_that_hold_arrays_can_be_compared():

@@ -93,7 +93,7 @@ def series(
     Examples
     --------
     >>> print(series("mxn", "2x2", order=5))
-    (-m*n + m + n - 1)*q**4 + O(q**6)
+    (-m*n + m + n - 1)*q**4 + O(q**6)  # log R, for sides from 1
     """
     growing = Growing.of("series", size, pattern, topology, dependence)
     order, seconds = whole(order, "order", 0, _MOST_ORDER), Budget.of(max_seconds).seconds

@@ -79,7 +79,7 @@ class ValidationRuns:
             found.estimates.append(self._executed(problem, run, seed))
             seed, routes[run.offer.method] = found.estimates[0].seed, run.offer.relies_on
             if reliance.PLACEMENTS in run.offer.estimator.relies_on - run.offer.relies_on:
-                found.weighings.append(_weighed(run.offer, reduced))
+                found.weighings.extend(_weighed(run.offer, reduced))
         return found
 
     def _executed(self, problem: Problem, run: Run, seed: int | None) -> Estimate:
@@ -111,10 +111,11 @@ def _if_weighed(offer: Offer, problem: Problem) -> Offer:
     return offer
 
 
-def _weighed(offer: Offer, problem: Problem) -> Comparison:
+def _weighed(offer: Offer, problem: Problem) -> list[Comparison]:
     own = _sampled_by(offer, problem)
     log_total = Task(own, offer.estimator.name).constants["log_total"]
-    return independence.weighed(offer.estimator, own, log_total)
+    weighed = independence.weighed(offer.estimator, own, log_total)
+    return [weighed, independence.redrawn(offer.estimator, own)]
 
 
 def _apart_from_its_cap(problem: Problem) -> Problem:

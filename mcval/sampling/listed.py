@@ -82,7 +82,7 @@ class Listed(Sampler):
         """The samples whose lists are drawn side by side."""
         listing, beside = self.listing, self.numbers()
         busy = machine.room / (8 * listing.block + beside / (4 if machine.is_a_cpu else 1))
-        held = machine.room * (32 if machine.is_a_cpu else 4) / (2 * listing.room + beside)
+        held = machine.room * (32 if machine.is_a_cpu else 8) / (2 * listing.room + beside)
         return power_of_two(min(busy * (2 if machine.is_a_cpu else 1), held))
 
     def words(self, machine: Machine) -> int:

@@ -99,8 +99,8 @@ class ForcedLists(Listed):
     """An outcome is the number of the cover's placements that occur, or 0 if the lattice works.
 
     A list is drawn freely. The cells of the forced box are then drawn anew, and so are those within
-    a `margin` of it along a chain. The placements that may hold any of those are sought in one patch
-    round the box, and all others round the list's suspects.
+    a `margin` of it along a chain. The placements that may hold any of those are sought in one
+    patch round the box, and all others round the list's suspects.
     """
 
     forcing: Forcing

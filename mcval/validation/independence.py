@@ -93,3 +93,13 @@ def weighed(estimator: Estimator, problem: Problem, log_total: float) -> Compari
     allowed = (-theirs * (1 + _ROUNDING), -theirs * (1 - _ROUNDING))
     subject = f"the Poisson limit by {estimator.name}"
     return compared(subject, (-ours, -ours), "that by the bounds", allowed)
+
+
+def redrawn(estimator: Estimator, problem: Problem) -> Comparison:
+    """The same for the cells that it draws. A share under 1 is given as a log R under 0."""
+    from mcval.validation.forced_cells import share_alike
+
+    assert estimator.weighs
+    log = estimator.weighs(problem).shared(share_alike) - 1
+    subject = f"the forced cells of {estimator.name}"
+    return compared(subject, (log, log), "those by the decision diagram", (0.0, 0.0))

@@ -166,7 +166,6 @@ FILES = [
         "choose 1 or 2 with --sheet", f"{SOLVE} --q maps.fits --sheet Q", "+ --sheet 2", "0.9984"
     ),
     Advice("drop --sheet", f"{EXAMINE} part.csv --sheet C", f"{EXAMINE} part.csv", "2 of 4"),
-    Advice("--axes ignore,row,column", f"{AGEING} parts.csv", "+ --axes ignore,row,column"),
     Advice(
         "say it with --axes",
         "examine 5x5 --pattern 2x2 --state bare.csv",

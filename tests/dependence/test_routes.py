@@ -12,8 +12,6 @@ from hypothesis import strategies as st
 import mcval
 from mcval import System, bound, load, simulate, solve, validate
 from mcval.bounds.theorems import conditioning as staircase
-from mcval.sampling.released.listed import Listed
-from mcval.sampling.released.union import MixedUnion
 from tests import oracle
 from tests.effort import examples
 
@@ -86,15 +84,12 @@ def test_a_staircase_on_the_wrong_side_is_noticed(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", [*UNDER_A_LAW, "union from lists"])
+@pytest.mark.parametrize("method", [*UNDER_A_LAW])
 @examples(12)
 @given(CASES, st.sampled_from(LAWS))
 def test_every_estimator_against_brute_force(method, case, law):
     (system, q), options = case, {"samples": 30_000, "seed": 1, "confidence": 1 - 1e-6}
-    with pytest.MonkeyPatch.context() as patch:
-        if method == "union from lists":
-            patch.setattr(MixedUnion, "_quicker_lattices", lambda s: Listed(s.view, np.ones(1) / 2))
-        found = simulate(system, q=q, dependence=law, method=method.split()[0], **options)
+    found = simulate(system, q=q, dependence=law, method=method, **options)
     low, high = found.failure_interval
     assert low - 1e-12 <= failure(system, q, law) <= high * (1 + 1e-12) + 1e-60
 

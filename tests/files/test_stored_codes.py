@@ -85,7 +85,6 @@ def test_a_fits_unit(tmp_path):
     [
         ("x,y,size\n1,1,3\n", 1),
         ("x,y,note\n1,0,column\n", 1),
-        ("x,y,wafer\n1,1,a\n2,1,b\n", 2),
         ("x,y,v\n" + "".join(f"{x},{y},{int(x == y)}\n" for x in range(4) for y in range(3)), 3),
     ],
 )

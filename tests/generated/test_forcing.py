@@ -11,10 +11,9 @@ from scipy import stats
 import mcval
 from mcval.problems.exactly_ratios import failure_ratios
 from mcval.problems.law_table import problem_of
-from mcval.sampling.draws.lists import Lists
+from mcval.sampling.detectors.given_lists import Lists
 from mcval.sampling.estimator_table import ESTIMATORS
-from mcval.sampling.estimators.local.general import Leaders
-from tests.estimators import SPECIAL
+from mcval.validation.forced_cells import share_alike
 from tests.generated import brute_force, grammar
 from tests.generated.running import cases, generated
 
@@ -23,8 +22,7 @@ STYLES = ("windows", "logic", "counts", "rules", "disjoint", "monotone")
 
 
 def is_general(name, case):
-    method, refusal = ESTIMATORS.variant(name, problem_of(case.system, **case.arguments).reduced)
-    return not refusal and (name in SPECIAL or method is not ESTIMATORS[name])
+    return not ESTIMATORS.variant(name, problem_of(case.system, **case.arguments).reduced)[1]
 
 
 def assert_covers(found, failure):
@@ -100,7 +98,7 @@ PAIRS = [
     ),
     *(("local", law) for law in ("independent", "levels", "markov", "gaussian", "clayton")),
     *(("local", "exactly"), ("union-lists", "independent")),
-    *(("sparse", law) for law in ("gaussian", "clayton")),
+    *(("sparse", law) for law in ("gaussian", "clayton", "markov", "exactly", "levels")),
     *(("sparse-classes", law) for law in ("independent", "levels", "gaussian")),
 ]
 
@@ -144,13 +142,11 @@ def test_the_ratios_for_a_fixed_number_of_failures():
 
 
 @generated(4, cases(grammar.large_case, [(40, 5), (6, 6), (300,)], ("windows", "rules")))
-def test_both_detectors_find_the_same_leaders(case):
-    problem = problem_of(case.system, q=0.2, dependence="markov:0.01").reduced
-    if problem.rule.terms and not ESTIMATORS.variant("local", problem)[1]:
-        first, second = (
-            Leaders(problem, each).outcomes(1, 0, slice(0, 32)) for each in (True, False)
-        )
-        assert np.array_equal(first, second)
+def test_forced_cells_are_those_that_the_diagram_draws(case):
+    system = replace(case, topology="linear").system
+    for law in ({"q": 0.2, "dependence": "markov:0.1"}, {"q": tilted(case.shape, 0.1)}):
+        if (problem := problem_of(system, **law).reduced).rule.terms:
+            assert share_alike(problem) == 1
 
 
 def test_crowded_lattices_are_searched_in_full_with_the_same_outcome(monkeypatch):

@@ -9,7 +9,7 @@ import scipy.stats
 import mcval
 from mcval import InputError, Rule, System, bound, plots, simulate, solve, validate
 from mcval.exact.sweep import layout, planning
-from mcval.sampling.draws import picking
+from mcval.sampling.draws import cover
 from tests.cli.running import run, words
 
 TRIANGLES = (
@@ -83,8 +83,8 @@ def test_a_fault_in_the_sweeps_steps_is_caught(monkeypatch, side, q):
 
 
 def test_a_fault_in_the_samplers_steps_is_caught(monkeypatch):
-    right = picking.beginnings
-    monkeypatch.setattr(picking, "beginnings", lambda *given: [own[:-9] for own in right(*given)])
+    right = cover.beginnings
+    monkeypatch.setattr(cover, "beginnings", lambda *given: [own[:-9] for own in right(*given)])
     assert (
         validate(System("300x300", TRIANGLES), q=0.004, seed=1, method="local", samples=1e4).verdict
         == "inconsistent"

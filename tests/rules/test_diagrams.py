@@ -195,7 +195,7 @@ def test_a_fault_on_one_path_is_shown_with_a_state():
 
 
 def test_a_function_that_tells_symbolic_cells_apart_gets_no_diagram():
-    rule = Rule(lambda s: s.sum() >= (3 if type(s) is np.ndarray else 4))
+    rule = Rule(lambda s: s.sum() >= (3 if hasattr(s, "__array_interface__") else 4))
     with pytest.raises(TooLargeError, match="answers otherwise on symbolic cells"):
         solve(System("6x6", rule), q=0.1)
 
@@ -211,6 +211,8 @@ def test_boundary_finds_a_diagram_that_is_off_by_one(monkeypatch):
 
     monkeypatch.setattr(RuleEvaluator, "adopts", adopted_untried)
     monkeypatch.setattr(execution, "_STATES_ASKED", 0)
-    wrong = System("6x6", Rule(lambda s: s.sum() >= (9 if type(s) is np.ndarray else 10)))
+    wrong = System(
+        "6x6", Rule(lambda s: s.sum() >= (9 if hasattr(s, "__array_interface__") else 10))
+    )
     with pytest.raises(TooLargeError, match="answers otherwise"):
         simulate(wrong, q=0.01, method="boundary", samples=1000, seed=1)

@@ -27,6 +27,12 @@ CASES = {
     "a function": ("crude", System("9x11", Rule(lambda s: (s.sum(0) > 2).any())), {"q": 0.1}),
     "convolution": ("convolution", RING, {"q": 0.02}),
     "permutation": ("permutation", BLOCKS, {"q": 0.2}),
+    "union": ("union", RING, {"q": MAP / 20}),
+    "union, markov": ("union", BLOCKS, {"q": 0.02, "dependence": "markov:0.4"}),
+    "local": ("local", RING, {"q": 0.005}),
+    "local, clayton": ("local", BLOCKS, {"q": 0.05, "dependence": "clayton:0.5"}),
+    "local, clumps": ("local", System("90x80", "2-times-2x2"), {"q": 0.1}),
+    "sparse": ("sparse", System("300x200", "3-within-3x3"), {"q": 0.003}),
     "sequential": ("sequential", System("6x7", "2x2"), {"q": 0.6}),
 }
 

@@ -7,13 +7,12 @@ import flint
 import jax
 import numpy as np
 import pytest
-from jax.extend.random import threefry_2x32
 from scipy import stats
 
 from mcval import System, sample, simulate
 from mcval.laws.components import Components
 from mcval.sampling.devices import machine, on_device
-from mcval.sampling.draws import bits, hashing, threefry
+from mcval.sampling.draws import bits, hashing
 from mcval.sampling.groups import Numbers
 
 ALPHA = 1e-4
@@ -36,12 +35,6 @@ def test_philox_against_its_known_answers(case, wide):
     with on_device():
         found = hashing.philox(hashing.round_keys(key, wide), tuple(counter))
     assert np.array_equal(found, expected)
-
-
-def test_threefry_against_jax():
-    key, *counter = np.random.default_rng(0).integers(2**32, size=(3, 2), dtype=np.uint32)
-    ours = jax.jit(threefry.threefry)(tuple(key), tuple(counter))
-    assert np.array_equal(np.concatenate(ours), threefry_2x32(key, np.concatenate(counter)))
 
 
 def random_at(first, words):

@@ -10,7 +10,7 @@ from mcval.running.forecast import offers
 from mcval.running.plan import Known, Request, plan
 from mcval.running.stopping import Stopping
 from mcval.running.store import Store
-from mcval.sampling.estimators.local import sliced as local
+from mcval.sampling.estimators.local import allowances
 from mcval.sampling.tasks import Task, run
 from mcval.sampling.windows import starts
 
@@ -47,7 +47,7 @@ def expected_counts(system, q):
 def assert_unbiased(system, q):
     task = Task(problem_of(system, q=q), "local")
     (occurring, leading), tally = expected_counts(system, q), run(task, 1, 0, 60_000)
-    constants = task.sampler.constants
+    constants = task.constants
     assert math.exp(constants["log_total"]) == pytest.approx(occurring, rel=1e-12)
     if occurring:
         assert stats.binomtest(tally[1], 60_000, min(leading / occurring, 1)).pvalue > ALPHA
@@ -76,7 +76,7 @@ def test_without_its_allowance_the_interval_misses(monkeypatch):
     log = solve(system, q=0.25).log_reliability
     low, high = simulate(system, confidence=1 - ALPHA, **options).log_reliability_interval
     assert low < log < high
-    monkeypatch.setattr(local, "allowance", lambda *_: {"relative": 0.0, "excess": 0.0})
+    monkeypatch.setattr(allowances, "by_harris", lambda *_: {"relative": 0.0, "excess": 0.0})
     assert log < simulate(system, confidence=1 - ALPHA, **options).log_reliability_interval[0]
 
 

@@ -1,15 +1,22 @@
 import math
+from dataclasses import replace
 
 import jax
 import numpy as np
 import pytest
 from scipy import stats
 
-from mcval import System, fails, simulate
-from mcval.laws.components import Components
+from mcval import System, TooLargeError, fails, simulate
+from mcval.sampling import devices
+from mcval.sampling.detectors import screening
 from mcval.sampling.detectors.listed import Detector
-from mcval.sampling.draws import gaps
+from mcval.sampling.draws import lists
+from mcval.sampling.draws.hashing import Random
+from mcval.sampling.estimators import sparse
+from mcval.sampling.groups import Numbers
+from mcval.sampling.tasks import run
 from mcval.sampling.windows import Geometry
+from tests.sampling.running import task_of
 
 ALPHA = 1e-4
 
@@ -26,7 +33,7 @@ def test_looking_at_too_few_neighbours_changes_nothing(topology, rate):
     system = System("12x300", "3-within-3x2-or-X./.X/X.", topology)
     states = np.random.default_rng(0).random((2000, *system.shape)) < 0.02
     expected = fails(system, states)
-    assert 200 < expected.sum() < 1800 and states.sum() > 2 * gaps.BLOCK
+    assert 200 < expected.sum() < 1800 and states.sum() > 2 * screening.BLOCK
     assert np.array_equal(detected(system, states, rate), expected)
 
 
@@ -41,20 +48,85 @@ def test_a_placement_in_the_far_corner_of_a_huge_torus():
 def test_the_logarithm_against_numpy():
     u = np.concatenate([2.0 ** -np.linspace(1e-9, 53, 10_000), 1 - 2.0 ** -np.arange(1, 54)])
     with jax.enable_x64(True):
-        assert np.asarray(jax.jit(gaps._log)(u)) == pytest.approx(np.log(u), rel=1e-15, abs=0)
+        assert np.asarray(jax.jit(lists._log)(u)) == pytest.approx(np.log(u), rel=1e-15, abs=0)
 
 
-def test_a_map_is_drawn_cell_by_cell_over_many_blocks():
-    q, lattices = np.array([[0, 1, 0.5], [0.01, 0.9, 1e-30]]), 100_000
-    failures = gaps.Failures(q.shape, Components(1 - q, q))
-    hits = np.bincount(failures.draw(1, 0, lattices).astype(int) % q.size, minlength=q.size)
-    for count, chance in zip(hits, q.flat):
+def listed(system, count, **law):
+    """The numbers of the failed cells in some lattices, and the lattice that each is in."""
+    arrays = task_of("sparse", system, **law).arrays.array
+    with devices.on_device():
+        random = Random.of(np.uint32([1, 2]), Numbers(np.int64(0), 0, count, 1, count, devices.CPU))
+        drawn, _, coordinates, _ = jax.device_get(sparse._searched(arrays, random))
+    assert not drawn.too_short.any()
+    failed = drawn.cells < system.cells if drawn.levels is None else drawn.levels > 0
+    return np.ravel_multi_index([at.T[failed.T] for at in coordinates], system.shape), np.nonzero(
+        failed.T
+    )[0]
+
+
+@pytest.mark.parametrize(
+    ("q", "law"),
+    [
+        ([[0, 1, 0.5], [0.01, 0.9, 1e-30]], None),
+        (np.where(np.eye(9, 30, 3), 0.9, 0.003), "gaussian:0.1"),
+        (np.linspace(0.02, 0.06, 80).reshape(2, 40), "markov:0.3"),
+    ],
+)
+def test_each_cell_of_a_map_keeps_its_q(q, law):
+    q, lattices = np.array(q), 2**15
+    cells, _ = listed(System(q.shape, "1x2"), lattices, q=q, dependence=law)
+    for count, chance in zip(np.bincount(cells, minlength=q.size), q.flat):
         assert stats.binomtest(count, lattices, chance).pvalue > ALPHA / q.size
 
 
+def test_a_fixed_number_is_listed_evenly():
+    cells, lattice = listed(System("20x30", "1x2"), 2**12, cells="exactly:40")
+    assert {*np.bincount(lattice)} == {40} and stats.chisquare(np.bincount(cells)).pvalue > ALPHA
+
+
+WIDE = System("30x200", "3-within-3x3-or-2-times-1x2", "toroidal")
+LITTLE_ROOM = {
+    "a list": lambda a: replace(a, listing=replace(a.listing, room=a.listing.block)),
+    "the neighbours": lambda a: replace(a, listing=replace(a.listing, block=32)),
+    "the suspects": lambda a: replace(a, search=replace(a.search, share=1e-9)),
+    "a patch's entries": lambda a: replace(a, search=replace(a.search, rate=1e-9)),
+    "no screen": lambda a: replace(a, search=replace(a.search, in_full=True)),
+}
+
+
+@pytest.mark.parametrize(
+    ("method", "law"),
+    [
+        ("sparse", {"q": 0.008}),
+        pytest.param("union", {"q": 0.002, "dependence": "markov:0.05"}, marks=pytest.mark.slow),
+        pytest.param("sparse", {"q": 0.004, "dependence": "clayton:0.5"}, marks=pytest.mark.slow),
+    ],
+)
+def test_each_kind_of_overflow_gives_the_tally_of_ample_room(method, law):
+    def tally(change):
+        task = task_of(method, WIDE, **law)
+        arrays = task.arrays.array
+        arrays = replace(arrays, search=replace(arrays.search, in_full=False))
+        roomy = replace(
+            arrays.listing, block=128, room=max(arrays.listing.room // 128 + 4, 8) * 128
+        )
+        vars(task)["arrays"] = devices.Resident(change(replace(arrays, listing=roomy)))
+        return run(task, 1, 0, 3000)
+
+    expected = tally(lambda arrays: arrays)
+    assert len(expected) > 1
+    for name, change in LITTLE_ROOM.items():
+        assert tally(change) == expected, name
+
+
+def test_a_list_past_the_limit_is_refused(monkeypatch):
+    monkeypatch.setattr(lists, "MOST_ENTRIES", 10)
+    with pytest.raises(TooLargeError, match="a lattice that was drawn has more"):
+        lists.Listing((1,), (0,), 32, 32, 2, False, None, None).roomier()
+
+
 def test_the_gaps_are_geometric():
-    q = np.array([0.3])
-    cells = gaps.Failures((10**6,), Components(1 - q, q)).draw(1, 0, 3)
+    cells, _ = listed(System(3 * 10**6, 40), 1, q=0.3)
     counts = np.bincount(np.diff(cells).astype(int).clip(max=20))[1:]
     for chance, fits in ((0.3, True), (0.302, False)):
         shares = np.diff([*stats.geom.cdf(range(20), chance), 1])

@@ -1,5 +1,6 @@
 """Checked digits must survive a fault. `python -m benchmarks faults` plants hundreds more."""
 
+import functools
 import math
 import subprocess
 import sys
@@ -14,7 +15,7 @@ from mcval.problems.law_table import problem_of
 from mcval.running import until
 from mcval.running.forecast import offer_of
 from mcval.sampling import compiling, driver
-from mcval.sampling.draws import cover
+from mcval.sampling.draws import cover, forcing, walking
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.tasks import Task, run
 
@@ -163,3 +164,15 @@ def test_rel_error_covers_as_often_as_it_says(monkeypatch):
     assert misses_of_rel_error(200) <= most
     monkeypatch.setattr(until, "looks", lambda *given: ((n, 4 * s) for n, s in planned(*given)))
     assert misses_of_rel_error(200) > most
+
+
+def test_a_fault_in_the_forcing_that_two_samplers_share_is_caught(monkeypatch):
+    def askew(*arguments, right=walking.backward):
+        values, cuts = right(*arguments)
+        return values, cuts**1.2
+
+    monkeypatch.setattr(walking, "backward", askew)
+    for kernel in (forcing.with_its_uniforms, driver.advanced):
+        monkeypatch.setattr(kernel, "kept", functools.cache(kernel.kept.__wrapped__))
+    found = validate(CHAINS[0], **CHAINS[1], exact_seconds=0.1, method="local", samples=5000)
+    assert "the forced cells of local" in [t.subject for t in found.comparisons if not t.consistent]

@@ -79,7 +79,7 @@ class Lists:
             )
         self.dense = min(ways, key=ways.__getitem__)
         self.dense_seconds = ways.get(True, math.inf)
-        drawing = (3 if problem.components.iid else 7) if problem.law.independent else 12
+        drawing = (6 if problem.components.iid else 14) if problem.law.independent else 24
         self.seconds = 2e-7 + ways[self.dense] + failures * drawing * costs.LISTED_FAILURE
         rows = system.cells / system.shape[-1] / 64
         self.group = int(

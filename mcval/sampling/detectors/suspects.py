@@ -25,6 +25,7 @@ from mcval.rules.sums import Threshold
 from mcval.sampling.compiling import held_in_memory, pytree, static
 from mcval.sampling.detectors import events, patch_sums
 from mcval.sampling.detectors.disjoint import enough_disjoint
+from mcval.sampling.devices import accelerated
 from mcval.sampling.draws.chances import Coordinates, looked_up, mesh
 from mcval.sampling.draws.dense import MOST_CELLS
 from mcval.sampling.draws.lists import Listing, Lists
@@ -146,7 +147,7 @@ class ListSearch:
         return patch, [jnp.zeros(1, jnp.int32)] * len(patch.before)
 
     def capped(self, levels: jax.Array) -> Any:
-        """[event, sample]: how many of its caps occur, from the levels [..., sample] of all cells."""
+        """[event, sample]: how many of its caps occur, from all the levels [..., sample]."""
         levels = levels.reshape(-1, levels.shape[-1]).astype(jnp.int32)
         found = jnp.zeros((len(self.events), levels.shape[1]), jnp.int64)
         for at, event in enumerate(self.events):
@@ -258,7 +259,13 @@ class ListSearch:
         needed = min(window.threshold for window in geometry.windows)
         mean = _in_rows(geometry, major, box[major], listing.rate(t)[1].max())
         lags = jnp.minimum(mean + 4 * jnp.sqrt(mean) + needed, listing.lookahead)
-        rounds = jnp.ceil(lags / _LAGS_AT_A_TIME).astype(jnp.int32)
+        at_a_time = min(_LAGS_AT_A_TIME * (3 if accelerated() else 1), listing.lookahead)
+        rounds = jnp.ceil(lags / at_a_time).astype(jnp.int32)
+        # A code has a few bits for each axis. A far cell may then seem near, but never the reverse.
+        bits, reach = 32 // len(box), np.array(box, np.uint32) - 1
+        units = np.array(
+            [(2 * int(r) < 2**bits) << bits * a for a, r in enumerate(reach)], np.uint32
+        )
 
         def one_block(number: jax.Array, flags: jax.Array) -> jax.Array:
             cells, levels = (
@@ -268,27 +275,28 @@ class ListSearch:
                 for x in lists[:2]
             )
             at = listing.coordinates(cells)
-            # Only the low bits are compared, which may take a far cell for a near one.
-            low = held_in_memory([each.astype(jnp.uint32) for each in at])
+            (codes,) = held_in_memory(
+                [sum(x.astype(jnp.uint32) * unit for x, unit in zip(at, units))]
+            )
 
             def later(values: jax.Array | None, lag: Any) -> Any:
                 return 1 if values is None else lax.dynamic_slice_in_dim(values, lag, block)
 
-            def near(axis: int, lag: Any) -> jax.Array:
-                reach = np.uint32(box[axis] - 1)
-                return later(low[axis], lag) - low[axis][:block] + reach <= 2 * reach
-
             def look(done: jax.Array, count: jax.Array) -> jax.Array:
-                for lag in (done * _LAGS_AT_A_TIME + 1 + step for step in range(_LAGS_AT_A_TIME)):
-                    close = functools.reduce(
-                        jnp.logical_and, (near(a, lag) for a in range(len(box)))
+                for lag in (done * at_a_time + 1 + step for step in range(at_a_time)):
+                    apart = later(codes, lag) - codes[:block] + np.uint32(np.dot(units, reach))
+                    fields = (
+                        apart & np.uint32(2**bits - 1) * u <= 2 * r * u
+                        for r, u in zip(reach, units)
+                        if u
                     )
+                    close = functools.reduce(jnp.logical_and, fields, jnp.ones(count.shape, bool))
                     count += jnp.where(close, jnp.int32(later(levels, lag)), 0)
                 return count
 
             own = jnp.broadcast_to(jnp.int32(later(levels, 0)), (block, flags.shape[1]))
             suspect = lax.fori_loop(jnp.int32(0), rounds, look, own) >= needed
-            suspect |= near(major, rounds * _LAGS_AT_A_TIME)
+            suspect |= later(at[major], rounds * at_a_time) - at[major][:block] < box[major]
             for axis in (axis for axis, ring in enumerate(geometry.wraps) if ring):
                 suspect |= at[axis][:block] > geometry.shape[axis] - box[axis]
                 suspect |= (at[axis][:block] < box[axis] - 1) & (axis != major)

@@ -131,5 +131,7 @@ def bernoulli_by_state(
         shifts = 31 - jnp.arange(count, dtype=jnp.int32)[:, None]
         each = ((own.view(jnp.int32) << shifts >> 31).view(jnp.uint32) for own in half)
         words.append(functools.reduce(jnp.bitwise_or, map(jnp.bitwise_and, each, states)))
-    *digits, sure = (digit for some in held_in_memory(words) for digit in some)
+    # A GPU works the digits out more quickly than it could read them.
+    words = held_in_memory(words) if random.numbers.machine.is_a_cpu else words
+    *digits, sure = (digit for some in words for digit in some)
     return _by_digits(random, layer, place, digits) | sure

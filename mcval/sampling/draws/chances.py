@@ -59,8 +59,8 @@ class Chances:
 class Separate(Chances):
     """Cells that are independent, or are so given a latent factor t.
 
-    `maps` has one for each level. With a `mixture`, the first has its scores instead, and any others
-    have each level's share of the failures.
+    `maps` has one for each level. With a `mixture`, the first has its scores instead, and any
+    others have each level's share of the failures.
     """
 
     maps: list[Any]

@@ -16,7 +16,7 @@ from mcval.base import costs
 from mcval.base.errors import TooLargeError
 from mcval.problems.problem import Problem
 from mcval.rules.windows import Window, reach_of
-from mcval.sampling.compiling import held_in_memory, pytree, static
+from mcval.sampling.compiling import held_in_memory, kernel, pytree, static
 from mcval.sampling.draws import cover, walking
 from mcval.sampling.draws.chances import Chances, Coordinates, Separate, chances_of, mesh
 from mcval.sampling.draws.cover import Cover
@@ -245,3 +245,11 @@ def seconds(problem: Problem) -> float:
         in_words = law.independent and states <= 2 * walking.FEW_STATES * cells
         return costs.PATCH_CELL * (20 + cells * (2 if in_words else 5 * law.levels))
     return costs.PATCH_CELL * (200 + cells * (10 + len(windows) / 8) + 2 * states)
+
+
+@kernel()
+def with_its_uniforms(forcing: Forcing, random: Random) -> tuple[Any, ...]:
+    """For a check: the windows, corners and levels, and the uniforms that chose the levels."""
+    picked = forcing.picked(random)
+    levels = forcing.levels(random, picked)
+    return *picked[:2], levels, random.uniforms(Layer.FORCED, jnp.arange(len(levels)))[0]

@@ -1,9 +1,9 @@
 """The listed draw: a lattice as the list of its failed cells, under any law.
 
 Cells are *candidates* at one rate, and the gap to the next is floor(log u / log p). Each candidate
-then fails with its own chance, as a share of that rate. The logarithm and the 52 bits of u move q by
-about a rounding. A list has a fixed length, its `room`, and is drawn a block at a time until every
-lattice has ended. One that does not end within its room is flagged.
+then fails with its own chance, as a share of that rate. The logarithm and the 52 bits of u move q
+by about a rounding. A list has a fixed length, its `room`, and is drawn a block at a time until
+every lattice has ended. One that does not end within its room is flagged.
 """
 
 import functools
@@ -210,7 +210,8 @@ class Listing:
                     functools.partial(self._next, rate, t), last, (gaps, marks)
                 )
             else:
-                cells = last[0] + _running_sums(gaps)
+                cpu = random.numbers.machine.is_a_cpu
+                cells = last[0] + (_running_sums(gaps) if cpu else gaps.cumsum(axis=0))
                 last = cells[-1], *last[1:]
                 levels = self._level(cells, marks * rate, t) if thinned else None
             drawn = Lists(cells, levels, None, None)  # type: ignore[arg-type]
@@ -258,7 +259,7 @@ class Listing:
         return (cell, level > 0, passed + (cell == stop)), (cell, level)
 
     def with_a_fixed_number(self, random: Random, lists: Lists, free: Any, spent: Any) -> Lists:
-        """Of the candidates that are `free`, those with the lowest marks fail: N, less the `spent`."""
+        """Of the `free` candidates, those with the lowest marks fail: N, less the `spent`."""
         places = jnp.arange(len(lists.cells), dtype=jnp.uint32)
         marks = random.uniforms(Layer.GAPS, places)[1][:, 0]
         (marks,) = held_in_memory([jnp.where(free & (lists.cells < self.cells), marks, 2)])

@@ -27,7 +27,7 @@ def whole_numbers(shape: Sequence[int]) -> Any:
 def beside(
     geometry: Geometry, corner: Coordinates, before: Sequence[int], lengths: Sequence[int]
 ) -> list[jax.Array]:
-    """[place, ...] along each axis, from so many cells `before` a corner. They wrap round a ring."""
+    """[place, ...] along each axis, from so many cells `before` a corner. A ring wraps them."""
     found = []
     for at, back, length, n, ring in zip(corner, before, lengths, geometry.shape, geometry.wraps):
         steps = np.arange(-back, length - back).reshape(-1, *[1] * at.ndim)

@@ -23,7 +23,7 @@ from mcval.sampling.groups import LANES, Planes, words_for
 
 
 def chains_given(random: Random, law: Linked, box: Coordinates, known: jax.Array) -> jax.Array:
-    """[*box, lane, word]: the levels of Markov chains, given those `known` that are not negative."""
+    """[*box, lane, word]: the levels of Markov chains, where `known` is negative."""
     *rows, columns = map(len, box)
     chances = jnp.moveaxis(law.in_turn(box, None), (-5, -4, -3), (0, 1, 2))
     own = jnp.moveaxis(known, -3, 0)[:, None]
@@ -57,7 +57,8 @@ class Surroundings:
         cells, chains = math.prod(self.patch.extent), isinstance(self.forcing.chances, Linked)
         if self.dense or shared:
             own = 2 * cells + 4 * LANES + (self.forcing.numbers() * (1 if shared else 4))
-            return words_for(own + LANES * each_cell * cells, machine)
+            fewer = 1 if machine.is_a_cpu else 4  # Each step of the forcing is a launch.
+            return words_for((own + LANES * each_cell * cells) / fewer, machine)
         own = self.forcing.numbers() + cells * (each_cell + (12 if chains else 3))
         return words_for(LANES * own / (8 if machine.is_a_cpu else 4), machine)
 

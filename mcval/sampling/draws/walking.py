@@ -82,7 +82,7 @@ def chosen(table: jax.Array, index: jax.Array) -> jax.Array:
 def forward(
     random: Random, layer: int, places: Any, cuts: jax.Array, following: Any, first: jax.Array
 ) -> jax.Array:
-    """[cell, ..., lane, word]: the levels, from the `first` states, and the `cuts` of `backward`."""
+    """[cell, ..., lane, word]: the levels, from the `first` states and `backward`'s cuts."""
 
     def step(state: jax.Array, cell: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
         place, own, states = cell

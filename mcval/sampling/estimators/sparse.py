@@ -1,7 +1,7 @@
 """`sparse`: plain sampling, at a cost that goes with the failed cells and not with all of them.
 
-A sample is a whole lattice, drawn as the list of its failed cells. It shares nothing with `crude` or
-`local` but the hash and the driver, so each can check the other.
+A sample is a whole lattice, drawn as the list of its failed cells. It shares nothing with `crude`
+or `local` but the hash and the driver, so each can check the other.
 """
 
 from dataclasses import replace

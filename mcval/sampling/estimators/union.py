@@ -153,7 +153,7 @@ def _seconds(problem: Problem) -> float:
         return _seconds_of_lists(problem)
     forcing.check_size(problem)
     cells = math.prod(map(max, zip(*(window.extent for window in problem.system.windows))))
-    return 1.5 * crude.seconds(problem) + forcing.seconds(problem) + costs.PLAIN_CELL * cells
+    return crude.seconds(problem) + forcing.seconds(problem) + costs.PLAIN_CELL * cells
 
 
 def _guess(problem: Problem) -> PriorEstimate:

@@ -48,7 +48,7 @@ _USUAL_CELLS, _WIDEST = 200, 4
 
 
 def _patch(problem: Problem) -> tuple[Patch, int]:
-    """With its steps: one that a clump cannot leave before it has reached a quota, if it is small."""
+    """With its steps. If it stays small, no clump can leave it before it has reached a quota."""
     geometry = Geometry.with_windows(problem.system, problem.system.windows)
     wider, most = (
         allowances.coupled(problem, _TOLERANCE)[0],
@@ -185,7 +185,7 @@ def _prepare(problem: Problem) -> Clumps:
 
 def _seconds(problem: Problem) -> float:
     patch = _patch(problem)[0]
-    return leaders.drawing_seconds(problem, patch) + suspects.patch_seconds(patch, 0, 0) / 2
+    return leaders.drawing_seconds(problem, patch) + suspects.patch_seconds(patch, 0, 0) / 4
 
 
 def _guess(problem: Problem) -> PriorEstimate:

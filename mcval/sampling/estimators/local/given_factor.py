@@ -1,8 +1,8 @@
 """`local` under a latent factor t, which is drawn where failure comes from.
 
 Given t, placements are picked until the N-th is a leader. The chance that a Poisson count of mean U
-reaches N is then unbiased for 1 - exp(-λ), which is at most F. With U raised by the allowance, it is
-unbiased for a number that is at least F. A sample makes a fixed number of picks, its *tries*. If
+reaches N is then unbiased for 1 - exp(-λ), which is at most F. With U raised by the allowance, it
+is unbiased for a number that is at least F. A sample makes a fixed number of picks, its *tries*. If
 none is a leader, the next might be, or none ever, and the two ends of the interval allow for both.
 """
 

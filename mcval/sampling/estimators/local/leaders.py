@@ -105,8 +105,8 @@ def drawing_seconds(problem: Problem, patch: Patch) -> float:
             "local draws the surroundings of a placement, and these are too large; use the method "
             "union or sparse"
         )
-    each_cell = 0.2 * law.levels if problem.components.iid else 6 + 30 * law.has_latent_factor
-    each_cell += bool(law.memory) * (15 + 60 * law.varying_axes(problem.system.wraps)[-1])
+    each_cell = 0.2 * law.levels if problem.components.iid else 20 + 80 * law.has_latent_factor
+    each_cell += bool(law.memory) * (60 + 80 * law.varying_axes(problem.system.wraps)[-1])
     return forcing.seconds(problem) + costs.PATCH_CELL * (20 + cells * each_cell)
 
 
