@@ -5,6 +5,7 @@ import inspect
 import math
 import numbers
 import re
+import sys
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -97,6 +98,18 @@ def is_offered(option: str) -> bool:
     return (options := _OFFERED.get()) is None or option in options
 
 
+_TRACEABLE = ("sample", "fails")
+
+
+def is_traced(value: object) -> bool:
+    return isinstance(value, getattr(sys.modules.get("jax.core"), "Tracer", ()))
+
+
+def is_of_jax(value: object) -> bool:
+    """Without importing JAX."""
+    return isinstance(value, getattr(sys.modules.get("jax"), "Array", ()))
+
+
 def own_arithmetic(function: Callable[P, T]) -> Callable[P, T]:
     """Runs a public function under the usual settings of NumPy and `decimal`, not the caller's.
 
@@ -108,6 +121,13 @@ def own_arithmetic(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def shielded(*arguments: P.args, **options: P.kwargs) -> T:
+        if function.__name__ not in _TRACEABLE and any(
+            map(is_traced, (*arguments, *options.values()))
+        ):
+            raise InputError(
+                f"{function.__name__} was given a JAX tracer, so call it outside jit, vmap and "
+                "grad. Within them, use mcval.sample with a JAX key, and mcval.fails"
+            )
         usual = Context(28, ROUND_HALF_EVEN, -999_999, 999_999, traps=_USUAL_TRAPS)
         with np.errstate(all="warn", under="ignore"), localcontext(usual), offering(offered):
             return settling_disputes(lambda: function(*arguments, **options))

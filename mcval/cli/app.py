@@ -33,9 +33,11 @@ from mcval.cli import (
     studies,
     values,
 )
+from mcval.cli.kernel_cache import keep_kernels
 from mcval.cli.output import Pipe
 from mcval.cli.progress import clear_progress, progress_bar
 from mcval.cli.terminal import harmless
+from mcval.sampling import backends
 
 USES = {
     "Work out a reliability": ("validate", "solve", "bound", "simulate", "approximate"),
@@ -207,6 +209,8 @@ def main() -> None:
     # A sampler's thread lets go of the interpreter often, and by default waits 5 ms to get it back.
     sys.setswitchinterval(2e-4)
     interruptions.install()
+    backends.leave_the_cards_alone()
+    keep_kernels()
     sys.set_int_max_str_digits(0)  # Exact results can have any number of digits.
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

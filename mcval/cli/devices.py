@@ -9,6 +9,7 @@ from mcval.base import clock
 from mcval.cli.output import Output, print_json
 from mcval.problems.law_table import problem_of
 from mcval.problems.system import System
+from mcval.sampling.backends import processors
 from mcval.sampling.devices import usable_devices
 from mcval.sampling.estimate import Tally
 from mcval.sampling.tasks import Task, run
@@ -51,9 +52,7 @@ def _devices(
     ] = 1.0,
 ) -> None:
     """Run each estimator on the GPU and the CPU, and compare."""
-    import jax
-
-    device, cpu, rows = usable_devices()[0], jax.local_devices(backend="cpu")[-1], []
+    device, cpu, rows = usable_devices(True)[0], processors()[-1], []
     for method, shape, pattern, q, law in _RUNS:
         problem = problem_of(System(shape, pattern), None, q, law)
         tasks = Task(problem, method), Task(problem, method)

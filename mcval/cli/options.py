@@ -30,6 +30,7 @@ from mcval.rules.rule import Rule
 from mcval.rules.user.functions import loaded
 from mcval.running.cluster import connected
 from mcval.running.store import Store
+from mcval.sampling.devices import choosing
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.states import checked_seed
 
@@ -361,6 +362,14 @@ class ClusterOptions:
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Join a running Dask cluster.")
     ] = None
+    device: Annotated[
+        str, Option(help="Where to sample: auto, cpu or gpu. It changes only the time.")
+    ] = "auto"
+
+    @contextmanager
+    def connected(self) -> Iterator[Any]:
+        with choosing(self.device), connected(self.workers, self.scheduler) as client:
+            yield client
 
 
 @dataclass
@@ -383,7 +392,7 @@ class Sampling:
         """For `simulate`. All probabilities share a seed, unless a store has one for them."""
         seed = self.seed if self.store else checked_seed(self.seed)
         given = {"samples": count_of(self.samples), "seed": seed, "store": Store(self.store)}
-        with connected(cluster.workers, cluster.scheduler) as client:
+        with cluster.connected() as client:
             yield vars(self) | given | {"client": client}
 
 

@@ -112,6 +112,8 @@ def estimates(out: Output, results: Sequence[Estimate], name: str) -> None:
         )
     columns = (name, "R", "F", f"{100 * first.confidence:.10g}% interval", "method", "samples")
     out.table(f"{subject(first)}: {seeds(results)}", columns, rows)
+    if out.verbose:
+        out.say(f"Sampled on: {', '.join(dict.fromkeys(each.device for each in results))}.")
     for stopped in dict.fromkeys(each.stopped for each in results if each.stopped != "samples"):
         where = ", ".join(at(each, name) for each in results if each.stopped == stopped)
         out.say(f"Stopped at {name} = {where}: {stopped}")

@@ -24,7 +24,6 @@ from mcval.questions.judging import verdict_in_words
 from mcval.questions.stored_tables import judged_file
 from mcval.questions.table import USUAL_METHODS, tabulated
 from mcval.rules.rule import Rule
-from mcval.running.cluster import connected
 from mcval.running.store import merge
 from mcval.studies.figures import study_figure
 from mcval.studies.findings import Findings
@@ -235,7 +234,7 @@ def _study(
         limit = {"max_seconds": positive(max_seconds, "max_seconds")}
         study = replace(study, runs=[replace(r, options=limit | r.options) for r in study.runs])
     target = None if report is None else report_path(report, study)
-    with connected(cluster.workers, cluster.scheduler) as client:
+    with cluster.connected() as client:
         points = own_arithmetic(carried_out)(study, client)
     for name, each in points.items():
         if as_json:

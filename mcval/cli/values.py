@@ -111,10 +111,14 @@ def _validate(
         list[str] | None,
         Option("--methods", help="The bounds and approximations to show in --plot and --format."),
     ] = None,
+    checked_digits: Annotated[
+        float | None, Option(help="Sample until so many digits are checked.")
+    ] = None,
 ) -> None:
     """Set an estimate against the exact value and the bounds."""
     batch, shown = given.problems(lattice.system(), dependence), chosen_methods(methods or None)
     with sampling.arguments(cluster) as run:
+        run["checked_digits"] = checked_digits
         results = validate_batch(batch, exact_seconds, false_alarm_rate, own.methods, **run)
         done = _show(results, verdicts.validations, given.name, out, shown)
     exit_on(worst_of(each.verdict for each in done))

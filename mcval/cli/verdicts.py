@@ -140,6 +140,8 @@ def _provenance(results: Sequence[Validation]) -> Iterator[str]:
         by = first.exact.method + f" ({first.exact.shortcut})" * bool(first.exact.shortcut)
         again = f", and again by {' and '.join(v.method for v in first.engines)}"
         yield f"Exact by {by}{again * bool(first.engines)}."
+    for each in _estimates(first):
+        yield f"{each.method} was sampled on: {each.device}."
     for name, parts in first.relies_on.items():
         yield f"{name} relies on the trusted base{''.join(f'; {part}' for part in parts)}."
     certain = min(map(_certain_digits, results, _sides(results)))

@@ -1,9 +1,11 @@
 """`sample`: raw lattice states."""
 
+from typing import Any
+
 import numpy as np
 
-from mcval.base.errors import TooLargeError
-from mcval.base.options import own_arithmetic, whole
+from mcval.base.errors import InputError, TooLargeError
+from mcval.base.options import is_of_jax, is_traced, own_arithmetic, whole
 from mcval.laws.components import Probability
 from mcval.problems.law_table import Cells, Dependence, problem_of
 from mcval.problems.system import SystemLike
@@ -19,11 +21,14 @@ def sample(
     p: Probability = None,
     q: Probability = None,
     samples: int = 1,
-    seed: int | None = None,
+    seed: Any = None,
     dependence: Dependence = None,
     cells: Cells = None,
 ) -> np.ndarray:
     """Draw states of the lattice at random.
+
+    Given a JAX key as the `seed`, it returns a JAX array, and works under `jit` and `vmap`. For
+    independent components, p or q may then be traced too.
 
     Parameters
     ----------
@@ -45,7 +50,13 @@ def sample(
     """
     from mcval.sampling.lattices import each_state
 
-    problem, seed = problem_of(system, p, q, dependence, cells).rounded(), checked_seed(seed)
+    keyed = is_of_jax(seed) and (seed.ndim == 1 or "key" in str(seed.dtype))
+    traced = is_traced(p) or is_traced(q)
+    if traced and (not keyed or dependence or cells is not None or not (p is None or q is None)):
+        raise InputError("a traced p or q needs a JAX key as the seed, and independent cells")
+    if is_traced(cells) or (is_traced(seed) and not keyed):
+        raise InputError("only p, q and a JAX key can be traced; make a key with jax.random.key")
+    problem = problem_of(system, *((None, 0.5) if traced else (p, q)), dependence, cells).rounded()
     system, count = problem.system, whole(samples, "samples")
     if count * system.cells > _MOST_BYTES or system.cells > _MOST_CELLS:
         raise TooLargeError(
@@ -53,7 +64,13 @@ def sample(
             "cells in one; ask for fewer, or use `simulate`, which keeps none"
         )
     levels, done = problem.law.levels, 0
+    if keyed:
+        from mcval.sampling import within_jax
+        from mcval.sampling.draws.dense_table import dense_of
+
+        dense = within_jax.traced_cells(system.shape, p, q) if traced else dense_of(problem)
+        return within_jax.states(dense, system.shape, levels, seed, count)  # type: ignore[return-value]
     states = np.empty((count, *system.shape), bool if levels == 2 else np.min_scalar_type(levels))
-    for some in each_state(problem, seed, count):
+    for some in each_state(problem, checked_seed(seed), count):
         states[done : (done := done + some.shape[-1])] = np.moveaxis(some, -1, 0)
     return states

@@ -19,6 +19,7 @@ from mcval.running.pools import Client
 from mcval.running.stopping import Stopping
 from mcval.running.store import Store
 from mcval.running.until import gather
+from mcval.sampling.devices import choosing
 from mcval.sampling.estimate import CollapseWarning, Estimate, Summary
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.states import checked_seed
@@ -49,6 +50,7 @@ def simulate(
     client: Client | None = None,
     dependence: Dependence = None,
     cells: Cells = None,
+    device: str = "auto",
 ) -> Estimate:
     """Estimate the reliability R by Monte Carlo, with a confidence interval.
 
@@ -80,6 +82,8 @@ def simulate(
         A results file. The run resumes or extends what is there, and adds to it as it goes.
     client : distributed.Client, optional
         A Dask cluster to sample on. By default all local cores and devices are used.
+    device : {"auto", "cpu", "gpu"}, default "auto"
+        Where to sample. ``auto`` takes what is predicted to finish first. It changes only the time.
 
     Returns
     -------
@@ -99,9 +103,8 @@ def simulate(
     """
     problem = problem_of(system, p, q, dependence, cells).rounded()
     stopping = Stopping.of(confidence, samples, rel_error, max_seconds)
-    return estimated(
-        problem, stopping, method, seed, Store.of(store), client, confidence=confidence
-    )
+    with choosing(device):
+        return estimated(problem, stopping, method, seed, Store.of(store), client, confidence)
 
 
 def required(runs: list[Run], problem: Problem) -> list[Run]:
@@ -138,12 +141,12 @@ def estimated(
     seed = drawn_seed if stored_seed is None else stored_seed
     if problem.reduced.rule.terms:
         task.estimator.admit(problem.reduced, stopping.seconds)
-        summary, count, stopped = gather(task, seed, stopping, store, client)
+        summary, count, stopped, device = gather(task, seed, stopping, store, client)
     else:
         log = -math.inf if problem.mirrored else 0.0
         summary = Summary(from_log(log), log, log, 0)
         count = stopping.samples or 0
-        stopped = "samples"
+        stopped, device = "samples", "cpu"
     if summary.warning:
         kind = UserWarning if stopped == "floor" else CollapseWarning
         warnings.warn(summary.warning, kind, outside_mcval())
@@ -158,6 +161,7 @@ def estimated(
         samples=count,
         seed=seed,
         stopped=stopped,
+        device=device,
         chosen_because=reason,
         warning=summary.warning or why_slow(problem.reduced.rule),
         curve=summary.curve,

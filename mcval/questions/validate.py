@@ -25,6 +25,7 @@ from mcval.questions.validation_runs import ValidationRuns
 from mcval.running.pools import Client
 from mcval.running.store import Store
 from mcval.sampling.certainty import certain_outcome
+from mcval.sampling.devices import choosing
 from mcval.sampling.estimate import Estimate
 from mcval.validation.comparisons import (
     MOST_DIGITS,
@@ -41,6 +42,8 @@ EXACT_SECONDS = 15.0
 _SECONDS_FOR_A_FURTHER_ENGINE, _SECONDS_FOR_A_DIAGRAM, _SECONDS_ON_A_LONG_LATTICE = 0.3, 1.0, 3.0
 """These trade the wait against a check of every digit. Past `_LONG` cells, sampling checks few."""
 _UNSAMPLED: dict[str, Any] = {"detectable_error": 1.0, "detectable_rel_error": math.inf}
+_GIGABYTES = 1.2
+"""For the exact value. As one route of several, it is worth less memory than `solve` has."""
 _LONG = 1000
 _NARROW = 1e-9
 """The relative width past which more bounds would add only digits that no estimate can check."""
@@ -138,6 +141,8 @@ def validate(
     dependence: Dependence = None,
     cells: Cells = None,
     own: UserMethod | Sequence[UserMethod] = (),
+    checked_digits: float | None = None,
+    device: str = "auto",
 ) -> Validation:
     """Work out the reliability R in every way within reach, and test the answers on each other.
 
@@ -151,12 +156,15 @@ def validate(
         When to stop sampling, as in `simulate`. More samples cross-check more digits.
     method : str, default "auto"
         The first estimator: any that `simulate` takes.
+    checked_digits : float, optional
+        Sample until so many digits are checked, in place of `samples` or `rel_error`. If that is
+        out of reach, or would take over `max_seconds` or else an hour, it is refused at once.
     exact_seconds : float, default 15
         Go on without an exact value if it is predicted to take longer.
     false_alarm_rate : float, default 0.001
         The most that the chance can be of calling right answers inconsistent.
-    store, client : optional
-        A results file and a Dask client, as in `simulate`.
+    store, client, device : optional
+        A results file, a Dask client and where to sample, as in `simulate`.
     own : Own or sequence of Own, optional
         Your own algorithms or bounds, to be judged as mcval's are.
 
@@ -175,7 +183,9 @@ def validate(
     sampling = {"seed": seed, "method": method, "store": store, "client": client, **stopping}
     batch = [problem_of(system, p, q, dependence, cells)]
     own = [own] if isinstance(own, UserMethod) else own
-    return next(validate_batch(batch, exact_seconds, false_alarm_rate, own, **sampling))
+    sampling["checked_digits"] = checked_digits
+    with choosing(device):
+        return next(validate_batch(batch, exact_seconds, false_alarm_rate, own, **sampling))
 
 
 def validate_batch(
@@ -232,7 +242,7 @@ def _validated(
         best = replace(best, reliability=math.nan, failure=math.nan, log_reliability=math.nan)
     elif settled and estimates and not relies_on[(plain or estimates[0]).method] & TRANSLATIONS:
         checked, routes = MOST_DIGITS, ("a detector", estimates[0].method)
-    conclusive = checked >= 1 and all(each.tested for each, _ in hers)
+    conclusive = checked >= max(run.checked_digits or 1, 1) and all(each.tested for each, _ in hers)
     return Validation(
         verdict=verdict_on((test.consistent for test in tests), conclusive),
         best=best,
@@ -293,7 +303,7 @@ def _approximated(problem: Problem, method: str) -> Approximation | None:
 def _exact(batch: Sequence[Problem], seconds: float) -> tuple[list[list[Value]], str | None]:
     """The values by each engine within reach, the best first; or why there are none."""
     try:
-        values = [exact_values(batch, "auto", Budget(seconds))]
+        values = [exact_values(batch, "auto", Budget(seconds, _GIGABYTES))]
     except OverBudgetError as error:
         return [], error.explained("it", "", "exact_seconds")
     except TooLargeError as error:

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import scipy
 
-from mcval.base.options import one_of
+from mcval.base.errors import InputError
+from mcval.base.options import one_of, positive
 from mcval.bounds.caps import by_groups, has_separable_cap
 from mcval.bounds.results import BoundSet
 from mcval.problems import reliance
@@ -15,20 +16,24 @@ from mcval.problems.problem import Problem
 from mcval.problems.results import Value, from_log, intervals
 from mcval.problems.system import cap_of, without_cap
 from mcval.questions.simulate import estimated
+from mcval.running.digits_plan import for_a_width
 from mcval.running.forecast import offer_of, offers
 from mcval.running.plan import Known, Offer, Request, Run, plan
 from mcval.running.pools import Client
 from mcval.running.stopping import Stopping
 from mcval.running.store import Store
+from mcval.sampling.certainty import certain_outcome
 from mcval.sampling.estimate import Estimate
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.states import checked_seed
 from mcval.sampling.tasks import Task
 from mcval.validation import independence
-from mcval.validation.comparisons import Comparison, relative_width
+from mcval.validation.comparisons import MOST_DIGITS, Comparison, digits, relative_width
+from mcval.validation.judge import comparisons
 
 _NEEDS_NO_PAIR = 1e-3
 """Bounds of this relative width check one estimate better than a second estimate would."""
+_MOST_ROUNDS = 3
 
 
 class Sampled(NamedTuple):
@@ -46,6 +51,7 @@ class ValidationRuns:
     seed: int | None
     store: Store
     client: Client | None
+    checked_digits: float | None = None
 
     @classmethod
     def of(cls, alpha: float, **given: Any) -> "ValidationRuns":
@@ -53,7 +59,12 @@ class ValidationRuns:
         method = one_of(given.get("method", "auto"), "method", ["auto", *ESTIMATORS])
         request = Request(replace(stopping, alpha=max(alpha, 2.0**-51)), method, to_check=True)
         checked_seed(given.get("seed"))
-        return cls(request, given.get("seed"), Store.of(given.get("store")), given.get("client"))
+        if (digits := given.get("checked_digits")) is not None:
+            digits = positive(digits, "checked_digits", MOST_DIGITS)
+            if stopping.samples or stopping.rel_error:
+                raise InputError("checked_digits decides the samples; drop samples and rel_error")
+        store = Store.of(given.get("store"))
+        return cls(request, given.get("seed"), store, given.get("client"), digits)
 
     def sampled(self, problem: Problem, engines: Sequence[Value], bounds: BoundSet) -> Sampled:
         reduced = problem.reduced
@@ -72,10 +83,36 @@ class ValidationRuns:
         checked = any(not first & each for each in others)
         known = Known(log, 0.0 if engines else relative_width(span), first, checked)
         offered = [_with_translations(each, reduced) for each in offered]
-        if not engines and _may_need_a_pair(offered, known):
+        if not engines and (self.checked_digits or _may_need_a_pair(offered, known)):
             offered = [_if_weighed(each, reduced) for each in offered]
-        found, seed = Sampled([], routes, []), self.seed
-        for run in plan(offered, known, self.request):
+        if not self.checked_digits or known.checked or certain_outcome(reduced) is not None:
+            return self._carried_out(problem, plan(offered, known, self.request), routes, self.seed)
+        # A forecast may fall short. A further round has its own seed, and its own share of alpha.
+        width, seed = 0.85 * 10**-self.checked_digits, self.seed
+        for turn in range(1, _MOST_ROUNDS + 1):
+            stopping = replace(self.request.stopping, alpha=self.request.stopping.alpha / 2**turn)
+            runs = for_a_width(offered, known, self.request._replace(stopping=stopping), width)
+            found = self._carried_out(problem, runs, {**routes}, seed)
+            lacking = (
+                self.checked_digits - digits(found.estimates, engines, bounds, found.relies_on)[0]
+            )
+            if lacking <= 0 or not all(
+                t.consistent for t in comparisons(found.estimates, engines, bounds)
+            ):
+                break
+            floor = known.width * (len(runs) == 1) + sum(
+                run.offer.width(math.inf, 0) for run in runs
+            )
+            width, seed = floor + (width - floor) * 0.75 / 10**lacking, found.estimates[0].seed + 1
+            if not floor < width:
+                break
+        return found
+
+    def _carried_out(
+        self, problem: Problem, runs: list[Run], routes: dict[str, frozenset[str]], seed: int | None
+    ) -> Sampled:
+        found, reduced = Sampled([], routes, []), problem.reduced
+        for run in runs:
             found.estimates.append(self._executed(problem, run, seed))
             seed, routes[run.offer.method] = found.estimates[0].seed, run.offer.relies_on
             if reliance.PLACEMENTS in run.offer.estimator.relies_on - run.offer.relies_on:

@@ -9,9 +9,9 @@ from mcval.base import limits
 from mcval.base.errors import InputError, shown
 from mcval.base.options import whole
 from mcval.running.pools import Client
+from mcval.sampling.backends import NO_PREALLOCATION
 
-WORKER_SETTINGS = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
-"""Left to itself, each worker's JAX would claim three quarters of a GPU's memory."""
+_NO_WEB_PAGES = {f"distributed.{each}.http.routes": [] for each in ("scheduler", "worker")}
 
 
 @contextmanager
@@ -23,17 +23,17 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[Client | N
     if workers is not None and scheduler is not None:
         raise InputError("give --workers or --scheduler, not both")
     try:
+        import dask
         import distributed
     except ImportError:
         raise InputError(
             "a cluster needs Dask; install the extra: pip install 'mcval[dask]'"
         ) from None
+    security = None  # Dask's own settings then give any credentials.
     with ExitStack() as stack:
         if scheduler is None:
-            # This process runs pilot samples on the same card, and must leave it to the workers.
-            for key in WORKER_SETTINGS.keys() - os.environ.keys():
-                os.environ[key] = WORKER_SETTINGS[key]
-                stack.callback(os.environ.pop, key, None)
+            # Temporary credentials keep the machine's other users from handing it work.
+            stack.enter_context(dask.config.set(_NO_WEB_PAGES))
             cluster = distributed.LocalCluster(
                 n_workers=whole(workers, "workers", 1, limits.WORKERS),
                 threads_per_worker=1,
@@ -41,12 +41,16 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[Client | N
                 dashboard_address="127.0.0.1:0",
                 worker_dashboard_address="127.0.0.1:0",
                 scheduler_kwargs={"dashboard": False},
-                env={key: os.environ[key] for key in WORKER_SETTINGS},
+                security=True,
+                protocol="tls",
+                env={key: os.environ.get(key, value) for key, value in NO_PREALLOCATION.items()},
                 silence_logs=logging.CRITICAL,
             )
-            scheduler = stack.enter_context(cluster).scheduler_address
+            scheduler, security = stack.enter_context(cluster).scheduler_address, cluster.security
         try:
-            client = distributed.Client(scheduler, timeout=10, set_as_default=False)
+            client = distributed.Client(
+                scheduler, timeout=10, security=security, set_as_default=False
+            )
         except (OSError, ValueError, TypeError) as error:
             raise InputError(
                 f"cannot join a Dask scheduler at {shown(scheduler)}: {error}"

@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from mcval.base import clock, progress
+from mcval.base import clock, limits, progress
 from mcval.base.budget import out_of_time
 from mcval.base.errors import ReadingWarning, outside_mcval
 from mcval.running.pools import Pool, pool
 from mcval.running.store import Store, StoredRow
 from mcval.running.stored_runs import DRAWS_MARK, continues, disjoint
+from mcval.sampling.devices import cores
 from mcval.sampling.estimate import Tally
 from mcval.sampling.streams import DRAWS
 from mcval.sampling.tasks import Task, content_marks
@@ -51,6 +52,9 @@ class Collector:
 
     def advance(self, stop: int) -> bool:
         """Gather up to sample `stop`; return False if the time ran out first."""
+        # With no number of samples to reach, only the time says how much work there is.
+        in_time = self.max_seconds * cores() / self.task.seconds
+        self.pool.expect(in_time if stop >= limits.SAMPLES else stop - self.gathered[0])
         pieces, turns = self._pieces(stop), itertools.count()
         waiting: deque[tuple[int, int, Any]] = deque()
         try:

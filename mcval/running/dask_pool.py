@@ -11,7 +11,7 @@ from typing import Any
 import distributed
 
 from mcval.base.errors import InputError
-from mcval.sampling.devices import CPU
+from mcval.sampling.devices import CPU, wants_a_card
 from mcval.sampling.estimate import Tally
 from mcval.sampling.tasks import Task
 
@@ -26,16 +26,20 @@ class Holder(distributed.WorkerPlugin):
 
 
 class DaskPool:
-    seconds = 0.5
+    seconds, device = 0.5, "dask"
 
     def __init__(self, task: Task, client: Any) -> None:
         self.client, self.name = client, f"mcval-{uuid.uuid4().hex}"
         self.version = importlib.import_module("mcval").__version__
         self._counted, self._count, self.grain = -_MOMENT, 0, task.grain(CPU)
+        self.task, self.card = task, wants_a_card(0)
         self._piece = _piece_runner(self.name, self.version)
         with _connection():
             self._check(client.run(self._piece).values())
             client.register_plugin(Holder(task), name=self.name)
+
+    def expect(self, samples: float) -> None:
+        self.card |= wants_a_card(samples * self.task.seconds, max(self.workers(), 1))
 
     def workers(self) -> int:
         if time.monotonic() - self._counted >= _MOMENT:
@@ -46,7 +50,7 @@ class DaskPool:
 
     def submit(self, seed: int, start: int, stop: int, turn: int) -> Any:
         with _connection():
-            return self.client.submit(self._piece, seed, start, stop, turn, pure=False)
+            return self.client.submit(self._piece, seed, start, stop, turn, self.card, pure=False)
 
     def wait(self, future: Any) -> Tally | None:
         # `result` with a timeout can fail within Dask, if the answer comes just as it runs out.
@@ -88,7 +92,9 @@ def _piece_runner(name: str, expected: str) -> Callable[..., Any]:
         if version != expected or not arguments:
             return version
         task = distributed.get_worker().plugins[name].task
-        return importlib.import_module("mcval.sampling.tasks").run(task, *arguments)
+        # The pieces take a worker's cards in turn, so several workers share them out.
+        devices = importlib.import_module("mcval.sampling.devices").usable_devices(arguments[-1])
+        return importlib.import_module("mcval.sampling.tasks").run(task, *arguments[:-1], devices)
 
     return piece
 

@@ -99,10 +99,12 @@ def plan(offers: Sequence[Offer], known: Known, request: Request) -> list[Run]:
             left_open = request.method == "auto" and asked == Stopping(asked.alpha)
             planned = _cheapest_check(runs[0], offers, known) if left_open else []
             runs = planned or runs + _second_opinion(runs[0], offers, known)
-        runs += _witnesses(runs, offers, known, asked)
-    return [
-        run._replace(stopping=replace(run.stopping, alpha=asked.alpha / len(runs))) for run in runs
-    ]
+        runs += witnesses(runs, offers, known, asked)
+    return sharing(runs, asked.alpha)
+
+
+def sharing(runs: list[Run], alpha: float) -> list[Run]:
+    return [run._replace(stopping=replace(run.stopping, alpha=alpha / len(runs))) for run in runs]
 
 
 def _quantile(alpha: float) -> float:
@@ -161,28 +163,37 @@ def _of_length(offer: Offer, samples: float, alpha: float) -> Run:
     return Run(offer, stopping, f"{offer.estimator.summary}, and it is predicted to check soonest")
 
 
-def _cheapest_check(usual: Run, offers: Sequence[Offer], known: Known) -> list[Run]:
-    """One run against what is known, or two against each other, to check two digits or one."""
-    alpha = usual.stopping.alpha
+def cheapest_for(goal: float, offers: Sequence[Offer], known: Known, alpha: float) -> list[Run]:
+    """One run against what is known, or two against each other, whose widths sum to the goal."""
     one, two = _quantile(alpha), _quantile(alpha / 2)
+    apart = [each for each in offers if not each.relies_on & known.relies_on]
+    plans = [[(each, each.samples(goal - known.width, one))] for each in apart]
+    for pair in itertools.combinations(offers, 2):
+        if not pair[0].relies_on & pair[1].relies_on:
+            for share in (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95):
+                widths = zip(pair, (goal * share, goal * (1 - share)))
+                plans.append([(each, each.samples(width, two)) for each, width in widths])
+    able = (plan for plan in plans if all(samples < math.inf for _, samples in plan))
+    return min(
+        ([_of_length(*each, alpha) for each in plan] for plan in able), key=seconds_of, default=[]
+    )
 
-    def seconds(runs: list[Run]) -> float:
-        return sum(
-            e.setup_seconds + e.seconds * e.most_samples(stopping) for e, stopping, _ in runs
-        )
 
+def seconds_of(runs: list[Run]) -> float:
+    """On one core."""
+    return sum(e.setup_seconds + e.seconds * e.most_samples(stopping) for e, stopping, _ in runs)
+
+
+def _cheapest_check(usual: Run, offers: Sequence[Offer], known: Known) -> list[Run]:
+    """To check two digits, or else one."""
+    alpha = usual.stopping.alpha
+    default = usual.offer.width(usual.offer.most_samples(usual.stopping), _quantile(alpha))
     for goal, allowed in _GOALS:
-        apart = [each for each in offers if not each.relies_on & known.relies_on]
-        plans = [[_of_length(e, e.samples(goal - known.width, one), alpha)] for e in apart]
-        for pair in itertools.combinations(offers, 2):
-            if not pair[0].relies_on & pair[1].relies_on:
-                for share in (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95):
-                    widths = zip(pair, (goal * share, goal * (1 - share)))
-                    plans.append([_of_length(e, e.samples(w, two), alpha) for e, w in widths])
-        default = usual.offer.width(usual.offer.most_samples(usual.stopping), one)
-        if usual.offer in apart and default + known.width < goal:
+        if not usual.offer.relies_on & known.relies_on and default + known.width < goal:
             return [usual]
-        if plans and seconds(cheapest := min(plans, key=seconds)) < allowed:
+        if (cheapest := cheapest_for(goal, offers, known, alpha)) and seconds_of(
+            cheapest
+        ) < allowed:
             return cheapest
     return []
 
@@ -216,9 +227,7 @@ def _second_opinion(first: Run, offers: Sequence[Offer], known: Known) -> list[R
     return []
 
 
-def _witnesses(
-    runs: list[Run], offers: Sequence[Offer], known: Known, asked: Stopping
-) -> list[Run]:
+def witnesses(runs: list[Run], offers: Sequence[Offer], known: Known, asked: Stopping) -> list[Run]:
     """Short runs that put a user's rule to her plain function, where the other routes do not."""
     routes = [run.offer.relies_on for run in runs] + [known.relies_on] * (known.width == 0)
     wanted = {

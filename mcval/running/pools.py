@@ -1,12 +1,13 @@
 """Where ranges of samples are worked out: by this process's threads, or by a Dask cluster."""
 
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, Protocol
 
-from mcval.base.errors import InputError, shown
-from mcval.sampling.devices import machine, threads, usable_devices
+from mcval.base.errors import InputError, outside_mcval, shown
+from mcval.sampling.devices import machine, on_device, threads, usable_devices, wants_a_card
 from mcval.sampling.estimate import Tally
 from mcval.sampling.tasks import Task, run
 
@@ -19,6 +20,13 @@ class Pool(Protocol):
     """How long a piece should take, to make the cost of handing it out small."""
     grain: int
     """A piece is best a multiple of so many samples."""
+
+    @property
+    def device(self) -> str:
+        """Where the pieces have run."""
+
+    def expect(self, samples: float) -> None:
+        """So many are about to be asked for. It moves to the cards if they would be done sooner."""
 
     def workers(self) -> int:
         """How many pieces can run at once, just now."""
@@ -37,11 +45,26 @@ class Pool(Protocol):
 
 class Threads:
     def __init__(self, task: Task) -> None:
+        self.task, self.executor = task, ThreadPoolExecutor(1)
+        self._use(wants_a_card(0))
+
+    def _use(self, card: bool) -> None:
         # A default device holds for the caller's thread alone, so it is looked up here.
-        self.task, self.devices, self.count = task, usable_devices(), threads(task.on_the_host)
-        self.grain = task.grain(machine())
-        self.seconds = 0.05 if machine().is_a_cpu else 0.2
+        self.card, self.devices = card, usable_devices(card)
+        self.count = threads(self.devices, self.task.on_the_host)
+        self.executor.shutdown()
         self.executor = ThreadPoolExecutor(self.count)
+        with on_device(0, self.devices):
+            self.grain = self.task.grain(machine())
+            self.seconds = 0.05 if machine().is_a_cpu else 0.2
+
+    def expect(self, samples: float) -> None:
+        if not (self.card or self.task.on_the_host) and wants_a_card(samples * self.task.seconds):
+            self._use(True)
+
+    @property
+    def device(self) -> str:
+        return str(self.devices[0].device_kind) if self.task.on_a_card.room else "cpu"
 
     def workers(self) -> int:
         return self.count
@@ -58,6 +81,9 @@ class Threads:
 
     def close(self) -> None:
         self.executor.shutdown(cancel_futures=True)
+        if not self.task.on_a_card.room:
+            note = "the GPU's memory is full, so the samples were drawn on the CPU"
+            warnings.warn(note, UserWarning, outside_mcval())
 
 
 @contextmanager

@@ -27,8 +27,8 @@ _LATE = "the clock stopped this run at many times its predicted time, so its see
 
 def gather(
     task: Task, seed: int, stopping: Stopping, store: Store, client: Client | None
-) -> tuple[Summary, int, str]:
-    """Sample until a rule says stop; return the summary, the samples taken, and that rule."""
+) -> tuple[Summary, int, str, str]:
+    """Sample until a rule says stop; give the summary, the samples, that rule, and the device."""
     method, constants = task.estimator, task.constants
     if certain_outcome(task.problem.reduced) is not None:
         stopping = dataclasses.replace(stopping, rel_error=None)
@@ -54,9 +54,9 @@ def gather(
                     break
                 summary, left = summarise(collector.gathered[1], share), left - share
                 if summary.rel_error <= goal:
-                    return summary, look, "rel_error"
+                    return summary, look, "rel_error", workers.device
                 if warning := _at_its_floor(summary, goal):
-                    return summary._replace(warning=warning), look, "floor"
+                    return summary._replace(warning=warning), look, "floor", workers.device
             stopped = "samples" if collector.advance(count) else "max_seconds"
         except KeyboardInterrupt:
             if not collector.gathered[0]:
@@ -70,7 +70,7 @@ def gather(
     summary = summarise(tally, max(left, 2.0**-60))
     if stopped == "max_seconds" and stopping.seconds == math.inf:
         summary = summary._replace(warning=summary.warning or _LATE)
-    return summary, done, stopped
+    return summary, done, stopped, workers.device
 
 
 def _first_look(

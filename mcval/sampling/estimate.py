@@ -61,6 +61,8 @@ class Estimate(Value):
         With the method, these repeat the run.
     stopped : {"samples", "rel_error", "max_seconds", "floor", "interrupted"}
         Why the run ended. ``floor`` means that more samples could not reach `rel_error`.
+    device : str
+        Where it was sampled: ``cpu``, the name of a card, or ``dask``.
     chosen_because : str or None
         Why ``auto`` chose the method.
     warning : str or None
@@ -80,6 +82,7 @@ class Estimate(Value):
     samples: int
     seed: int
     stopped: str
+    device: str = field(default="cpu", repr=False, compare=False)
     chosen_because: str | None = field(repr=False)
     warning: str | None
     curve: Curve | None = field(repr=False)

@@ -2,8 +2,10 @@
 
 import functools
 import hashlib
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from mcval.base import progress
 from mcval.laws.components import Components
 from mcval.problems.problem import Problem
 from mcval.problems.system import System
+from mcval.sampling import backends, devices
 from mcval.sampling.devices import Machine, Resident, machine, on_device
 from mcval.sampling.estimate import Constants, Tally
 from mcval.sampling.estimator_table import ESTIMATORS
@@ -22,6 +25,8 @@ from mcval.sampling.streams import key_of
 _PROBES, _MOST_PROBED = 32, 10**5
 _DISPUTED = "after a dispute"
 _PILOT_SECONDS, _MOST_PILOT_SAMPLES = 0.05, 20_000
+_OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|out.of.memory", re.IGNORECASE)
+_LEAST_ROOM = 2**20
 _LONGEST_GROUP = 0.05  # Seconds.
 
 
@@ -109,6 +114,11 @@ class Task:
             return self.sampler.constants
         return self.estimator.constants(self.problem.reduced)
 
+    @functools.cached_property
+    def on_a_card(self) -> SimpleNamespace:
+        """Its `room` shrinks when a card is full, and is 0 once the CPU has had to take over."""
+        return SimpleNamespace(room=devices.ACCELERATOR.room)
+
     @property
     def on_the_host(self) -> bool:
         """Whether much of its work is done there."""
@@ -142,23 +152,35 @@ def groups(size: int, start: int, stop: int) -> Iterator[tuple[int, slice]]:
 
 
 def run(
-    task: Task, seed: int, start: int, stop: int, turn: int = 0, devices: list[Any] | None = None
+    task: Task, seed: int, start: int, stop: int, turn: int = 0, among: list[Any] | None = None
 ) -> Tally:
-    """The tally of samples `start` to `stop`."""
+    """The tally of samples `start` to `stop`. A card that is full gets smaller groups, or none."""
     start, stop = start // task.estimator.unit, stop // task.estimator.unit
-    with on_device(turn, devices):
-        if task.sampler:
-            return _on_the_host(task.sampler, seed, start, stop)
-        from mcval.sampling import driver
+    while True:
+        room = task.on_a_card.room
+        with on_device(turn, among if room else backends.processors()):
+            own = machine() if machine().is_a_cpu else machine()._replace(room=room)
+            try:
+                return _tallied(task, seed, start, stop, own)
+            except RuntimeError as error:
+                if own.is_a_cpu or not _OUT_OF_MEMORY.search(str(error)):
+                    raise
+                task.on_a_card.room = min(task.on_a_card.room, room // 8 * (room > _LEAST_ROOM))
 
-        assert task.estimator.stream is not None
-        while True:
-            key, arrays = key_of(seed, task.estimator.stream), (kept := task.arrays).here()
-            tally = driver.tallied(key, driver.numbers_for(arrays, machine(), start, stop), arrays)
-            if tally.total() == stop - start:
-                return tally
-            # No sample depends on the room, and to drop the long ones would be a bias.
-            vars(task)["arrays"] = Resident(kept.array.roomier())
+
+def _tallied(task: Task, seed: int, start: int, stop: int, own: Machine) -> Tally:
+    if task.sampler:
+        return _on_the_host(task.sampler, seed, start, stop)
+    from mcval.sampling import driver
+
+    assert task.estimator.stream is not None
+    while True:
+        key, arrays = key_of(seed, task.estimator.stream), (kept := task.arrays).here()
+        tally = driver.tallied(key, driver.numbers_for(arrays, own, start, stop), arrays)
+        if tally.total() == stop - start:
+            return tally
+        # No sample depends on the room, and to drop the long ones would be a bias.
+        vars(task)["arrays"] = Resident(kept.array.roomier())
 
 
 def pilot_tally(problem: Problem, method: str) -> Tally:
@@ -166,7 +188,7 @@ def pilot_tally(problem: Problem, method: str) -> Tally:
     task = Task(problem, method)
     fewest = np.clip(1 / task.seconds, 8, 64)  # Slow samples get about a second.
     wanted = np.clip(_PILOT_SECONDS / task.seconds, fewest, _MOST_PILOT_SAMPLES)
-    return run(task, PILOT_SEED, 0, int(wanted))
+    return run(task, PILOT_SEED, 0, int(wanted), 0, backends.processors())  # One plan everywhere.
 
 
 def pilot(problem: Problem, method: str) -> float:

@@ -27,6 +27,7 @@ from mcval.rules.rule import Rule
 from mcval.rules.user.fingerprints import fingerprint, say_if_never_reused
 from mcval.running.pools import Client
 from mcval.running.store import Store, StoredRow, read
+from mcval.sampling.devices import choosing
 from mcval.sampling.tasks import content_marks, digest, law_mark
 from mcval.studies.findings import Findings
 from mcval.studies.report import report_path, write_report
@@ -54,6 +55,7 @@ def run_study(
     supplied: Sequence[Rule | Own] = (),
     report: PathLike | None = None,
     into: PathLike | None = None,
+    device: str = "auto",
 ) -> Findings:
     """Work out whatever a study file asks for and its results file lacks, and judge it all.
 
@@ -63,6 +65,8 @@ def run_study(
         A study in TOML. docs/studies.md lists its keys.
     client : distributed.Client, optional
         A Dask cluster to sample on.
+    device : {"auto", "cpu", "gpu"}, default "auto"
+        Where to sample. ``auto`` takes what is predicted to finish first. It changes only the time.
     supplied : sequence of Rule or Own, optional
         What the file names as ``rule:NAME`` among its patterns, or ``own:NAME`` among its methods.
     report : path, optional
@@ -96,7 +100,8 @@ def run_study(
     study = read_study(path, supplied)
     study.require_outputs_within(into)
     target = None if report is None else report_path(report, study)
-    found = carried_out(study, client)
+    with choosing(device):
+        found = carried_out(study, client)
     if target:
         command = f"mcval.run_study({str(path)!r}, supplied={[*supplied]}, report={str(report)!r})"
         write_report(target, study, found, supplied, command)

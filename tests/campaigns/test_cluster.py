@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 from mcval import InputError, Rule, System, TooLargeError, load, simulate
 from mcval.base import progress
 from mcval.problems.law_table import problem_of
-from mcval.running import dask_pool
+from mcval.running import cluster, dask_pool
 from mcval.running.cluster import connected
 from mcval.running.dask_pool import DaskPool
 from mcval.sampling.tasks import Task
@@ -148,3 +148,16 @@ def test_a_stored_run_goes_on_after_its_cluster_is_lost(empty_cluster, tmp_path)
     kept = load(options["store"])[0].samples
     resumed = simulate(SYSTEM, **options)
     assert 0 < kept < resumed.samples and resumed == simulate(SYSTEM, **options | {"store": None})
+
+
+def test_a_client_with_no_credentials_is_refused():
+    distributed = pytest.importorskip("distributed")
+    with cluster.connected(1, None) as client:
+        address = client.scheduler.address
+        assert address.startswith("tls://127.0.0.1") and client.submit(abs, -1).result() == 1
+        for own, security in (
+            (address.replace("tls", "tcp"), None),
+            (address, distributed.Security.temporary()),
+        ):
+            with pytest.raises(OSError):
+                distributed.Client(own, security=security, timeout=1, set_as_default=False)
