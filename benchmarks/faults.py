@@ -1,7 +1,8 @@
 """Plants one fault at a time in mcval, and counts those that `validate` lets pass.
 
-A fault makes one assignment or one `return` give 0.8 times its floats. It *escapes* if the verdict
-is `consistent` with a checked digit, and the best value has moved by more than the digits allow.
+A fault makes one assignment or one `return` give 0.8 times its floats. Within a kernel it also
+adds 1 to whole numbers, or clears a quarter of the lanes of a plane. It *escapes* if the verdict is
+`consistent` with a checked digit, and the best value has moved by more than the digits allow.
 There is one at every place that both counted routes run, and some more at random.
 """
 
@@ -19,6 +20,7 @@ import sys
 import warnings
 from pathlib import Path
 
+import jax
 import numpy as np
 
 ROOT = Path(__file__).parents[1]
@@ -61,6 +63,12 @@ def plant(chosen):
         if isinstance(value, float) or (isinstance(value, np.ndarray) and value.dtype.kind == "f"):
             seen.add(place)
             return value * 0.8 if place == chosen else value
+        if isinstance(value, jax.core.Tracer) and value.dtype.kind in "fiu":
+            seen.add(place)
+            if place == chosen and value.dtype == np.uint32:
+                return value & np.uint32(0x77777777)
+            if place == chosen:
+                return value * 0.8 if value.dtype.kind == "f" else value + 1
         return value
 
     def get_code(loader, name):
@@ -140,7 +148,7 @@ def fresh_processes():
     return context.Pool(maxtasksperchild=1)
 
 
-def rows(seed, count):
+def rows(seed, count, most_shared=None):
     with fresh_processes() as pool:
         sound = pool.map(one, range(len(PROBLEMS)), 1)
         shared = {}
@@ -152,7 +160,9 @@ def rows(seed, count):
         others = [(index, place) for index, each in enumerate(sound) for place in sorted(each[4])]
         others = [each for each in others if each not in shared.values()]
         kinds = {
-            "Both routes": [*shared.values()],
+            "Both routes": random.Random(seed).sample(
+                [*shared.values()], most_shared or len(shared)
+            ),
             "At random": random.Random(seed).sample(others, count),
         }
         for kind, faults in kinds.items():

@@ -110,7 +110,7 @@ def recurrence(
     Examples
     --------
     >>> print(recurrence("n", "2"))
-    Eq(R(n), (1 - q)*R(n - 1) + (q - q**2)*R(n - 2))
+    Eq(R(n), (1 - q)*R(n - 1) + (q - q**2)*R(n - 2))  # for lengths from 2
     """
     growing = Growing.of("recurrence", size, pattern, topology, dependence)
     chance = None if p is None and q is None else exact_q("recurrence", p, q)

@@ -33,7 +33,8 @@ from mcval.validation.judge import comparisons
 
 _NEEDS_NO_PAIR = 1e-3
 """Bounds of this relative width check one estimate better than a second estimate would."""
-_MOST_ROUNDS = 3
+_ROUNDS = (0.8, 0.15, 0.05)
+"""For `checked_digits`, each round's share of alpha."""
 
 
 class Sampled(NamedTuple):
@@ -88,9 +89,9 @@ class ValidationRuns:
         if not self.checked_digits or known.checked or certain_outcome(reduced) is not None:
             return self._carried_out(problem, plan(offered, known, self.request), routes, self.seed)
         # A forecast may fall short. A further round has its own seed, and its own share of alpha.
-        width, seed = 0.85 * 10**-self.checked_digits, self.seed
-        for turn in range(1, _MOST_ROUNDS + 1):
-            stopping = replace(self.request.stopping, alpha=self.request.stopping.alpha / 2**turn)
+        width, seed = 0.92 * 10**-self.checked_digits, self.seed
+        for share in _ROUNDS:
+            stopping = replace(self.request.stopping, alpha=self.request.stopping.alpha * share)
             runs = for_a_width(offered, known, self.request._replace(stopping=stopping), width)
             found = self._carried_out(problem, runs, {**routes}, seed)
             lacking = (

@@ -9,6 +9,8 @@ import pytest
 from mcval import Rule, System, simulate
 from mcval.running import pools
 from mcval.sampling import devices, driver, tasks
+from mcval.sampling.estimators.local.clumps import Clumps
+from mcval.sampling.listed import Listed
 from mcval.sampling.streams import key_of
 from tests.sampling.running import BLOCKS, CASES, RING, SMALL_GPU, outcomes, task_of
 
@@ -69,7 +71,10 @@ def test_every_device_is_used(monkeypatch):
 
 @each_case()
 def test_a_sampler_is_one_program_that_never_asks_the_host(name):
-    """A loop whose end depends on data would make a GPU wait at each turn."""
+    """A loop whose end depends on data would make a GPU wait at each turn.
+
+    Only lists and clumps have one, and each of its turns takes a whole group.
+    """
     task = task_for(name)
     with devices.on_device():
         arrays = task.estimator.prepare(task.problem.reduced)
@@ -79,7 +84,10 @@ def test_a_sampler_is_one_program_that_never_asks_the_host(name):
         )
         text = traced.lower(lowering_platforms=("cuda",)).as_text()
     assert "stablehlo" in text and "callback" not in text
-    assert "while[" not in str(traced.jaxpr) and "cond[" not in str(traced.jaxpr)
+    has_long_turns = isinstance(arrays, Listed | Clumps)
+    assert (has_long_turns or "while[" not in str(traced.jaxpr)) and "cond[" not in str(
+        traced.jaxpr
+    )
 
 
 def test_the_host_reads_one_total_for_a_range_of_many_groups(monkeypatch):

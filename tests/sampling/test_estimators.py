@@ -168,8 +168,10 @@ def test_a_sweep_over_q_compiles_once(method):
 
     jax.monitoring.register_event_duration_secs_listener(listener)
     try:
-        # The kernels of `sparse` serve every system, so an earlier test may have compiled them.
-        assert run(0.1) > 0 or method == "sparse"
+        assert run(0.1) > 0
+        if method == "sparse":  # The length of its lists is compiled in, in coarse steps.
+            assert [run(q) for q in (0.101, 0.102)] == [0, 0]
+            return
         assert [run(q) for q in (0.004, 0.2, 0.6)] == [0, 0, 0]
         # A small q is drawn by less work, which is compiled once too.
         assert run(1e-4) <= 1 and [run(q) for q in (1e-9, 1e-300)] == [0, 0]

@@ -50,7 +50,7 @@ def _holding(geometry: Geometry) -> Patch:
 def _suspect_share(patch: Patch, major: int, rate: float) -> float:
     geometry, box = patch.geometry, patch.box
     needed = min(window.threshold for window in geometry.windows) - 1
-    share = scipy.special.gammainc(needed, rate * math.prod(patch.extent) / 2) if needed else 1
+    share = scipy.special.gammainc(needed, rate * math.prod(patch.extent) / 2) if needed > 0 else 1
     spans = enumerate(zip(box, geometry.shape, geometry.wraps))
     seams = sum((r - 1) * (2 - (axis == major)) / n for axis, (r, n, ring) in spans if ring)
     return min(float(share) + seams + 1e-3, 1)
@@ -238,7 +238,7 @@ class ListSearch:
         def settle(state: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
             flags, counts = state
             flags, index, sample, real = _first_few(flags, count)
-            corner = listing.coordinates(_of(lists.cells, index, sample))
+            corner = listing.coordinates(_of(lists.cells, index * real, sample))
             levels = self.patches(listing, lists, patch, sample, corner)
             hits = self.hits(patch, corner, levels) & real
             if once_each:

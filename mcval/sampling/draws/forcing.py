@@ -222,7 +222,9 @@ def _states(problem: Problem) -> float:
     cells = math.prod(reach_of(windows))
     if _is_solid(problem, windows):
         return 0
-    nodes = sum(w.threshold if w.is_a_sum else max(x.shape[1] for x in w.layers) for w in windows)
+    nodes = sum(
+        w.threshold if w.is_a_sum else max(x.shape[1] for x in w.diagram()) for w in windows
+    )
     separate = law.independent or law.has_latent_factor
     counted = min(cells, getattr(law, "failed", 2 * problem.system.wraps[-1] + 1)) + 1
     return cells * (nodes + 2) * (1 if separate else counted) * law.levels
