@@ -56,7 +56,8 @@ def sample(
         raise InputError("a traced p or q needs a JAX key as the seed, and independent cells")
     if is_traced(cells) or (is_traced(seed) and not keyed):
         raise InputError("only p, q and a JAX key can be traced; make a key with jax.random.key")
-    problem = problem_of(system, *((None, 0.5) if traced else (p, q)), dependence, cells).rounded()
+    problem = problem_of(system, None if traced else p, 0.5 if traced else q, dependence, cells)
+    problem = problem.rounded()
     system, count = problem.system, whole(samples, "samples")
     if count * system.cells > _MOST_BYTES or system.cells > _MOST_CELLS:
         raise TooLargeError(

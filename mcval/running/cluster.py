@@ -11,7 +11,9 @@ from mcval.base.options import whole
 from mcval.running.pools import Client
 from mcval.sampling.backends import NO_PREALLOCATION
 
-_NO_WEB_PAGES = {f"distributed.{each}.http.routes": [] for each in ("scheduler", "worker")}
+_NO_WEB_PAGES: dict[str, list[str]] = {
+    f"distributed.{each}.http.routes": [] for each in ("scheduler", "worker")
+}
 
 
 @contextmanager

@@ -17,8 +17,9 @@ from mcval.problems.reliance import DIAGRAM, TRANSLATIONS
 from mcval.running.stopping import FIRST_LOOK, Stopping
 from mcval.sampling.method import Estimator, Spread
 
-_GOALS = ((0.0092, 14.0), (0.085, 22.0))
-"""Summed widths just under those that check two digits and one, and the seconds each is worth."""
+_GOALS = ((0.0055, 3.0), (0.0092, 40.0), (0.085, 45.0))
+"""Summed widths that check two digits with room to spare, two, and one; and the seconds of one core
+that each is worth."""
 _SECOND_OPINION = (0.03, 8.0)
 """The width at which a second run stops where no goal is within reach, and its most seconds."""
 _MOMENT = 0.05

@@ -16,12 +16,14 @@ _KEPT_KERNELS = 8
 TUNING: dict[str, int | str] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_disable_hlo_passes": (
-        "cpu-parallel-task-assigner,cse_barrier_expander,while-loop-invariant-code-motion"
+        "cpu-parallel-task-assigner,cse_barrier_expander,while-loop-invariant-code-motion,"
+        "small-while-loop-hoisting"
     ),
 }
 """For a processor. XLA would keep to 256-bit vectors, would spread each call over cores that are
 busy with other calls, would drop the barriers of `held_in_memory` before it fuses, and would keep
-the hash's first rounds for every cell in memory, from one turn of a loop to the next."""
+the hash's first rounds for every cell in memory, from one turn of a loop to the next. And it would
+make one function of a loop over small arrays, which it then cannot compile round a barrier."""
 
 
 def held_in_memory(arrays: list[jax.Array]) -> list[jax.Array]:

@@ -62,7 +62,11 @@ def ways_for(problem: Problem, rates: Rates) -> dict[bool, float]:
 def parts_for(problem: Problem, rates: Rates, *counted: Event) -> tuple[Listing, ListSearch, Any]:
     listing = Listing.of(problem, *rates)
     search = ListSearch.of(problem.system, counted, listing.order[0], _density(problem, rates))
-    return listing, search, np.float64(problem.shared(hopeless_from))
+    return (
+        replace(listing, screened=not search.in_full),
+        search,
+        np.float64(problem.shared(hopeless_from)),
+    )
 
 
 @pytree
@@ -83,7 +87,9 @@ class Listed(Sampler):
         listing, beside = self.listing, self.numbers()
         busy = machine.room / (8 * listing.block + beside / (4 if machine.is_a_cpu else 1))
         held = machine.room * (32 if machine.is_a_cpu else 8) / (2 * listing.room + beside)
-        return power_of_two(min(busy * (2 if machine.is_a_cpu else 1), held))
+        # A chain takes a step for each entry, which needs more samples to be worth its call.
+        more = (2 + 2 * (listing.transitions is not None)) if machine.is_a_cpu else 1
+        return power_of_two(min(busy * more, held))
 
     def words(self, machine: Machine) -> int:
         return self.together(machine) * (_BATCHES if self.listing.usual.mixture else 1)

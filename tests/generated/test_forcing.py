@@ -211,3 +211,9 @@ def test_coverage_with_a_negative_control(name, shape, pattern, law):
         f"{name} {shape} {pattern}: covers {covered} of {runs}, and {wrong} with F a fifth too high"
     )
     assert covered >= stats.binom.ppf(1e-4, runs, 0.9) > wrong
+
+
+def test_a_group_of_very_few_samples_compiles():
+    system = mcval.System("1000x1000", "XXO/OXX", "toroidal")
+    found = mcval.simulate(system, q=tilted(system.shape, 0.02), method="union", samples=8, seed=1)
+    assert found.samples == 8 and 0 < found.failure < 1

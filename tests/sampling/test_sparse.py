@@ -108,7 +108,10 @@ def test_each_kind_of_overflow_gives_the_tally_of_ample_room(method, law):
         arrays = task.arrays.array
         arrays = replace(arrays, search=replace(arrays.search, in_full=False))
         roomy = replace(
-            arrays.listing, block=128, room=max(arrays.listing.room // 128 + 4, 8) * 128
+            arrays.listing,
+            screened=True,
+            block=128,
+            room=max(arrays.listing.room // 128 + 4, 8) * 128,
         )
         vars(task)["arrays"] = devices.Resident(change(replace(arrays, listing=roomy)))
         return run(task, 1, 0, 3000)

@@ -5,6 +5,7 @@ It shares no logic with the bit-sliced detector, nor with `convolution`.
 
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -71,7 +72,7 @@ def _added(levels: jax.Array, offsets: np.ndarray, shape: tuple[int, ...]) -> ja
     if len(offsets) <= _MOST_UNROLLED:
         return functools.reduce(jnp.add, (lax.slice(levels, at, at + shape) for at in offsets))
 
-    def add(total: jax.Array, at: jax.Array) -> tuple[jax.Array, None]:
+    def add(total: jax.Array, at: Any) -> tuple[jax.Array, None]:
         return total + lax.dynamic_slice(levels, [*at], shape), None
 
     return lax.scan(add, jnp.zeros(shape, levels.dtype), offsets)[0]
@@ -84,7 +85,7 @@ def _by_its_diagram(window: Window, shape: tuple[int, ...], levels: jax.Array) -
     wide = [np.pad(layer, ((0, 0), (0, width - layer.shape[1])), "edge") for layer in layers]
     tables = (np.array(wide) % width).swapaxes(1, 2).reshape(len(layers), -1).astype(np.int32)
 
-    def cell(nodes: jax.Array, own: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, None]:
+    def cell(nodes: jax.Array, own: Any) -> tuple[jax.Array, None]:
         level = lax.dynamic_slice(levels, [*own[1]], shape).astype(jnp.int32)
         return own[0].at[nodes * (window.top + 1) + level].get(mode="promise_in_bounds"), None
 

@@ -268,16 +268,13 @@ class ListSearch:
         )
 
         def one_block(number: jax.Array, flags: jax.Array) -> jax.Array:
-            cells, levels = (
-                None
-                if x is None
-                else lax.dynamic_slice_in_dim(x, number * block, block + listing.lookahead)
-                for x in lists[:2]
+            first, length = number * block, block + listing.lookahead
+            cells, levels = jax.tree.map(
+                lambda x: lax.dynamic_slice_in_dim(x, first, length), lists[:2]
             )
             at = listing.coordinates(cells)
-            (codes,) = held_in_memory(
-                [sum(x.astype(jnp.uint32) * unit for x, unit in zip(at, units))]
-            )
+            fields = (x.astype(jnp.uint32) * unit for x, unit in zip(at, units))
+            codes, rows = held_in_memory([functools.reduce(jnp.add, fields), at[major]])
 
             def later(values: jax.Array | None, lag: Any) -> Any:
                 return 1 if values is None else lax.dynamic_slice_in_dim(values, lag, block)
@@ -296,7 +293,7 @@ class ListSearch:
 
             own = jnp.broadcast_to(jnp.int32(later(levels, 0)), (block, flags.shape[1]))
             suspect = lax.fori_loop(jnp.int32(0), rounds, look, own) >= needed
-            suspect |= later(at[major], rounds * at_a_time) - at[major][:block] < box[major]
+            suspect |= later(rows, rounds * at_a_time) - rows[:block] < box[major]
             for axis in (axis for axis, ring in enumerate(geometry.wraps) if ring):
                 suspect |= at[axis][:block] > geometry.shape[axis] - box[axis]
                 suspect |= (at[axis][:block] < box[axis] - 1) & (axis != major)

@@ -72,7 +72,7 @@ class Separate(Chances):
         if not self.mixture:
             return [first, *others]
         p, q = self.mixture.given_scores(first, t, JAX)
-        return [p, *(q * share for share in others or [1])]
+        return [p, *([q * share for share in others] or [q])]
 
     def in_turn(self, box: Coordinates, t: Any) -> jax.Array:
         return jnp.stack(self.at(mesh(box), t), -3)[..., None, :, :, :]

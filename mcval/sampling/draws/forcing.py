@@ -64,7 +64,7 @@ class Forcing:
     def of(cls, problem: Problem, windows: tuple[Window, ...]) -> "Forcing":
         system, law = problem.system, problem.law
         geometry, reach = Geometry.with_windows(system, windows), reach_of(windows)
-        chances, tables = chances_of(law, system.wraps), [None] * 3
+        chances, tables = chances_of(law, system.wraps), list[Any]([None] * 3)
         if not _is_solid(problem, windows):
             nodes, roots = walking.nodes_of(windows, reach, law.levels)
             memories = chances.memories(reach)

@@ -138,6 +138,7 @@ class Listing:
     transitions: Any = None
     failed: Any = None
     """If their number is fixed."""
+    screened: bool = static(default=True)
 
     @classmethod
     def of(cls, problem: Problem, usual_rate: float, highest_rate: float) -> "Listing":
@@ -173,8 +174,8 @@ class Listing:
 
     @property
     def lookahead(self) -> int:
-        """After a lattice's last entry, at least so many more are drawn."""
-        return min(self.block // 2, 1024)
+        """After a lattice's last entry, at least so many more are drawn, for a screen to read."""
+        return min(self.block // 2, 1024) * self.screened
 
     def coordinates(self, cells: jax.Array) -> list[jax.Array]:
         """Past the lattice's end, the first axis in the order runs on."""
@@ -233,7 +234,7 @@ class Listing:
     def _level(self, cells: jax.Array, mark: jax.Array, t: Any) -> jax.Array:
         """A cell reaches each level whose chance, with those above it, is over its mark."""
         assert isinstance(self.chances, Separate)
-        tail, level = 0.0, jnp.zeros((), np.min_scalar_type(self.levels))
+        tail, level = jnp.zeros(()), jnp.zeros((), np.min_scalar_type(self.levels))
         for chance in self.chances.at(self.coordinates(cells), t)[:0:-1]:
             tail += chance
             level += mark < tail

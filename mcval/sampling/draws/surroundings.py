@@ -56,7 +56,7 @@ class Surroundings:
         """
         cells, chains = math.prod(self.patch.extent), isinstance(self.forcing.chances, Linked)
         if self.dense or shared:
-            own = 2 * cells + 4 * LANES + (self.forcing.numbers() * (1 if shared else 4))
+            own: float = 2 * cells + 4 * LANES + (self.forcing.numbers() * (1 if shared else 4))
             fewer = 1 if machine.is_a_cpu else 4  # Each step of the forcing is a launch.
             return words_for((own + LANES * each_cell * cells) / fewer, machine)
         own = self.forcing.numbers() + cells * (each_cell + (12 if chains else 3))
@@ -78,7 +78,7 @@ class Surroundings:
             free = self._free(random, picked, t)
             free = [each.reshape(*patch.distinct, -1) for each in held_in_memory(free)]
             free += [jnp.zeros_like(free[0])] * (len(forced) - len(free))
-            forced += [0] * (len(free) - len(forced))
+            forced += [jnp.uint32(0)] * (len(free) - len(forced))
             planes = [own | each & ~known for own, each in zip(forced, free)]
         return picked, held_in_memory([patch.unrolled(plane) for plane in planes])
 
@@ -94,7 +94,7 @@ class Surroundings:
                 return [bernoulli(random, Layer.AROUND, box.place, Rates.of_any(p, q), True)]
             return [bernoulli_by_sample(random, Layer.AROUND, box.place, q)]
         uniform = random.uniforms(Layer.AROUND, box.place.reshape(box.shape))[0]
-        tail, levels = 0.0, jnp.uint16(0)
+        tail, levels = jnp.zeros(()), jnp.uint16(0)
         for chance in chances[:0:-1]:
             tail += chance
             levels += uniform < tail

@@ -6,6 +6,7 @@ weighed by where it leads. A state is a node of a decision diagram, with the law
 
 import functools
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -33,7 +34,9 @@ def nodes_of(windows: Sequence[Window], reach: tuple[int, ...], levels: int) -> 
     """
     diagrams = [window.diagram() for window in windows]
     firsts = np.cumsum([2, *(max(layer.shape[1] for layer in each) - 1 for each in diagrams)])
-    following = np.tile(np.arange(firsts[-1], dtype=np.int32)[:, None], (np.prod(reach), 1, levels))
+    following = np.tile(
+        np.arange(firsts[-1], dtype=np.int32)[:, None], (math.prod(reach), 1, levels)
+    )
     for window, diagram, first in zip(windows, diagrams, firsts):
         for cell, layer in zip(np.ravel_multi_index(np.nonzero(window.mask), reach), diagram):
             own = closed(layer, levels)[:, 1:-1].T
@@ -87,7 +90,7 @@ def forward(
     def step(state: jax.Array, cell: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
         place, own, states = cell
         uniform = random.uniforms(layer, place)[0]
-        level = sum((chosen(cut, state) <= uniform).astype(jnp.int32) for cut in own)
+        level: Any = sum((chosen(cut, state) <= uniform).astype(jnp.int32) for cut in own)
         (level,) = held_in_memory([level])
         after = chosen(states.ravel(), state * states.shape[1] + level)
         return jnp.broadcast_to(after, state.shape), level.astype(np.min_scalar_type(len(own)))

@@ -119,7 +119,7 @@ def detectors(problem: Problem) -> set[str]:
 
 def shared_draws(problem: Problem) -> set[str]:
     """Lattices and lists get their latent factors from one place."""
-    return {reliance.LISTS} if not NO_LATENT_FACTOR.holds(problem) else set()
+    return {reliance.PLAIN_FACTOR} if not NO_LATENT_FACTOR.holds(problem) else set()
 
 
 ESTIMATOR = Estimator(

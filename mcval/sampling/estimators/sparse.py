@@ -22,6 +22,7 @@ from mcval.sampling.draws import lists, proposal
 from mcval.sampling.draws.factors import latent_factors
 from mcval.sampling.draws.hashing import Random
 from mcval.sampling.draws.lists import Lists
+from mcval.sampling.estimators import crude
 from mcval.sampling.listed import Listed, Rates
 from mcval.sampling.method import Estimator, PriorEstimate, plain_spread
 from mcval.sampling.streams import Stream
@@ -126,6 +127,7 @@ ESTIMATOR = Estimator(
     needs=(Need(_is_for_lists, "windows, or rules of defects"), HAS_LISTS),
     check_size=_seconds,  # It refuses what it cannot list or search.
     relies_on=reliance.on(reliance.LISTS, reliance.SUMS),
+    relies_also_on=crude.shared_draws,
     prepare=_prepare,
     stream=Stream.LISTS,
     seconds=_seconds,

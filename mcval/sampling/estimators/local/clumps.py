@@ -89,7 +89,9 @@ class Clumps(Sampler):
     def outcomes(self, random: Random) -> jax.Array:
         patch, (picked, planes) = self.surroundings.patch, self.surroundings.drawn(random)
         kind = np.min_scalar_type(2 ** len(planes) - 1)
-        levels = sum(unpacked(plane).astype(kind) << digit for digit, plane in enumerate(planes))
+        levels: Any = sum(
+            unpacked(plane).astype(kind) << digit for digit, plane in enumerate(planes)
+        )
         found = patch_sums.occurring(self.rule.windows, patch.starts, held_in_memory([levels])[0])
         # From here on the samples are packed, 32 to a word.
         hits = (
