@@ -193,6 +193,15 @@ class OwnMethods:
         ),
     ] = None
 
+    def other_labels(self) -> dict[str, str]:
+        """Takes out those that are for no --own, for a command that can label other things."""
+        labels, hers = (
+            pairs_of(self.label, "--label"),
+            {w for t in self.own or [] for w in t.split(":")},
+        )
+        self.label = [f"{name}={text}" for name, text in labels.items() if name in hers]
+        return {name: text for name, text in labels.items() if name not in hers}
+
     @cached_property
     def methods(self) -> list[Own]:
         """Each function takes those of the names that are among its parameters."""

@@ -23,6 +23,7 @@ from mcval.questions.answers import method_names
 from mcval.questions.judging import verdict_in_words
 from mcval.questions.stored_tables import judged_file
 from mcval.questions.table import USUAL_METHODS, tabulated
+from mcval.questions.timing import WHAT_IS_TIMED
 from mcval.rules.rule import Rule
 from mcval.running.store import merge
 from mcval.studies.figures import study_figure
@@ -30,7 +31,7 @@ from mcval.studies.findings import Findings
 from mcval.studies.report import report_path, write_report
 from mcval.studies.study import carried_out, stored_points
 from mcval.studies.study_file import AXES, Study, read_study
-from mcval.tables.results import DIGITS, Table
+from mcval.tables.results import DIGITS, Table, standard_spelling
 
 
 def _table(
@@ -62,7 +63,9 @@ def _table(
         float | None, Option(help="Limits the predicted work for each value.")
     ] = None,
     digits: Annotated[int, Option(min=1, max=15, help="The digits shown, but for CSV.")] = DIGITS,
-    show: Annotated[str | None, Option(help="R or F: one quantity throughout.")] = None,
+    show: Annotated[str | None, Option(help="R, F or seconds: one quantity throughout.")] = None,
+    rows: Annotated[list[str] | None, Option(help="The keys that run down, as in p.")] = None,
+    columns: Annotated[list[str] | None, Option(help="The keys that run across, as in m.")] = None,
     parameters: Annotated[
         list[str] | None,
         Option(metavar="b=10,l1=5", help="A setting of the bounds' parameters. May be repeated."),
@@ -70,6 +73,7 @@ def _table(
     into: o.Into = None,
 ) -> None:
     """Tabulate systems, probabilities and methods; or a results file, or a study."""
+    labels = own.other_labels()
     if os.path.isfile(os.path.expanduser(sources[0])) or sources[0].endswith((".csv", ".toml")):
         options = (
             *vars(given).values(),
@@ -104,8 +108,13 @@ def _table(
             max_seconds,
             sampling,
             [*map(_setting, parameters or [])],
+            show == "seconds",
         )
         found = replace(found, asked_in=given.name)
+    named = {row[key] for row in found.rows for key in ("pattern", "map", "method")} | {"exact"}
+    for name in (name for name in labels if not {name, standard_spelling(name)} & named):
+        raise InputError(f"no pattern, map or method in the table has the name {shown(name)}")
+    found = found.laid_out(rows=rows or (), columns=columns or (), labels=labels)
     print_table(out, found, digits, show)
     exit_on(found.verdict)
 
@@ -122,7 +131,13 @@ def print_table(out: Output, found: Table, digits: int, show: str | None) -> Non
         for row in found.rows:
             print_json(row)
         return
-    if found.rows and out.format:
+    by_keys = found.layout.down or found.layout.across
+    if found.rows and by_keys and out.format in ("latex", "markdown"):
+        print(getattr(found, f"to_{out.format}")(digits, show=show), end="")
+    elif found.rows and (by_keys or (show == "seconds" and not out.format)):
+        header, *lines = found.wide(digits, show=show)
+        out.table(found.caption, [*map(str, header)], lines)
+    elif found.rows and out.format:
         out.results(found, digits, show)
     elif found.rows:
         _for_the_terminal(out, found, digits, show)
@@ -130,6 +145,8 @@ def print_table(out: Output, found: Table, digits: int, show: str | None) -> Non
         r["warning"]: r["verdict"] for r in found.rows if r["warning"]
     }.items():
         out.say(f"{(RULED_OUT if verdict == 'inconsistent' else DOUBTED).strip()} {warning}.")
+    if show == "seconds":
+        out.say(f"{WHAT_IS_TIMED}.")
     for subject, reason in found.skipped.items():
         out.say(f"No value from {subject}: {reason}")
     out.say(verdict_in_words(found))
@@ -144,7 +161,7 @@ def _stored_table(
 ) -> Table:
     """A study is first run, as far as its results file lacks anything."""
     if file.lower().endswith(".toml"):
-        study = replace(read_study(file, supplied), checks=[], audits=[], plots=[])
+        study = replace(read_study(file, supplied), checks=[], audits=[], plots=[], tables=[])
         study.require_outputs_within(into)
         tables = [*own_arithmetic(carried_out)(study, None).tables.values()] or [Table([])]
         found = replace(
@@ -191,12 +208,14 @@ def _as_printed(study: Study, printed: Printed) -> Study:
 def _conclude(study: Study, found: Findings, quiet: bool) -> None:
     """Draws the figures, and ends with the one verdict."""
     for plot in study.plots:
-        save(study_figure(plot, found), plot.file, plot.printing)
+        save(study_figure(plot, found, study.labels), plot.file, plot.printing)
+    for printed in study.tables:
+        printed.write(found.tables)
     if not quiet:
         for name, _, words in found.parts():
             say(f"{name}: {words}")
-        for plot in study.plots:
-            say(f"Wrote {plot.file}")
+        for output in (*study.plots, *study.tables):
+            say(f"Wrote {output.file}")
         skipped = (study.checks or study.audits) and not (found.checks or found.audits)
         say(f"The study is {found.verdict}{', apart from its checks and audits' * bool(skipped)}.")
     exit_on(found.verdict)

@@ -56,20 +56,36 @@ def as_csv(grid: Grid) -> str:
     return out.getvalue()
 
 
-def as_markdown(grid: Grid) -> str:
-    rows = [[re.sub(r"([\\`*_|<>\[\]&$~])", r"\\\1", _text(cell)) for cell in row] for row in grid]
+def _markdown_cell(cell: object) -> str:
+    return re.sub(r"([\\`*_|<>\[\]&$~])", r"\\\1", _text(cell))
+
+
+def as_markdown(grid: Grid, caption: str = "") -> str:
+    rows = [[*map(_markdown_cell, row)] for row in grid]
     widths = [max(3, *map(len, column)) for column in zip(*rows)]
     rows.insert(1, ["-" * width for width in widths])
-    return "".join(f"| {' | '.join(map(str.ljust, row, widths))} |\n" for row in rows)
+    lines = (f"| {' | '.join(map(str.ljust, row, widths))} |\n" for row in rows)
+    return f"{_markdown_cell(caption)}\n\n" * bool(caption) + "".join(lines)
 
 
-def as_latex(grid: Grid) -> str:
-    """A `tabular` that needs no package. The words of a heading are stacked, to keep it narrow."""
+def as_latex(grid: Grid, caption: str = "") -> str:
+    """A `tabular` that needs no package. The words of a heading are stacked, to keep it narrow.
+
+    With a caption, it stands in a `table`.
+    """
     header, *rows = grid
     lines = [" & ".join(map(_latex_heading, header)) + r" \\", r"\hline\noalign{\smallskip}"]
     lines += [" & ".join(_latex_cell(_text(cell)) for cell in row) + r" \\" for row in rows]
     opening = rf"\begin{{tabular}}{{{'l' * len(header)}}}"
-    return "\n".join([opening, r"\hline", *lines, r"\hline", r"\end{tabular}", ""])
+    lines = [opening, r"\hline", *lines, r"\hline", r"\end{tabular}"]
+    if caption:
+        lines = [
+            r"\begin{table}",
+            rf"\caption{{{_latex_cell(_text(caption))}}}",
+            *lines,
+            r"\end{table}",
+        ]
+    return "\n".join([*lines, ""])
 
 
 def _latex_heading(cell: object) -> str:

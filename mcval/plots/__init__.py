@@ -5,6 +5,7 @@ from mcval.plots.counts import occurrences
 from mcval.plots.lattices import heat_map, lattice
 from mcval.plots.reliability import curves
 from mcval.plots.signatures import signature, survival
+from mcval.plots.times import times
 
 __all__ = [
     "curves",
@@ -16,4 +17,5 @@ __all__ = [
     "signature",
     "survival",
     "tightness",
+    "times",
 ]

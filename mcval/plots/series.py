@@ -33,10 +33,14 @@ _IN_PRINT = {
     "janson": "Janson",
     "poisson": "Poisson limit",
 }
+SIZES = ("side", "m", "n", "cells")
 _X_LABELS = {
     "p": "component reliability p",
     "q": "component failure probability q",
     "side": "side of the lattice",
+    "m": "rows m",
+    "n": "columns n",
+    "cells": "cells",
     "seconds": "computing time (s)",
 }
 
@@ -138,8 +142,13 @@ def best_known(points: list[Point]) -> dict[Hashable, tuple[float, float]]:
 
 
 def _place(point: Point, x: str) -> float:
-    if x == "side":
-        return point.system.cells ** (1 / len(point.system.shape))
+    shape = point.system.shape
+    if x == "side" and len({*shape}) > 1:
+        raise InputError(
+            f"{shape_text(shape)} is not square, so it has no side; draw against m, n or cells"
+        )
+    if x in SIZES:
+        return point.system.cells if x == "cells" else shape[-1 if x == "n" else 0]
     return point.case if getattr(point, x) is None else getattr(point, x)
 
 
@@ -154,10 +163,14 @@ def series_of(
         lambda p: p.dependence or "independent",
         lambda p: f"({p.system.kind})",
     ]
-    if x != "side":
+    if x in ("m", "n"):
+        other, at = ("n", -1) if x == "m" else ("m", 0)
+        if any(len({*p.system.shape}) > 1 for p in points):
+            parts.insert(0, lambda p: f"{other} = {p.system.shape[at]}")
+    elif x not in SIZES:
         parts.insert(0, lambda p: shape_text(p.system.shape))
     if x == "seconds" or (
-        x == "side"
+        x in SIZES
         and len({*map(case_of, points)}) > len({(p.system, p.dependence) for p in points})
     ):
         parts.append(
@@ -199,9 +212,9 @@ def draw_bars(
 def finished_axes(ax: Axes, points: list[Point], x: str, label: str) -> Axes:
     x = one_of(x, "axis", _X_LABELS)
     places = [_place(point, x) for point in points]
-    if places and 0 < (6 if x == "side" else 30) * min(places) < max(places):
+    if places and 0 < (6 if x in SIZES else 30) * min(places) < max(places):
         ax.set_xscale("log")
-        if x == "side" and max(places) < 100 * min(places):
+        if x in SIZES and max(places) < 100 * min(places):
             ticks = [
                 n
                 for n in (m * 10**e for e in range(19) for m in (1, 2, 5))

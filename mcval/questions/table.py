@@ -1,5 +1,6 @@
 """`table`: several systems, probabilities and methods in one table."""
 
+import functools
 import itertools
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -26,6 +27,7 @@ from mcval.problems.problem import Problem
 from mcval.problems.system import System, SystemLike, as_system
 from mcval.questions.answers import UserMethod, answer, is_sampled, method_names
 from mcval.questions.judging import Gap, Shown, judged_rows, with_gaps
+from mcval.questions.timing import timed
 from mcval.questions.true_errors import SECONDS
 from mcval.running.stopping import Stopping
 from mcval.running.store import Store
@@ -51,6 +53,10 @@ def table(
     confidence: float = 0.95,
     max_seconds: float | None = None,
     parameters: Iterable[Mapping[str, int]] = (),
+    show: str | None = None,
+    rows: str | Iterable[str] = (),
+    columns: str | Iterable[str] = (),
+    labels: Mapping[str, str] | None = None,
 ) -> Table:
     """Tabulate every system, at every probability, by every method.
 
@@ -76,6 +82,12 @@ def table(
     parameters : iterable of dict, optional
         Settings of the bounds' parameters, such as ``[{"b": 10}, {"b": 14}]``. Each gets a row,
         and each parameter a column.
+    show : {"R", "F", "seconds"}, optional
+        What the printed table shows. Every row has its `seconds`, without compilation.
+    rows, columns : str or iterable of str, optional
+        The keys that run down and across the printed table, as in `Table.laid_out`.
+    labels : dict, optional
+        A short name for each of some patterns, maps or methods.
 
     Returns
     -------
@@ -111,8 +123,10 @@ def table(
         for law in laws
     ]
     options = {"samples": samples, "seed": seed, "confidence": confidence}
-    found = tabulated(cases, several_of(methods, "methods"), max_seconds, options, [*parameters])
-    return replace(found, asked_in="q" if q is not None else "p")
+    chosen, repeat = several_of(methods, "methods"), show == "seconds"
+    found = tabulated(cases, chosen, max_seconds, options, [*parameters], repeat)
+    found = replace(found, asked_in="q" if q is not None else "p")
+    return found.laid_out(show=show, rows=rows, columns=columns, labels=labels)
 
 
 def tabulated(
@@ -121,9 +135,10 @@ def tabulated(
     max_seconds: float | None,
     sampling: dict[str, Any],
     settings: Sequence[Mapping[str, int]] = (),
+    repeat: bool = False,
 ) -> Table:
     """The judged table. The arguments are those of `answered`."""
-    found, rest = answered(cases, methods, max_seconds, sampling, settings)
+    found, rest = answered(cases, methods, max_seconds, sampling, settings, repeat)
     return replace(rest, rows=judged_rows(found, max_seconds or SECONDS))
 
 
@@ -133,10 +148,12 @@ def answered(
     max_seconds: float | None,
     sampling: dict[str, Any],
     settings: Sequence[Mapping[str, int]] = (),
+    repeat: bool = False,
 ) -> tuple[list[Shown], Table]:
     """Each method runs alone, with its usual budget unless `max_seconds` is given.
 
-    Each case has a problem, and what to call its components if they are a map.
+    Each case has a problem, and what to call its components if they are a map. With
+    `repeat`, a brief call is timed several times.
     """
     chosen: list[str | UserMethod] = []
     for each in methods:
@@ -163,7 +180,9 @@ def answered(
         for setting in settings if taken else [{}]:
             given = options | {name: setting[name] for name in taken if name in setting}
             try:
-                found = rows_of(answer(problem, method, given), label)
+                call = functools.partial(answer, problem, method, given)
+                result, seconds = timed(call, is_sampled(method), repeat)
+                found = (row | {"seconds": seconds} for row in rows_of(result, label))
                 samples = [*itertools.chain(*store.rows.values())]
                 returns = "reliability" if isinstance(method, str) else method.returns
                 rows += [

@@ -13,6 +13,7 @@ from mcval.base import limits
 from mcval.base.errors import InputError, shown
 from mcval.base.notation import parse_sizes, shape_text
 from mcval.base.options import whole
+from mcval.rules import rotations
 from mcval.rules.criterion import Event
 from mcval.rules.rule import Rule, event_of
 from mcval.rules.steps import Sizes, steps_text
@@ -86,6 +87,10 @@ class Reader:
     ) -> tuple[str, tuple[Window, ...]]:
         """The standard spelling of a window or a cluster, and its windows."""
         shape, cells = self.shape, math.prod(self.shape)
+        if turned := re.fullmatch("(.+?)[- ]turned([- ]hexagonally)?", text):
+            if every or len(shape) != 2:
+                raise InputError(f"in {shown(self.pattern)}, -turned needs two axes, and no step")
+            return self._turned(self._window(turned[1], False), bool(turned[2]))
         ways = "connected([- ](?:diagonally|hexagonally))?"
         if not (
             named := re.fullmatch(
@@ -124,6 +129,22 @@ class Reader:
             replace(Threshold.of(mask), every=(2, 1), offset=(top, 0))
             for mask, (top, _) in zip(masks, tops)
         )
+
+    def _turned(self, window: Window, hexagonally: bool) -> tuple[str, tuple[Window, ...]]:
+        name = f"{window}-turned{_HEXAGONALLY * hexagonally}"
+        before, dash, outline = str(window).rpartition("-")
+        marks = np.where(window.mask, "X", ".")
+        if "O" in outline:
+            marks = np.array([list(row) for row in outline.split("/")])
+
+        def read(own: np.ndarray, every: Sizes = (), offset: Sizes = ()) -> Window:
+            found = self._window(f"{before}{dash}{drawing(own).lower()}", False)
+            return replace(found, every=every, offset=offset)
+
+        if not hexagonally:
+            return name, tuple(dict.fromkeys(map(read, rotations.on_a_square_grid(marks))))
+        each = (read(own, (2, 1), (top, 0)) for own, top in rotations.on_a_hexagonal_grid(marks))
+        return name, tuple(dict.fromkeys(each))
 
     def _window(self, text: str, stepped: bool) -> Window:
         pattern, axes = shown(self.pattern), len(self.shape)

@@ -16,6 +16,7 @@ from mcval.base.version import __version__
 from mcval.checking.own import Own
 from mcval.files.paths import PathLike, as_path, replacing
 from mcval.plots.style import save
+from mcval.questions.timing import WHAT_IS_TIMED
 from mcval.rules.rule import Rule
 from mcval.studies.figures import study_figure
 from mcval.studies.findings import Findings
@@ -44,7 +45,9 @@ def write_report(
     page = templates.get_template("report.html").render(
         study=study,
         found=found,
-        figures=[(plot.file.name, _picture(plot, found)) for plot in study.plots],
+        figures=[(plot.file.name, _picture(plot, found, study.labels)) for plot in study.plots],
+        tables=[(each, each.table(found.tables)) for each in study.tables],
+        what_is_timed=WHAT_IS_TIMED,
         command=command,
         versions=versions,
         hashes={
@@ -55,9 +58,9 @@ def write_report(
         draft.write_text(page, "utf-8")
 
 
-def _picture(plot: Plot, found: Findings) -> str:
+def _picture(plot: Plot, found: Findings, labels: dict[str, str]) -> str:
     with tempfile.TemporaryDirectory() as folder:
-        save(study_figure(plot, found), file := Path(folder, "figure.png"), plot.printing)
+        save(study_figure(plot, found, labels), file := Path(folder, "figure.png"), plot.printing)
         return base64.b64encode(file.read_bytes()).decode()
 
 

@@ -1,6 +1,7 @@
 """Runs a study, keeping every point in its results file so that a second run resumes."""
 
 import dataclasses
+import functools
 import itertools
 import re
 from collections import defaultdict
@@ -9,20 +10,20 @@ from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
 
 from mcval.auditing.audit import audit
-from mcval.base import clock, progress
+from mcval.base import progress
 from mcval.base.errors import InputError, NotApplicableError, TooLargeError
 from mcval.base.options import own_arithmetic
 from mcval.base.patience import NoAnswerInTime
-from mcval.bounds.bound_table import BOUNDS
+from mcval.bounds.bound_table import BOUNDS, options_of
 from mcval.checking.check import check
 from mcval.checking.own import Own
-from mcval.exact.sweep.planning import forget
 from mcval.files.paths import PathLike
 from mcval.problems.law_table import named_apart
 from mcval.problems.problem import Problem
 from mcval.questions.answers import answer, is_sampled
 from mcval.questions.judging import Gap, with_gaps
 from mcval.questions.stored_tables import GAVE, judged_points
+from mcval.questions.timing import timed
 from mcval.rules.rule import Rule
 from mcval.rules.user.fingerprints import fingerprint, say_if_never_reused
 from mcval.running.pools import Client
@@ -45,6 +46,8 @@ class _Job(NamedTuple):
     case: int
     method: str | Own
     options: dict[str, Any]
+    setting: dict[str, int]
+    """Those of the options that are parameters which its run varies."""
 
 
 @own_arithmetic
@@ -102,6 +105,8 @@ def run_study(
     target = None if report is None else report_path(report, study)
     with choosing(device):
         found = carried_out(study, client)
+    for printed in study.tables:
+        printed.write(found.tables)
     if target:
         command = f"mcval.run_study({str(path)!r}, supplied={[*supplied]}, report={str(report)!r})"
         write_report(target, study, found, supplied, command)
@@ -117,7 +122,7 @@ def carried_out(study: Study, client: Client | None) -> Findings:
     for index, job in enumerate(jobs):
         progress.report("Study", index / len(jobs))
         if not store.rows[job.name]:
-            point, notes = _point(job, store, client)
+            point, notes = _point(job, store, client, study.shows_times)
             store.append([point.row(job.name, job.seed, content_marks(job.problem) | notes)])
     found = _points(study, runs) if runs else Findings()
     found.checks, found.audits = checks, audits
@@ -152,7 +157,7 @@ def _points(study: Study, runs: dict[str, list[_Job]]) -> Findings:
         dataclasses.replace(
             Point.of_row(rows[job.name]),
             case=job.case,
-            label=getattr(job.method, "label", None),
+            label=_label_of(job.method, study),
             map=job.problem.components.file,
         )
         for _, job in kept
@@ -163,13 +168,25 @@ def _points(study: Study, runs: dict[str, list[_Job]]) -> Findings:
     found, judged_rows = Findings(), iter(table.rows)
     for name in runs:
         found[name] = [point for (own, _), point in zip(kept, judged) if own == name]
-        own_rows = [next(judged_rows) for point in found[name] for _ in rows_of(point)]
+        settings = [job.setting for own, job in kept if own == name]
+        varied = dict.fromkeys(itertools.chain(*settings))
+        each = zip(found[name], settings)
+        own_rows = [next(judged_rows) | varied | own for point, own in each for _ in rows_of(point)]
+        own_table = dataclasses.replace(
+            table, rows=own_rows, layout=table.layout._replace(parameters=(*varied,))
+        )
         gaps = [
             _gap(job, rows[job.name]) for job in runs[name] if rows[job.name].kind == _UNANSWERED
         ]
         answered = [(job.problem, job.method) for own, job in kept if own == name]
-        found.tables[name] = with_gaps(dataclasses.replace(table, rows=own_rows), gaps, answered)
+        found.tables[name] = with_gaps(own_table.laid_out(labels=study.labels), gaps, answered)
     return found
+
+
+def _label_of(method: str | Own, study: Study) -> str | None:
+    if isinstance(method, str):
+        return study.labels.get(method)
+    return study.labels.get(f"own:{method.name.removeprefix('own-')}", method.label)
 
 
 def _gap(job: _Job, row: StoredRow) -> Gap:
@@ -197,11 +214,18 @@ def _all_jobs(study: Study) -> dict[str, list[_Job]]:
 
 def _jobs(study: Study, run: Run) -> Iterator[_Job]:
     budget = {key: value for key, value in run.options.items() if key == "max_seconds"}
-    variants = [(method, run.options if is_sampled(method) else budget) for method in run.methods]
+    variants: list[tuple[str | Own, dict[str, Any], dict[str, int]]] = []
+    for method in run.methods:
+        usual, own = run.options if is_sampled(method) else budget, options_of(method)
+        for setting in [each for each in run.settings if each.keys() & own] or [{}]:
+            taken = {name: value for name, value in setting.items() if name in own}
+            variants.append((method, usual | taken, setting))
     deepening = next(name for name in BOUNDS if "depth" in BOUNDS[name].parameters)
-    variants += [(deepening, {**budget, "depth": depth}) for depth in run.depths]
+    variants += [(deepening, {**budget, "depth": depth}, {}) for depth in run.depths]
     for system, (number, value) in itertools.product(run.systems, enumerate(run.values, 1)):
-        for problem, (method, options) in itertools.product(run.problems(system, value), variants):
+        for problem, (method, options, setting) in itertools.product(
+            run.problems(system, value), variants
+        ):
             components, under = problem.components, law_mark(problem)
             named = (
                 (method.name, method.side, fingerprint(method.function))
@@ -214,10 +238,14 @@ def _jobs(study: Study, run: Run) -> Iterator[_Job]:
             )
             # A seed of its own makes each point's error independent of the others'.
             seed = int(digest(system, components, study.seed, *under)[:12], 16)
-            yield _Job(name, seed, problem, 0 if components.iid else number, method, options)
+            yield _Job(
+                name, seed, problem, 0 if components.iid else number, method, options, setting
+            )
 
 
-def _point(job: _Job, store: Store, client: Client | None) -> tuple[Point, dict[str, float]]:
+def _point(
+    job: _Job, store: Store, client: Client | None, repeat: bool
+) -> tuple[Point, dict[str, float]]:
     """The point, and what else its row must say: why it has no value, or what the user gave."""
     # A results file holds no commas, quotes or formulas.
     name = re.sub(
@@ -230,14 +258,12 @@ def _point(job: _Job, store: Store, client: Client | None) -> tuple[Point, dict[
     sampling = (
         {"seed": job.seed, "store": store, "client": client} if is_sampled(job.method) else {}
     )
-    forget()  # Each point's seconds include its own set-up.
-    began = clock.now()
     try:
-        result = answer(job.problem, job.method, job.options | sampling)
+        call = functools.partial(answer, job.problem, job.method, job.options | sampling)
+        result, seconds = timed(call, is_sampled(job.method), repeat)
     except (NotApplicableError, TooLargeError) as error:
         late = {"late": 1.0} if isinstance(error, NoAnswerInTime) else {}
         return nothing, {_WHY + quote(str(error), safe=""): 1.0} | late
-    seconds = clock.now() - began
     point = dataclasses.replace(next(points_of(result), nothing), seconds=seconds)
     if isinstance(job.method, Own):
         return dataclasses.replace(point, method=name), {GAVE + job.method.returns: 1.0}

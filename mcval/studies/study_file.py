@@ -18,12 +18,14 @@ from mcval.base import limits
 from mcval.base.errors import InputError, shown
 from mcval.base.notation import is_numeric, parse_probabilities, parse_sizes
 from mcval.base.options import one_of, positive, whole
+from mcval.bounds.bound_table import options_of
 from mcval.checking.check import check
 from mcval.checking.own import Own
 from mcval.files.maps import components_in
 from mcval.files.paths import PathLike, as_path, figure_path, read_bytes
 from mcval.files.printing import Printing, parse_scale, parse_size
 from mcval.files.text import decoded
+from mcval.files.writing import checked_label
 from mcval.laws.components import Components, from_decimal
 from mcval.laws.law import Law
 from mcval.problems.law_table import as_law, problem_of
@@ -34,10 +36,12 @@ from mcval.questions.tightness import nominal_q
 from mcval.rules.patterns import spelt
 from mcval.rules.rule import Rule
 from mcval.sampling.states import checked_seed
+from mcval.studies.printed_tables import PrintedTable, table_path
+from mcval.tables.results import DIGITS
 
 VERSION = 1
-PLOT_KINDS = ("curves", "errors", "tightness")
-AXES = ("p", "q", "side", "seconds")
+PLOT_KINDS = ("curves", "errors", "tightness", "times")
+AXES = ("p", "q", "side", "m", "n", "cells", "seconds")
 _MOST_BYTES = 2**20
 _OPTIONS: dict[str, Callable[[Any], Any]] = {
     "samples": lambda value: whole(value, "it", 1, limits.SAMPLES),
@@ -47,7 +51,9 @@ _OPTIONS: dict[str, Callable[[Any], Any]] = {
 }
 _SYSTEM_KEYS = ("systems", "shapes", "sizes", "patterns", "topologies", "kind")
 _VALUE_KEYS = ("p", "q", "reliability", "cells", "tile", "absent", "sheet", "unit", "dependence")
-_RUN_KEYS = ("name", *_SYSTEM_KEYS, *_VALUE_KEYS, "methods", "depths", *_OPTIONS)
+_RUN_KEYS = ("name", *_SYSTEM_KEYS, *_VALUE_KEYS, "methods", "depths", "parameters", *_OPTIONS)
+_TABLE_KEYS = ("file", "runs", "rows", "columns", "show", "digits")
+_TOP_KEYS = ("version", "seed", "store", "labels", "runs", "plots", "tables", "checks", "audits")
 _PLOT_KEYS = ("file", "kind", "x", "runs", "title", "math", "size", "xscale", "yscale")
 T = TypeVar("T")
 
@@ -66,6 +72,8 @@ class Run:
     methods: list[str | Own]
     depths: list[int]
     options: dict[str, Any]
+    settings: list[dict[str, int]]
+    """Of the bounds' parameters."""
 
     def problems(self, system: System, value: Fraction | Path | Law) -> list[Problem]:
         """One for each law."""
@@ -110,11 +118,21 @@ class Study:
     plots: list[Plot]
     checks: list[Call]
     audits: list[Call]
+    tables: list[PrintedTable]
+    labels: dict[str, str]
+
+    @property
+    def shows_times(self) -> bool:
+        in_tables = any(table.show == "seconds" for table in self.tables)
+        return in_tables or any(plot.kind == "times" for plot in self.plots)
 
     def require_outputs_within(self, into: PathLike | None) -> None:
         """A study may come from anyone, so it writes only under its own folder, or `into`."""
         folders = [self.path.parent, *([] if into is None else [as_path(into)])]
-        for file in (*[self.store] * bool(self.runs), *(plot.file for plot in self.plots)):
+        for file in (
+            *[self.store] * bool(self.runs),
+            *(each.file for each in (*self.plots, *self.tables)),
+        ):
             if not any(file.resolve().is_relative_to(folder.resolve()) for folder in folders):
                 raise InputError(
                     f"{self.path} would write {file}, which is outside its folder; if that is "
@@ -173,7 +191,7 @@ def read_study(source: PathLike, supplied: Sequence[Rule | Own] = ()) -> Study:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     if isinstance(items.get("version"), int) and items["version"] > VERSION:
         raise InputError(f"{path}: version: it is newer than version {VERSION}; upgrade mcval")
-    top = _Table(items, path, "", ("version", "seed", "store", "runs", "plots", "checks", "audits"))
+    top = _Table(items, path, "", _TOP_KEYS)
     top.one("version", lambda value: whole(value, "it", 1, VERSION), VERSION)
     runs: list[Run] = []
     count = 0
@@ -186,7 +204,7 @@ def read_study(source: PathLike, supplied: Sequence[Rule | Own] = ()) -> Study:
             len(run.systems)
             * len(run.values)
             * len(run.laws)
-            * (len(run.methods) + len(run.depths))
+            * (len(run.methods) * max(len(run.settings), 1) + len(run.depths))
         )
         with top.blaming(f"runs[{number}]"):
             limits.within(count, limits.STUDY_POINTS, "points in one study", "split it")
@@ -203,7 +221,55 @@ def read_study(source: PathLike, supplied: Sequence[Rule | Own] = ()) -> Study:
     seed = top.one("seed", checked_seed, 0)
     checks = [_check(each, seed, supplied) for each in _calls(top, "checks", check)]
     audits = [_audit(each, seed, supplied) for each in _calls(top, "audits", audit)]
-    return Study(path, store, seed, runs, plots, checks, audits)
+    tables = [
+        _printed(_Table(table, path, f"tables[{number}].", _TABLE_KEYS), runs)
+        for number, table in enumerate(top.many("tables", lambda table: table, []), 1)
+    ]
+    read = [store, *(call.arguments["path"] for call in audits)]
+    read += [value for run in runs for value in run.values if isinstance(value, Path)]
+    for file in {each.file.resolve() for each in tables} & {each.resolve() for each in read}:
+        raise InputError(f"{path}: a table would overwrite {file.name}, which the study reads")
+    labels = top.one("labels", _labels, {})
+    return Study(path, store, seed, runs, plots, checks, audits, tables, labels)
+
+
+def _labels(value: object) -> dict[str, str]:
+    if not isinstance(value, dict):
+        raise InputError(f'it must be a table, such as {{ janson = "$U_J$" }}, not {shown(value)}')
+    return {name: checked_label(_text(label)) for name, label in value.items()}
+
+
+def _printed(table: _Table, runs: list[Run]) -> PrintedTable:
+    def quantity(name: object) -> str | None:
+        return one_of(name, "quantity", ("r", "f", "seconds")) if name else None
+
+    return PrintedTable(
+        file=table.one("file", lambda name: table_path(table.path.parent / as_path(name))),
+        runs=_runs_named(table, runs),
+        rows=table.many("rows", _text, []),
+        columns=table.many("columns", _text, []),
+        show=table.one("show", quantity, ""),
+        digits=table.one("digits", lambda digits: whole(digits, "it", 1, 15), DIGITS),
+    )
+
+
+def _runs_named(table: _Table, runs: list[Run]) -> list[str]:
+    names = [run.name for run in runs]
+
+    def known(name: object) -> str:
+        if name not in names:
+            raise InputError(f"no run is named {shown(name)}; the runs are {', '.join(names)}")
+        return str(name)
+
+    return table.many("runs", known, names)
+
+
+def _setting(value: object, methods: list[str | Own]) -> dict[str, int]:
+    if not isinstance(value, dict):
+        raise InputError(f"each must be a table, such as {{ b = 10 }}, not {shown(value)}")
+    for name in value.keys() - {name for method in methods for name in options_of(method)}:
+        raise InputError(f"none of the methods has the parameter {shown(name)}")
+    return {name: whole(number, name, 0) for name, number in value.items()}
 
 
 def _calls(top: _Table, key: str, function: Callable[..., Any]) -> list[_Table]:
@@ -304,6 +370,7 @@ def _run(table: _Table, number: int, supplied: Sequence[Rule | Own]) -> Run:
         methods=list(dict.fromkeys(methods)),
         depths=table.many("depths", lambda depth: whole(depth, "a depth"), []),
         options={key: table.one(key, read) for key, read in _OPTIONS.items() if key in table.items},
+        settings=table.many("parameters", lambda value: _setting(value, methods), []),
     )
 
 
@@ -337,20 +404,13 @@ def _systems(table: _Table, supplied: Sequence[Rule | Own]) -> list[System]:
 
 
 def _plot(table: _Table, runs: list[Run]) -> Plot:
-    names = [run.name for run in runs]
-
-    def known(name: object) -> str:
-        if name not in names:
-            raise InputError(f"no run is named {shown(name)}; the runs are {', '.join(names)}")
-        return str(name)
-
     checks: dict[str, Callable[[Any], Any]] = {"title": _text, "math": _flag, "size": parse_size}
     checks |= {"xscale": parse_scale, "yscale": parse_scale}
     return Plot(
         file=table.one("file", lambda name: figure_path(table.path.parent / as_path(name))),
         kind=table.one("kind", lambda kind: one_of(kind, "kind", PLOT_KINDS), "curves"),
         x=table.one("x", lambda axis: one_of(axis, "axis", AXES), "p"),
-        runs=table.many("runs", known, names),
+        runs=_runs_named(table, runs),
         printing=Printing(
             **{key: table.one(key, read) for key, read in checks.items() if key in table.items}
         ),

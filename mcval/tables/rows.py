@@ -96,6 +96,7 @@ def _row(
         "cells": result.cells,
         "system_kind": result.system.kind,
         "warning": getattr(result, "warning", None),
+        "seconds": seconds if (seconds := getattr(result, "seconds", math.nan)) >= 0 else None,
     }
     return plain(row)
 
@@ -138,6 +139,7 @@ def points_in(rows: list[Row], labels: dict[str, str]) -> list[Point]:
             low=low,
             high=high,
             samples=row["samples"] or 0,
+            seconds=math.nan if row.get("seconds") is None else row["seconds"],
             label=labels.get(row["method"]),
             confidence=row["confidence"] or math.nan,
             case=cases.setdefault(law, len(cases) + 1) if law else 0,

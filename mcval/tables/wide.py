@@ -1,5 +1,6 @@
 """Flat rows set out as the papers do: a row for each system and p, a column for each method."""
 
+import itertools
 import math
 import re
 from collections import Counter
@@ -21,16 +22,23 @@ _RARE = 1e-3
 
 class WideFormat(NamedTuple):
     show: str | None = None
-    """R, F or error. By default R, which is written as 1 - F in a column where F is small."""
+    """R, F, seconds or error. By default R, which is 1 - F in a column where F is small."""
     labels: tuple[tuple[str, str], ...] = ()
     """The user's methods that have one, each with its label."""
     parameters: tuple[str, ...] = ()
     """Those of the bounds that were varied, and get a column each."""
+    names: tuple[tuple[str, str], ...] = ()
+    """Patterns and maps, each with the short name that the user has given it."""
+    down: tuple[str, ...] = ()
+    across: tuple[str, ...] = ()
+    """If there are any of these keys, the table is laid out by them."""
 
 
 def wide(rows: list[Row], digits: int, asked_in: str | None, layout: WideFormat) -> Grid:
     subject = [name for name in _SUBJECT if any(row[name] not in (None, "F") for row in rows)]
     subject, rows = [*subject, *layout.parameters], _on_every_line(rows, layout.parameters)
+    names = dict(layout.names)
+    rows = [row | {k: names.get(row[k], row[k]) for k in ("pattern", "map")} for row in rows]
     rows = _for_print(rows)
     subject += ["reference"] * (layout.show == "error")
     probability = min(
@@ -45,6 +53,7 @@ def wide(rows: list[Row], digits: int, asked_in: str | None, layout: WideFormat)
         repeats[key, heading] += 1  # A method that comes again takes another line.
         lines.setdefault((*key, repeats[key, heading]), {})[heading] = row
     headings = list(dict.fromkeys(map(_heading, rows)))
+    timed = layout.show == "seconds"
     rare = {_heading(row) for row in rows if 0 < row["failure"] < _RARE}
     # One notation to a column, unless it also holds an R that 1 - F would hide.
     mixed = {_heading(row) for row in rows if row["failure"] > 1 - _RARE}
@@ -52,6 +61,12 @@ def wide(rows: list[Row], digits: int, asked_in: str | None, layout: WideFormat)
     columns: list[list[object]] = []
     for name in headings:
         own = [cells.get(name) for cells in lines.values()]
+        if timed:
+            base = [cells.get(headings[0]) for cells in lines.values()]
+            titles = [_title(first[each], layout) for each in (name, headings[0])]
+            columns.append([titles[0], *(_seconds(row) + _mark(row or {}) for row in own)])
+            columns += [[" / ".join(titles), *map(_ratio, own, base)]] * (name != headings[0])
+            continue
         written = (
             _cell(row, digits, name in rare - mixed, layout.show) + _mark(row) if row else "--"
             for row in own
@@ -105,10 +120,30 @@ def _on_every_line(rows: list[Row], parameters: tuple[str, ...]) -> list[Row]:
 
 def _title(row: Row, layout: WideFormat) -> str:
     """An upper bound on R is a lower bound on F, and is headed so."""
-    label, of_failure = dict(layout.labels).get(row["method"]), layout.show == "F"
+    labels, of_failure = dict(layout.labels), layout.show == "F"
+    label = labels.get(row["method"]) or labels.get(_heading(row))
     side = {"lower": "upper", "upper": "lower"}.get(row["side"]) if of_failure else row["side"]
     heading = _heading(row | {"side": side, "method": label or row["method"]})
     return (Label if label else str)(heading + " (F)" * of_failure)
+
+
+def _seconds(row: Row | None) -> str:
+    known = row and row["seconds"] is not None
+    return _padded(Decimal(row["seconds"]), 2, text.NEAREST) if row and known else "N/A"
+
+
+def _ratio(row: Row | None, base: Row | None) -> str:
+    return (
+        f"{row['seconds'] / base['seconds']:.2g}"
+        if row and base and row["seconds"] and base["seconds"]
+        else "--"
+    )
+
+
+def keys_in(grid: Grid, layout: WideFormat) -> int:
+    """How many of the first columns say what a line is for."""
+    keys = {*_SUBJECT, *layout.parameters, "reference", "p", "q"}
+    return len([*itertools.takewhile(keys.__contains__, grid[0])])
 
 
 def _error(row: Row | None, others: dict[str, Row], show: str | None) -> str:
@@ -140,7 +175,7 @@ def _heading(row: Row) -> str:
 def _mark(row: Row) -> str:
     if row.get("verdict") == "inconsistent" and row.get("judged_by"):
         return RULED_OUT
-    return DOUBTED * bool(row["kind"] != "estimate" and row["warning"])
+    return DOUBTED * bool(row.get("kind") != "estimate" and row.get("warning"))
 
 
 def _cell(row: Row, digits: int, as_failure: bool, show: str | None) -> str:

@@ -149,3 +149,27 @@ def test_a_placement_under_two_steps_counts_once():
     assert mcval.examine(partly, np.ones(7, bool), samples=1).placements == 5
     with pytest.raises(mcval.InputError, match="counted twice"):
         mcval.occurrences(partly, q=0.5)
+
+
+@pytest.mark.parametrize(
+    ("short", "long"),
+    [
+        ("XX/X.-turned", "XX/X.-or-XX/.X-or-X./XX-or-.X/XX"),
+        ("2-within-1x3-turned", "2-within-1x3-or-2-within-3x1"),
+        ("XO-turned", "XO-or-OX-or-X/O-or-O/X"),
+        ("2-times-1x2-turned", "2-times-(1x2-or-2x1)"),
+        ("XX/X.-turned-hexagonally", TRIANGLES),
+        ("XX-turned-hexagonally", "2-connected-hexagonally"),
+        (
+            "(XXX-turned-hexagonally)-or-XX/X.-turned-hexagonally-or-XX./.X.-turned-hexagonally",
+            "3-connected-hexagonally",
+        ),
+    ],
+)
+@pytest.mark.parametrize("topology", ["linear", "toroidal"])
+def test_a_mask_in_all_its_rotations(short, long, topology):
+    q = np.linspace(0.05, 0.4, 20).reshape(4, 5)
+    system = System("4x5", short, topology)
+    assert System("4x5", system.pattern, topology) == system
+    expected = mcval.solve(System("4x5", long, topology), q=q).failure
+    assert mcval.solve(system, q=q).failure == pytest.approx(expected, rel=1e-12)

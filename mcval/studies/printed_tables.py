@@ -1,0 +1,53 @@
+"""A study's tables, each in a file of its own."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mcval.base.errors import InputError, shown
+from mcval.files.paths import replacing
+from mcval.files.writing import as_csv
+from mcval.tables.results import Table
+
+_ENDINGS = (".tex", ".csv", ".md")
+
+
+def table_path(path: Path) -> Path:
+    if path.suffix.lower() not in _ENDINGS:
+        raise InputError(
+            f"a table's file ends in {', '.join(_ENDINGS)}, and not as {shown(path.name)}"
+        )
+    return path
+
+
+@dataclass(frozen=True)
+class PrintedTable:
+    file: Path
+    runs: list[str]
+    rows: list[str]
+    columns: list[str]
+    show: str | None
+    digits: int
+
+    def table(self, by_run: Mapping[str, Table]) -> Table:
+        """The methods run across, unless the keys say otherwise."""
+        rows = [row for name in self.runs for row in by_run[name].rows]
+        varied = (name for run in self.runs for name in by_run[run].layout.parameters)
+        first, parameters = by_run[self.runs[0]], tuple(dict.fromkeys(varied))
+        rows = [dict.fromkeys(parameters) | row if {*parameters} - {*row} else row for row in rows]
+        joined = replace(first, rows=rows, layout=first.layout._replace(parameters=parameters))
+        across = self.columns or ["method"] * (not self.rows)
+        try:
+            (found := joined.laid_out(rows=self.rows, columns=across, show=self.show)).wide()
+        except InputError as error:
+            raise InputError(f"the table {self.file.name}: {error}") from None
+        return found
+
+    def write(self, by_run: Mapping[str, Table]) -> None:
+        table, ending = self.table(by_run), self.file.suffix.lower()
+        if ending == ".csv":
+            text = as_csv(table.wide(self.digits))
+        else:
+            text = (table.to_latex if ending == ".tex" else table.to_markdown)(self.digits)
+        with replacing(self.file) as draft:
+            draft.write_text(text, "utf-8")

@@ -1,0 +1,104 @@
+"""Tables as papers print them, and times as results."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mcval
+from mcval import InputError, Own, System
+from mcval.plots.times import growth_of
+from tests.cli.running import run, words
+
+SYSTEMS = [System((m, 4), "2x2", "circular") for m in (2, 3)]
+STUDY = """
+[labels]
+"XX/X.-turned" = "corner"
+janson = "$U_J$"
+[[runs]]
+name = "a"
+shapes = ["3x4", "4x4", "5x4"]
+patterns = ["2x2", "XX/X.-turned"]
+p = [0.9, 0.8]
+methods = ["exact", "janson"]
+[[runs]]
+name = "b"
+shapes = "6x6"
+patterns = "2x2"
+p = 0.9
+methods = ["exact", "bracket"]
+parameters = [{ depth = 1 }, { depth = 2 }]
+[[tables]]
+file = "values.tex"
+runs = "a"
+rows = ["pattern", "p"]
+columns = "m"
+[[tables]]
+file = "times.csv"
+runs = "a"
+show = "seconds"
+[[tables]]
+file = "depths.md"
+runs = "b"
+rows = "depth"
+[[plots]]
+file = "times.svg"
+runs = "a"
+kind = "times"
+x = "m"
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_any_keys_run_down_and_across_and_the_rest_go_in_the_caption():
+    found = mcval.table(SYSTEMS, q=[0.3, 0.4], methods="exact", rows="p", columns="m")
+    header, *lines = found.wide(4)
+    assert header == ["p", "m=2", "m=3"] and [line[0] for line in lines] == ["0.7", "0.6"]
+    assert lines[1][2] == f"{mcval.solve(SYSTEMS[1], p=0.6).reliability:.4f}"
+    assert found.caption == "n = 4, pattern = 2x2, topology = circular, method = exact"
+    assert r"\caption{n = 4" in found.to_latex()
+    with pytest.raises(InputError, match="both the rows and the columns"):
+        found.laid_out(rows="m").wide()
+    line = (
+        "table 2x4 3x4 --pattern 2x2 --q 0.3 --methods exact --rows q --columns m --label 2x2=block"
+    )
+    assert "pattern = block" in words(run(line).stdout)
+
+
+def test_times_have_ratios_and_say_what_gave_no_value(clock):
+    def hers(system, p):
+        if system.shape[0] > 2:
+            raise NotImplementedError("too long")
+        clock.advance(2.5)
+        return mcval.solve(system, p=p).reliability
+
+    found = mcval.table(SYSTEMS, q=0.3, methods=[Own(hers), "exact"], show="seconds")
+    assert found.rows[0]["seconds"] == 2.5
+    assert [line[4] for line in found.wide()[1:]] == ["2.5", "N/A"] and " / " in found.wide()[0][-1]
+
+
+def test_a_growth_is_a_power_or_an_exponential():
+    sizes = np.arange(4.0, 13)
+    assert growth_of(sizes, sizes**3, "n") == "$n^{3.0}$"
+    assert growth_of(sizes, 1e-4 + 1e-5 * 2**sizes, "m") == "$2^{m}$"
+    with pytest.raises(InputError, match="not square"):
+        mcval.plots.curves(mcval.table(SYSTEMS, q=0.3), x="side")
+
+
+def test_a_study_writes_its_tables_and_the_report_shows_them():
+    Path("s.toml").write_text(STUDY)
+    assert "Wrote values.tex" in run("study s.toml --report r.html").stdout
+    values, page = Path("values.tex").read_text(), Path("r.html").read_text()
+    assert "corner & $0.9$" in values and "$U_J$" in values and "turned" not in values
+    assert "upper / exact" in Path("times.csv").read_text() and "<caption>depths.md" in page
+    assert [line[2] for line in Path("depths.md").read_text().splitlines()[-2:]] == ["1", "2"]
+    assert Path("times.svg").stat().st_size
+
+
+def test_a_table_never_overwrites_the_results():
+    Path("s.toml").write_text(STUDY.replace("times.csv", "s.csv"))
+    assert "would overwrite s.csv" in words(run("study s.toml", 2).output)
