@@ -161,7 +161,9 @@ def _stored_table(
 ) -> Table:
     """A study is first run, as far as its results file lacks anything."""
     if file.lower().endswith(".toml"):
-        study = replace(read_study(file, supplied), checks=[], audits=[], plots=[], tables=[])
+        study = replace(
+            read_study(file, supplied), checks=[], audits=[], plots=[], tables=[], results=[]
+        )
         study.require_outputs_within(into)
         tables = [*own_arithmetic(carried_out)(study, None).tables.values()] or [Table([])]
         found = replace(

@@ -126,6 +126,7 @@ def carried_out(study: Study, client: Client | None) -> Findings:
             store.append([point.row(job.name, job.seed, content_marks(job.problem) | notes)])
     found = _points(study, runs) if runs else Findings()
     found.checks, found.audits = checks, audits
+    found.results = [(call.name, _called(function, call)) for function, call in study.results]
     return found
 
 

@@ -17,7 +17,7 @@ from mcval.auditing.audit import audit
 from mcval.base import limits
 from mcval.base.errors import InputError, shown
 from mcval.base.notation import is_numeric, parse_probabilities, parse_sizes
-from mcval.base.options import one_of, positive, whole
+from mcval.base.options import needed_by, one_of, positive, whole
 from mcval.bounds.bound_table import options_of
 from mcval.checking.check import check
 from mcval.checking.own import Own
@@ -36,6 +36,7 @@ from mcval.questions.tightness import nominal_q
 from mcval.rules.patterns import spelt
 from mcval.rules.rule import Rule
 from mcval.sampling.states import checked_seed
+from mcval.studies.other_results import FUNCTIONS
 from mcval.studies.printed_tables import PrintedTable, table_path
 from mcval.tables.results import DIGITS
 
@@ -53,7 +54,18 @@ _SYSTEM_KEYS = ("systems", "shapes", "sizes", "patterns", "topologies", "kind")
 _VALUE_KEYS = ("p", "q", "reliability", "cells", "tile", "absent", "sheet", "unit", "dependence")
 _RUN_KEYS = ("name", *_SYSTEM_KEYS, *_VALUE_KEYS, "methods", "depths", "parameters", *_OPTIONS)
 _TABLE_KEYS = ("file", "runs", "rows", "columns", "show", "digits")
-_TOP_KEYS = ("version", "seed", "store", "labels", "runs", "plots", "tables", "checks", "audits")
+_TOP_KEYS = (
+    "version",
+    "seed",
+    "store",
+    "labels",
+    "runs",
+    "plots",
+    "tables",
+    "checks",
+    "audits",
+    "results",
+)
 _PLOT_KEYS = ("file", "kind", "x", "runs", "title", "math", "size", "xscale", "yscale")
 T = TypeVar("T")
 
@@ -120,6 +132,7 @@ class Study:
     audits: list[Call]
     tables: list[PrintedTable]
     labels: dict[str, str]
+    results: list[tuple[Callable[..., Any], Call]]
 
     @property
     def shows_times(self) -> bool:
@@ -196,7 +209,11 @@ def read_study(source: PathLike, supplied: Sequence[Rule | Own] = ()) -> Study:
     runs: list[Run] = []
     count = 0
     for number, table in enumerate(
-        top.many("runs", lambda table: table, [] if items.keys() & {"checks", "audits"} else None),
+        top.many(
+            "runs",
+            lambda table: table,
+            [] if items.keys() & {"checks", "audits", "results"} else None,
+        ),
         1,
     ):
         run = _run(_Table(table, path, f"runs[{number}].", _RUN_KEYS), number, supplied)
@@ -230,7 +247,27 @@ def read_study(source: PathLike, supplied: Sequence[Rule | Own] = ()) -> Study:
     for file in {each.file.resolve() for each in tables} & {each.resolve() for each in read}:
         raise InputError(f"{path}: a table would overwrite {file.name}, which the study reads")
     labels = top.one("labels", _labels, {})
-    return Study(path, store, seed, runs, plots, checks, audits, tables, labels)
+    results = [
+        _result(table, path, f"results[{number}].", supplied)
+        for number, table in enumerate(top.many("results", lambda table: table, []), 1)
+    ]
+    return Study(path, store, seed, runs, plots, checks, audits, tables, labels, results)
+
+
+def _result(
+    items: object, path: Path, place: str, supplied: Sequence[Rule | Own]
+) -> tuple[Callable[..., Any], Call]:
+    """The other keys are the function's parameters."""
+    named = _Table(items, path, place, items if isinstance(items, dict) else ())
+    function = FUNCTIONS[named.one("function", lambda name: one_of(name, "function", FUNCTIONS))]
+    table = _Table(
+        items, path, place, ["function", "name", *inspect.signature(function).parameters]
+    )
+    keys = [key for key in (*needed_by(function), *table.items) if key not in ("function", "name")]
+    given = {key: table.one(key, lambda v: _named(v, "rule", supplied) or v) for key in keys}
+    return function, Call(
+        table.one("name", _text, function.__name__), given, f"{path}: {place[:-1]}"
+    )
 
 
 def _labels(value: object) -> dict[str, str]:

@@ -102,3 +102,17 @@ def test_a_study_writes_its_tables_and_the_report_shows_them():
 def test_a_table_never_overwrites_the_results():
     Path("s.toml").write_text(STUDY.replace("times.csv", "s.csv"))
     assert "would overwrite s.csv" in words(run("study s.toml", 2).output)
+
+
+def test_any_result_goes_in_a_study():
+    sections = [
+        'function = "series"\nsize = "mxn"\npattern = "2x2"\norder = 5',
+        'function = "signature"\nsystem = "Lin/(2,2)/(2,3):F"',
+        'function = "limit"\nblock = "2x2"\nsizes = [4]\nlam = 0.5\neta = 2',
+    ]
+    Path("s.toml").write_text("".join(f"[[results]]\n{each}\n" for each in sections))
+    said = words(run("study s.toml --report r.html").stdout)
+    assert "(-m*n + m + n - 1)*q**4" in said and "2/15" in said and "is consistent" in said
+    assert "Confirmed by" in Path("r.html").read_text()
+    Path("s.toml").write_text('[[results]]\nfunction = "series"\nsize = "mxn"')
+    assert "results[1].pattern: this key is missing" in words(run("study s.toml", 2).output)
