@@ -216,8 +216,8 @@ def _conclude(study: Study, found: Findings, quiet: bool) -> None:
     if not quiet:
         for name, _, words in found.parts():
             say(f"{name}: {words}")
-        for output in (*study.plots, *study.tables):
-            say(f"Wrote {output.file}")
+        for file in study.outputs:
+            say(f"Wrote {file}")
         skipped = (study.checks or study.audits) and not (found.checks or found.audits)
         say(f"The study is {found.verdict}{', apart from its checks and audits' * bool(skipped)}.")
     exit_on(found.verdict)

@@ -1,6 +1,6 @@
 """The time that each method took, against the size, with its fitted growth."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -63,6 +63,6 @@ def times(results: Results, *, x: str = "side", ax: "Axes | None" = None) -> "Ax
         seconds, letter = column(group, "seconds"), {"side": "n", "cells": "N"}.get(x, x)
         fitted = growth_of(at.astype(float), seconds, letter) if x in SIZES else ""
         label = labelled(name, method, group[0].label) + f", as {fitted}" * bool(fitted)
-        ax.plot(at, seconds, **{"marker": "o", "ms": 4} | style, label=label)
+        ax.plot(at, seconds, **dict[str, Any](marker="o", ms=4) | style, label=label)
     ax.set_yscale("log")
     return finished_axes(ax, points, x, "computing time (s)")

@@ -135,6 +135,10 @@ class Study:
     results: list[tuple[Callable[..., Any], Call]]
 
     @property
+    def outputs(self) -> list[Path]:
+        return [plot.file for plot in self.plots] + [table.file for table in self.tables]
+
+    @property
     def shows_times(self) -> bool:
         in_tables = any(table.show == "seconds" for table in self.tables)
         return in_tables or any(plot.kind == "times" for plot in self.plots)
@@ -142,10 +146,7 @@ class Study:
     def require_outputs_within(self, into: PathLike | None) -> None:
         """A study may come from anyone, so it writes only under its own folder, or `into`."""
         folders = [self.path.parent, *([] if into is None else [as_path(into)])]
-        for file in (
-            *[self.store] * bool(self.runs),
-            *(each.file for each in (*self.plots, *self.tables)),
-        ):
+        for file in (*[self.store] * bool(self.runs), *self.outputs):
             if not any(file.resolve().is_relative_to(folder.resolve()) for folder in folders):
                 raise InputError(
                     f"{self.path} would write {file}, which is outside its folder; if that is "
