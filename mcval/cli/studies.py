@@ -26,11 +26,12 @@ from mcval.questions.table import USUAL_METHODS, tabulated
 from mcval.questions.timing import WHAT_IS_TIMED
 from mcval.rules.rule import Rule
 from mcval.running.store import merge
+from mcval.studies.contents import Study
 from mcval.studies.figures import study_figure
 from mcval.studies.findings import Findings
 from mcval.studies.report import report_path, write_report
 from mcval.studies.study import carried_out, stored_points
-from mcval.studies.study_file import AXES, Study, read_study
+from mcval.studies.study_file import AXES, read_study
 from mcval.tables.results import DIGITS, Table, standard_spelling
 
 

@@ -8,7 +8,7 @@ from mcval.plots.accuracy import errors, tightness
 from mcval.plots.reliability import curves
 from mcval.plots.style import Axes, Figure, new_figure, shared_legend
 from mcval.plots.times import times
-from mcval.studies.study_file import Plot
+from mcval.studies.contents import Plot
 from mcval.tables.points import Point
 
 _DRAW: dict[str, Callable[..., Axes]] = {

@@ -18,9 +18,9 @@ from mcval.files.paths import PathLike, as_path, replacing
 from mcval.plots.style import save
 from mcval.questions.timing import WHAT_IS_TIMED
 from mcval.rules.rule import Rule
+from mcval.studies.contents import Plot, Study
 from mcval.studies.figures import study_figure
 from mcval.studies.findings import Findings
-from mcval.studies.study_file import Plot, Study
 
 
 def report_path(given: PathLike, study: Study) -> Path:

@@ -30,9 +30,10 @@ from mcval.running.pools import Client
 from mcval.running.store import Store, StoredRow, read
 from mcval.sampling.devices import choosing
 from mcval.sampling.tasks import content_marks, digest, law_mark
+from mcval.studies.contents import Call, Run, Study
 from mcval.studies.findings import Findings
 from mcval.studies.report import report_path, write_report
-from mcval.studies.study_file import Call, Run, Study, read_study
+from mcval.studies.study_file import read_study
 from mcval.tables.points import Point, points_of
 from mcval.tables.rows import rows_of
 

@@ -1,17 +1,14 @@
 """Reads a study file, and reports any mistake by its key. docs/studies.md describes the format."""
 
-import difflib
 import inspect
 import itertools
 import math
 import os
 import tomllib
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any
 
 from mcval.auditing.audit import audit
 from mcval.base import limits
@@ -21,23 +18,21 @@ from mcval.base.options import needed_by, one_of, positive, whole
 from mcval.bounds.bound_table import options_of
 from mcval.checking.check import check
 from mcval.checking.own import Own
-from mcval.files.maps import components_in
 from mcval.files.paths import PathLike, as_path, figure_path, read_bytes
 from mcval.files.printing import Printing, parse_scale, parse_size
 from mcval.files.text import decoded
 from mcval.files.writing import checked_label
-from mcval.laws.components import Components, from_decimal
 from mcval.laws.law import Law
-from mcval.problems.law_table import as_law, problem_of
-from mcval.problems.problem import Problem
+from mcval.problems.law_table import as_law
 from mcval.problems.system import System, parse_topology, quiet_system
 from mcval.questions.answers import method_names
-from mcval.questions.tightness import nominal_q
 from mcval.rules.patterns import spelt
 from mcval.rules.rule import Rule
 from mcval.sampling.states import checked_seed
+from mcval.studies.contents import Call, Plot, Run, Study
 from mcval.studies.other_results import FUNCTIONS
 from mcval.studies.printed_tables import PrintedTable, table_path
+from mcval.studies.sections import Section
 from mcval.tables.results import DIGITS
 
 VERSION = 1
@@ -67,132 +62,6 @@ _TOP_KEYS = (
     "results",
 )
 _PLOT_KEYS = ("file", "kind", "x", "runs", "title", "math", "size", "xscale", "yscale")
-T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class Run:
-    """Each method on each system, at each value of `given`: p, q, cells or a reliability."""
-
-    name: str
-    systems: list[System]
-    given: str
-    values: list[Fraction | Path | Law]
-    reading: dict[str, Any]
-    """How the values that are maps in files are read."""
-    laws: list[Law | None]
-    methods: list[str | Own]
-    depths: list[int]
-    options: dict[str, Any]
-    settings: list[dict[str, int]]
-    """Of the bounds' parameters."""
-
-    def problems(self, system: System, value: Fraction | Path | Law) -> list[Problem]:
-        """One for each law."""
-        if isinstance(value, Law):
-            return [problem_of(system, dependence=law, cells=value) for law in self.laws]
-        components = self._components(system, value)
-        return [problem_of(system, components, None, law) for law in self.laws]
-
-    def _components(self, system: System, value: Fraction | Path) -> Components:
-        if isinstance(value, Path):
-            return components_in(value, system, self.given, **self.reading)
-        if self.given != "reliability":
-            return Components.of(system.shape, from_decimal(self.given, value), None)
-        return Components.of(system.shape, None, nominal_q(system, float(value)))
-
-
-@dataclass(frozen=True)
-class Plot:
-    """A figure with a panel for each of `runs`."""
-
-    file: Path
-    kind: str
-    x: str
-    runs: list[str]
-    printing: Printing
-
-
-class Call(NamedTuple):
-    """What `check` or `audit` is to be given, and where the file says so."""
-
-    name: str
-    arguments: dict[str, Any]
-    place: str
-
-
-@dataclass(frozen=True)
-class Study:
-    path: Path
-    store: Path
-    seed: int
-    runs: list[Run]
-    plots: list[Plot]
-    checks: list[Call]
-    audits: list[Call]
-    tables: list[PrintedTable]
-    labels: dict[str, str]
-    results: list[tuple[Callable[..., Any], Call]]
-
-    @property
-    def outputs(self) -> list[Path]:
-        return [plot.file for plot in self.plots] + [table.file for table in self.tables]
-
-    @property
-    def shows_times(self) -> bool:
-        in_tables = any(table.show == "seconds" for table in self.tables)
-        return in_tables or any(plot.kind == "times" for plot in self.plots)
-
-    def require_outputs_within(self, into: PathLike | None) -> None:
-        """A study may come from anyone, so it writes only under its own folder, or `into`."""
-        folders = [self.path.parent, *([] if into is None else [as_path(into)])]
-        for file in (*[self.store] * bool(self.runs), *self.outputs):
-            if not any(file.resolve().is_relative_to(folder.resolve()) for folder in folders):
-                raise InputError(
-                    f"{self.path} would write {file}, which is outside its folder; if that is "
-                    f"meant, allow it with --into {file.resolve().parent}, or `into` in Python"
-                )
-
-
-class _Table:
-    def __init__(self, items: object, path: Path, place: str, keys: Collection[str]) -> None:
-        self.path, self.place = path, place
-        if not isinstance(items, dict):
-            raise InputError(f"{path}: {place.rstrip('.')} must be a table, not {shown(items)}")
-        self.items = items
-        for key in (key for key in items if key not in keys):
-            with self.blaming(key):
-                near = difflib.get_close_matches(key, keys, 1)
-                hint = f"did you mean {near[0]}?" if near else f"the keys are {', '.join(keys)}"
-                raise InputError(f"unknown key; {hint}")
-
-    @contextmanager
-    def blaming(self, key: str) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"{self.path}: {self.place}{key}: {error}") from None
-
-    def one(self, key: str, read: Callable[[Any], T], default: object = None) -> T:
-        with self.blaming(key):
-            if key not in self.items and default is None:
-                raise InputError("this key is missing")
-            return read(self.items.get(key, default))
-
-    def many(self, key: str, read: Callable[[Any], T], default: object = None) -> list[T]:
-        def each(value: object) -> list[T]:
-            if value == [] and default != []:
-                raise InputError("the list is empty")
-            return [read(item) for item in (value if isinstance(value, list) else [value])]
-
-        return self.one(key, each, default)
-
-    def which(self, keys: tuple[str, ...]) -> str:
-        present = [key for key in keys if key in self.items]
-        with self.blaming(present[-1] if present else keys[0]):
-            if len(present) != 1:
-                raise InputError(f"give exactly one of {', '.join(keys)}")
-        return present[0]
 
 
 def read_study(source: PathLike, supplied: Sequence[Rule | Own] = ()) -> Study:
@@ -205,7 +74,7 @@ def read_study(source: PathLike, supplied: Sequence[Rule | Own] = ()) -> Study:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     if isinstance(items.get("version"), int) and items["version"] > VERSION:
         raise InputError(f"{path}: version: it is newer than version {VERSION}; upgrade mcval")
-    top = _Table(items, path, "", _TOP_KEYS)
+    top = Section(items, path, "", _TOP_KEYS)
     top.one("version", lambda value: whole(value, "it", 1, VERSION), VERSION)
     runs: list[Run] = []
     count = 0
@@ -217,7 +86,7 @@ def read_study(source: PathLike, supplied: Sequence[Rule | Own] = ()) -> Study:
         ),
         1,
     ):
-        run = _run(_Table(table, path, f"runs[{number}].", _RUN_KEYS), number, supplied)
+        run = _run(Section(table, path, f"runs[{number}].", _RUN_KEYS), number, supplied)
         count += (
             len(run.systems)
             * len(run.values)
@@ -230,7 +99,7 @@ def read_study(source: PathLike, supplied: Sequence[Rule | Own] = ()) -> Study:
                 raise InputError(f"the name {shown(run.name)} is used twice")
         runs.append(run)
     plots = [
-        _plot(_Table(table, path, f"plots[{number}].", _PLOT_KEYS), runs)
+        _plot(Section(table, path, f"plots[{number}].", _PLOT_KEYS), runs)
         for number, table in enumerate(top.many("plots", lambda table: table, []), 1)
     ]
     store = top.one(
@@ -240,7 +109,7 @@ def read_study(source: PathLike, supplied: Sequence[Rule | Own] = ()) -> Study:
     checks = [_check(each, seed, supplied) for each in _calls(top, "checks", check)]
     audits = [_audit(each, seed, supplied) for each in _calls(top, "audits", audit)]
     tables = [
-        _printed(_Table(table, path, f"tables[{number}].", _TABLE_KEYS), runs)
+        _printed(Section(table, path, f"tables[{number}].", _TABLE_KEYS), runs)
         for number, table in enumerate(top.many("tables", lambda table: table, []), 1)
     ]
     read = [store, *(call.arguments["path"] for call in audits)]
@@ -259,9 +128,9 @@ def _result(
     items: object, path: Path, place: str, supplied: Sequence[Rule | Own]
 ) -> tuple[Callable[..., Any], Call]:
     """The other keys are the function's parameters."""
-    named = _Table(items, path, place, items if isinstance(items, dict) else ())
+    named = Section(items, path, place, items if isinstance(items, dict) else ())
     function = FUNCTIONS[named.one("function", lambda name: one_of(name, "function", FUNCTIONS))]
-    table = _Table(
+    table = Section(
         items, path, place, ["function", "name", *inspect.signature(function).parameters]
     )
     keys = [key for key in (*needed_by(function), *table.items) if key not in ("function", "name")]
@@ -277,7 +146,7 @@ def _labels(value: object) -> dict[str, str]:
     return {name: checked_label(_text(label)) for name, label in value.items()}
 
 
-def _printed(table: _Table, runs: list[Run]) -> PrintedTable:
+def _printed(table: Section, runs: list[Run]) -> PrintedTable:
     def quantity(name: object) -> str | None:
         return one_of(name, "quantity", ("r", "f", "seconds")) if name else None
 
@@ -291,7 +160,7 @@ def _printed(table: _Table, runs: list[Run]) -> PrintedTable:
     )
 
 
-def _runs_named(table: _Table, runs: list[Run]) -> list[str]:
+def _runs_named(table: Section, runs: list[Run]) -> list[str]:
     names = [run.name for run in runs]
 
     def known(name: object) -> str:
@@ -310,17 +179,17 @@ def _setting(value: object, methods: list[str | Own]) -> dict[str, int]:
     return {name: whole(number, name, 0) for name, number in value.items()}
 
 
-def _calls(top: _Table, key: str, function: Callable[..., Any]) -> list[_Table]:
+def _calls(top: Section, key: str, function: Callable[..., Any]) -> list[Section]:
     """The keys are the function's parameters, but for those that would bring code."""
     keys = [
         "name",
         *(k for k in inspect.signature(function).parameters if k not in ("command", "supplied")),
     ]
     tables = enumerate(top.many(key, lambda table: table, []), 1)
-    return [_Table(table, top.path, f"{key}[{number}].", keys) for number, table in tables]
+    return [Section(table, top.path, f"{key}[{number}].", keys) for number, table in tables]
 
 
-def _check(table: _Table, seed: int, supplied: Sequence[Rule | Own]) -> Call:
+def _check(table: Section, seed: int, supplied: Sequence[Rule | Own]) -> Call:
     def own(text: object) -> Own:
         if not (found := _named(text, "own", supplied)):
             raise InputError(f'name a function that is supplied, as "own:NAME", not {shown(text)}')
@@ -341,7 +210,7 @@ def _check(table: _Table, seed: int, supplied: Sequence[Rule | Own]) -> Call:
     return Call(table.one("name", _text, method.name), given, f"{table.path}: {table.place[:-1]}")
 
 
-def _audit(table: _Table, seed: int, supplied: Sequence[Rule | Own]) -> Call:
+def _audit(table: Section, seed: int, supplied: Sequence[Rule | Own]) -> Call:
     path = table.one("path", lambda name: table.path.parent / as_path(name))
     given = {"seed": seed} | table.items | {"path": path}
     formulas = table.one("formulas", _formulas, {})
@@ -380,7 +249,7 @@ def _values(value: object, study: Path, given: str) -> Sequence[Fraction | Path 
     return [path]
 
 
-def _run(table: _Table, number: int, supplied: Sequence[Rule | Own]) -> Run:
+def _run(table: Section, number: int, supplied: Sequence[Rule | Own]) -> Run:
     given = table.which(("p", "q", "reliability", "cells"))
     with table.blaming(given):
         listed = table.items[given]
@@ -412,7 +281,7 @@ def _run(table: _Table, number: int, supplied: Sequence[Rule | Own]) -> Run:
     )
 
 
-def _systems(table: _Table, supplied: Sequence[Rule | Own]) -> list[System]:
+def _systems(table: Section, supplied: Sequence[Rule | Own]) -> list[System]:
     source = table.which(("systems", "shapes", "sizes"))
     if source == "systems":
         for key in ("patterns", "topologies", "kind"):
@@ -441,7 +310,7 @@ def _systems(table: _Table, supplied: Sequence[Rule | Own]) -> list[System]:
         ]
 
 
-def _plot(table: _Table, runs: list[Run]) -> Plot:
+def _plot(table: Section, runs: list[Run]) -> Plot:
     checks: dict[str, Callable[[Any], Any]] = {"title": _text, "math": _flag, "size": parse_size}
     checks |= {"xscale": parse_scale, "yscale": parse_scale}
     return Plot(
