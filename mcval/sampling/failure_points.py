@@ -16,7 +16,7 @@ from mcval.laws.independent import Independent
 from mcval.laws.law import Law, index_in
 from mcval.laws.mixture import Mixture
 from mcval.problems.problem import Problem
-from mcval.sampling.detectors.given_lists import ClassSource, Lists
+from mcval.sampling.detectors.given_lists import ClassSource, GivenLists
 
 _REBUILT_PAST = 16
 """A detector is compiled for one density of failed cells, and serves up to so many times that."""
@@ -41,7 +41,7 @@ class Climb:
         self.alive, self.at = np.arange(samples), -1.0
         self.held = np.zeros((2, 0), int)
         """[(number, level), failed cell], with the lattices laid end to end."""
-        self.lists, self.rate = Lists(problem.reduced, rate), rate
+        self.lists, self.rate = GivenLists(problem.reduced, rate), rate
         self.seconds, self.most_held = 0.0, 0
 
     def advance(self, nodes: np.ndarray) -> np.ndarray:
@@ -131,7 +131,7 @@ class Climb:
         )
         if self.problem.mirrored:  # The pattern is then sought among the working cells.
             cells = np.setdiff1d(np.arange(len(lattices) * self.size), cells, True)
-        lists = Lists(self.problem.reduced, rate := len(cells) / len(lattices) / self.size)
+        lists = GivenLists(self.problem.reduced, rate := len(cells) / len(lattices) / self.size)
         if rate > _REBUILT_PAST * self.rate:
             self.lists, self.rate = lists, rate
         self.seconds += len(lattices) * lists.seconds + 2e-7 * len(cells)

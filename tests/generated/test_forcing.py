@@ -11,7 +11,7 @@ from scipy import stats
 import mcval
 from mcval.problems.exactly_ratios import failure_ratios
 from mcval.problems.law_table import problem_of
-from mcval.sampling.detectors.given_lists import Lists
+from mcval.sampling.detectors.given_lists import GivenLists
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.validation.forced_cells import share_alike
 from tests.generated import brute_force, grammar
@@ -151,11 +151,11 @@ def test_forced_cells_are_those_that_the_diagram_draws(case):
 
 def test_crowded_lattices_are_searched_in_full_with_the_same_outcome(monkeypatch):
     problem = problem_of(mcval.System("200x200", "2-times-2x2"), q=1e-3).reduced
-    lists, random = Lists(problem, 1e-3), np.random.default_rng(0)
+    lists, random = GivenLists(problem, 1e-3), np.random.default_rng(0)
     cells = np.flatnonzero(random.random((4, 200 * 200)) < [[1e-3], [0.2], [0.05], [0.1]])
     assert not lists.dense and lists._is_crowded(cells, 4)
     failed, counts = lists.judged(cells, 4, problem.system.windows)
-    monkeypatch.setattr(Lists, "_is_crowded", lambda *_: False)
+    monkeypatch.setattr(GivenLists, "_is_crowded", lambda *_: False)
     listed = lists.judged(cells, 4, problem.system.windows)
     assert failed[:2].tolist() == [False, True] and np.array_equal([failed, counts], listed)
 

@@ -50,7 +50,7 @@ class ClassSource(Source):
         return found[1] if len(found) == 2 else np.sort(np.concatenate(found), kind="stable")
 
 
-class Lists:
+class GivenLists:
     """`rate` is how often a cell is listed. It sets the costs, and never an outcome's law."""
 
     def __init__(self, problem: Problem, rate: float) -> None:
