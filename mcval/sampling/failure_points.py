@@ -140,7 +140,7 @@ class Climb:
             firsts.tolist(), np.split(cells, np.searchsorted(cells, firsts[1:] * self.size))
         )
         found = [
-            self.lists.judged(part - at * self.size, min(lists.group, len(lattices) - at))[0]
+            self.lists.failing(part - at * self.size, min(lists.group, len(lattices) - at))
             for at, part in parts
         ]
         return np.concatenate(found) != self.problem.mirrored

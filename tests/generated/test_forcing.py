@@ -154,10 +154,10 @@ def test_crowded_lattices_are_searched_in_full_with_the_same_outcome(monkeypatch
     lists, random = GivenLists(problem, 1e-3), np.random.default_rng(0)
     cells = np.flatnonzero(random.random((4, 200 * 200)) < [[1e-3], [0.2], [0.05], [0.1]])
     assert not lists.dense and lists._is_crowded(cells, 4)
-    failed, counts = lists.judged(cells, 4, problem.system.windows)
+    failed = lists.failing(cells, 4)
     monkeypatch.setattr(GivenLists, "_is_crowded", lambda *_: False)
-    listed = lists.judged(cells, 4, problem.system.windows)
-    assert failed[:2].tolist() == [False, True] and np.array_equal([failed, counts], listed)
+    listed = lists.failing(cells, 4)
+    assert failed[:2].tolist() == [False, True] and np.array_equal(failed, listed)
 
 
 def tilted(shape, q):

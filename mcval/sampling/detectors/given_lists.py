@@ -1,7 +1,6 @@
 """For failure points: lists of failed cells that grow on the host, judged under any rule."""
 
 import math
-from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -14,9 +13,7 @@ from mcval.laws.components import Components
 from mcval.laws.law import Source, index_in
 from mcval.problems.problem import Problem
 from mcval.rules.whole_lattice import asking_seconds, functions_in
-from mcval.rules.windows import Window
 from mcval.sampling.detectors import events, summing
-from mcval.sampling.detectors.events import count_placements, failing_lists
 from mcval.sampling.detectors.listed import Detector
 from mcval.sampling.draws.lists import MOST_CELLS
 from mcval.sampling.windows import Geometry
@@ -97,34 +94,25 @@ class GivenLists:
         rate = float(counts @ counts) / max(len(cells), 1) / size  # As a failed cell sees it.
         return len(cells) * self.detector.seconds_per_failure(rate) > lattices * self.dense_seconds
 
-    def judged(
-        self, cells: np.ndarray, lattices: int, counted: Collection[Window] = ()
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Whether each lattice fails, and at how many starts one of some windows occurs in it."""
+    def failing(self, cells: np.ndarray, lattices: int) -> np.ndarray:
+        """Whether each lattice fails."""
         system = self.problem.system
         if self.dense or self._is_crowded(cells, lattices):
             step = max(_GROUP_CELLS // system.cells, 1)
             firsts = np.arange(0, lattices, step)
             parts = np.split(cells, np.searchsorted(cells, firsts[1:] * system.cells))
-            each = (
-                self._in_full(
-                    part - first * system.cells, min(step, lattices - int(first)), counted
-                )
-                for first, part in zip(firsts, parts)
+            return np.concatenate(
+                [
+                    self._in_full(part - first * system.cells, min(step, lattices - int(first)))
+                    for first, part in zip(firsts, parts)
+                ]
             )
-            failed, counts = map(np.concatenate, zip(*each))
-            return failed, counts
-        if system.rule.union and not counted:
-            return self.detector.failing(cells.astype(float), lattices), np.zeros(lattices, int)
+        if system.rule.union:
+            return self.detector.failing(cells.astype(float), lattices)
         found = list(self.detector.each_once(cells.astype(float), lattices))
-        every = np.ones((1,) * len(system.shape), bool)
-        wanted = {index: every for index, window in enumerate(system.windows) if window in counted}
-        failed = failing_lists(system, found, range(len(system.shape)), lattices, cells)
-        return failed, count_placements(found, wanted, lattices)
+        return events.failing_lists(system, found, range(len(system.shape)), lattices, cells)
 
-    def _in_full(
-        self, cells: np.ndarray, lattices: int, counted: Collection[Window]
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _in_full(self, cells: np.ndarray, lattices: int) -> np.ndarray:
         system, levels = self.problem.system, self.problem.law.levels
         states = np.zeros((system.cells, lattices), bool if levels == 2 else np.uint16)
         lattice, cell = np.divmod(cells, system.cells)
@@ -132,12 +120,5 @@ class GivenLists:
             states[cell, lattice] = True
         else:
             np.add.at(states, (cell, lattice), np.uint16(1))
-        states, counts = states.reshape(*system.shape, lattices), np.zeros(lattices, int)
-
-        def occurring() -> Iterator[np.ndarray]:
-            for window, occurs in zip(system.windows, summing.occurring(self.geometry, states)):
-                if window in counted:
-                    counts[:] += np.bincount(np.flatnonzero(occurs) % lattices, minlength=lattices)
-                yield occurs
-
-        return events.failing(system, occurring(), states), counts
+        states = states.reshape(*system.shape, lattices)
+        return events.failing(system, summing.occurring(self.geometry, states), states)
