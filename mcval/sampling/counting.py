@@ -124,7 +124,7 @@ def _hits(arrays: Clusters, random: Random) -> list[jax.Array]:
 
 
 @pytree
-class ListedPlacements(sparse.Failures):
+class ListedPlacements(sparse.ListedFailures):
     """The same count, in a lattice that is drawn as the list of its failed cells."""
 
     @property
@@ -137,7 +137,7 @@ class ListedPlacements(sparse.Failures):
 
 
 @pytree
-class ListedClusters(sparse.OnTheHost):
+class ListedClusters(sparse.JudgedOnTheHost):
     @property
     def bins(self) -> float:
         return _most_placements(self.search.system)

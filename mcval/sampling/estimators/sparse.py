@@ -32,7 +32,7 @@ _UNEVEN = 4
 
 
 @pytree
-class Failures(Listed):
+class ListedFailures(Listed):
     """An outcome is 1 for a lattice that fails."""
 
     def factors(self, random: Random) -> Any:
@@ -56,7 +56,7 @@ class Failures(Listed):
 
 
 @pytree
-class OnTheHost(Failures):
+class JudgedOnTheHost(ListedFailures):
     """For work that takes the lists themselves, such as a user's rule of defects."""
 
     @property
@@ -90,15 +90,15 @@ class OnTheHost(Failures):
 
 
 @kernel()
-def _searched(arrays: Failures, random: Random) -> tuple[Any, ...]:
+def _searched(arrays: ListedFailures, random: Random) -> tuple[Any, ...]:
     t = arrays.factors(random)
     drawn, counts = arrays.searched(random, None if t is None else t[0])
     hopeless = jnp.zeros(random.numbers.words, bool) if t is None else t[0] >= arrays.hopeless
     return drawn, counts, arrays.listing.coordinates(drawn.cells), hopeless
 
 
-def _prepare(problem: Problem) -> Failures:
-    kind = Failures if problem.rule.local else OnTheHost
+def _prepare(problem: Problem) -> ListedFailures:
+    kind = ListedFailures if problem.rule.local else JudgedOnTheHost
     return kind(*listed.parts_for(problem, problem.shared(Rates.of)))
 
 
