@@ -4,7 +4,6 @@ A file's size is taken from its header, and checked before anything is unpacked.
 """
 
 import io
-import math
 import warnings
 import zipfile
 from collections.abc import Callable
@@ -75,12 +74,12 @@ def _npy(stream: IO[bytes], path: Path) -> np.ma.MaskedArray:
     npy = np.lib.format
     first_version = npy.read_magic(stream) == (1, 0)
     header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
-    shape, by_column, kind = header(stream)
+    shape, _, kind = header(stream)
     check_size(shape, path)
-    if kind.kind not in "biuf":
+    if kind.kind not in "biuf":  # One item of any other kind may have any size.
         raise ValueError(f"it holds {kind}")
-    array = np.frombuffer(stream.read(math.prod(shape) * kind.itemsize), kind)
-    return np.ma.asarray(array.reshape(shape, order="F" if by_column else "C"))
+    stream.seek(0)
+    return np.ma.asarray(np.load(stream))
 
 
 def _fits(data: bytes, path: Path, sheet: str | None) -> Stored:

@@ -98,6 +98,8 @@ def growth(
         Give exactly one, for all the components.
     max_seconds : float, default 30
         The most predicted work. On the plane, more of it reaches wider strips.
+    dependence : None
+        The components must be independent. Any law is refused; `solve` takes one at a fixed size.
 
     Returns
     -------

@@ -101,6 +101,8 @@ def recurrence(
         One value, read as the decimal that it prints as. With neither, the result is for every q.
     max_seconds : float, default 30
         Work that is predicted to take longer is refused, with the width that would do.
+    dependence : None
+        The components must be independent. Any law is refused; `solve` takes one at a fixed size.
 
     Returns
     -------

@@ -84,6 +84,8 @@ def series(
         The highest power of q.
     max_seconds : float, default 30
         Work that is predicted to take longer is refused, with the order that would do.
+    dependence : None
+        The components must be independent. Any law is refused; `solve` takes one at a fixed size.
 
     Returns
     -------

@@ -2,7 +2,6 @@
 
 import decimal
 import shutil
-from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 
@@ -184,9 +183,12 @@ def written_maps(draw):
 def read_back(case, told_the_shape):
     expected, data = case
     Path("map").write_bytes(data)
-    with suppress(InputError):
+    try:
         found = read_map("map", expected.shape if told_the_shape else None)
-        assert found.shape == expected.shape and found == pytest.approx(expected, rel=1e-14), data
+    except InputError:
+        return False
+    assert found.shape == expected.shape and found == pytest.approx(expected, rel=1e-14), data
+    return True
 
 
 def test_a_point_alone_is_a_decimal_point_and_the_reading_shows_it():
@@ -244,10 +246,16 @@ def test_a_scale_above_the_notes_is_not_dropped_with_them(scale, said):
 MAPS = written_maps().filter(lambda case: case[0] is not None)
 
 
-@examples(600)
-@given(MAPS, st.booleans())
-def test_a_map_is_read_back_or_refused(case, told_the_shape):
-    read_back(case, told_the_shape)
+def test_a_map_is_read_back_or_refused_and_most_are_read():
+    were_read = []
+
+    @examples(600)
+    @given(MAPS, st.booleans())
+    def each(case, told_the_shape):
+        were_read.append(read_back(case, told_the_shape))
+
+    each()
+    assert np.mean(were_read) > 3 / 4
 
 
 @pytest.mark.slow
