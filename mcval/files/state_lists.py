@@ -41,8 +41,7 @@ _PART = re.compile(
     r"(wafer|lot|part|chip|device|serial|sn|s_n|unit|panel|sensor|ccd|detector|module|board|sample|"
     r"dut|frame|file|image|camera|batch)(_?(id|no|num(ber)?|name))?"
 )
-
-
+_NO_NAME = re.compile(r"|[-?]+|nan|n/a|null|none|-?inf(inity)?|#.*[!?]|#n/a|(sub|grand )?totals?:?")
 _HARMLESS = re.compile(
     r"(\w+_)?(id|no|nr|n|num(ber)?|index|idx|seq(uence)?|item|entry|site|kind|class|cat(egory)?|"
     r"group|cluster|"
@@ -221,15 +220,29 @@ def _question(table: _Columns, shape: tuple[int, ...]) -> InputError | None:
     return None
 
 
+def _require_names(table: _Columns, index: int) -> None:
+    """Refuses a cell that would take its row from its part: the rest of the part might pass."""
+    spellings: dict[str, str] = {}
+    for cell, row in dict(zip(table[index], table.rows)).items():
+        where = place(table.path, row.number, index + 1)
+        if _NO_NAME.fullmatch(code_of(cell)):
+            found = f", and drop any row of totals; {shown(cell)} is no name" * bool(cell)
+            raise InputError(f"{where}: name the part in every row{found}")
+        if (earlier := spellings.setdefault(code_of(cell), cell)) != cell:
+            raise InputError(
+                f"{where}: {shown(cell)} and {shown(earlier)} may be one part or two; "
+                "write them alike, or give them names that differ more"
+            )
+
+
 def _one_part(table: _Columns, part: str | None) -> list[str]:
     """Keeps the rows of the part that was chosen, where some columns tell several apart.
 
     A part's name joins its cells in those columns with slashes, as in A/1.
     """
     naming = [index for index in table.unused if _PART.fullmatch(table.plain[index])]
-    for index in (index for index in naming if any(table[index]) and not all(table[index])):
-        row = table.rows[table[index].index("")].number
-        raise InputError(f"{place(table.path, row, index + 1)}: name the part in every row")
+    for index in (index for index in naming if len({*table[index]}) > 1):
+        _require_names(table, index)
     telling = [index for index in naming if len({*table[index]}) > 1]
     spelt = (table[i] if len(telling) == 1 else [quote(c, " ") for c in table[i]] for i in telling)
     names = ["/".join(cells) for cells in zip(*spelt)] or [""] * len(table.rows)

@@ -47,6 +47,23 @@ def test_a_lot_that_is_named_only_on_its_first_row(tmp_path):
     assert "name the part in every row" in words(run(f"{LOT} {tmp_path / 'l.csv'}", 2).output)
 
 
+@pytest.mark.parametrize(
+    ("row", "said"),
+    [
+        *((f"A,{wafer},5,3", "one part or two") for wafer in ("1.0", "01", "\uff11")),
+        ("a,1,5,3", "one part or two"),
+        *((f"A,{wafer},5,3", "is no name") for wafer in ("NaN", "n/a", "#DIV/0!")),
+        ("Total,2,7,6", "drop any row of totals"),
+    ],
+)
+def test_no_row_is_taken_from_its_part_by_how_the_name_is_written(tmp_path, row, said):
+    rows, file = "lot,wafer,x,y\nA,1,3,3\nA,1,4,3\nB,2,9,9\n", tmp_path / "l.csv"
+    file.write_text(rows + row, "utf-8")
+    assert said in words(run(f"{LOT} {file}", 2).output)
+    file.write_text(rows + "A,1,5,3")
+    assert read_state(file, "52x52", sheet="A/1").sum() == 3
+
+
 def test_the_first_axis_of_an_array(tmp_path):
     lot = np.zeros((25, 52, 52), bool)
     lot[6, 3, 3:6] = True
