@@ -16,7 +16,7 @@ from mcval.base.options import own_arithmetic, positive
 from mcval.problems.law_table import problem_of
 from mcval.problems.results import Interval, Result
 from mcval.problems.system import System, SystemLike, as_system
-from mcval.questions.ladder import climb, exactly
+from mcval.questions.ladder import by_bounds, climb, exactly
 from mcval.questions.simulate import estimated
 from mcval.running.stopping import Stopping
 from mcval.sampling.intervals import binomial
@@ -24,7 +24,7 @@ from mcval.sampling.states import checked_seed
 
 _THETAS = (1e-6, 100.0)
 """The least stands for no clustering, and the most is the limit of `clayton`."""
-_SAMPLES, _EXACT_SECONDS = 4000, 0.5
+_SAMPLES, _REL_ERROR, _SECONDS = 4000, 0.25, 0.5
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -148,9 +148,11 @@ class LotTally:
             shares = rates[..., None] * self.levels[1:] / self.levels.sum()
             given = {"cells": np.concatenate([1 - rates[..., None], shares], axis=-1)}
         problem = problem_of(self.system, dependence=f"clayton:{theta:.6g}", **given)
-        if (known := climb(problem, exactly(_EXACT_SECONDS))).source == "exact":
+        known = climb(problem, exactly(_SECONDS), by_bounds(_SECONDS))
+        if np.ptp(known.failure) <= _REL_ERROR * min(known.failure[0], known.reliability[0]):
             return known.reliability
-        return estimated(problem, Stopping(alpha, _SAMPLES, 0.25), seed=seed).reliability_interval
+        stopping = Stopping(alpha, _SAMPLES, _REL_ERROR)
+        return estimated(problem, stopping, seed=seed).reliability_interval
 
 
 def fitted(defects: np.ndarray, cells: np.ndarray, alpha: float) -> list[tuple[float, Interval]]:

@@ -44,6 +44,8 @@ def times(results: Results, *, x: str = "side", ax: "Axes | None" = None) -> "Ax
         Only these hold times.
     x : {"side", "m", "n", "cells", "p", "q"}, default "side"
         What runs along the horizontal axis.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default, in a new figure.
 
     Returns
     -------

@@ -24,12 +24,13 @@ class Result:
 
     def __init_subclass__(cls) -> None:
         # `dataclass` keeps an `__eq__` that the class has, and its own would raise on arrays.
-        cls.__eq__ = Result._equals  # type: ignore[assignment, method-assign]
+        cls.__eq__ = cls._equals  # type: ignore[assignment, method-assign]
 
     def _equals(self, other: object) -> bool:
         if type(other) is not type(self):
             return NotImplemented
-        names = (field.name for field in dataclasses.fields(self))  # type: ignore[arg-type]
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        names = (field.name for field in fields if field.compare)
         return all(_same(getattr(self, name), getattr(other, name)) for name in names)
 
     def to_dict(self) -> dict[str, Any]:

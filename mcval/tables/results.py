@@ -52,6 +52,16 @@ class Table(Result):
     layout: WideFormat = field(default=WideFormat(), repr=False)
     unchecked: tuple[str, ...] = field(default=(), repr=False)
 
+    def _equals(self, other: object) -> bool:
+        """How long the values took makes no difference."""
+        if not isinstance(other, Table):
+            return NotImplemented
+        first, second = (
+            replace(table, rows=[row | {"seconds": None} for row in table.rows])
+            for table in (self, other)
+        )
+        return Result._equals(first, second)
+
     @property
     def verdict(self) -> str:
         verdicts = [row.get("verdict") for row in self.rows]

@@ -73,6 +73,12 @@ OPTIONS = [
     ),
     Advice(
         "no --own has the parameter",
+        "table 5 --pattern 2 --q 0.5 --own mine.py:runs --returns other=R",
+        "table 5 --pattern 2 --q 0.5 --own mine.py:runs --returns runs=R",
+        "0.40625",
+    ),
+    Advice(
+        "no pattern, map or method in the table has the name",
         "table 5 --pattern 2 --q 0.5 --own mine.py:runs --label other=A",
         "table 5 --pattern 2 --q 0.5 --own mine.py:runs --label runs=A",
         "0.40625",

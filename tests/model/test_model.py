@@ -176,7 +176,8 @@ def test_a_bare_list_of_values_still_makes_a_map_but_says_so():
 )
 def test_the_literatures_notation_stands_for_a_system(function, options):
     given = ("Cir/(2,2)/(2,3):F", System("2x3", "2x2", "circular"))
-    assert len({repr(function(system, **options)) for system in given}) == 1
+    first, second = (function(system, **options) for system in given)
+    assert first == second if function is mcval.table else repr(first) == repr(second)
 
 
 def test_results_are_tables_in_a_notebook():

@@ -50,7 +50,7 @@ def test_the_tally_on_the_device_is_that_of_the_outcomes(name, machine, monkeypa
 @pytest.mark.parametrize("method", ["crude", "union"])
 def test_one_seed_gives_one_answer_on_any_number_of_threads(method, monkeypatch):
     def answer(threads):
-        monkeypatch.setattr(pools, "threads", lambda on_the_host: threads)
+        monkeypatch.setattr(pools, "threads", lambda devices, on_the_host: threads)
         return simulate(RING, q=0.03, samples=300_001, seed=4, method=method)
 
     assert answer(1) == answer(5)
