@@ -123,6 +123,7 @@ def test_a_wrong_word_on_monotonicity_is_refused_with_two_states(shape, window):
     assert function(failing) and not function(working) and (working >= failing).all()
 
 
+@pytest.mark.slow
 def test_windows_past_the_limit_of_a_table():
     for shape, pattern, rule, law in (
         (200, "4-total-in-30", Rule(lambda w: w.sum() >= 4, 30), {"q": 0.03}),

@@ -139,6 +139,7 @@ def test_bad_input_names_its_cause(line, cause):
     assert re.search(cause, run(f"solve {line}", 2).stderr)
 
 
+@pytest.mark.slow
 def test_runs_of_every_kind_extend(tmp_path):
     store = tmp_path / "runs.csv"
     cases = [

@@ -22,6 +22,7 @@ from mcval.sampling.tasks import Task, run
 CHAINS = System("60x60", "5-within-4x4"), {"q": 2e-4, "dependence": "markov:0.05", "seed": 1}
 
 
+@pytest.mark.slow
 def test_a_fault_in_the_chances_that_two_samplers_share_is_caught(monkeypatch):
     sound = validate(CHAINS[0], **CHAINS[1], exact_seconds=0.1, method="local", samples=5000)
     assert sound.verdict != "inconsistent"
@@ -77,6 +78,7 @@ def test_a_route_relies_only_on_what_it_runs(system, law, routes, monkeypatch):
         assert run(Task(problem_of(system, **law), "crude"), 1, 0, 10_000)[1]
 
 
+@pytest.mark.slow
 def test_some_of_the_benchmarks_faults():
     code = """from benchmarks import faults
 with faults.fresh_processes() as pool:
