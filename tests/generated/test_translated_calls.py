@@ -73,12 +73,12 @@ WITHOUT_A_SIGNATURE = [
 ]
 
 
-def weight_of(result):
+def weight_of(result, order):
     """A whole number that a wrong value, shape, dtype or order in memory is likely to change."""
     if isinstance(result, list | tuple):
-        return sum((at + 1) * weight_of(each) for at, each in enumerate(result))
+        return sum((at + 1) * weight_of(each, order) for at, each in enumerate(result))
     array = np.asarray(result)
-    values = (array.ravel("K") * (array.dtype.kind != "f" or 6)).astype(int)
+    values = (array.ravel(order) * (array.dtype.kind != "f" or 6)).astype(int)
     return (values * np.arange(1, array.size + 1)).sum() + array.ndim + (array.dtype == bool)
 
 
@@ -132,7 +132,7 @@ def keywords_of(callee):
 )
 @pytest.mark.parametrize("prepared", ["s", "s.astype('int8').T.copy().T * 100"])
 def test_each_keyword_is_modelled_or_refused(library, prepared, monkeypatch):
-    outcomes = Counter()
+    outcomes, order = Counter(), "C" if library == "jnp" else "K"
     for callee, given in callees(library):
         each = (
             f", {name}={value}"
@@ -141,7 +141,7 @@ def test_each_keyword_is_modelled_or_refused(library, prepared, monkeypatch):
         )
         for more in ("", *each):
             call = f"{callee}({given}{more})".replace("plainly", f"{callee}({given})")
-            body = f"s = {prepared}; return weight_of({call}) % 7 < 3"
+            body = f"s = {prepared}; return weight_of({call}, {order!r}) % 7 < 3"
             outcomes[outcome_of(body, monkeypatch)] += 1
     assert outcomes["right"] > outcomes["refused"] > 0
 
@@ -159,6 +159,8 @@ def test_each_keyword_is_modelled_or_refused(library, prepared, monkeypatch):
         "a = np.pad(s.T, 1); a.ravel()[0] = 3; return a.sum() > 3",
         "return (s.sum() > 2) is np.True_",
         "return (s[0, 0] > 0) is (s[0, 1] > 0)",
+        "return np.asarray(jnp.transpose(s)).ravel('K')[1] > 0",
+        "a = np.array(jnp.transpose(s)); a.ravel()[0] = 3; return a.sum() > 3",
         "return type(s) == np.ndarray and s.any()",
         "return jnp.cumsum(jnp.asarray(s * 100, 'int8'))[-1] > 100",
         "return (jnp.asarray(s[0] * 100, 'int8') + jnp.where(s[1], 100, 0)).max() > 100",

@@ -77,6 +77,13 @@ class SymbolicArray(NDArrayOperatorsMixin):
                 )
         return self
 
+    def moved(self, function: Callable[..., Any], *given: Any, **options: Any) -> Any:
+        """The symbols, rearranged by a function. Where JAX's arrays lie in memory is not known."""
+        words = {each for each in (*given, *options.values()) if isinstance(each, str)}
+        if self.in_jax and words & {*"KAka"}:
+            raise self.paths.refuse("it reads an array of JAX's in the order of memory; use 'C'")
+        return function(self.symbols, *given, **options)
+
     def like(self, symbols: Any, dtype: Any = None) -> "SymbolicArray":
         return SymbolicArray(self.paths, symbols, dtype or self.dtype, self.in_jax)
 
@@ -175,6 +182,12 @@ class SymbolicArray(NDArrayOperatorsMixin):
 
     @remembering
     def __setitem__(self, index: Any, value: Any) -> None:
+        if self.in_jax:  # Which other arrays would change with it depends on how it lies in memory.
+            raise self.paths.refuse("it writes to an array that came from JAX; use .at[...].set")
+        self.assign(index, value)
+
+    @remembering
+    def assign(self, index: Any, value: Any) -> None:
         given = self.lifted(value).astype(self.dtype)
         if isinstance(index, SymbolicArray) and index.dtype == bool and not given.ndim:
             mask = index.symbols.reshape(index.shape + (1,) * (self.ndim - index.ndim))
@@ -231,7 +244,8 @@ class SymbolicArray(NDArrayOperatorsMixin):
         if name in _METHODS:
             return partial(getattr(np, name), self)
         if name in ("copy", "flatten", "reshape", "transpose"):
-            return lambda *given, **more: self.like(getattr(self.symbols, name)(*given, **more))
+            method = getattr(np.ndarray, name)
+            return lambda *given, **more: self.like(self.moved(method, *given, **more))
         if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(name)
         return getattr(plain(self, f".{name}"), name)
@@ -266,7 +280,7 @@ class _Update:
     def set(self, value: Any) -> SymbolicArray:
         array = self.array
         result = SymbolicArray(array.paths, array.symbols.copy(), array.dtype, True)
-        result[self.index] = value
+        result.assign(self.index, value)
         return result
 
     def add(self, value: Any) -> SymbolicArray:

@@ -22,7 +22,7 @@ _FOLDS |= {np.max: np.maximum, np.amax: np.maximum, np.min: np.minimum, np.amin:
 def _moved(function: Any, like: SymbolicArray, array: Any, *given: Any, **options: Any) -> Any:
     array, name = like.lifted(array), function.__name__
     like.paths.space.charge(8 + array.size / 50)
-    moved = function(array.symbols, *plain(given, name), **plain(options, name))
+    moved = array.moved(function, *plain(given, name), **plain(options, name))
     arrays = [like.like(each, array.dtype) for each in (moved if type(moved) is list else [moved])]
     return arrays if type(moved) is list else arrays[0]
 
@@ -104,7 +104,7 @@ def _accumulate(
     result = array.astype(ufunc.accumulate(np.zeros(1, array.dtype), 0, dtype).dtype)
     lines = np.moveaxis(result, axis, 0)
     for index in range(1, len(lines)):
-        lines[index] = ufunc(lines[index - 1], lines[index])
+        lines.assign(index, ufunc(lines[index - 1], lines[index]))
     return result
 
 

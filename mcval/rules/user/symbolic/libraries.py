@@ -114,6 +114,8 @@ def _as_array(
 
 
 def _is_instance(value: Any, kinds: Any) -> bool:
+    if isinstance(value, SymbolicArray) and kinds in (list, tuple, list | tuple, (list, tuple)):
+        return False  # Whichever type of array it stands for.
     return isinstance(_of_its_type(value), kinds)
 
 
