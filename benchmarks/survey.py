@@ -166,7 +166,15 @@ def rows(seed, count, checkouts, verbose=False):
         yield name, *checked, others, statistics.median(seconds), max(seconds), max(gigabytes)
 
 
-COLUMNS = ("Code", "One digit", "Two digits", "Errors", "Median (s)", "Most (s)", "Most (GB)")
+COLUMNS = (
+    "Code",
+    "One digit",
+    "Two digits",
+    "Not consistent",
+    "Median (s)",
+    "Most (s)",
+    "Most (GB)",
+)
 
 
 def main():
