@@ -33,7 +33,7 @@ from mcval.validation.comparisons import (
     compared,
     digits,
 )
-from mcval.validation.conclusions import advice, best_value, detectable
+from mcval.validation.conclusions import advice, best_value, detectable, digits_past_rounding
 from mcval.validation.independence import PLAIN_ROUTE
 from mcval.validation.judge import FALSE_ALARM_RATE, comparisons, verdict_on
 from mcval.validation.own_methods import Confirmation, judged_own
@@ -237,6 +237,7 @@ def _validated(
     for each, _ in hers:  # The user's algorithm is a route like any other.
         if each.kind == "value" and each.agrees and each.digits > checked:
             checked, routes = each.digits, (each.name, each.by)
+    checked = min(checked, digits_past_rounding(best))  # Whichever routes agree, `best` is shown.
     if fault:
         checked = 0.0
         best = replace(best, reliability=math.nan, failure=math.nan, log_reliability=math.nan)

@@ -9,7 +9,7 @@ from mcval.problems.reliance import TRANSLATIONS
 from mcval.problems.results import Value, from_log, relative_change, subject_of
 from mcval.sampling.estimate import Estimate
 from mcval.sampling.estimator_table import ESTIMATORS
-from mcval.validation.comparisons import Comparison, relative_width, width
+from mcval.validation.comparisons import ROUNDING, Comparison, relative_width, width
 
 _WIDE, _AIM = 0.1, 0.04
 """The summed widths that check one digit, and the part of it that advice leaves to sampling."""
@@ -34,6 +34,12 @@ def best_value(
     return Value(method=method, **from_log(min(max(log, low), high)), **subject_of(bounds))
 
 
+def digits_past_rounding(value: Value) -> float:
+    """How many digits of log R its proved rounding error leaves, if that is more than is usual."""
+    error, size = value.log_error or 0, -value.log_reliability
+    return math.inf if error <= ROUNDING * size or not size else math.log10(max(size / error, 1))
+
+
 def advice(
     estimates: Sequence[Estimate],
     engines: Sequence[Value],
@@ -41,6 +47,8 @@ def advice(
     relies_on: Mapping[str, frozenset[str]],
 ) -> str:
     """Why less than a digit was cross-checked, and what would help."""
+    if engines and digits_past_rounding(engines[0]) < 1:
+        return f"the rounding error of {engines[0].method} may reach the first digit of log R"
     if not estimates:
         return (
             "no estimator takes it, as `simulate` explains; try a smaller lattice, or a smaller q"

@@ -11,6 +11,7 @@ import pytest
 import scipy.stats
 
 from mcval import Rule, System, TooLargeError, bound, simulate, solve, validate
+from mcval.exact.sweep import engine
 from mcval.problems.law_table import problem_of
 from mcval.running import until
 from mcval.running.forecast import offer_of
@@ -88,6 +89,15 @@ with faults.fresh_processes() as pool:
     root = Path(__file__).parents[2]
     found = subprocess.check_output([sys.executable, "-c", code], cwd=root, text=True).split()
     assert "caught" in found and "escaped" not in found
+
+
+def test_a_value_with_a_wide_rounding_error_takes_no_digits_from_other_routes(monkeypatch):
+    system, law = System("5x20", "2-times-2x2"), {"q": 0.02, "dependence": "markov:0.2"}
+    sweep = engine.sweep
+    monkeypatch.setattr(engine, "sweep", lambda on, weights, *more: sweep(on, 0.8 * weights, *more))
+    found = validate(system, **law, seed=1, exact_seconds=2)
+    assert (found.verdict, found.digits) == ("inconclusive", 0)
+    assert "rounding error of sweep" in found.advice
 
 
 def test_all_the_estimates_share_the_false_alarm_rate():
