@@ -33,6 +33,15 @@ def test_a_small_system_matches_its_signature(system, law):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_a_mean_life_with_a_heavy_tail_is_covered_or_inconclusive(seed):
+    system, law = System("60x60", "3-within-4x4"), stats.lognorm(3.5)
+    found = survival(system, law, dependence="gaussian:0.8", seed=seed)
+    low, high = found.mean_time_to_failure_interval
+    assert low < 3.74 < high or not found.conclusive
+
+
+@pytest.mark.slow
 def test_the_life_of_a_panel():
     found = survival(System("1080x1920", "3-within-3x3"), stats.weibull_min(1.5, scale=1e7))
     low, high = found.mean_time_to_failure_interval

@@ -1,6 +1,7 @@
 """Placements with a step, and hexagonal grids. The random ones are in tests/generated."""
 
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -173,3 +174,15 @@ def test_a_mask_in_all_its_rotations(short, long, topology):
     assert System("4x5", system.pattern, topology) == system
     expected = mcval.solve(System("4x5", long, topology), q=q).failure
     assert mcval.solve(system, q=q).failure == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.slow
+def test_a_step_takes_no_array_of_the_whole_lattice():
+    system = mcval.System("30000x40000", "5-connected-hexagonally")
+    tracemalloc.start()
+    try:
+        found = mcval.simulate(system, q=0.005, samples=10_000, seed=1)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert found.samples == 10_000 and peak < system.cells / 4
