@@ -73,8 +73,8 @@ OPTIONS = [
     ),
     Advice(
         "no --own has the parameter",
-        "table 5 --pattern 2 --q 0.5 --own mine.py:runs --returns other=R",
-        "table 5 --pattern 2 --q 0.5 --own mine.py:runs --returns runs=R",
+        "table 5 --pattern 2 --q 0.5 --own mine.py:runs --returns other=reliability",
+        "table 5 --pattern 2 --q 0.5 --own mine.py:runs --returns runs=reliability",
         "0.40625",
     ),
     Advice(
