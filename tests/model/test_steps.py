@@ -186,3 +186,14 @@ def test_a_step_takes_no_array_of_the_whole_lattice():
     finally:
         tracemalloc.stop()
     assert found.samples == 10_000 and peak < system.cells / 4
+
+
+@pytest.mark.parametrize(
+    ("shape", "pattern"),
+    [(12, "XX.-every-4-offset-2"), (12, "XX.-every-2"), ((2, 6), "XX./X..-every-1x2")],
+)
+def test_the_sweep_keeps_an_empty_margin_within_the_lattice(shape, pattern):
+    system = System(shape, pattern)
+    true, near = (solve(system, q=q, method="enumeration").failure for q in (0.25, 0.25 + 1e-7))
+    assert solve(system, q=0.25, method="sweep").failure == pytest.approx(true, rel=1e-12)
+    assert mcval.importance(system, q=0.25).sum() == pytest.approx((near - true) / 1e-7, rel=1e-5)

@@ -52,8 +52,9 @@ class CounterBuilder(Builder):
         family, length = self.layout.families[index], self.layout.shape[0]
         rows, height = family.starts[0], family.window.extent[0]
         # A solid placement that runs off the end never completes, so the last rows may open
-        # them too, and need no steps of their own.
-        runs_on = family.window.solid and rows.stop + height > length and length >= 2 * height
+        # them too, and need no steps of their own. One whose last row is an empty margin would.
+        cut_short = family.window.solid and family.window.mask[-1].any()
+        runs_on = cut_short and rows.stop + height > length and length >= 2 * height
         return range(rows.start, length, rows.step) if runs_on else rows
 
     def _step(self, row: int, cell: tuple[int, ...], ends_row: bool) -> Step:
