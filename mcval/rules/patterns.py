@@ -101,7 +101,10 @@ class Reader:
             # A drawn mask has lost its first margins, and with a step it must stay where it was.
             offset = tuple(map(sum, zip(offset, window.offset or [0] * len(offset))))
             window = replace(window, every=every, offset=offset)
-            return f"{window}{steps_text(every, offset)}", (window,)
+            steps = steps_text(every, offset)
+            if every and not steps and str(window) != str(self._window(text, False)):
+                steps = f"-every-{shape_text(every)}"  # Read again, it must keep its margins.
+            return f"{window}{steps}", (window,)
         if every:
             raise InputError(
                 f"in {shown(self.pattern)}, {text} is no single window, and takes no step"

@@ -288,8 +288,7 @@ def with_steps(random, case):
         most = [
             min(s + (not counted and random.random() < 0.2), n) for s, n in zip(every, case.shape)
         ]
-        drawn = not (node.function or counted) and len(every) < 4 and random.random() < 0.25
-        if drawn and max(every) > 1:  # A step of 1 is no step, so margins do not count.
+        if not (node.function or counted) and len(every) < 4 and random.random() < 0.25:
             margins = [(0, int(e < n)) for e, n in zip(node.extent, case.shape)]
             marks = np.pad(node.array, margins, constant_values=".")
             node = replace(node, extent=marks.shape, marks="".join(marks.flat))

@@ -197,3 +197,10 @@ def test_the_sweep_keeps_an_empty_margin_within_the_lattice(shape, pattern):
     true, near = (solve(system, q=q, method="enumeration").failure for q in (0.25, 0.25 + 1e-7))
     assert solve(system, q=0.25, method="sweep").failure == pytest.approx(true, rel=1e-12)
     assert mcval.importance(system, q=0.25).sum() == pytest.approx((near - true) / 1e-7, rel=1e-5)
+
+
+@pytest.mark.parametrize(("pattern", "cells"), [("X.-every-1", 4), ("X.-every-1-offset-1", 3)])
+def test_a_step_of_one_keeps_its_margins_when_its_name_is_read_again(pattern, cells):
+    system = System(5, pattern)
+    for each in (system, System(5, system.pattern)):
+        assert solve(each, q=0.5).reliability == pytest.approx(0.5**cells)
