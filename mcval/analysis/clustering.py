@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcval.base import progress
 from mcval.base.budget import Budget
 from mcval.base.errors import TooLargeError
 from mcval.exact.engine_table import ENGINES
@@ -16,13 +17,12 @@ from mcval.problems.problem import Problem
 from mcval.problems.repeats import distinct_starts
 from mcval.problems.results import Interval
 from mcval.problems.system import System, counting_system
+from mcval.rules.criterion import Event
 from mcval.running.collecting import tally_of
 from mcval.sampling.detectors import summing
-from mcval.sampling.detectors.events import count_placements
 from mcval.sampling.detectors.locating import Placements
 from mcval.sampling.devices import on_device
 from mcval.sampling.intervals import binomial
-from mcval.sampling.tasks import groups
 from mcval.sampling.windows import Geometry
 
 _EXACT_SECONDS, _SAMPLING_SECONDS = 1.0, 3.0
@@ -87,9 +87,12 @@ def _sampled(
     if dense:
         tally = tally_of(task, seed, samples)
         return sum(times for count, times in tally.items() if count >= seen), samples
-    random = np.random.default_rng(seed)
-    batches = (law.chosen(random, part.stop) for _, part in groups(counting.batch, 0, samples))
-    return sum(int((counting.placements(each) >= seen).sum()) for each in batches), samples
+    random, hits = np.random.default_rng(seed), 0
+    for done in range(0, samples, counting.batch):
+        progress.report("Sampling", done / samples)
+        chosen = law.chosen(random, min(counting.batch, samples - done))
+        hits += int((counting.placements(chosen) >= seen).sum())
+    return hits, samples
 
 
 def _exact(system: System, law: Exactly, seen: int, counting: Counting) -> float | None:
@@ -114,16 +117,15 @@ def _exact(system: System, law: Exactly, seen: int, counting: Counting) -> float
 
 
 def _counting(system: System, law: Exactly) -> Counting:
-    from mcval.sampling.detectors.listed import Detector
+    from mcval.sampling.detectors.given_lists import GivenLists
 
     geometry, rate = Geometry(system.shape, system.wraps, system.windows), law.failed / system.cells
     unrepeated = distinct_starts(system)
+    lists = GivenLists(system, counted=(Event(system.windows, times=2),))
 
     def in_lists(chosen: np.ndarray) -> np.ndarray:
-        cells = (chosen + np.arange(len(chosen))[:, None] * float(system.cells)).ravel()
-        return count_placements(
-            detector.each_once(cells, len(chosen)), dict(enumerate(unrepeated)), len(chosen)
-        )
+        cells = (chosen + np.arange(len(chosen))[:, None] * system.cells).ravel()
+        return np.asarray(lists.counts(cells, len(chosen))[-1])
 
     def in_lattices(chosen: np.ndarray) -> np.ndarray:
         states = np.zeros((system.cells, len(chosen)), bool)
@@ -135,10 +137,8 @@ def _counting(system: System, law: Exactly) -> Counting:
         return counts
 
     if all(w.counts_failures for w in system.windows) and rate < _SPARSE:
-        detector = Detector(geometry, rate)
         with suppress(TooLargeError):
-            detector.check_size()
-            seconds = law.failed * (4e-8 + 2 * detector.seconds_per_failure())
+            seconds = law.failed * 8e-8 + lists.seconds(rate)
             return Counting(in_lists, seconds, max(_BATCH // 4 // law.failed, 1))
     each_cell = 3e-8 * min(4 * rate, 1) + 3e-9 + 2 * summing.seconds_per_cell(geometry)
     return Counting(in_lattices, system.cells * each_cell, max(_BATCH // system.cells, 1))

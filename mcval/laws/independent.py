@@ -8,7 +8,7 @@ import numpy as np
 from mcval.base.errors import InputError
 from mcval.laws.capabilities import ForcesPlacements
 from mcval.laws.components import Components, compressed
-from mcval.laws.law import CellLaws, Law, Source
+from mcval.laws.law import CellLaws, Law
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,10 +46,6 @@ class Independent(ForcesPlacements):
     def _tails(self) -> np.ndarray:
         """The chance of each level or a higher one."""
         return self.components.chances[..., ::-1].cumsum(axis=-1)[..., ::-1]
-
-    def listed(self, source: Source, lattices: int) -> np.ndarray:
-        """On the host: the cells above level 0, as `Source.cells` gives them."""
-        return source.cells(self.shape, self.components, lattices)
 
     def chances_at(self, cells: Sequence[np.ndarray]) -> np.ndarray:
         """[level, ...]: the chances of the cells at some coordinates."""

@@ -4,12 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import ClassVar, NamedTuple, Protocol, TypeVar
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
 from mcval.base.errors import InputError, NotApplicableError
-from mcval.laws.cell_classes import CellClass, classes_of
 from mcval.laws.components import Components
 
 
@@ -34,19 +33,6 @@ class CellLaws(NamedTuple):
 
 Able = TypeVar("Able", bound="Law")
 _ROUNDING = 1e-14
-
-
-class Source(Protocol):
-    """What a law may draw lists of failed cells from."""
-
-    random: np.random.Generator
-
-    def cells(self, shape: tuple[int, ...], components: Components, lattices: int) -> np.ndarray:
-        """The numbers of the failed cells, in order, in independent lattices laid end to end."""
-
-    def classes(self, shape: tuple[int, ...], components: Components) -> list[CellClass]:
-        """The cells, in classes of like q."""
-        return classes_of(shape, components)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,6 @@ Every component is likelier to fail as t rises. So R is the mean over t of what 
 independent components give.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -18,7 +17,7 @@ from mcval.base.errors import InputError
 from mcval.laws.capabilities import HasLists
 from mcval.laws.components import Components
 from mcval.laws.independent import Independent
-from mcval.laws.law import Law, Source, index_in
+from mcval.laws.law import Law
 
 
 class Library(NamedTuple):
@@ -70,10 +69,6 @@ class Mixture(HasLists):
         """The law given the latent factor."""
         components = Components(*self.given(self.components.p, self.components.q, t))
         return Independent(shape=self.shape, components=components)
-
-    def at_each(self, t: np.ndarray) -> "GivenFactors":
-        """The law of some samples, given the latent factor of each."""
-        return GivenFactors(shape=self.shape, components=self.components, mixture=self, factors=t)
 
     def given(self, p: ArrayLike, q: ArrayLike, t: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """p and q given t."""
@@ -132,36 +127,3 @@ class Mixture(HasLists):
 
     def _attempted(self, uniforms: Sequence[Any], library: Library) -> tuple[Any, Any]:
         raise NotImplementedError
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class GivenFactors(Independent):
-    """Independent cells, whose chances go by each sample's own latent factor."""
-
-    mixture: Mixture
-    factors: np.ndarray
-
-    def chances_at(self, cells: Sequence[np.ndarray]) -> np.ndarray:
-        p, q = super().chances_at(cells)
-        return np.array(self.mixture.given(p, q, self.factors))
-
-    def listed(self, source: Source, lattices: int) -> np.ndarray:
-        """Each class of cells is drawn at its worst, for like lattices together, and thinned."""
-        size, found = math.prod(self.shape), [np.zeros(0, int)]
-        for cells in source.classes(self.shape, self.components):
-            worst = self.mixture.given(cells.least_p, cells.rate, self.factors)[1]
-            bands = np.frexp(worst)[1]
-            for band in np.unique(bands[worst > 0]):
-                members = np.flatnonzero((bands == band) & (worst > 0))
-                rate = float(worst[members].max())
-                lattice, cell = cells.drawn(source.random, rate, len(members))
-                chances = worst[members[lattice]]
-                if not self.components.iid:
-                    at = index_in(self.components.q.shape, self.shape, cell)
-                    p, q = self.components.p[at], self.components.q[at]
-                    chances = self.mixture.given(p, q, self.factors[members[lattice]])[
-                        1
-                    ] * cells.holds(q)
-                failed = source.random.random(len(cell)) * rate < chances
-                found.append(members[lattice[failed]] * size + cell[failed])
-        return np.sort(np.concatenate(found))

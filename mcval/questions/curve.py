@@ -81,12 +81,10 @@ class Family:
         if size <= (_FEW_CELLS if mapped == 1 else _FEW_MAPPED) and not of_defects:
             return self._on_the_device(problem, mapped, seconds, seed, alpha)
 
-        def climbed(
-            group: int, samples: int, nodes: int, rate: float
-        ) -> tuple[Climb, np.ndarray, np.ndarray]:
+        def climbed(group: int, samples: int, nodes: int) -> tuple[Climb, np.ndarray, np.ndarray]:
             random = source(seed, Stream.FAILURE_POINTS, group)
             climb, places, counts = (
-                Climb(problem, self.components, self.law, random, samples, rate),
+                Climb(problem, self.components, self.law, random, samples),
                 [],
                 [],
             )
@@ -101,7 +99,7 @@ class Family:
             return climb, np.concatenate(places), samples - np.concatenate(counts).cumsum()
 
         with on_device():
-            pilot = climbed(0, _PILOT, 1, min(8 / size, 0.5))[0]
+            pilot = climbed(0, _PILOT, 1)[0]
             held = size if problem.mirrored else pilot.most_held / _PILOT + 1
             samples = max(
                 int(
@@ -115,9 +113,7 @@ class Family:
                 _FEWEST,
             )
             nodes = int(np.clip(_MAP_NUMBERS / mapped, 8, _NODES))
-            return FailurePoints(
-                *climbed(1, samples, nodes, min(held / size, 1))[1:], samples, alpha
-            )
+            return FailurePoints(*climbed(1, samples, nodes)[1:], samples, alpha)
 
     def _on_the_device(
         self, problem: Problem, mapped: int, seconds: float, seed: int, alpha: float

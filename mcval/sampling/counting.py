@@ -17,7 +17,7 @@ from mcval.problems.system import System
 from mcval.rules.criterion import Event
 from mcval.sampling import listed
 from mcval.sampling.compiling import held_in_memory, kernel, pytree
-from mcval.sampling.detectors.listed import Detector, Found
+from mcval.sampling.detectors.given_lists import Found, GivenLists
 from mcval.sampling.detectors.searches import Sliced
 from mcval.sampling.devices import Machine, Resident
 from mcval.sampling.draws.dense import whole_lattices
@@ -145,8 +145,7 @@ class ListedClusters(sparse.JudgedOnTheHost):
     def of_lists(self, failed: np.ndarray, counts: np.ndarray, lattices: int) -> np.ndarray:
         system = self.search.system
         geometry = Geometry.with_windows(system, system.windows)
-        detector = Detector(geometry, len(failed) / lattices / system.cells)
-        return _clusters(geometry, [*detector.each_once(failed.astype(float), lattices)], lattices)
+        return _clusters(geometry, [*GivenLists(system).placements(failed, lattices)], lattices)
 
 
 def _most_placements(system: System) -> int:

@@ -6,20 +6,17 @@ cells are put in order, and a bisection finds the one that did it.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
+from mcval.laws.cell_classes import classes_of
 from mcval.laws.components import Components
 from mcval.laws.graded import levels_of
-from mcval.laws.independent import Independent
 from mcval.laws.law import Law, index_in
 from mcval.laws.mixture import Mixture
 from mcval.problems.problem import Problem
-from mcval.sampling.detectors.given_lists import ClassSource, GivenLists
-
-_REBUILT_PAST = 16
-"""A detector is compiled for one density of failed cells, and serves up to so many times that."""
+from mcval.sampling.detectors.given_lists import GivenLists
+from mcval.sampling.draws.lists import check_length
 
 
 class Climb:
@@ -32,7 +29,6 @@ class Climb:
         law: Law | None,
         random: np.random.Generator,
         samples: int,
-        rate: float,
     ) -> None:
         self.problem, self.components, self.random = problem, components, random
         self.mixture = mixture = law if isinstance(law, Mixture) else None
@@ -41,7 +37,7 @@ class Climb:
         self.alive, self.at = np.arange(samples), -1.0
         self.held = np.zeros((2, 0), int)
         """[(number, level), failed cell], with the lattices laid end to end."""
-        self.lists, self.rate = GivenLists(problem.reduced, rate), rate
+        self.lists = GivenLists(problem.reduced.system, problem.reduced.law.levels)
         self.seconds, self.most_held = 0.0, 0
 
     def advance(self, nodes: np.ndarray) -> np.ndarray:
@@ -70,17 +66,34 @@ class Climb:
         with np.errstate(divide="ignore"):
             return np.where(q < 0.5, -np.log1p(-q), -np.log(p))
 
+    def _failed(self, components: Components) -> tuple[np.ndarray, np.ndarray]:
+        """Lattices, by their places among those alive, and cells that fail in them.
+
+        Each class of cells is drawn at its worst, for like lattices together, and thinned.
+        """
+        found, factors = [np.zeros((2, 0), int)], self.factors[self.alive]
+        given = self.mixture.given if self.mixture else lambda p, q, t: (p, q + 0 * t)
+        for cells in classes_of(self.shape, components):
+            worst = given(cells.least_p, cells.rate, factors)[1]
+            bands = np.frexp(worst)[1]
+            for band in np.unique(bands[worst > 0]):
+                members = np.flatnonzero((bands == band) & (worst > 0))
+                rate = float(worst[members].max())
+                lattice, cell = cells.drawn(self.random, rate, len(members))
+                chances = worst[lattice := members[lattice]]
+                if not components.iid:
+                    p, q = self._chances(components, cell)
+                    chances = given(p, q, factors[lattice])[1] * cells.holds(q)
+                found.append(
+                    np.array([lattice, cell])[:, self.random.random(len(cell)) * rate < chances]
+                )
+        lattice, cell = np.hstack(found)
+        return lattice, cell
+
     def _arrivals(self, top: float) -> tuple[np.ndarray, np.ndarray]:
         """The cells that fail in a rung, and the hazard at which each does."""
         components = self.components(top)
-        law = Independent(shape=self.shape, components=components)
-        if self.mixture:
-            law = replace(self.mixture, shape=self.shape, components=components).at_each(
-                self.factors[self.alive]
-            )
-        lattice, cell = np.divmod(
-            law.listed(ClassSource(self.random, {}), len(self.alive)), self.size
-        )
+        lattice, cell = self._failed(components)
         numbers = np.setdiff1d(self.alive[lattice] * self.size + cell, self.held[0], True)
         high = self._hazards(self._chances(components, numbers), numbers)
         arrivals = -np.log1p(self.random.random(len(numbers)) * np.expm1(-high))
@@ -131,16 +144,7 @@ class Climb:
         )
         if self.problem.mirrored:  # The pattern is then sought among the working cells.
             cells = np.setdiff1d(np.arange(len(lattices) * self.size), cells, True)
-        lists = GivenLists(self.problem.reduced, rate := len(cells) / len(lattices) / self.size)
-        if rate > _REBUILT_PAST * self.rate:
-            self.lists, self.rate = lists, rate
-        self.seconds += len(lattices) * lists.seconds + 2e-7 * len(cells)
-        firsts = np.arange(0, len(lattices), lists.group)
-        parts = zip(
-            firsts.tolist(), np.split(cells, np.searchsorted(cells, firsts[1:] * self.size))
-        )
-        found = [
-            self.lists.failing(part - at * self.size, min(lists.group, len(lattices) - at))
-            for at, part in parts
-        ]
-        return np.concatenate(found) != self.problem.mirrored
+        rate = len(cells) / len(lattices) / self.size
+        check_length(self.problem.system, rate * self.size)
+        self.seconds += len(lattices) * (2e-7 + self.lists.seconds(rate)) + 3e-7 * len(cells)
+        return self.lists.failing(cells, len(lattices)) != self.problem.mirrored

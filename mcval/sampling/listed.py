@@ -53,7 +53,7 @@ def _density(problem: Problem, rates: Rates) -> float:
 
 def ways_for(problem: Problem, rates: Rates) -> dict[bool, float]:
     """The seconds of a sample, by whether its lattice is searched in full. It may refuse."""
-    lists.check_size(problem, rates.usual)
+    lists.check_length(problem.system, lists.entries(problem, rates.usual))
     major, drawing = lists.order_of(problem)[0], lists.seconds(problem, rates.usual)
     ways = suspects.seconds_by_way(problem.system, major, _density(problem, rates))
     return {in_full: drawing + seconds for in_full, seconds in ways.items()}

@@ -3,25 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from mcval.problems.methods import Method
 from mcval.problems.problem import Problem
 from mcval.sampling.estimate import Constants
 from mcval.sampling.streams import Stream
-
-
-class HostSampler(Protocol):
-    """A sampler that goes back and forth between the host and the device."""
-
-    group: int
-    """How many outcomes one call of the kernel gives."""
-    constants: Constants
-
-    def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
-        """Part of a group's outcomes, as integers. Each depends on the seed and its place alone."""
 
 
 @dataclass(frozen=True)
@@ -66,13 +53,12 @@ def plain_spread(problem: Problem, guess: PriorEstimate) -> Spread:
 
 @dataclass(frozen=True, kw_only=True)
 class Estimator(Method):
-    """It has `prepare`, whose arrays the driver runs; or else a `sampler` on the host."""
+    """The driver runs what it prepares."""
 
-    prepare: Callable[[Problem], Any] | None = None
+    prepare: Callable[[Problem], Any]
     """Once, on the host: the arrays, as a `Sampler` of `driver.py`."""
-    stream: Stream | None = None
+    stream: Stream
     constants: Callable[[Problem], Constants] = lambda problem: {}
-    sampler: Callable[[Problem], HostSampler] | None = None
     seconds: Callable[[Problem], float]
     """Roughly what a sample costs on one core."""
     spread: Callable[[Problem, PriorEstimate], Spread | None] = lambda problem, guess: None

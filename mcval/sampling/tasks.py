@@ -3,14 +3,12 @@
 import functools
 import hashlib
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from mcval.base import progress
 from mcval.laws.components import Components
 from mcval.problems.problem import Problem
 from mcval.problems.system import System
@@ -18,7 +16,7 @@ from mcval.sampling import backends, devices
 from mcval.sampling.devices import Machine, Resident, machine, on_device
 from mcval.sampling.estimate import Constants, Tally
 from mcval.sampling.estimator_table import ESTIMATORS
-from mcval.sampling.method import PILOT_SEED, Estimator, HostSampler
+from mcval.sampling.method import PILOT_SEED, Estimator
 from mcval.sampling.readings.table import reading_of
 from mcval.sampling.streams import key_of
 
@@ -99,19 +97,11 @@ class Task:
         return ESTIMATORS.variant(self.method, self.problem.reduced)[0]
 
     @functools.cached_property
-    def sampler(self) -> HostSampler | None:
-        make = self.estimator.sampler
-        return make(self.problem.reduced) if make else None
-
-    @functools.cached_property
     def arrays(self) -> Resident:
-        assert self.estimator.prepare
         return Resident(self.estimator.prepare(self.problem.reduced))
 
     @functools.cached_property
     def constants(self) -> Constants:
-        if self.sampler:
-            return self.sampler.constants
         return self.estimator.constants(self.problem.reduced)
 
     @functools.cached_property
@@ -122,12 +112,10 @@ class Task:
     @property
     def on_the_host(self) -> bool:
         """Whether much of its work is done there."""
-        return bool(self.sampler or self.arrays.array.on_the_host)
+        return bool(self.arrays.array.on_the_host)
 
     def grain(self, machine: Machine) -> int:
         """The samples of the least range that is worth a call."""
-        if self.sampler:
-            return self.sampler.group * self.estimator.unit
         arrays = self.arrays.array
         group = arrays.lanes * arrays.words(machine) * self.estimator.unit
         # A slow function is asked only about the samples that are wanted.
@@ -142,13 +130,6 @@ class Task:
     def __reduce__(self) -> tuple[object, ...]:
         """A worker builds its own sampler."""
         return type(self), tuple(getattr(self, field.name) for field in fields(self))
-
-
-def groups(size: int, start: int, stop: int) -> Iterator[tuple[int, slice]]:
-    """The one loop over samples: each group of that size that a range meets, and the part of it."""
-    for group in range(start // size, -(-stop // size)):
-        progress.report("Sampling", (group * size - start) / (stop - start))
-        yield group, slice(max(start - group * size, 0), min(stop - group * size, size))
 
 
 def run(
@@ -169,11 +150,8 @@ def run(
 
 
 def _tallied(task: Task, seed: int, start: int, stop: int, own: Machine) -> Tally:
-    if task.sampler:
-        return _on_the_host(task.sampler, seed, start, stop)
     from mcval.sampling import driver
 
-    assert task.estimator.stream is not None
     while True:
         key, arrays = key_of(seed, task.estimator.stream), (kept := task.arrays).here()
         tally = driver.tallied(key, driver.numbers_for(arrays, own, start, stop), arrays)
@@ -196,16 +174,3 @@ def pilot(problem: Problem, method: str) -> float:
     tally, constants = problem.shared(pilot_tally, method), Task(problem, method).constants
     found = reading_of(method, constants).summarise(tally, constants, 0.5)
     return float(found.value["log_reliability"])
-
-
-def _on_the_host(sampler: HostSampler, seed: int, start: int, stop: int) -> Tally:
-    tally = Tally()
-    for group, part in groups(sampler.group, start, stop):
-        outcomes = sampler.outcomes(seed, group, part)
-        if outcomes.dtype == bool:
-            hits = int(np.count_nonzero(outcomes))
-            tally += Tally({0: len(outcomes) - hits, 1: hits})
-        else:
-            values, counts = np.unique(outcomes, return_counts=True)
-            tally.update(dict(zip(values.tolist(), counts.tolist())))
-    return tally

@@ -149,15 +149,12 @@ def test_forced_cells_are_those_that_the_diagram_draws(case):
             assert share_alike(problem) == 1
 
 
-def test_crowded_lattices_are_searched_in_full_with_the_same_outcome(monkeypatch):
-    problem = problem_of(mcval.System("200x200", "2-times-2x2"), q=1e-3).reduced
-    lists, random = GivenLists(problem, 1e-3), np.random.default_rng(0)
-    cells = np.flatnonzero(random.random((4, 200 * 200)) < [[1e-3], [0.2], [0.05], [0.1]])
-    assert not lists.dense and lists._is_crowded(cells, 4)
-    failed = lists.failing(cells, 4)
-    monkeypatch.setattr(GivenLists, "_is_crowded", lambda *_: False)
-    listed = lists.failing(cells, 4)
-    assert failed[:2].tolist() == [False, True] and np.array_equal(failed, listed)
+def test_lists_of_very_different_lengths_are_searched_together():
+    system = mcval.System("200x200", "2-times-2x2")
+    states = np.random.default_rng(0).random((4, 200 * 200)) < [[1e-3], [0.3], [0.03], [0.15]]
+    failed = GivenLists(system).failing(np.flatnonzero(states), 4)
+    assert failed.tolist() == mcval.fails(system, states.reshape(4, 200, 200)).tolist()
+    assert failed[:2].tolist() == [False, True]
 
 
 def tilted(shape, q):

@@ -2,16 +2,16 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import mcval
 from mcval.problems.law_table import problem_of
-from mcval.sampling.detectors import summing
-from mcval.sampling.detectors.listed import Detector
+from mcval.sampling.detectors import summing, suspects
+from mcval.sampling.detectors.given_lists import GivenLists
 from mcval.sampling.estimator_table import ESTIMATORS
-from mcval.sampling.windows import Geometry
 from tests.estimators import SPECIAL
 from tests.generated import brute_force
 from tests.generated.grammar import small_case
@@ -47,14 +47,18 @@ def test_the_convolution(case):
     assert np.array_equal(mcval.fails(system, states), failed)
 
 
-@generated(100, cases(small_case, UNIONS, ("independent", "binomial"), 2**12))
+def round_suspects_if_it_can(*given, ways=suspects.seconds_by_way):
+    return {in_full: float(in_full) for in_full in ways(*given)}
+
+
+@generated(12, cases(small_case, UNIONS, ("independent", "binomial"), 2**12))
 def test_the_detector_for_lists_of_failed_cells(case):
     problem, states, failed = reduced_states(case, 512)
     system = problem.system
-    if all(window.threshold for window in system.windows):
-        cells = np.repeat(np.arange(states.size), states.ravel()).astype(float)
-        detector = Detector(Geometry.of(system, range(len(case.shape))), 0.1)
-        assert np.array_equal(detector.failing(cells, len(states)), failed)
+    cells = np.repeat(np.arange(states.size), states.ravel())
+    with mock.patch.object(suspects, "seconds_by_way", round_suspects_if_it_can):
+        found = GivenLists(system, problem.law.levels).failing(cells, len(states))
+    assert np.array_equal(found, failed)
 
 
 SLICED = (*UNIONS, "logic", "counts", "pairs")

@@ -6,43 +6,41 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mcval import System, TooLargeError, fails, simulate
+from mcval import System, TooLargeError, simulate
 from mcval.sampling import devices
-from mcval.sampling.detectors import screening
-from mcval.sampling.detectors.listed import Detector
+from mcval.sampling.detectors import locating
+from mcval.sampling.detectors.given_lists import GivenLists
 from mcval.sampling.draws import lists
 from mcval.sampling.draws.hashing import Random
 from mcval.sampling.estimators import sparse
 from mcval.sampling.groups import Numbers
 from mcval.sampling.tasks import run
-from mcval.sampling.windows import Geometry
 from tests.sampling.running import task_of
 
 ALPHA = 1e-4
 
 
-def detected(system, states, rate):
-    detector = Detector(Geometry.of(system, range(len(system.shape))), rate)
-    return detector.failing(np.flatnonzero(states).astype(float), len(states))
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("topology", ["linear", "circular", "toroidal"])
-@pytest.mark.parametrize("rate", [0, 0.012])
-def test_looking_at_too_few_neighbours_changes_nothing(topology, rate):
-    system = System("12x300", "3-within-3x2-or-X./.X/X.", topology)
-    states = np.random.default_rng(0).random((2000, *system.shape)) < 0.02
-    expected = fails(system, states)
-    assert 200 < expected.sum() < 1800 and states.sum() > 2 * screening.BLOCK
-    assert np.array_equal(detected(system, states, rate), expected)
+@pytest.mark.parametrize("topology", [pytest.param("linear", marks=pytest.mark.slow), "toroidal"])
+def test_the_placements_in_a_list_are_those_in_its_lattice(topology):
+    system = System("12x300", "3-within-3x2-or-X./.X/X.-or-75-within-all", topology)
+    states = np.random.default_rng(0).random((200, *system.shape)) < 0.02
+    found = [*GivenLists(system).placements(np.flatnonzero(states), len(states))]
+    assert len(found) == 3 and all(len(each.lattice) for each in found)
+    for lattice, state in enumerate(states):
+        listed = {
+            system.windows[w]: at[:, own == lattice].tolist()
+            for w, own, at in found
+            if lattice in own
+        }
+        assert listed == {w: at.tolist() for w, at in locating.located(system, state).items()}
 
 
 def test_a_placement_in_the_far_corner_of_a_huge_torus():
     m, n = 60_000_001, 70_000_003
-    detector = Detector(Geometry.of(System((m, n), "2x2", "toroidal"), (0, 1)), 1e-12)
+    detector = GivenLists(System((m, n), "2x2", "toroidal"))
     for cells in ([0, n - 1, m * n - n, m * n - 1], [m * n - x for x in (2 * n, n + 1, n, 1)]):
-        assert detector.failing(np.array(cells, float), 1)[0]
-        assert not detector.failing(np.array(cells[1:], float), 1)[0]
+        assert detector.failing(np.array(cells), 1)[0]
+        assert not detector.failing(np.array(cells[1:]), 1)[0]
 
 
 def test_the_logarithm_against_numpy():
@@ -140,13 +138,3 @@ def test_more_cells_than_a_dense_sampler_can_number():
     run = simulate(System("1e6x1e6", "1x1"), q=5e-13, method="sparse", seed=1, confidence=1 - ALPHA)
     low, high = run.reliability_interval
     assert low < math.exp(-0.5) < high < low + 0.01
-
-
-def test_the_cells_at_the_seam_of_a_short_ring_are_charged_as_suspects():
-    rate, lattices = 0.01, 2000
-    cells = np.flatnonzero(np.random.default_rng(0).random(lattices * 400) < rate).astype(float)
-    for topology, share in (("linear", 0), ("toroidal", 9 / 20)):
-        detector = Detector(Geometry.of(System("20x20", "9-within-10x10", topology), (0, 1)), rate)
-        assert len(detector._suspects(cells)) / len(cells) == pytest.approx(share, abs=0.03)
-        each = detector._seconds_per_suspect(rate * 200)
-        assert detector.seconds_at_the_seam() == pytest.approx(share * each)

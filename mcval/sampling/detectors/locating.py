@@ -22,9 +22,9 @@ def located(system: System, state: np.ndarray) -> Placements:
         w.size if w.rotations_are_distinct else sum(w.extent) for w in windows
     )
     if work > _DENSE_WORK and state.mean() < _SPARSE and all(w.counts_failures for w in windows):
-        from mcval.sampling.detectors.listed import Detector
+        from mcval.sampling.detectors.given_lists import GivenLists
 
-        listed = Detector(geometry, float(state.mean())).each_once(np.flatnonzero(state) * 1.0, 1)
+        listed = GivenLists(system).placements(np.flatnonzero(state), 1)
         found = {windows[each.window]: each.start for each in listed}
     else:
         occurring = summing.occurring(geometry, state[..., None])

@@ -229,20 +229,10 @@ class ListSearch:
         if not self.geometry.windows:
             return nothing
         patch = _holding(self.geometry)
-        box = patch.box
-        size = math.prod(patch.extent) + len(patch.geometry.windows) * math.prod(box)
-        usual = listing.cells * self.rate * self.share * samples
-        count = power_of_two(min(max(usual / 2, 16), 2**24 / size))
-        once_each = self.exact or not all(event.simple for event in self.events)
 
         def settle(state: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
             flags, counts = state
-            flags, index, sample, real = _first_few(flags, count)
-            corner = listing.coordinates(_of(lists.cells, index * real, sample))
-            levels = self.patches(listing, lists, patch, sample, corner)
-            hits = self.hits(patch, corner, levels) & real
-            if once_each:
-                hits &= _begins_there(patch, listing.order, levels)
+            flags, sample, corner, hits = self.round_a_few(listing, lists, flags)
             if wanted:
                 hits &= wanted(sample, patch.starts_round(corner))
             counts = counts.at[:, sample].add(self.counted(patch, corner, hits))
@@ -250,11 +240,26 @@ class ListSearch:
                 flags = jnp.where(self.fails(counts), 0, flags)
             return flags, counts
 
-        flags = self._screened(listing, lists, t, box)
+        flags = self.screened(listing, lists, t)
         return lax.while_loop(lambda state: state[0].any(), settle, (flags, nothing))[1]
 
-    def _screened(self, listing: Listing, lists: Lists, t: Any, box: tuple[int, ...]) -> jax.Array:
+    def round_a_few(self, listing: Listing, lists: Lists, flags: jax.Array) -> tuple[Any, ...]:
+        """The flags without some suspects; and the samples, corners and `hits` of those."""
+        patch = _holding(self.geometry)
+        size = math.prod(patch.extent) + len(patch.geometry.windows) * math.prod(patch.box)
+        usual = listing.cells * self.rate * self.share * flags.shape[1]
+        count = power_of_two(min(max(usual / 2, 16), 2**24 / size))
+        flags, index, sample, real = _first_few(flags, count)
+        corner = listing.coordinates(_of(lists.cells, index * real, sample))
+        levels = self.patches(listing, lists, patch, sample, corner)
+        hits = self.hits(patch, corner, levels) & real
+        if self.exact or not all(event.simple for event in self.events):
+            hits &= _begins_there(patch, listing.order, levels)
+        return flags, sample, corner, hits
+
+    def screened(self, listing: Listing, lists: Lists, t: Any) -> jax.Array:
         """[entry // 32, sample]: a bit for each suspect."""
+        box = _holding(self.geometry).box
         geometry, major, block = self.geometry, listing.order[0], listing.block
         needed = min(window.threshold for window in geometry.windows)
         mean = _in_rows(geometry, major, box[major], listing.rate(t)[1].max())

@@ -22,6 +22,7 @@ from mcval.laws.components import Components
 from mcval.laws.exactly import Exactly
 from mcval.laws.markov import Markov
 from mcval.problems.problem import Problem
+from mcval.problems.system import System
 from mcval.sampling.compiling import held_in_memory, pytree, static
 from mcval.sampling.draws.chances import Chances, Separate, chances_of, looked_up
 from mcval.sampling.draws.hashing import Layer, Random
@@ -96,9 +97,9 @@ def entries(problem: Problem, rate: float) -> float:
     return problem.system.cells * rate + problem.shared(candidates).further
 
 
-def check_size(problem: Problem, rate: float) -> None:
-    if problem.system.cells > MOST_CELLS or entries(problem, rate) > MOST_ENTRIES:
-        raise _too_long(f"{problem.system} would have {entries(problem, rate):.2g}")
+def check_length(system: System, length: float) -> None:
+    if system.cells > MOST_CELLS or length > MOST_ENTRIES:
+        raise _too_long(f"{system} would have {length:.2g}")
 
 
 def _too_long(cause: str) -> TooLargeError:

@@ -11,6 +11,7 @@ So the interval is approximate, and `validate` counts no digits between it and t
 
 import itertools
 import math
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -23,9 +24,14 @@ from mcval.problems.problem import Problem
 from mcval.rules.decision_diagrams import Conditioned, Diagram, nudged, opposite
 from mcval.rules.user.symbolic.spaces import check_size
 from mcval.rules.whole_lattice import Axes, functions_in, places_in, reading_orders
+from mcval.sampling.compiling import pytree, static
+from mcval.sampling.devices import Machine
+from mcval.sampling.draws.hashing import Random
+from mcval.sampling.driver import Sampler
 from mcval.sampling.estimate import NEW_KIND, Constants
+from mcval.sampling.groups import power_of_two
 from mcval.sampling.method import Estimator
-from mcval.sampling.streams import Stream, source
+from mcval.sampling.streams import Stream
 
 _GROUP_CELLS, _SECONDS = 2**16, 60.0
 
@@ -48,45 +54,56 @@ def _diagram(problem: Problem, seconds: float = math.inf) -> tuple[Axes, Diagram
         raise TooLargeError(cause) from None
 
 
-class Boundary:
+def _given_the_rarer(problem: Problem) -> tuple[Conditioned, bool]:
+    """The cells given the rarer outcome, and whether that is failure."""
+    law, shape = problem.law, problem.system.shape
+    along = law.memory.axis if law.memory else None
+    axes, diagram = _diagram(problem)
+    own = law.weights(axes)
+    weights = np.broadcast_to(own, (*shape, own.shape[-1])).transpose(*axes, -1)
+    line = 1 if along is None else shape[along]
+    weights = weights.reshape(-1, line, own.shape[-1] // law.levels, law.levels, 1).copy()
+    if along is not None:  # Each line begins afresh, whatever came before it.
+        weights[:, 0] = weights[:, 0, :1]
+    following = np.array(law.memory.following) if law.memory else None
+    fails, works = (
+        Conditioned(side, [*itertools.chain(*weights)], following)
+        for side in (diagram, opposite(diagram))
+    )
+    return (fails, True) if fails.chance.item() <= works.chance.item() else (works, False)
+
+
+@pytree
+class Boundary(Sampler):
     """An outcome is 1 for a state on which the function and the diagram agree."""
 
-    def __init__(self, problem: Problem) -> None:
-        (self.function,), law, shape = functions_in(problem.rule), problem.law, problem.system.shape
-        along = law.memory.axis if law.memory else None
-        axes, self.diagram = _diagram(problem)
-        weights = np.broadcast_to(own := law.weights(axes), (*shape, own.shape[-1])).transpose(
-            *axes, -1
-        )
-        weights = weights.reshape(
-            -1, 1 if along is None else shape[along], own.shape[-1] // law.levels, law.levels, 1
-        ).copy()
-        if along is not None:  # Each line begins afresh, whatever came before it.
-            weights[:, 0] = weights[:, 0, :1]
-        following = np.array(law.memory.following) if law.memory else None
-        sides = [
-            Conditioned(side, [*itertools.chain(*weights)], following)
-            for side in (self.diagram, opposite(self.diagram))
-        ]
-        self.given, self.levels = min(sides, key=lambda side: side.chance.item()), law.levels
-        self.places = places_in(shape, axes)
-        self.group = max(_GROUP_CELLS // problem.system.cells, 2)
-        self.constants: Constants = {
-            "chance": self.given.chance.item(),
-            "fails": self.given is sides[0],
-            NEW_KIND: 1,
-        }
+    lanes: ClassVar[int] = 1
+    problem: Problem = static()
 
-    def outcomes(self, seed: int, group: int, part: slice) -> np.ndarray:
-        random = source(seed, Stream.BOUNDARY, group)
-        states = (
-            self.given.draw(random, np.zeros(self.group, int))
-            if self.given.chance.all()
-            else np.zeros((self.places.size, self.group), int)
-        )
-        states[:, 1::2] = nudged(random, states[:, 1::2], self.levels)
+    @property
+    def on_the_host(self) -> bool:
+        return True
+
+    def words(self, machine: Machine) -> int:
+        return power_of_two(max(_GROUP_CELLS / self.problem.system.cells, 2))
+
+    def outcomes(self, random: Random) -> Any:
+        problem, numbers = self.problem, random.numbers
+        (function,), given = functions_in(problem.rule), problem.shared(_given_the_rarer)[0]
+        generator = np.random.default_rng([*np.ravel(random.keys).tolist(), int(numbers.first)])
+        states = np.zeros((problem.system.cells, numbers.words), int)
+        if given.chance.all():
+            states = given.draw(generator, np.zeros(numbers.words, int))
+        states[:, 1::2] = nudged(generator, states[:, 1::2], problem.law.levels)
+        wanted = states.T[max(numbers.start - numbers.first, 0) : numbers.stop - numbers.first]
         # Whenever the plain function is asked, its diagram must agree.
-        return np.ones(len(self.function.asked(states.T[part][:, self.places])), bool)
+        function.asked(wanted[:, places_in(problem.system.shape, _diagram(problem)[0])])
+        return np.ones((1, numbers.words), int)
+
+
+def _constants(problem: Problem) -> Constants:
+    given, fails = problem.shared(_given_the_rarer)
+    return {"chance": given.chance.item(), "fails": fails, NEW_KIND: 1}
 
 
 def seconds(problem: Problem) -> float:
@@ -101,7 +118,9 @@ ESTIMATOR = Estimator(
     check_size=lambda problem: check_size(problem.system.cells, problem.law.levels),
     admit=_diagram,
     relies_on=reliance.on(reliance.DIAGRAM),
-    sampler=Boundary,
+    prepare=Boundary,
+    stream=Stream.BOUNDARY,
+    constants=_constants,
     seconds=seconds,
     most_default=50_000,
     approximate=True,

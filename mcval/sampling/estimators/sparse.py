@@ -17,6 +17,7 @@ from mcval.problems.methods import HAS_LISTS, Need
 from mcval.problems.problem import Problem
 from mcval.sampling import listed
 from mcval.sampling.compiling import kernel, pytree
+from mcval.sampling.detectors.given_lists import judged
 from mcval.sampling.devices import CPU, Machine
 from mcval.sampling.draws import lists, proposal
 from mcval.sampling.draws.factors import latent_factors
@@ -83,10 +84,7 @@ class JudgedOnTheHost(ListedFailures):
 
     def of_lists(self, failed: np.ndarray, counts: np.ndarray, lattices: int) -> np.ndarray:
         """The lattices are laid end to end, and a cell is listed once for each of its levels."""
-        judges: Any = {e: e.judge for e in self.search.system.rule.events if e.judge}
-        shape = self.listing.shape
-        judged = {e: own.evaluator.of_lists(failed, shape, lattices) for e, own in judges.items()}
-        return np.asarray(self.search.fails(counts, judged))
+        return np.asarray(self.search.fails(counts, judged(self.search.system, failed, lattices)))
 
 
 @kernel()

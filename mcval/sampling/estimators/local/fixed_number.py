@@ -36,7 +36,6 @@ def _check_size(problem: Problem) -> None:
 
 def _prepare(problem: Problem) -> object:
     variant, independent = _independent(problem)
-    assert variant.prepare
     return variant.prepare(independent)
 
 
