@@ -13,11 +13,14 @@ import contextlib
 import importlib.machinery
 import io
 import multiprocessing
+import os
 import random
 import re
-import signal
+import resource
 import sys
 import warnings
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import jax
@@ -52,7 +55,8 @@ TRUSTED_BASE = {
 }
 """The functions of each module that give one cell's chances, or turn R and F into log R."""
 _ABOUT_COST = re.compile("second|spread|cost|guess|size|budget|charge|plan|effort|work", re.I)
-_SECONDS = 60
+_SECONDS = 50
+"""Of processor time. A fault may make a run hang, or crash its process."""
 
 
 def plant(chosen):
@@ -91,16 +95,12 @@ def is_trusted(place):
     return bool(re.fullmatch(TRUSTED_BASE.get(module, "$^"), function))
 
 
-def _late(*_):
-    raise TimeoutError
-
-
 def one(index, chosen="", route=None):
     """In a process that has not imported mcval: a validation, or the places that a route runs."""
     seen = plant(chosen)
     warnings.simplefilter("ignore")
-    signal.signal(signal.SIGALRM, _late)
-    signal.setitimer(signal.ITIMER_REAL, _SECONDS if chosen else 0, 5)  # Clean-up may hang too.
+    if chosen:
+        resource.setrlimit(resource.RLIMIT_CPU, (_SECONDS, _SECONDS))
     import mcval
     from mcval.exact.engine_table import ENGINES
 
@@ -120,8 +120,6 @@ def one(index, chosen="", route=None):
         if not chosen:
             raise
         return None
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
     return report.verdict, report.digits, report.checked_by, report.best.log_reliability, seen
 
 
@@ -142,18 +140,32 @@ def outcome(sound, found):
     return "escaped" if found[1] >= 1 and abs(found[3] / sound[3] - 1) > allowed else "harmless"
 
 
-def fresh_processes():
+def _send(connection, function, arguments):
+    connection.send(function(*arguments))
+
+
+def afresh(function, *arguments):
+    """Its result in a new process, or None if that dies or hangs."""
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["jax", "scipy.special", "scipy.stats", "scipy.ndimage"])
-    return context.Pool(maxtasksperchild=1)
+    here, there = context.Pipe(duplex=False)
+    process = context.Process(target=_send, args=(there, function, arguments))
+    process.start()
+    there.close()
+    try:
+        return here.recv() if here.poll(8 * _SECONDS) else None
+    except EOFError:
+        return None
+    finally:
+        process.kill()
 
 
 def rows(seed, count, most_shared=None):
-    with fresh_processes() as pool:
-        sound = pool.map(one, range(len(PROBLEMS)), 1)
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        sound = [*pool.map(partial(afresh, one), range(len(PROBLEMS)))]
         shared = {}
         for index, each in enumerate(sound):
-            routes = pool.starmap(one, [(index, "", route) for route in each[2]], 1)
+            routes = [*pool.map(partial(afresh, one, index, ""), each[2])]
             print(PROBLEMS[index][:3], each[:3], file=sys.stderr, flush=True)
             for place in sorted(set.intersection(*routes)):
                 shared.setdefault((place, each[2]), (index, place))
@@ -167,10 +179,11 @@ def rows(seed, count, most_shared=None):
         }
         for kind, faults in kinds.items():
             counts = collections.Counter()
-            for (index, place), job in [(each, pool.apply_async(one, each)) for each in faults]:
-                result = outcome(sound[index], job.get())
+            print(kind, len(faults), file=sys.stderr, flush=True)
+            for (index, place), job in [(each, pool.submit(afresh, one, *each)) for each in faults]:
+                result = outcome(sound[index], job.result())
                 if result == "escaped" and is_trusted(place):
-                    tested = pool.apply(fails_the_tests_of_the_base, (place,))
+                    tested = afresh(fails_the_tests_of_the_base, place)
                     result = "base, tested" if tested else "base, untested"
                 print(result, place, PROBLEMS[index][:2], file=sys.stderr, flush=True)
                 counts[result] += 1

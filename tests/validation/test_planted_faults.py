@@ -82,10 +82,9 @@ def test_a_route_relies_only_on_what_it_runs(system, law, routes, monkeypatch):
 @pytest.mark.slow
 def test_some_of_the_benchmarks_faults():
     code = """from benchmarks import faults
-with faults.fresh_processes() as pool:
-    sound = pool.apply(faults.one, (4,))
-    places = [(4, each) for each in sorted(sound[4]) if ".exact." in each][::25][:3]
-    print(*(faults.outcome(sound, found) for found in pool.starmap(faults.one, places, 1)))"""
+sound = faults.afresh(faults.one, 4)
+places = [each for each in sorted(sound[4]) if ".exact." in each][::25][:3]
+print(*(faults.outcome(sound, faults.afresh(faults.one, 4, place)) for place in places))"""
     root = Path(__file__).parents[2]
     found = subprocess.check_output([sys.executable, "-c", code], cwd=root, text=True).split()
     assert "caught" in found and "escaped" not in found
