@@ -13,8 +13,8 @@ from mcval.problems.law_table import LAWS
 ROOT = Path(mcval.__file__).parent
 LAYERS = [
     "base",
-    "laws",
     "rules",
+    "laws",
     "problems",
     "files",
     "sampling",

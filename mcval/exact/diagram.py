@@ -37,7 +37,8 @@ def diagram_for(
     system: System, budget: Budget, levels: int = 2, memory: Memory | None = None
 ) -> tuple[Axes, Diagram]:
     """The order of the axes, and the diagram of an F system's failing states."""
-    orders, functions = reading_orders(system.shape, memory), functions_in(system.rule)
+    remembered = (memory.axis, len(memory.following)) if memory else ()
+    orders, functions = reading_orders(system.shape, *remembered), functions_in(system.rule)
     if functions:
         found = functions[0].diagram(orders, budget)
         if len(system.rule.events) == 1:

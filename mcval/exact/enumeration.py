@@ -201,4 +201,5 @@ ENUMERATION = Engine(
     summary="tests every state, up to about 30 cells",
     needs=(NO_LATENT_FACTOR,),
     solve=_solve,
+    direct=True,
 )

@@ -9,6 +9,7 @@ from typing import ClassVar, NamedTuple, TypeVar
 import numpy as np
 
 from mcval.base.errors import InputError, NotApplicableError
+from mcval.base.notation import parse_numbers
 from mcval.laws.components import Components
 
 
@@ -57,6 +58,11 @@ class Law:
     """Each cell's own chances."""
 
     @classmethod
+    def read(cls, text: str) -> "Law | None":
+        """From what follows the colon."""
+        return cls.parse(parse_numbers(text))
+
+    @classmethod
     def parse(cls, parameters: list[Fraction]) -> "Law | None":
         """From the numbers after the colon. None stands for independent components."""
         raise NotImplementedError
@@ -68,6 +74,10 @@ class Law:
 
     def on(self, shape: tuple[int, ...], components: Components | None) -> "Law":
         return replace(self, shape=shape, components=components or self.components)
+
+    def around(self, wraps: tuple[bool, ...]) -> "Law":
+        """On a lattice with those rings. Few laws feel them."""
+        return self
 
     def chances(self, states: np.ndarray) -> np.ndarray:
         """The chance of each of the states [*axes, sample]."""

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcval.base.errors import InputError, NotApplicableError, shown
-from mcval.base.notation import parse_numbers
 from mcval.base.options import one_of
 from mcval.laws.clayton import Clayton
 from mcval.laws.components import Components, Probability
@@ -21,11 +20,14 @@ from mcval.laws.law import Law
 from mcval.laws.levels import Binomial, Levels, Poisson
 from mcval.laws.markov import Markov
 from mcval.laws.mixture import Mixture
+from mcval.laws.shocks import Shocks
 from mcval.problems.methods import THRESHOLDS, Registry
 from mcval.problems.problem import Problem
 from mcval.problems.system import System, SystemLike, as_system
 
-LAWS: Registry[type[Law]] = Registry(Gaussian, Clayton, Markov, Exactly, Levels, Poisson, Binomial)
+LAWS: Registry[type[Law]] = Registry(
+    Gaussian, Clayton, Markov, Shocks, Exactly, Levels, Poisson, Binomial
+)
 
 Dependence: TypeAlias = str | Law | None
 Cells: TypeAlias = str | ArrayLike | Law | None
@@ -58,7 +60,7 @@ def as_law(given: object, option: str = "dependence") -> Law | None:
     one_of(name, f"law of {option}", [each for each in LAWS if LAWS[each].option == option])
     assert law
     try:
-        return law.parse(parse_numbers(text))
+        return law.read(text)
     except (InputError, OverflowError) as error:
         raise InputError(f"in the {option} {shown(given)}: {error}") from None
 

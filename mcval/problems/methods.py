@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from mcval.base.errors import NotApplicableError, TooLargeError
 from mcval.laws.capabilities import ForcesPlacements, HasLists
 from mcval.laws.graded import Graded
+from mcval.problems import reliance
 from mcval.problems.problem import Problem
 from mcval.rules.pattern_tree import Leaf
 from mcval.rules.whole_lattice import functions_in
@@ -80,9 +81,21 @@ class Method:
     """What it has in common with others, from `reliance.py`. They then cannot check it."""
     relies_also_on: Callable[[Problem], set[str]] = lambda problem: set()
     """The same, for what it needs on some problems only."""
+    direct: bool = False
+    """Whether it takes shocks as they are, and not by their reduction to causes."""
+
+    def view(self, problem: Problem) -> Problem:
+        """What it works on, of a reduced problem."""
+        return (self.direct and problem.direct) or problem
+
+    def reliances(self, problem: Problem) -> frozenset[str]:
+        reduced = {reliance.REDUCTION} if problem.direct and not self.direct else set()
+        return self.relies_on | self.relies_also_on(self.view(problem)) | reduced
 
     def refusal(self, problem: Problem) -> NotApplicableError | TooLargeError | None:
         """Why it cannot take a reduced problem, or None if it can."""
+        if (problem := self.view(problem)).obstacle and not self.direct:
+            return problem.obstacle
         for need in self.needs:
             if not need.holds(problem):
                 return NotApplicableError(f"it needs {need.what}")

@@ -1,13 +1,16 @@
 """A problem: a lattice and a rule, which make a system, and the law of its states."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
+from mcval.base.errors import NotApplicableError, TooLargeError
 from mcval.laws.components import Components
 from mcval.laws.independent import Independent
 from mcval.laws.law import Law
+from mcval.laws.shocks import Shocks
+from mcval.problems.reduction import on_the_causes
 from mcval.problems.system import System, varied
 from mcval.rules.criterion import Criterion
 from mcval.rules.sums import Total
@@ -19,6 +22,13 @@ T = TypeVar("T")
 class Problem:
     system: System
     law: Law
+    direct: "Problem | None" = None
+    """For a problem of causes: the same before that reduction."""
+    obstacle: NotApplicableError | TooLargeError | None = None
+    """Why a problem under shocks has no such reduction."""
+
+    def __post_init__(self) -> None:
+        vars(self)["law"] = self.law.around(self.system.wraps)
 
     @classmethod
     def independent(cls, system: System, components: Components) -> "Problem":
@@ -26,7 +36,7 @@ class Problem:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker is sent the problem, and not what has been worked out for it."""
-        return Problem, (self.system, self.law)
+        return Problem, (self.system, self.law, self.direct, self.obstacle)
 
     @property
     def rule(self) -> Criterion:
@@ -43,7 +53,10 @@ class Problem:
 
     @cached_property
     def reduced(self) -> "Problem":
-        """The problem as the methods take it: an F system, with only the levels that matter."""
+        """The problem as the methods take it: an F system, with only the levels that matter.
+
+        Under shocks, it is that of the causes.
+        """
         system, law = self.system, self.law
         if not system.own_rules:
             law = law.up_to(system.rule.top)
@@ -52,7 +65,18 @@ class Problem:
         plain = all(type(window) is not Total for window in system.windows)
         if self.mirrored or system.own_rules or not plain:
             system = varied(system, kind="F", levels=law.levels)
-        return self if system is self.system and law is self.law else Problem(system, law)
+        found = self if system is self.system and law is self.law else Problem(system, law)
+        return found._of_causes() if isinstance(law, Shocks) and not self.obstacle else found
+
+    def _of_causes(self) -> "Problem":
+        if self.components.rational is not None:
+            self.law.rational_weights()  # It says that there are none.
+        if not self.rule.terms:
+            return Problem.independent(self.system, self.components)
+        try:
+            return Problem(*on_the_causes(self.system, self.law.as_one_that(Shocks)), direct=self)
+        except (NotApplicableError, TooLargeError) as error:
+            return replace(self, obstacle=error)
 
     @cached_property
     def _shared(self) -> dict[object, Any]:

@@ -15,6 +15,8 @@ CELL_BY_CELL = "the outcomes of rows of cells"
 QUADRATURE = "the quadrature over the latent factor"
 CLUMPS = "the law of the counts of clumps"
 RATIOS = "the ratios between a fixed number of failures and independent cells"
+REDUCTION = "the reduction of shocks to their causes"
+
 WINDOW_TRANSLATION = "a window's translation"
 DIAGRAM = "the rule's decision diagram"
 TRACE = "the rule's JAX trace"

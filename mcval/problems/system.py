@@ -16,7 +16,7 @@ from mcval.base.notation import parse_sizes, shape_text
 from mcval.base.options import one_of
 from mcval.rules.criterion import Criterion, Event
 from mcval.rules.pattern_tree import Count, Node, joined, leaves_of, parsed, parts_of, terms_of
-from mcval.rules.patterns import Reader, drawn_from_digits, spelt
+from mcval.rules.patterns import Named, Reader, drawn_from_digits, spelt
 from mcval.rules.rule import Rule
 from mcval.rules.steps import on_lattice, refuse_shared_placements, without_contained
 from mcval.rules.sums import Threshold, Total
@@ -73,6 +73,7 @@ class System:
     tree: Node = field(repr=False, compare=False)
     rule: Criterion = field(repr=False, compare=False)
     own_rules: tuple[Rule, ...] = field(repr=False, compare=False)
+    _named: Named = field(repr=False, compare=False)
 
     def __init__(
         self,
@@ -115,13 +116,16 @@ class System:
         topology: object,
         kind: object,
         levels: int | None = None,
+        named: Named = (),
     ) -> None:
         sizes = parse_sizes(shape, "shape")
         limits.within(math.prod(sizes), limits.CELLS, "cells in one lattice")
         # A frozen dataclass can be filled only through its dictionary.
-        vars(self).update(shape=sizes, topology=parse_topology(topology), levels=levels)
+        vars(self).update(
+            shape=sizes, topology=parse_topology(topology), levels=levels, _named=named
+        )
         vars(self).update(kind=one_of(kind, "kind", ("f", "g")).upper(), own_rules=own_rules)
-        tree = parsed(pattern, Reader(pattern, sizes, self.wraps, own_rules, levels or 2))
+        tree = parsed(pattern, Reader(pattern, sizes, self.wraps, own_rules, levels or 2, named))
         fitted = (
             tuple(self._fitted(part.event, pattern) for part in term) for term in terms_of(tree)
         )
@@ -260,17 +264,19 @@ def quiet_system(
     kind: str = "F",
     own_rules: tuple[Rule, ...] = (),
     levels: int | None = None,
+    named: Named = (),
 ) -> System:
     """A system that mcval makes up itself, of which the user needs no warning."""
     system = object.__new__(System)
-    system._fill(shape, pattern, own_rules, topology, kind, levels)
+    system._fill(shape, pattern, own_rules, topology, kind, levels, named)
     return system
 
 
 def varied(system: System, **changes: Any) -> System:
     """The system with another `shape`, `pattern`, `topology`, `kind` or number of `levels`."""
     names = ("shape", "pattern", "topology", "kind", "own_rules", "levels")
-    return quiet_system(**{name: getattr(system, name) for name in names} | changes)
+    own: dict[str, Any] = {name: getattr(system, name) for name in names}
+    return quiet_system(**{"named": system._named, **own, **changes})
 
 
 def cap_of(system: System) -> int | None:

@@ -104,7 +104,8 @@ def exact_values(batch: Sequence[Problem], method: str, budget: Budget) -> list[
 
 def _worth_trying(problem: Problem) -> Iterator[Engine]:
     """Those that take it; and the diagram past its size too, since that is then the true reason."""
-    for name in ENGINES:
+    few = problem.direct and 2 ** min(problem.direct.system.cells, 64) <= 8 * _FEW_STATES
+    for name in sorted(ENGINES, key=lambda name: not (few and ENGINES[name].direct)):
         engine, refusal = ENGINES.variant(name, problem)
         if not refusal or (engine.tentative and isinstance(refusal, TooLargeError)):
             yield engine
@@ -135,7 +136,7 @@ def with_fallback(
 
 
 def _by_engine(batch: Sequence[Problem], engine: Engine, budget: Budget) -> list[Value]:
-    reduced = [problem.reduced for problem in batch]
+    reduced = [engine.view(problem.reduced) for problem in batch]
     answers: dict[Problem, Exact] = {}
     for each in reduced:
         in_fractions = each.components.rational is not None

@@ -130,3 +130,11 @@ def _completed(rest: Diagram, trail: list[np.ndarray], index: int, nodes: np.nda
         levels.append([level, level])
         nodes = layer[level, nodes]
     return np.transpose(levels)
+
+
+def fewest_failures(diagram: Diagram) -> int:
+    """The fewest cells above level 0 with which it occurs; more than it has, if it never does."""
+    fewest = np.array([len(diagram) + 1, 0])  # Those that are still needed, from each node.
+    for layer in (closed(each, len(each)) for each in diagram[::-1]):
+        fewest = (fewest[layer] + np.arange(len(layer)).clip(max=1)[:, None]).min(axis=0)
+    return int(fewest[1])

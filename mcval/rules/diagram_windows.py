@@ -9,7 +9,7 @@ import numpy as np
 from mcval.base import limits
 from mcval.base.budget import Budget, OverBudgetError
 from mcval.base.errors import InputError, TooLargeError
-from mcval.rules.decision_diagrams import Diagram, closed
+from mcval.rules.decision_diagrams import Diagram, fewest_failures
 from mcval.rules.user.evaluators import RuleEvaluator
 from mcval.rules.user.symbolic.execution import diagram_of
 from mcval.rules.windows import DIAGRAM_SECONDS, Source, Window
@@ -49,11 +49,10 @@ class Diagrammed(Window):
     def _of(
         cls, layers: Diagram, extent: tuple[int, ...], source: Source, name: str
     ) -> "Diagrammed":
-        fewest = np.array([len(layers) + 1, 0])  # The fewest failures still needed, from each node.
-        for layer in (closed(each, len(each)) for each in layers[::-1]):
-            fewest = (fewest[layer] + np.arange(len(layer)).clip(max=1)[:, None]).min(axis=0)
         digest = hashlib.sha256(repr([layer.tolist() for layer in layers]).encode()).digest()
-        return cls(extent, int(fewest[1]), table=digest, nodes=layers, source=source, name=name)
+        return cls(
+            extent, fewest_failures(layers), table=digest, nodes=layers, source=source, name=name
+        )
 
     @property
     def layers(self) -> Diagram:

@@ -30,6 +30,8 @@ FORMS = (
     "cap (16-within-all), a total (9-total-in-3x3) or a count (3-times-2x2), or join them with "
     "-or- and -and-"
 )
+Named = tuple[tuple[str, tuple[Window, ...]], ...]
+"""Windows that mcval has made, each set with the text that stands for it in a pattern."""
 
 
 def spelt(pattern: object) -> tuple[str, tuple[Rule, ...]]:
@@ -72,9 +74,12 @@ class Reader:
     wraps: tuple[bool, ...]
     rules: tuple[Rule, ...] = ()
     levels: int = 2
+    named: Named = ()
 
     def rule(self, text: str, every: Sizes = (), offset: Sizes = ()) -> Event:
         """The event of the user's rule that goes by that text."""
+        if text in dict(self.named):
+            return Event(dict(self.named)[text])
         event = event_of(text, self.rules, self.shape, self.levels)
         if every and text.count(":") < 2:
             raise InputError(f"in {shown(self.pattern)}, a rule needs a window to have a step")

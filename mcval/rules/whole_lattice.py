@@ -4,7 +4,6 @@ import copy
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,9 +18,6 @@ from mcval.rules.user.evaluators import AFFORDABLE_SECONDS, RuleEvaluator
 from mcval.rules.user.symbolic.execution import NoDiagramError, diagram_of
 from mcval.rules.user.symbolic.spaces import MOST_VARIABLES, check_size
 
-if TYPE_CHECKING:
-    from mcval.laws.law import Memory
-
 Axes = tuple[int, ...]
 """An order of the axes, the outermost first, in which a diagram reads the cells."""
 
@@ -30,17 +26,20 @@ _TRIAL_SECONDS, _TRIAL_SHARE = 0.5, 0.1
 _MOST_MEMORIES = 729
 
 
-def reading_orders(shape: tuple[int, ...], memory: "Memory | None" = None) -> list[Axes]:
+def reading_orders(
+    shape: tuple[int, ...], along: int | None = None, memories: int = 1
+) -> list[Axes]:
     """The orders worth trying, first that with the long axis outermost.
 
-    A law's memory along lines must be kept for every line at once, unless they are read in turn.
+    A law may have so many `memories` of each line `along` an axis. They must be kept for every line
+    at once, unless the lines are read in turn.
     """
     longest = sorted(range(len(shape)), key=lambda axis: -shape[axis])
     orders = [(first, *(a for a in longest if a != first)) for first in longest if shape[first] > 1]
-    if memory and memory.axis is not None:
-        lines = min(math.prod(shape) // shape[memory.axis], 99)
-        if len(memory.following) ** lines > _MOST_MEMORIES:
-            orders = [(*(a for a in each if a != memory.axis), memory.axis) for each in orders]
+    if along is not None:
+        lines = min(math.prod(shape) // shape[along], 99)
+        if memories**lines > _MOST_MEMORIES:
+            orders = [(*(a for a in each if a != along), along) for each in orders]
     return list(dict.fromkeys(orders)) or [tuple(longest)]
 
 

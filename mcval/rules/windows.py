@@ -130,6 +130,11 @@ class Window:
         return False
 
     @property
+    def levels_are_ordered(self) -> bool:
+        """Whether, of any two levels, one counts as the worse. Some causes do not."""
+        return True
+
+    @property
     def largest_cut(self) -> int:
         """At least the cells in a minimal cut set, for a monotone window on two levels."""
         return self.size

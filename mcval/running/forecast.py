@@ -49,7 +49,7 @@ def offer_of(estimator: Estimator, problem: Problem) -> Offer:
     """With no spread, so that it runs only if it is asked for, or as a witness."""
     if not problem.rule.terms:
         return Offer(estimator, 1e-9)
-    relies_on = estimator.relies_on | estimator.relies_also_on(problem)
+    relies_on = estimator.reliances(problem)
     seconds = estimator.seconds(problem)
     return Offer(estimator, seconds, None, relies_on, estimator.setup_seconds(problem))
 

@@ -14,6 +14,7 @@ _MOST_CELLS = 10**7
 
 def certain_outcome(problem: Problem) -> float | None:
     """log R if R is exactly 0 or 1, and otherwise None. A detector decides, never a bound."""
+    problem = problem.direct or problem
     system = problem.system
     if not system.rule.terms:
         return 0.0

@@ -9,6 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from mcval.base.errors import NotApplicableError
+from mcval.laws.shocks import Shocks
 from mcval.problems.problem import Problem
 from mcval.rules.criterion import Event
 from mcval.sampling.compiling import pytree
@@ -20,6 +22,7 @@ from mcval.sampling.draws.cover import hopeless_from
 from mcval.sampling.draws.hashing import Random
 from mcval.sampling.draws.lists import Listing
 from mcval.sampling.draws.proposal import Proposal
+from mcval.sampling.draws.struck import StruckListing
 from mcval.sampling.driver import Sampler
 from mcval.sampling.groups import power_of_two
 
@@ -53,6 +56,10 @@ def _density(problem: Problem, rates: Rates) -> float:
 
 def ways_for(problem: Problem, rates: Rates) -> dict[bool, float]:
     """The seconds of a sample, by whether its lattice is searched in full. It may refuse."""
+    if isinstance(problem.law, Shocks) and problem.law.mirror:
+        raise NotApplicableError(
+            "shocks give no list of the working cells, which a G system counts"
+        )
     lists.check_length(problem.system, lists.entries(problem, rates.usual))
     major, drawing = lists.order_of(problem)[0], lists.seconds(problem, rates.usual)
     ways = suspects.seconds_by_way(problem.system, major, _density(problem, rates))
@@ -60,7 +67,11 @@ def ways_for(problem: Problem, rates: Rates) -> dict[bool, float]:
 
 
 def parts_for(problem: Problem, rates: Rates, *counted: Event) -> tuple[Listing, ListSearch, Any]:
-    listing = Listing.of(problem, *rates)
+    if isinstance(law := problem.law, Shocks):
+        plain = Listing.of(Problem.independent(problem.system, problem.components), *rates)
+        listing: Listing = StruckListing.around(plain, law)
+    else:
+        listing = Listing.of(problem, *rates)
     search = ListSearch.of(problem.system, counted, listing.order[0], _density(problem, rates))
     return (
         replace(listing, screened=not search.in_full),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from mcval.problems.methods import Method
@@ -83,6 +83,15 @@ class Estimator(Method):
     only_to_check: bool = False
     """Whether `auto` passes it over, so that only `validate` chooses it, as a second route."""
     serves_every_q: bool = False
+
+    def directly(self) -> "Estimator":
+        """The same, for one that draws the shocks themselves."""
+
+        def viewing(function: Any) -> Any:
+            return lambda problem, *more: function(problem.direct or problem, *more)
+
+        own = {name: viewing(getattr(self, name)) for name in ("prepare", "seconds", "spread")}
+        return replace(self, direct=True, **own)
 
     @staticmethod
     def sample(key: Any, numbers: Any, arrays: Any) -> Any:

@@ -64,7 +64,10 @@ def content_marks(problem: Problem) -> dict[str, float]:
 
 def law_mark(problem: Problem) -> tuple[str, ...]:
     """What else names a problem, beside its system and its components."""
-    marks, system = [problem.law_text] * bool(problem.law_text), problem.reduced.system
+    marks, system = (
+        [problem.law_text] * bool(problem.law_text),
+        (problem.reduced.direct or problem.reduced).system,
+    )
     if (
         system.own_rules
     ):  # What the rules say at these levels; a whole-lattice one, on a few states.

@@ -29,6 +29,7 @@ _SECONDS, _ROUNDING = 15.0, 1e-7
 
 def translations_under(method: str, problem: Problem) -> frozenset[str]:
     """For an engine, a bound or an estimator, on a reduced problem."""
+    problem = problem.direct or problem
     system, found = problem.system, set()
     windows = [rule._window(problem.law.levels) for rule in system.own_rules if rule.window]
     for window in (window for window in windows if window.source):
@@ -46,8 +47,7 @@ def translations_under(method: str, problem: Problem) -> frozenset[str]:
 
 
 def reliances(method: Method, problem: Problem) -> frozenset[str]:
-    own = method.relies_on | method.relies_also_on(problem)
-    return own | translations_under(method.name, problem)
+    return method.reliances(problem) | translations_under(method.name, problem)
 
 
 def of_an_engine(name: str, problem: Problem) -> frozenset[str]:

@@ -178,7 +178,9 @@ class ListSearch:
             places = patch.places(listing.coordinates(cells), corner)
             inside = ((at >= 0) & (at < n) for at, n in zip(places, patch.distinct))
             flat = jnp.ravel_multi_index(places, patch.distinct, "clip").astype(jnp.int32)
-            flat = jnp.where(functools.reduce(jnp.logical_and, inside, present), flat, size)
+            flat = jnp.where(
+                functools.reduce(jnp.logical_and, inside, present & (own > 0)), flat, size
+            )
             levels = levels.at[flat, jnp.arange(len(sample))].set(own, mode="drop")
             goes_on = present[-1] & (places[major][-1] < patch.distinct[major])
             return levels, done + len(lags), goes_on.any()

@@ -12,11 +12,13 @@ from mcval.laws.independent import Independent
 from mcval.laws.law import Law
 from mcval.laws.markov import Markov
 from mcval.laws.mixture import Mixture
+from mcval.laws.shocks import Shocks
 from mcval.problems.problem import Problem
 from mcval.sampling.draws.bits import Rates
 from mcval.sampling.draws.dense import Cells, Chains, Dense, Raised
 from mcval.sampling.draws.factors import GivenFactors
 from mcval.sampling.draws.fixed_number import FixedNumber
+from mcval.sampling.draws.struck import Struck
 
 
 @functools.singledispatch
@@ -42,6 +44,7 @@ def _markov(law: Markov) -> Dense:
 
 
 dense_draw.register(Mixture, GivenFactors.of)
+dense_draw.register(Shocks, Struck.of)
 dense_draw.register(Exactly, FixedNumber.of)
 
 

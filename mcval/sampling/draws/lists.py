@@ -140,6 +140,7 @@ class Listing:
     failed: Any = None
     """If their number is fixed."""
     screened: bool = static(default=True)
+    layer: int = static(default=Layer.GAPS)
 
     @classmethod
     def of(cls, problem: Problem, usual_rate: float, highest_rate: float) -> "Listing":
@@ -203,7 +204,7 @@ class Listing:
             lists, last = state
             first = lists.blocks * self.block
             places = (first + jnp.arange(self.block)).astype(jnp.uint32)
-            for_gaps, marks = (each[:, 0] for each in random.uniforms(Layer.GAPS, places))
+            for_gaps, marks = (each[:, 0] for each in random.uniforms(self.layer, places))
             (gaps,) = held_in_memory(
                 [jnp.minimum(jnp.floor(_log(for_gaps) * scale), self.cells) + 1]
             )
@@ -263,7 +264,7 @@ class Listing:
     def with_a_fixed_number(self, random: Random, lists: Lists, free: Any, spent: Any) -> Lists:
         """Of the `free` candidates, those with the lowest marks fail: N, less the `spent`."""
         places = jnp.arange(len(lists.cells), dtype=jnp.uint32)
-        marks = random.uniforms(Layer.GAPS, places)[1][:, 0]
+        marks = random.uniforms(self.layer, places)[1][:, 0]
         (marks,) = held_in_memory([jnp.where(free & (lists.cells < self.cells), marks, 2)])
 
         def halve(state: tuple[Any, ...]) -> tuple[Any, ...]:

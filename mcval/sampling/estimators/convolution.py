@@ -44,4 +44,4 @@ ESTIMATOR = Estimator(
     prepare=prepare,
     stream=Stream.LATTICES,
     seconds=seconds,
-)
+).directly()

@@ -134,4 +134,4 @@ ESTIMATOR = Estimator(
     spread=lambda problem, guess: plain_spread(problem, guess)._replace(
         usual=not problem.law.has_latent_factor or not problem.rule.catalogue
     ),
-)
+).directly()

@@ -132,7 +132,7 @@ ESTIMATOR = Estimator(
     spread=plain_spread,
     guess=_guess,
     default_seconds=2.0,
-)
+).directly()
 
 UNEVEN_MAPS = replace(
     ESTIMATOR,

@@ -54,9 +54,8 @@ class _Walls:
         self.chances = attempt.components.chances
         self.truths = [truths_of(window, self.levels) for window in self.system.windows]
         possible = np.where(self.chances > 0, self.chances, np.inf)
-        if (
-            self.system.rule.monotone
-        ):  # The lowest level that a cell can have is the one that helps.
+        self.monotone = all(w.monotone and w.levels_are_ordered for w in self.system.windows)
+        if self.monotone:  # The lowest level that a cell can have is the one that helps.
             possible = np.take_along_axis(possible, (self.chances > 0).argmax(-1)[..., None], -1)
         self.least = float(possible.min())
         self._boxes: dict[tuple[Cell, Cell], WalledBox] = {}
@@ -172,7 +171,7 @@ class _Walls:
                 cell: self.chances[tuple((some + np.array(cell)[:, None]) % sizes)].T.copy()
                 for cell in box.cells
             }
-            low, high = box.hazards(self.truths, chances, self.system.rule.monotone)
+            low, high = box.hazards(self.truths, chances, self.monotone)
             with np.errstate(divide="ignore"):
                 least += np.log1p(-np.minimum(high * (1 + rounding) + underflow, 1)).sum()
             most += np.log1p(-np.maximum(low * (1 - rounding) - underflow, 0)).sum()
