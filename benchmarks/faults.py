@@ -42,13 +42,16 @@ PROBLEMS = [
     ("300x300", "2-times-2x2", "linear", {"q": 0.04}),
     ("300x300", "1x3-and-3x1", "linear", {"q": 0.01}),
     ("150", "7-within-90", "linear", {"q": 0.03, "dependence": "markov:0.1"}),
+    ("300x300", "3-within-3x3", "circular", {"q": 1e-3, "dependence": "shocks:1x2=0.2"}),
 ]
 TRUSTED_BASE = {
     "mcval.laws.components": ".*",
     "mcval.laws.levels": ".*",
     "mcval.laws.gaussian": "_scores|_given",
     "mcval.laws.clayton": "_scores|_given",
-    "mcval.laws.markov": "weights|_.*chances|_transitions",
+    "mcval.laws.markov": "weights|_.*chances|_?transitions",
+    "mcval.laws.mixture": "scores",
+    "mcval.laws.shocks": "causes|_excess|_striking",
     "mcval.laws.exactly": "on|weights",
     "mcval.laws.independent": "up_to|_tails",
     "mcval.problems.results": "log_of|from_pair",

@@ -1,5 +1,6 @@
 """The components of a lattice at each time, from their lifetime distributions."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from mcval.analysis.component_life import ComponentLife
 from mcval.analysis.distributions import parameters_of
 from mcval.base import limits
+from mcval.base.bisection import bisected
 from mcval.base.errors import InputError
 from mcval.base.notation import shape_text
 from mcval.laws.components import Components
@@ -81,6 +83,17 @@ class Ageing:
             logs = self._mapped(lambda law: law.logsf(time))
         logs = logs if self.absent is None else np.where(self.absent, 0.0, logs)
         return logs if self.begun is None else np.where(self.begun.p > 0, logs, -np.inf)
+
+    def keeps_its_order(self) -> bool:
+        """Whether the cells' hazards grow alike, or begin at 0 and keep their ratios."""
+        if self._mapped(lambda law: law.cdf(1.0)).size == 1:
+            return True
+        mean_q, ratios = self.typical(), []
+        for q in (1e-9, 1e-4, 0.02, 0.5):
+            log = bisected(lambda log: mean_q(math.exp(log)) < q, -680, 680, 30)[1]  # noqa: B023
+            hazards = -self.log_survivals(math.exp(log))
+            ratios.append(hazards / hazards.max())
+        return self.begun is None and all(np.allclose(r, ratios[0], 1e-9, 0) for r in ratios)
 
     def typical(self) -> Callable[[float], float]:
         """Roughly the mean q at a time, from a few of the cells."""

@@ -1,23 +1,26 @@
 """`examine`: whether a real part passes, where it does not, and whether its defects cluster."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcval.analysis.clustering import PValue, p_value
+from mcval.analysis.yields import WithShocks, fit_of_shocks, mask_counts
 from mcval.base import limits
 from mcval.base.errors import InputError
 from mcval.base.notation import shape_text
 from mcval.base.options import own_arithmetic, positive, whole
 from mcval.problems.repeats import distinct_starts
-from mcval.problems.results import Interval, Result
+from mcval.problems.results import Interval
 from mcval.problems.system import System, SystemLike, as_system, varied
 from mcval.rules.pattern_tree import parts_of
 from mcval.rules.steps import alike
 from mcval.rules.windows import Window
 from mcval.sampling.detectors import summing
 from mcval.sampling.detectors.locating import clusters_of, distinct_placements, happens
+from mcval.sampling.intervals import binomial
 from mcval.sampling.states import checked_seed, fails
 from mcval.sampling.windows import Geometry, begins
 
@@ -25,7 +28,7 @@ Cluster = list[tuple[int, ...]]
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Examination(Result):
+class Examination(WithShocks):
     """What `examine` found in one part.
 
     Attributes
@@ -81,6 +84,7 @@ def examine(
     samples: int | None = None,
     seed: int | None = None,
     confidence: float = 0.95,
+    shocks: str | Sequence[str] | None = None,
 ) -> Examination:
     """Say whether a part passes, where it breaks the rule, and whether its defects cluster.
 
@@ -96,7 +100,10 @@ def examine(
     seed : int, optional
         Makes the sampling repeatable. By default one is drawn, and reported in the result.
     confidence : float, default 0.95
-        How often the interval of a sampled p-value covers.
+        How often the interval of a sampled p-value covers, and each of a fit.
+    shocks : sequence of str, optional
+        Masks, such as ``["1x2", "2x1"]``. Fit the shares of those kinds of shock, and give the
+        yield that follows.
 
     Returns
     -------
@@ -113,7 +120,11 @@ def examine(
     failed, present = checked_state(system, state)
     count = None if samples is None else whole(samples, "samples")
     confidence = positive(confidence, "confidence", 1)
-    levels, failed = failed, failed > 0
+    levels, failed, seed, fit = failed, failed > 0, checked_seed(seed), {}
+    if counts := mask_counts(system, shocks):
+        counts.add(levels, present)
+        low, high = map(float, binomial(int(failed.sum()), int(present.sum()), 1 - confidence))
+        fit = fit_of_shocks(system, counts, present, (low, high), 0, 1 - confidence, seed)
     plain, marked = counted_cells(system, failed, present)
     graded = system.kind == "F" and levels.max(initial=0) > 1
     plain = varied(plain, levels=int(levels.max()) + 1) if graded else plain
@@ -128,7 +139,7 @@ def examine(
         broken = tuple(name for name, part in parts.items() if happens(part, found, marked))
     clusters, test = clusters_of(plain, found, marked), PValue(None, None, "none")
     if plain.rule.local and not graded:
-        test = p_value(plain, marked, present, found, count, checked_seed(seed), confidence)
+        test = p_value(plain, marked, present, found, count, seed, confidence)
     counted = plain.rule.local or plain.windows
     return Examination(
         fails=bool(broken) != (system.kind == "G"),
@@ -142,7 +153,8 @@ def examine(
             for _, windows in clusters
         ],
         system=system,
-        **test._asdict(),
+        **(test._replace(seed=seed, confidence=confidence) if fit else test)._asdict(),
+        **fit,
     )
 
 

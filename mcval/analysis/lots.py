@@ -1,7 +1,7 @@
 """`examine_lot`: a lot's yield, and whether a rate and a clustering fitted to it explain that."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
@@ -11,24 +11,21 @@ import scipy
 from numpy.typing import ArrayLike
 
 from mcval.analysis.examine import checked_state, examine
+from mcval.analysis.yields import WithShocks, fit_of_shocks, mask_counts, yield_of
 from mcval.base.errors import InputError
 from mcval.base.options import own_arithmetic, positive
 from mcval.problems.law_table import problem_of
-from mcval.problems.results import Interval, Result
+from mcval.problems.results import Interval
 from mcval.problems.system import System, SystemLike, as_system
-from mcval.questions.ladder import by_bounds, climb, exactly
-from mcval.questions.simulate import estimated
-from mcval.running.stopping import Stopping
 from mcval.sampling.intervals import binomial
 from mcval.sampling.states import checked_seed
 
 _THETAS = (1e-6, 100.0)
 """The least stands for no clustering, and the most is the limit of `clayton`."""
-_SAMPLES, _REL_ERROR, _SECONDS = 4000, 0.25, 0.5
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Lot(Result):
+class Lot(WithShocks):
     """What `examine_lot` found.
 
     Attributes
@@ -71,6 +68,7 @@ def examine_lot(
     *,
     confidence: float = 0.95,
     seed: int | None = None,
+    shocks: str | Sequence[str] | None = None,
 ) -> Lot:
     """Give a lot's yield, fit a defect rate and a clustering to it, and test the two on each other.
 
@@ -78,6 +76,9 @@ def examine_lot(
     ----------
     states : iterable of arrays
         One for each part, as for `examine`. Those with no defect count too.
+    shocks : sequence of str, optional
+        Masks, such as ``["1x2", "2x1"]``. Fit the shares of those kinds of shock, and give the
+        yield that follows.
 
     Returns
     -------
@@ -89,7 +90,7 @@ def examine_lot(
     >>> examine_lot(System(4, 2), [[0, 1, 1, 0], [1, 0, 0, 0], [0, 0, 0, 0]], seed=1).passed
     2
     """
-    tally = LotTally(as_system(system))
+    tally = LotTally(as_system(system), shocks)
     for state in states:
         tally.add(state, examine(tally.system, state, samples=1, seed=0).fails)
     return tally.lot(confidence, seed)
@@ -98,12 +99,15 @@ def examine_lot(
 class LotTally:
     """Takes the parts one at a time, so that a lot of large ones is never held."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, shocks: str | Sequence[str] | None = None) -> None:
+        self.masks = mask_counts(system, shocks)
         self.system, self.passed, self.counts = system, 0, list[tuple[int, int]]()
         self.levels, self.present = np.zeros(2, int), np.zeros(system.shape, bool)
 
     def add(self, state: ArrayLike, fails: bool, copies: int = 1) -> None:
         levels, present = checked_state(self.system, state)
+        if self.masks:
+            self.masks.add(levels, present, copies)
         own = np.bincount(levels[levels > 0].astype(int), minlength=len(self.levels))
         self.levels = copies * own + np.pad(self.levels, (0, len(own) - len(self.levels)))
         self.counts += [(int(own.sum()), int(present.sum()))] * copies
@@ -126,7 +130,14 @@ class LotTally:
             for end in self._yield(*each, alpha, seed)
         ]
         low, high = map(float, binomial(self.passed, parts, alpha))
+        fit = {}
+        if self.masks:
+            spread = theta if theta_interval[0] else 0
+            fit = fit_of_shocks(
+                self.system, self.masks, self.present, q_interval, spread, alpha, seed
+            )
         return Lot(
+            **fit,
             passed=self.passed,
             parts=parts,
             yield_interval=(low, high),
@@ -148,11 +159,7 @@ class LotTally:
             shares = rates[..., None] * self.levels[1:] / self.levels.sum()
             given = {"cells": np.concatenate([1 - rates[..., None], shares], axis=-1)}
         problem = problem_of(self.system, dependence=f"clayton:{theta:.6g}", **given)
-        known = climb(problem, exactly(_SECONDS), by_bounds(_SECONDS))
-        if np.ptp(known.failure) <= _REL_ERROR * min(known.failure[0], known.reliability[0]):
-            return known.reliability
-        stopping = Stopping(alpha, _SAMPLES, _REL_ERROR)
-        return estimated(problem, stopping, seed=seed).reliability_interval
+        return yield_of(problem, alpha, seed)
 
 
 def fitted(defects: np.ndarray, cells: np.ndarray, alpha: float) -> list[tuple[float, Interval]]:

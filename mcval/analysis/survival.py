@@ -19,6 +19,7 @@ from mcval.base.budget import GIGABYTES, SECONDS, Budget
 from mcval.base.errors import InputError, TooLargeError
 from mcval.base.options import own_arithmetic, positive
 from mcval.laws.components import Components, Probability
+from mcval.laws.shocks import Shocks
 from mcval.problems.digits import is_conclusive
 from mcval.problems.law_table import Dependence, as_law
 from mcval.problems.results import Interval
@@ -67,6 +68,7 @@ def survival(
         Also find the time at which R falls to each such value.
     dependence : str, optional
         ``"gaussian:RHO"`` or ``"clayton:THETA"``: a factor that a part's components share for life.
+        Or ``"shocks:1x2=0.1"``, whose hazards grow with the components' own.
     max_seconds : float, default 10
         About how long to work. More time narrows the intervals. Under 3, nothing is sampled.
     q : float or array, optional
@@ -101,9 +103,10 @@ def survival(
         if reliability is None
         else [positive(r, "reliability", 1) for r in several_of(reliability, "reliability")]
     )
-    if law and not (law.has_latent_factor and state is None):
+    if law and not ((law.has_latent_factor or isinstance(law, Shocks)) and state is None):
         raise InputError(
-            "survival takes gaussian or clayton, and only for parts whose state is not known"
+            "survival takes gaussian, clayton or shocks, and only for parts whose state is not "
+            "known"
         )
     rule = varied(system, levels=2).rule
     require_monotone(rule, "survival", Budget(seconds))
@@ -112,6 +115,12 @@ def survival(
         raise InputError(f"{system} has no placement, so it never {never}, and has no life")
     ageing = Ageing(system, distribution, types, *_beginning(system, q, state))
     family, seed = Family(system, ageing.at, ageing.typical(), 1e300, law), checked_seed(seed)
+    if isinstance(law, Shocks) and not ageing.keeps_its_order():
+        raise InputError(
+            "under shocks, survival needs cells that age alike, or else in proportion and from "
+            "new; otherwise a cause's hazard could fall with time. Use `table`, with a map for "
+            "each time"
+        )
     ways: list[SurvivalEnvelope | FailurePoints] = []
     refusal: Exception = TooLargeError("no bound says anything of a rule of defects")
     try:
@@ -120,13 +129,17 @@ def survival(
             ways.append(_enclosed(family, ageing, seconds, grid, bool(targets), q is not None))
     except TooLargeError as error:
         refusal = error
-    if seconds >= LEAST_TO_SAMPLE and (not ways or _is_wide(ways[0], grid)):
+    may_sample = seconds >= LEAST_TO_SAMPLE and family.has_failure_points
+    if may_sample and (not ways or _is_wide(ways[0], grid)):
         try:
             ways.append(_of_shipped_parts(family.sampled(seconds / 2, seed, alpha)))
         except TooLargeError as error:
             refusal = error
     if not ways:
-        raise TooLargeError(f"{refusal}; raise max_seconds (--max-seconds)")
+        way_out = "raise max_seconds (--max-seconds)"
+        if not family.has_failure_points:
+            way_out += ", or use `simulate` at the q of each time"
+        raise TooLargeError(f"{refusal}; {way_out}")
     return _lifetime(ways, grid, targets, seed, seconds)
 
 

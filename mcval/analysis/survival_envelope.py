@@ -19,6 +19,7 @@ from mcval.bounds.combining import combined, quickest, tightest
 from mcval.bounds.logs import check_decline
 from mcval.laws.components import Components
 from mcval.laws.independent import Independent
+from mcval.laws.shocks import Shocks
 from mcval.problems.problem import Problem
 from mcval.problems.results import Interval, log1mexp_interval
 from mcval.problems.system import varied
@@ -52,7 +53,7 @@ class SurvivalEnvelope:
         with suppress(TooLargeError), self.budget.limited(seconds / 8):
             self.budget.allow(_BATCH * self.overhead)
             self.add(self.middle * np.geomspace(0.25, 4, _BATCH))
-        if not len(self.times) and self.law:
+        if not len(self.times) and self.law and self.law.has_latent_factor:
             raise TooLargeError(f"under {self.law}, {self.system} is too large to solve")
         if not len(self.times):
             self.exact = False
@@ -60,12 +61,7 @@ class SurvivalEnvelope:
 
     def add(self, times: np.ndarray, seconds: float | None = None) -> np.ndarray:
         """Makes nodes, and gives their [node, (low, high)] for log R. `seconds` is for each."""
-        problems = (
-            Problem(
-                self.system, (self.law or Independent()).on(self.system.shape, self.ageing.at(t))
-            )
-            for t in times
-        )
+        problems = map(self._problem, times)
         self.budget.seconds -= self.overhead * len(times)
         if self.exact:
             # The first batch has shown what the others cost, and `refine` stops them in time.
@@ -85,6 +81,10 @@ class SurvivalEnvelope:
         self.logs = np.vstack([found, self.logs])[first]
         check_decline(self.logs, "the value at one time")
         return found
+
+    def _problem(self, time: float) -> Problem:
+        law = (self.law or Independent()).on(self.system.shape, self.ageing.at(time))
+        return Problem(self.system, law)
 
     def staircases(self) -> tuple[np.ndarray, np.ndarray]:
         """log R at the nodes, from below and from above."""
@@ -223,7 +223,7 @@ class SurvivalEnvelope:
 
     def _choose_bounds(self) -> None:
         """Tighter bounds leave time for fewer nodes. The least sum of both widths is taken."""
-        problem = Problem.independent(self.system, self.ageing.at(self.middle))
+        problem = self._problem(self.middle)
         granted = self.budget.granted
         best = math.inf
         for names, share in (
@@ -251,10 +251,12 @@ class SurvivalEnvelope:
         """When R would be a half if all components were like the average one."""
         lone, mean_q = (1,) * len(self.system.shape), self.ageing.typical()
         plain = varied(self.system, kind="F", levels=2)
+        shocks = self.law if isinstance(self.law, Shocks) and self.system.kind == "F" else None
 
         def survives(log_odds: float) -> bool:
             p, q = (np.full(lone, scipy.special.expit(x)) for x in (-log_odds, log_odds))
-            found = combined(Problem.independent(plain, Components(p, q)), 0.1, quickest())
+            law = (shocks or Independent()).on(plain.shape, Components(p, q))
+            found = combined(Problem(plain, law).reduced, 0.1, quickest())
             return sum(np.exp(found.interval)) > 1
 
         log_odds = sum(bisected(survives, -45, 20, 14)) / 2 if survives(-45) else 0.0

@@ -14,7 +14,8 @@ p, q : float or array
     The chance that a component works, or that it fails. Give exactly one. An array is a
     map, with a value for each cell, and must broadcast to the system's shape.
 dependence : str, optional
-    ``"gaussian:RHO"``, ``"clayton:THETA"`` or ``"markov:RHO"``. By default there is none.
+    ``"gaussian:RHO"``, ``"clayton:THETA"``, ``"markov:RHO"`` or ``"shocks:1x2=0.1,2x1=0.1"``.
+    By default there is none.
 cells : str or array, optional
     In place of p and q: ``"exactly:20"``, ``"levels:0.7,0.2,0.1"``, ``"poisson:0.05"``,
     ``"binomial:5,0.01"``, or an array whose last axis has the chance of each level.

@@ -16,6 +16,7 @@ from mcval.checking.conventions import Claimed, given_for
 from mcval.checking.pattern_sets import PATTERN_SETS
 from mcval.laws.exactly import Exactly
 from mcval.laws.law import Law
+from mcval.laws.shocks import Shocks, ShortRingError
 from mcval.problems.law_table import as_law, problem_of
 from mcval.problems.problem import Problem
 from mcval.problems.system import TOPOLOGIES, System, parse_topology, quiet_system, varied
@@ -135,7 +136,9 @@ class Scope:
             return None
         try:
             system = quiet_system(shape, pattern, topology, self.kind, self.own_rules)
-        except UnevenRingError:
+            if isinstance(self.law, Shocks):
+                self.law.on(shape, None).around(system.wraps)
+        except (UnevenRingError, ShortRingError):
             return None
         fits = len(system.rule.terms) == len(terms_of(system.tree))
         if isinstance(self.law, Exactly) and self.law.failed > system.cells:

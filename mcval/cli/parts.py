@@ -11,6 +11,7 @@ from typer import Argument, Exit, Option
 
 from mcval.analysis.examine import Examination, examine, tells_levels_apart
 from mcval.analysis.lots import Lot, LotTally
+from mcval.analysis.yields import WithShocks
 from mcval.base import limits
 from mcval.base.errors import InputError, ReadingWarning
 from mcval.base.options import whole
@@ -61,6 +62,9 @@ def _examine(
     parts: Annotated[
         int | None, Option(help="The lot's size, with the parts that have no row.")
     ] = None,
+    shocks: Annotated[
+        list[str] | None, Option(metavar="MASKS", help="Fit the shares of shocks, such as 1x2,2x1.")
+    ] = None,
     sheet: o.Sheet = None,
     samples: o.Samples = None,
     seed: o.Seed = None,
@@ -75,12 +79,25 @@ def _examine(
     if out.plot and len(sources) > 1:
         raise InputError("--plot shows one part; give one file or --sheet, or drop it")
     count = o.count_of(samples) or (_SAMPLES_IN_A_LOT if len(sources) > _FEW_PARTS else None)
-    tally, lot, done, notes = LotTally(system), None, [], defaultdict(list)
+    masks, alone = ",".join(shocks) if shocks else None, len(sources) == 1 and (parts or 1) == 1
+    tally, lot, done, notes = (
+        LotTally(system, None if alone else masks),
+        None,
+        [],
+        defaultdict(list),
+    )
     try:
         for file, part in sources:
             read = part_in(as_path(file), placing, part, codes[0], codes[1], levels)
             cells = _as_the_rule_needs(system, read, file)
-            found = examine(system, cells, samples=count, seed=seed, confidence=confidence)
+            found = examine(
+                system,
+                cells,
+                samples=count,
+                seed=seed,
+                confidence=confidence,
+                shocks=masks if alone else None,
+            )
             if read.question and not (found.fails and system.rule.monotone):
                 raise read.question
             notes[read.reading if len(sources) > 1 else read.note].append(file)
@@ -124,6 +141,7 @@ def print_parts(out: Output, system: System, done: list[Any], lot: Lot | None) -
             lot_in_words(out, lot)
         elif len(rows) == 1:
             _details(out, found)
+            _shocks_in_words(out, found)
 
 
 def lot_in_words(out: Output, lot: Lot) -> None:
@@ -148,6 +166,31 @@ def lot_in_words(out: Output, lot: Lot) -> None:
         f"That predicts a yield of {outward(lot.predicted_interval, 3)} (seed {lot.seed}), which "
         f"{verdict}."
     )
+    _shocks_in_words(out, lot)
+
+
+def _shocks_in_words(out: Output, found: WithShocks) -> None:
+    if not (found.shares and found.share_intervals):
+        return
+    assert found.yield_with_shocks and found.yield_without_shocks
+    ends = found.share_intervals
+    rows = [(mask, f"{x:.3g}", outward(ends[mask], 2)) for mask, x in found.shares.items()]
+    out.say(
+        "Shocks, fitted with approximate intervals: "
+        + "; ".join("{} has a share of {} ({})".format(*row) for row in rows)
+        + "."
+    )
+    out.say(
+        f"The law {found.dependence} gives a yield of {outward(found.yield_with_shocks, 3)}. With "
+        f"no shocks it would be {outward(found.yield_without_shocks, 3)}."
+    )
+    if found.unexplained:
+        out.say(
+            "That law does not explain the defects: it is far off for the masks "
+            f"{', '.join(found.unexplained)}. Add some to --shocks, or look for a scratch."
+        )
+    else:
+        out.say("It explains how often other small masks have failed.")
 
 
 def _as_the_rule_needs(system: System, part: Part, file: str) -> np.ndarray:
@@ -198,7 +241,7 @@ def _details(out: Output, part: Examination) -> None:
     if part.p_value is None:
         return
     how = "It is exact."
-    if part.confidence:
+    if part.confidence and part.method == "sampled":
         interval = f"{100 * part.confidence:.10g}% interval"
         how = f"It comes from {part.samples:,} states (seed {part.seed}), with a {interval}."
     out.say(f"The p-value is the chance of as many placements from as many random failures. {how}")

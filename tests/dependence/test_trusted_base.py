@@ -71,3 +71,18 @@ def test_log_r_is_the_logarithm_of_r(works, fails, log):
     assert log_of(works, fails) == pytest.approx(log, rel=1e-14)
     numbers = {"reliability": works, "failure": fails, "log_reliability": log}
     assert from_pair(works, fails) == pytest.approx(numbers, rel=1e-14)
+
+
+@pytest.mark.parametrize("topology", ["linear", "toroidal"])
+@pytest.mark.parametrize("q", [0.02, np.linspace(0.001, 0.6, 12).reshape(3, 4), [[0, 1, 0.3, 0.1]]])
+def test_under_shocks_each_cell_keeps_its_own_q(topology, q):
+    law = "shocks:1x2=0.3,XX/X.=0.4"
+    for row, column in np.ndindex(3, 4):
+        cell = System("3x4", f"1x1-every-3x4-offset-{row}x{column}", topology)
+        found = solve(cell, q=q, dependence=law, method="enumeration").failure
+        assert found == pytest.approx(np.broadcast_to(q, (3, 4))[row, column], rel=1e-12)
+
+
+def test_a_pair_under_shocks_shares_its_hazard():
+    found = solve(System(2, 1), q=0.2, dependence="shocks:2=0.3")
+    assert found.reliability == pytest.approx(0.8 ** (2 - 0.3 / 2), rel=1e-12)

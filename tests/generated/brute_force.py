@@ -157,11 +157,46 @@ def poisson(case, _, mean):
     return independent(case, [*law.pmf(range(top)), law.sf(top - 1)])
 
 
+def causes(case, q, *kinds):
+    """The cells that each fails, and its hazard."""
+    with np.errstate(divide="ignore"):
+        hazards = -np.log1p(-np.broadcast_to(q, case.shape))
+    found, own = [], np.zeros(case.shape)
+    for text, share in (kind.split("=") for kind in kinds):
+        if text[0].isdigit():
+            mask = np.ones([*map(int, text.split("x"))], bool)
+        else:
+            layers = [[[*row] for row in layer.split("/")] for layer in text.split("//")]
+            mask = np.array(layers) == "X"
+            mask = mask.reshape(mask.shape[-len(case.shape) :])
+        spans = zip(case.shape, mask.shape, case.wraps)
+        for start in itertools.product(*(range(0 if w else 1 - e, n) for n, e, w in spans)):
+            cells = np.argwhere(mask) + start
+            cells = np.where(case.wraps, cells % case.shape, cells)
+            if cells := [tuple(c) for c in cells if (c >= 0).all() and (c < case.shape).all()]:
+                least = min(hazards[cell] for cell in cells) if float(share) else 0
+                found.append((cells, float(share) * least / mask.sum()))
+                for cell in cells:
+                    own[cell] += found[-1][1]
+    rest = np.subtract(hazards, own, hazards.copy(), where=hazards < np.inf).clip(0)
+    return found + [([cell], rest[cell]) for cell in np.ndindex(case.shape)]
+
+
+def shocks(case, q, *kinds):
+    """Each cause strikes or does not. A state's number has a bit for each cell."""
+    bits = 2 ** np.arange(math.prod(case.shape))[::-1].reshape(case.shape)
+    each = np.eye(1, 2 * bits.max())[0]
+    for cells, hazard in causes(case, q, *kinds):
+        struck = np.arange(len(each)) | sum(bits[cell] for cell in cells)
+        each = each * math.exp(-hazard) - math.expm1(-hazard) * np.bincount(struck, each, len(each))
+    return each
+
+
 CHANCES = {
     "independent": two_levels,
     "levels": independent,
     "binomial": lambda case, _, n, q: independent(case, scipy.stats.binom.pmf(range(n + 1), n, q)),
-    **{law.__name__: law for law in (markov, gaussian, clayton, exactly, poisson)},
+    **{law.__name__: law for law in (markov, gaussian, clayton, exactly, poisson, shocks)},
 }
 
 

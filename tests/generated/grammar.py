@@ -207,6 +207,7 @@ def alternatives(random, shape, styles=STYLES, longest=4):
 
 CHANCES = (0.3, 0.1, 0.03, 0.5, 0.77, 0.2, 0.01, 1e-3, 1e-12, 1 - 2.0**-40, 0.0, 1.0)
 LAWS = ("independent", "markov", "levels", "exactly", "binomial", "poisson", "gaussian", "clayton")
+LAWS += ("shocks",)
 
 
 def chances(random, shape, values=CHANCES):
@@ -232,6 +233,12 @@ def parameters_and_q(random, law, shape):
         return (pick(random, 0.4, -0.3, 0.9, 1), *first), pick(random, 0.3, 0.5, 0.7)
     if law in ("gaussian", "clayton"):
         return (pick(random, 0.3, 0.05),), chances(random, shape, (0.3, 0.1, 0.02, 0.6, 0.0, 1.0))
+    if law == "shocks":
+        masks = {window(random, shape, ("block", "mask"), 2) for _ in range(pick(random, 1, 2, 3))}
+        masks = sorted({str(m) for m in masks if all(np.array(m.extent) <= shape)})
+        masks = masks or ["x".join("1" * len(shape))]
+        shares = pick(random, (0.2, 0.1, 0.3), (0.5, 0.5, 0), (0.01, 0, 0.02))
+        return tuple(map("{}={}".format, masks, shares)), chances(random, shape)
     if law == "exactly":
         return (random.randint(0, math.prod(shape)),), None
     return (2,) * (law == "binomial") + (pick(random, 0.2, 0.05, 0.7),), None
@@ -254,7 +261,7 @@ def small_case(random, styles=STYLES, laws=("independent",) * 4 + LAWS, states=2
     law = random.choice(laws)
     if law == "poisson":  # A function may tell any number of levels apart.
         styles = [each for each in styles if each not in ("rules", "whole lattice")] or ["windows"]
-    room = min(states, 2**10) if law in ("gaussian", "clayton") else states
+    room = min(states, 2**10) if law in ("gaussian", "clayton", "shocks") else states
     while True:
         shape = random.choice(shapes)
         parts = alternatives(random, shape, styles, 6 if len(shape) == 1 else 4)

@@ -129,8 +129,9 @@ def test_every_bound_by_itself(monkeypatch):
 
     joined = cases(small_case, ("pairs",), ("independent", "markov", "exactly"), 2**9)
     functions = cases(small_case, ("whole lattice",), states=2**8)
+    struck = cases(small_case, ("catalogue", "windows", "logic"), ("shocks",))
 
-    @generated(180, anywhere | harris | joined | functions)
+    @generated(200, anywhere | harris | joined | functions | struck)
     def check(case):
         system, true = case.system, brute_force.value(case)
         taking = BOUNDS.taking(problem_of(system, **case.arguments).reduced)

@@ -21,6 +21,7 @@ from mcval.base.errors import TooLargeError
 from mcval.laws.components import Components
 from mcval.laws.exactly import Exactly
 from mcval.laws.markov import Markov
+from mcval.laws.shocks import Shocks
 from mcval.problems.problem import Problem
 from mcval.problems.system import System
 from mcval.sampling.compiling import held_in_memory, pytree, static
@@ -114,6 +115,7 @@ def seconds(problem: Problem, rate: float) -> float:
     own, law = problem.shared(candidates), problem.law
     each = 1 + (not problem.components.iid) * (1 + 4 * law.has_latent_factor) + (law.levels > 2)
     each += 2 * (own.stops is not None or law.memory is not None or isinstance(law, Exactly))
+    each += 3 * isinstance(law, Shocks)
     return (1.2 * entries(problem, rate) + 2 * _SHORTEST_BLOCK) * each * costs.LISTED_FAILURE
 
 
