@@ -118,7 +118,8 @@ def _survival(
         report(
             out,
             life,
-            f"{system}\nA component's life: {'; '.join(names)}\nDefects at first: {start}",
+            f"{system}{f', {dependence}' * bool(dependence)}\n"
+            f"A component's life: {'; '.join(names)}\nDefects at first: {start}",
             bool(times),
         )
     out.draw(
