@@ -20,7 +20,8 @@ from mcval.analysis.pivotal import ImportanceEstimate, estimate_importance
 from mcval.analysis.polynomial import polynomial
 from mcval.analysis.signature import SignatureEstimate, estimate_signature, signature
 from mcval.analysis.survival import survival, survival_signature
-from mcval.auditing.audit import Audit, AuditRow, audit, example_table
+from mcval.auditing.audit import audit, example_table
+from mcval.auditing.results import Audit, AuditRow
 from mcval.base.errors import InputError, ReadingWarning, TooLargeError
 from mcval.base.version import __version__ as __version__
 from mcval.bounds.results import Approximation, Bound, BoundSet

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from mcval.auditing.audit import SECONDS, Audit, audit, audit_in_words, example_table
+from mcval.auditing.audit import SECONDS, audit, example_table
+from mcval.auditing.results import Audit, audit_in_words
 from mcval.base.errors import InputError
 from mcval.base.notation import parse_number
 from mcval.base.options import one_of

@@ -8,7 +8,7 @@ from mcval.analysis.examine import Examination
 from mcval.analysis.lifetime import Lifetime
 from mcval.analysis.lots import Lot
 from mcval.analysis.occurrences import Occurrences
-from mcval.auditing.audit import Audit
+from mcval.auditing.results import Audit
 from mcval.bounds.results import Approximation, Bound, BoundSet
 from mcval.checking.results import Check
 from mcval.checking.summary import summary

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from mcval.auditing.audit import Audit, audit_in_words
+from mcval.auditing.results import Audit, audit_in_words
 from mcval.checking.results import Check
 from mcval.checking.summary import summary
 from mcval.questions.judging import verdict_in_words
