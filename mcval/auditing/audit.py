@@ -11,7 +11,7 @@ from mcval.auditing.claims import Claim, passed_over, read_claims
 from mcval.auditing.formulas import with_formulas
 from mcval.auditing.results import Audit, AuditRow
 from mcval.base import progress
-from mcval.base.errors import InputError, TooLargeError
+from mcval.base.errors import InputError, TooLargeError, shown
 from mcval.base.options import own_arithmetic, positive
 from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.bounds.method import Rank
@@ -72,6 +72,7 @@ def audit(
     seed: int = 0,
     supplied: Sequence[Rule | Own] = (),
     formulas: Mapping[str, str | Own] | None = None,
+    where: Mapping[str, str] | None = None,
 ) -> Audit:
     """Judge each row of a table of claimed reliabilities.
 
@@ -105,6 +106,8 @@ def audit(
         For a column's heading, the method or the `Own` that gave its values, such as
         ``{"LB": "esary-proschan"}``. They are then worked out again. Without that, a bound is
         tested only for being on its side of R.
+    where : dict, optional
+        Judge only the rows that have these cells, as in ``{"table": "2.2"}``.
 
     Returns
     -------
@@ -131,6 +134,7 @@ def audit(
             each for each in several_of(supplied or [None], "supplied") if isinstance(each, Rule)
         ),
     )
+    claims = _chosen(claims, where or {})
     own = [each for each in several_of(supplied or [None], "supplied") if isinstance(each, Own)]
     claims = with_formulas(claims, formulas or {}, own)
     alpha = positive(false_alarm_rate, "false_alarm_rate", 1) / len(claims)
@@ -150,6 +154,17 @@ def audit(
         counts={v: counts[v] for v in ("agrees", "differs", "undecided")},
         not_judged=passed_over(claims),
     )
+
+
+def _chosen(claims: list[Claim], where: Mapping[str, str]) -> list[Claim]:
+    if not isinstance(where, Mapping):
+        raise InputError(
+            f'where takes columns with their cells, as in {{"table": "2"}}, not {shown(where)}'
+        )
+    wanted = {(column, str(cell)) for column, cell in where.items()}
+    if not (found := [each for each in claims if wanted <= each.record.cells.items()]):
+        raise InputError(f"no row of {claims[0].record.path} has {shown(dict(where))}")
+    return found
 
 
 def _what_was_tested(claim: Claim, row: AuditRow) -> str:
@@ -199,6 +214,9 @@ def _audited(claim: Claim, seconds: float, alpha: float, seed: int) -> AuditRow:
         interval=(low, high),
         tolerance=claim.tolerance,
         source=claim.method or reference.source,
+        side=claim.side,
+        law=problem.law_text,
+        mean_q=float(problem.components.q.mean()),
         explanation="; or ".join(reasons) or None,
         columns=claim.record.cells,
         other_columns={

@@ -28,6 +28,10 @@ class AuditRow(Result):
         The absolute error that was allowed.
     source : str
         Where the right value came from.
+    side, law : str or None
+        ``lower`` or ``upper``, for a claim that is a bound; and the row's law, if it has one.
+    mean_q : float
+        Over the cells. It tells one checkerboard from another.
     columns : dict
         All the cells of the row, as text.
     other_columns : dict
@@ -46,6 +50,9 @@ class AuditRow(Result):
     tolerance: float = field(repr=False)
     source: str = field(repr=False)
     explanation: str | None
+    side: str | None = field(repr=False)
+    law: str | None = field(repr=False)
+    mean_q: float = field(repr=False)
     columns: dict[str, str] = field(repr=False)
     other_columns: dict[str, str] = field(repr=False)
 

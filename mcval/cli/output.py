@@ -17,7 +17,7 @@ from mcval.cli.terminal import prose, tabular
 from mcval.files.paths import figure_path
 from mcval.files.printing import Printing, parse_scale, parse_size
 from mcval.files.writing import FORMATS
-from mcval.plots.style import Figure, check_title, save
+from mcval.plots.style import Figure, caption_of, check_title, save
 from mcval.problems.results import plain
 from mcval.tables.results import DIGITS, Table
 
@@ -127,7 +127,9 @@ class Plotted(Printed, Output):
 
     def draw(self, figure: Callable[[], Figure]) -> None:
         if self.plot:
-            save(figure(), self.plot, self.printing)
+            save(drawn := figure(), self.plot, self.printing)
+            if caption := caption_of(drawn):
+                print(f"For the figure's caption: {caption}", file=sys.stderr)
 
     @property
     def unwanted(self) -> bool:

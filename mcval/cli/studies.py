@@ -16,8 +16,9 @@ from mcval.cli import options as o
 from mcval.cli.output import Json, Output, Printed, exit_on, print_json, say
 from mcval.exact.engine_table import ENGINES
 from mcval.files.paths import as_path, figure_path
+from mcval.files.writing import as_markdown
 from mcval.plots.figures import results_figure
-from mcval.plots.style import save
+from mcval.plots.style import caption_of, save
 from mcval.problems.digits import DOUBTED, RULED_OUT
 from mcval.questions.answers import method_names
 from mcval.questions.judging import verdict_in_words
@@ -29,6 +30,7 @@ from mcval.running.store import merge
 from mcval.studies.contents import Study
 from mcval.studies.figures import study_figure
 from mcval.studies.findings import Findings
+from mcval.studies.outputs import write_tables
 from mcval.studies.report import report_path, write_report
 from mcval.studies.study import carried_out, stored_points
 from mcval.studies.study_file import AXES, read_study
@@ -211,12 +213,16 @@ def _as_printed(study: Study, printed: Printed) -> Study:
 def _conclude(study: Study, found: Findings, quiet: bool) -> None:
     """Draws the figures, and ends with the one verdict."""
     for plot in study.plots:
-        save(study_figure(plot, found, study.labels), plot.file, plot.printing)
-    for printed in study.tables:
-        printed.write(found.tables)
+        save(figure := study_figure(plot, found, study.labels), plot.file, plot.printing)
+        if not quiet and (caption := caption_of(figure)):
+            say(f"For the caption of {plot.file.name}: {caption}")
+    write_tables(study, found)
     if not quiet:
         for name, _, words in found.parts():
             say(f"{name}: {words}")
+        for each, (_, result) in zip(study.results, found.results):
+            if result.grid and not each.file:
+                print(as_markdown(result.grid, each.name))
         for file in study.outputs:
             say(f"Wrote {file}")
         skipped = (study.checks or study.audits) and not (found.checks or found.audits)
@@ -298,7 +304,7 @@ def _plot(
             raise InputError("a study file names its own figures; drop --output")
         study = _as_printed(read_study(path, [*own_rule.supplied, *own.methods]), printed)
         study.require_outputs_within(into)
-        _conclude(study, stored_points(study), False)
+        _conclude(replace(study, tables=[], results=[]), stored_points(study), False)
         return
     points, found = judged_file(path)
     if not points:

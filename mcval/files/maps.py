@@ -146,7 +146,7 @@ def components_in(
     spread = tiled(array, shape) if tile else array
     spread = spread.reshape((1,) * (len(shape) - spread.ndim) + spread.shape)
     components = Components.of(system.shape, *((spread, None) if name == "p" else (None, spread)))
-    if array.size < system.cells:
+    if array.size < system.cells and not tile:
         notes = [*notes, f"and repeated it over the {shape_text(shape)} lattice"]
     _say(converter, array, notes)
     return replace(components, file=path.name)

@@ -19,6 +19,7 @@ _LATEX = {
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
     **{"[": "{[}", "]": "{]}", "*": "{*}"},  # After a row's end, these would be its options.
 }
+_LONGEST_UNBROKEN = 60
 
 
 class Label(str):
@@ -76,7 +77,9 @@ def as_latex(grid: Grid, caption: str = "") -> str:
     header, *rows = grid
     lines = [" & ".join(map(_latex_heading, header)) + r" \\", r"\hline\noalign{\smallskip}"]
     lines += [" & ".join(_latex_cell(_text(cell)) for cell in row) + r" \\" for row in rows]
-    opening = rf"\begin{{tabular}}{{{'l' * len(header)}}}"
+    longest = (max(len(_text(cell)) for cell in column) for column in zip(*(rows or [header])))
+    kinds = (r"p{0.7\linewidth}" if length > _LONGEST_UNBROKEN else "l" for length in longest)
+    opening = rf"\begin{{tabular}}{{{''.join(kinds)}}}"
     lines = [opening, r"\hline", *lines, r"\hline", r"\end{tabular}"]
     if caption:
         lines = [

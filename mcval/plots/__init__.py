@@ -5,9 +5,11 @@ from mcval.plots.counts import occurrences
 from mcval.plots.lattices import heat_map, lattice
 from mcval.plots.reliability import curves
 from mcval.plots.signatures import signature, survival
+from mcval.plots.style import caption_of
 from mcval.plots.times import times
 
 __all__ = [
+    "caption_of",
     "curves",
     "errors",
     "heat_map",

@@ -1,7 +1,6 @@
 """`errors` and `tightness`: how far estimates, bounds and approximations lie from the truth."""
 
 import math
-import textwrap
 from collections.abc import Hashable
 from typing import Any
 
@@ -20,7 +19,7 @@ from mcval.plots.series import (
     labelled,
     series_of,
 )
-from mcval.plots.style import Axes, axes, finish, look, method_line
+from mcval.plots.style import Axes, axes, finish, look, method_line, note
 from mcval.problems.results import Interval
 from mcval.questions.stored_tables import problem_at
 from mcval.questions.true_errors import best_reference, error_range, is_resolved
@@ -99,7 +98,7 @@ def tightness(results: Results, *, x: str = "side", ax: "Axes | None" = None) ->
     That is the relative error in F when F is small. A method with two sides is charged their
     distance; any other, its distance from the truth. If the results hold no exact value, the best
     that mcval knows is worked out, which for a map must be among them. Where that is too uncertain
-    to resolve an error, its range is drawn as a pale bar. A note under the axes names the curves
+    to resolve an error, its range is drawn as a pale bar. `plots.caption_of` names the curves
     that lie on top of one another.
 
     Parameters
@@ -145,18 +144,7 @@ def tightness(results: Results, *, x: str = "side", ax: "Axes | None" = None) ->
     draw_ranges(ax, ranges)
     finished_axes(ax, points, x, "relative error in log R")
     if groups := _coinciding(heights, _SAME_PLACE * float(np.ptp(np.log10(ax.get_ylim())))):
-        notes = [textwrap.fill(" ≈ ".join(group), 62, break_on_hyphens=False) for group in groups]
-        ax.annotate(
-            "\n".join(["On top of one another:", *notes]),
-            (0, 0),
-            (0, -36),
-            "axes fraction",
-            "offset points",
-            va="top",
-            fontsize=7.5,
-            parse_math=False,
-            color="0.25",
-        )
+        note(ax, "these lie on top of one another: " + "; ".join(map(" ≈ ".join, groups)))
     return ax
 
 

@@ -94,6 +94,34 @@ def finish(ax: Axes, x: str, y: str) -> Axes:
     return ax
 
 
+def note(ax: Axes, text: str) -> None:
+    """For the figure's caption. It is not drawn."""
+    vars(ax).setdefault("_mcval_notes", []).append(text)
+
+
+def caption_of(figure: Figure) -> str:
+    """Give the notes that belong in a figure's caption, such as which curves hide one another.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        One that the functions of `mcval.plots` have drawn in.
+
+    Returns
+    -------
+    str
+        A sentence for each note. It is empty if there is nothing to say.
+
+    Examples
+    --------
+    >>> plots.caption_of(plots.curves(solve(System(4, 2), q=0.1)).figure)
+    ''
+    """
+    notes = ((ax, text) for ax in figure.axes for text in vars(ax).get("_mcval_notes", ()))
+    each = (f'in "{ax.get_title()}", {text}' if ax.get_title() else text for ax, text in notes)
+    return " ".join(f"{text[0].upper()}{text[1:]}." for text in each)
+
+
 def shared_legend(figure: Figure, below: bool = False) -> None:
     """One legend for all the panels."""
     entries: dict[str, Any] = {}

@@ -1,6 +1,5 @@
 """What a study holds: its runs, figures, tables, checks and audits."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -17,6 +16,7 @@ from mcval.problems.law_table import problem_of
 from mcval.problems.problem import Problem
 from mcval.problems.system import System
 from mcval.questions.tightness import nominal_q
+from mcval.studies.other_results import OtherResult
 from mcval.studies.printed_tables import PrintedTable
 
 
@@ -82,11 +82,14 @@ class Study:
     audits: list[Call]
     tables: list[PrintedTable]
     labels: dict[str, str]
-    results: list[tuple[Callable[..., Any], Call]]
+    results: list[OtherResult]
+    about: str
+    """What the report says first."""
 
     @property
     def outputs(self) -> list[Path]:
-        return [plot.file for plot in self.plots] + [table.file for table in self.tables]
+        files = [plot.file for plot in self.plots] + [table.file for table in self.tables]
+        return files + [each.file for each in self.results if each.file]
 
     @property
     def shows_times(self) -> bool:

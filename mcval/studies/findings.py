@@ -6,7 +6,7 @@ from mcval.auditing.results import Audit, audit_in_words
 from mcval.checking.results import Check
 from mcval.checking.summary import summary
 from mcval.questions.judging import verdict_in_words
-from mcval.studies.other_results import judged
+from mcval.studies.other_results import Reported
 from mcval.tables.points import Point
 from mcval.tables.results import Table
 from mcval.validation.judge import worst_of
@@ -19,7 +19,7 @@ class Findings(dict[str, list[Point]]):
         self.tables: dict[str, Table] = {}
         self.checks: list[tuple[str, Check]] = []
         self.audits: list[tuple[str, Audit]] = []
-        self.results: list[tuple[str, object]] = []
+        self.results: list[tuple[str, Reported]] = []
 
     def parts(self) -> Iterator[tuple[str, str, str]]:
         """The name of each check, audit, run and other result, its verdict, and that in words."""
@@ -34,7 +34,7 @@ class Findings(dict[str, list[Point]]):
             gaps = (f"No value from {what}: {why}" for what, why in table.skipped.items())
             yield name, table.verdict, "\n".join([verdict_in_words(table), *warnings, *gaps])
         for name, result in self.results:
-            yield name, *judged(result)
+            yield name, result.verdict, result.words
 
     @property
     def verdict(self) -> str:

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from mcval.base.errors import InputError, shown
 from mcval.files.paths import replacing
-from mcval.files.writing import as_csv
+from mcval.files.writing import as_csv, as_latex, as_markdown
+from mcval.tables.layouts import LaidOut
 from mcval.tables.results import Table
 
 _ENDINGS = (".tex", ".csv", ".md")
@@ -23,6 +24,7 @@ def table_path(path: Path) -> Path:
 @dataclass(frozen=True)
 class PrintedTable:
     file: Path
+    title: str
     runs: list[str]
     rows: list[str]
     columns: list[str]
@@ -43,11 +45,19 @@ class PrintedTable:
             raise InputError(f"the table {self.file.name}: {error}") from None
         return found
 
-    def write(self, by_run: Mapping[str, Table]) -> None:
-        table, ending = self.table(by_run), self.file.suffix.lower()
-        if ending == ".csv":
-            text = as_csv(table.wide(self.digits))
-        else:
-            text = (table.to_latex if ending == ".tex" else table.to_markdown)(self.digits)
-        with replacing(self.file) as draft:
-            draft.write_text(text, "utf-8")
+    def set_out(self, by_run: Mapping[str, Table]) -> LaidOut:
+        table = self.table(by_run)
+        return LaidOut(
+            table.wide(self.digits), ": ".join(filter(None, [self.title, table.caption]))
+        )
+
+
+def write_table(file: Path, table: LaidOut) -> None:
+    ending = file.suffix.lower()
+    text = (
+        as_csv(table.grid)
+        if ending == ".csv"
+        else (as_latex if ending == ".tex" else as_markdown)(*table)
+    )
+    with replacing(file) as draft:
+        draft.write_text(text, "utf-8")

@@ -15,12 +15,12 @@ from mcval.base.errors import InputError, shown
 from mcval.base.version import __version__
 from mcval.checking.own import Own
 from mcval.files.paths import PathLike, as_path, replacing
-from mcval.plots.style import save
-from mcval.questions.timing import WHAT_IS_TIMED
+from mcval.plots.style import caption_of, save
 from mcval.rules.rule import Rule
 from mcval.studies.contents import Plot, Study
 from mcval.studies.figures import study_figure
 from mcval.studies.findings import Findings
+from mcval.studies.outputs import tables_of
 
 
 def report_path(given: PathLike, study: Study) -> Path:
@@ -45,9 +45,8 @@ def write_report(
     page = templates.get_template("report.html").render(
         study=study,
         found=found,
-        figures=[(plot.file.name, _picture(plot, found, study.labels)) for plot in study.plots],
-        tables=[(each, each.table(found.tables)) for each in study.tables],
-        what_is_timed=WHAT_IS_TIMED,
+        figures=[(plot.file.name, *_picture(plot, found, study.labels)) for plot in study.plots],
+        tables=[*tables_of(study, found)],
         command=command,
         versions=versions,
         hashes={
@@ -58,10 +57,12 @@ def write_report(
         draft.write_text(page, "utf-8")
 
 
-def _picture(plot: Plot, found: Findings, labels: dict[str, str]) -> str:
+def _picture(plot: Plot, found: Findings, labels: dict[str, str]) -> tuple[str, str]:
+    """With its caption."""
     with tempfile.TemporaryDirectory() as folder:
-        save(study_figure(plot, found, labels), file := Path(folder, "figure.png"), plot.printing)
-        return base64.b64encode(file.read_bytes()).decode()
+        figure = study_figure(plot, found, labels)
+        save(figure, file := Path(folder, "figure.png"), plot.printing)
+        return base64.b64encode(file.read_bytes()).decode(), caption_of(figure)
 
 
 def _inputs(study: Study, supplied: Sequence[Rule | Own]) -> list[Path]:

@@ -1,15 +1,16 @@
 """Runs a study, keeping every point in its results file so that a second run resumes."""
 
 import dataclasses
-import functools
 import itertools
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
 
 from mcval.auditing.audit import audit
+from mcval.auditing.results import Audit
 from mcval.base import progress
 from mcval.base.errors import InputError, NotApplicableError, TooLargeError
 from mcval.base.options import own_arithmetic
@@ -30,8 +31,9 @@ from mcval.running.pools import Client
 from mcval.running.store import Store, StoredRow, read
 from mcval.sampling.devices import choosing
 from mcval.sampling.tasks import content_marks, digest, law_mark
-from mcval.studies.contents import Call, Run, Study
+from mcval.studies.contents import Run, Study
 from mcval.studies.findings import Findings
+from mcval.studies.outputs import with_misprints, write_tables
 from mcval.studies.report import report_path, write_report
 from mcval.studies.study_file import read_study
 from mcval.tables.points import Point, points_of
@@ -106,8 +108,7 @@ def run_study(
     target = None if report is None else report_path(report, study)
     with choosing(device):
         found = carried_out(study, client)
-    for printed in study.tables:
-        printed.write(found.tables)
+    write_tables(study, found)
     if target:
         command = f"mcval.run_study({str(path)!r}, supplied={[*supplied]}, report={str(report)!r})"
         write_report(target, study, found, supplied, command)
@@ -115,8 +116,12 @@ def run_study(
 
 
 def carried_out(study: Study, client: Client | None) -> Findings:
-    checks = [(call.name, _called(check, call)) for call in study.checks]
-    audits = [(call.name, _called(audit, call)) for call in study.audits]
+    checks = [
+        (call.name, _called(partial(check, **call.arguments), call.place)) for call in study.checks
+    ]
+    audits = [
+        (call.name, _called(partial(audit, **call.arguments), call.place)) for call in study.audits
+    ]
     store = Store(study.store if study.runs else None)
     runs = _all_jobs(study)
     jobs = list(itertools.chain(*runs.values()))
@@ -125,24 +130,24 @@ def carried_out(study: Study, client: Client | None) -> Findings:
         if not store.rows[job.name]:
             point, notes = _point(job, store, client, study.shows_times)
             store.append([point.row(job.name, job.seed, content_marks(job.problem) | notes)])
-    found = _points(study, runs) if runs else Findings()
+    found = _points(study, runs, [report for _, report in audits]) if runs else Findings()
     found.checks, found.audits = checks, audits
-    found.results = [(call.name, _called(function, call)) for function, call in study.results]
+    found.results = [(each.name, _called(each.reported, each.place)) for each in study.results]
     return found
 
 
-def _called(function: Callable[..., Any], call: Call) -> Any:
+def _called(call: Callable[[], Any], place: str) -> Any:
     try:
-        return function(**call.arguments)
+        return call()
     except InputError as error:
-        raise InputError(f"{call.place}: {error}") from None
+        raise InputError(f"{place}: {error}") from None
 
 
 def stored_points(study: Study) -> Findings:
     return _points(study, _all_jobs(study))
 
 
-def _points(study: Study, runs: dict[str, list[_Job]]) -> Findings:
+def _points(study: Study, runs: dict[str, list[_Job]], audits: Sequence[Audit] = ()) -> Findings:
     rows, samples = {}, defaultdict(list)
     for row in (row for row in read(study.store) if not row.outdated):
         rows[row.task] = row
@@ -172,8 +177,12 @@ def _points(study: Study, runs: dict[str, list[_Job]]) -> Findings:
         found[name] = [point for (own, _), point in zip(kept, judged) if own == name]
         settings = [job.setting for own, job in kept if own == name]
         varied = dict.fromkeys(itertools.chain(*settings))
-        each = zip(found[name], settings)
-        own_rows = [next(judged_rows) | varied | own for point, own in each for _ in rows_of(point)]
+        each = zip(found[name], (job for own, job in kept if own == name))
+        own_rows = [
+            with_misprints(next(judged_rows) | varied | job.setting, job.problem, audits)
+            for point, job in each
+            for _ in rows_of(point)
+        ]
         own_table = dataclasses.replace(
             table, rows=own_rows, layout=table.layout._replace(parameters=(*varied,))
         )
@@ -261,7 +270,7 @@ def _point(
         {"seed": job.seed, "store": store, "client": client} if is_sampled(job.method) else {}
     )
     try:
-        call = functools.partial(answer, job.problem, job.method, job.options | sampling)
+        call = partial(answer, job.problem, job.method, job.options | sampling)
         result, seconds = timed(call, is_sampled(job.method), repeat)
     except (NotApplicableError, TooLargeError) as error:
         late = {"late": 1.0} if isinstance(error, NoAnswerInTime) else {}

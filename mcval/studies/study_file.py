@@ -10,6 +10,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from mcval.analysis.compare import compare
 from mcval.auditing.audit import audit
 from mcval.base import limits
 from mcval.base.errors import InputError, shown
@@ -24,13 +25,13 @@ from mcval.files.text import decoded
 from mcval.files.writing import checked_label
 from mcval.laws.law import Law
 from mcval.problems.law_table import as_law
-from mcval.problems.system import System, parse_topology, quiet_system
+from mcval.problems.system import System, as_system, parse_topology, quiet_system
 from mcval.questions.answers import method_names
 from mcval.rules.patterns import spelt
 from mcval.rules.rule import Rule
 from mcval.sampling.states import checked_seed
 from mcval.studies.contents import Call, Plot, Run, Study
-from mcval.studies.other_results import FUNCTIONS
+from mcval.studies.other_results import FORMULAS, FUNCTIONS, OF_SEVERAL_SYSTEMS, OtherResult
 from mcval.studies.printed_tables import PrintedTable, table_path
 from mcval.studies.sections import Section
 from mcval.tables.results import DIGITS
@@ -48,9 +49,10 @@ _OPTIONS: dict[str, Callable[[Any], Any]] = {
 _SYSTEM_KEYS = ("systems", "shapes", "sizes", "patterns", "topologies", "kind")
 _VALUE_KEYS = ("p", "q", "reliability", "cells", "tile", "absent", "sheet", "unit", "dependence")
 _RUN_KEYS = ("name", *_SYSTEM_KEYS, *_VALUE_KEYS, "methods", "depths", "parameters", *_OPTIONS)
-_TABLE_KEYS = ("file", "runs", "rows", "columns", "show", "digits")
+_TABLE_KEYS = ("file", "title", "runs", "rows", "columns", "show", "digits")
 _TOP_KEYS = (
     "version",
+    "about",
     "seed",
     "store",
     "labels",
@@ -114,29 +116,52 @@ def read_study(source: PathLike, supplied: Sequence[Rule | Own] = ()) -> Study:
     ]
     read = [store, *(call.arguments["path"] for call in audits)]
     read += [value for run in runs for value in run.values if isinstance(value, Path)]
-    for file in {each.file.resolve() for each in tables} & {each.resolve() for each in read}:
-        raise InputError(f"{path}: a table would overwrite {file.name}, which the study reads")
     labels = top.one("labels", _labels, {})
     results = [
         _result(table, path, f"results[{number}].", supplied)
         for number, table in enumerate(top.many("results", lambda table: table, []), 1)
     ]
-    return Study(path, store, seed, runs, plots, checks, audits, tables, labels, results)
+    written = {
+        file.resolve() for file in (*(e.file for e in tables), *(e.file for e in results)) if file
+    }
+    for file in written & {each.resolve() for each in read}:
+        raise InputError(f"{path}: a table would overwrite {file.name}, which the study reads")
+    about = top.one("about", _text, "")
+    return Study(path, store, seed, runs, plots, checks, audits, tables, labels, results, about)
 
 
-def _result(
-    items: object, path: Path, place: str, supplied: Sequence[Rule | Own]
-) -> tuple[Callable[..., Any], Call]:
-    """The other keys are the function's parameters."""
+def _result(items: object, path: Path, place: str, supplied: Sequence[Rule | Own]) -> OtherResult:
+    """Beside the keys of its table, it has the function's parameters."""
     named = Section(items, path, place, items if isinstance(items, dict) else ())
     function = FUNCTIONS[named.one("function", lambda name: one_of(name, "function", FUNCTIONS))]
-    table = Section(
-        items, path, place, ["function", "name", *inspect.signature(function).parameters]
-    )
-    keys = [key for key in (*needed_by(function), *table.items) if key not in ("function", "name")]
-    given = {key: table.one(key, lambda v: _named(v, "rule", supplied) or v) for key in keys}
-    return function, Call(
-        table.one("name", _text, function.__name__), given, f"{path}: {place[:-1]}"
+    own, several = ["function", "name"], function in OF_SEVERAL_SYSTEMS
+    own += ["file", "digits", "printed"] * (function not in FORMULAS) + ["systems"] * several
+    own += ["show"] * (several and function is not compare)
+    table = Section(items, path, place, [*own, *inspect.signature(function).parameters])
+    first = needed_by(function) if several else ()
+    needed = () if "systems" in table.items else needed_by(function)
+    given = {
+        key: table.one(key, lambda value: _named(value, "rule", supplied) or value)
+        for key in (*needed, *table.items)
+        if key not in own
+    }
+    with table.blaming("systems"):
+        if "systems" in table.items and given.keys() & first:
+            raise InputError(f"it stands in place of {' and '.join(first)}")
+    systems = table.many("systems", as_system, []) or [given.pop(key) for key in first]
+    return OtherResult(
+        name=table.one("name", _text, function.__name__),
+        function=function,
+        arguments=given,
+        systems=systems,
+        file=table.one("file", lambda name: name and table_path(path.parent / as_path(name)), "")
+        or None,
+        digits=table.one("digits", lambda digits: whole(digits, "it", 1, 15), DIGITS),
+        timed=table.one(
+            "show", lambda name: bool(name and one_of(name, "quantity", ["seconds"])), ""
+        ),
+        printed=table.one("printed", _text, ""),
+        place=f"{path}: {place[:-1]}",
     )
 
 
@@ -152,6 +177,7 @@ def _printed(table: Section, runs: list[Run]) -> PrintedTable:
 
     return PrintedTable(
         file=table.one("file", lambda name: table_path(table.path.parent / as_path(name))),
+        title=table.one("title", _text, ""),
         runs=_runs_named(table, runs),
         rows=table.many("rows", _text, []),
         columns=table.many("columns", _text, []),

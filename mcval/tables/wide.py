@@ -55,8 +55,8 @@ def wide(rows: list[Row], digits: int, asked_in: str | None, layout: WideFormat)
     headings = list(dict.fromkeys(map(_heading, rows)))
     timed = layout.show == "seconds"
     rare = {_heading(row) for row in rows if 0 < row["failure"] < _RARE}
-    # One notation to a column, unless it also holds an R that 1 - F would hide.
-    mixed = {_heading(row) for row in rows if row["failure"] > 1 - _RARE}
+    # One notation to a column, unless it also holds an R that is the smaller of the two.
+    mixed = {_heading(row) for row in rows if row["failure"] > 0.5}
     first = {_heading(row): row for row in rows[::-1]}
     columns: list[list[object]] = []
     for name in headings:
@@ -68,7 +68,9 @@ def wide(rows: list[Row], digits: int, asked_in: str | None, layout: WideFormat)
             columns += [[" / ".join(titles), *map(_ratio, own, base)]] * (name != headings[0])
             continue
         written = (
-            _cell(row, digits, name in rare - mixed, layout.show) + _mark(row) if row else "--"
+            _cell(row, digits, name in rare - mixed, layout.show) + _mark(row) + _printed(row)
+            if row
+            else "--"
             for row in own
         )
         columns.append([title := _title(first[name], layout), *written])
@@ -83,6 +85,9 @@ def wide(rows: list[Row], digits: int, asked_in: str | None, layout: WideFormat)
                     *errors,
                 ]
             )
+    if timed and all(row["kind"] == "exact" for row in rows):
+        firsts = (next(iter(cells.values())) for cells in lines.values())
+        columns.append(["R", *(_cell(row, digits, False, "R") + _printed(row) for row in firsts)])
     keys = [[*subject, probability], *(line[:-1] for line in lines)]
     grid: list[list[object]] = [[*key, *cells] for key, *cells in zip(keys, *columns)]
     if "cells" in subject and all(row["q"] is None for row in rows):
@@ -176,6 +181,11 @@ def _mark(row: Row) -> str:
     if row.get("verdict") == "inconsistent" and row.get("judged_by"):
         return RULED_OUT
     return DOUBTED * bool(row.get("kind") != "estimate" and row.get("warning"))
+
+
+def _printed(row: Row) -> str:
+    """What an audited table has instead, if that is wrong."""
+    return f" (printed {row['printed']})" if row.get("printed") else ""
 
 
 def _cell(row: Row, digits: int, as_failure: bool, show: str | None) -> str:

@@ -159,5 +159,6 @@ def test_a_large_part_shows_every_defect_and_enlarges_its_clusters():
 def test_bounds_that_lie_on_top_of_one_another_are_named():
     methods = "fu-koutras,fu-koutras-grouped,janson"
     results = [(solve(SYSTEM, q=q), bound(SYSTEM, q=q, methods=methods)) for q in (0.01, 0.1)]
-    (note,) = plots.tightness(results, x="q").texts
-    assert note.get_text().endswith("\nFu–Koutras ≈ Fu–Koutras, grouped")
+    ax = plots.tightness(results, x="q")
+    assert plots.caption_of(ax.figure).endswith(": Fu–Koutras ≈ Fu–Koutras, grouped.")
+    assert not ax.texts
