@@ -40,6 +40,7 @@ _METHOD_COLOURS = {
     **{"crude": "#D55E00", "union": "#009E73", "local": "#56B4E9", "sparse": "#999933"},
     **{"sequential": "#882255", "permutation": "#44AA99", "convolution": "#E69F00"},
     **{"sparse-classes": "#555522", "boundary": "#664488", "union-lists": "#225522"},
+    **{"sweep": "#000000", "recursion": "#BB5566", "markov": "#004488", "diagram": "#997700"},
 }
 _OTHER_COLOURS = ("#EE3377", "#004488", "#997700", "#6699CC", "#33BBEE", "#663333", "#225555")
 _NARROW, _SMALL_TYPE = 5.0, 7.5  # Inches, and points.

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mcval.base.errors import InputError
+from mcval.exact.engine_table import ENGINES
 from mcval.plots.series import SIZES, Results, as_points, column, finished_axes, labelled, series_of
-from mcval.plots.style import axes
+from mcval.plots.style import axes, method_look
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,6 +66,8 @@ def times(results: Results, *, x: str = "side", ax: "Axes | None" = None) -> "Ax
         seconds, letter = column(group, "seconds"), {"side": "n", "cells": "N"}.get(x, x)
         fitted = growth_of(at.astype(float), seconds, letter) if x in SIZES else ""
         label = labelled(name, method, group[0].label) + f", as {fitted}" * bool(fitted)
+        if group[0].method in ENGINES and not name:  # Elsewhere all exact values look alike.
+            style = style | method_look(group[0].method)
         ax.plot(at, seconds, **dict[str, Any](marker="o", ms=4) | style, label=label)
     ax.set_yscale("log")
     return finished_axes(ax, points, x, "computing time (s)")

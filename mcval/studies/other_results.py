@@ -23,6 +23,7 @@ from mcval.formulas.growth import growth
 from mcval.formulas.limit import limit
 from mcval.formulas.recurrence import recurrence
 from mcval.formulas.series import series
+from mcval.problems.digits import outward
 from mcval.problems.system import as_system
 from mcval.questions.timing import timed
 from mcval.validation.judge import NOT_JUDGED, verdict_on
@@ -91,17 +92,19 @@ class OtherResult:
         return Reported(verdict_on(agreeing, True), words, grid)
 
 
-def _text(value: object, digits: int) -> str:
-    return (
-        f"{value:#.{digits}g}" if isinstance(value, float) else "" if value is None else str(value)
-    )
+def _text(value: Any, digits: int) -> str:
+    if isinstance(value, tuple):
+        return outward(value, digits)
+    if isinstance(value, float):
+        return f"{value:#.{digits}g}"
+    return "" if value is None else str(value)
 
 
 def _agrees(value: object, claim: str) -> bool:
     """A decimal may be off by a unit in its last digit."""
-    if isinstance(value, float):
+    if isinstance(value, float | tuple):
         number = Printed.of(claim, None)
-        return abs(number.value - value) <= number.unit
+        return bool(np.min(value) - number.unit <= number.value <= np.max(value) + number.unit)
     if isinstance(value, int | Fraction):
         return value == parse_number(claim)
     return str(value).partition(" ")[0] == claim
@@ -154,10 +157,16 @@ def _importances(call: Callable[..., Any], _: list[Any]) -> Sheet:
 
 
 def _limits(call: Callable[..., Any], _: list[Any]) -> Sheet:
-    names = {"q": "q", "reliability_low": "R from", "reliability_high": "R up to"}
-    names |= {"limit": "limit", "rate": "rate"}
-    lines = [([row["n"], row["m"]], [row[name] for name in names]) for row in call().rows]
-    return Sheet(["n", "m", *names.values()], [*lines])
+    def values(row: dict[str, Any]) -> list[object]:
+        return [
+            row["q"],
+            (row["reliability_low"], row["reliability_high"]),
+            row["limit"],
+            row["rate"],
+        ]
+
+    lines = [([row["n"], row["m"]], values(row)) for row in call().rows]
+    return Sheet(["n", "m", "q", "R", "limit", "rate"], lines)
 
 
 _SHEETS: dict[Callable[..., Any], Callable[[Callable[..., Any], list[Any]], Sheet]] = {

@@ -8,6 +8,7 @@ from mcval.base.errors import InputError
 from mcval.base.options import one_of
 from mcval.files.writing import Grid, Label
 
+_SPEAK_FOR_THEMSELVES = ("method", "topology", "map")
 _SIDES = {1: "n", 2: "mn"}
 
 
@@ -71,6 +72,7 @@ def _keys_of(line: dict[str, object], wanted: set[str]) -> dict[str, object]:
 
 def _heading(keys: Sequence[str], values: Sequence[object]) -> str:
     words = (
-        str(value) if key == "method" else f"{key}={value}" for key, value in zip(keys, values)
+        str(value) if key in _SPEAK_FOR_THEMSELVES else f"{key}={value}"
+        for key, value in zip(keys, values)
     )
     return (Label if any(isinstance(value, Label) for value in values) else str)(" ".join(words))

@@ -53,6 +53,8 @@ def wide(rows: list[Row], digits: int, asked_in: str | None, layout: WideFormat)
         repeats[key, heading] += 1  # A method that comes again takes another line.
         lines.setdefault((*key, repeats[key, heading]), {})[heading] = row
     headings = list(dict.fromkeys(map(_heading, rows)))
+    if {*headings} <= {*(labelled := [name for name, _ in layout.labels])}:
+        headings.sort(key=labelled.index)
     timed = layout.show == "seconds"
     rare = {_heading(row) for row in rows if 0 < row["failure"] < _RARE}
     # One notation to a column, unless it also holds an R that is the smaller of the two.
@@ -129,6 +131,8 @@ def _title(row: Row, layout: WideFormat) -> str:
     label = labels.get(row["method"]) or labels.get(_heading(row))
     side = {"lower": "upper", "upper": "lower"}.get(row["side"]) if of_failure else row["side"]
     heading = _heading(row | {"side": side, "method": label or row["method"]})
+    if label and row["side"] and _heading(row) in labels and not of_failure:
+        heading = label  # It names this very side.
     return (Label if label else str)(heading + " (F)" * of_failure)
 
 
