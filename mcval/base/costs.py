@@ -77,11 +77,11 @@ STAIRS_WINDOW = 1e-4
 STAIRS_MAP = 3e-6
 
 # The estimators: a cell of a lattice or of a patch, or a failed cell in a list.
-SLICED_CELL = 3e-10
+SLICED_CELL = 1.2e-10
 CONVOLVED_CELL = 3e-9
-PATCH_CELL = 4e-10
+PATCH_CELL = 2e-10
 PARTICLE_CELL = 7e-9
-LISTED_FAILURE = 6e-9
+LISTED_FAILURE = 3e-9
 PLAIN_CELL = 3e-9
 RULE_CALL = 3e-5
 RULE_LINE = 4e-7

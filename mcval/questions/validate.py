@@ -44,6 +44,8 @@ _SECONDS_FOR_A_FURTHER_ENGINE, _SECONDS_FOR_A_DIAGRAM, _SECONDS_ON_A_LONG_LATTIC
 _UNSAMPLED: dict[str, Any] = {"detectable_error": 1.0, "detectable_rel_error": math.inf}
 _GIGABYTES = 1.2
 """For the exact value. As one route of several, it is worth less memory than `solve` has."""
+_BOUNDS_BESIDE_A_VALUE, _BOUNDS, _BOUNDS_FOR_A_DIGIT = 2.0, 5.0, 25.0
+"""Seconds. The last is granted only where it may check a second digit."""
 _LONG = 1000
 _NARROW = 1e-9
 """The relative width past which more bounds would add only digits that no estimate can check."""
@@ -220,7 +222,10 @@ def _validated(
     settled = certain_outcome(problem.reduced) is not None or (
         len(engines) > 1 and logs == {-math.inf}
     )
-    bounds, clashes = _bounded(problem, bool(engines), bool(own))
+    enough = None if engines or own else _NARROW
+    bounds, clashes = _bounded(problem, _BOUNDS_BESIDE_A_VALUE if engines else _BOUNDS, enough)
+    if not engines and run.waits_for_narrower(problem, bounds):
+        bounds, clashes = _bounded(problem, _BOUNDS_FOR_A_DIGIT, enough)
     estimates, relies_on, weighings = run.sampled(problem, engines, bounds)
     plain = next((each for each in estimates[1:] if each.method == PLAIN_ROUTE), None)
     second = next((each for each in estimates[1:] if each is not plain), None)
@@ -278,12 +283,12 @@ def _validated(
     )
 
 
-def _bounded(problem: Problem, solved: bool, hers: bool) -> tuple[BoundSet, list[Comparison]]:
+def _bounded(
+    problem: Problem, seconds: float, enough: float | None
+) -> tuple[BoundSet, list[Comparison]]:
     """The bounds, and any contradiction among them."""
     try:
-        return bounds_on(
-            problem, 2 if solved else 5, enough=None if solved or hers else _NARROW
-        ), []
+        return bounds_on(problem, seconds, enough=enough), []
     except ContradictionError as error:
         nothing = BoundSet(items=(), skipped={}, **intervals(-math.inf, 0), **problem.subject())
         return nothing, [compared(*error.answers[0], *error.answers[1])]

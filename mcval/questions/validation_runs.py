@@ -17,8 +17,8 @@ from mcval.problems.results import Value, from_log, intervals
 from mcval.problems.system import cap_of, without_cap
 from mcval.questions.simulate import estimated
 from mcval.running.digits_plan import for_a_width
-from mcval.running.forecast import offer_of, offers
-from mcval.running.plan import Known, Offer, Request, Run, plan
+from mcval.running.forecast import measured, offer_of, offers
+from mcval.running.plan import Known, Offer, Request, Run, overrun, plan
 from mcval.running.pools import Client
 from mcval.running.stopping import Stopping
 from mcval.running.store import Store
@@ -33,6 +33,8 @@ from mcval.validation.judge import comparisons
 
 _NEEDS_NO_PAIR = 1e-3
 """Bounds of this relative width check one estimate better than a second estimate would."""
+_MAY_NARROW = 0.05
+"""Bounds that are wider than this seldom gain two digits from more time."""
 _ROUNDS = (0.8, 0.15, 0.05)
 """For `checked_digits`, each round's share of alpha."""
 
@@ -67,7 +69,9 @@ class ValidationRuns:
         store = Store.of(given.get("store"))
         return cls(request, given.get("seed"), store, given.get("client"), digits)
 
-    def sampled(self, problem: Problem, engines: Sequence[Value], bounds: BoundSet) -> Sampled:
+    def _offered(
+        self, problem: Problem, engines: Sequence[Value], bounds: BoundSet
+    ) -> tuple[list[Offer], Known, dict[str, frozenset[str]]]:
         reduced = problem.reduced
         if self.request.method != "auto":
             ESTIMATORS.require(self.request.method, reduced)
@@ -86,6 +90,32 @@ class ValidationRuns:
         offered = [_with_translations(each, reduced) for each in offered]
         if not engines and (self.checked_digits or _may_need_a_pair(offered, known)):
             offered = [_if_weighed(each, reduced) for each in offered]
+        return offered, known, routes
+
+    def waits_for_narrower(self, problem: Problem, bounds: BoundSet) -> bool:
+        """Whether only the width of these bounds keeps a second digit from being checked."""
+        span = relative_width(bounds.log_reliability_interval)
+        if not (self.request.left_open and _NEEDS_NO_PAIR < span < _MAY_NARROW):
+            return False
+        (offered, known, _), alpha = self._offered(problem, [], bounds), self.request.stopping.alpha
+        return (
+            overrun(offered, known, alpha)
+            > 1
+            > 4 * overrun(offered, known._replace(width=0), alpha)
+        )
+
+    def sampled(self, problem: Problem, engines: Sequence[Value], bounds: BoundSet) -> Sampled:
+        reduced, alpha = problem.reduced, self.request.stopping.alpha
+        offered, known, routes = self._offered(problem, engines, bounds)
+        if (
+            self.request.left_open
+            and not known.checked
+            and 0.5 < overrun(offered, known, alpha) < 3
+        ):
+            forced = (reliance.PLACEMENTS in each.estimator.relies_on for each in offered)
+            offered = [
+                measured(e, problem, alpha) if it else e for e, it in zip(offered, [*forced])
+            ]
         if not self.checked_digits or known.checked or certain_outcome(reduced) is not None:
             return self._carried_out(problem, plan(offered, known, self.request), routes, self.seed)
         # A forecast may fall short. A further round has its own seed, and its own share of alpha.

@@ -17,12 +17,16 @@ from mcval.problems.system import System
 from mcval.rules.windows import Window
 from mcval.running.plan import Offer
 from mcval.running.store import Store
+from mcval.sampling import backends
 from mcval.sampling.certainty import certain_outcome
+from mcval.sampling.estimate import Tally
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.sampling.method import PILOT_SEED, Estimator, PriorEstimate, Spread
+from mcval.sampling.readings.table import reading_of
 from mcval.sampling.tasks import Task, run
 from mcval.sampling.windows import starts
 
+_MEASURING_SECONDS, _FEWEST_MEASURED = 0.3, 5000
 _PILOT_SAMPLES, _QUANTILES = 128, 64
 """More of either would sharpen the forecast a little, and delay every run that `auto` chooses."""
 
@@ -52,6 +56,23 @@ def offer_of(estimator: Estimator, problem: Problem) -> Offer:
     relies_on = estimator.reliances(problem)
     seconds = estimator.seconds(problem)
     return Offer(estimator, seconds, None, relies_on, estimator.setup_seconds(problem))
+
+
+def measured(offer: Offer, problem: Problem, alpha: float) -> Offer:
+    """With the variance that a pilot run shows, in place of a cautious formula's."""
+    count = int(_MEASURING_SECONDS / offer.seconds)
+    if not offer.spread or offer.apart_from_a_cap or count < _FEWEST_MEASURED:
+        return offer
+    task, many = Task(problem, offer.method), 10**4
+    tally = run(task, PILOT_SEED, 0, count, 0, backends.processors())
+    repeated = Tally({outcome: times * many for outcome, times in tally.items()})
+    found = reading_of(offer.method, task.constants).summarise(repeated, task.constants, alpha)
+    width, z = (found.high - found.low - found.floor), -scipy.special.ndtri(alpha / 2)
+    share = width / max(-found.value["log_reliability"], 1e-300)
+    variance = min(1.05 * count * many * (share / 2 / z) ** 2, offer.spread.variance)
+    return (
+        replace(offer, spread=offer.spread._replace(variance=variance)) if variance > 0 else offer
+    )
 
 
 def _prior_estimate(

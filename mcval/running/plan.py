@@ -17,7 +17,7 @@ from mcval.problems.reliance import DIAGRAM, TRANSLATIONS
 from mcval.running.stopping import FIRST_LOOK, Stopping
 from mcval.sampling.method import Estimator, Spread
 
-_GOALS = ((0.0055, 3.0), (0.0092, 40.0), (0.085, 45.0))
+_GOALS = ((0.0055, 3.0), (0.0096, 48.0), (0.085, 30.0))
 """Summed widths that check two digits with room to spare, two, and one; and the seconds of one core
 that each is worth."""
 _SECOND_OPINION = (0.03, 8.0)
@@ -83,6 +83,11 @@ class Request(NamedTuple):
     to_check: bool = False
     """Whether digits are to be checked, and not just one estimate made."""
 
+    @property
+    def left_open(self) -> bool:
+        """Whether the planner may choose both the estimators and their samples."""
+        return self.method == "auto" and self.stopping == Stopping(self.stopping.alpha)
+
 
 class Run(NamedTuple):
     offer: Offer
@@ -97,8 +102,7 @@ def plan(offers: Sequence[Offer], known: Known, request: Request) -> list[Run]:
     runs = runs or _best(offers, known, asked)
     if runs and request.to_check:
         if not known.checked:
-            left_open = request.method == "auto" and asked == Stopping(asked.alpha)
-            planned = _cheapest_check(runs[0], offers, known) if left_open else []
+            planned = _cheapest_check(runs[0], offers, known) if request.left_open else []
             runs = planned or runs + _second_opinion(runs[0], offers, known)
         runs += witnesses(runs, offers, known, asked)
     return sharing(runs, asked.alpha)
@@ -183,6 +187,12 @@ def cheapest_for(goal: float, offers: Sequence[Offer], known: Known, alpha: floa
 def seconds_of(runs: list[Run]) -> float:
     """On one core."""
     return sum(e.setup_seconds + e.seconds * e.most_samples(stopping) for e, stopping, _ in runs)
+
+
+def overrun(offers: Sequence[Offer], known: Known, alpha: float) -> float:
+    """How many times as long as they are worth two checked digits would take."""
+    goal, allowed = _GOALS[1]
+    return (seconds_of(cheapest_for(goal, offers, known, alpha)) or math.inf) / allowed
 
 
 def _cheapest_check(usual: Run, offers: Sequence[Offer], known: Known) -> list[Run]:

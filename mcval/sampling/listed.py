@@ -98,9 +98,9 @@ class Listed(Sampler):
         listing, beside = self.listing, self.numbers()
         busy = machine.room / (8 * listing.block + beside / (4 if machine.is_a_cpu else 1))
         held = machine.room * (32 if machine.is_a_cpu else 8) / (2 * listing.room + beside)
-        # A chain takes a step for each entry, which needs more samples to be worth its call.
-        more = (2 + 2 * (listing.transitions is not None)) if machine.is_a_cpu else 1
-        return power_of_two(min(busy * more, held))
+        if listing.in_turn:  # Its steps need more samples to be worth their calls.
+            return power_of_two(min(max(busy * (4 if machine.is_a_cpu else 1), 32), 4 * held))
+        return power_of_two(min(busy * (2 if machine.is_a_cpu else 1), held))
 
     def words(self, machine: Machine) -> int:
         return self.together(machine) * (_BATCHES if self.listing.usual.mixture else 1)
@@ -114,7 +114,10 @@ class Listed(Sampler):
         """[1, word]. `outcomes` takes some samples and their factors, and gives [sample]."""
         if t is None:
             return outcomes(random, None)[None]
-        numbers, order = random.numbers, jnp.argsort(jnp.where(t < self.hopeless, t, -jnp.inf)[0])
+        # The order changes only the time. Whole numbers alone sort far more quickly than pairs.
+        numbers, rough = random.numbers, jnp.where(t < self.hopeless, t, -1e6)[0].clip(-1e6, 1e6)
+        keys = (rough * 1024).astype(jnp.int64) << 32 | jnp.arange(len(rough))
+        order = lax.sort(keys, is_stable=False).astype(jnp.int32)
 
         def batch(own: jax.Array) -> jax.Array:
             some = replace(numbers, words=len(own), chosen=numbers.within[:, own])

@@ -24,6 +24,8 @@ _PROBES, _MOST_PROBED = 32, 10**5
 _DISPUTED = "after a dispute"
 _PILOT_SECONDS, _MOST_PILOT_SAMPLES = 0.05, 20_000
 _OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|out.of.memory", re.IGNORECASE)
+_STRAYS = 2
+"""If more lists of a range are too short, all later ranges get more room, and are slower."""
 _LEAST_ROOM = 2**20
 _LONGEST_GROUP = 0.05  # Seconds.
 
@@ -155,13 +157,16 @@ def run(
 def _tallied(task: Task, seed: int, start: int, stop: int, own: Machine) -> Tally:
     from mcval.sampling import driver
 
+    key, kept = key_of(seed, task.estimator.stream), task.arrays
     while True:
-        key, arrays = key_of(seed, task.estimator.stream), (kept := task.arrays).here()
+        arrays = kept.here()
         tally = driver.tallied(key, driver.numbers_for(arrays, own, start, stop), arrays)
-        if tally.total() == stop - start:
+        if not (lacking := stop - start - tally.total()):
             return tally
         # No sample depends on the room, and to drop the long ones would be a bias.
-        vars(task)["arrays"] = Resident(kept.array.roomier())
+        kept = Resident(kept.array.roomier())
+        if lacking > _STRAYS:
+            vars(task)["arrays"] = kept
 
 
 def pilot_tally(problem: Problem, method: str) -> Tally:

@@ -4,6 +4,7 @@ It shares no logic with the bit-sliced detector, nor with `convolution`.
 """
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +18,7 @@ from mcval.rules.windows import Window
 from mcval.sampling.compiling import held_in_memory
 
 _MOST_UNROLLED, _SMALL_MASK, _FEW_WINDOWS = 32, 16, 8
+_TABLE_BITS = 16
 
 
 def occurring(windows: Sequence[Window], starts: Sequence[int], levels: jax.Array) -> jax.Array:
@@ -48,6 +50,8 @@ def _offsets(window: Window, shape: Sequence[int]) -> np.ndarray:
 
 def _occurs(window: Window, shape: tuple[int, ...], levels: jax.Array) -> jax.Array:
     levels = jnp.minimum(levels, min(window.top, jnp.iinfo(levels.dtype).max))
+    if has_a_small_table(window):
+        return _by_its_table(window, shape, levels)
     if not window.is_a_sum:
         return _by_its_diagram(window, shape, levels)
     total = levels.astype(np.min_scalar_type(max(window.largest_sum, window.threshold)))
@@ -76,6 +80,20 @@ def _added(levels: jax.Array, offsets: np.ndarray, shape: tuple[int, ...]) -> ja
         return total + lax.dynamic_slice(levels, [*at], shape), None
 
     return lax.scan(add, jnp.zeros(shape, levels.dtype), offsets)[0]
+
+
+def has_a_small_table(window: Window) -> bool:
+    return not window.is_a_sum and window.size * math.log2(window.top + 1) <= _TABLE_BITS
+
+
+def _by_its_table(window: Window, shape: tuple[int, ...], levels: jax.Array) -> jax.Array:
+    """One look-up for each placement, by a number with a digit for each cell."""
+    levels, base = levels.astype(jnp.uint16), np.uint16(window.top + 1)
+    digits = (lax.slice(levels, at, at + shape) for at in _offsets(window, shape))
+    (number,) = held_in_memory([functools.reduce(lambda high, low: high * base + low, digits)])
+    if len(states := np.flatnonzero(window.truths)) == 1:
+        return number == np.uint16(states[0])
+    return jnp.asarray(window.truths.ravel()).at[number].get(mode="promise_in_bounds")
 
 
 def _by_its_diagram(window: Window, shape: tuple[int, ...], levels: jax.Array) -> jax.Array:

@@ -66,7 +66,10 @@ def patch_seconds(patch: Patch, major: int, rate: float) -> float:
     each = (
         w.size if w.holes else sum(w.extent) if w.is_a_sum else 0 for w in patch.geometry.windows
     )
-    work = sum(each) + 40 * sum(w.size for w in patch.geometry.windows if not w.is_a_sum)
+    others = (w for w in patch.geometry.windows if not w.is_a_sum)
+    work = sum(each) + sum(
+        w.size + 30 if patch_sums.has_a_small_table(w) else 40 * w.size for w in others
+    )
     entries = _in_rows(patch.geometry, major, patch.distinct[major], rate)
     return costs.PATCH_CELL * (300 + 25 * entries + math.prod(patch.extent) * (1 + work / 12))
 
@@ -75,7 +78,8 @@ def seconds_by_way(system: System, major: int, rate: float) -> dict[bool, float]
     """For one lattice, by whether it is searched in full. It leaves out a way that cannot be."""
     geometry, found = local_geometry(system), {}
     if system.cells <= MOST_CELLS:
-        found[True] = patch_seconds(Patch.whole(geometry), major, rate)
+        past_the_cache = 1 + 2 * (system.cells > 2**17)
+        found[True] = patch_seconds(Patch.whole(geometry), major, rate) * past_the_cache
     if not geometry.windows:
         found[False] = 0.0
     elif all(w.threshold for w in geometry.windows) and not any(

@@ -246,7 +246,9 @@ def seconds(problem: Problem) -> float:
     if not (law.has_latent_factor or any(law.varying_axes(problem.system.wraps))):
         in_words = law.independent and states <= 2 * walking.FEW_STATES * cells
         return costs.PATCH_CELL * (20 + cells * (2 if in_words else 5 * law.levels))
-    return costs.PATCH_CELL * (200 + cells * (10 + len(windows) / 8) + 2 * states)
+    past_the_cache = (3000 + 400 * cells) * (problem.components.q.size > 2**20)
+    each = 200 + 2000 * law.has_latent_factor + past_the_cache
+    return costs.PATCH_CELL * (each + cells * (10 + len(windows) / 8) + 2 * states)
 
 
 @kernel()

@@ -116,7 +116,8 @@ def seconds(problem: Problem, rate: float) -> float:
     each = 1 + (not problem.components.iid) * (1 + 4 * law.has_latent_factor) + (law.levels > 2)
     each += 2 * (own.stops is not None or law.memory is not None or isinstance(law, Exactly))
     each += 3 * isinstance(law, Shocks)
-    return (1.2 * entries(problem, rate) + 2 * _SHORTEST_BLOCK) * each * costs.LISTED_FAILURE
+    length = 1.2 * entries(problem, rate) + 2 * _SHORTEST_BLOCK + 90 * law.has_latent_factor
+    return length * each * costs.LISTED_FAILURE
 
 
 def order_of(problem: Problem) -> tuple[int, ...]:
@@ -177,6 +178,11 @@ class Listing:
         return math.prod(self.shape)
 
     @property
+    def in_turn(self) -> bool:
+        """Whether each entry depends on the one before, and must wait for it."""
+        return self.stops is not None or self.transitions is not None
+
+    @property
     def lookahead(self) -> int:
         """After a lattice's last entry, at least so many more are drawn, for a screen to read."""
         return min(self.block // 2, 1024) * self.screened
@@ -199,8 +205,7 @@ class Listing:
         (p, rate), samples = self.rate(t), random.numbers.words
         mean_gap = 1 / jnp.abs(jnp.where(rate < 0.5, jnp.log1p(-rate), jnp.log(p)))
         (scale,) = held_in_memory([-jnp.minimum(jnp.where(wanted, mean_gap, jnp.inf), 1e300)])
-        in_turn = self.stops is not None or self.transitions is not None
-        thinned = in_turn or self.chances is not None
+        thinned = self.in_turn or self.chances is not None
 
         def next_block(state: tuple[Lists, Any]) -> tuple[Lists, Any]:
             lists, last = state
@@ -210,7 +215,7 @@ class Listing:
             (gaps,) = held_in_memory(
                 [jnp.minimum(jnp.floor(_log(for_gaps) * scale), self.cells) + 1]
             )
-            if in_turn:
+            if self.in_turn:
                 last, (cells, levels) = lax.scan(
                     functools.partial(self._next, rate, t), last, (gaps, marks)
                 )
