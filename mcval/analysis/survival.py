@@ -103,7 +103,7 @@ def survival(
         if reliability is None
         else [positive(r, "reliability", 1) for r in several_of(reliability, "reliability")]
     )
-    if law and not ((law.has_latent_factor or isinstance(law, Shocks)) and state is None):
+    if law and not (law.rises_with_each_q and state is None):
         raise InputError(
             "survival takes gaussian, clayton or shocks, and only for parts whose state is not "
             "known"

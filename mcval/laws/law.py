@@ -99,6 +99,11 @@ class Law:
         """Whether increasing events are positively correlated, as Harris's inequality needs."""
         return self.independent
 
+    @property
+    def rises_with_each_q(self) -> bool:
+        """Whether failures are known only to grow as the hazards of a map grow together."""
+        return self.independent or self.has_latent_factor
+
     def up_to(self, top: float) -> "Law":
         """The same law with all the levels from `top` up taken as one."""
         return self

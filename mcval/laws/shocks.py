@@ -105,6 +105,10 @@ class Shocks(HasLists):
         return True
 
     @property
+    def rises_with_each_q(self) -> bool:
+        return True
+
+    @property
     def extremes(self) -> tuple[np.ndarray, np.ndarray]:
         return self.components.p == 0, self.components.q > 0
 

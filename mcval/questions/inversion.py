@@ -17,7 +17,6 @@ from mcval.bounds.combining import quick_interval, quickest
 from mcval.bounds.logs import check_decline
 from mcval.laws.components import Components
 from mcval.laws.law import Law
-from mcval.laws.shocks import Shocks
 from mcval.problems.digits import is_conclusive
 from mcval.problems.law_table import Cells, problem_of
 from mcval.problems.problem import Problem
@@ -84,8 +83,7 @@ class Question:
         levels = 2 if self.levels is None else self.levels.shape[-1] + 1
         rule = varied(system, levels=levels).rule if system.own_rules else system.rule
         require_monotone(rule, "invert", Budget.of(max_seconds))
-        always = law is None or law.has_latent_factor or isinstance(law, Shocks)
-        if law and not always and (not law.associated or weights is not None):
+        if law and not law.rises_with_each_q and (not law.associated or weights is not None):
             raise InputError(
                 f"under {law}, R is known to fall as q rises only for one q, and a correlation "
                 "that is not negative; use `table` to see R at several q"
