@@ -46,6 +46,7 @@ from mcval.questions.solve import solve
 from mcval.questions.table import table
 from mcval.questions.tightness import tightness
 from mcval.questions.validate import Validation, validate
+from mcval.reports import printing as _printing  # noqa: F401
 from mcval.rules.rule import Rule
 from mcval.running.store import merge
 from mcval.sampling.curve import Curve

@@ -30,6 +30,7 @@ LAYERS = [
     "auditing",
     "plots",
     "studies",
+    "reports",
     "cli",
 ]
 FORBIDDEN = {"sampling": {"files"}, "exact": {"files", "sampling"}, "bounds": {"files", "sampling"}}

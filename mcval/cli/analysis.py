@@ -20,13 +20,14 @@ from mcval.base.errors import InputError
 from mcval.base.notation import is_numeric, parse_probabilities
 from mcval.base.options import refuse_dependence
 from mcval.cli import options as o
-from mcval.cli.output import Output, Plotted, print_json
+from mcval.cli.output import Output, Plotted
 from mcval.files.maps import values_in
 from mcval.files.states import read_types
 from mcval.plots.figures import comparison_figure, signature_figure, single_figure
 from mcval.problems.digits import outward
 from mcval.problems.results import plain
 from mcval.problems.system import System
+from mcval.reports.printer import print_json
 
 _LISTED, _LONGEST_FRACTION = 2000, 52
 _EITHER = "For shapes: once for both, or twice."

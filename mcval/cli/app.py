@@ -35,8 +35,8 @@ from mcval.cli import (
 )
 from mcval.cli.kernel_cache import keep_kernels
 from mcval.cli.output import Pipe
-from mcval.cli.progress import clear_progress, progress_bar
-from mcval.cli.terminal import harmless
+from mcval.reports.progress import clear_progress, progress_bar
+from mcval.reports.terminal import harmless
 from mcval.sampling import backends
 
 USES = {

@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mcval.auditing.audit import SECONDS, audit, example_table
-from mcval.auditing.results import Audit, audit_in_words
 from mcval.base.errors import InputError
 from mcval.base.notation import parse_number
 from mcval.base.options import one_of
@@ -18,9 +17,9 @@ from mcval.checking.pattern_sets import PATTERN_SETS
 from mcval.checking.programs import Target
 from mcval.checking.summary import summary
 from mcval.cli import options as o
-from mcval.cli.output import Json, Output, exit_on, print_json, say
-from mcval.cli.reports import at
-from mcval.problems.digits import number, outward
+from mcval.cli.output import Json, Output, exit_on
+from mcval.reports.audits import audit_report
+from mcval.reports.printer import print_json, say
 from mcval.validation.judge import FALSE_ALARM_RATE
 
 
@@ -174,31 +173,6 @@ def _audit(
     else:
         audit_report(out, path or "The papers' figures, as transcribed", report, all_rows)
     exit_on(report.verdict)
-
-
-def audit_report(out: Output, title: str, report: Audit, all_rows: bool) -> None:
-    rows = [row for row in report.rows if all_rows or row.verdict != "agrees"]
-    others = list(dict.fromkeys(name for row in rows for name in row.other_columns))
-    columns = ["row", "system", "p", "claimed", "right value", "tolerance", "verdict"]
-    cells = [
-        [
-            *(row.row, row.system, at(row, "p"), row.written),
-            outward(row.interval, 10) if row.value is None else number(row.value, 10),
-            *(number(row.tolerance, 2), row.verdict),
-            *(row.other_columns.get(name) for name in others),
-        ]
-        for row in rows
-    ]
-    if out.format:
-        cut = len(columns)
-        explained = ([*line[:cut], row.explanation, *line[cut:]] for line, row in zip(cells, rows))
-        out.table(title, [*columns, "explanation", *others], explained)
-    elif rows:
-        out.table(title, [*columns, *others], cells)
-        for reason in dict.fromkeys(row.explanation for row in rows if row.explanation):
-            numbers = dict.fromkeys(str(row.row) for row in rows if row.explanation == reason)
-            out.say(f"Row{'s' * (len(numbers) > 1)} {', '.join(numbers)}: {reason}")
-    out.say(audit_in_words(report))
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"check": _check, "audit": _audit}

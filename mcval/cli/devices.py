@@ -6,9 +6,10 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 from mcval.base import clock
-from mcval.cli.output import Output, print_json
+from mcval.cli.output import Output
 from mcval.problems.law_table import problem_of
 from mcval.problems.system import System
+from mcval.reports.printer import print_json
 from mcval.sampling.backends import processors
 from mcval.sampling.devices import usable_devices
 from mcval.sampling.estimate import Tally

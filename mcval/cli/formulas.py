@@ -9,13 +9,14 @@ from typer import Argument, Option
 from mcval.base.errors import InputError
 from mcval.base.notation import is_numeric
 from mcval.cli import options as o
-from mcval.cli.output import Output, print_json
+from mcval.cli.output import Output
 from mcval.formulas.growth import growth
 from mcval.formulas.recurrence import SECONDS, recurrence
 from mcval.formulas.series import series
 from mcval.formulas.sizes import Formula
 from mcval.formulas.text import summed
 from mcval.problems.digits import outward
+from mcval.reports.printer import print_json
 
 P = Annotated[str | None, Option("--p", help="For all components, such as 0.9 or 2/3.")]
 Q = Annotated[str | None, Option("--q", help="In place of --p.")]

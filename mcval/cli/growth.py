@@ -11,7 +11,7 @@ from mcval.base import limits
 from mcval.base.errors import InputError, shown
 from mcval.base.notation import shape_text
 from mcval.cli import options as o
-from mcval.cli.output import Plotted, exit_on, print_json
+from mcval.cli.output import Plotted, exit_on
 from mcval.cli.studies import print_table
 from mcval.formulas.limit import limit
 from mcval.plots.figures import single_figure, tightness_figure
@@ -19,6 +19,7 @@ from mcval.problems.digits import number, outward
 from mcval.problems.law_table import problem_of
 from mcval.questions.tightness import USUAL_METHODS, measured, nominal_q, shape_for
 from mcval.questions.true_errors import SECONDS
+from mcval.reports.printer import print_json
 
 
 def _tightness(

@@ -1,6 +1,5 @@
 """The command for the life of a part: survival."""
 
-import math
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -10,19 +9,17 @@ from typer import Option
 
 from mcval import plots
 from mcval.analysis.distributions import described, parse_distribution
-from mcval.analysis.lifetime import Lifetime
 from mcval.analysis.survival import SURVIVAL_SECONDS, survival
 from mcval.base.errors import InputError, shown
 from mcval.base.notation import is_numeric, parse_number, parse_numbers
 from mcval.cli import options as o
-from mcval.cli.output import Output, Plotted, print_json
+from mcval.cli.output import Plotted
 from mcval.files.maps import components_in, rates_in
 from mcval.files.states import read_state, read_types
 from mcval.plots.figures import single_figure
-from mcval.problems.digits import outward, supported, supported_digits
 from mcval.problems.system import System
-
-_TIMES = 10
+from mcval.reports.lives import report
+from mcval.reports.printer import print_json
 
 
 def _survival(
@@ -138,37 +135,6 @@ def _exponential(text: str, system: System, in_fit: bool, sheet: str | None) -> 
         raise InputError(f"a rate cannot be negative, and not all can be 0, as in {shown(text)}")
     with np.errstate(divide="ignore"):
         return scipy.stats.expon(scale=1 / rates)
-
-
-def report(out: Output, life: Lifetime, title: str = "", asked: bool = False) -> None:
-    assert life.survival_interval and life.mean_time_to_failure_interval
-    rows = [
-        (
-            f"{time:.6g}",
-            supported(value, (low, high), 8),
-            outward((low, high), supported_digits((low, high), 6) + 2),
-        )
-        for time, value, low, high in zip(life.times, life.survival, *life.survival_interval)
-    ]
-    step = 1 if asked or out.format else -(-len(rows) // _TIMES)
-    kind = f"{100 * life.confidence:.10g}%" if life.confidence else "certain"
-    out.table(title, ("time", "R", f"{kind} interval"), rows[::step])
-    named = [
-        ("Mean time to failure", life.mean_time_to_failure, life.mean_time_to_failure_interval)
-    ]
-    for name, value, ends in named + [
-        (f"Time at which R falls to {r:.12g}", t, e) for r, t, e in life.crossings
-    ]:
-        about = f"about {supported(value, ends, 6)}, and " * (not math.isnan(value))
-        sure = f"with {kind} confidence" if life.confidence else "certainly"
-        out.say(f"{name}: {about}{sure} {outward(ends, supported_digits(ends, 4) + 2)}")
-    if life.confidence:
-        out.say(
-            f"From {life.samples:,} sampled lives, with seed {life.seed}. The mean's interval is "
-            "approximate."
-        )
-    if life.advice:
-        out.say(f"Where an interval is too wide, it gives no value; {life.advice}.")
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"survival": _survival}

@@ -1,9 +1,8 @@
 """Where a command's results go: the terminal, JSON lines, a table's format, and a figure."""
 
-import json
 import os
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -11,15 +10,11 @@ from typer import Exit, Option
 
 from mcval.base.errors import InputError
 from mcval.base.options import one_of
-from mcval.base.version import __version__
-from mcval.cli.progress import clear_progress
-from mcval.cli.terminal import prose, tabular
 from mcval.files.paths import figure_path
 from mcval.files.printing import Printing, parse_scale, parse_size
 from mcval.files.writing import FORMATS
 from mcval.plots.style import Figure, caption_of, check_title, save
-from mcval.problems.results import plain
-from mcval.tables.results import DIGITS, Table
+from mcval.reports.printer import Printer
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object per line.")]
 
@@ -45,18 +40,8 @@ class Pipe:
         return len(text)
 
 
-def print_json(result: Any) -> None:
-    clear_progress()
-    print(json.dumps(plain(result) | {"mcval_version": __version__}, allow_nan=False), flush=True)
-
-
-def say(text: str) -> None:
-    clear_progress()
-    print(prose(text))
-
-
 @dataclass
-class Output:
+class Output(Printer):
     as_json: Json = False
     format: Annotated[
         str | None, Option("--format", help=f"Print the table as {', '.join(FORMATS)}.")
@@ -70,25 +55,6 @@ class Output:
             self.format = one_of(self.format, "format", FORMATS)
             if self.as_json:
                 raise InputError("give either --json or --format")
-
-    def say(self, text: str) -> None:
-        """With a format, the words round the table go to standard error."""
-        clear_progress()
-        print(prose(text), file=sys.stderr if self.format else sys.stdout)
-
-    def table(
-        self, title: str, columns: Sequence[str], rows: Iterable[Sequence[object]], keys: int = 1
-    ) -> None:
-        grid = [columns, *rows]
-        if title:
-            self.say(title)
-        clear_progress()
-        print(FORMATS[self.format](grid) if self.format else tabular(grid, keys) + "\n", end="")
-
-    def results(self, table: Table, digits: int = DIGITS, show: str | None = None) -> None:
-        """In the chosen format, so that `audit` can read it back."""
-        header, *rows = table.flat() if self.format == "csv" else table.wide(digits, show=show)
-        self.table("", [name if isinstance(name, str) else str(name) for name in header], rows)
 
 
 @dataclass

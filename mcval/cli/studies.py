@@ -13,18 +13,18 @@ from mcval.base.options import one_of, own_arithmetic, positive
 from mcval.checking.own import Own
 from mcval.checking.programs import command_line
 from mcval.cli import options as o
-from mcval.cli.output import Json, Output, Printed, exit_on, print_json, say
+from mcval.cli.output import Json, Output, Printed, exit_on
 from mcval.exact.engine_table import ENGINES
 from mcval.files.paths import as_path, figure_path
 from mcval.files.writing import as_markdown
 from mcval.plots.figures import results_figure
 from mcval.plots.style import caption_of, save
-from mcval.problems.digits import DOUBTED, RULED_OUT
 from mcval.questions.answers import method_names
 from mcval.questions.judging import verdict_in_words
 from mcval.questions.stored_tables import judged_file
 from mcval.questions.table import USUAL_METHODS, tabulated
-from mcval.questions.timing import WHAT_IS_TIMED
+from mcval.reports.printer import print_json, say
+from mcval.reports.tables import print_table
 from mcval.rules.rule import Rule
 from mcval.running.store import merge
 from mcval.studies.contents import Study
@@ -129,32 +129,6 @@ def _setting(text: str) -> dict[str, int]:
     return {name: int(value) for name, value in pairs.items()}
 
 
-def print_table(out: Output, found: Table, digits: int, show: str | None) -> None:
-    if out.as_json:
-        for row in found.rows:
-            print_json(row)
-        return
-    by_keys = found.layout.down or found.layout.across
-    if found.rows and by_keys and out.format in ("latex", "markdown"):
-        print(getattr(found, f"to_{out.format}")(digits, show=show), end="")
-    elif found.rows and (by_keys or (show == "seconds" and not out.format)):
-        header, *lines = found.wide(digits, show=show)
-        out.table(found.caption, [*map(str, header)], lines)
-    elif found.rows and out.format:
-        out.results(found, digits, show)
-    elif found.rows:
-        _for_the_terminal(out, found, digits, show)
-    for warning, verdict in {
-        r["warning"]: r["verdict"] for r in found.rows if r["warning"]
-    }.items():
-        out.say(f"{(RULED_OUT if verdict == 'inconsistent' else DOUBTED).strip()} {warning}.")
-    if show == "seconds":
-        out.say(f"{WHAT_IS_TIMED}.")
-    for subject, reason in found.skipped.items():
-        out.say(f"No value from {subject}: {reason}")
-    out.say(verdict_in_words(found))
-
-
 def _stored_table(
     file: str,
     methods: list[str] | None,
@@ -185,20 +159,6 @@ def _stored_table(
     if not (rows or found.unchecked):
         raise InputError(f"{file} holds no results{' of those methods' if methods else ' yet'}")
     return replace(found, rows=rows)
-
-
-def _for_the_terminal(out: Output, found: Table, digits: int, show: str | None) -> None:
-    """What all the rows have in common moves to the title."""
-    columns = list(zip(*found.wide(digits, show=show)))
-    keys = max(index for index, column in enumerate(columns) if column[0] in ("p", "q", "cells"))
-    common = [column for column in columns[:keys] if len({*column[1:]}) == 1]
-    header, *rows = zip(*(column for column in columns if column not in common))
-    what = show.upper() if show else "Relative error in log R" if found.layout.show else "R"
-    named = (f"({value})" if name == "reference" else str(value) for name, value, *_ in common)
-    title = " ".join([what, *["of"] * bool(common), *named])
-    if estimate := next((row for row in found.rows if row["seed"] is not None), None):
-        title += f": {100 * estimate['confidence']:.10g}% intervals, seed {estimate['seed']}"
-    out.table(title, header, rows, keys=keys + 1 - len(common))
 
 
 def _as_printed(study: Study, printed: Printed) -> Study:

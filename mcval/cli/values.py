@@ -9,8 +9,7 @@ from mcval.base.budget import Budget
 from mcval.base.options import one_of
 from mcval.bounds.bound_table import APPROXIMATIONS, BOUNDS
 from mcval.cli import options as o
-from mcval.cli import reports, verdicts
-from mcval.cli.output import Output, Plotted, exit_on, print_json
+from mcval.cli.output import Output, Plotted, exit_on
 from mcval.exact.engine_table import ENGINES
 from mcval.plots.figures import results_figure
 from mcval.plots.parts import chosen_methods, parts_of
@@ -22,6 +21,9 @@ from mcval.questions.bound import bound
 from mcval.questions.simulate import Interrupted
 from mcval.questions.solve import exact_values
 from mcval.questions.validate import EXACT_SECONDS, Validation, validate_batch
+from mcval.reports import values as reports
+from mcval.reports import verdicts
+from mcval.reports.printer import print_json
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.tables.results import Table
 from mcval.tables.rows import rows_of

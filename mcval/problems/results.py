@@ -2,13 +2,12 @@
 
 import dataclasses
 import html
-import importlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,6 +20,9 @@ _HTML_ROWS = 200
 
 class Result:
     """A frozen dataclass that prints briefly and converts to strict JSON."""
+
+    _report: ClassVar[Callable[[Any], str]] = repr
+    """`reports/printing.py` puts the full report here."""
 
     def __init_subclass__(cls) -> None:
         # `dataclass` keeps an `__eq__` that the class has, and its own would raise on arrays.
@@ -42,7 +44,7 @@ class Result:
 
     def __str__(self) -> str:
         """What the command prints of it."""
-        return str(importlib.import_module("mcval.cli.printing").report_of(self))
+        return Result._report(self)
 
     def _text(self, with_subject: bool) -> str:
         """Its fields; and at the end its system and probability, unless it is part of another."""

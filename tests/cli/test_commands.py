@@ -11,9 +11,9 @@ from dataclasses import replace
 import pytest
 
 from mcval import System, simulate, solve
-from mcval.cli.terminal import tabular
 from mcval.exact.engine_table import ENGINES
 from mcval.exact.method import Exact
+from mcval.reports.terminal import tabular
 from mcval.running.store import read
 from mcval.studies import study
 from tests import oracle

@@ -6,7 +6,6 @@ from fractions import Fraction
 from typing import Any
 
 from mcval.bounds.results import Approximation, Bound, BoundSet
-from mcval.cli.output import Output
 from mcval.problems.digits import (
     DOWN,
     UP,
@@ -19,6 +18,7 @@ from mcval.problems.digits import (
 )
 from mcval.problems.law_table import as_law
 from mcval.problems.results import Answered, Interval, Value, plain
+from mcval.reports.printer import Printer
 from mcval.sampling.estimate import Estimate
 
 
@@ -60,7 +60,7 @@ def _settings(parameters: dict[str, int]) -> str:
     return " ".join(f"{name}={value}" for name, value in parameters.items())
 
 
-def values(out: Output, results: Sequence[Value], name: str) -> None:
+def values(out: Printer, results: Sequence[Value], name: str) -> None:
     shortcut = next((each.shortcut for each in results if each.shortcut), None)
     digits = 10 if is_an_integral(results[0]) else 15
     if shortcut:  # Its rounding may be larger than the automaton's.
@@ -79,7 +79,7 @@ def is_an_integral(result: Answered) -> bool:
     return bool((law := as_law(result.dependence)) and law.has_latent_factor)
 
 
-def approximations(out: Output, results: Sequence[Approximation], name: str) -> None:
+def approximations(out: Printer, results: Sequence[Approximation], name: str) -> None:
     rows = [
         (
             at(v, name),
@@ -95,7 +95,7 @@ def approximations(out: Output, results: Sequence[Approximation], name: str) -> 
         out.say(f"At {name} = {at(each, name)}, {each.warning}.")
 
 
-def estimates(out: Output, results: Sequence[Estimate], name: str) -> None:
+def estimates(out: Printer, results: Sequence[Estimate], name: str) -> None:
     rows, first = [], results[0]
     for each in results:
         works, fails = spans(each.log_reliability_interval, 6)
@@ -134,7 +134,7 @@ def _bound_row(item: Bound, name: str, method: str) -> tuple[str, ...]:
     return at(item, name), f"{method} {_settings(item.parameters)}".strip(), *numbers
 
 
-def bounds(out: Output, results: Sequence[BoundSet], name: str) -> None:
+def bounds(out: Printer, results: Sequence[BoundSet], name: str) -> None:
     rows = []
     for each in results:
         rows += [_bound_row(item, name, item.method) for item in each.items]
@@ -147,7 +147,7 @@ def bounds(out: Output, results: Sequence[BoundSet], name: str) -> None:
     skipped(out, results)
 
 
-def skipped(out: Output, results: Sequence[BoundSet]) -> None:
+def skipped(out: Printer, results: Sequence[BoundSet]) -> None:
     """Each method's first reason, with methods that share one together."""
     reasons = {m: reason for each in reversed(results) for m, reason in each.skipped.items()}
     for warning in dict.fromkeys(each.warning for each in results if each.warning):

@@ -12,31 +12,31 @@ from mcval.auditing.results import Audit
 from mcval.bounds.results import Approximation, Bound, BoundSet
 from mcval.checking.results import Check
 from mcval.checking.summary import summary
-from mcval.cli import checking, lives, parts, questions, reports, studies, verdicts
-from mcval.cli.output import Output
 from mcval.exact.engine_table import ENGINES
-from mcval.problems.results import Value
+from mcval.problems.results import Result, Value
 from mcval.questions.inversion_result import Inversion
 from mcval.questions.validate import Validation
+from mcval.reports import audits, lives, parts, questions, tables, values, verdicts
+from mcval.reports.printer import Printer
 from mcval.sampling.estimate import Estimate
 from mcval.tables.results import Table
 
 
 def report_of(result: Any) -> str:
-    out, q = Output(), getattr(result, "q", None)
+    out, q = Printer(), getattr(result, "q", None)
     name = "cells" if getattr(result, "cells", None) else "p" if q and q > 0.5 else "q"
     printers = {
         Validation: lambda: verdicts.validations(out, [result], name),
-        Estimate: lambda: reports.estimates(out, [result], name),
-        Approximation: lambda: reports.approximations(out, [result], name),
+        Estimate: lambda: values.estimates(out, [result], name),
+        Approximation: lambda: values.approximations(out, [result], name),
         Bound: lambda: print(repr(result)),
         Value: lambda: (
-            reports.values(out, [result], name) if result.method in ENGINES else print(repr(result))
+            values.values(out, [result], name) if result.method in ENGINES else print(repr(result))
         ),
-        BoundSet: lambda: reports.bounds(out, [result], name),
+        BoundSet: lambda: values.bounds(out, [result], name),
         Table: lambda: _table(out, result),
         Check: lambda: out.say(summary(result)),
-        Audit: lambda: checking.audit_report(out, "", result, False),
+        Audit: lambda: audits.audit_report(out, "", result, False),
         Inversion: lambda: questions.inversions(out, [result], "R"),
         Occurrences: lambda: questions.counts(out, [result], name),
         Examination: lambda: parts.print_parts(
@@ -54,8 +54,11 @@ def report_of(result: Any) -> str:
     return text.getvalue().rstrip("\n")
 
 
-def _table(out: Output, table: Table) -> None:
+def _table(out: Printer, table: Table) -> None:
     if table.rows and "judged_by" in table.rows[0]:
-        studies.print_table(out, table, 6, None)
+        tables.print_table(out, table, 6, None)
     else:
         out.results(table)
+
+
+Result._report = report_of

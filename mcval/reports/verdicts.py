@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 
 from mcval.bounds.results import is_doubted
-from mcval.cli.output import Output
-from mcval.cli.reports import at, is_an_integral, pair, seeds, subject, supported_pair
 from mcval.problems.digits import DOUBTED, spans
 from mcval.problems.results import Value
 from mcval.questions.validate import Validation
+from mcval.reports.printer import Printer
+from mcval.reports.values import at, is_an_integral, pair, seeds, subject, supported_pair
 from mcval.sampling.estimate import Estimate
 from mcval.validation.comparisons import width
 from mcval.validation.judge import worst_of
@@ -16,7 +16,7 @@ from mcval.validation.judge import worst_of
 _EXACT_DIGITS = 10
 
 
-def validations(out: Output, results: Sequence[Validation], name: str) -> None:
+def validations(out: Printer, results: Sequence[Validation], name: str) -> None:
     sides, sampled = _sides(results), [each.estimate for each in results if each.estimate]
     out.say(f"{subject(results[0])}: {seeds(sampled) if sampled else 'no samples'}")
     for each, side in zip(results, sides):
@@ -175,7 +175,7 @@ def _on_her_own(result: Validation) -> Iterator[str]:
             yield f"{each.name} is {what}, with {each.digits:.1f} digits right by {each.by}"
 
 
-def conclusion(out: Output, results: Sequence[Validation], name: str) -> None:
+def conclusion(out: Printer, results: Sequence[Validation], name: str) -> None:
     first, tests = results[0], [test for each in results for test in each.comparisons]
     if first.exact_reason and out.verbose:
         out.say(f"No exact value: {first.exact_reason}.")

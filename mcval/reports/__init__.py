@@ -1,0 +1,1 @@
+"""Results in words and in tables, for the commands and for `print`."""
