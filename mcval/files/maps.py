@@ -194,15 +194,20 @@ def _read(plain: Converter, shape: Shape, sheet: str | None, tile: bool = False)
             raise doubt
     if not found:
         raise errors[0] if errors else InputError(f"{path} holds no numbers")
-    fitting = exact or [*found.values()]
+    return _the_only_one(exact or [*found.values()], [*found], len(sheets) > 1, path)
+
+
+def _the_only_one(
+    fitting: list[Candidate], names: list[str], sheets: bool, path: Path
+) -> Candidate:
     if len(fitting) > 1:
         way_out = "use words as labels, and write probabilities with a decimal point"
-        if len(sheets) > 1:
+        if sheets:
             way_out = advice_on(
                 "sheet", "choose a sheet with --sheet", "choose a sheet with the key `sheet`"
             )
         raise InputError(
-            f"{path} is ambiguous from row 1, column 1: it could be {' or '.join(found)}; {way_out}"
+            f"{path} is ambiguous from row 1, column 1: it could be {' or '.join(names)}; {way_out}"
         )
     return fitting[0]
 

@@ -74,7 +74,14 @@ def coded_text(data: bytes, path: Path, placing: Placing, sheet: str | None) -> 
         rows = [row for row in _uncommented(lines[index + 1 :]) if row.cells]
         found = coded_list(given if renamed else names, rows, path, placing, part)
         return _asking_about(found, _uncommented(lines[:index]), path)
-    lines, columns = _uncommented(lines), axes_in(given, placing.shape).values()
+    return _with_no_header(_uncommented(lines), given, path, placing, part)
+
+
+def _with_no_header(
+    lines: list[Line], given: list[str], path: Path, placing: Placing, part: str | None
+) -> Coded:
+    """A list whose columns the user has `given`, or else a grid."""
+    columns = axes_in(given, placing.shape).values()
     titles = len(
         [
             *itertools.takewhile(

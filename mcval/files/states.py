@@ -130,26 +130,8 @@ def part_in(
     coded = read_codes(path, placing, sheet)
     if placing.levels:
         coded, levels = _graded(coded, placing.levels, selected(missing, coded, path), path), True
-    if coded.defects_only and (named or missing):
-        raise InputError(f"{path} lists defects and has no codes; drop --failed and --absent")
-    if errors := [code for code in coded.codes if SHEET_ERROR.fullmatch(code.upper())]:
-        raise InputError(f"{path} holds the spreadsheet error {errors[0].upper()} for a code")
-    empty = selected(missing, coded, path)
-    bad = selected(named or ["nonzero"] * levels, coded, path)
-    if both := {*named} & {*missing} or (bad & empty if {*named} - {"nonzero"} else ()):
-        raise InputError(f"the code {min(both)} is given as failed and as absent")
-    if not (named or levels):
-        bad = {"1"} if coded.defects_only else _usual_failed(coded, empty | {*missing}, path)
-    bad -= empty
-    empty |= NOTHING - bad
-    state = np.array([code in bad for code in coded.codes])[coded.numbers]
-    mask = np.array([code in empty for code in coded.codes])[coded.numbers]
-    if coded.unlisted is not None:
-        # A list that names working cells names every cell that there is.
-        complete = bool((~(state | mask | coded.unlisted)).any())
-        mask = np.where(coded.unlisted, complete, mask)
-        if coded.unlisted.any():
-            coded.notes.append(f"taking unlisted cells as {'absent' if complete else 'working'}")
+    bad, empty = _failed_and_absent(coded, named, missing, levels, path)
+    state, mask = _marked(coded, bad, empty)
     working = [code for code in coded.codes if code not in bad | empty]
     meaning = f"taking {_listed(sorted(bad) or named) or 'none'} as failed"
     meaning += f" and {_listed(working) or 'none'} as working"
@@ -163,18 +145,9 @@ def part_in(
     message = f"read {path} as a {shape_text(state.shape)} state, {notes}: {counts}"
     message += f"; {doubt}" * bool(doubt)
     reading = ", ".join(note for note in coded.notes if not note.startswith("taking the rows"))
-    kept = None
-    if all(code.isdecimal() and 0 < int(code) < limits.LEVELS for code in bad):
-        if levels or (named and bad - {"1"}):
-            kept = np.array([int(code) if code in bad else 0 for code in coded.codes], np.int16)[
-                coded.numbers
-            ]
-    elif levels:
-        raise InputError(
-            f"{path} holds {_listed(sorted(bad))}, and a level is a "
-            f"whole number under {limits.LEVELS:,}"
-        )
+    kept = _as_levels(coded, bad, levels, path) if levels or (named and bad - {"1"}) else None
     if levels:
+        assert kept is not None
         state, kept = kept, None
     return Part(
         np.ma.masked_array(state, mask) if mask.any() else state,
@@ -184,6 +157,49 @@ def part_in(
         reading,
         coded.question,
     )
+
+
+def _failed_and_absent(
+    coded: Coded, named: list[str], missing: list[str], levels: bool, path: Path
+) -> tuple[set[str], set[str]]:
+    """The codes of each, from the words that the user gave."""
+    if coded.defects_only and (named or missing):
+        raise InputError(f"{path} lists defects and has no codes; drop --failed and --absent")
+    if errors := [code for code in coded.codes if SHEET_ERROR.fullmatch(code.upper())]:
+        raise InputError(f"{path} holds the spreadsheet error {errors[0].upper()} for a code")
+    empty = selected(missing, coded, path)
+    bad = selected(named or ["nonzero"] * levels, coded, path)
+    if both := {*named} & {*missing} or (bad & empty if {*named} - {"nonzero"} else ()):
+        raise InputError(f"the code {min(both)} is given as failed and as absent")
+    if not (named or levels):
+        bad = {"1"} if coded.defects_only else _usual_failed(coded, empty | {*missing}, path)
+    return bad - empty, empty | (NOTHING - (bad - empty))
+
+
+def _marked(coded: Coded, bad: set[str], empty: set[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The cells that have failed, and those that are absent."""
+    state = np.array([code in bad for code in coded.codes])[coded.numbers]
+    mask = np.array([code in empty for code in coded.codes])[coded.numbers]
+    if coded.unlisted is not None:
+        # A list that names working cells names every cell that there is.
+        complete = bool((~(state | mask | coded.unlisted)).any())
+        mask = np.where(coded.unlisted, complete, mask)
+        if coded.unlisted.any():
+            coded.notes.append(f"taking unlisted cells as {'absent' if complete else 'working'}")
+    return state, mask
+
+
+def _as_levels(coded: Coded, bad: set[str], required: bool, path: Path) -> np.ndarray | None:
+    """The state with its codes kept, if they could be levels."""
+    if all(code.isdecimal() and 0 < int(code) < limits.LEVELS for code in bad):
+        levels = np.array([int(code) if code in bad else 0 for code in coded.codes], np.int16)
+        return np.asarray(levels[coded.numbers])
+    if required:
+        raise InputError(
+            f"{path} holds {_listed(sorted(bad))}, and a level is a whole number under "
+            f"{limits.LEVELS:,}"
+        )
+    return None
 
 
 def _graded(coded: Coded, levels: Mapping[str, int], absent: set[str], path: Path) -> Coded:

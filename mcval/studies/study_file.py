@@ -69,7 +69,7 @@ _PLOT_KEYS = ("file", "kind", "x", "runs", "title", "math", "size", "xscale", "y
 def read_study(source: PathLike, supplied: Sequence[Rule | Own] = ()) -> Study:
     """The file may name the `supplied` rules and methods. It can never bring any of its own."""
     path = as_path(source)
-    text = decoded(read_bytes(path, _MOST_BYTES), path, legacy=False)
+    text = decoded(read_bytes(path, _MOST_BYTES), path, windows=False)
     try:
         items = tomllib.loads(text)
     except (RecursionError, ValueError) as error:
