@@ -20,7 +20,7 @@ import scipy
 
 from mcval.base import limits
 from mcval.base.errors import InputError
-from mcval.laws.shocks import Cells, masks_of
+from mcval.laws.shocks import Mask, masks_of
 from mcval.problems.results import Interval
 from mcval.problems.system import System
 from mcval.rules.patterns import cluster_masks
@@ -55,7 +55,7 @@ class MaskCounts:
         self.parts = Counter[tuple[int, ...]]()
         """By their failed cells, their present cells, and the positions of each mask."""
 
-    def _has_room(self, mask: Cells) -> bool:
+    def _has_room(self, mask: Mask) -> bool:
         spans = zip(np.max(mask, axis=0), self.shape, self.wraps)
         return all(last * (1 + ring) < n for last, n, ring in spans)
 
@@ -134,7 +134,7 @@ class MaskCounts:
 
 
 @functools.lru_cache(maxsize=256)
-def _subsets(mask: Cells, kinds: tuple[Cells, ...]) -> tuple[np.ndarray, ...]:
+def _subsets(mask: Mask, kinds: tuple[Mask, ...]) -> tuple[np.ndarray, ...]:
     """Each subset's sign and size; and [subset, kind], the cells' worth of hazard that it is spared
     because one shock can touch several of them.
     """
@@ -150,7 +150,7 @@ def _subsets(mask: Cells, kinds: tuple[Cells, ...]) -> tuple[np.ndarray, ...]:
     return (-1.0) ** sizes, sizes, sizes[:, None] - np.array(touching)
 
 
-def _probes(axes: int) -> list[Cells]:
+def _probes(axes: int) -> list[Mask]:
     """The pairs up to two cells apart, and the triples that are joined by their sides."""
     steps = (step for step in itertools.product(range(-2, 3), repeat=axes) if step > (0,) * axes)
     pairs = [np.array([[0] * axes, step]) for step in steps if np.count_nonzero(step) <= 2]
@@ -158,7 +158,7 @@ def _probes(axes: int) -> list[Cells]:
     return [tuple(sorted(map(tuple, (m - m.min(axis=0)).tolist()))) for m in (*pairs, *triples)]
 
 
-def _window(mask: Cells) -> Threshold:
+def _window(mask: Mask) -> Threshold:
     marks = np.zeros(np.max(mask, axis=0) + 1, bool)
     marks[tuple(np.transpose(mask))] = True
     return Threshold.of(np.flip(marks))

@@ -56,7 +56,7 @@ def _polynomial(
     lattice: o.Lattice,
     budget: o.ExactBudget,
     out: Output,
-    _: o.Independent,
+    _: o.NoDependence,
     powers: Annotated[str | None, Option(help="p or q: give R in powers of that instead.")] = None,
 ) -> None:
     """Count the working states, or give R as a polynomial."""
@@ -79,7 +79,7 @@ def _signature(
     estimating: o.Estimating,
     budget: o.ExactBudget,
     out: Plotted,
-    _: o.Independent,
+    _: o.NoDependence,
     ageing: Annotated[
         str | None, Option("--lifetime", help="Of a component, such as weibull_min:1.5,scale=1000.")
     ] = None,
@@ -177,7 +177,7 @@ def _compare(
     b: Annotated[str, Argument(help="The other.")],
     budget: o.ExactBudget,
     out: Plotted,
-    _: o.Independent,
+    _: o.NoDependence,
     pattern: Annotated[list[str] | None, Option(help=_EITHER)] = None,
     topology: Annotated[list[str] | None, Option(help=_EITHER)] = None,
 ) -> None:
@@ -221,7 +221,7 @@ def _arrange(
         ),
     ],
     out: Plotted,
-    _: o.Independent,
+    _: o.NoDependence,
     sheet: o.Sheet = None,
     unit: o.MapUnit = None,
     max_seconds: Annotated[

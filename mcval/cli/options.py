@@ -328,7 +328,7 @@ def law_or_file(text: str) -> str | Law:
 
 
 @dataclass
-class Independent:
+class NoDependence:
     """For the commands that take no law, so that they can say which do."""
 
     dependence: Annotated[str | None, Option(hidden=True)] = None

@@ -58,7 +58,7 @@ class Output(Printer):
 
 
 @dataclass
-class Printed:
+class FigureOptions:
     size: Annotated[
         str | None, Option(metavar="WxH", help="The figure's size: 3.4x4 in inches, or 8.5x10cm.")
     ] = None
@@ -78,7 +78,7 @@ class Printed:
 
 
 @dataclass
-class Plotted(Printed, Output):
+class Plotted(FigureOptions, Output):
     plot: Annotated[
         str | None, Option(metavar="FILE", help="Write a figure: .png, .svg or .pdf.")
     ] = None

@@ -13,7 +13,7 @@ from mcval.base.options import one_of, own_arithmetic, positive
 from mcval.checking.own import Own
 from mcval.checking.programs import command_line
 from mcval.cli import options as o
-from mcval.cli.output import Json, Output, Printed, exit_on
+from mcval.cli.output import FigureOptions, Json, Output, exit_on
 from mcval.exact.engine_table import ENGINES
 from mcval.files.paths import as_path, figure_path
 from mcval.files.writing import as_markdown
@@ -161,7 +161,7 @@ def _stored_table(
     return replace(found, rows=rows)
 
 
-def _as_printed(study: Study, printed: Printed) -> Study:
+def _as_printed(study: Study, printed: FigureOptions) -> Study:
     """The command's figure options override the study file's, for all its figures."""
     given = {
         name: value for name, value in vars(printed.printing).items() if value not in (None, False)
@@ -204,7 +204,7 @@ def _study(
     file: Annotated[str, Argument(help="A study file, in TOML.")],
     cluster: o.ClusterOptions,
     own_rule: o.OwnRule,
-    printed: Printed,
+    printed: FigureOptions,
     report: Annotated[
         str | None, Option(metavar="FILE.html", help="Write the verdict and its evidence.")
     ] = None,
@@ -249,7 +249,7 @@ def _plot(
     own: o.OwnMethods,
     file: Annotated[str, Argument(help="A study file (.toml), or a results file.")],
     own_rule: o.OwnRule,
-    printed: Printed,
+    printed: FigureOptions,
     output: Annotated[
         str | None,
         Option("--output", "--plot", "-o", help="For a results file: the figure to write."),

@@ -194,7 +194,7 @@ def _approximate(
     lattice: o.Lattice,
     given: o.Laws,
     out: Plotted,
-    _: o.Independent,
+    _: o.NoDependence,
     method: Annotated[str, Option(help=f"{', '.join(APPROXIMATIONS)}.")] = "poisson",
     k: Rows = None,
     max_seconds: o.Seconds = approximating.SECONDS,

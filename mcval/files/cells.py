@@ -35,7 +35,7 @@ Texts = list[tuple[int, str]]
 """Pieces of text, each with the number of its row."""
 
 
-class Candidate(NamedTuple):
+class PossibleMap(NamedTuple):
     """One way to read a file as a map, and what that drops or changes, in words."""
 
     array: np.ndarray

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from mcval.base import limits
 from mcval.base.errors import InputError, shown
 from mcval.files.cells import (
-    Candidate,
     Converter,
+    PossibleMap,
     counts,
     for_absent_cells,
     is_blank,
@@ -116,7 +116,7 @@ def framings(page: Page) -> Iterator[Framing]:
         yield Framing(rows, margin, False, header)
 
 
-def grids(page: Page, framing: Framing, plain: Converter) -> list[Candidate]:
+def grids(page: Page, framing: Framing, plain: Converter) -> list[PossibleMap]:
     """The map; and where blanks hold no component, also the map with its empty margins."""
     rows, margin, labelled, header = framing
     rows, noted = _without_notes(rows, header, margin + labelled)
@@ -144,7 +144,7 @@ def grids(page: Page, framing: Framing, plain: Converter) -> list[Candidate]:
             )
         notes += [f"skipping {len(inside):,} empty rows"] * bool(inside)
         array = converter.array([converter.row(line, first, width) for line in rows])
-        return [Candidate(array, notes + converter.notes())]
+        return [PossibleMap(array, notes + converter.notes())]
     start = max((line.number for line in (*page.headings, header) if line), default=0)
     outer = [line for line in page.blanks if line.number > start and not labelled]
     widest = max(len(labels.cells) if labels else 0, *(line.width for line in rows))
@@ -155,7 +155,7 @@ def grids(page: Page, framing: Framing, plain: Converter) -> list[Candidate]:
     ):
         fresh = replace(converter)
         array = fresh.array([fresh.row(line, *columns) for line in sorted(rows + blanks)])
-        found.append(Candidate(array, notes + fresh.notes()))
+        found.append(PossibleMap(array, notes + fresh.notes()))
     return found
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from mcval.base import limits
 from mcval.base.errors import InputError, shown
 from mcval.base.notation import shape_text
-from mcval.files.cells import Candidate, Converter, for_absent_cells, is_blank, whole_numbers
+from mcval.files.cells import Converter, PossibleMap, for_absent_cells, is_blank, whole_numbers
 from mcval.files.grids import Line, place
 from mcval.files.map_grids import Page
 from mcval.files.text import tidied
@@ -28,7 +28,7 @@ _PROBABILITY = re.compile(
 )
 
 
-def cell_list(page: Page, plain: Converter, shape: tuple[int, ...] | None) -> Candidate | None:
+def cell_list(page: Page, plain: Converter, shape: tuple[int, ...] | None) -> PossibleMap | None:
     """The map, if the header and the first columns are those of a list; otherwise None.
 
     The converter's `name` settles which column is meant if the list has both.
@@ -92,7 +92,7 @@ def cell_list(page: Page, plain: Converter, shape: tuple[int, ...] | None) -> Ca
     notes = [
         f"from a list with {', '.join(roles)} and {shown(cells[chosen[0]])} as the probability"
     ]
-    return Candidate(
+    return PossibleMap(
         array, notes + [f"leaving off {', '.join(left)}"] * bool(left) + converter.notes()
     )
 

@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 
@@ -23,8 +24,8 @@ from mcval.base.notation import shape_text
 from mcval.base.options import advice_on, own_arithmetic
 from mcval.files.arrays import stored_array
 from mcval.files.cells import (
-    Candidate,
     Converter,
+    PossibleMap,
     ThousandsError,
     decimal_marks,
     for_absent_cells,
@@ -159,12 +160,12 @@ def _say(converter: Converter, array: np.ndarray, notes: list[str]) -> None:
         warnings.warn(f"{message}: {span}", ReadingWarning, stacklevel=outside_mcval())
 
 
-def _read(plain: Converter, shape: Shape, sheet: str | None, tile: bool = False) -> Candidate:
+def _read(plain: Converter, shape: Shape, sheet: str | None, tile: bool = False) -> PossibleMap:
     path = plain.path
     data = read_bytes(path)
     if stored := stored_array(data, path, sheet):
         return _from_array(stored, plain)
-    found: dict[str, Candidate] = {}
+    found: dict[str, PossibleMap] = {}
     errors: list[InputError] = []
     doubts: list[tuple[ThousandsError, Page]] = []
     whole = None if tile else shape
@@ -187,7 +188,7 @@ def _read(plain: Converter, shape: Shape, sheet: str | None, tile: bool = False)
             notes = [f"from {way.name}"] * (len(sheets) > 1) + notes
             if not any(np.array_equal(array, other.array) for other in found.values()):
                 how = ", ".join([way.name, *notes[len(sheets) > 1 :]])
-                found[f"{shape_text(array.shape)} ({how})"] = Candidate(array, notes)
+                found[f"{shape_text(array.shape)} ({how})"] = PossibleMap(array, notes)
     exact = [each for each in found.values() if each.array.shape == shape]
     for doubt, page in doubts:  # Each may be the true reading, so no other wins by default.
         if not (exact and _is_short_column(page, whole)):
@@ -198,8 +199,8 @@ def _read(plain: Converter, shape: Shape, sheet: str | None, tile: bool = False)
 
 
 def _the_only_one(
-    fitting: list[Candidate], names: list[str], sheets: bool, path: Path
-) -> Candidate:
+    fitting: list[PossibleMap], names: list[str], sheets: bool, path: Path
+) -> PossibleMap:
     if len(fitting) > 1:
         way_out = "use words as labels, and write probabilities with a decimal point"
         if sheets:
@@ -214,7 +215,7 @@ def _the_only_one(
 
 def _candidates(
     page: Page, way: Reading, plain: Converter, shape: Shape, errors: list[InputError]
-) -> Iterator[Candidate]:
+) -> Iterator[PossibleMap]:
     """Each way in which a page makes sense. Why the others do not is added to `errors`."""
     try:
         if listed := cell_list(page, plain, shape):
@@ -255,7 +256,7 @@ def _holds_a_map(page: Page) -> bool:
     return sum("." in cell and bool(split_unit(cell)) for cell in cells) > 1
 
 
-def _from_array(stored: Stored, plain: Converter) -> Candidate:
+def _from_array(stored: Stored, plain: Converter) -> PossibleMap:
     path, array, blank = plain.path, stored.array.data, np.ma.getmaskarray(stored.array)
     if stored.picture and array.dtype.kind != "f":
         raise InputError(
@@ -276,7 +277,7 @@ def _from_array(stored: Stored, plain: Converter) -> Candidate:
     array = np.asarray(np.frompyfunc(Fraction, 1, 1)(array)) if plain.rational else array
     notes = stored.notes + plain.notes()
     notes += [f"with no component in {blank.sum():,} cells"] * bool(blank.any())
-    return Candidate(array, notes)
+    return PossibleMap(array, notes)
 
 
 def _plausible(candidates: list[Reading]) -> list[Reading]:

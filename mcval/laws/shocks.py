@@ -24,7 +24,7 @@ from mcval.laws.components import Components, compressed
 from mcval.laws.law import Law
 from mcval.rules.patterns import Reader
 
-Cells = tuple[tuple[int, ...], ...]
+Mask = tuple[tuple[int, ...], ...]
 """Of a mask, each by how far it lies before the last corner of the mask's box."""
 
 _MOST_KINDS, _MOST_TABULATED = 16, 24
@@ -35,12 +35,12 @@ class ShortRingError(InputError):
 
 
 class Cause(NamedTuple):
-    cells: Cells
+    cells: Mask
     chances: Components
     """That it does not strike, and that it does, on the lattice of the causes."""
 
 
-def cells_of(text: str, shape: tuple[int, ...], wraps: tuple[bool, ...]) -> Cells:
+def cells_of(text: str, shape: tuple[int, ...], wraps: tuple[bool, ...]) -> Mask:
     """From a block or a drawn mask."""
     try:
         (window,) = Reader(text, shape, wraps).windows(text.strip().lower())[1]
@@ -59,7 +59,7 @@ def cells_of(text: str, shape: tuple[int, ...], wraps: tuple[bool, ...]) -> Cell
     return tuple(map(tuple, np.argwhere(np.flip(window.mask)).tolist()))
 
 
-def masks_of(texts: list[str], shape: tuple[int, ...], wraps: tuple[bool, ...]) -> list[Cells]:
+def masks_of(texts: list[str], shape: tuple[int, ...], wraps: tuple[bool, ...]) -> list[Mask]:
     limits.within(len(texts), _MOST_KINDS, "kinds of shock")
     masks = [cells_of(text, shape, wraps) for text in texts]
     for at, mask in enumerate(masks):
@@ -116,7 +116,7 @@ class Shocks(HasLists):
         return replace(self, components=self.components.swapped(), mirror=not self.mirror)
 
     @functools.cached_property
-    def kinds(self) -> list[tuple[Cells, Fraction]]:
+    def kinds(self) -> list[tuple[Mask, Fraction]]:
         """The masks that have a share."""
         masks = masks_of([mask for mask, _ in self.shares], self.shape, self.wraps)
         return [(mask, share) for mask, (_, share) in zip(masks, self.shares) if share]

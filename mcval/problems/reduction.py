@@ -18,7 +18,7 @@ from mcval.laws.independent import Independent
 from mcval.laws.shocks import Shocks
 from mcval.problems.system import System, quiet_system
 from mcval.rules.criterion import Event
-from mcval.rules.on_causes import Levels, OnCauses, Spreading
+from mcval.rules.on_causes import OnCauses, Spreading, Unions
 from mcval.rules.windows import Window
 
 _MOST_LEVELS, _MOST_CELLS = 64, 20_000
@@ -54,7 +54,7 @@ def _chances_of_levels(law: Shocks) -> dict[Any, np.ndarray]:
 
 
 @functools.lru_cache(maxsize=16)
-def _system(system: System, shape: tuple[int, ...], levels: Levels, mirror: bool) -> System:
+def _system(system: System, shape: tuple[int, ...], levels: Unions, mirror: bool) -> System:
     overhang = np.max([*frozenset().union(*levels)], axis=0).tolist()
 
     def spread(window: Window) -> Window:

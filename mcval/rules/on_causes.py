@@ -15,7 +15,7 @@ from mcval.base.errors import TooLargeError
 from mcval.rules.decision_diagrams import OCCURS, Diagram, closed, fewest_failures, occurring_last
 from mcval.rules.windows import Window
 
-Levels = tuple[frozenset[tuple[int, ...]], ...]
+Unions = tuple[frozenset[tuple[int, ...]], ...]
 """For each level, the cells that it strikes, by how far they lie before its place."""
 
 _REMEMBERED, _MOST_STATES = 40, 5 * 10**5
@@ -27,7 +27,7 @@ class Spreading:
     """`rings` has the length of each ring that the window's causes go all the way round, or 0."""
 
     window: Window
-    levels: Levels
+    levels: Unions
     rings: tuple[int, ...]
     of_working_cells: bool
 

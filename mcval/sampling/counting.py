@@ -17,7 +17,7 @@ from mcval.problems.system import System
 from mcval.rules.criterion import Event
 from mcval.sampling import listed
 from mcval.sampling.compiling import held_in_memory, kernel, pytree
-from mcval.sampling.detectors.given_lists import Found, GivenLists
+from mcval.sampling.detectors.given_lists import GivenLists, Occurring
 from mcval.sampling.detectors.searches import Sliced
 from mcval.sampling.devices import Machine, Resident
 from mcval.sampling.draws.dense import whole_lattices
@@ -45,10 +45,10 @@ class CountingTask(Task):
 
     @functools.cached_property
     def arrays(self) -> Resident:
-        system, kind = self.problem.system, Clusters if self.clusters else Placements
+        system, kind = self.problem.system, Clusters if self.clusters else PlacementCounts
         if self.method == "sparse":
             every = [Event(system.windows, times=2)] * (not self.clusters)
-            parts = listed.parts_for(self.problem, listed.Rates.of(self.problem), *every)
+            parts = listed.parts_for(self.problem, listed.ListRates.of(self.problem), *every)
             return Resident((ListedClusters if self.clusters else ListedPlacements)(*parts))
         return Resident(kind(system.shape, Sliced(system, []), dense_of(self.problem)))
 
@@ -59,7 +59,7 @@ class CountingTask(Task):
 
 
 @pytree
-class Placements(Failures):
+class PlacementCounts(Failures):
     """An outcome is the number of distinct placements that occur, of all the windows together."""
 
     @property
@@ -87,7 +87,7 @@ class Placements(Failures):
 
 
 @pytree
-class Clusters(Placements):
+class Clusters(PlacementCounts):
     """An outcome is the number of clusters. The device draws and searches, and SciPy joins."""
 
     @property
@@ -110,7 +110,9 @@ class Clusters(Placements):
             found = []
             for index, plane in enumerate(hits):
                 position, lattice = np.divmod(np.flatnonzero(states_of([plane], some)), len(some))
-                found.append(Found(index, lattice, np.array(np.unravel_index(position, extent))))
+                found.append(
+                    Occurring(index, lattice, np.array(np.unravel_index(position, extent)))
+                )
             counts[some] = _clusters(geometry, found, len(some))
         return counts.reshape(-1, LANES).T
 
@@ -152,7 +154,7 @@ def _most_placements(system: System) -> int:
     return 1 + sum(math.prod(starts(system, window)) for window in system.windows)
 
 
-def _clusters(geometry: Geometry, placements: list[Found], lattices: int) -> np.ndarray:
+def _clusters(geometry: Geometry, placements: list[Occurring], lattices: int) -> np.ndarray:
     """The components of the graph that joins the cells of each placement, for each lattice."""
     capped, cells, firsts = np.zeros(lattices, bool), [np.zeros(0, int)], [np.zeros(0, int)]
     for index, lattice, start in placements:

@@ -32,14 +32,14 @@ _SELDOM = 1e-6
 """The share of lists that may need more room than they are first given."""
 
 
-class Rates(NamedTuple):
+class ListRates(NamedTuple):
     """Of the candidates in a list: on average, and in all but a few lists."""
 
     usual: float
     highest: float
 
     @classmethod
-    def of(cls, problem: Problem, proposal: Proposal | None = None) -> "Rates":
+    def of(cls, problem: Problem, proposal: Proposal | None = None) -> "ListRates":
         law: Any = getattr(problem.law, "mixture", problem.law)
         if not law.has_latent_factor:
             return cls(*[float(lists.rate_given(problem, 0.0))] * 2)
@@ -50,11 +50,11 @@ class Rates(NamedTuple):
         return cls(float(np.average(rates, weights=proposal.shares)), float(rates[common].max()))
 
 
-def _density(problem: Problem, rates: Rates) -> float:
+def _density(problem: Problem, rates: ListRates) -> float:
     return lists.entries(problem, rates.usual) / problem.system.cells
 
 
-def ways_for(problem: Problem, rates: Rates) -> dict[bool, float]:
+def ways_for(problem: Problem, rates: ListRates) -> dict[bool, float]:
     """The seconds of a sample, by whether its lattice is searched in full. It may refuse."""
     if isinstance(problem.law, Shocks) and problem.law.mirror:
         raise NotApplicableError(
@@ -66,7 +66,9 @@ def ways_for(problem: Problem, rates: Rates) -> dict[bool, float]:
     return {in_full: drawing + seconds for in_full, seconds in ways.items()}
 
 
-def parts_for(problem: Problem, rates: Rates, *counted: Event) -> tuple[Listing, ListSearch, Any]:
+def parts_for(
+    problem: Problem, rates: ListRates, *counted: Event
+) -> tuple[Listing, ListSearch, Any]:
     if isinstance(law := problem.law, Shocks):
         plain = Listing.of(Problem.independent(problem.system, problem.components), *rates)
         listing: Listing = StruckListing.around(plain, law)

@@ -21,7 +21,7 @@ from mcval.studies.printed_tables import PrintedTable
 
 
 @dataclass(frozen=True)
-class Run:
+class StudyRun:
     """Each method on each system, at each value of `given`: p, q, cells or a reliability."""
 
     name: str
@@ -76,7 +76,7 @@ class Study:
     path: Path
     store: Path
     seed: int
-    runs: list[Run]
+    runs: list[StudyRun]
     plots: list[Plot]
     checks: list[Call]
     audits: list[Call]

@@ -31,7 +31,7 @@ from mcval.running.pools import Client
 from mcval.running.store import Store, StoredRow, read
 from mcval.sampling.devices import choosing
 from mcval.sampling.tasks import content_marks, digest, law_mark
-from mcval.studies.contents import Run, Study
+from mcval.studies.contents import Study, StudyRun
 from mcval.studies.findings import Findings
 from mcval.studies.outputs import with_misprints, write_tables
 from mcval.studies.report import report_path, write_report
@@ -223,7 +223,7 @@ def _all_jobs(study: Study) -> dict[str, list[_Job]]:
     return runs
 
 
-def _jobs(study: Study, run: Run) -> Iterator[_Job]:
+def _jobs(study: Study, run: StudyRun) -> Iterator[_Job]:
     budget = {key: value for key, value in run.options.items() if key == "max_seconds"}
     variants: list[tuple[str | Own, dict[str, Any], dict[str, int]]] = []
     for method in run.methods:

@@ -30,7 +30,7 @@ from mcval.questions.answers import method_names
 from mcval.rules.patterns import spelt
 from mcval.rules.rule import Rule
 from mcval.sampling.states import checked_seed
-from mcval.studies.contents import Call, Plot, Run, Study
+from mcval.studies.contents import Call, Plot, Study, StudyRun
 from mcval.studies.other_results import FORMULAS, FUNCTIONS, OF_SEVERAL_SYSTEMS, OtherResult
 from mcval.studies.printed_tables import PrintedTable, table_path
 from mcval.studies.sections import Section
@@ -78,7 +78,7 @@ def read_study(source: PathLike, supplied: Sequence[Rule | Own] = ()) -> Study:
         raise InputError(f"{path}: version: it is newer than version {VERSION}; upgrade mcval")
     top = Section(items, path, "", _TOP_KEYS)
     top.one("version", lambda value: whole(value, "it", 1, VERSION), VERSION)
-    runs: list[Run] = []
+    runs: list[StudyRun] = []
     count = 0
     for number, table in enumerate(
         top.many(
@@ -171,7 +171,7 @@ def _labels(value: object) -> dict[str, str]:
     return {name: checked_label(_text(label)) for name, label in value.items()}
 
 
-def _printed(table: Section, runs: list[Run]) -> PrintedTable:
+def _printed(table: Section, runs: list[StudyRun]) -> PrintedTable:
     def quantity(name: object) -> str | None:
         return one_of(name, "quantity", ("r", "f", "seconds")) if name else None
 
@@ -186,7 +186,7 @@ def _printed(table: Section, runs: list[Run]) -> PrintedTable:
     )
 
 
-def _runs_named(table: Section, runs: list[Run]) -> list[str]:
+def _runs_named(table: Section, runs: list[StudyRun]) -> list[str]:
     names = [run.name for run in runs]
 
     def known(name: object) -> str:
@@ -275,7 +275,7 @@ def _values(value: object, study: Path, given: str) -> Sequence[Fraction | Path 
     return [path]
 
 
-def _run(table: Section, number: int, supplied: Sequence[Rule | Own]) -> Run:
+def _run(table: Section, number: int, supplied: Sequence[Rule | Own]) -> StudyRun:
     given = table.which(("p", "q", "reliability", "cells"))
     with table.blaming(given):
         listed = table.items[given]
@@ -288,7 +288,7 @@ def _run(table: Section, number: int, supplied: Sequence[Rule | Own]) -> Run:
         "methods",
         lambda name: _named(name, "own", supplied) or one_of(name, "method", method_names()),
     )
-    return Run(
+    return StudyRun(
         name=table.one("name", _text, f"run {number}"),
         systems=list(dict.fromkeys(_systems(table, supplied))),
         given=given,
@@ -336,7 +336,7 @@ def _systems(table: Section, supplied: Sequence[Rule | Own]) -> list[System]:
         ]
 
 
-def _plot(table: Section, runs: list[Run]) -> Plot:
+def _plot(table: Section, runs: list[StudyRun]) -> Plot:
     checks: dict[str, Callable[[Any], Any]] = {"title": _text, "math": _flag, "size": parse_size}
     checks |= {"xscale": parse_scale, "yscale": parse_scale}
     return Plot(

@@ -33,7 +33,7 @@ _counts, _screened, _round_a_few = map(
 )
 
 
-class Found(NamedTuple):
+class Occurring(NamedTuple):
     """Placements of one window that occur: their lattices, and [axis, placement] their starts."""
 
     window: int
@@ -84,7 +84,7 @@ class GivenLists:
             found.append(summing.failing(self.system, states.reshape(*self.system.shape, -1)))
         return np.concatenate(found)
 
-    def placements(self, cells: np.ndarray, lattices: int) -> Iterator[Found]:
+    def placements(self, cells: np.ndarray, lattices: int) -> Iterator[Occurring]:
         """Each that occurs, once, for windows that count their failed cells."""
         windows, shape = self.system.windows, np.array(self.system.shape)[:, None]
         local, each = (
@@ -110,7 +110,7 @@ class GivenLists:
                 own = np.zeros((len(found), np.count_nonzero(failed >= window.threshold)), int)
                 own[1] = np.flatnonzero(failed >= window.threshold)
             own = own[:, np.lexsort(own[::-1])]
-            yield Found(index, own[1], own[2:])
+            yield Occurring(index, own[1], own[2:])
 
     def _batches(self, cells: np.ndarray, lattices: int) -> Iterator[tuple[Any, ...]]:
         """Some lattices whose lists need the same room, with what the search takes."""

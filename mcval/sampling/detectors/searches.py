@@ -78,14 +78,14 @@ def _by_the_plain_function(system: System, states: np.ndarray) -> np.ndarray:
 
 
 @pytree
-class Function:
+class CompiledRule:
     """A user's function of the whole lattice: its answer to every state, or else its trace."""
 
     table: Any
     traced: Any = static()
 
     @classmethod
-    def of(cls, function: WholeLattice) -> "Function | None":
+    def of(cls, function: WholeLattice) -> "CompiledRule | None":
         evaluator, kind = function.evaluator, (function.shape, function.levels)
         compiled = evaluator.kernel(*kind)
         if function.tabulated:
@@ -108,7 +108,7 @@ class Sliced(Search):
     """By the bit-sliced detector. `functions` are the user's, in the order of the rule's events."""
 
     system: System = static()
-    functions: list[Function]
+    functions: list[CompiledRule]
 
     @property
     def geometry(self) -> Geometry:
@@ -229,14 +229,16 @@ def _nothing(simple: bool, words: int) -> jax.Array:
     return jnp.zeros(words, jnp.uint32) if simple else jnp.zeros((LANES, words), jnp.int64)
 
 
-def _judged(function: Function, judge: WholeLattice, planes: Planes, machine: Machine) -> jax.Array:
+def _judged(
+    function: CompiledRule, judge: WholeLattice, planes: Planes, machine: Machine
+) -> jax.Array:
     lattices = [plane.reshape(*judge.shape, -1) for plane in planes]
     return packed(by_lanes(lambda own: function.of_levels(own, judge.levels), lattices, machine))
 
 
 def search_of(system: System) -> Search:
     """The quickest. Only a function that JAX cannot compile keeps it on the host."""
-    functions = [Function.of(each) for each in functions_in(system.rule)]
+    functions = [CompiledRule.of(each) for each in functions_in(system.rule)]
     if all(functions):
         return Sliced(system, [*filter(None, functions)])
     return OnTheHost(system, summing.failing)

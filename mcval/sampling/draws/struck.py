@@ -15,7 +15,7 @@ import scipy
 from jax import lax
 
 from mcval.base import costs
-from mcval.laws.shocks import Cells, Shocks
+from mcval.laws.shocks import Mask, Shocks
 from mcval.problems.problem import Problem
 from mcval.problems.system import quiet_system
 from mcval.sampling.compiling import held_in_memory, pytree, static
@@ -34,7 +34,7 @@ _SELDOM = 1e-10
 @pytree
 class Struck(Dense):
     rates: list[Rates]
-    masks: tuple[Cells, ...] = static()
+    masks: tuple[Mask, ...] = static()
     shape: tuple[int, ...] = static()
     """Of the causes."""
     wraps: tuple[bool, ...] = static()
@@ -79,7 +79,7 @@ class StruckListing(Listing):
     """It has a listing for each cause, of whose entries only so many are `kept`."""
 
     causes: tuple[Listing, ...] = ()
-    masks: tuple[Cells, ...] = static(default=())
+    masks: tuple[Mask, ...] = static(default=())
     kept: tuple[int, ...] = static(default=())
     wraps: tuple[bool, ...] = static(default=())
 

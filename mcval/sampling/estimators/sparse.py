@@ -24,7 +24,7 @@ from mcval.sampling.draws.factors import latent_factors
 from mcval.sampling.draws.hashing import Random
 from mcval.sampling.draws.lists import Lists
 from mcval.sampling.estimators import crude
-from mcval.sampling.listed import Listed, Rates
+from mcval.sampling.listed import Listed, ListRates
 from mcval.sampling.method import Estimator, PriorEstimate, plain_spread
 from mcval.sampling.streams import Stream
 from mcval.sampling.tasks import pilot
@@ -97,11 +97,11 @@ def _searched(arrays: ListedFailures, random: Random) -> tuple[Any, ...]:
 
 def _prepare(problem: Problem) -> ListedFailures:
     kind = ListedFailures if problem.rule.local else JudgedOnTheHost
-    return kind(*listed.parts_for(problem, problem.shared(Rates.of)))
+    return kind(*listed.parts_for(problem, problem.shared(ListRates.of)))
 
 
 def _seconds(problem: Problem) -> float:
-    rates, functions = problem.shared(Rates.of), sum(bool(e.judge) for e in problem.rule.events)
+    rates, functions = problem.shared(ListRates.of), sum(bool(e.judge) for e in problem.rule.events)
     asking = 8 * costs.RULE_CALL + lists.entries(problem, rates.usual) * 60 * costs.LISTED_FAILURE
     return min(listed.ways_for(problem, rates).values()) + functions * asking
 

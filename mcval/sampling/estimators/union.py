@@ -36,7 +36,7 @@ from mcval.sampling.draws.hashing import Random
 from mcval.sampling.draws.proposal import Factors, Proposal
 from mcval.sampling.estimate import NEW_KIND, Constants
 from mcval.sampling.estimators import crude
-from mcval.sampling.listed import Rates
+from mcval.sampling.listed import ListRates
 from mcval.sampling.method import Estimator, PriorEstimate, Spread
 from mcval.sampling.streams import Stream
 from mcval.sampling.tasks import pilot
@@ -97,8 +97,10 @@ def _proposal(problem: Problem) -> Proposal:
     return Proposal(own.law, lambda t: np.minimum(own.expected(t) / least, 1))
 
 
-def _rates(problem: Problem) -> Rates:
-    return Rates.of(problem, problem.shared(_proposal) if problem.law.has_latent_factor else None)
+def _rates(problem: Problem) -> ListRates:
+    return ListRates.of(
+        problem, problem.shared(_proposal) if problem.law.has_latent_factor else None
+    )
 
 
 def _is_dense(problem: Problem) -> bool:
