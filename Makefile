@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Bytecode is written on first import, and only for what is used. That is quicker than pip's.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-gpu test-cuda lint docs bench figures
+.PHONY: demo test test-slow test-gpu test-cuda lint docs bench figures papers
 
 demo: .venv/installed
 	$(BIN)/mcval validate "Cir/(2,2)/(10,10):F" --p 0.6:0.9:0.1 --seed 1 --plot check.png
@@ -53,6 +53,12 @@ figures: .venv/installed
 		--samples 9999 --seed 1 --plot figures/part.png || test $$? = 1
 	$(BIN)/mcval occurrences 2160x3840 --pattern 2-connected-diagonally --q 200ppm --estimate \
 		--of clusters --most 5 --seed 1 --plot figures/clusters.png
+
+# A paper with a misprint gives status 1.
+papers: .venv/installed
+	for study in studies/papers/*.toml; do \
+		$(BIN)/mcval study $$study --report $${study%.toml}.html || test $$? = 1 || exit; \
+	done
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -8,6 +8,7 @@ import pytest
 import mcval
 from mcval import InputError, Own, System
 from mcval.plots.times import growth_of
+from mcval.studies.study_file import read_study
 from tests.cli.running import run, words
 
 SYSTEMS = [System((m, 4), "2x2", "circular") for m in (2, 3)]
@@ -116,3 +117,87 @@ def test_any_result_goes_in_a_study():
     assert "Confirmed by" in Path("r.html").read_text()
     Path("s.toml").write_text('[[results]]\nfunction = "series"\nsize = "mxn"')
     assert "results[1].pattern: this key is missing" in words(run("study s.toml", 2).output)
+
+
+PAPERS = Path(__file__).parents[2] / "studies/papers"
+
+
+def test_a_papers_study_makes_its_tables_and_marks_its_misprints():
+    text = (
+        (PAPERS / "yamamoto-miyakawa.toml")
+        .read_text("utf-8")
+        .partition('[[runs]]\nname = "Time')[0]
+    )
+    Path("s.toml").write_text(
+        text.replace("../../mcval/auditing/published.csv", mcval.example_table().as_posix()),
+        "utf-8",
+    )
+    assert "112 rows: agrees 109, differs 3" in words(run("study s.toml", 1).stdout)
+    table = Path("yamamoto-2.1.tex").read_text()
+    assert "$p$ & LB & EXACT & UB1 & UB2" in table and "$0.9994$ (printed 0.9943)" in table
+    assert sum(each.read_text().count("(printed") for each in Path().glob("*.tex")) == 3
+
+
+@pytest.mark.parametrize("name", ["gharib-elsayed-nashwan", "mokhlis-khamis", "nakamura"])
+def test_the_other_papers_studies_can_be_read(name):
+    assert read_study(PAPERS / f"{name}.toml").results
+
+
+@pytest.mark.parametrize(
+    ("keys", "right", "wrong", "marked"),
+    [
+        (
+            'function = "polynomial"\nsystem = "Lin/2/3:F"',
+            "0 1\n0 3\n2 1",
+            "- 1\n- 4",
+            "3 (printed 4)",
+        ),
+        (
+            'function = "signature"\nsystems = ["Lin/2/3:F"]',
+            "0 2/3 1/3",
+            "0 1/3",
+            "2/3 (printed 1/3)",
+        ),
+        (
+            'function = "importance"\nsystem = "Lin/2/3:F"\nq = 0.5\ndigits = 2',
+            "0.25 0.8",
+            "0.27",
+            "0.25 (printed 0.27)",
+        ),
+        (
+            'function = "compare"\nsystems = ["Lin/2/3:F", "Lin/2/4:F"]',
+            "= >=\n- =",
+            "= <=",
+            ">= (printed <=)",
+        ),
+    ],
+)
+def test_a_result_is_set_against_what_was_printed(keys, right, wrong, marked):
+    for printed, status in ((right, 0), (wrong, 1), ("0 " * 9, 2), ("-\n" * 9, 2)):
+        Path("s.toml").write_text(f'[[results]]\n{keys}\nfile = "t.csv"\nprinted = """{printed}"""')
+        run("study s.toml", status)
+        assert (marked in Path("t.csv").read_text()) == bool(status)
+
+
+def test_a_result_is_timed_as_far_as_its_budget_allows():
+    systems = '["Lin/(2,2)/(3,3):F", "Lin/(2,2)/(40,40):F"]'
+    keys = f'function = "signature"\nsystems = {systems}\nshow = "seconds"\nmax_seconds = 0.1'
+    Path("s.toml").write_text(f'[[results]]\n{keys}\nfile = "t.csv"')
+    run("study s.toml")
+    _, quick, slow = (line.rpartition(",")[2] for line in Path("t.csv").read_text().splitlines())
+    assert float(quick) >= 0 and slow == "N/A"
+
+
+def test_an_audit_of_rows_that_are_not_there_is_refused():
+    with pytest.raises(mcval.InputError, match="no row of"):
+        mcval.audit(mcval.example_table(), where={"table": "99"})
+
+
+def test_a_small_reliability_is_not_written_as_one_less_something():
+    found = mcval.table(mcval.System("8x8", "2x2"), q=[0.01, 0.5], methods="exact").wide()
+    assert [str(line[-1]).startswith("1 - ") for line in found[1:]] == [True, False]
+
+
+def test_a_map_that_was_to_be_tiled_draws_no_warning():
+    Path("m.txt").write_text("0.1 0.2\n0.2 0.1\n")
+    assert not run("solve 4x4 --pattern 2x2 --q m.txt --tile").stderr

@@ -4,14 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.stats
 
+import mcval
 from mcval import CollapseWarning, System, bound, validate
 from mcval.bounds.bound_table import BOUNDS
 from mcval.bounds.method import Rank, Side, Theorem
 from mcval.exact.engine_table import ENGINES
 from mcval.exact.method import Exact
+from mcval.problems.law_table import problem_of
+from mcval.running import forecast
+from mcval.running.store import Store
 from mcval.sampling.readings.leaders import of_leaders
 from mcval.sampling.readings.table import READINGS, Reading
+from mcval.validation.comparisons import relative_width
 
 
 def test_every_cheap_engine_and_every_bound_is_compared():
@@ -117,3 +123,23 @@ def test_two_estimators_check_each_other_where_the_bounds_are_wide(monkeypatch):
         t for t in validate(system, exact_seconds=0.1, **options).comparisons if not t.consistent
     ]
     assert [{test.subject, test.reference} for test in failed] == [{"local", second}]
+
+
+def test_a_pilot_lowers_a_cautious_variance_to_what_a_run_then_shows():
+    problem, alpha = problem_of(System("30x30", "3-within-4x4"), q=1e-3), 1e-3
+    (offer,) = (e for e in forecast.offers(problem, None, Store(), 1)[0] if e.method == "union")
+    found = mcval.simulate(
+        problem.system, q=1e-3, method="union", samples=10**6, seed=1, confidence=1 - alpha
+    )
+    width, z = relative_width(found.log_reliability_interval), scipy.stats.norm.isf(alpha / 2)
+    assert forecast.measured(offer, problem, alpha).width(10**6, z) == pytest.approx(width, rel=0.1)
+    assert offer.width(10**6, z) > 1.2 * width
+
+
+@pytest.mark.slow
+def test_the_bounds_get_more_time_only_where_that_checks_a_second_digit():
+    system, q = System("64x256", "4-connected"), 0.039
+    assert relative_width(mcval.bound(system, q=q).log_reliability_interval) > 0.007
+    assert mcval.validate(system, q=q, seed=1).digits > 2
+    chosen = mcval.validate(system, q=q, seed=1, samples=1000)
+    assert relative_width(chosen.bounds.log_reliability_interval) > 0.007
