@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -73,7 +73,7 @@ class System:
     tree: Node = field(repr=False, compare=False)
     rule: Criterion = field(repr=False, compare=False)
     own_rules: tuple[Rule, ...] = field(repr=False, compare=False)
-    _named: Named = field(repr=False, compare=False)
+    _named: ClassVar[Named] = ()
 
     def __init__(
         self,

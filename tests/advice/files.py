@@ -8,6 +8,7 @@ from astropy.io import fits
 from PIL import Image
 
 TEXTS = {
+    "pairs.csv": "x,y\n" + "".join(f"{5 * (k // 2)},{5 * (k // 2) + k % 2}\n" for k in range(16)),
     "rules.py": """
 import mcval
 

@@ -151,7 +151,7 @@ OPTIONS = [
 ]
 
 FILES = [
-    Advice("--tile repeats", "solve 4x4 --pattern 2x2 --q map.csv", "+ --tile", "repeated"),
+    Advice("--tile repeats", "solve 4x4 --pattern 2x2 --q map.csv", "+ --tile", "0.98033967"),
     Advice(", or give --unit", f"{SOLVE} --q percent.csv", "+ --unit %", "0.9976"),
     Advice("settle it with --unit", f"{SOLVE} --q heading.csv", "+ --unit 1", "0.9976"),
     Advice("say so with --absent", "solve 3x3 --pattern 2x2 --q blank.csv", "+ --absent"),
@@ -204,6 +204,12 @@ FILES = [
         "1 of 4",
     ),
     Advice("for black, or --failed 255", f"{EXAMINE} white.png", "+ --failed 255", "3 of 4"),
+    Advice(
+        "Add some to --shocks",
+        "examine 40x40 --pattern 3x3 --state pairs.csv --seed 1 --shocks 1x2",
+        "+ --shocks 2x1",
+        "It explains",
+    ),
     Advice(
         "keep them with --levels",
         "examine 2x2 --pattern 9-total-in-2x2 --state codes.csv --failed nonzero",

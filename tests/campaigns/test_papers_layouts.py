@@ -79,7 +79,8 @@ def test_times_have_ratios_and_say_what_gave_no_value(clock):
 
     found = mcval.table(SYSTEMS, q=0.3, methods=[Own(hers), "exact"], show="seconds")
     assert found.rows[0]["seconds"] == 2.5
-    assert [line[4] for line in found.wide()[1:]] == ["2.5", "N/A"] and " / " in found.wide()[0][-1]
+    assert [line[4] for line in found.wide()[1:]] == ["2.5", "N/A"]
+    assert " / " in found.wide()[0][-2] and found.wide()[0][-1] == "R"
 
 
 def test_a_growth_is_a_power_or_an_exponential():
@@ -95,7 +96,7 @@ def test_a_study_writes_its_tables_and_the_report_shows_them():
     assert "Wrote values.tex" in run("study s.toml --report r.html").stdout
     values, page = Path("values.tex").read_text(), Path("r.html").read_text()
     assert "corner & $0.9$" in values and "$U_J$" in values and "turned" not in values
-    assert "upper / exact" in Path("times.csv").read_text() and "<caption>depths.md" in page
+    assert "upper / exact" in Path("times.csv").read_text() and "depths.md</caption>" in page
     assert [line[2] for line in Path("depths.md").read_text().splitlines()[-2:]] == ["1", "2"]
     assert Path("times.svg").stat().st_size
 

@@ -78,7 +78,7 @@ def test_the_lattice_settles_what_is_otherwise_ambiguous(read):
         ("0,1\n0.5,0.6\n", "ambiguous"),
         ("", "no numbers"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\1", "broken PNG"),
-        (b"GIF89a\0\0\0\1", "not a text file"),
+        (b"GIF89a\0\0\0\1", "save it as UTF-8"),
         (b"PK\3\4 broken", "workbook"),
         (workbook([["0.5", "=1/2"], ["0.5", "0.5"]]), "row 1, column 2.*no stored value"),
     ],

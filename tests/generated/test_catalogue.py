@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 
 from mcval import fails, sample, simulate
+from mcval.sampling.detectors.given_lists import GivenLists
 from tests import oracle
 from tests.effort import examples
 from tests.estimators import FOR_THE_CATALOGUE
 from tests.sampling.running import outcomes, task_of
 from tests.sampling.test_local import assert_unbiased
-from tests.sampling.test_sparse import detected
 
 SURE = 1 - 1e-6
 
@@ -49,9 +49,10 @@ def test_the_share_of_leaders_and_its_allowance_against_brute_force(case):
     assert_unbiased(*case)
 
 
-@examples(200)
+@examples(8)  # Each compiles a search.
 @given(oracle.cases(cells=60).filter(lambda case: case[0].windows))
 def test_the_listed_detector_against_brute_force(case):
     system, q = case
     states = np.random.default_rng(0).random((200, *system.shape)) < q
-    assert np.array_equal(detected(system, states, np.mean(q)), oracle.failing(system, states))
+    found = GivenLists(system).failing(np.flatnonzero(states), len(states))
+    assert np.array_equal(found, oracle.failing(system, states))

@@ -36,7 +36,7 @@ def in_part(choices, one_in):
         yield pytest.param(*choice, marks=[pytest.mark.slow] * (index % one_in > 0))
 
 
-@pytest.mark.parametrize("law", [*in_part(zip(grammar.LAWS), 4)])
+@pytest.mark.parametrize("law", [*in_part(zip(grammar.LAWS), 5)])
 def test_union_on_small_lattices(law):
     def taken(random):
         while True:

@@ -31,7 +31,7 @@ CELLS = {
     "poisson:0.3": ("poisson", (0.3,)),
     "exactly:3": ("exactly", (3,)),
 }
-DEPENDENCES = (None, "markov:0.4", "gaussian:0.3", "clayton:0.3")
+DEPENDENCES = (None, "markov:0.4", "gaussian:0.3", "clayton:0.3", "shocks:1x2=0.4")
 Q = 0.3
 
 
@@ -43,8 +43,9 @@ def true_reliability(case, cells, dependence):
         return brute_force.value(case)[0]
     name, value = dependence.split(":")
     if not cells:
-        return brute_force.value(replace(case, law=name, parameters=(float(value),)))[0]
-    if law == "exactly" or name == "markov":
+        parameters = (value if name == "shocks" else float(value),)
+        return brute_force.value(replace(case, law=name, parameters=parameters))[0]
+    if law == "exactly" or name in ("markov", "shocks"):
         return None
     # The factor acts on which cells are above level 0, and their levels then keep their shares.
     alone, states = brute_force.chances(case), brute_force.states_of(case)

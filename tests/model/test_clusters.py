@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from mcval import InputError, System, bound, fails, polynomial, sample, simulate, solve
-from mcval.base.errors import NotApplicableError
-from mcval.exact.engine_table import ENGINES
+from mcval.problems.law_table import problem_of
+from mcval.questions.solve import engines_for
 from tests import oracle
 from tests.effort import examples
 
@@ -63,11 +63,10 @@ def test_engines_and_bounds_against_labelled_components(rule):
     system, failing = rule
     q = np.random.default_rng(0).uniform(0.02, 0.3, system.shape)
     expected = failure_of(system, failing, q)
-    for method in ENGINES:
-        try:
-            found = solve(system, q=q, method=method)
-        except NotApplicableError:
-            continue
+    engines = [engine.name for engine in engines_for(problem_of(system, q=q))]
+    assert len(engines) >= 3
+    for method in engines:
+        found = solve(system, q=q, method=method)
         assert found.failure == pytest.approx(expected, rel=1e-11, abs=0), method
     low, high = bound(system, q=q, max_seconds=0.3).failure_interval
     assert low * (1 - 1e-12) <= expected <= high * (1 + 1e-12)
