@@ -76,7 +76,7 @@ def as_latex(grid: Grid, caption: str = "") -> str:
     """
     header, *rows = grid
     lines = [" & ".join(map(_latex_heading, header)) + r" \\", r"\hline\noalign{\smallskip}"]
-    lines += [" & ".join(_latex_cell(_text(cell)) for cell in row) + r" \\" for row in rows]
+    lines += [" & ".join(map(_latex_body, row)) + r" \\" for row in rows]
     longest = (max(len(_text(cell)) for cell in column) for column in zip(*(rows or [header])))
     kinds = (r"p{0.7\linewidth}" if length > _LONGEST_UNBROKEN else "l" for length in longest)
     opening = rf"\begin{{tabular}}{{{''.join(kinds)}}}"
@@ -91,10 +91,14 @@ def as_latex(grid: Grid, caption: str = "") -> str:
     return "\n".join([*lines, ""])
 
 
+def _latex_body(cell: object) -> str:
+    parts = _text(cell).split("$") if isinstance(cell, Label) else [_text(cell)]
+    return "".join(f"${part}$" if at % 2 else _latex_cell(part) for at, part in enumerate(parts))
+
+
 def _latex_heading(cell: object) -> str:
     if isinstance(cell, Label):
-        parts = enumerate(_text(cell).split("$"))
-        return "".join(f"${part}$" if index % 2 else _latex_cell(part) for index, part in parts)
+        return _latex_body(cell)
     words = [_latex_cell(word) for word in _text(cell).split()]
     if len(words) < 2:
         return "".join(_SYMBOLS.get(word, word) for word in words)

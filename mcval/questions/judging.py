@@ -203,7 +203,9 @@ def with_gaps(
             unchecked[f"{name} gave no answer" + f" for {problem_text(problem)}" * late] = None
         elif identity(problem) not in solved:
             unchecked[f"{problem_text(problem)} has no value"] = None
-    return replace(table, skipped=skipped, unchecked=tuple(unchecked))
+    absent = dict.fromkeys(getattr(gap.method, "name", str(gap.method)) for gap in gaps)
+    layout = table.layout._replace(absent=tuple(absent))
+    return replace(table, skipped=skipped, unchecked=tuple(unchecked), layout=layout)
 
 
 def problem_text(problem: Problem) -> str:

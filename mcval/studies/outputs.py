@@ -6,7 +6,6 @@ from pathlib import Path
 
 from mcval.auditing.results import Audit
 from mcval.problems.problem import Problem
-from mcval.questions.timing import WHAT_IS_TIMED
 from mcval.studies.contents import Study
 from mcval.studies.findings import Findings
 from mcval.studies.printed_tables import write_table
@@ -33,13 +32,13 @@ def with_misprints(row: Row, problem: Problem, audits: Sequence[Audit]) -> Row:
     return row | {"printed": ", ".join(dict.fromkeys(wrong)) or None}
 
 
-def tables_of(study: Study, found: Findings) -> Iterator[tuple[Path | None, LaidOut, str]]:
-    """Each with its file, and any note."""
+def tables_of(study: Study, found: Findings) -> Iterator[tuple[Path | None, LaidOut, bool]]:
+    """Each with its file, and whether it shows times."""
     for table in study.tables:
-        yield table.file, table.set_out(found.tables), WHAT_IS_TIMED * (table.show == "seconds")
+        yield table.file, table.set_out(found.tables), table.show == "seconds"
     for each, (name, result) in zip(study.results, found.results):
         if result.grid:
-            yield each.file, LaidOut(result.grid, name), WHAT_IS_TIMED * each.timed
+            yield each.file, LaidOut(result.grid, name), each.timed
 
 
 def write_tables(study: Study, found: Findings) -> None:

@@ -37,7 +37,9 @@ class PrintedTable:
         varied = (name for run in self.runs for name in by_run[run].layout.parameters)
         first, parameters = by_run[self.runs[0]], tuple(dict.fromkeys(varied))
         rows = [dict.fromkeys(parameters) | row if {*parameters} - {*row} else row for row in rows]
-        joined = replace(first, rows=rows, layout=first.layout._replace(parameters=parameters))
+        absent = tuple(dict.fromkeys(m for run in self.runs for m in by_run[run].layout.absent))
+        layout = first.layout._replace(parameters=parameters, absent=absent)
+        joined = replace(first, rows=rows, layout=layout)
         across = self.columns or ["method"] * (not self.rows)
         try:
             (found := joined.laid_out(rows=self.rows, columns=across, show=self.show)).wide()

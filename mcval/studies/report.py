@@ -2,9 +2,11 @@
 
 import base64
 import hashlib
+import html
 import importlib.metadata
 import inspect
 import platform
+import re
 import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,7 +17,9 @@ from mcval.base.errors import InputError, shown
 from mcval.base.version import __version__
 from mcval.checking.own import Own
 from mcval.files.paths import PathLike, as_path, replacing
+from mcval.files.writing import Label
 from mcval.plots.style import caption_of, save
+from mcval.questions.timing import WHAT_IS_TIMED
 from mcval.rules.rule import Rule
 from mcval.studies.contents import Plot, Study
 from mcval.studies.figures import study_figure
@@ -40,6 +44,7 @@ def write_report(
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
+    templates.filters["typeset"] = _typeset
     versions = {"mcval": __version__, "Python": platform.python_version()}
     versions |= {name: importlib.metadata.version(name) for name in ("jax", "numpy", "scipy")}
     page = templates.get_template("report.html").render(
@@ -47,6 +52,7 @@ def write_report(
         found=found,
         figures=[(plot.file.name, *_picture(plot, found, study.labels)) for plot in study.plots],
         tables=[*tables_of(study, found)],
+        what_is_timed=WHAT_IS_TIMED,
         command=command,
         versions=versions,
         hashes={
@@ -55,6 +61,19 @@ def write_report(
     )
     with replacing(path) as draft:
         draft.write_text(page, "utf-8")
+
+
+def _typeset(cell: object) -> str:
+    """A cell as HTML. In a label's mathematics, subscripts and superscripts are set as such."""
+
+    def script(found: re.Match[str]) -> str:
+        tag = "sub" if found[1] == "_" else "sup"
+        return f"<{tag}>{found[2] or found[3]}</{tag}>"
+
+    text = html.escape("" if cell is None else str(cell))
+    parts = enumerate(text.split("$") if isinstance(cell, Label) else [text])
+    scripts = r"([_^])(?:\{([^{}]+)\}|(\w))"
+    return "".join(f"<i>{re.sub(scripts, script, x)}</i>" if at % 2 else x for at, x in parts)
 
 
 def _picture(plot: Plot, found: Findings, labels: dict[str, str]) -> tuple[str, str]:

@@ -32,6 +32,8 @@ class WideFormat(NamedTuple):
     down: tuple[str, ...] = ()
     across: tuple[str, ...] = ()
     """If there are any of these keys, the table is laid out by them."""
+    absent: tuple[str, ...] = ()
+    """The methods that left some gap. In a table of times, even one with no value has a column."""
 
 
 def wide(rows: list[Row], digits: int, asked_in: str | None, layout: WideFormat) -> Grid:
@@ -39,7 +41,7 @@ def wide(rows: list[Row], digits: int, asked_in: str | None, layout: WideFormat)
     subject, rows = [*subject, *layout.parameters], _on_every_line(rows, layout.parameters)
     names = dict(layout.names)
     rows = [row | {k: names.get(row[k], row[k]) for k in ("pattern", "map")} for row in rows]
-    rows = _for_print(rows)
+    rows = _for_print(rows, layout.show == "seconds" and bool(ENGINES.keys() & layout.absent))
     subject += ["reference"] * (layout.show == "error")
     probability = min(
         "pq",
@@ -66,8 +68,13 @@ def wide(rows: list[Row], digits: int, asked_in: str | None, layout: WideFormat)
         if timed:
             base = [cells.get(headings[0]) for cells in lines.values()]
             titles = [_title(first[each], layout) for each in (name, headings[0])]
+            if {*headings, *layout.absent} & ENGINES.keys():  # The others are exact too.
+                titles = ["sweep" if each == "exact" else each for each in titles]
+            joined = Label if all(isinstance(each, Label) for each in titles) else str
             columns.append([titles[0], *(_seconds(row) + _mark(row or {}) for row in own)])
-            columns += [[" / ".join(titles), *map(_ratio, own, base)]] * (name != headings[0])
+            columns += [[joined(" / ".join(titles)), *map(_ratio, own, base)]] * (
+                name != headings[0]
+            )
             continue
         written = (
             _cell(row, digits, name in rare - mixed, layout.show) + _mark(row) + _printed(row)
@@ -87,6 +94,9 @@ def wide(rows: list[Row], digits: int, asked_in: str | None, layout: WideFormat)
                     *errors,
                 ]
             )
+    if timed:
+        known = {*headings, *(row["method"] for row in rows)}
+        columns += [[name, *["N/A"] * len(lines)] for name in layout.absent if name not in known]
     if timed and all(row["kind"] == "exact" for row in rows):
         firsts = (next(iter(cells.values())) for cells in lines.values())
         columns.append(["R", *(_cell(row, digits, False, "R") + _printed(row) for row in firsts)])
@@ -97,7 +107,7 @@ def wide(rows: list[Row], digits: int, asked_in: str | None, layout: WideFormat)
     return grid
 
 
-def _for_print(rows: list[Row]) -> list[Row]:
+def _for_print(rows: list[Row], by_engine: bool) -> list[Row]:
     """A rule goes by its name, and a line's only exact value by `exact`, where that is clear."""
     patterns = {
         row["pattern"]: re.sub(r"rule\[(\w+)[^]]*\]", r"rule:\1", row["pattern"]) for row in rows
@@ -105,7 +115,7 @@ def _for_print(rows: list[Row]) -> list[Row]:
     if len({*patterns.values()}) == len(patterns):
         rows = [row | {"pattern": patterns[row["pattern"]]} for row in rows]
     engines = {(*map(row.get, CASE), row["method"]) for row in rows if row["method"] in ENGINES}
-    alone = len({each[:-1] for each in engines}) == len(engines)
+    alone = not by_engine and len({each[:-1] for each in engines}) == len(engines)
     return [
         row | {"method": "sweep"} if alone and row["method"] in ENGINES else row for row in rows
     ]
@@ -131,8 +141,8 @@ def _title(row: Row, layout: WideFormat) -> str:
     label = labels.get(row["method"]) or labels.get(_heading(row))
     side = {"lower": "upper", "upper": "lower"}.get(row["side"]) if of_failure else row["side"]
     heading = _heading(row | {"side": side, "method": label or row["method"]})
-    if label and row["side"] and _heading(row) in labels and not of_failure:
-        heading = label  # It names this very side.
+    if label and _heading(row) in labels and not (of_failure and side):
+        heading = label  # It names this very column.
     return (Label if label else str)(heading + " (F)" * of_failure)
 
 

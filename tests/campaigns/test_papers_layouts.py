@@ -202,3 +202,18 @@ def test_a_small_reliability_is_not_written_as_one_less_something():
 def test_a_map_that_was_to_be_tiled_draws_no_warning():
     Path("m.txt").write_text("0.1 0.2\n0.2 0.1\n")
     assert not run("solve 4x4 --pattern 2x2 --q m.txt --tile").stderr
+
+
+def test_an_engine_that_never_answers_keeps_its_column_of_times():
+    system = mcval.System("3x3", "2-times-2x2")
+    header, line = mcval.table(system, q=0.1, methods="enumeration,markov", show="seconds").wide()
+    assert header[-3:] == ["enumeration", "markov", "R"] and line[-2] == "N/A"
+
+
+def test_a_labels_mathematics_is_set_in_any_cell_and_its_text_stays_text():
+    runs = '[[runs]]\nshapes = "3x3"\npatterns = "2x2"\nq = 0.1\nmethods = ["janson", "exact"]\n'
+    table = '[[tables]]\nfile = "t.tex"\nrows = "method"\n'
+    Path("s.toml").write_text(f'[labels]\n"janson upper" = "<b>$U_{{J}}$"\n{runs}{table}')
+    run("study s.toml --report r.html")
+    assert r"b\textgreater{}$U_{J}$ & " in Path("t.tex").read_text()
+    assert "&lt;b&gt;<i>U<sub>J</sub></i>" in Path("r.html").read_text()
