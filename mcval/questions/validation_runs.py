@@ -18,7 +18,7 @@ from mcval.problems.system import cap_of, without_cap
 from mcval.questions.simulate import estimated
 from mcval.running.digits_plan import for_a_width
 from mcval.running.forecast import measured, offer_of, offers
-from mcval.running.plan import Known, Offer, Request, Run, overrun, plan
+from mcval.running.plan import Known, Offer, Request, Run, for_two_digits, plan
 from mcval.running.pools import Client
 from mcval.running.stopping import Stopping
 from mcval.running.store import Store
@@ -33,6 +33,8 @@ from mcval.validation.judge import comparisons
 
 _NEEDS_NO_PAIR = 1e-3
 """Bounds of this relative width check one estimate better than a second estimate would."""
+_MEASURED = (0.015, 2.0)
+"""A plan that takes such a share of its time is worth a pilot, which may save or correct it."""
 _MAY_NARROW = 0.05
 """Bounds that are wider than this seldom gain two digits from more time."""
 _ROUNDS = (0.8, 0.15, 0.05)
@@ -78,14 +80,14 @@ class ValidationRuns:
         routes = {each.method: independence.of_an_engine(each.method, reduced) for each in engines}
         routes = routes or {"bounds": independence.of_the_bounds(bounds, reduced)}
         span = (engines[0].log_reliability,) * 2 if engines else bounds.log_reliability_interval
-        offered, log = offers(problem, span, self.store, self.seed)
+        first, *others = routes.values()
+        checked = any(not first & each for each in others)
+        offered, log = offers(problem, span, self.store, self.seed, roughly=checked)
         if not (engines or problem.mirrored) and has_separable_cap(reduced):
             local = offers(_apart_from_its_cap(reduced), None, self.store, self.seed)[0]
             offered += [replace(each, apart_from_a_cap=True) for each in local if each.spread]
         if self.request.method not in ("auto", *(each.method for each in offered)):
             offered.append(offer_of(ESTIMATORS.require(self.request.method, reduced), reduced))
-        first, *others = routes.values()
-        checked = any(not first & each for each in others)
         known = Known(log, 0.0 if engines else relative_width(span), first, checked)
         offered = [_with_translations(each, reduced) for each in offered]
         if not engines and (self.checked_digits or _may_need_a_pair(offered, known)):
@@ -98,24 +100,21 @@ class ValidationRuns:
         if not (self.request.left_open and _NEEDS_NO_PAIR < span < _MAY_NARROW):
             return False
         (offered, known, _), alpha = self._offered(problem, [], bounds), self.request.stopping.alpha
-        return (
-            overrun(offered, known, alpha)
-            > 1
-            > 4 * overrun(offered, known._replace(width=0), alpha)
+        now, at_best = (
+            for_two_digits(offered, own, alpha)[1] for own in (known, known._replace(width=0))
         )
+        return now > 1 > 4 * at_best
 
     def sampled(self, problem: Problem, engines: Sequence[Value], bounds: BoundSet) -> Sampled:
         reduced, alpha = problem.reduced, self.request.stopping.alpha
         offered, known, routes = self._offered(problem, engines, bounds)
-        if (
-            self.request.left_open
-            and not known.checked
-            and 0.5 < overrun(offered, known, alpha) < 3
-        ):
-            forced = (reliance.PLACEMENTS in each.estimator.relies_on for each in offered)
-            offered = [
-                measured(e, problem, alpha) if it else e for e, it in zip(offered, [*forced])
-            ]
+        runs, overrun = for_two_digits(offered, known, alpha)
+        if self.request.left_open and not known.checked and _MEASURED[0] < overrun < _MEASURED[1]:
+            better = {
+                run.offer.method: measured(run.offer, problem, alpha, run.stopping.samples or 0)
+                for run in runs
+            }
+            offered = [better.get(each.method, each) for each in offered]
         if not self.checked_digits or known.checked or certain_outcome(reduced) is not None:
             return self._carried_out(problem, plan(offered, known, self.request), routes, self.seed)
         # A forecast may fall short. A further round has its own seed, and its own share of alpha.

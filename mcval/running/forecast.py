@@ -26,20 +26,27 @@ from mcval.sampling.readings.table import reading_of
 from mcval.sampling.tasks import Task, run
 from mcval.sampling.windows import starts
 
-_MEASURING_SECONDS, _FEWEST_MEASURED = 0.3, 5000
+_MEASURING_SECONDS, _FEWEST_MEASURED = 0.3, 2000
+"""A shorter pilot would measure a variance too roughly to plan by."""
 _PILOT_SAMPLES, _QUANTILES = 128, 64
 """More of either would sharpen the forecast a little, and delay every run that `auto` chooses."""
 
 
 def offers(
-    problem: Problem, known: Interval | None, store: Store, seed: int | None
+    problem: Problem, known: Interval | None, store: Store, seed: int | None, roughly: bool = False
 ) -> tuple[list[Offer], float]:
-    """The offers, and the guess at log R of the reduced problem. `known` encloses log R."""
+    """The offers, and the guess at log R of the reduced problem. `known` encloses log R.
+
+    Where the choice hardly matters, it is made `roughly`, with no pilot run to compile.
+    """
     reduced = problem.reduced
     estimators, certain = ESTIMATORS.taking(reduced), certain_outcome(reduced) is not None
     if known and problem.mirrored:
         known = log1mexp_interval(*known)
-    guess = PriorEstimate(-1.0) if certain else _prior_estimate(reduced, estimators, known)
+    if roughly:  # A floor is predicted from a pilot too.
+        estimators = [each for each in estimators if not each.has_floor] or estimators
+    guessing = () if roughly else estimators
+    guess = PriorEstimate(-1.0) if certain else _prior_estimate(reduced, guessing, known)
     found = []
     for each in estimators[:1] if certain else estimators:
         rows = store.rows.get(Task(problem, each.name).name, []) if store.rows else []
@@ -58,9 +65,9 @@ def offer_of(estimator: Estimator, problem: Problem) -> Offer:
     return Offer(estimator, seconds, None, relies_on, estimator.setup_seconds(problem))
 
 
-def measured(offer: Offer, problem: Problem, alpha: float) -> Offer:
-    """With the variance that a pilot run shows, in place of a cautious formula's."""
-    count = int(_MEASURING_SECONDS / offer.seconds)
+def measured(offer: Offer, problem: Problem, alpha: float, planned: float = math.inf) -> Offer:
+    """With the variance that a pilot run shows, in place of a formula's."""
+    count = int(min(_MEASURING_SECONDS / offer.seconds, planned / 10))
     if not offer.spread or offer.apart_from_a_cap or count < _FEWEST_MEASURED:
         return offer
     task, many = Task(problem, offer.method), 10**4
@@ -69,9 +76,11 @@ def measured(offer: Offer, problem: Problem, alpha: float) -> Offer:
     found = reading_of(offer.method, task.constants).summarise(repeated, task.constants, alpha)
     width, z = (found.high - found.low - found.floor), -scipy.special.ndtri(alpha / 2)
     share = width / max(-found.value["log_reliability"], 1e-300)
-    variance = min(1.05 * count * many * (share / 2 / z) ** 2, offer.spread.variance)
+    variance = 1.05 * count * many * (share / 2 / z) ** 2
     return (
-        replace(offer, spread=offer.spread._replace(variance=variance)) if variance > 0 else offer
+        replace(offer, spread=offer.spread._replace(variance=variance))
+        if 0 < variance < math.inf
+        else offer
     )
 
 

@@ -17,7 +17,7 @@ from mcval.problems.reliance import DIAGRAM, TRANSLATIONS
 from mcval.running.stopping import FIRST_LOOK, Stopping
 from mcval.sampling.method import Estimator, Spread
 
-_GOALS = ((0.0055, 3.0), (0.0096, 48.0), (0.085, 30.0))
+_GOALS = ((0.0055, 1.0), (0.0096, 48.0), (0.085, 30.0))
 """Summed widths that check two digits with room to spare, two, and one; and the seconds of one core
 that each is worth."""
 _SECOND_OPINION = (0.03, 8.0)
@@ -189,10 +189,11 @@ def seconds_of(runs: list[Run]) -> float:
     return sum(e.setup_seconds + e.seconds * e.most_samples(stopping) for e, stopping, _ in runs)
 
 
-def overrun(offers: Sequence[Offer], known: Known, alpha: float) -> float:
-    """How many times as long as they are worth two checked digits would take."""
+def for_two_digits(offers: Sequence[Offer], known: Known, alpha: float) -> tuple[list[Run], float]:
+    """The cheapest runs, and how many times as long they would take as that is worth."""
     goal, allowed = _GOALS[1]
-    return (seconds_of(cheapest_for(goal, offers, known, alpha)) or math.inf) / allowed
+    runs = cheapest_for(goal, offers, known, alpha)
+    return runs, (seconds_of(runs) or math.inf) / allowed
 
 
 def _cheapest_check(usual: Run, offers: Sequence[Offer], known: Known) -> list[Run]:
