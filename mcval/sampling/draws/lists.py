@@ -151,6 +151,7 @@ class Listing:
         block = np.clip(entries(problem, usual_rate) / 8, _SHORTEST_BLOCK, _LONGEST_BLOCK)
         block, most = power_of_two(block), min(entries(problem, highest_rate), MOST_ENTRIES)
         most += 8 * math.sqrt(most * (1 + 3 * isinstance(law, Markov))) + 2 * block
+        most = min(most, system.cells + block / 2 + 1)  # No list can be longer.
         grain = max(power_of_two(most / 4), block)
         rated: Any = getattr(law, "mixture", law)
         usual = Separate([own.usual.p, own.usual.q], None)
