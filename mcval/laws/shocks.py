@@ -25,9 +25,9 @@ from mcval.laws.law import Law
 from mcval.rules.patterns import Reader
 
 Mask = tuple[tuple[int, ...], ...]
-"""Of a mask, each by how far it lies before the last corner of the mask's box."""
+"""Its cells, each by how far it lies before the last corner of the mask's box."""
 
-_MOST_KINDS, _MOST_TABULATED = 16, 24
+_MOST_KINDS = 16
 
 
 class ShortRingError(InputError):
@@ -149,13 +149,12 @@ class Shocks(HasLists):
         own, shocks = np.where(h < np.inf, h, 0) * float(1 - sum(x for _, x in self.kinds)), []
         lattice = tuple(map(slice, h.shape))
         for mask, share in self.kinds:
+            part = float(share / len(mask))
             least = functools.reduce(np.fmin, (np.roll(beyond, cell, axes) for cell in mask))
             least = np.where(np.isnan(least), h.min(), least)  # There it misses the lattice.
             for cell in mask if h.size > 1 else ():  # What a shock leaves of a cell's hazard.
-                own += _excess(h, np.roll(least, np.negative(cell), axes)[lattice]) * float(
-                    share / len(mask)
-                )
-            shocks.append((mask, least * float(share / len(mask))))
+                own += part * _excess(h, np.roll(least, np.negative(cell), axes)[lattice])
+            shocks.append((mask, part * least))
         own = np.pad(np.where(h < np.inf, own, h), margins, "edge")
         hazards = [(((0,) * h.ndim,), own), *shocks]
         return [Cause(mask, _striking(compressed(each, h.ndim))) for mask, each in hazards]
@@ -167,25 +166,23 @@ class Shocks(HasLists):
     @functools.cached_property
     def _of_each_state(self) -> np.ndarray:
         """With an axis for each cell. The causes strike one after another, and nothing cancels."""
-        if (cells := math.prod(self.shape)) > _MOST_TABULATED:
+        if (cells := math.prod(self.shape)) > limits.STRUCK_CELLS:
             raise TooLargeError(
-                f"under shocks, it takes up to {_MOST_TABULATED} cells; use `simulate`"
+                f"under shocks, it takes up to {limits.STRUCK_CELLS} cells; use `simulate`"
             )
         table = np.zeros((2,) * cells, np.longdouble)
         table.flat[0] = 1
         for mask, chances in self.causes:
             p, q = (np.broadcast_to(x, self.shape_of_the_causes) for x in (chances.p, chances.q))
             for place in np.ndindex(p.shape):
-                at = np.where(
-                    self.wraps, np.subtract(place, mask) % self.shape, np.subtract(place, mask)
-                )
+                at = np.subtract(place, mask)
+                at = np.where(self.wraps, at % self.shape, at)
                 at = at[((at >= 0) & (at < self.shape)).all(axis=1)]
                 if len(struck := np.ravel_multi_index(tuple(at.T), self.shape)):
                     moved = q[place] * table.sum(axis=tuple(struck))
                     table *= p[place]
-                    table[tuple(1 if cell in struck else slice(None) for cell in range(cells))] += (
-                        moved
-                    )
+                    failed = tuple(1 if cell in struck else slice(None) for cell in range(cells))
+                    table[failed] += moved
         return table
 
 

@@ -73,7 +73,8 @@ def _system(system: System, shape: tuple[int, ...], levels: Unions, mirror: bool
         )
 
     def text(event: Event) -> str:
-        content = repr((system, mirror, [*map(sorted, levels)], system.rule.events.index(event)))
+        tests = [window.condition() for window in event.windows]  # A Rule may keep its name.
+        content = repr((system, event, tests, mirror, [*map(sorted, levels)]))
         return f"rule[on_the_causes:{hashlib.sha256(content.encode()).hexdigest()[:12]}]"
 
     named = tuple((text(event), tuple(map(spread, event.windows))) for event in system.rule.events)

@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, TypeVar
 
-from mcval.base import costs
+from mcval.base import costs, limits
 from mcval.base.budget import GIGABYTES, SECONDS, Budget, OverBudgetError
 from mcval.base.errors import NotApplicableError, TooLargeError
 from mcval.base.options import one_of, own_arithmetic
@@ -89,6 +89,11 @@ def exact_values(batch: Sequence[Problem], method: str, budget: Budget) -> list[
     method, seen = one_of(method, "method", ["auto", *ENGINES]), batch[0].reduced
     if method != "auto":
         return _by_engine(batch, ENGINES.require(method, seen), budget)
+    if seen.obstacle and seen.system.cells > limits.STRUCK_CELLS:
+        raise TooLargeError(
+            "only enumeration could solve it, and not at this size, since for the other engines "
+            f"{seen.obstacle}; use `simulate`"
+        )
     engines = _worth_trying(seen)
     if not (best := next(engines, None)):
         reasons = (f"{name}, as {ENGINES.variant(name, seen)[1]}" for name in ENGINES)
@@ -107,7 +112,8 @@ def _worth_trying(problem: Problem) -> Iterator[Engine]:
     few = problem.direct and 2 ** min(problem.direct.system.cells, 64) <= 8 * _FEW_STATES
     for name in sorted(ENGINES, key=lambda name: not (few and ENGINES[name].direct)):
         engine, refusal = ENGINES.variant(name, problem)
-        if not refusal or (engine.tentative and isinstance(refusal, TooLargeError)):
+        past_its_size = isinstance(refusal, TooLargeError) and refusal is not problem.obstacle
+        if not refusal or (engine.tentative and past_its_size):
             yield engine
 
 

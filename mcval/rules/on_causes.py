@@ -134,9 +134,8 @@ class OnCauses(Window):
     def condition(self, order: Sequence[int] | None = None) -> object:
         own, places = self.spreading.window, self.spreading.places
         cells = {*map(tuple, np.argwhere(own.mask).tolist())}
-        return tuple(places[at] in cells for at in order or range(self.size)), super().condition(
-            order
-        )
+        its_own = tuple(places[at] in cells for at in order or range(self.size))
+        return its_own, super().condition(order)
 
     def transposed(self, order: Sequence[int]) -> Window:
         def turned(along: Sequence[int]) -> tuple[int, ...]:

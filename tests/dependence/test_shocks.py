@@ -155,10 +155,30 @@ SEVEN = ",".join(f"X{'.' * gap}X=0.01" for gap in range(7))
 )
 def test_a_problem_with_no_reduction_says_why_and_is_sampled(system, law, cause):
     law = {"q": 1e-3, "dependence": f"shocks:{law}"}
-    with pytest.raises((InputError, TooLargeError), match=cause):
-        mcval.solve(system, method="sweep", **law)
+    for method in ("auto", "sweep", "diagram"):
+        with pytest.raises((InputError, TooLargeError), match=cause):
+            mcval.solve(system, method=method, **law)
+    assert not mcval.bound(system, **law).items
     assert cause in mcval.bound(system, **law).skipped["esary-proschan"]
     assert mcval.simulate(system, **law, samples=64, seed=1, method="crude").samples == 64
+
+
+def test_a_small_lattice_with_no_reduction_is_enumerated():
+    found = mcval.solve(System(12, 3), q=0.2, dependence=f"shocks:{SEVEN}")
+    case = Case((12,), "linear", (Shape("block", (3,), "XXX"),), "shocks", SEVEN.split(","), 0.2)
+    assert (found.method, found.failure) == (
+        "enumeration",
+        pytest.approx(brute_force.value(case)[1]),
+    )
+
+
+def test_a_rule_that_changes_under_one_name_is_reduced_anew():
+    least = [2]
+    rule = mcval.Rule(lambda window: window.sum() >= least[0], "2x2")
+    for least[0] in (2, 3):
+        systems = System("3x8", rule), System("3x8", f"{least[0]}-within-2x2")
+        hers, ours = (mcval.solve(each, q=0.1, dependence=PAIRS).failure for each in systems)
+        assert hers == pytest.approx(ours, rel=1e-12)
 
 
 def test_enumeration_says_how_far_it_reaches():
