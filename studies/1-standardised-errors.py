@@ -9,7 +9,8 @@ import mcval
 from mcval.plots.style import COLOURS, finish, new_figure, save
 
 HERE = Path(__file__).parent
-points = [point for run in mcval.run_study(HERE / "1-agreement.toml").values() for point in run]
+runs = mcval.run_study(HERE / "1-agreement.toml", into=HERE.parent / "figures")
+points = [point for run in runs.values() for point in run]
 exact = {(p.system, p.p): np.exp(p.log_reliability) for p in points if p.kind == "exact"}
 scores = []
 for point in (point for point in points if point.kind == "estimate"):
