@@ -160,7 +160,8 @@ def rows(seed, count, checkouts, verbose=False):
                         flush=True,
                     )
     for name, found in results.items():
-        verdicts, digits, seconds, gigabytes = zip(*found)
+        verdicts, _, seconds, gigabytes = zip(*found)
+        digits = [each[1] for each in found if each[0] == "consistent"]
         checked = (sum(each >= least for each in digits) for least in (1, 2))
         others = count - verdicts.count("consistent")
         yield name, *checked, others, statistics.median(seconds), max(seconds), max(gigabytes)
