@@ -44,6 +44,7 @@ from mcval.laws.components import Components
 from mcval.laws.law import Law
 from mcval.problems.law_table import Cells, Dependence, as_law
 from mcval.problems.results import plain
+from mcval.problems.system import System
 from mcval.questions.ladder import NOTHING, Reference
 from mcval.questions.table import several_of
 from mcval.rules.rule import Rule
@@ -265,7 +266,7 @@ def _checked(
         trial.reference.reliability[1] > _TELLING and _has_room(trial.case) for trial in trials
     )
     hurried = bool(pacer.left_out.keys() - {UNSOLVED})
-    stuck = [case.system for case, _ in pacer.timed_out if _is_stuck(case, trials)]
+    stuck = [case.system for case, _ in pacer.timed_out if _is_stuck(case.system, trials, scope)]
     return Check(
         verdict=verdict_on([not failed], not (stuck or (hurried and telling < _FEWEST_TELLING))),
         no_answer=stuck[0] if stuck else None,
@@ -288,16 +289,20 @@ def _checked(
     )
 
 
-def _is_stuck(case: Case, trials: list[Trial]) -> bool:
+def _is_stuck(system: System, trials: list[Trial], scope: Scope) -> bool:
     """Whether a lack of time cannot explain a missing answer: the case is tiny, or nothing with its
     pattern or its topology was ever answered.
+
+    A set of patterns is also tried on a few long members, each on one large lattice. Time can
+    explain those.
     """
     answered = [each.case.system for each in trials if each.case.system.rule.terms]
-    kinds = ({getattr(each, name) for each in answered} for name in ("pattern", "topology"))
-    unseen = any(
-        own not in seen for own, seen in zip((case.system.pattern, case.system.topology), kinds)
+    lengthened = bool(scope.sets) and system.pattern not in scope.patterns
+    return (
+        system.cells <= _TINY
+        or all(each.topology != system.topology for each in answered)
+        or (not lengthened and all(each.pattern != system.pattern for each in answered))
     )
-    return unseen or case.system.cells <= _TINY
 
 
 def _candidate(

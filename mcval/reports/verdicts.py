@@ -57,7 +57,8 @@ def _answer(result: Validation, side: int) -> str:
     known = f"{sure} {spans(span, max(digits, 4))[side]}"
     if result.exact:
         known = "by numerical integration" if is_an_integral(result) else "exactly"
-    checked = f"{result.verdict}, {result.digits:.1f} checked digits"
+    agreed = min(result.digits, result.digits // 1 + 0.9)  # Never rounded up to a further digit.
+    checked = f"{result.verdict}, {agreed:.1f} checked digits"
     value = (pair(result.best, digits) if result.exact else supported_pair(result.best, span, 12))[
         side
     ]

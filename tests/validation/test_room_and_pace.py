@@ -90,3 +90,15 @@ def test_a_loop_that_swallows_its_first_interruption_is_still_ended():
     for thread in threads:
         thread.join(5)
     assert threads and not any(thread.is_alive() for thread in threads)
+
+
+def test_a_long_member_of_a_set_may_time_out_but_not_a_pattern_that_was_named(clock):
+    def stalling(n, k, p):
+        if k > 12:
+            clock.advance(0.4)
+            never_answers()
+        return right(n, k, p)
+
+    report = check(stalling, timeout=0.1)
+    assert report.verdict == "consistent" and report.too_slow
+    assert check(stalling, timeout=0.1, patterns=["2", "13"], max_size=16).no_answer.pattern == "13"

@@ -73,7 +73,7 @@ def test_a_bound_on_the_wrong_side_is_caught(monkeypatch):
 def test_an_interval_from_nothing_to_everything_is_inconclusive():
     with pytest.warns(CollapseWarning):
         report = validate(System("40x40", "3-within-3x3"), q=0.6, seed=1, method="sequential")
-    assert (report.verdict, report.conclusive, report.digits) == ("consistent", False, 0)
+    assert (report.verdict, report.conclusive, report.digits) == ("inconclusive", False, 0)
     assert "collapsed" in report.advice
 
 
@@ -88,7 +88,9 @@ def test_digits_are_those_of_the_two_narrowest_independent_intervals():
 
 @pytest.mark.slow
 def test_more_samples_are_not_advised_for_an_estimate_that_the_bounds_cannot_check():
-    large = validate(System("3000x4000", "4-connected"), cells="exactly:90000", seed=1)
+    large = validate(
+        System("3000x4000", "4-connected"), cells="exactly:90000", method="local", seed=1
+    )
     assert not large.conclusive and "--samples" not in large.advice
     assert "all rest on the ratios" in large.advice and "a smaller lattice" in large.advice
     assert validate(System("6x8", "4-connected"), cells="exactly:9", seed=1).conclusive
@@ -103,7 +105,7 @@ def test_a_certain_outcome_is_conclusive(q):
 def test_two_estimators_check_each_other_where_the_bounds_are_wide(monkeypatch):
     system, options = (
         System("100x100", "6-within-8x8"),
-        {"q": 0.008, "seed": 1, "samples": 30_000, "method": "local"},
+        {"q": 0.008, "seed": 1, "samples": 200_000, "method": "local"},
     )
     report = validate(system, exact_seconds=0.1, **options)
     second = report.second_estimate.method

@@ -4,6 +4,7 @@ import configparser
 import shutil
 import subprocess
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -175,3 +176,9 @@ def test_devices_that_differ_on_an_estimator_in_floats(monkeypatch):
     monkeypatch.setattr(devices, "_RUNS", [r for r in devices._RUNS if r[0] == "sequential"])
     monkeypatch.setattr(devices, "_timed", lambda *_: (next(tallies), 1.0))
     assert "DIFFER" in said("devices", 1)
+
+
+@pytest.mark.parametrize(("digits", "shown"), [(0.97, "0.9"), (1.0, "1.0"), (2.46, "2.5")])
+def test_checked_digits_are_not_rounded_up_to_a_further_digit(digits, shown):
+    report = mcval.validate(System("3x3", "2x2"), q=0.1, samples=100, seed=1)
+    assert f", {shown} checked digits" in " ".join(str(replace(report, digits=digits)).split())
