@@ -32,9 +32,9 @@ from scipy import stats
 import mcval
 
 def runs(n, k, p):
-    r = [1.0] * k + [1 - (1 - p) ** k]
-    for _ in range(k, n):
-        r.append(r[-1] - p * (1 - p) ** k * r[-k - 1])
+    r = [1.0] * k
+    for _ in range(k, n + 1):
+        r.append(sum(p * (1 - p) ** j * r[-j - 1] for j in range(k)))
     return r[n]
 
 def renamed(length, k, p):

@@ -33,6 +33,15 @@ SOLVE, EXAMINE = f"solve {SMALL}", f"examine {SMALL} --state"
 AGEING = f"survival {SMALL} --rate 1 --state"
 TWENTY = "101x101 --rule rules.py:twenty"
 RUNS, BLOCKS = "check mine.py:runs --max-size 4", "check mine.py:blocks --max-size 2"
+ONE_VALUE = [
+    "--format",
+    "--max-seconds",
+    "--max-gigabytes",
+    "--max-size",
+    "--method",
+    "--sheet",
+    "--samples",
+]
 
 OPTIONS = [
     Advice("give exactly one of --p (component", SOLVE, "+ --q 0.5", "0.9375"),
@@ -408,7 +417,7 @@ def run(folder, monkeypatch):
 def test_advice_works_when_followed(run, advice):
     assert advice.said in run(advice.line)[1]
     line = advice.line
-    for option in {"--format", "--max-seconds", "--max-gigabytes", "--sheet", "--samples"}:
+    for option in ONE_VALUE:
         if option in advice.followed:  # It takes one value, so the user replaces hers.
             line = re.sub(rf" {option} \S+", "", line)
     status, output = run(re.sub(r"^\+", line, advice.followed))
