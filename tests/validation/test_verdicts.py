@@ -13,6 +13,7 @@ import pytest
 
 import mcval
 from mcval import Own, ReadingWarning, Rule, System
+from mcval.checking import naming
 from mcval.cli import devices
 from mcval.rules.user.fingerprints import fingerprint
 from tests.cli.running import records, run, words
@@ -182,3 +183,14 @@ def test_devices_that_differ_on_an_estimator_in_floats(monkeypatch):
 def test_checked_digits_are_not_rounded_up_to_a_further_digit(digits, shown):
     report = mcval.validate(System("3x3", "2x2"), q=0.1, samples=100, seed=1)
     assert f", {shown} checked digits" in " ".join(str(replace(report, digits=digits)).split())
+
+
+def test_a_pure_function_is_still_pure_under_other_names():
+    def hashed(default):
+        def hers(N, k, p, scale=default):
+            return p**N * scale
+
+        filled = naming.with_values(hers, {"k": 2})
+        return fingerprint(naming.in_our_names(filled, {"n": "N"})[0])
+
+    assert hashed(1.0) == hashed(1.0) != hashed(0.5)

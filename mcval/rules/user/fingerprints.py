@@ -5,6 +5,7 @@ import dis
 import functools
 import hashlib
 import importlib
+import inspect
 import secrets
 import sys
 import warnings
@@ -160,6 +161,8 @@ def _contents(item: Any) -> Iterable[object]:
         if version := _version(module):
             return module, item.__name__, version
         return getattr(item, "__bases__", ()), _attributes(item)
+    if type(item) is inspect.Parameter:  # mcval holds these when it calls a function by its names.
+        return item.name, int(item.kind), [item.default] * (item.default is not item.empty)
     if isinstance(item, MethodType):
         return item.__func__, item.__self__
     if isinstance(item, property):
