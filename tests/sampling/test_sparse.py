@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mcval import System, TooLargeError, simulate
+from mcval import System, TooLargeError, bound, simulate
+from mcval.problems.law_table import problem_of
+from mcval.rules.decision_diagrams import Conditioned
 from mcval.sampling import devices
 from mcval.sampling.detectors import locating
 from mcval.sampling.detectors.given_lists import GivenLists
-from mcval.sampling.draws import lists
+from mcval.sampling.draws import cover, lists
 from mcval.sampling.draws.hashing import Random
 from mcval.sampling.estimators import sparse
 from mcval.sampling.groups import Numbers
@@ -138,3 +140,21 @@ def test_more_cells_than_a_dense_sampler_can_number():
     run = simulate(System("1e6x1e6", "1x1"), q=5e-13, method="sparse", seed=1, confidence=1 - ALPHA)
     low, high = run.reliability_interval
     assert low < math.exp(-0.5) < high < low + 0.01
+
+
+@pytest.mark.parametrize("works", [np.array([0.999, 0.7]), np.ones(2)])
+def test_a_sums_chance_given_a_factor_is_that_of_its_diagram(works):
+    problem = problem_of(System("6x6", "4-within-3x3"), q=0.1, dependence="clayton:0.5")
+    (window,), fails = problem.system.windows, np.array([0.001, 0.3])
+    expected = Conditioned(window.diagram(), [np.array([[works, fails]])] * 9).chance
+    found = cover.CoverGivenFactor(problem, (window,)).chances(window, works, fails)
+    assert found == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_cap_on_millions_of_cells_under_a_latent_factor_builds_no_diagram(monkeypatch):
+    system = System("2048x2448", "3-connected-or-81-within-all")
+    law = {"q": 7e-6, "dependence": "clayton:0.5"}
+    low, high = bound(system, **law).reliability_interval
+    monkeypatch.setattr(cover, "_diagram", lambda *_: pytest.fail("it would take 20 GB"))
+    found = simulate(system, **law, samples=2000, seed=1, confidence=0.999)
+    assert found.reliability_interval[0] < high and low < found.reliability_interval[1]

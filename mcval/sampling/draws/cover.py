@@ -191,6 +191,11 @@ class CoverGivenFactor:
     def chances(self, window: Window, works: np.ndarray, fails: np.ndarray) -> np.ndarray:
         if window.solid:
             return fails**window.size
+        if window.is_a_sum and 0 < window.threshold <= window.size:
+            # A binomial tail, since the diagram of a cap would have a layer for each cell.
+            total, spare = works + fails, window.size - window.threshold
+            tail = scipy.special.betainc(window.threshold, spare + 1, fails / total)
+            return np.asarray(tail * np.exp(np.minimum(window.size * np.log(total), 600)))
         weights = [np.array([[works, fails]])] * window.size
         return Conditioned(_diagram(window, tuple(range(window.size))), weights).chance
 
