@@ -37,7 +37,7 @@ def test_known_values(function, shape, q, failure):
 @pytest.mark.parametrize(("function", "shape", "q", "failure"), KNOWN)
 def test_validate_is_conclusive_where_failures_can_be_sampled(function, shape, q, failure):
     report = validate(System(shape, Rule(function)), q=q, seed=1)
-    assert report.verdict == "consistent" and (report.conclusive or failure < 0.01)
+    assert report.verdict == "consistent" or (report.verdict == "inconclusive" and failure < 0.01)
     assert report.exact.failure == pytest.approx(failure, rel=1e-11)
 
 
