@@ -115,7 +115,7 @@ def test_pieces_grow_to_the_pace_of_a_quick_device(monkeypatch, clock):
 def test_a_device_that_differs_from_the_plain_function_is_an_error(monkeypatch):
     system = System("7x13", Rule(lambda s: (s.sum(0) > 2).any()))
     monkeypatch.setattr(
-        "mcval.sampling.detectors.searches.Function.of_levels",
+        "mcval.sampling.detectors.searches.CompiledRule.of_levels",
         lambda self, levels, base: levels[0, 0] > 0,
     )
     with pytest.raises(RuntimeError, match="one outcome on the device"):
