@@ -2,7 +2,6 @@
 
 import functools
 
-import numpy as np
 import pytest
 
 import mcval
@@ -14,6 +13,7 @@ from mcval import (
     solve,
 )
 from tests.cli.running import run, words
+from tests.maps import with_a_dead_cell
 
 
 def test_bounds_on_a_union_of_thresholds():
@@ -27,12 +27,6 @@ def test_naming_conditioning_keeps_the_choice_of_bounds():
     assert [item.method for item in ask(methods="janson,conditioning").items] == ["janson"]
     found = ask(methods="conditioning,esary-proschan", dependence="gaussian:0.2")
     assert found.failure_interval[0] < 1e-9 < 0.01 < found.failure_interval[1] < 0.1
-
-
-def with_a_dead_cell(side, q):
-    values = np.full((side, side), q)
-    values[side // 2, side // 3] = 1
-    return values
 
 
 @pytest.mark.slow

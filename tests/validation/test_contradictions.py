@@ -1,6 +1,5 @@
 """What `validate` claims where its routes disagree, or are weak."""
 
-import numpy as np
 import pytest
 
 import mcval
@@ -8,6 +7,7 @@ from mcval import System, validate
 from mcval.bounds.bound_table import BOUNDS
 from mcval.bounds.method import Rank, Side, Theorem
 from tests.cli.running import records, run, words
+from tests.maps import with_a_dead_cell
 
 
 @pytest.fixture
@@ -47,12 +47,6 @@ def test_the_second_estimator_shares_no_draws():
     system, law = System("30x30", "XO/OX-and-3x2"), {"q": 0.2, "dependence": "gaussian:0.1"}
     report = mcval.validate(system, method="convolution", samples=300, exact_seconds=0.01, **law)
     assert not report.second_estimate or report.second_estimate.method != "crude"
-
-
-def with_a_dead_cell(side, q):
-    values = np.full((side, side), q)
-    values[side // 2, side // 3] = 1
-    return values
 
 
 @pytest.mark.slow
