@@ -88,13 +88,10 @@ def _survival(
             if is_numeric(q)
             else components_in(q, system, "q", sheet=sheet).q
         )
+    how: dict[str, Any] = {"failed": failed, "absent": absent_codes, "axes": axes, "origin": origin}
+    for name in (name for name, value in how.items() if value is not None and not state):
+        raise InputError(f"--{name} says how to read a --state, and none was given")
     if state:
-        how: dict[str, Any] = {
-            "failed": failed,
-            "absent": absent_codes,
-            "axes": axes,
-            "origin": origin,
-        }
         begun["state"] = read_state(state, system.shape, sheet=sheet, **how)
     start = f"q = {q}, in those parts that work" if q else f"as in {state}" if state else "none"
     life = survival(

@@ -49,6 +49,8 @@ def _invert(
         raise InputError("give exactly one target: --reliability or --failure")
     system = lattice.system()
     targets = o.shares_in(reliability or failure)
+    if q is None:
+        reading.refuse_if_unused()
     weights = None if q is None else reading.read(q, system, "q").q
     question = Question(
         system,

@@ -11,7 +11,6 @@ import math
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -36,6 +35,7 @@ from mcval.files.grids import Reading, readings
 from mcval.files.map_grids import Page, framings, grids, looks_like_a_list
 from mcval.files.map_lists import cell_list, is_coordinate
 from mcval.files.paths import PathLike, as_path, read_bytes
+from mcval.files.separators import likeliest
 from mcval.files.stored import Stored
 from mcval.files.units import Unit, named_unit, split_unit
 from mcval.laws.components import Components, probabilities, tiled
@@ -169,7 +169,7 @@ def _read(plain: Converter, shape: Shape, sheet: str | None, tile: bool = False)
     errors: list[InputError] = []
     doubts: list[tuple[ThousandsError, Page]] = []
     whole = None if tile else shape
-    ways = _plausible(readings(data, path, sheet))
+    ways = likeliest(readings(data, path, sheet), _fits_its_header, _digits_in_numbers)
     sheets = [way.name for way in ways if way.sheet]
     for way in ways:
         limits.within(
@@ -280,23 +280,10 @@ def _from_array(stored: Stored, plain: Converter) -> PossibleMap:
     return PossibleMap(array, notes)
 
 
-def _plausible(candidates: list[Reading]) -> list[Reading]:
-    """The sheets, or the separators, under which the most digits belong to numbers."""
-
-    def score(reading: Reading) -> int:
-        with suppress(InputError):
-            lines = itertools.islice(reading.lines(), 30)
-            cells = (cell for line in lines for cell in line.cells[:1000])
-            numbers = (cell for cell in cells if split_unit(cell) or is_grouped(cell))
-            return sum(sum(map(str.isdigit, cell)) for cell in numbers)
-        return -1
-
-    if shown_by_header := [each for each in candidates if _fits_its_header(each)]:
-        return shown_by_header[:1]
-    scores = [score(reading) for reading in candidates]
-    ranked = sorted(zip(scores, candidates), key=lambda pair: -pair[0])
-    # A title can tip the count by a digit or two.
-    return [each for points, each in ranked if each.sheet or points >= 0.9 * max(scores) - 4]
+def _digits_in_numbers(reading: Reading) -> int:
+    cells = (cell for line in itertools.islice(reading.lines(), 30) for cell in line.cells[:1000])
+    numbers = (cell for cell in cells if split_unit(cell) or is_grouped(cell))
+    return sum(sum(map(str.isdigit, cell)) for cell in numbers)
 
 
 def _fits_its_header(reading: Reading) -> bool:
@@ -304,18 +291,17 @@ def _fits_its_header(reading: Reading) -> bool:
 
     If it is the comma, then no comma outside quotes is a decimal mark.
     """
-    if reading.sheet or reading.name == "spaces":
+    if reading.name == "spaces":
         return False
-    with suppress(InputError):
-        opening = Page.of(list(itertools.islice(reading.lines(), 30)))
-        if len(opening.body) > 1 and not _names_a_coordinate(opening):
-            return False  # It is no list, so a large grid need not be split twice.
-        page = Page.of(list(itertools.islice(reading.lines(), 100_000)))
-        if _names_a_coordinate(page) and page.body and (header := page.headings[-1]).width > 1:
-            cells = (cell for line in page.body for cell in line.cells[:2])
-            whole = not any(re.search(r"[0-9][;\t ]+[0-9]", cell) for cell in cells)
-            return whole and all(line.width == header.width for line in page.body)
-    return False
+    opening = Page.of(list(itertools.islice(reading.lines(), 30)))
+    if len(opening.body) > 1 and not _names_a_coordinate(opening):
+        return False  # It is no list, so a large grid need not be split twice.
+    page = Page.of(list(itertools.islice(reading.lines(), 100_000)))
+    if not (_names_a_coordinate(page) and page.body and (header := page.headings[-1]).width > 1):
+        return False
+    cells = (cell for line in page.body for cell in line.cells[:2])
+    whole = not any(re.search(r"[0-9][;\t ]+[0-9]", cell) for cell in cells)
+    return whole and all(line.width == header.width for line in page.body)
 
 
 def _names_a_coordinate(page: Page) -> bool:

@@ -1,9 +1,9 @@
 """A table with named columns: CSV, TSV, spaces, .xlsx, Markdown, LaTeX, or a data frame."""
 
+import functools
 import itertools
 import re
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,6 +13,7 @@ from mcval.base.errors import InputError, shown
 from mcval.files.grids import Line, Reading, place, readings
 from mcval.files.headings import unit_in
 from mcval.files.paths import as_path, read_bytes
+from mcval.files.separators import likeliest
 from mcval.files.text import tidied
 from mcval.files.units import SPELLINGS, Unit, without_unit
 
@@ -60,20 +61,29 @@ class Record:
 def read_table(source: Any, naming: Naming, sheet: str | None = None) -> list[Record]:
     """The rows under the first line that has all the columns needed."""
     path, data = _contents(source)
-    found, lacking = [], naming([])[1]
-    for reading in readings(data, path, sheet):
-        with suppress(InputError):
-            for line in itertools.islice(reading.lines(), _TITLE_ROWS):
-                missing = naming([_plain(cell) for cell in line.cells])[1]
-                lacking = min(lacking, missing, key=len)
-                if not missing:
-                    found.append((reading, line))
-                    break
-    if not found:
+
+    @functools.cache
+    def nearest_header(way: Reading) -> tuple[list[str], Line]:
+        """The first line that lacks the fewest columns, and those columns."""
+        lacking, header = naming([])[1], Line(0, [], 0)
+        for line in itertools.islice(way.lines(), _TITLE_ROWS):
+            if len(missing := naming([_plain(cell) for cell in line.cells])[1]) < len(lacking):
+                lacking, header = missing, line
+            if not lacking:
+                break
+        return lacking, header
+
+    ways = likeliest(
+        readings(data, path, sheet),
+        lambda way: not nearest_header(way)[0],
+        lambda way: -len(nearest_header(way)[0]),
+    )
+    if lacking := nearest_header(ways[0])[0]:
         raise InputError(
             f"{path} has no header row with all the columns; it lacks {', '.join(lacking)}"
         )
-    if len(found) > 1 and found[0][0].sheet:
+    found = [(way, nearest_header(way)[1]) for way in ways if not nearest_header(way)[0]]
+    if len(found) > 1:
         sheets = " and on ".join(reading.name for reading, _ in found)
         raise InputError(f"{path} has a table on {sheets}; choose one with --sheet")
     records = list(_records(path, *found[0], naming))

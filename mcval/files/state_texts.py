@@ -5,7 +5,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Collection
-from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from mcval.base.errors import InputError, shown
 from mcval.files.cells import is_word, whole_numbers
 from mcval.files.codes import Coded, Placing, code_of
 from mcval.files.grids import Line, Reading, readings
+from mcval.files.separators import likeliest
 from mcval.files.state_lists import WHOLE_AXIS, axes_in, coded_list
 from mcval.files.text import decoded
 
@@ -52,9 +53,7 @@ def coded_text(data: bytes, path: Path, placing: Placing, sheet: str | None) -> 
     if len(ways) > 1 and ways[0].sheet:
         sheets = ", ".join(way.name for way in ways)
         raise InputError(f"{path} has {sheets}; choose one with --sheet")
-    way = next((each for each in ways if _splits_a_list(each, placing)), None) or max(
-        ways, key=_usual_width
-    )
+    way = likeliest(ways, partial(_splits_a_list, placing=placing), _usual_width)[0]
     limits.within(way.count_cells(), limits.MAP_CELLS + 10**5, f"cells in {path}", "save it as PNG")
     lines, part = [*map(_without_remark, way.lines(blank=True))], None if way.sheet else sheet
     while lines and not lines[-1].cells:
@@ -178,14 +177,12 @@ def _header(lines: list[Line], placing: Placing) -> tuple[int, list[str]] | None
 
 def _splits_a_list(way: Reading, placing: Placing) -> bool:
     """Whether a separator other than the space gives a list, whatever spaces its notes hold."""
-    with suppress(InputError):
-        lines = [*map(_without_remark, itertools.islice(way.lines(), 200))]
-        columns = axes_in((placing.axes or "").split(","), placing.shape).values()
-        header, rows = _header(lines, placing), _uncommented(lines)
-        named = header and len(header[1]) > 1
-        unnamed = len(columns) > 1 and rows and _begins_like_data(rows[-1], columns)
-        return way.name != "spaces" and bool(named or unnamed)
-    return False
+    lines = [*map(_without_remark, itertools.islice(way.lines(), 200))]
+    columns = axes_in((placing.axes or "").split(","), placing.shape).values()
+    header, rows = _header(lines, placing), _uncommented(lines)
+    named = header and len(header[1]) > 1
+    unnamed = len(columns) > 1 and rows and _begins_like_data(rows[-1], columns)
+    return way.name != "spaces" and bool(named or unnamed)
 
 
 def _without_remark(line: Line) -> Line:
@@ -205,11 +202,9 @@ def _begins_like_data(line: Line, columns: Collection[int] = ()) -> bool:
 
 
 def _usual_width(way: Reading) -> float:
-    with suppress(InputError):
-        lines = _uncommented([*map(_without_remark, itertools.islice(way.lines(), 100))])[-9:]
-        # A space after a comma does not make spaces the separator.
-        return float(np.median([line.width for line in lines] or 0)) - 0.5 * (way.name == "spaces")
-    return -1
+    lines = _uncommented([*map(_without_remark, itertools.islice(way.lines(), 100))])[-9:]
+    # A space after a comma does not make spaces the separator.
+    return float(np.median([line.width for line in lines] or 0)) - 0.5 * (way.name == "spaces")
 
 
 def _uncommented(lines: list[Line]) -> list[Line]:

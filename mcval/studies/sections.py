@@ -12,11 +12,12 @@ T = TypeVar("T")
 
 
 class Section:
-    def __init__(self, items: object, path: Path, place: str, keys: Collection[str]) -> None:
+    def __init__(self, items: object, path: Path, place: str, keys: Collection[str] | None) -> None:
         self.path, self.place = path, place
         if not isinstance(items, dict):
             raise InputError(f"{path}: {place.rstrip('.')} must be a table, not {shown(items)}")
         self.items = items
+        keys = items if keys is None else keys
         for key in (key for key in items if key not in keys):
             with self.blaming(key):
                 near = difflib.get_close_matches(key, keys, 1)
@@ -43,6 +44,11 @@ class Section:
             return [read(item) for item in (value if isinstance(value, list) else [value])]
 
         return self.one(key, each, default)
+
+    def tables(self, key: str, keys: Collection[str] | None = None) -> Iterator["Section"]:
+        """Those under [[key]]. With no `keys`, they may hold any."""
+        for number, items in enumerate(self.many(key, lambda items: items, []), 1):
+            yield Section(items, self.path, f"{key}[{number}].", keys)
 
     def which(self, keys: tuple[str, ...]) -> str:
         present = [key for key in keys if key in self.items]

@@ -5,7 +5,7 @@ import itertools
 import math
 import os
 import tomllib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -80,15 +80,10 @@ def read_study(source: PathLike, supplied: Sequence[Rule | Own] = ()) -> Study:
     top.one("version", lambda value: whole(value, "it", 1, VERSION), VERSION)
     runs: list[StudyRun] = []
     count = 0
-    for number, table in enumerate(
-        top.many(
-            "runs",
-            lambda table: table,
-            [] if items.keys() & {"checks", "audits", "results"} else None,
-        ),
-        1,
-    ):
-        run = _run(Section(table, path, f"runs[{number}].", _RUN_KEYS), number, supplied)
+    if not items.keys() & {"checks", "audits", "results"}:
+        top.many("runs", lambda table: table)  # A study must hold something.
+    for number, table in enumerate(top.tables("runs", _RUN_KEYS), 1):
+        run = _run(table, number, supplied)
         count += (
             len(run.systems)
             * len(run.values)
@@ -100,27 +95,18 @@ def read_study(source: PathLike, supplied: Sequence[Rule | Own] = ()) -> Study:
             if any(run.name == other.name for other in runs):
                 raise InputError(f"the name {shown(run.name)} is used twice")
         runs.append(run)
-    plots = [
-        _plot(Section(table, path, f"plots[{number}].", _PLOT_KEYS), runs)
-        for number, table in enumerate(top.many("plots", lambda table: table, []), 1)
-    ]
+    plots = [_plot(table, runs) for table in top.tables("plots", _PLOT_KEYS)]
     store = top.one(
         "store", lambda name: path.parent / as_path(name), path.with_suffix(".csv").name
     )
     seed = top.one("seed", checked_seed, 0)
     checks = [_check(each, seed, supplied) for each in _calls(top, "checks", check)]
     audits = [_audit(each, seed, supplied) for each in _calls(top, "audits", audit)]
-    tables = [
-        _printed(Section(table, path, f"tables[{number}].", _TABLE_KEYS), runs)
-        for number, table in enumerate(top.many("tables", lambda table: table, []), 1)
-    ]
+    tables = [_printed(table, runs) for table in top.tables("tables", _TABLE_KEYS)]
     read = [store, *(call.arguments["path"] for call in audits)]
     read += [value for run in runs for value in run.values if isinstance(value, Path)]
     labels = top.one("labels", _labels, {})
-    results = [
-        _result(table, path, f"results[{number}].", supplied)
-        for number, table in enumerate(top.many("results", lambda table: table, []), 1)
-    ]
+    results = [_result(table, supplied) for table in top.tables("results")]
     written = {
         file.resolve() for file in (*(e.file for e in tables), *(e.file for e in results)) if file
     }
@@ -130,9 +116,9 @@ def read_study(source: PathLike, supplied: Sequence[Rule | Own] = ()) -> Study:
     return Study(path, store, seed, runs, plots, checks, audits, tables, labels, results, about)
 
 
-def _result(items: object, path: Path, place: str, supplied: Sequence[Rule | Own]) -> OtherResult:
+def _result(named: Section, supplied: Sequence[Rule | Own]) -> OtherResult:
     """Beside the keys of its table, it has the function's parameters."""
-    named = Section(items, path, place, items if isinstance(items, dict) else ())
+    items, path, place = named.items, named.path, named.place
     function = FUNCTIONS[named.one("function", lambda name: one_of(name, "function", FUNCTIONS))]
     own, several = ["function", "name"], function in OF_SEVERAL_SYSTEMS
     own += ["file", "digits", "printed"] * (function not in FORMULAS) + ["systems"] * several
@@ -166,9 +152,8 @@ def _result(items: object, path: Path, place: str, supplied: Sequence[Rule | Own
 
 
 def _labels(value: object) -> dict[str, str]:
-    if not isinstance(value, dict):
-        raise InputError(f'it must be a table, such as {{ janson = "$U_J$" }}, not {shown(value)}')
-    return {name: checked_label(_text(label)) for name, label in value.items()}
+    pairs = _pairs(value, 'janson = "$U_J$"')
+    return {name: checked_label(_text(label)) for name, label in pairs.items()}
 
 
 def _printed(table: Section, runs: list[StudyRun]) -> PrintedTable:
@@ -198,21 +183,16 @@ def _runs_named(table: Section, runs: list[StudyRun]) -> list[str]:
 
 
 def _setting(value: object, methods: list[str | Own]) -> dict[str, int]:
-    if not isinstance(value, dict):
-        raise InputError(f"each must be a table, such as {{ b = 10 }}, not {shown(value)}")
-    for name in value.keys() - {name for method in methods for name in options_of(method)}:
+    pairs = _pairs(value, "b = 10")
+    for name in pairs.keys() - {name for method in methods for name in options_of(method)}:
         raise InputError(f"none of the methods has the parameter {shown(name)}")
-    return {name: whole(number, name, 0) for name, number in value.items()}
+    return {name: whole(number, name, 0) for name, number in pairs.items()}
 
 
-def _calls(top: Section, key: str, function: Callable[..., Any]) -> list[Section]:
+def _calls(top: Section, key: str, function: Callable[..., Any]) -> Iterator[Section]:
     """The keys are the function's parameters, but for those that would bring code."""
-    keys = [
-        "name",
-        *(k for k in inspect.signature(function).parameters if k not in ("command", "supplied")),
-    ]
-    tables = enumerate(top.many(key, lambda table: table, []), 1)
-    return [Section(table, top.path, f"{key}[{number}].", keys) for number, table in tables]
+    keys = [k for k in inspect.signature(function).parameters if k not in ("command", "supplied")]
+    return top.tables(key, ["name", *keys])
 
 
 def _check(table: Section, seed: int, supplied: Sequence[Rule | Own]) -> Call:
@@ -239,16 +219,16 @@ def _check(table: Section, seed: int, supplied: Sequence[Rule | Own]) -> Call:
 def _audit(table: Section, seed: int, supplied: Sequence[Rule | Own]) -> Call:
     path = table.one("path", lambda name: table.path.parent / as_path(name))
     given = {"seed": seed} | table.items | {"path": path}
-    formulas = table.one("formulas", _formulas, {})
+    formulas = table.one("formulas", lambda value: _pairs(value, 'LB = "janson"'), {})
     given["formulas"] = {k: _named(v, "own", supplied) or v for k, v in formulas.items()}
     given["supplied"] = [each for each in supplied if isinstance(each, Rule)]
     given.pop("name", None)
     return Call(table.one("name", _text, path.name), given, f"{table.path}: {table.place[:-1]}")
 
 
-def _formulas(value: object) -> dict[str, object]:
+def _pairs(value: object, example: str) -> dict[str, Any]:
     if not isinstance(value, dict):
-        raise InputError(f'it must be a table, such as {{ LB = "janson" }}, not {shown(value)}')
+        raise InputError(f"it must be a table, such as {{ {example} }}, not {shown(value)}")
     return value
 
 

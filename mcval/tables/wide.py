@@ -14,7 +14,7 @@ from mcval.exact.engine_table import ENGINES
 from mcval.files.writing import Grid, Label
 from mcval.problems import digits as text
 from mcval.problems.digits import DOUBTED, RULED_OUT
-from mcval.tables.rows import CASE, Row
+from mcval.tables.rows import CASE, Row, log_in
 
 _SUBJECT = ("shape", "pattern", "topology", "system_kind", "dependence", "cells", "map")
 _RARE = 1e-3
@@ -208,17 +208,17 @@ def _cell(row: Row, digits: int, as_failure: bool, show: str | None) -> str:
             return "underflow"
         ends = (math.inf if x is None else x for x in (row["error_low"], row["error_high"]))
         return " to ".join(dict.fromkeys(f"{end:.1e}" for end in ends))
-    log, side = _log(row["log_reliability"]), row["side"]
+    log, side = log_in(row), row["side"]
     in_r, in_f = {"lower": (text.DOWN, text.UP), "upper": (text.UP, text.DOWN)}.get(
         side, (text.NEAREST, text.NEAREST)
     )
     margin = ""
     if row["kind"] == "estimate":
-        low, high = (text.exponential(_log(row[f"log_reliability_{e}"])) for e in ("low", "high"))
+        low, high = (text.exponential(log_in(row, f"log_reliability_{e}")) for e in ("low", "high"))
         reach = max(high - text.exponential(log), text.exponential(log) - low)
         if 0 < row["failure"] < 1e-20:
             reach = Decimal(
-                max(abs(log - _log(row[f"log_reliability_{e}"])) for e in ("low", "high"))
+                max(abs(log - log_in(row, f"log_reliability_{e}")) for e in ("low", "high"))
             )
         margin = f" ± {_padded(reach, 2, text.UP)}"
         of_failure = show == "F" or (not show and (as_failure or 0 < row["failure"] < _RARE))
@@ -232,10 +232,6 @@ def _cell(row: Row, digits: int, as_failure: bool, show: str | None) -> str:
         kept = max(digits - 2, 1) if row["failure"] < _RARE else digits
         return f"1 - {_padded(Decimal(row['failure']), kept, in_f)}{margin}"
     return _padded(text.exponential(log, in_r), digits, in_r) + margin
-
-
-def _log(value: float | None) -> float:
-    return -math.inf if value is None else value
 
 
 def _padded(value: Decimal, digits: int, rounding: str) -> str:

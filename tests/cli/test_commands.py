@@ -229,6 +229,11 @@ def test_a_wide_table_is_split_and_no_number_is_broken():
     assert max(map(len, text.splitlines())) <= 80 and {*numbers} <= {*text.split()}
 
 
+def test_columns_line_up_under_wide_letters_and_markup_stays_text():
+    lines = tabular([["map", "R"], ["晶圆一号", "0.5"], ["[bold]a", "0.25"]], 1).splitlines()
+    assert lines == ["map       R", "-" * 14, "晶圆一号  0.5", "[bold]a   0.25"]
+
+
 def test_a_closed_pipe_is_no_disagreement_and_loses_no_plot(tmp_path):
     reading, writing = os.pipe()
     os.close(reading)

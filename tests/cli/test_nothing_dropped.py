@@ -34,6 +34,8 @@ def test_repeated_codes_are_collected():
     [
         (f"solve {SMALL}", "--unit ppm", "says how to read a map's file"),
         (f"solve {SMALL}", "--tile", "says how to read a map's file"),
+        ("invert 2x2 --pattern 2x2 --failure 0.5", "--unit ppm", "says how to read a map's file"),
+        ("survival 2x2 --pattern 2x2 --rate 1", "--origin 0", "says how to read a --state"),
         (f"table {SMALL} --methods exact", "--returns failure", "--returns describes an --own"),
         ("solve 'Lin/(2,2)/(2,2):G' --q 0.5", "--kind F", "drop --kind"),
     ],
