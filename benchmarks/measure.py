@@ -7,8 +7,7 @@ import time
 
 import numpy as np
 
-from mcval.exact import diagram
-from mcval.exact.sweep.planning import forget
+from mcval.questions.timing import forget
 
 _CHILD = """
 import json, resource, time, numpy as np, mcval
@@ -30,7 +29,6 @@ print(json.dumps([seconds, int(peak.split()[1]) / 1e3, outcome]))
 def timed(function):
     """Seconds and result, with no set-up kept from an earlier call."""
     forget()
-    diagram.forget()
     began = time.perf_counter()
     result = function()
     return time.perf_counter() - began, result

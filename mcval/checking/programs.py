@@ -160,15 +160,7 @@ class Program:
     def __call__(self, case: Case, timeout: float) -> Answer:
         if self._errors.closed:
             self._start()
-        replies: queue.Queue[bytes] = queue.Queue()
-        streams = (self._process.stdin, self._process.stdout)
-        threading.Thread(
-            target=_exchange, args=(*streams, self._request(case), replies), daemon=True
-        ).start()
-        try:
-            reply = replies.get(timeout=timeout).decode(errors="replace")
-        except queue.Empty:
-            self.close()
+        if (reply := self._reply_to(self._request(case) + "\n", timeout)) is None:
             return Answer(None, "hung", f"no answer within {timeout:.3g} s; is its output flushed?")
         if not reply:
             return self._ended(case, timeout)
@@ -179,6 +171,17 @@ class Program:
         if answer.problem:
             self.close()  # Whatever else it has printed must not be taken for the next answer.
         return answer
+
+    def _reply_to(self, text: str, timeout: float) -> str | None:
+        """The next line that it prints. If none comes in time, the program is ended."""
+        replies: queue.Queue[bytes] = queue.Queue()
+        streams = (self._process.stdin, self._process.stdout)
+        threading.Thread(target=_exchange, args=(*streams, text, replies), daemon=True).start()
+        try:
+            return replies.get(timeout=timeout).decode(errors="replace")
+        except queue.Empty:
+            self.close()
+            return None
 
     def _ended(self, case: Case, timeout: float) -> Answer:
         with suppress(subprocess.TimeoutExpired):
@@ -199,10 +202,13 @@ class Program:
         self._errors.close()
 
 
-def _exchange(source: IO[bytes], replies: IO[bytes], line: str, out: "queue.Queue[bytes]") -> None:
-    with suppress(OSError):
-        source.write(line.encode() + b"\n")
+def _exchange(source: IO[bytes], replies: IO[bytes], text: str, out: "queue.Queue[bytes]") -> None:
+    try:
+        source.write(text.encode())
         source.flush()
+    except OSError:  # The program has ended. Closing drops the text that it never took.
+        with suppress(OSError):
+            source.close()
     while (reply := replies.readline(_LONGEST_REPLY)).isspace():
         pass
     out.put(reply)
@@ -221,18 +227,23 @@ class Served(Program):
             raise InputError(f"name the function as FILE.py:FUNCTION, not {shown(target)}")
         read_bytes(as_path(file))
         words = [sys.executable, "-P", "-m", "mcval.checking.serve", str(as_path(file)), name]
-        words += [json.dumps(calling)]
-        with tempfile.TemporaryFile() as output:
-            process = _started([*words, "--names"], subprocess.DEVNULL, output, subprocess.DEVNULL)
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(timeout + 5)
-            _kill(process)
-            reply = _end_of(output)
-        if not reply.startswith("names"):
-            raise InputError(reply or f"cannot load {name} from {file}: the file ended or hung")
-        given, self.spelling, self.parameters = json.loads(reply.removeprefix("names"))
-        self.names, self.function, self.values = given and tuple(given), name, calling.values
-        super().__init__(words, calling)
+        self.file, self.function, self.values = file, name, calling.values
+        self._loading_seconds = timeout + 5
+        super().__init__([*words, json.dumps(calling)], calling)
+
+    def _start(self) -> None:
+        """Waits until the file has been loaded, so that no case is charged for that."""
+        super()._start()
+        try:
+            silence = f"cannot load {self.function} from {self.file}: the file ended or hung"
+            greeting = json.loads(self._reply_to("", self._loading_seconds) or json.dumps(silence))
+            if isinstance(greeting, str):
+                raise InputError(greeting)
+        except BaseException:  # Also at a Ctrl-C, since nobody else holds the process yet.
+            self.close()
+            raise
+        names, self.spelling, self.parameters = greeting
+        self.names = names and tuple(names)
 
     def reproduce(self, case: Case) -> str:
         return call_of(self.function, self.names, case, self.spelling, self.values)

@@ -33,8 +33,8 @@ def _loaded(path: Path, name: str) -> Callable[..., Any]:
     return function
 
 
-def main(file: str, name: str, calling: str, describe: str = "") -> None:
-    """With a last argument, only say by which names the function is to be called."""
+def main(file: str, name: str, calling: str) -> None:
+    """The first line, in JSON, has the names by which the function is called, or why it is not."""
     # The candidate may print and read as it likes, so the protocol moves to other descriptors.
     requests, replies = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w", encoding="utf-8")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -46,16 +46,10 @@ def main(file: str, name: str, calling: str, describe: str = "") -> None:
         cause = f"cannot load {name} from {file}: {type(error).__name__}: " * (
             not isinstance(error, InputError)
         )
-        print(f"{cause}{error}", file=replies, flush=True)
+        print(json.dumps(f"{cause}{error}"), file=replies, flush=True)
         return
-    if describe:
-        print(
-            "names",
-            json.dumps([candidate.names, candidate.spelling, candidate.parameters]),
-            file=replies,
-            flush=True,
-        )
-        return
+    greeting = [candidate.names, candidate.spelling, candidate.parameters]
+    print(json.dumps(greeting), file=replies, flush=True)
     for line in requests:
         kind, named, topology, pattern, shape, _, *values = line.split()
         system = quiet_system(shape, pattern, topology, kind)

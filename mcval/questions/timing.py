@@ -6,7 +6,8 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from mcval.base import clock
-from mcval.exact.sweep.planning import forget
+from mcval.exact import diagram
+from mcval.exact.sweep import planning
 
 T = TypeVar("T")
 WHAT_IS_TIMED = (
@@ -27,6 +28,12 @@ def _compiling() -> list[float]:
     total = [0.0]
     jax.monitoring.register_event_duration_secs_listener(note)
     return total
+
+
+def forget() -> None:
+    """Drops what the engines keep for reuse, so that the next call pays for its set-up."""
+    planning.forget()
+    diagram.forget()
 
 
 def timed(call: Callable[[], T], samples: bool, repeat: bool) -> tuple[T, float]:

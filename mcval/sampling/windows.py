@@ -20,14 +20,6 @@ class Geometry:
     windows: tuple[Window, ...]
 
     @classmethod
-    def of(cls, system: System, order: Sequence[int]) -> "Geometry":
-        return cls(
-            tuple(system.shape[axis] for axis in order),
-            tuple(system.wraps[axis] for axis in order),
-            tuple(window.turned(order) for window in system.windows),
-        )
-
-    @classmethod
     def with_windows(cls, system: System, windows: Iterable[Window]) -> "Geometry":
         return cls(system.shape, system.wraps, tuple(windows))
 

@@ -91,6 +91,12 @@ def test_a_check_names_the_smallest_case_with_no_answer():
     assert "consistent" in said(line.replace("--pattern 1x2 ", ""))
 
 
+def test_the_time_that_a_file_takes_to_load_counts_against_no_case(tmp_path):
+    file = tmp_path / "slow_to_load.py"
+    file.write_text("import time\ntime.sleep(1.2)\ndef f(n, m, p):\n    return p ** (m * n)\n")
+    assert "0 of" in said(f"check {file}:f --pattern 1x1 --max-size 2 --timeout 1")
+
+
 def test_a_value_is_judged_in_the_quantity_that_was_given():
     line = "validate 6x6 --pattern 2x2 --q 1e-4 --own own.py:zero --returns failure --seed 1"
     assert "inconsistent" in said(line, 1)

@@ -10,6 +10,7 @@ PURE_MODULES = {
     *("abc", "array", "bisect", "cmath", "collections", "contextlib", "copy", "copyreg"),
     *("dataclasses", "decimal", "enum", "fractions", "functools", "heapq", "itertools", "math"),
     *("numbers", "operator", "re", "statistics", "string", "struct", "types", "typing"),
+    "reprlib",  # Newer versions of Python make a dataclass's `__repr__` with it.
     *("numpy.dtypes", "numpy.fft", "numpy.lib.stride_tricks", "numpy.linalg", "numpy.polynomial"),
     *("scipy.fft", "scipy.integrate", "scipy.interpolate", "scipy.linalg", "scipy.ndimage"),
     *("scipy.optimize", "scipy.signal", "scipy.sparse", "scipy.spatial", "scipy.special"),

@@ -61,10 +61,6 @@ class Proposal:
         heights = peaks + np.log(np.maximum(self.ceilings, 1e-305))
         return Factors(bare(self.law), self.edges, self.shares.cumsum(), heights)
 
-    def mean(self, function: Ceiling) -> float:
-        """Roughly the mean of a function over the values of t that are drawn."""
-        return float(np.average(function(self.edges[1:]), weights=self.shares))
-
     def most(self, rising: Ceiling) -> float:
         """A bound on the integral, over the slices, of a function that rises with t."""
         return float(np.exp(self._log_shares(self.edges, rising)).sum())
