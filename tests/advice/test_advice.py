@@ -2,19 +2,17 @@
 
 import ast
 import re
-import shlex
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 from typer.main import get_command
-from typer.testing import CliRunner
 
 import mcval
 from mcval.cli import values
 from mcval.cli.app import app
 from tests.advice.files import write_all
-from tests.cli.running import words
+from tests.cli.running import invoked, words
 
 
 class Advice(NamedTuple):
@@ -380,6 +378,7 @@ FOLLOWED_ELSEWHERE = {
     "drop --kind": "cli/test_nothing_dropped.py",
     "--returns describes an --own": "cli/test_nothing_dropped.py",
     "says how to read a map's file": "cli/test_nothing_dropped.py",
+    "says how to read a --state": "cli/test_nothing_dropped.py",
     "drop --level-of": "files/test_half_understood.py",
     "as in --level-of": "files/test_half_understood.py",
     "if so, say --failed": "files/test_half_understood.py",
@@ -403,7 +402,7 @@ def run(folder, monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")
 
     def invoke(line):
-        result = CliRunner().invoke(app, shlex.split(line))
+        result = invoked(line)
         return result.exit_code, words(result.output)
 
     return invoke

@@ -1,3 +1,4 @@
+import copy
 import json
 import shlex
 
@@ -7,8 +8,16 @@ from typer.testing import CliRunner
 from mcval.cli.app import app
 
 
+def invoked(line):
+    """As `main` does, it builds the options of no command but the one that is asked for."""
+    arguments, own = shlex.split(line), copy.copy(app)
+    asked = [each for each in app.registered_commands if each.name in arguments[:1]]
+    own.registered_commands = asked or app.registered_commands
+    return CliRunner().invoke(own, arguments, catch_exceptions=False)
+
+
 def run(line, status=0):
-    result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+    result = invoked(line)
     assert result.exit_code == status, result.output
     return result
 
