@@ -67,13 +67,9 @@ def one_of(value: object, name: str, choices: Collection[str]) -> str:
     raise InputError(f"unknown {name} {shown(value)}; choose from {', '.join(choices)}")
 
 
-class IndependentOnlyError(InputError, TypeError):
-    """`dependence=` was passed to a function that takes no law."""
-
-
 def refuse_dependence(needed_by: str, dependence: object) -> None:
     if dependence is not None:
-        raise IndependentOnlyError(
+        raise InputError(
             f"{needed_by} takes only independent components; dependence is taken by solve, bound, "
             "simulate, validate, sample, table, check and invert, and markov by the exact "
             "occurrences and importance"

@@ -212,5 +212,8 @@ GUARDS = {
 def test_the_programs_show_each_guard_to_be_needed(guard, monkeypatch):
     for change in GUARDS[guard]:
         monkeypatch.setattr(*change, raising=False)
-    with pytest.raises((AssertionError, MistranslationError, jax.errors.UnexpectedTracerError)):
+    alarms = (AssertionError, MistranslationError, jax.errors.UnexpectedTracerError, RuntimeError)
+    with pytest.raises(alarms) as caught:
         run(2000, USUAL)
+    # The driver's own comparison with the plain function may be the first to notice.
+    assert caught.type is not RuntimeError or caught.match("one outcome on the device")

@@ -86,7 +86,8 @@ class _Walk:
             if name in EXCEPTIONS or (name.startswith("__") and name not in PLAIN_ATTRIBUTES):
                 raise _UnknownError(name)
             for package, module in self.packages.items():
-                if name in dir(module) and not is_pure(package, name):
+                # Some releases of JAX have `jax.jax`, which leads to nothing new.
+                if name != package and name in dir(module) and not is_pure(package, name):
                     _require_pure(getattr(module, name), package, name)
         return self.digest.hexdigest()
 
