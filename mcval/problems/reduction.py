@@ -77,7 +77,9 @@ def _system(system: System, shape: tuple[int, ...], levels: Unions, mirror: bool
         content = repr((system, event, tests, mirror, [*map(sorted, levels)]))
         return f"rule[on_the_causes:{hashlib.sha256(content.encode()).hexdigest()[:12]}]"
 
-    named = tuple((text(event), tuple(map(spread, event.windows))) for event in system.rule.events)
-    terms = ((f"{e.times}-times-" * (e.times > 1) + text(e) for e in t) for t in system.rule.terms)
+    # Two Rules of different names may be one event, and then they must get one text.
+    texts = {event: text(event) for event in system.rule.events}
+    named = tuple((own, tuple(map(spread, event.windows))) for event, own in texts.items())
+    terms = ((f"{e.times}-times-" * (e.times > 1) + texts[e] for e in t) for t in system.rule.terms)
     pattern = "-or-".join(map("-and-".join, terms))
     return quiet_system(shape, pattern, system.topology, levels=len(levels), named=named)

@@ -217,3 +217,16 @@ def test_check_tells_an_algorithm_that_ignores_the_shocks():
     asked = {"dependence": PAIRS, "topologies": ["linear"], "max_size": 3, "seed": 1}
     assert mcval.check(algorithm(PAIRS), **asked).verdict == "consistent"
     assert mcval.check(algorithm(None), **asked).verdict == "inconsistent"
+
+
+def test_two_rules_that_differ_only_in_their_names():
+    def first(window):
+        return window.sum() >= 2
+
+    def second(window):
+        return window.sum() >= 2
+
+    law = {"q": 0.1, "dependence": "shocks:1x2=0.5"}
+    both = mcval.System("3x3", [mcval.Rule(first, "2x2"), mcval.Rule(second, "2x2")])
+    expected = mcval.solve(mcval.System("3x3", "2-within-2x2"), **law).failure
+    assert mcval.solve(both, **law).failure == pytest.approx(expected, rel=1e-12)

@@ -175,8 +175,9 @@ class _OnAMap:
 class CoverGivenFactor:
     """A cover under a latent factor t. Placements are picked by a *ceiling* on their chances.
 
-    The ceiling takes every cell to fail as often as the worst; and unless the windows are monotone,
-    to work for certain too. So it rises with t, whatever the window.
+    The ceiling takes every cell to fail as often as the worst; and unless the window is monotone,
+    to work for certain too. So it rises with t, whatever the window. `Forcing` must work out the
+    same ceilings on the device, since only these keep a weighted outcome within 1.
     """
 
     def __init__(self, problem: Problem, windows: tuple[Window, ...]) -> None:
@@ -193,17 +194,15 @@ class CoverGivenFactor:
             return fails**window.size
         if window.is_a_sum and 0 < window.threshold <= window.size:
             # A binomial tail, since the diagram of a cap would have a layer for each cell.
-            total, spare = works + fails, window.size - window.threshold
-            tail = scipy.special.betainc(window.threshold, spare + 1, fails / total)
-            return np.asarray(tail * np.exp(np.minimum(window.size * np.log(total), 600)))
+            spare = window.size - window.threshold
+            return np.asarray(scipy.special.betainc(window.threshold, spare + 1, fails))
         weights = [np.array([[works, fails]])] * window.size
         return Conditioned(_diagram(window, tuple(range(window.size))), weights).chance
 
     def ceilings(self, t: np.ndarray) -> np.ndarray:
         """[window, sample]"""
         (p, q), _ = self._given(t)
-        works = p if all(window.monotone for window in self.windows) else 1 + 0 * p
-        return np.array([self.chances(window, works, q) for window in self.windows])
+        return np.array([self.chances(w, p if w.monotone else 1 + 0 * p, q) for w in self.windows])
 
     def expected(self, t: np.ndarray) -> np.ndarray:
         """At least the expected number of placements that occur."""

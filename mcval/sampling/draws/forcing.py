@@ -152,10 +152,22 @@ class Forcing:
         if self.following is None:
             logs = jnp.maximum(jnp.log(chances[:, 0, 1]), _LOG_OF_NOTHING)
             return jnp.exp(jnp.tensordot(self.masks.astype(float), logs, 1)), None
-        if generous and not all(window.monotone for window in self.geometry.windows):
-            chances = chances.at[:, :, 0].set(1)
         values, cuts = walking.backward(chances, self.following, self.accepting)
-        return values[self.roots], cuts
+        found, monotone = values[self.roots], np.array([w.monotone for w in self.geometry.windows])
+        if generous and not monotone.all():
+            found = jnp.where(monotone[:, None, None], found, self._if_cells_surely_work(chances))
+        return found, cuts
+
+    def _if_cells_surely_work(self, chances: jax.Array) -> jax.Array:
+        """[window, lane, word]: their chances, with a weight of 1 for each working cell of theirs.
+
+        The cells are alike. The walk passes every cell of the box, so its weights must sum to 1.
+        """
+        weights = chances.at[:, :, 0].set(1)
+        totals = weights.sum(axis=2, keepdims=True)
+        shares = walking.backward(weights / totals, self.following, self.accepting)[0][self.roots]
+        sizes = np.array([window.size for window in self.geometry.windows])[:, None, None]
+        return jnp.exp(jnp.minimum(jnp.log(shares) + sizes * jnp.log(totals[0, 0]), 600))
 
     def levels(self, random: Random, picked: Picked) -> jax.Array:
         """[cell, lane, word], with -1 for a cell that is left to be drawn freely."""
