@@ -63,8 +63,16 @@ def on_lattice(window: Window, shape: Sizes, wraps: Sequence[bool]) -> Window:
         first = first % step if ring else first
         alone = extent == n and (not window.rotations_are_distinct if ring else not first)
         found.append((0, 1) if alone else (first, step))
-    offset, every = zip(*found) if {*found} != {(0, 1)} else ((), ())
+    everywhere = {*found} == {(0, 1)} and not _has_a_last_margin(window)
+    offset, every = ((), ()) if everywhere else zip(*found)
     return replace(window, every=every, offset=offset)
+
+
+def _has_a_last_margin(window: Window) -> bool:
+    """Its cells are then kept from an edge, so even a step of 1 leaves out some positions."""
+    if not window.holes:
+        return False
+    return any(at.max() + 1 < length for at, length in zip(np.nonzero(window.mask), window.extent))
 
 
 def _without_margins_on_rings(window: Window, shape: Sizes, wraps: Sequence[bool]) -> Window:

@@ -204,3 +204,13 @@ def test_a_step_of_one_keeps_its_margins_when_its_name_is_read_again(pattern, ce
     system = System(5, pattern)
     for each in (system, System(5, system.pattern)):
         assert solve(each, q=0.5).reliability == pytest.approx(0.5**cells)
+
+
+@pytest.mark.parametrize("pattern", ["XX/X./..-every-1x1", "XX./X..-every-1x2"])
+def test_the_bounds_on_a_map_heed_a_last_margin_under_any_step(pattern):
+    system, q = System("4x3", pattern), np.full((4, 3), 0.01)
+    q[2:, :] = q[:, 1:] = 0.5  # A placement past the margin would be the likeliest.
+    true, found = solve(system, q=q).failure, bound(system, q=q)
+    assert system.rule.stepped and found.items
+    for item in found.items:
+        assert (item.failure - true) * (1 if item.side == "lower" else -1) > -1e-12 * true, item
