@@ -22,7 +22,7 @@ from mcval.sampling.detectors import summing
 from mcval.sampling.detectors.locating import clusters_of, distinct_placements, happens
 from mcval.sampling.intervals import binomial
 from mcval.sampling.states import checked_seed, fails
-from mcval.sampling.windows import Geometry, begins
+from mcval.sampling.windows import Geometry, beginnings, begins
 
 Cluster = list[tuple[int, ...]]
 
@@ -146,7 +146,7 @@ def examine(
         broken=broken,
         failed_cells=int(failed.sum()),
         present_cells=int(present.sum()),
-        placements=_counted_once(found) if counted else None,
+        placements=_counted_once(system, found) if counted else None,
         clusters=[[*map(tuple, cells.tolist())] for cells, _ in clusters],
         cluster_patterns=[
             tuple(name for name, part in parts.items() if not windows.isdisjoint(part.windows))
@@ -158,13 +158,14 @@ def examine(
     )
 
 
-def _counted_once(found: dict[Window, np.ndarray]) -> int:
+def _counted_once(system: System, found: dict[Window, np.ndarray]) -> int:
     """Two steps of one window may share a placement."""
     count, windows = 0, [*found]
     for at, (window, starts) in enumerate(found.items()):
         for other in (each for each in windows[:at] if each.every or window.every):
             if alike(window, other):
-                starts = starts[:, ~begins(other, [*starts])]
+                fits = ([own.stop for own in beginnings(system, other)] > starts.T).all(axis=1)
+                starts = starts[:, ~(begins(other, [*starts]) & fits)]
         count += starts.shape[1]
     return count
 

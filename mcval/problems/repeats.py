@@ -7,6 +7,7 @@ import numpy as np
 
 from mcval.base.errors import TooLargeError
 from mcval.problems.system import System
+from mcval.rules.steps import last_margins
 from mcval.rules.windows import Window, reach_of
 
 _MOST_WORK = 3e7
@@ -34,7 +35,7 @@ def unrepeated_starts(
     along = [[steps for steps, own in zip(w.steps, short) if not own] for w in windows]
     spans = [(w.size, *np.ptp(np.argwhere(w.mask), axis=0)[~short].tolist()) for w in windows]
     strides = [tuple((step, first // step) for first, step in each) for each in along]
-    if len({*zip(spans, strides)}) > len({*spans}):
+    if len({*zip(spans, strides, map(last_margins, windows))}) > len({*spans}):
         return None
     for window, elsewhere in zip(windows, along):
         turning = short & ((window.extent < shape) | window.rotations_are_distinct)

@@ -63,16 +63,17 @@ def on_lattice(window: Window, shape: Sizes, wraps: Sequence[bool]) -> Window:
         first = first % step if ring else first
         alone = extent == n and (not window.rotations_are_distinct if ring else not first)
         found.append((0, 1) if alone else (first, step))
-    everywhere = {*found} == {(0, 1)} and not _has_a_last_margin(window)
+    # With a margin, even a step of 1 leaves out some of the positions at which its cells would fit.
+    everywhere = {*found} == {(0, 1)} and not any(last_margins(window))
     offset, every = ((), ()) if everywhere else zip(*found)
     return replace(window, every=every, offset=offset)
 
 
-def _has_a_last_margin(window: Window) -> bool:
-    """Its cells are then kept from an edge, so even a step of 1 leaves out some positions."""
+def last_margins(window: Window) -> Sizes:
+    """Along each axis, the empty lines at the end of its mask. They keep its cells from an edge."""
     if not window.holes:
-        return False
-    return any(at.max() + 1 < length for at, length in zip(np.nonzero(window.mask), window.extent))
+        return (0,) * len(window.extent)
+    return tuple(n - 1 - int(at.max()) for at, n in zip(np.nonzero(window.mask), window.extent))
 
 
 def _without_margins_on_rings(window: Window, shape: Sizes, wraps: Sequence[bool]) -> Window:
@@ -87,9 +88,12 @@ def _without_margins_on_rings(window: Window, shape: Sizes, wraps: Sequence[bool
 
 
 def alike(first: Window, second: Window) -> bool:
-    """Whether they differ at most in their steps."""
-    same_mask = (first.extent, first.holes) == (second.extent, second.holes)
-    return same_mask and first.condition() == second.condition()
+    """Whether they differ at most in their steps and their last margins."""
+    same_cells = (first.extent, first.holes) == (second.extent, second.holes) or (
+        first.size == second.size
+        and np.array_equal(np.argwhere(first.mask), np.argwhere(second.mask))
+    )
+    return same_cells and first.condition() == second.condition()
 
 
 def without_contained(terms: Sequence[tuple[Event, ...]]) -> Iterator[tuple[Event, ...]]:

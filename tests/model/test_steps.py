@@ -214,3 +214,14 @@ def test_the_bounds_on_a_map_heed_a_last_margin_under_any_step(pattern):
     assert system.rule.stepped and found.items
     for item in found.items:
         assert (item.failure - true) * (1 if item.side == "lower" else -1) > -1e-12 * true, item
+
+
+def test_two_windows_that_differ_in_a_last_margin_share_only_some_placements():
+    ring = System("2x2", "XX/..-every-2x2-or-1x2", "circular")
+    q = np.array([[0.5, 0.99], [0.23, 0.23]])
+    (lower,) = bound(ring, q=q, methods="esary-proschan").items
+    assert lower.failure >= solve(ring, q=q).failure
+    plane = System("3x2", "XX/..-every-1x1-or-1x2")
+    assert mcval.examine(plane, np.ones((3, 2), bool), samples=9, seed=1).placements == 3
+    with pytest.raises(InputError, match="share placements"):
+        mcval.occurrences(plane, q=0.5)
