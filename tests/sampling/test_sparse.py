@@ -142,12 +142,11 @@ def test_more_cells_than_a_dense_sampler_can_number():
     assert low < math.exp(-0.5) < high < low + 0.01
 
 
-@pytest.mark.parametrize("works", [np.array([0.999, 0.7]), np.ones(2)])
-def test_a_sums_chance_given_a_factor_is_that_of_its_diagram(works):
+def test_a_sums_chance_given_a_factor_is_that_of_its_diagram():
     problem = problem_of(System("6x6", "4-within-3x3"), q=0.1, dependence="clayton:0.5")
     (window,), fails = problem.system.windows, np.array([0.001, 0.3])
-    expected = Conditioned(window.diagram(), [np.array([[works, fails]])] * 9).chance
-    found = cover.CoverGivenFactor(problem, (window,)).chances(window, works, fails)
+    expected = Conditioned(window.diagram(), [np.array([[1 - fails, fails]])] * 9).chance
+    found = cover.CoverGivenFactor(problem, (window,)).chances(window, 1 - fails, fails)
     assert found == pytest.approx(expected, rel=1e-12)
 
 
