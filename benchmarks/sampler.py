@@ -98,7 +98,7 @@ def generator_rate():
             return hashed(places, keys).block_until_ready().size
 
     def run():
-        with ThreadPoolExecutor(threads()) as pool:
+        with ThreadPoolExecutor(threads(jax.devices())) as pool:
             list(pool.map(once, range(500)))
 
     return 500 * 32 * BITS_PER_CELL * places.size / best(run)[0]
