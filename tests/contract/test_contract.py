@@ -177,7 +177,7 @@ class JustSoMany(Window):
         return f"{self.threshold}-just-in-{self.outline}"
 
 
-@pytest.mark.parametrize("topology", ["linear", "toroidal"])
+@pytest.mark.parametrize("topology", ["linear", pytest.param("toroidal", marks=pytest.mark.slow)])
 def test_a_kind_of_window_is_one_class_and_one_registration(monkeypatch, topology):
     monkeypatch.setitem(patterns.KINDS, "just-in", JustSoMany)
     system, q = System("3x5", "3-just-in-2x3", topology), 0.05

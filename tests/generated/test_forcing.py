@@ -103,7 +103,7 @@ PAIRS = [
 ]
 
 
-@pytest.mark.parametrize(("name", "law"), [*in_part(PAIRS, 2)])
+@pytest.mark.parametrize(("name", "law"), [*in_part(PAIRS, 5)])
 def test_long_lattices(name, law):
     @generated(2, cases(long_case, law, name))
     def check(drawn):

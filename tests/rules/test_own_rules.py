@@ -24,7 +24,9 @@ def test_a_catalogue_pattern_written_as_a_rule_has_the_same_value(pattern, topol
     assert solve(own, q=MAP).failure == pytest.approx(solve(known, q=MAP).failure, rel=1e-12)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    "seed", [0, 1, 2, *(pytest.param(x, marks=pytest.mark.slow) for x in (3, 4, 5))]
+)
 def test_random_tables_by_every_route(seed):
     """The chance of a false alarm is about 1 in 50,000."""
     random, topology = np.random.default_rng(seed), ("linear", "circular", "toroidal")[seed % 3]
