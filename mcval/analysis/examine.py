@@ -22,7 +22,7 @@ from mcval.sampling.detectors import summing
 from mcval.sampling.detectors.locating import clusters_of, distinct_placements, happens
 from mcval.sampling.intervals import binomial
 from mcval.sampling.states import checked_seed, fails
-from mcval.sampling.windows import Geometry, beginnings, begins
+from mcval.sampling.windows import Geometry, begins
 
 Cluster = list[tuple[int, ...]]
 
@@ -164,8 +164,7 @@ def _counted_once(system: System, found: dict[Window, np.ndarray]) -> int:
     for at, (window, starts) in enumerate(found.items()):
         for other in (each for each in windows[:at] if each.every or window.every):
             if alike(window, other):
-                fits = ([own.stop for own in beginnings(system, other)] > starts.T).all(axis=1)
-                starts = starts[:, ~(begins(other, [*starts]) & fits)]
+                starts = starts[:, ~begins(system, other, [*starts])]
         count += starts.shape[1]
     return count
 

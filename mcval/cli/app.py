@@ -1,6 +1,7 @@
 """The `mcval` command: its subcommands, and what becomes of errors."""
 
 import atexit
+import copy
 import dataclasses
 import functools
 import gc
@@ -202,6 +203,17 @@ for _module in (
         app.command(_name, cls=_DroppingNothing)(_reporting(expanded(_command)))
 
 
+def app_for(arguments: list[str]) -> typer.Typer:
+    """The app with only the command that is asked for, if the arguments name one.
+
+    Typer builds the options of every command that it knows, which a short run would notice.
+    """
+    own = copy.copy(app)
+    asked = [each for each in app.registered_commands if each.name in arguments[:1]]
+    own.registered_commands = asked or app.registered_commands
+    return own
+
+
 def main() -> None:
     # Importing JAX makes many lasting objects, which the collector would search over and over.
     gc.set_threshold(50_000, 20, 100)
@@ -215,7 +227,4 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     sys.stdout, sys.stderr = Pipe(sys.stdout), Pipe(sys.stderr)
-    # Typer builds the options of every command that it knows, which a short run would notice.
-    asked = [each for each in app.registered_commands if each.name in sys.argv[1:2]]
-    app.registered_commands = asked or app.registered_commands
-    app(prog_name="mcval")
+    app_for(sys.argv[1:])(prog_name="mcval")

@@ -44,15 +44,18 @@ def beginnings(system: System | Geometry, window: Window) -> list[range]:
     ]
 
 
-def begins(window: Window, at: Sequence[np.ndarray]) -> np.ndarray:
-    """Whether it begins at some of its positions, given by their coordinates on each axis."""
-    each = ((x >= first) & (x % step == first % step) for x, (first, step) in zip(at, window.steps))
+def begins(system: System | Geometry, window: Window, at: Sequence[np.ndarray]) -> np.ndarray:
+    """Whether it begins at some cells, which are given by their coordinates on each axis."""
+    each = (
+        (own.start <= x) & (x < own.stop) & ((x - own.start) % own.step == 0)
+        for x, own in zip(at, beginnings(system, window))
+    )
     return np.asarray(functools.reduce(np.logical_and, each))
 
 
 def where_it_begins(system: System | Geometry, window: Window) -> np.ndarray:
     """[*starts]"""
-    return begins(window, np.indices(starts(system, window), sparse=True))
+    return begins(system, window, np.indices(starts(system, window), sparse=True))
 
 
 def unevenness(system: System | Geometry, map_shape: tuple[int, ...]) -> float:

@@ -1,19 +1,15 @@
-import copy
 import json
 import shlex
 
 import pytest
 from typer.testing import CliRunner
 
-from mcval.cli.app import app
+from mcval.cli.app import app_for
 
 
 def invoked(line):
-    """As `main` does, it builds the options of no command but the one that is asked for."""
-    arguments, own = shlex.split(line), copy.copy(app)
-    asked = [each for each in app.registered_commands if each.name in arguments[:1]]
-    own.registered_commands = asked or app.registered_commands
-    return CliRunner().invoke(own, arguments, catch_exceptions=False)
+    arguments = shlex.split(line)
+    return CliRunner().invoke(app_for(arguments), arguments, catch_exceptions=False)
 
 
 def run(line, status=0):

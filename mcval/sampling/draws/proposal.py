@@ -90,7 +90,10 @@ WEIGHTED_BINS = (LEVELS + 1) ** 2
 
 
 def encoded(random: Random, low: jax.Array, high: jax.Array) -> jax.Array:
-    """Weighted outcomes whose means enclose F, rounded at random, as an integer for each sample."""
+    """Weighted outcomes whose means enclose F, rounded at random, as an integer for each sample.
+
+    The ceiling keeps them within 1, so the clip is only for the error of floating point.
+    """
     shift = random.uniforms(Layer.ROUNDING)[0]
     ends = (jnp.clip(end, 0, 1) * LEVELS + shift for end in (low, high))
     least, most = (jnp.minimum(end.astype(jnp.int32), LEVELS) for end in ends)
