@@ -18,6 +18,7 @@ import random
 import re
 import resource
 import sys
+import tempfile
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -205,6 +206,9 @@ def main(seed=1, count=200):
         "Harmless",
         "In the base, and failing its tests",
     )
-    table(
-        "Planted faults", (*columns, "In the base, and passing them", "Escaped"), rows(seed, count)
-    )
+    columns += ("In the base, and passing them", "Escaped")
+    with tempfile.TemporaryDirectory() as folder:
+        # A kernel is kept under its code, so only one that a fault has changed is compiled again.
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
+        os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
+        table("Planted faults", columns, rows(seed, count))
