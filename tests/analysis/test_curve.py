@@ -213,6 +213,7 @@ def test_rules_of_defects_and_patterns_are_sampled_as_lists():
     assert found.samples > 2000 and found.failure_interval[0] < true < found.failure_interval[1]
 
 
+@pytest.mark.slow
 def test_levels_go_with_a_latent_factor(tmp_path):
     """A level of 2 alone fails this one cell, and two cells must both have it for the other."""
     law = {"cells": "levels:0.6,0.3,0.1", "dependence": "clayton:0.5"}
@@ -259,6 +260,7 @@ def test_a_lots_fit_covers(theta, q, cells, runs):
     assert found.max() <= most < lot_misses(theta, q, cells, runs, (2 * q, 3 * theta)).min()
 
 
+@pytest.mark.slow
 def test_a_lot_agrees_with_its_fit_unless_defects_cluster_in_space():
     system = System("30x30", "1x2")
     states = sample(system, q=0.005, dependence="clayton:0.3", samples=60, seed=1)

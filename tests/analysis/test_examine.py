@@ -67,6 +67,7 @@ def test_the_verdict_is_that_of_fails(system):
     assert verdicts == fails(system, states).tolist() and len({*verdicts}) == 2
 
 
+@pytest.mark.slow
 def test_random_parts_seldom_look_clustered_and_planted_clusters_do():
     system, random = System("30x30", "2-connected"), np.random.default_rng(0)
     states = (random.permutation(900).reshape(30, 30) < 90 for _ in range(300))

@@ -62,6 +62,7 @@ def test_the_intervals_cover(shape, true, lot, topology):
     assert misses(found, true, {kind: 2 * x for kind, x in true.items()})[0] > MOST_MISSES
 
 
+@pytest.mark.slow
 def test_parts_that_differ_in_their_rate_show_no_shocks():
     """Taken as one part with one rate, they would."""
     assert misses([*fits("12x12", ["1x2"], {}, UNEVEN_LOT)], ["1x2"], {}) <= MOST_MISSES

@@ -96,6 +96,7 @@ def test_rows_that_never_meet_are_solved_as_one():
     assert three.log_reliability == pytest.approx(3 * one.log_reliability, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_a_cap_and_the_local_rule_are_checked_apart():
     system = System("1000x1000", "3-within-3x3-or-40-within-all")
     report = mcval.validate(system, q=1e-5, seed=1, samples=20_000, method="sparse")

@@ -111,6 +111,7 @@ def test_bad_arguments():
         table("Lin/(2,2)/(99,99):F", p=0.5, methods="exact")
 
 
+@pytest.mark.slow
 def test_a_study_with_a_map_and_a_law_as_a_table(tmp_path):
     (tmp_path / "tile.csv").write_text("0.1,0.2\n0.2,0.1\n")
     (tmp_path / "s.toml").write_text(

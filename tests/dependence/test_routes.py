@@ -108,6 +108,7 @@ def test_coverage_and_a_negative_control(method):
     assert sum(low <= independent <= high for low, high in spans) < least
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "local"])
 def test_a_tiny_failure_keeps_its_digits(method):
     options = {"q": 1e-7, "dependence": "gaussian:0.1"}

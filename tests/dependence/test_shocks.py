@@ -103,6 +103,7 @@ def swapped_levels(chances, law):
     return found | {own: found[pair], pair: found[own]}
 
 
+@pytest.mark.slow
 def test_a_fault_in_the_reduction_is_caught(monkeypatch):
     system, asked = System("40x40", "2x2"), {"q": 0.02, "dependence": PAIRS, "seed": 1}
     sound = mcval.validate(system, **asked, exact_seconds=0.1)

@@ -10,7 +10,7 @@ from mcval import InputError, read_map, read_state
 from tests.cli.running import records, run, words
 
 INPUTS = Path(__file__).with_name("inputs")
-LOT = "examine 52x52 --pattern 3-connected --samples 9 --state"
+LOT = "examine 52x52 --pattern 1x3 --samples 9 --state"
 
 
 @pytest.mark.parametrize("name", ["unfinished.tif", "flipped.png", "cut-short.tif"])

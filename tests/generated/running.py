@@ -26,6 +26,11 @@ def cases(make, *arguments, **options):
     return st.composite(lambda draw: make(draw(sources), *arguments, **options))()
 
 
+def compiling(examples):
+    """For a test that compiles a kernel for each example. The quick suite tries a third of them."""
+    return examples if TIMES > 1 else max(examples / 3, 2)
+
+
 def generated(examples, *strategies):
     phases = [Phase.generate, *[Phase.shrink] * SHRINK]
     chosen = settings(

@@ -15,7 +15,7 @@ from mcval.sampling.detectors.given_lists import GivenLists
 from mcval.sampling.estimator_table import ESTIMATORS
 from mcval.validation.forced_cells import share_alike
 from tests.generated import brute_force, grammar
-from tests.generated.running import cases, generated
+from tests.generated.running import cases, compiling, generated
 
 SURELY = {"seed": 1, "confidence": 1 - 1e-7}
 STYLES = ("windows", "logic", "counts", "rules", "disjoint", "monotone")
@@ -45,7 +45,7 @@ def test_union_on_small_lattices(law):
             if is_general("union", case) and 0 < brute_force.value(case)[case.kind == "F"] < 0.9:
                 return case
 
-    @generated(6, cases(taken))
+    @generated(compiling(6), cases(taken))
     def check(case):
         found = mcval.simulate(
             case.system, method="union", samples=20_000, **SURELY, **case.arguments
@@ -103,7 +103,7 @@ PAIRS = [
 ]
 
 
-@pytest.mark.parametrize(("name", "law"), [*in_part(PAIRS, 5)])
+@pytest.mark.parametrize(("name", "law"), [*in_part(PAIRS, 7)])
 def test_long_lattices(name, law):
     @generated(2, cases(long_case, law, name))
     def check(drawn):

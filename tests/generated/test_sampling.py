@@ -15,7 +15,7 @@ from mcval.sampling.estimator_table import ESTIMATORS
 from tests.estimators import SPECIAL
 from tests.generated import brute_force
 from tests.generated.grammar import small_case
-from tests.generated.running import cases, generated
+from tests.generated.running import cases, compiling, generated
 
 UNIONS = ("catalogue", "thresholds", "monotone", "windows")
 
@@ -39,7 +39,7 @@ def test_the_summing_detector(case):
     assert np.array_equal(summing.failing(problem.system, np.moveaxis(states, 0, -1)), failed)
 
 
-@generated(25, DETECTED)
+@generated(compiling(25), DETECTED)
 def test_the_convolution(case):
     _, states, failed = reduced_states(case, 512)
     system = replace(case, kind="F").system
@@ -51,7 +51,7 @@ def round_suspects_if_it_can(*given, ways=suspects.seconds_by_way):
     return {in_full: float(in_full) for in_full in ways(*given)}
 
 
-@generated(12, cases(small_case, UNIONS, ("independent", "binomial"), 2**12))
+@generated(compiling(12), cases(small_case, UNIONS, ("independent", "binomial"), 2**12))
 def test_the_detector_for_lists_of_failed_cells(case):
     problem, states, failed = reduced_states(case, 512)
     system = problem.system
@@ -64,7 +64,9 @@ def test_the_detector_for_lists_of_failed_cells(case):
 SLICED = (*UNIONS, "logic", "counts", "pairs")
 
 
-@generated(25, cases(small_case, SLICED, ("independent", "independent", "binomial"), 2**12))
+@generated(
+    compiling(25), cases(small_case, SLICED, ("independent", "independent", "binomial"), 2**12)
+)
 def test_the_bit_sliced_detector(case):
     """`crude` judges the very states that `sample` gives."""
     case = replace(case, kind="F")
@@ -93,7 +95,7 @@ def test_every_estimator(name):
                         mcval.solve(case.system, method="diagram", **case.arguments)
                     return case
 
-    @generated(3, cases(taken))
+    @generated(compiling(3), cases(taken))
     def check(case):
         options = {"method": name, "samples": 20_000, "seed": 1, "confidence": 1 - 1e-7}
         found, true = (
@@ -118,7 +120,7 @@ def test_the_signature_of_any_monotone_rule():
                 if not case.system.rule.union:
                     return case.system, np.array(mcval.signature(case.system), float)
 
-    @generated(8, cases(taken))
+    @generated(compiling(8), cases(taken))
     def check(drawn):
         system, exact = drawn
         found = mcval.estimate_signature(system, samples=2000, seed=1, confidence=1 - 1e-7)

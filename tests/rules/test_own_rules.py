@@ -25,7 +25,7 @@ def test_a_catalogue_pattern_written_as_a_rule_has_the_same_value(pattern, topol
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, 2, *(pytest.param(x, marks=pytest.mark.slow) for x in (3, 4, 5))]
+    "seed", [0, *(pytest.param(x, marks=pytest.mark.slow) for x in range(1, 6))]
 )
 def test_random_tables_by_every_route(seed):
     """The chance of a false alarm is about 1 in 50,000."""

@@ -90,7 +90,7 @@ def test_a_place_with_no_component_never_fails(failed):
     assert (drawn.sum(axis=(1, 2)) == failed).all() and (drawn.any(axis=0) == present).all()
 
 
-@pytest.mark.parametrize("law", ["gaussian:0.5", "clayton:2"])
+@pytest.mark.parametrize("law", ["gaussian:0.5", pytest.param("clayton:2", marks=pytest.mark.slow)])
 def test_sure_cells_stay_sure_under_a_factor(law):
     for q in (0.0, 1.0, np.array([0, 1, 0.5])):
         drawn = sample(System(3, 1), q=q, dependence=law, samples=3000, seed=1)

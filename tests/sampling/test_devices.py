@@ -116,6 +116,7 @@ def test_a_forked_process_gets_an_error_and_does_not_hang():
     assert child.exitcode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the cache is moved as Linux moves it")
 def test_a_cache_that_is_damaged_or_cannot_be_written_costs_only_time(tmp_path):
     def printed(home):

@@ -47,7 +47,7 @@ def test_the_tally_on_the_device_is_that_of_the_outcomes(name, machine, monkeypa
     assert tasks.run(task, 1, start, start + count) == expected
 
 
-@pytest.mark.parametrize("method", ["crude", "union"])
+@pytest.mark.parametrize("method", ["crude", pytest.param("union", marks=pytest.mark.slow)])
 def test_one_seed_gives_one_answer_on_any_number_of_threads(method, monkeypatch):
     def answer(threads):
         monkeypatch.setattr(pools, "threads", lambda devices, on_the_host: threads)

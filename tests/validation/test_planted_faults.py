@@ -90,6 +90,7 @@ print(*(faults.outcome(sound, faults.afresh(faults.one, 4, place)) for place in 
     assert "caught" in found and "escaped" not in found
 
 
+@pytest.mark.slow
 def test_a_value_with_a_wide_rounding_error_takes_no_digits_from_other_routes(monkeypatch):
     system, law = System("5x20", "2-times-2x2"), {"q": 0.02, "dependence": "markov:0.2"}
     sweep = engine.sweep
@@ -142,6 +143,7 @@ def test_a_refusal_does_not_depend_on_an_earlier_call():
         assert solve(system, q=0.1).method == "diagram"
 
 
+@pytest.mark.slow
 def test_only_a_few_systems_keep_their_kernels():
     for side in range(3, compiling._KEPT_KERNELS + 6):
         simulate(System(side, 2), q=0.2, method="crude", samples=32, seed=1)
@@ -177,6 +179,7 @@ def test_rel_error_covers_as_often_as_it_says(monkeypatch):
     assert misses_of_rel_error(200) > most
 
 
+@pytest.mark.slow
 def test_a_fault_in_the_forcing_that_two_samplers_share_is_caught(monkeypatch):
     def askew(*arguments, right=walking.backward):
         values, cuts = right(*arguments)

@@ -127,6 +127,7 @@ def test_two_estimators_check_each_other_where_the_bounds_are_wide(monkeypatch):
     assert [{test.subject, test.reference} for test in failed] == [{"local", second}]
 
 
+@pytest.mark.slow
 def test_a_pilot_measures_the_variance_that_a_run_then_shows():
     problem, alpha = problem_of(System("30x30", "3-within-4x4"), q=1e-3), 1e-3
     (offer,) = (e for e in forecast.offers(problem, None, Store(), 1)[0] if e.method == "union")
