@@ -108,11 +108,11 @@ def is_wrong(mutant, right):
         signal.setitimer(signal.ITIMER_REAL, 0)
 
 
-def caught(mutant, options):
+def verdict_on(mutant, options):
     try:
-        return check(mutant, **options).verdict != "consistent"
-    except InputError:  # It raised on every case, and was refused.
-        return True
+        return check(mutant, **options).verdict
+    except InputError:  # It raised on every case.
+        return "refused"
 
 
 PROGRAMS = {
@@ -124,20 +124,22 @@ PROGRAMS = {
 
 def rows():
     for function, options in PROGRAMS.items():
-        assert not caught(function, options), "the right program must pass"
+        assert verdict_on(function, options) == "consistent", "the right program must pass"
         right = [(case, function(*case)) for case in inputs(function)]
         every = [*mutants(function)]
         wrong = [(mutant, source) for mutant, source in every if is_wrong(mutant, right)]
-        survivors = [source for mutant, source in wrong if not caught(mutant, options)]
+        verdicts = [(verdict_on(mutant, options), source) for mutant, source in wrong]
+        survivors = [source for verdict, source in verdicts if verdict == "consistent"]
+        undecided = sum(verdict == "inconclusive" for verdict, _ in verdicts)
         original = ast.unparse(ast.parse(inspect.getsource(function))).splitlines()
         lines = [f"`{x.strip()}`" for s in survivors for x in s.splitlines() if x not in original]
-        share = f"{1 - len(survivors) / len(wrong):.1%}"
-        yield f"`{function.__name__}`", len(every), len(wrong), share, "; ".join(lines)
+        share = f"{1 - (len(survivors) + undecided) / len(wrong):.1%}"
+        yield f"`{function.__name__}`", len(every), len(wrong), share, undecided, "; ".join(lines)
 
 
 def main():
     table(
         "Mutants that `check` catches",
-        ("Program", "Mutants", "Wrong", "Caught", "Survivors"),
+        ("Program", "Mutants", "Wrong", "Caught", "Inconclusive", "Survivors"),
         rows(),
     )

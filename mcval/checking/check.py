@@ -238,6 +238,7 @@ def _checked(
     if returns in LISTS:
         return check_lists(pacer, cases, returns, judge, printed, seed=seed, assumed=())
     trials = _tried(pacer, cases, small_reference, judge)
+    trials += _asked_again(pacer, trials, scope)
     if printed:
         judge = judge.to_printed_digits(trial.answer for trial in trials)
     if large and all(judge.accepts(*trial) for trial in trials):
@@ -262,9 +263,7 @@ def _checked(
         error = judge.tolerance + ((high - low + digit) / abs(high) if high else 0)
         if abs(high) > _TELLING or source != "exact":
             detectable[source] = max(detectable.get(source, 0), min(error, 1))
-    telling = sum(
-        trial.reference.reliability[1] > _TELLING and _has_room(trial.case) for trial in trials
-    )
+    telling = sum(map(_is_telling, trials))
     hurried = bool(pacer.left_out.keys() - {UNSOLVED})
     stuck = [case.system for case, _ in pacer.timed_out if _is_stuck(case.system, trials, scope)]
     return Check(
@@ -287,6 +286,17 @@ def _checked(
         returns=returns,
         slack=slack_of(trials, judge) if judge.side else {},
     )
+
+
+def _asked_again(pacer: Pacer, trials: list[Trial], scope: Scope) -> list[Trial]:
+    """A case counts as stuck only after the whole time-out. One that does settles the verdict."""
+    late: list[Trial] = []
+    for case in pacer.cut_short:
+        if _is_stuck(case.system, trials + late, scope):
+            if not (answer := pacer.again(case)):
+                break
+            late.append(Trial(case, answer, small_reference(case)))
+    return late
 
 
 def _is_stuck(system: System, trials: list[Trial], scope: Scope) -> bool:
@@ -313,10 +323,11 @@ def _candidate(
     return program(command or "", calling) if function is None else Function(function, calling)
 
 
-def _has_room(case: Case) -> bool:
+def _is_telling(trial: Trial) -> bool:
     """Whether a mistake in how placements overlap could show."""
-    reach = reach_of(case.system.windows) or (1,) * len(case.system.shape)
-    return case.system.cells > max(math.prod(reach), 3) and bool(case.system.rule.terms)
+    system = trial.case.system
+    has_room = system.cells > max(math.prod(reach_of(system.windows) or (1,)), 3)
+    return has_room and bool(system.rule.terms) and trial.reference.reliability[1] > _TELLING
 
 
 def _effort(case: Case) -> float:
@@ -333,7 +344,7 @@ def _tried(
 ) -> list[Trial]:
     """Until it has often crashed or missed; or, for cases `asked_for`, until one miss."""
     trials: list[Trial] = []
-    crashes = misses = 0
+    crashes = misses = telling = 0
     lenient = replace(judge, tolerance=max(judge.tolerance, 0.02))
     for index, case in enumerate(cases):
         progress.report("Checking", index / len(cases))
@@ -343,8 +354,9 @@ def _tried(
             pacer.left_out[UNSOLVED].append(case)
         elif judge.of_log and reference.log[1] == -math.inf:
             continue  # R = 0 has no logarithm.
-        elif answer := pacer.answer(case, patient=asked_for):
+        elif answer := pacer.answer(case, patient=asked_for or telling < _FEWEST_TELLING):
             trials.append(trial := Trial(case, answer, reference))
+            telling += _is_telling(trial)
             crashes, misses = crashes + bool(answer.problem), misses + (not lenient.accepts(*trial))
             if crashes >= WITNESSES or misses >= _ENOUGH_MISSES:
                 break

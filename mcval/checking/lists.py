@@ -66,7 +66,7 @@ def check_lists(
         except TooLargeError:
             pacer.left_out["mcval has no quick exact value for them"].append(case)
             continue
-        if answer := pacer.answer(case):
+        if answer := pacer.answer(case, patient=len(trials) < _FEWEST):
             trials.append((case, answer, readings))
             lenient = Judge(max(judge.tolerance, 0.02), None)
             misses += all(_first_miss(answer, each, lenient) for each in readings.values())

@@ -1,11 +1,14 @@
 """`check` gives a pattern room, and tells slow from wrong."""
 
 import threading
+import time
 from contextlib import suppress
 
 import pytest
 
-from mcval import System, check, solve
+from mcval import System, check, polynomial, solve
+from mcval.checking import pacing
+from tests.cli.running import words
 from tests.validation import recursions
 
 
@@ -102,3 +105,36 @@ def test_a_long_member_of_a_set_may_time_out_but_not_a_pattern_that_was_named(cl
     report = check(stalling, timeout=0.1)
     assert report.verdict == "consistent" and report.too_slow
     assert check(stalling, timeout=0.1, patterns=["2", "13"], max_size=16).no_answer.pattern == "13"
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """An answer is cut short after a twentieth of a second, instead of a whole one."""
+    monkeypatch.setattr(pacing, "_LEAST_LIMIT", 0.05)
+
+
+def test_a_pattern_goes_unanswered_only_after_the_whole_timeout(clock, impatient):
+    def dawdling(n, k, p):
+        time.sleep(0.3 * (k == n == 13))
+        return right(n, k, p)
+
+    options = {"patterns": ["2", "13"], "max_size": 16}
+    report = check(dawdling, timeout=0.1, **options)
+    assert report.verdict == "inconclusive" and "raise --timeout" in words(str(report))
+    report = check(dawdling, timeout=10, **options)
+    assert report.verdict == "consistent" and "13" in report.covered["patterns"]
+    assert System(13, 13) not in report.too_slow
+
+
+@pytest.mark.parametrize("returns", ["reliability", "polynomial"])
+def test_slowness_ends_no_check_that_has_too_few_answers(clock, returns):
+    """The advice for too few answers is more time, so the time that was given must be used."""
+
+    def plodding(n, k, p):
+        clock.advance(2.0 * (n > 3))
+        return right(n, k, p) if returns == "reliability" else polynomial(System(n, k))
+
+    options = {"patterns": ["1", "2", "3"], "max_size": 12, "returns": returns}
+    report = check(plodding, max_seconds=1, **options)
+    assert report.verdict == "inconclusive" and "--max-seconds" in str(report)
+    assert check(plodding, max_seconds=60, **options).verdict == "consistent"
