@@ -55,7 +55,8 @@ def check_lists(
     """The cases come smallest first, so the first miss is the counterexample."""
     if returns in WITHOUT_P:
         cases = [Case(system, 0.5) for system in dict.fromkeys(case.system for case in cases)]
-    trials, misses = [], 0
+    trials: list[tuple[Case, Answer, dict[str, Sequence[Any]]]] = []
+    misses = 0
     for case in (
         each for each in cases if each.system.cells <= _MOST_CELLS and each.system.rule.terms
     ):
