@@ -45,6 +45,12 @@ PROBLEMS = [
     ("150", "7-within-90", "linear", {"q": 0.03, "dependence": "markov:0.1"}),
     ("300x300", "3-within-3x3", "circular", {"q": 1e-3, "dependence": "shocks:1x2=0.2"}),
 ]
+BRIEFLY = {
+    5: {"samples": 200_000},
+    13: {"samples": 5_000_000},
+    14: {"samples": 400_000, "method": "sparse"},
+}
+"""For some of the problems, by index. They would sample for 20 s or more, for a second digit."""
 TRUSTED_BASE = {
     "mcval.laws.components": ".*",
     "mcval.laws.levels": ".*",
@@ -119,7 +125,7 @@ def one(index, chosen="", route=None):
             mcval.simulate(system, method=route, samples=5000, seed=1, **law)
         return seen
     try:
-        report = mcval.validate(system, seed=1, exact_seconds=2, **law)
+        report = mcval.validate(system, seed=1, exact_seconds=2, **law, **BRIEFLY.get(index, {}))
     except Exception:  # A fault may break anything, and an error is no false claim.
         if not chosen:
             raise
