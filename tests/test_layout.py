@@ -6,6 +6,7 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
+import scipy
 
 import mcval
 from mcval.problems.law_table import LAWS
@@ -66,7 +67,10 @@ def test_the_quick_commands_import_nothing_heavy(command):
     ]
     imports = subprocess.run(line, capture_output=True, text=True, check=True).stderr.split()
     assert "numpy" in imports
-    assert not {"jax", "matplotlib", "distributed", "openpyxl", "scipy.stats"} & set(imports)
+    assert not {"jax", "matplotlib", "distributed", "openpyxl"} & set(imports)
+    # After a plain `import scipy`, each of its parts loads on first use, and takes 0.1 s or more.
+    parts = {name.split(".")[1] for name in imports if name.startswith("scipy.")}
+    assert parts and not parts & set(scipy.__all__)
 
 
 @pytest.mark.parametrize("layer", ["questions", "validation", "running"])

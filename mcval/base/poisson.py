@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-import scipy.special
+import scipy
 
 _LARGEST_FOR_SCIPY = 10**4
 """Past about 1e5, SciPy cuts its series short: by 1e-5 of the value at 1e6, and 38% at 1e8."""
