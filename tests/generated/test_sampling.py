@@ -89,6 +89,8 @@ def test_every_estimator(name):
         while True:
             case = small_case(random, states=2**12)
             problem = problem_of(case.system, **case.arguments).reduced
+            if name == "permutation" and len(set(brute_force.failing(case).tolist())) == 1:
+                continue  # It rightly refuses a system that no order of failures changes.
             if problem.rule.terms and ESTIMATORS[name] in ESTIMATORS.taking(problem):
                 with suppress(mcval.TooLargeError):
                     if name == "boundary":  # It rightly refuses a rule that has no diagram.

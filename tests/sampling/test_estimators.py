@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mcval import CollapseWarning, InputError, System, TooLargeError, bound, simulate, solve
+from mcval import CollapseWarning, InputError, Rule, System, TooLargeError, bound, simulate, solve
 from mcval.sampling import intervals
 from tests.estimators import FOR_THE_CATALOGUE
 
@@ -223,3 +223,11 @@ def test_bad_options_are_named(options):
 def test_a_lattice_too_large_to_sample_is_refused(method):
     with pytest.raises(TooLargeError, match="bound"):
         simulate(System("1000000x1000000", "2x2"), q=0.001, method=method)
+
+
+@pytest.mark.parametrize(("least", "failure"), [(10, 0), (0, 1)])
+def test_permutation_refuses_a_system_with_no_life_and_its_advice_works(least, failure):
+    system = System("3x3", Rule(lambda state: state.sum() >= least))
+    with pytest.raises(InputError, match="works when new and fails in the end; use crude"):
+        simulate(system, q=0.3, method="permutation", samples=100, seed=1)
+    assert simulate(system, q=0.3, method="crude", samples=100, seed=1).failure == failure

@@ -1,13 +1,13 @@
 """`check` gives a pattern room, and tells slow from wrong."""
 
 import threading
-import time
 from contextlib import suppress
 
 import pytest
 
 from mcval import System, check, polynomial, solve
-from mcval.checking import pacing
+from mcval.base.patience import NoAnswerInTime
+from mcval.checking import candidates
 from tests.cli.running import words
 from tests.validation import recursions
 
@@ -68,15 +68,30 @@ def never_answers():
         pass
 
 
+@pytest.fixture
+def timeouts_by_the_clock(clock, monkeypatch):
+    """An answer is late only if the test says so, and never because the machine has paused."""
+
+    def answer_within(seconds, function):
+        began, answer = clock.now(), function()
+        if clock.now() - began > seconds:
+            raise NoAnswerInTime(f"no answer within {seconds:.3g} s")
+        return answer
+
+    monkeypatch.setattr(candidates, "answer_within", answer_within)
+
+
+@pytest.mark.usefixtures("timeouts_by_the_clock")
 def test_a_candidate_that_answers_too_little_does_not_pass(clock):
     def stalling(n, k, p):
-        if n > 1:
-            clock.advance(0.4)
-            never_answers()
+        clock.advance(0.4 * (n > 1))
         return right(n, k, p)
 
     report = check(stalling, timeout=0.1, max_seconds=1)
     assert report.verdict == "inconclusive" and report.too_slow
+
+
+def test_a_candidate_that_never_answers_does_not_pass():
     assert check(lambda n, k, p: never_answers(), timeout=0.1).verdict != "consistent"
 
 
@@ -95,11 +110,10 @@ def test_a_loop_that_swallows_its_first_interruption_is_still_ended():
     assert threads and not any(thread.is_alive() for thread in threads)
 
 
+@pytest.mark.usefixtures("timeouts_by_the_clock")
 def test_a_long_member_of_a_set_may_time_out_but_not_a_pattern_that_was_named(clock):
     def stalling(n, k, p):
-        if k > 12:
-            clock.advance(0.4)
-            never_answers()
+        clock.advance(0.4 * (k > 12))
         return right(n, k, p)
 
     report = check(stalling, timeout=0.1)
@@ -107,15 +121,10 @@ def test_a_long_member_of_a_set_may_time_out_but_not_a_pattern_that_was_named(cl
     assert check(stalling, timeout=0.1, patterns=["2", "13"], max_size=16).no_answer.pattern == "13"
 
 
-@pytest.fixture
-def impatient(monkeypatch):
-    """An answer is cut short after a twentieth of a second, instead of a whole one."""
-    monkeypatch.setattr(pacing, "_LEAST_LIMIT", 0.05)
-
-
-def test_a_pattern_goes_unanswered_only_after_the_whole_timeout(clock, impatient):
+@pytest.mark.usefixtures("timeouts_by_the_clock")
+def test_a_pattern_goes_unanswered_only_after_the_whole_timeout(clock):
     def dawdling(n, k, p):
-        time.sleep(0.3 * (k == n == 13))
+        clock.advance(3.0 * (k == n == 13))
         return right(n, k, p)
 
     options = {"patterns": ["2", "13"], "max_size": 16}
