@@ -15,6 +15,8 @@ _WIDE, _AIM = 0.1, 0.04
 """The summed widths that check one digit, and the part of it that advice leaves to sampling."""
 _HOPELESS = 1.5
 """An interval this wide has seen next to nothing, so it cannot say how many samples would do."""
+_LOST_TO_UNDERFLOW = 1e-280
+"""A bound allows 1e-300 for each cell or placement, so it may put an F of 0 as high as this."""
 
 
 def best_value(
@@ -58,8 +60,9 @@ def advice(
     best = min(apart, key=lambda each: relative_width(each.log_reliability_interval))
     own, known = (relative_width(each.log_reliability_interval) for each in (best, bounds))
     by_hand = estimates[0].chosen_because is None
-    if bounds.log_reliability_interval[0] > -1e-300:
-        return "F is too small for a float; `solve` with fractions (--rational) can hold it"
+    low, high = [engines[0].log_reliability] * 2 if engines else bounds.log_reliability_interval
+    if high > -1e-300 and low > -_LOST_TO_UNDERFLOW:
+        return "F is 0, or too small for a float; `solve` with fractions (--rational) can hold it"
     if (
         all(shared := [relies_on[each.method] & reference for each in estimates])
         and not relies_on[best.method] & TRANSLATIONS

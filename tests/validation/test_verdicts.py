@@ -5,6 +5,7 @@ import shutil
 import subprocess
 from collections import Counter
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -200,3 +201,12 @@ def test_a_pure_function_is_still_pure_under_other_names():
         return fingerprint(naming.in_our_names(filled, {"n": "N"})[0])
 
     assert hashed(1.0) == hashed(1.0) != hashed(0.5)
+
+
+@pytest.mark.parametrize(("least", "q", "can_fail"), [(10, 0.1, False), (8, 1e-50, True)])
+def test_more_samples_are_not_advised_for_an_f_that_no_float_holds(least, q, can_fail):
+    system = System("3x3", Rule(lambda state: (0.1 * state).sum() > (least - 0.5) / 10))
+    report = mcval.validate(system, q=q, samples=1000, seed=1)
+    assert report.verdict == "inconclusive" and "--samples" not in str(report)
+    assert "F is 0, or too small for a float; `solve` with fractions" in words(str(report))
+    assert (mcval.solve(system, q=Fraction(q)).failure > 0) == can_fail
