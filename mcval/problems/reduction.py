@@ -74,6 +74,7 @@ def _system(system: System, shape: tuple[int, ...], levels: Unions, mirror: bool
 
     def text(event: Event) -> str:
         tests = [window.condition() for window in event.windows]  # A Rule may keep its name.
+        tests += [window.steps for window in event.windows if window.every]  # Not in their repr.
         content = repr((system, event, tests, mirror, [*map(sorted, levels)]))
         return f"rule[on_the_causes:{hashlib.sha256(content.encode()).hexdigest()[:12]}]"
 

@@ -231,3 +231,11 @@ def test_two_rules_that_differ_only_in_their_names():
     both = mcval.System("3x3", [mcval.Rule(first, "2x2"), mcval.Rule(second, "2x2")])
     expected = mcval.solve(mcval.System("3x3", "2-within-2x2"), **law).failure
     assert mcval.solve(both, **law).failure == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("method", ["auto", "sweep"])
+def test_windows_that_differ_only_in_their_steps_both_count(method):
+    """Shocks that strike one cell each leave the cells independent."""
+    system = System("2x4", "2-within-2x2-every-2x2-offset-0x1-or-2-within-2x2-every-4x3")
+    found = mcval.solve(system, q=0.3, dependence="shocks:1x1=0.01", method=method)
+    assert found.reliability == pytest.approx(mcval.solve(system, q=0.3).reliability, rel=1e-12)
