@@ -73,8 +73,8 @@ def _system(system: System, shape: tuple[int, ...], levels: Unions, mirror: bool
         )
 
     def text(event: Event) -> str:
-        tests = [window.condition() for window in event.windows]  # A Rule may keep its name.
-        tests += [window.steps for window in event.windows if window.every]  # Not in their repr.
+        # A window's repr has neither: a Rule may keep its name, and steps are left out.
+        tests = [(window.condition(), window.steps) for window in event.windows]
         content = repr((system, event, tests, mirror, [*map(sorted, levels)]))
         return f"rule[on_the_causes:{hashlib.sha256(content.encode()).hexdigest()[:12]}]"
 
